@@ -1,0 +1,1 @@
+"""Multi-stage expansion planning for PyPSA."""

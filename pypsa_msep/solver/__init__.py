@@ -1,0 +1,1 @@
+"""Block-angular LP in, solution and bounds out."""

@@ -1,0 +1,87 @@
+"""What goes into the solver and what comes out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.integer]
+Flags: TypeAlias = NDArray[np.bool_]
+Status: TypeAlias = Literal[
+    "optimal", "infeasible", "unbounded", "time_limit", "iteration_limit", "interrupted", "stalled"
+]
+
+MASTER = -1
+
+
+@dataclass(frozen=True)
+class LP:
+    """Minimise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`."""
+
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlockLP(LP):
+    """An LP whose columns each belong to a block, or to the master. Rows follow their columns.
+
+    Blocks share a factorisation where their rows and columns come in the same order.
+    """
+
+    block: Ints  # by column: 0, 1, ... or MASTER
+    prefer_low: Flags | None = None  # by column: among equally cheap plans, keep these near their lower bound
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One line of the solver's history. Bounds are infinite until known."""
+
+    phase: Literal["compile", "barrier", "rounds"]
+    step: int  # barrier iteration, or round
+    lower_bound: float
+    upper_bound: float
+    gap: float
+    seconds: float
+
+
+@dataclass
+class Solution:
+    """`x` is a feasible plan or None; `row_dual` is the cost of raising each row's bound by one."""
+
+    status: Status
+    x: Floats | None = None
+    row_dual: Floats | None = None
+    objective: float = np.inf  # offset included, as in the bounds
+    lower_bound: float = -np.inf
+    gap: float = np.inf
+    max_violation: float = np.nan
+    rounds: int = 0
+    stage_solves: int = 0
+    fallbacks: int = 0  # stage solves handed to a library
+    history: list[Progress] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Options:
+    start: Literal["barrier", "cold"] = "barrier"
+    gap: float = 1e-4
+    max_rounds: int = 100
+    time_limit: float | None = None  # seconds
+    workers: int | None = None  # threads; all cores by default
+    client: Any = None  # a dask.distributed.Client
+    checkpoint: Path | None = None  # continued if it exists
+    progress: Callable[[Progress], None] | None = None
+    library: Callable[[LP], Solution] | None = None  # takes the stages that the kernel cannot; else PIQP, then HiGHS

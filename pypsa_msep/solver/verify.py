@@ -1,0 +1,38 @@
+"""Checks of a plan against the original rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pypsa_msep.solver.problem import LP, Floats
+
+FEASIBLE = 1e-6  # the largest violation that a reported plan may have
+
+
+def typical_rhs(lp: LP) -> float:
+    """The largest equality right-hand side, or 1."""
+    return float(np.abs(lp.row_lower[lp.row_lower == lp.row_upper]).max(initial=0.0)) or 1.0
+
+
+def max_violation(lp: LP, x: Floats) -> float:
+    """The worst violation of a row or bound, each divided by max(|b|, sum |a x|, typical_rhs * max |a|)."""
+    if not np.isfinite(x).all():
+        return np.inf
+    typical = typical_rhs(lp)
+    activity = lp.matrix @ x
+    rows = np.flatnonzero((activity < lp.row_lower) | (activity > lp.row_upper))
+    bound = np.clip(activity[rows], lp.row_lower[rows], lp.row_upper[rows])
+    entries = abs(lp.matrix[rows])
+    largest = entries.max(axis=1).toarray().ravel() if entries.nnz else np.zeros(len(rows))
+    size = np.maximum.reduce([np.abs(bound), entries @ np.abs(x), typical * largest])
+    of_rows = np.abs(activity[rows] - bound) / np.where(size > 0, size, 1.0)
+    nearest = np.clip(x, lp.lower, lp.upper)
+    of_bounds = np.abs(x - nearest) / np.maximum(np.maximum(np.abs(nearest), np.abs(x)), typical)
+    return float(max(of_rows.max(initial=0.0), of_bounds.max(initial=0.0)))
+
+
+def relative_gap(lower_bound: float, upper_bound: float) -> float:
+    """Equation (21a), taken as absolute where the cost is below one unit of money."""
+    if not (np.isfinite(lower_bound) and np.isfinite(upper_bound)):
+        return np.inf
+    return max(upper_bound - lower_bound, 0.0) / max(abs(upper_bound), 1.0)
