@@ -1,0 +1,1 @@
+"""Tables, levelised costs, figures and the report, all read from a solved network alone."""
