@@ -1,0 +1,169 @@
+"""Choose one year of a series, check that it is whole, and say in which of its 8760 hours each value falls."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pypsa_msep.errors import InputError
+from pypsa_msep.study.profiles.dates import DAY, HOUR
+from pypsa_msep.study.profiles.daylight import Standard, standard_time
+from pypsa_msep.study.profiles.stamps import Stamps, usual_step
+from pypsa_msep.study.profiles.steps import HOURS, YEAR, faults, new_year, spelt, without_leap_days, year_of
+
+_OVERHANG = 7 * DAY  # a download that runs a few days over is still one year
+_WIDEST_OFFSET = 14 * HOUR
+
+
+@dataclass
+class Placement:
+    cells: np.ndarray  # the cells to read
+    hours: np.ndarray  # the hour of the year of each
+    year: int
+    offset: int | None  # of the standard time, in minutes east of UTC
+    phase: int  # minutes past the hour at which the steps are stamped
+    step: int
+    notes: list[str]
+
+
+def place_in_year(
+    stamps: Stamps, empty: np.ndarray, wanted: int | None, zone: dt.tzinfo | None, place: Callable[[int], str]
+) -> Placement:
+    """`zone` is that of stamps which state none, and `place` says where a cell is in the file."""
+    notes = list(stamps.notes)
+    cells = np.arange(len(empty))
+    if (np.diff(stamps.starts) < 0).mean() > 0.5:
+        cells = cells[::-1]
+        notes.append("the rows run from newest to oldest, and are turned round")
+    year, cells = _one_year(stamps, cells, wanted, notes)
+    cells = _without_spacers(stamps.starts, cells, empty)
+    step = usual_step(stamps.starts[cells])
+    if HOUR % step:
+        raise InputError(
+            f"the steps are {step} minutes long. A profile needs steps of an hour, or an even part of one."
+        )
+    offsets = None if stamps.offsets is None else stamps.offsets[cells]
+    chosen = replace(stamps, starts=stamps.starts[cells], offsets=offsets)
+    standard = standard_time(chosen, empty[cells], step, year, stamps.zone or zone)
+    cells, times = cells[standard.kept], standard.times[standard.kept]
+    _refuse_faults(times, chosen.starts[standard.kept], step, stamps, lambda i: place(cells[i]))
+    _check_order(times, stamps, notes, lambda i: place(cells[i]))
+    minutes, ordinary = without_leap_days(times)
+    if not ordinary.all():
+        notes.append("29 February is dropped")
+    cells, minutes = cells[ordinary], minutes[ordinary]
+    _check_whole(minutes, times[ordinary], stamps.dated)
+    notes += _describe(standard, minutes, step)
+    phase = int(minutes.min() % HOUR) if step == HOUR else 0
+    return Placement(cells, minutes // HOUR % HOURS, year, standard.offset, phase, step, notes)
+
+
+def _one_year(stamps: Stamps, cells: np.ndarray, wanted: int | None, notes: list[str]) -> tuple[int, np.ndarray]:
+    """The year and its cells. Twelve months that start on another day count as the year that holds most of them."""
+    starts = stamps.starts[cells]
+    years, counts = np.unique(year_of(starts), return_counts=True)
+    main = int(years[counts.argmax()])
+    if not stamps.dated:
+        return wanted or main, cells
+    minutes = without_leap_days(starts)[0]
+    held = [int(year) for year in years if np.ptp(starts[year_of(starts) == year]) > _OVERHANG] or [main]
+    several = np.ptp(minutes) >= YEAR + _OVERHANG and len(held) > 1
+    span = f"{held[0]} to {held[-1]}" if held[1:] else f"{held[0]}"
+    if wanted is None and several:
+        raise InputError(f"there are several years, {span}. Choose one with `year`.")
+    if wanted is not None and wanted not in held:
+        raise InputError(f"there is no year {wanted}, only {span}. Choose another `year`, or leave it out.")
+    year = wanted or main
+    if np.ptp(minutes) < YEAR:
+        if year != main:
+            raise InputError(
+                f"there is only part of the year {year}. Leave `year` out to read the twelve months given."
+            )
+        return year, cells
+    # A local year stamped in UTC starts or ends some hours off New Year.
+    first = year * YEAR
+    late, early = minutes.min() - first, first + YEAR - usual_step(starts) - minutes.max()
+    first += late if 0 < late <= _WIDEST_OFFSET else -early if 0 < early <= _WIDEST_OFFSET else 0
+    if not several and (late > _WIDEST_OFFSET or early > _WIDEST_OFFSET):
+        first = minutes.min()
+    inside = (minutes >= first) & (minutes < first + YEAR)
+    notes.append(f"the year {year} is read, and {(~inside).sum():,} values outside it are left")
+    return year, cells[inside]
+
+
+def _without_spacers(starts: np.ndarray, cells: np.ndarray, empty: np.ndarray) -> np.ndarray:
+    """Some portals list quarter hours and fill only every second or fourth."""
+    for step in (30, HOUR):
+        between = starts[cells] % step != 0
+        if between.mean() > 0.4 and empty[cells][between].all():
+            cells = cells[~between]
+    return cells
+
+
+def _refuse_faults(
+    times: np.ndarray, clock: np.ndarray, step: int, stamps: Stamps, place: Callable[[int], str]
+) -> None:
+    pairs = faults(times, step)
+    if not len(pairs):
+        return
+
+    def label(minute: int) -> str:
+        # A step is named as in the file, and by its start too where the file names its end.
+        ending = f" (the step ending {spelt(minute + step, stamps.dated)})" if stamps.ending else ""
+        return spelt(minute, stamps.dated) + ending
+
+    found = []
+    for before, after in pairs[:3]:
+        gap = times[after] - times[before]
+        if gap == 0:
+            found.append(f"{label(clock[after])} comes twice, at {place(before)} and {place(after)}")
+        elif gap % step:
+            found.append(f"{label(clock[after])}, at {place(after)}, is off the steps of {step} minutes")
+        elif gap == 2 * step:
+            found.append(f"{label(clock[before] + step)} is missing, after {place(before)}")
+        else:
+            missing = f"{label(clock[before] + step)} to {label(clock[after] - step)}"
+            found.append(f"{missing} is missing, after {place(before)}")
+    more = f"; and so on, at {len(pairs):,} places" if len(pairs) > 3 else ""
+    advice = "No clock change explains this. Give each step once, or the file's `timezone` if its clock does change."
+    if len(pairs) > len(times) / 3 and len(np.unique(times)) <= 0.6 * len(times):
+        advice = "If the rows are of several places or series, keep only one in the file."
+    raise InputError(f"{'; '.join(found)}{more}. {advice}")
+
+
+def _check_order(times: np.ndarray, stamps: Stamps, notes: list[str], place: Callable[[int], str]) -> None:
+    backwards = np.flatnonzero(np.diff(times) < 0)
+    if len(backwards) and not stamps.sortable:
+        raise InputError(
+            f"{place(backwards[0] + 1)}: the dates are out of order and written in several ways, as when a "
+            "spreadsheet has swapped days and months. Write all dates one way, such as 2021-01-31."
+        )
+    if len(backwards):
+        notes.append("the rows are out of order, and are sorted by time")
+
+
+def _check_whole(minutes: np.ndarray, times: np.ndarray, dated: bool) -> None:
+    ordered = np.sort(minutes)
+    covered = int(2 * ordered[-1] - ordered[-2] - ordered[0]) if len(ordered) > 1 else 0
+    if covered == YEAR:
+        return
+    first, last = times.min(), times.max()
+    if covered > YEAR:
+        raise InputError(f"{spelt(first, dated)} to {spelt(last, dated)} is more than a year. Give exactly one.")
+    start = new_year(int(np.median(year_of(times))))
+    missing = start if first >= start + ordered[min(1, len(ordered) - 1)] - ordered[0] else last + np.ptp(ordered[-2:])
+    raise InputError(
+        f"there is only part of a year: {covered / HOUR:g} of {HOURS} hours, from {spelt(first, dated)} to "
+        f"{spelt(last, dated)}. The first one missing is {spelt(missing, dated)}. Give a whole year."
+    )
+
+
+def _describe(standard: Standard, minutes: np.ndarray, step: int) -> list[str]:
+    notes = [standard.note] if standard.note else []
+    if len(minutes) > HOURS:
+        lengths = " and ".join(map(str, np.unique(np.diff(np.sort(minutes))).tolist() or [step]))
+        notes.append(f"steps of {lengths} minutes are averaged to hours")
+    if minutes.min() // HOUR % HOURS:
+        notes.append("the year does not start on 1 January at 00:00, so it is wrapped round to start there")
+    return notes

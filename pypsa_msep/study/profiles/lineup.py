@@ -1,0 +1,75 @@
+"""Read a study's series and line them up, hour by hour, in one standard time."""
+
+import logging
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.errors import InputError
+from pypsa_msep.study.profiles import zones
+from pypsa_msep.study.profiles.dates import HOUR
+from pypsa_msep.study.profiles.files import read_tables
+from pypsa_msep.study.profiles.reader import Profile, Source, read_source
+from pypsa_msep.study.profiles.steps import new_year, spelt
+
+logger = logging.getLogger(__name__)
+
+HIGHEST = 1.1
+LOWEST = -0.05  # an idle plant draws a little power
+
+
+def read_profiles(sources: Mapping[str, Source]) -> pd.DataFrame:
+    """One column of 8760 per-unit values for each source. One error names the faults of all."""
+    open_file = cache(read_tables)
+    profiles, faults = {}, []
+    for key, source in sources.items():
+        try:
+            profiles[key] = _per_unit(read_source(source, key, open_file), source)
+        except InputError as error:
+            faults.append(f"profiles.{key}: {error}")
+    if faults:
+        raise InputError("\n".join(faults))
+    if len({(str(source.file), source.timezone) for source in sources.values()}) > 1:
+        _line_up(profiles)
+    return pd.DataFrame({key: profile.values for key, profile in profiles.items()}).rename_axis("hour")
+
+
+def _per_unit(profile: Profile, source: Source) -> Profile:
+    values = profile.values
+
+    def extreme(hour: np.integer) -> str:
+        when = spelt(new_year(2021) + hour * HOUR, dated=False)
+        return f"{source.file}: {profile.name!r} is {values[hour]:.6g} on {when} with a rating of {source.rating:g}"
+
+    if values.max() > HIGHEST:
+        raise InputError(
+            f"{extreme(values.argmax())}, so it is not per unit (at most {HIGHEST}). "
+            "Give the capacity in the file's unit as `rating`, or 100 for percentages."
+        )
+    if values.min() < LOWEST:
+        raise InputError(f"{extreme(values.argmin())}. A profile cannot be negative.")
+    if values.min() < 0:
+        logger.info("%s, %r: %d slightly negative hours are set to 0", source.file, profile.name, (values < 0).sum())
+        profile.values = np.maximum(values, 0)
+    return profile
+
+
+def _line_up(profiles: dict[str, Profile]) -> None:
+    """Move every series to the site's standard time: the load's, else another local one, else UTC."""
+    ranked = [profiles[key] for key in sorted(profiles, key=lambda key: key != "load")]
+    local = [offset for p in ranked if (offset := p.local if p.local is not None else p.offset or None) is not None]
+    unknown = [key for key, profile in profiles.items() if profile.offset is None]
+    if len(unknown) == len(profiles):
+        logger.info("No profile states a time zone, so they are lined up by hour of the year as they stand")
+        return
+    offset = local[0] if local else 0
+    name = zones.offset_name(offset)
+    moves = [f"{key} is {profile.move_to(offset) or 'not moved'}" for key, profile in profiles.items()]
+    logger.info("The profiles are lined up by hour of the year in standard time %s: %s", name, "; ".join(moves))
+    if unknown:
+        logger.warning(
+            "No time zone is stated for %s, so %s is assumed. If that is wrong, give `timezone`",
+            " and ".join(unknown), name,
+        )  # fmt: skip

@@ -1,0 +1,103 @@
+"""Cells to numbers: decimal points or commas, thousands separators and percent signs."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from pypsa_msep.errors import InputError
+
+# Spaces of any width and apostrophes only ever group thousands.
+_PLAIN = str.maketrans(dict.fromkeys("\u00a0\u202f\u2009'’", " ") | {"−": "-", "％": "%"})
+_SPELLINGS = {
+    decimal: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:{group}\d\d)*(?:{group}\d{{3}})+|(?: \d{{3}})+))(?:{mark}\d*)?|{mark}\d+)"
+        r"(?:[eE][+-]?\d+)? ?%?"
+    )
+    for decimal, mark, group in ((".", r"\.", ","), (",", ",", r"\."))
+}
+_NO_DATA = (-999, -9999, -99999, -999.9, -9999.9)  # as weather services write it
+
+
+class Typed(str):
+    """A number that the file stores as one, so that its point is a decimal point whatever the text around it uses."""
+
+
+def is_number(cell: str) -> bool:
+    return bool(_decimal_marks(cell))
+
+
+def _decimal_marks(cell: str) -> str:
+    """The decimal marks with which the cell is a number."""
+    plain = cell.translate(_PLAIN)
+    return "".join(mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(plain))
+
+
+def _value(cell: str, decimal: str) -> float:
+    if isinstance(cell, Typed):
+        return float(cell)
+    digits = cell.translate(_PLAIN).replace(" ", "").replace("," if decimal == "." else ".", "").replace(",", ".")
+    return float(digits[:-1]) / 100 if digits.endswith("%") else float(digits)
+
+
+def read_numbers(
+    cells: Sequence[str],
+    place: Callable[[int], str],
+    neighbours: Iterable[str] = (),
+    delimiter: str = "",
+    warn: Callable[[str], None] | None = None,
+) -> np.ndarray:
+    """The cells' values. `neighbours` are other cells of the table, which may show how it writes numbers."""
+    marks = [".," if isinstance(cell, Typed) else _decimal_marks(cell) for cell in cells]
+    _refuse([i for i, mark in enumerate(marks) if not mark], cells, place, "is not a number")
+    if "." in marks and "," in marks:
+        rare, usual = sorted(".,", key=marks.count)
+        odd = [i for i, mark in enumerate(marks) if mark == rare]
+        _refuse(odd, cells, place, f"has another decimal mark than {cells[marks.index(usual)]!r} in the same column")
+    decimal = "," if "," in marks else "."
+    if decimal not in marks:
+        doubtful = next((i for i, cell in enumerate(cells) if _value(cell, ".") != _value(cell, ",")), None)
+        if doubtful is not None:
+            decimal = _shown(cells, neighbours) or _customary(cells[doubtful], place(doubtful), delimiter, warn)
+    values = np.array([_value(cell, decimal) for cell in cells])
+    _refuse(np.flatnonzero(~np.isfinite(values)).tolist(), cells, place, "is not a finite number")
+    if ((values < 0) == np.isin(values, _NO_DATA)).all() or np.isin(values, _NO_DATA).sum() > 24:
+        _refuse(np.flatnonzero(np.isin(values, _NO_DATA)).tolist(), cells, place, "marks missing data")
+    percent = np.array([cell.endswith(("%", "％")) for cell in cells])
+    bare = ~percent & (values != 0)
+    if percent.any() and bare.any():
+        odd = np.flatnonzero(min(percent, bare, key=np.sum)).tolist()
+        _refuse(odd, cells, place, "differs from the column's other cells in having a percent sign or none")
+    return values
+
+
+def _refuse(faulty: list[int], cells: Sequence[str], place: Callable[[int], str], fault: str) -> None:
+    if faulty:
+        cell = cells[faulty[0]]
+        what = f"{cell[:40]!r} {fault}" if cell else "the cell is empty"
+        more = f" ({len(faulty):,} cells in all, the last at {place(faulty[-1])})" if faulty[1:] else ""
+        raise InputError(f"{place(faulty[0])}: {what}{more}. Put the right value there; no value is guessed.")
+
+
+def _shown(cells: Sequence[str], neighbours: Iterable[str]) -> str | None:
+    """The decimal mark of a column like 39.564, where every mark has three digits after it, if the table shows it."""
+    marked = [cell for cell in cells if not isinstance(cell, Typed) and ("." in cell or "," in cell)]
+    used = "." if "." in marked[0] else ","
+    # A writer that keeps the last zero of 1.230 as a decimal would not write a bare 987.
+    if any(cell.endswith("0") for cell in marked) and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells):
+        return "," if used == "." else "."
+    found = {_decimal_marks(cell) for cell in neighbours if not isinstance(cell, Typed)} & {".", ","}
+    return found.pop() if len(found) == 1 else None
+
+
+def _customary(cell: str, place: str, delimiter: str, warn: Callable[[str], None] | None) -> str:
+    """A decimal point, except where the delimiter suggests a country that writes decimal commas."""
+    if delimiter == ";" or ("," in cell and delimiter != ","):
+        thousands = re.sub("[.,]", "", cell)
+        raise InputError(
+            f"{place}: {cell!r} may be {thousands} or {cell.replace(',', '.')}, and no cell shows which. "
+            f"Write this one as {cell}{'.' if ',' in cell else ','}0 for the first, or as {cell}0 for the second."
+        )
+    if warn and (delimiter != "," or "," in cell):
+        warn(f"{place}: {cell!r} is read as {_value(cell, '.'):g}; no cell shows for certain which is the decimal mark")
+    return "."

@@ -1,0 +1,42 @@
+"""Arithmetic on a calendar without 29 February, and the search for missing and doubled steps."""
+
+import numpy as np
+
+from pypsa_msep.study.profiles.dates import DAY, HOUR
+
+HOURS = 8760
+YEAR = HOURS * HOUR
+_FEBRUARY_29 = 59 * DAY
+_STEADY = 7 * DAY  # a spell this long at another step is a change of resolution, not a run of gaps
+
+
+def new_year(year: np.ndarray | int) -> np.ndarray:
+    return (np.asarray(year) - 1970).astype("M8[Y]").astype("M8[m]").astype(int)
+
+
+def year_of(times: np.ndarray) -> np.ndarray:
+    return times.astype("M8[m]").astype("M8[Y]").astype(int) + 1970
+
+
+def without_leap_days(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Minutes on a calendar of 365-day years, and which times are not on 29 February."""
+    year = year_of(times)
+    minute = times - new_year(year)
+    late = (new_year(year + 1) - new_year(year) > YEAR) & (minute >= _FEBRUARY_29)
+    return year * YEAR + minute - DAY * late, ~(late & (minute < _FEBRUARY_29 + DAY))
+
+
+def faults(times: np.ndarray, step: int) -> np.ndarray:
+    """Pairs of positions in `times` that are neighbours in time and not one step apart."""
+    minutes, ordinary = without_leap_days(times)
+    order = np.flatnonzero(ordinary)[np.argsort(minutes[ordinary], kind="stable")]
+    gaps = np.diff(minutes[order])
+    spell = np.cumsum(np.diff(gaps, prepend=-1) != 0)
+    steady = (np.bincount(spell)[spell] * gaps >= _STEADY) & (HOUR % np.maximum(gaps, 1) == 0)
+    wrong = np.flatnonzero((gaps != step) & ~steady)
+    return np.column_stack([order[wrong], order[wrong + 1]])
+
+
+def spelt(minute: int | np.integer, dated: bool = True) -> str:
+    time = np.datetime64(int(minute), "m").item()
+    return f"{time:%Y-%m-%d %H:%M}" if dated else f"{time.day} {time:%B %H:%M}"
