@@ -7,6 +7,7 @@ import numpy as np
 from pypsa_msep.solver.problem import LP, Floats
 
 FEASIBLE = 1e-6  # the largest violation that a reported plan may have
+DUAL_FEASIBLE = 1e-6
 
 
 def typical_rhs(lp: LP) -> float:
@@ -36,3 +37,25 @@ def relative_gap(lower_bound: float, upper_bound: float) -> float:
     if not (np.isfinite(lower_bound) and np.isfinite(upper_bound)):
         return np.inf
     return max(upper_bound - lower_bound, 0.0) / max(abs(upper_bound), 1.0)
+
+
+def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
+    """The lower bound that these prices prove, or minus infinity if they are not dual feasible.
+
+    A reduced cost that points to no bound must be a rounding residual. It is then charged as if the optimum lay as far
+    from `x` again as `x` is large, plus a typical flow, in the worst direction.
+    """
+    if not np.isfinite(row_dual).all():
+        return -np.inf
+    side = np.where(row_dual > 0, lp.row_lower, lp.row_upper)
+    usable = np.isfinite(side)
+    y = np.where(usable, row_dual, 0.0)
+    reduced = lp.cost - y @ lp.matrix
+    size = np.abs(lp.cost) + np.abs(y) @ abs(lp.matrix)
+    limit = np.where(reduced > 0, lp.lower, lp.upper)
+    rounding = np.abs(reduced) <= DUAL_FEASIBLE * (size + (size.mean() if len(size) else 0.0))
+    reach = np.abs(x) + typical_rhs(lp)
+    limit = np.where(rounding, np.clip(limit, x - reach, x + reach), limit)
+    if not np.isfinite(limit).all():
+        return -np.inf
+    return float(y[usable] @ side[usable] + reduced @ limit + lp.offset)

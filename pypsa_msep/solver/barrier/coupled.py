@@ -1,0 +1,96 @@
+"""The barrier start: one interior point for the master and all stages, moved through a small Schur complement."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from pypsa_msep.solver.barrier.iterate import RHO, Measure, Reach
+from pypsa_msep.solver.barrier.newton import find_step
+from pypsa_msep.solver.decomposition import Decomposition
+from pypsa_msep.solver.pool import Call, perform
+from pypsa_msep.solver.problem import Floats
+
+
+class Coupled:
+    """Costs are in the LP's own money for each `unit`; complementarity is balanced in each stage's own scale."""
+
+    def __init__(self, parts: Decomposition) -> None:
+        self.parts = parts
+        self.master, linked, master_scale = parts.master_group()
+        self.size = len(linked)
+        position = np.r_[np.searchsorted(linked, parts.links), self.size]
+        self.positions = [position[members.copies] for members in parts.groups] + [np.arange(self.size)[None]]
+        self.scales = [members.scale for members in parts.groups] + [np.array([master_scale])]
+        self.offset = parts.offsets.sum() + parts.master_offset
+        self.weight = parts.weight + self.master.pattern.weight.sum() * master_scale
+        self._accept: list[Call] = []  # sent with the next call, to save a round trip
+
+    def _run(self, calls: list[list[Call]]) -> list[Any]:
+        calls, self._accept = [self._accept + own for own in calls], []
+        return [*self.parts.pool.run(calls[:-1]), perform(self.master, calls[-1])]
+
+    def _everywhere(self, *calls: Call) -> list[Any]:
+        return self._run([list(calls)] * len(self.scales))
+
+    def _add_up(self, parts: list[Floats]) -> Floats:
+        """Each lane's vector over its linked columns, summed in money."""
+        total = np.zeros(self.size + 1)
+        for position, scale, part in zip(self.positions, self.scales, parts, strict=True):
+            np.add.at(total, position, part * scale[:, None])
+        return total[:-1]
+
+    def restart(self) -> None:
+        self._everywhere(("restart",))
+
+    def advance(self, primal: float = 0.0, dual: float = 0.0) -> Measure:
+        found = self._everywhere(("advance", primal, dual), ("report",))
+        lanes, scale = Measure(*np.hstack([measure for measure, _, _ in found])), np.concatenate(self.scales)
+        residual = np.abs(self._add_up([residual for _, residual, _ in found]))
+        prices = self._add_up([np.abs(residual) for _, residual, _ in found]) + self.scales[-1]
+        self.point = Measure(
+            *np.array(
+                [
+                    lanes.cost @ scale + self.offset,
+                    lanes.bound @ scale + self.offset,
+                    lanes.products @ scale,
+                    lanes.primal_error.max(),
+                    max(lanes.dual_error.max(), (residual / prices).max(initial=0.0)),
+                    lanes.primal_doubt @ scale,
+                    lanes.dual_doubt @ scale + residual @ np.abs(found[-1][2][0]),
+                ]
+            )[:, None]
+        )
+        return self.point
+
+    def step(self) -> Measure:
+        with np.errstate(all="ignore"):
+            self.lengths = primal, dual = find_step(self, self.point.products, self.weight, np.array([True]))[:, 0]
+            return self.advance(primal, dual)
+
+    def predict(self) -> Reach:
+        found = self._everywhere(("factor",))
+        schur = np.zeros((self.size + 1, self.size + 1))
+        for position, scale, (block, _) in zip(self.positions, self.scales, found, strict=True):
+            np.add.at(schur, (position[:, :, None], position[:, None, :]), block * scale[:, None, None])
+        schur = schur[:-1, :-1] + RHO * self.scales[-1] * np.eye(self.size)
+        self._scale = 1 / np.sqrt(np.abs(schur.diagonal()))
+        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):  # a breakdown shows in the point
+            self._factor = linalg.lu_factor(schur * self._scale * self._scale[:, None], check_finite=False)
+        return self._finish([rhs for _, rhs in found])
+
+    def correct(self, goal: Floats, centring: bool) -> Reach:
+        return self._finish(self._everywhere(("correct", goal, centring)))
+
+    def accept(self) -> None:
+        self._accept = [("accept",)]
+
+    def _finish(self, rhs: list[Floats]) -> Reach:
+        move = np.r_[
+            self._scale * linalg.lu_solve(self._factor, self._scale * self._add_up(rhs), check_finite=False), 0.0
+        ]
+        self.lanes = lanes = np.hstack(self._run([[("finish", move[position])] for position in self.positions]))
+        return Reach(*np.r_[lanes[:2].max(axis=1), lanes[2:] @ np.concatenate(self.scales)][:, None])

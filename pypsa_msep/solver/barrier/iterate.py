@@ -1,0 +1,178 @@
+"""The interior points of a few alike stages, one a lane, and the linear algebra that moves them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_msep.solver.barrier import lanes, ldl, passes
+from pypsa_msep.solver.barrier.lanes import Lanes, table
+from pypsa_msep.solver.barrier.pattern import Factor, Pattern, Place
+from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.stage import Stage
+
+RHO, DELTA = 1e-9, 1e-8  # regularisation of columns and of equalities
+FIRST_SLACK = 10.0
+FIRST_PRICE = 1.0
+
+
+class Measure(NamedTuple):
+    """The state of each lane's point. Errors are the largest residuals; doubts are their worth in cost."""
+
+    cost: Floats
+    bound: Floats
+    products: Floats
+    primal_error: Floats
+    dual_error: Floats  # of the columns that are not linked
+    primal_doubt: Floats
+    dual_doubt: Floats
+
+
+class Reach(NamedTuple):
+    """For a direction: 1 over the longest primal and dual step, and the terms of s'z along it."""
+
+    primal: Floats
+    dual: Floats
+    by_primal: Floats
+    by_dual: Floats
+    by_both: Floats
+
+
+@dataclass(frozen=True)
+class LaneData:
+    """The numbers of up to `width` stages, `[entry, stage]`, with costs divided by each stage's scale."""
+
+    pattern: Pattern
+    factor: Factor | None  # None where the stages are too meshed for the kernel
+    width: int
+    g: Floats
+    e: Floats
+    q: Floats
+    h: Floats
+
+
+def lay_out(pattern: Pattern, factor: Factor | None, width: int, members: list[tuple[Stage, Place, float]]) -> LaneData:
+    sizes = len(pattern.g.node), len(pattern.e.node), len(pattern.is_column)
+    g, e, q = (np.zeros((size, len(members))) for size in sizes)
+    h = np.ones((len(pattern.weight), len(members)))
+    for lane, (stage, place, cost_scale) in enumerate(members):
+        g[place.g_entries, lane], e[place.e_entries, lane] = stage.g.data, stage.e.data
+        q[place.columns, lane], q[place.equalities, lane] = stage.cost / cost_scale, -stage.b
+        h[place.inequalities, lane] = stage.h
+    return LaneData(pattern, factor, width, g, e, q, h)
+
+
+class Iterate:
+    """Arguments and results have one row for each stage; spare lanes repeat the first stage and never move."""
+
+    def __init__(self, data: LaneData) -> None:
+        self.pattern, self.structure, self.width = data.pattern, data.factor, data.width
+        self.stages = data.q.shape[1]
+        self.g, self.e, self.q, self.h = (self._fill(part) for part in (data.g, data.e, data.q, data.h))
+        self.shift = np.where(data.pattern.is_column, RHO, -DELTA)
+        nodes, rows = len(self.q), len(self.h)
+        self.w, self.dw, self.residual, self.rhs, self.work = (lanes.zeros(nodes, self.width) for _ in range(5))
+        self.s, self.z, self.ds, self.dz, self.next_ds, self.next_dz = (lanes.zeros(rows, self.width) for _ in range(6))
+        self.tail = lanes.zeros((nodes - data.pattern.sparse) ** 2, self.width)
+        self.pivot = lanes.zeros(data.pattern.eliminated, self.width)
+        self.l = lanes.zeros(len(data.factor.columns.node) if data.factor else 0, self.width)
+        self.measured, self.reached = (lanes.zeros(len(kind._fields), self.width) for kind in (Measure, Reach))
+        self.linked = slice(data.pattern.eliminated, nodes)
+        self._corrected = False
+        table(self.s)[:] = table(self.z)[:] = 1.0
+
+    def _fill(self, values: Floats) -> Lanes:
+        array = lanes.zeros(len(values), self.width)
+        table(array)[:, : self.stages], table(array)[:, self.stages :] = values, values[:, :1]
+        return array
+
+    def _spread(self, values: Floats) -> Lanes:
+        array = lanes.zeros(len(values), self.width)
+        table(array)[:, : self.stages] = values
+        return array
+
+    def view(self, array: Lanes) -> Floats:
+        """`[entry, stage]`, writable."""
+        return table(array)[:, : self.stages]
+
+    def restart(self) -> None:
+        """Start from x = 0, far inside every inequality, with products no larger for distant limits."""
+        table(self.w)[:] = 0.0
+        table(self.s)[:] = FIRST_SLACK + np.abs(table(self.h))
+        table(self.z)[:] = FIRST_PRICE * FIRST_SLACK * self.pattern.weight[:, None] / table(self.s)
+
+    def advance(self, primal: Floats | float = 0.0, dual: Floats | float = 0.0) -> Measure:
+        """Step along the accepted direction, and measure the new point."""
+        pattern, length = self.pattern, lanes.zeros(2, self.width)
+        self.view(length)[0], self.view(length)[1] = primal, dual
+        passes.advance(
+            *(pattern.g, pattern.e, self.shift, pattern.sparse, pattern.eliminated, self.g, self.e, self.q, self.h),
+            *(
+                self.w,
+                self.s,
+                self.z,
+                self.dw,
+                self.ds,
+                self.dz,
+                length,
+                self.residual,
+                self.rhs,
+                self.tail,
+                self.measured,
+            ),
+        )
+        return Measure(*self.view(self.measured).copy())
+
+    def factor(self) -> tuple[Floats, Floats]:
+        """After `advance`: the linked columns' Schur complement, and the predictor's right-hand side for it."""
+        structure, pattern = self._structure(), self.pattern
+        ldl.factor(
+            *(structure.columns, structure.visits, pattern.g, structure.g_visits, pattern.e, self.shift),
+            *(self.g, self.e, self.s, self.z, self.l, self.pivot, self.tail, self.work, self.rhs),
+        )
+        self._corrected = False
+        side, dense = len(self.w) - pattern.sparse, pattern.eliminated - pattern.sparse
+        upper = self.view(self.tail).T.reshape(self.stages, side, side)[:, dense:, dense:]
+        return upper + np.triu(upper, 1).transpose(0, 2, 1), self.view(self.rhs)[self.linked].T.copy()
+
+    def correct(self, goal: Floats, centring: bool) -> Floats:
+        """Begin a correction of the accepted direction. Returns the linked columns' right-hand side."""
+        pattern = self.pattern
+        passes.aim(
+            *(pattern.g, pattern.e, self.g, self.e, pattern.weight, self.s, self.z, self.dw, self.ds, self.dz),
+            *(self._spread(goal), centring, self.residual, self.rhs, self.next_dz),
+        )
+        ldl.forward(self._structure().columns, self.l, self.rhs)
+        self._corrected = True
+        return self.view(self.rhs)[self.linked].T.copy()
+
+    def finish(self, linked: Floats) -> Reach:
+        """Complete the predictor or correction, given its linked columns. It counts once accepted."""
+        self.view(self.rhs)[self.linked] = linked.T
+        ldl.backward(self._structure().columns, self.l, self.pivot, self.rhs)
+        dz = self.next_dz if self._corrected else self.dz
+        passes.expand(
+            self.pattern.g,
+            self.g,
+            self.s,
+            self.z,
+            self.dw,
+            self.ds,
+            dz,
+            self.rhs,
+            self.next_ds,
+            self.next_dz,
+            self.reached,
+        )
+        return Reach(*self.view(self.reached).copy())
+
+    def accept(self) -> None:
+        self.dw, self.rhs = self.rhs, self.dw
+        self.ds, self.next_ds = self.next_ds, self.ds
+        self.dz, self.next_dz = self.next_dz, self.dz
+
+    def _structure(self) -> Factor:
+        assert self.structure is not None, "too meshed to factor"
+        return self.structure

@@ -1,0 +1,185 @@
+"""The passes over a stage's rows that an interior-point iteration makes, each fused into one loop.
+
+The LP is: minimise c'x with Ex = b and Gx + s = h, s >= 0. One vector `w` holds x and the multipliers y in elimination
+order, and `q` holds c and -b likewise. E is stored once, below the diagonal.
+"""
+
+from __future__ import annotations
+
+from pypsa_msep.solver.barrier.lanes import Lanes, add_to, larger, load, size, store, where_positive, zero_like
+from pypsa_msep.solver.barrier.ldl import Rows
+from pypsa_msep.solver.jit import compiled
+from pypsa_msep.solver.problem import Floats
+
+
+@compiled
+def advance(
+    g: Rows,
+    e: Rows,
+    shift: Floats,
+    sparse: int,
+    eliminated: int,
+    g_value: Lanes,
+    e_value: Lanes,
+    q: Lanes,
+    h: Lanes,
+    w: Lanes,
+    s: Lanes,
+    z: Lanes,
+    dw: Lanes,
+    ds: Lanes,
+    dz: Lanes,
+    length: Lanes,
+    residual: Lanes,
+    rhs: Lanes,
+    tail: Lanes,
+    out: Lanes,
+) -> None:
+    """Take the step, measure the new point into `out`, and set up its predictor: `rhs`, `ds`, `dz` and the tail."""
+    n, side = len(w), len(w) - sparse
+    primal, dual = load(length, 0), load(length, 1)
+    for j in range(n):
+        step = primal if shift[j] > 0 else dual
+        store(w, j, load(w, j) + where_positive(step, step * load(dw, j)))
+        store(dw, j, 0.0)
+        store(residual, j, load(q, j))
+        store(rhs, j, 0.0)
+    for k in range(len(tail)):
+        store(tail, k, 0.0)
+
+    cost = bound = products = primal_error = dual_error = primal_doubt = dual_doubt = zero_like(w)
+    for i in range(len(s)):
+        slack = load(s, i) + where_positive(primal, primal * load(ds, i))
+        price = load(z, i) + where_positive(dual, dual * load(dz, i))
+        miss = slack - load(h, i)
+        end = g.start[i + 1]
+        for p in range(g.start[i], end):
+            miss = miss + load(g_value, p) * load(w, g.node[p])
+        ratio = price / slack
+        pull = ratio * miss - price
+        store(s, i, slack)
+        store(z, i, price)
+        store(ds, i, 0.0 - miss)
+        store(dz, i, pull)
+        for p in range(g.start[i], end):
+            node, value = g.node[p], load(g_value, p)
+            add_to(residual, node, value * price)
+            add_to(rhs, node, value * pull)
+            if node >= sparse:
+                for r in range(p, end):
+                    add_to(tail, (node - sparse) * side + g.node[r] - sparse, ratio * value * load(g_value, r))
+        bound = bound - load(h, i) * price
+        products = products + slack * price
+        primal_error = larger(primal_error, size(miss) / (1.0 + slack))
+        primal_doubt = primal_doubt + size(miss) * price
+
+    for j in range(n):
+        here, miss = load(w, j), load(residual, j)
+        for p in range(e.start[j], e.start[j + 1]):
+            miss = miss + load(e_value, p) * load(w, e.node[p])
+            add_to(residual, e.node[p], load(e_value, p) * here)
+        store(residual, j, miss)
+        store(rhs, j, 0.0 - miss - load(rhs, j))
+        if shift[j] < 0:
+            bound = bound + load(q, j) * here
+            primal_error = larger(primal_error, size(miss))
+            primal_doubt = primal_doubt + size(miss * here)
+        else:
+            cost = cost + load(q, j) * here
+            if j < eliminated:
+                dual_error = larger(dual_error, size(miss))
+                dual_doubt = dual_doubt + size(miss * here)
+    store(out, 0, cost)
+    store(out, 1, bound)
+    store(out, 2, products)
+    store(out, 3, primal_error)
+    store(out, 4, dual_error)
+    store(out, 5, primal_doubt)
+    store(out, 6, dual_doubt)
+
+
+@compiled
+def aim(
+    g: Rows,
+    e: Rows,
+    g_value: Lanes,
+    e_value: Lanes,
+    weight: Floats,
+    s: Lanes,
+    z: Lanes,
+    dw: Lanes,
+    ds: Lanes,
+    dz: Lanes,
+    goal: Lanes,
+    centring: bool,
+    residual: Lanes,
+    rhs: Lanes,
+    next_dz: Lanes,
+) -> None:
+    """The right-hand side of a correction to the direction: Mehrotra's, or with `centring` Gondzio's.
+
+    It includes what the direction so far leaves of the residuals, so each correction is also a step of iterative
+    refinement against the unregularised system.
+    """
+    primal, dual, target, low, high = load(goal, 0), load(goal, 1), load(goal, 2), load(goal, 3), load(goal, 4)
+    for j in range(len(rhs)):
+        store(rhs, j, 0.0 - load(residual, j))
+    for i in range(len(s)):
+        slack, wanted = load(s, i), target * weight[i]
+        if centring:
+            product = (slack + primal * load(ds, i)) * (load(z, i) + dual * load(dz, i))
+            change = larger(low * wanted - product, 0.0) + larger(
+                0.0 - larger(product - high * wanted, 0.0), 0.0 - high * wanted
+            )
+        else:
+            change = wanted - primal * dual * load(ds, i) * load(dz, i)
+        pull = load(dz, i) + change / slack
+        store(next_dz, i, pull)
+        for p in range(g.start[i], g.start[i + 1]):
+            add_to(rhs, g.node[p], 0.0 - load(g_value, p) * pull)
+    for j in range(len(rhs)):
+        here, total = 0.0 - load(dw, j), load(rhs, j)
+        for p in range(e.start[j], e.start[j + 1]):
+            total = total - load(e_value, p) * load(dw, e.node[p])
+            add_to(rhs, e.node[p], load(e_value, p) * here)
+        store(rhs, j, total)
+
+
+@compiled
+def expand(
+    g: Rows,
+    g_value: Lanes,
+    s: Lanes,
+    z: Lanes,
+    dw: Lanes,
+    ds: Lanes,
+    dz: Lanes,
+    solved: Lanes,
+    next_ds: Lanes,
+    next_dz: Lanes,
+    out: Lanes,
+) -> None:
+    """Add a solved correction to the direction, leaving the sum in `solved`, and measure how far that can go."""
+    primal = dual = by_primal = by_dual = by_both = zero_like(s)
+    for i in range(len(s)):
+        moved = zero_like(s)
+        for p in range(g.start[i], g.start[i + 1]):
+            moved = moved + load(g_value, p) * load(solved, g.node[p])
+        slack, price = load(s, i), load(z, i)
+        inverse = 1.0 / (slack * price)
+        d_slack = load(ds, i) - moved
+        d_price = load(dz, i) + price * price * inverse * moved
+        store(next_ds, i, d_slack)
+        store(next_dz, i, d_price)
+        primal = larger(primal, 0.0 - d_slack * price * inverse)
+        dual = larger(dual, 0.0 - d_price * slack * inverse)
+        by_primal = by_primal + d_slack * price
+        by_dual = by_dual + d_price * slack
+        by_both = by_both + d_slack * d_price
+    for j in range(len(dw)):
+        add_to(solved, j, load(dw, j))
+    store(out, 0, primal)
+    store(out, 1, dual)
+    store(out, 2, by_primal)
+    store(out, 3, by_dual)
+    store(out, 4, by_both)

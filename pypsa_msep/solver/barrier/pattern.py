@@ -1,0 +1,192 @@
+"""One sparsity pattern and elimination order for stages that are alike, and each stage's place in it.
+
+The pattern is the stages' union. Where a stage lacks an entry its lane holds zero; a row or column of zeros does no
+harm, since the equalities are regularised and a missing inequality reads 0 <= 1.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from pypsa_msep.solver.barrier.ldl import Rows, Visits, trace_fill
+from pypsa_msep.solver.presolve import by_row
+from pypsa_msep.solver.problem import Flags, Ints
+from pypsa_msep.solver.stage import Stage
+
+DENSE = 200  # neighbours that make a node dense, however small the stage
+ALIKE = 1.5  # how much larger than its largest member a union may be
+
+
+@dataclass(frozen=True)
+class Factor:
+    """The pattern of L."""
+
+    columns: Rows
+    visits: Visits
+    g_visits: Visits
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Nodes are columns and equalities, in elimination order. The last rows of `g` are a box on the linked columns."""
+
+    g: Rows
+    e: Rows  # by the earlier of each entry's two nodes
+    is_column: Flags
+    sparse: int
+    linked: int
+    weight: np.ndarray
+
+    @property
+    def eliminated(self) -> int:
+        return len(self.is_column) - self.linked
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a stage's columns, rows and entries lie in the pattern."""
+
+    columns: Ints
+    equalities: Ints
+    inequalities: Ints
+    e_entries: Ints
+    g_entries: Ints
+
+
+def signature(stage: Stage) -> bytes:
+    digest = hashlib.sha256(repr((stage.e.shape, stage.g.shape)).encode())
+    for part in (stage.names, stage.e.indptr, stage.e.indices, stage.g.indptr, stage.g.indices):
+        digest.update(np.ascontiguousarray(part, np.int32))
+    return digest.digest()
+
+
+def _match_rows(matrices: list[sparse.csr_array], columns: list[Ints], common: Flags, own: int) -> list[Ints]:
+    """Number the rows so that those on the same columns share a number, ignoring columns that some stages lack."""
+    if len(matrices) == 1:
+        return [np.arange(matrices[0].shape[0])]
+    tag = np.random.default_rng(0).integers(1, 2**62, len(common), np.uint64)
+    tag[own:] = 0
+    keys = []
+    for matrix, column in zip(matrices, columns, strict=True):
+        entries = column[matrix.indices]
+        key = by_row(np.add, (tag * common)[entries], matrix)
+        key = np.where(key > 0, key, by_row(np.add, tag[entries], matrix))
+        key = 2 * key + by_row(np.maximum, entries >= own, matrix).astype(np.uint64)
+        order = np.argsort(key, kind="stable")
+        ranked = key[order]
+        first = np.maximum.accumulate(np.arange(len(key)) * np.r_[True, ranked[1:] != ranked[:-1]][: len(key)])
+        key[order] += 2 * (np.arange(len(key)) - first).astype(np.uint64)
+        keys.append(key)
+    _, seen, number = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
+    by_appearance = np.empty(len(seen), np.int64)
+    by_appearance[np.argsort(seen)] = np.arange(len(seen))
+    return np.split(by_appearance[number], np.cumsum([len(key) for key in keys])[:-1])
+
+
+def _ones(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows), np.float32), (rows, columns)), shape)
+
+
+def _compress(rows: list[Ints], nodes: list[Ints], shape: tuple[int, int]) -> tuple[Rows, list[Ints]]:
+    """The union of several lists of entries, and where each list's entries lie in it."""
+    keys = [row.astype(np.int64) * shape[1] + node for row, node in zip(rows, nodes, strict=True)]
+    union, where = np.unique(np.concatenate(keys), return_inverse=True)
+    row, node = np.divmod(union, max(shape[1], 1))
+    start = np.r_[0, np.cumsum(np.bincount(row, minlength=shape[0]))]
+    places = np.split(where.astype(np.int32), np.cumsum([len(key) for key in keys])[:-1])
+    return Rows(start.astype(np.uint32), node.astype(np.uint32)), places
+
+
+def _order(graph: sparse.csr_array, linked: Ints) -> tuple[Ints, int]:
+    """Each node's position: sparse nodes by approximate minimum degree, then dense ones, then the linked columns."""
+    n = graph.shape[0]
+    late = (np.diff(graph.indptr) > max(DENSE, np.sqrt(n))).astype(int)
+    late[linked] = 2
+    early = np.flatnonzero(late == 0)
+    if len(early):
+        # qdldl gives its order only with a factorisation, so hand it a diagonal matrix that has the pattern.
+        upper = sparse.csc_matrix(sparse.triu(graph[early][:, early], 1) + sparse.eye_array(len(early)), dtype=float)
+        upper.data[:] = 0.0
+        upper.data[upper.indptr[1:] - 1] = 1.0
+        early = early[qdldl.Solver(upper, upper=True).factors()[2]]
+    position = np.empty(n, np.int64)
+    position[np.r_[early, np.flatnonzero(late == 1), linked]] = np.arange(n)
+    return position, len(early)
+
+
+def unite(stages: list[Stage]) -> tuple[Pattern, list[Place]] | None:
+    """The pattern of stages with different signatures, or None where they differ too much."""
+    names, counts = np.unique(np.concatenate([stage.names for stage in stages]), return_counts=True)
+    own, linked = len(names), max(len(stage.links) for stage in stages)
+    n = own + linked
+    common = np.r_[counts == len(stages), np.ones(linked, bool)]
+    columns = [np.r_[np.searchsorted(names, stage.names), own + np.arange(len(stage.links))] for stage in stages]
+    numbers, rows, entries, unions = [], [], [], []
+    for matrices in ([stage.e for stage in stages], [stage.g for stage in stages]):
+        numbers.append(_match_rows(matrices, columns, common, own))
+        rows.append([np.repeat(row, np.diff(m.indptr)) for row, m in zip(numbers[-1], matrices, strict=True)])
+        entries.append([column[m.indices] for column, m in zip(columns, matrices, strict=True)])
+        count = max(row.max(initial=-1) for row in numbers[-1]) + 1
+        unions.append(_ones(np.concatenate(rows[-1]), np.concatenate(entries[-1]), (count, n)))
+    e, g = unions
+    if e.nnz + g.nnz > ALIKE * max(stage.e.nnz + stage.g.nnz for stage in stages) + 1000:
+        return None
+
+    graph = sparse.block_array([[g.T @ g, e.T], [e, None]], format="csr")
+    position, sparse_nodes = _order(graph, own + np.arange(linked))
+    nodes, m = len(position), g.shape[0]
+    row_position = np.empty(m, np.int64)
+    row_position[np.argsort(by_row(np.minimum, position[g.indices], g), kind="stable")] = np.arange(m)
+    g_rows, g_places = _compress(
+        [row_position[row] for row in rows[1]] + [m + np.arange(2 * linked)],
+        [position[column] for column in entries[1]] + [nodes - linked + np.tile(np.arange(linked), 2)],
+        (m + 2 * linked, nodes),
+    )
+    ends = [(position[n + row], position[column]) for row, column in zip(rows[0], entries[0], strict=True)]
+    e_rows, e_places = _compress([np.minimum(*end) for end in ends], [np.maximum(*end) for end in ends], (nodes, nodes))
+    places = [
+        Place(position[columns[i]], position[n + numbers[0][i]], row_position[numbers[1][i]], e_places[i], g_places[i])
+        for i in range(len(stages))
+    ]
+    weight, is_column = np.ones(m + 2 * linked), np.zeros(nodes, bool)
+    for stage, place in zip(stages, places, strict=True):
+        weight[place.inequalities] = np.minimum(weight[place.inequalities], stage.weight)
+    is_column[position[:n]] = True
+    return Pattern(g_rows, e_rows, is_column, sparse_nodes, linked, weight), places
+
+
+def analyse(pattern: Pattern, most_entries: float, most_work: float) -> Factor | None:
+    """The factor's pattern, or None if it would hold too many entries or take too many multiplications."""
+    nodes, eliminated, few = len(pattern.is_column), pattern.eliminated, pattern.sparse
+    g, e = (
+        sparse.csr_array(
+            (np.arange(1.0, len(node) + 1), node.astype(np.int32), start.astype(np.int32)), (len(start) - 1, nodes)
+        )
+        for start, node in (pattern.g, pattern.e)
+    )
+    # A row of G is a clique, which fills just as its first node's edges do.
+    first = np.repeat(g.indices[g.indptr[:-1]], np.diff(g.indptr))
+    edges = _ones(g.indices, first, (nodes, nodes)) + e.T
+    late, dense = np.tril_indices(nodes - few, -1, eliminated - few)
+    below = sparse.csr_array(edges + _ones(few + late, few + dense, (nodes, nodes)))
+    start, node = below.indptr.astype(np.int64), below.indices.astype(np.int64)
+
+    counts, nothing = np.zeros(eliminated, np.int64), np.zeros(0, np.uint32)
+    trace_fill(start, node, eliminated, few, counts, nothing, Visits(nothing, nothing, nothing), False)
+    if counts.sum() > most_entries or (counts.astype(float) ** 2).sum() / 2 > most_work:
+        return None
+    l_start = np.r_[0, np.cumsum(counts)]
+    rows, entry, owner = (np.zeros(l_start[-1], np.uint32) for _ in range(3))
+    visits = Visits(np.zeros(few + 1, np.uint32), entry, owner)
+    trace_fill(start, node, eliminated, few, l_start[:-1].copy(), rows, visits, True)
+    seen = visits.start[-1]
+    by_node = g.tocsc()[:, :few]
+    g_visits = Visits(*(part.astype(np.uint32) for part in (by_node.indptr, by_node.data - 1, by_node.indices)))
+    return Factor(
+        Rows(l_start.astype(np.uint32), rows), Visits(visits.start, entry[:seen].copy(), owner[:seen].copy()), g_visits
+    )

@@ -1,0 +1,121 @@
+"""Lane groups on the workers of a Dask cluster.
+
+A worker gets a group once and keeps it. Every call is small and deterministic, so the client keeps a log of them: the
+groups of a lost worker are sent to another one and brought up to date by replaying it.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import pickle
+import time
+import uuid
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pypsa_msep.errors import SolveError
+from pypsa_msep.solver.barrier.iterate import LaneData
+from pypsa_msep.solver.group import Group
+from pypsa_msep.solver.pool import Call, perform
+from pypsa_msep.solver.stop import Stop, Stopped
+
+logger = logging.getLogger(__name__)
+READ_ONLY = {"save", "combine"}
+WAIT_FOR_WORKERS = 600.0  # seconds; a batch queue may take this long to start one
+MOST_LOSSES = 10  # of one group; more means that it kills its workers, for lack of memory say
+_held: dict[tuple[str, int], Group] = {}  # on a worker
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    """Opaque to Dask, which would search plain tuples and lists for tasks."""
+
+    content: bytes
+
+
+def _open(parcel: _Parcel) -> Any:
+    key, data, calls = pickle.loads(parcel.content)
+    if data is not None:
+        _held[key] = Group(data)
+    return perform(_held[key], calls)
+
+
+def _release(run: str) -> None:
+    for key in [key for key in _held if key[0] == run]:
+        del _held[key]
+
+
+class Cluster:
+    def __init__(self, client: Any, stop: Stop) -> None:
+        self._client, self._stop, self._run = client, stop, uuid.uuid4().hex
+        self._data: list[LaneData] = []
+        self._logs: list[list[Call]] = []
+        self._homes: dict[int, str] = {}
+        self._losses: Counter[int] = Counter()
+        self.traffic: Counter[str] = Counter()  # bytes of arguments and results, by a call's last method
+
+    def add(self, data: LaneData) -> None:
+        self._data.append(data)
+        self._logs.append([])
+
+    def run(self, calls: Sequence[Sequence[Call]]) -> list[Any]:
+        futures = [self._submit(group, list(own)) for group, own in enumerate(calls)]
+        results = []
+        for group, own in enumerate(calls):
+            while not self._arrived(group, futures[group], results):
+                futures[group] = self._submit(group, list(own))
+            self._logs[group] += [call for call in own if call[0] not in READ_ONLY]
+            if own[-1][0] not in READ_ONLY | {"restore"}:
+                self.traffic[own[-1][0]] += len(pickle.dumps((own, results[-1])))
+        return results
+
+    def _submit(self, group: int, calls: list[Call]) -> Any:
+        data = None
+        if group not in self._homes:
+            load = Counter(self._homes.values())
+            threads = self._workers()
+            self._homes[group] = min(sorted(threads), key=lambda worker: (load[worker] + 1) / threads[worker])
+            data, calls = self._data[group], self._logs[group] + calls
+        home = [self._homes[group]]
+        parcel = _Parcel(pickle.dumps(((self._run, group), data, calls)))
+        if data is not None:  # too large for the task graph
+            with contextlib.suppress(OSError, TimeoutError, KeyError):
+                parcel = self._client.scatter(parcel, workers=home, hash=False, timeout=5)
+        return self._client.submit(_open, parcel, workers=home, pure=False)
+
+    def _workers(self) -> dict[str, int]:
+        began = time.monotonic()
+        while not (threads := self._client.nthreads()):
+            self._stop.check()
+            if time.monotonic() - began > WAIT_FOR_WORKERS:
+                raise SolveError(f"The Dask cluster has had no worker for {WAIT_FOR_WORKERS:.0f} seconds.")
+            time.sleep(0.2)
+        return threads
+
+    def _arrived(self, group: int, future: Any, results: list[Any]) -> bool:
+        """Wait for the result and append it, or find that the group's worker is gone."""
+        while True:
+            try:
+                results.append(future.result(timeout=1))
+                return True
+            except Stopped:
+                raise
+            except Exception as error:
+                if self._homes[group] not in self._client.nthreads():
+                    break
+                if not isinstance(error, TimeoutError):
+                    raise
+        future.cancel()
+        logger.warning("Worker %s is gone. Its stages move to another.", self._homes.pop(group))
+        self._losses[group] += 1
+        if self._losses[group] > MOST_LOSSES:
+            raise SolveError("The same stages keep losing their Dask worker. It may have too little memory for them.")
+        return False
+
+    def close(self) -> None:
+        logger.info("Bytes exchanged with workers, by step: %s", dict(self.traffic))
+        with contextlib.suppress(OSError):
+            self._client.run(_release, self._run, on_error="ignore")

@@ -1,0 +1,77 @@
+"""General LP solvers: HiGHS for the master and for verdicts, PIQP and HiGHS for stages that the kernel leaves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import highspy
+import numpy as np
+import piqp
+from scipy import sparse
+
+from pypsa_msep.solver.problem import LP, Solution, Status
+from pypsa_msep.solver.stop import Stop
+
+SMALL = 30_000  # entries that the simplex method takes a second or less for
+_STATUS: dict[Any, Status] = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnbounded: "unbounded",
+}
+
+
+def load(lp: LP, **options: Any) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        highs.setOptionValue(name, value)
+    matrix, n = lp.matrix, len(lp.cost)
+    highs.addVars(n, lp.lower, lp.upper)
+    highs.changeColsCost(n, np.arange(n, dtype=np.int32), lp.cost)
+    highs.addRows(matrix.shape[0], lp.row_lower, lp.row_upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    highs.changeObjectiveOffset(lp.offset)
+    return highs
+
+
+def run(highs: highspy.Highs) -> Solution:
+    if not highs.getNumCol():  # HiGHS gives no verdict on a model without columns
+        model = highs.getLp()
+        if (np.array(model.row_lower_) > 0).any() or (np.array(model.row_upper_) < 0).any():
+            return Solution("infeasible")
+        return Solution("optimal", np.zeros(0), np.zeros(highs.getNumRow()), model.offset_)
+    highs.run()
+    status = _STATUS.get(highs.getModelStatus(), "stalled")
+    if status != "optimal":
+        return Solution(status)
+    found = highs.getSolution()
+    return Solution(status, np.array(found.col_value), np.array(found.row_dual), highs.getObjectiveValue())
+
+
+def solve_by_highs(lp: LP, stop: Stop) -> Solution:
+    """Always ends at a vertex, since HiGHS's interior points are not reliably optimal."""
+    first, second = ("simplex", "ipx") if lp.matrix.nnz <= SMALL else ("ipx", "simplex")
+    for solver, presolve in ((first, "on"), (second, "off")):
+        highs = load(lp, solver=solver, presolve=presolve)
+        for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+            callback.subscribe(lambda event: event.interrupt(stop.due))
+        solution = run(highs)
+        # Its presolve has called unbounded LPs infeasible, so on small ones that verdict is asked for twice.
+        if solution.status in ("optimal", "unbounded") or (solution.status == "infeasible" and first == "ipx"):
+            break
+        stop.check()
+    return solution
+
+
+def solve_by_piqp(lp: LP) -> Solution:
+    """Reports only optima: PIQP has called feasible stages infeasible."""
+    equal, n = lp.row_lower == lp.row_upper, len(lp.cost)
+    solver = piqp.SparseSolver()
+    solver.settings.eps_abs = 1e-9
+    solver.setup(
+        *(sparse.csc_matrix((n, n)), lp.cost, sparse.csc_matrix(lp.matrix[equal]), lp.row_lower[equal]),
+        *(sparse.csc_matrix(lp.matrix[~equal]), lp.row_lower[~equal], lp.row_upper[~equal], lp.lower, lp.upper),
+    )
+    if solver.solve() != piqp.PIQP_SOLVED:
+        return Solution("stalled")
+    found, dual = solver.result, np.empty(len(equal))
+    dual[equal], dual[~equal] = -found.y, found.z_l - found.z_u
+    return Solution("optimal", np.array(found.x), dual, float(lp.cost @ found.x) + lp.offset)
