@@ -1,0 +1,96 @@
+"""`n.msep`: the functions of `components` and `model`, bound to a network."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Concatenate, ParamSpec, TypeVar
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_msep.components import records
+from pypsa_msep.components.ammonia_store import add_ammonia_store
+from pypsa_msep.components.battery import add_battery
+from pypsa_msep.components.cofiring_plant import add_cofiring_plant
+from pypsa_msep.components.contract import add_contract
+from pypsa_msep.components.electrolyzer import add_electrolyzer
+from pypsa_msep.components.fuel_cell import add_fuel_cell
+from pypsa_msep.components.haber_bosch import add_haber_bosch
+from pypsa_msep.components.hydrogen_store import add_hydrogen_store
+from pypsa_msep.components.staged import make_staged
+from pypsa_msep.model.carbon import add_carbon_budget, add_carbon_cap, carbon_limits
+from pypsa_msep.model.create import create_model
+from pypsa_msep.model.horizon import set_horizon
+from pypsa_msep.model.stage_network import stage_network
+from pypsa_msep.model.vintages import staged_table
+from pypsa_msep.results.accessor import ResultsAccessor
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def _method(
+    function: Callable[Concatenate[Network, Arguments], Result],
+) -> Callable[Concatenate[MsepAccessor, Arguments], Result]:
+    """A function of a network as a method, with its signature and its help."""
+
+    @wraps(function)
+    def method(self: MsepAccessor, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        return function(self._n, *args, **kwargs)
+
+    signature = inspect.signature(function)
+    network, *others = signature.parameters.values()
+    parameters = [network.replace(name="self", annotation=network.empty), *others]
+    method.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return method
+
+
+def _table(component: str, *roles: str) -> property:
+    def rows(self: MsepAccessor) -> pd.DataFrame:
+        records.meta(self._n)
+        table = self._n.c[component].static
+        table = table[records.text(table, "msep_role").isin(roles)]
+        unused = [key for key in table if key.startswith("msep_") and (records.text(table, key) == "").all()]
+        return table.drop(columns=unused)
+
+    return property(rows, doc=f"A copy of the {component} rows of this technology.")
+
+
+class MsepAccessor(ResultsAccessor):
+    """Multi-stage expansion planning: add technologies, stages and carbon limits, and read the plan."""
+
+    set_horizon = _method(set_horizon)
+    make_staged = _method(make_staged)
+    add_electrolyzer = _method(add_electrolyzer)
+    add_hydrogen_store = _method(add_hydrogen_store)
+    add_fuel_cell = _method(add_fuel_cell)
+    add_haber_bosch = _method(add_haber_bosch)
+    add_ammonia_store = _method(add_ammonia_store)
+    add_cofiring_plant = _method(add_cofiring_plant)
+    add_battery = _method(add_battery)
+    add_contract = _method(add_contract)
+    add_carbon_cap = _method(add_carbon_cap)
+    add_carbon_budget = _method(add_carbon_budget)
+    create_model = _method(create_model)
+    stage_network = _method(stage_network)
+
+    electrolyzers = _table("Process", "electrolyzer")
+    hydrogen_stores = _table("Store", "hydrogen_store")
+    fuel_cells = _table("Process", "fuel_cell")
+    haber_bosch_plants = _table("Process", "haber_bosch")
+    ammonia_stores = _table("Store", "ammonia_store")
+    cofiring_plants = _table("Generator", "cofiring_plant")
+    batteries = _table("StorageUnit", "battery")
+    contracts = _table("Generator", "purchase", "sale")
+
+    @property
+    def carbon_limits(self) -> pd.DataFrame:
+        """A copy of the GlobalConstraint rows of our caps and budgets."""
+        return carbon_limits(self._n).copy()
+
+    @property
+    def staged_assets(self) -> pd.DataFrame:
+        """The costs, lifetimes and limits of staged assets, by component, name and period."""
+        return staged_table(self._n)

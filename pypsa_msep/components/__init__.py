@@ -1,0 +1,1 @@
+"""One file a technology: how it is added to a network, and its own constraints."""

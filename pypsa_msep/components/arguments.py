@@ -1,0 +1,148 @@
+"""Checks of Python arguments that gather every fault into one error, before anything is changed."""
+
+from __future__ import annotations
+
+import difflib
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_msep.components import records
+from pypsa_msep.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+ByStage: TypeAlias = float | Sequence[float] | Mapping[int, float] | pd.Series
+Profile: TypeAlias = float | pd.Series
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+    words: str
+
+    def holds(self, values: Any) -> bool:
+        return bool(np.all((self.low <= values) & (values <= self.high)))
+
+
+_TINY, _HUGE = float(np.finfo(float).tiny), float(np.finfo(float).max)
+FINITE = Range(-_HUGE, _HUGE, "a finite number")
+AMOUNT = Range(0, _HUGE, "a finite number, 0 or more")
+POSITIVE = Range(_TINY, _HUGE, "a finite number above 0")
+LIMIT = Range(0, np.inf, "0 or more, or inf")
+DURATION = Range(_TINY, np.inf, "above 0, or inf")
+YEAR = Range(0, np.inf, "a year, or inf")
+SHARE = Range(0, 1, "between 0 and 1")
+EFFICIENCY = Range(_TINY, 1, "above 0 and at most 1")
+
+
+def suggestion(word: Any, known: Iterable[Any]) -> str:
+    close = difflib.get_close_matches(str(word), [str(name) for name in known], n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+class Check:
+    """The faults and doubts of one call. A faulty value reads as NaN, which trips no later comparison."""
+
+    def __init__(self, n: Network, call: str) -> None:
+        records.meta(n)
+        self.n = n
+        self.call = call
+        self.faults: list[str] = []
+        self.doubts: list[str] = []
+
+    def fault(self, message: str) -> None:
+        self.faults.append(message)
+
+    def doubt(self, message: str) -> None:
+        self.doubts.append(message)
+
+    def finish(self) -> None:
+        if self.faults:
+            raise InputError("\n- ".join([f"{self.call}:", *dict.fromkeys(self.faults)]))
+        for message in dict.fromkeys(self.doubts):
+            logger.warning("%s: %s", self.call, message)
+
+    def number(self, key: str, value: Any, allowed: Range) -> float:
+        if isinstance(value, Real) and not isinstance(value, bool) and allowed.holds(value):
+            return float(value)
+        shown = value if isinstance(value, Real) else repr(value) if isinstance(value, str | None) else "not one number"
+        self.fault(f"{key} is {shown}; it must be {allowed.words}.")
+        return np.nan
+
+    def profile(self, key: str, value: Any, allowed: Range) -> Profile:
+        """A number, or a Series over the snapshots."""
+        if not isinstance(value, pd.Series):
+            return self.number(key, value, allowed)
+        if not value.index.equals(self.n.snapshots):
+            self.fault(f"{key} is a Series whose index is not n.snapshots.")
+        elif not pd.api.types.is_numeric_dtype(value) or not allowed.holds(value.to_numpy(float, na_value=np.nan)):
+            self.fault(f"{key} must be {allowed.words} in every snapshot.")
+        else:
+            return value.astype(float)
+        return np.nan
+
+    def by_stage(
+        self, key: str, value: Any, allowed: Range, *, stages: pd.Index | None = None, gaps: bool = False
+    ) -> pd.Series:
+        """A number, a list with one value a stage, or a mapping by period, which may have `gaps`."""
+        stages = records.periods(self.n) if stages is None else stages
+        known = "no periods" if list(stages) == [records.NO_PERIOD] else f"the periods {list(stages)}"
+        if isinstance(value, np.ndarray | pd.Index):
+            value = value.tolist()
+        if isinstance(value, Mapping | pd.Series):
+            given = dict(value.items())
+            if strangers := [period for period in given if period not in list(stages)]:
+                self.fault(f"{key} has a value for {strangers[:5]}, but the network has {known}.")
+            elif len(given) < len(value):
+                self.fault(f"{key} has more than one value for a period.")
+            elif (missing := [period for period in stages if period not in given]) and not (gaps and given):
+                self.fault(f"{key} has no value for {missing}.")
+        elif isinstance(value, Sequence) and not isinstance(value, str):
+            if len(value) != len(stages):
+                self.fault(f"{key} has {len(value)} values, but the network has {known}.")
+            given = dict(zip(stages, value, strict=False))
+        else:
+            return pd.Series(self.number(key, value, allowed), index=stages)
+        checked = {p: self.number(f"{key} for {p}", given[p], allowed) for p in stages if p in given}
+        values = pd.Series(checked, dtype=float)
+        return values if gaps else values.reindex(stages)
+
+    def price(self, key: str, value: Any, allowed: Range = FINITE) -> Profile:
+        """A price by stage or by snapshot, as PyPSA takes it: one number if it never changes."""
+        snapshots = self.n.snapshots
+        if isinstance(value, pd.Series) and value.index.equals(snapshots):
+            return self.profile(key, value, allowed)
+        values = self.by_stage(key, value, allowed)
+        if values.nunique() <= 1:
+            return float(values.iloc[0])
+        return pd.Series(values.reindex(snapshots.get_level_values(0)).to_numpy(), index=snapshots)
+
+    def share_range(self, prefix: str, low: Any, high: Any) -> dict[str, Profile]:
+        """The attributes `{prefix}_min_pu` and `{prefix}_max_pu`."""
+        low_key, high_key = f"{prefix}_min_pu", f"{prefix}_max_pu"
+        low, high = self.profile(low_key, low, SHARE), self.profile(high_key, high, AMOUNT if prefix == "p" else SHARE)
+        if np.any(low > high):
+            self.fault(f"{low_key} is above {high_key}.")
+        if np.any(high > 2):
+            self.doubt(f"{high_key} is {np.max(high):g}. It is a share of capacity: write 90% as 0.9.")
+        return {low_key: low, high_key: high}
+
+    def buses(self, **buses: Any) -> None:
+        known = records.static(self.n, "Bus").index
+        for key, bus in buses.items():
+            if not isinstance(bus, str) or bus not in known:
+                self.fault(f"{key} is {bus!r}, which is not a bus of the network.{suggestion(bus, known)}")
+        if len({str(bus) for bus in buses.values()}) < len(buses):
+            self.fault(f"{' and '.join(buses)} must be different buses.")
+
+    def new_name(self, component: str, name: Any) -> None:
+        if not isinstance(name, str) or not name:
+            self.fault(f"name is {name!r}; it must be one non-empty string.")
+        elif name in records.static(self.n, component).index:
+            self.fault(f"The network already has a {component} named {name!r}.")

@@ -1,0 +1,99 @@
+"""What every `add_*` call shares: capacity and costs, PyPSA's own attributes, and the row itself."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_msep.components import records
+from pypsa_msep.components.arguments import AMOUNT, DURATION, FINITE, LIMIT, SHARE, YEAR, Check, suggestion
+from pypsa_msep.components.staged import staged_columns
+
+STAGED_ONLY = ("om_share", "retirement_cost", "existing_until")
+RANGES = {"lifetime": DURATION, "build_year": YEAR, "standing_loss": SHARE, "marginal_cost_storage": FINITE}
+
+
+class NewAsset(Check):
+    """One row to be: checked in full by `add`, which alone changes the network."""
+
+    def __init__(self, n: Network, call: str, component: str, name: str, role: str) -> None:
+        super().__init__(n, f"{call}({name!r})")
+        self.new_name(component, name)
+        self.component = component
+        self.name = name
+        self.role = role
+
+    def add(self, fixed: dict[str, Any], attributes: dict[str, Any], reserved: tuple[str, ...] = ()) -> None:
+        """Add the row from the technology's `fixed` attributes and the user's, who may not set the `reserved`."""
+        nominal = records.NOMINAL[self.component]
+        attributes = {key: value for key, value in attributes.items() if value is not None}
+        staged_keys = [key for key in STAGED_ONLY if key in attributes]
+        annuitised = "discount_rate" in attributes and "horizon" not in records.meta(self.n)
+        staged = bool(staged_keys) or ("overnight_cost" in attributes and not annuitised)
+        given = {}
+        if staged:
+            keys = (*STAGED_ONLY, "overnight_cost", "fom_cost", "lifetime")
+            given = {key: attributes.pop(key, None) for key in keys}
+            given["max_capacity"] = attributes.pop(f"{nominal}_max", None)
+            if attributes.get(f"{nominal}_extendable") is False and given["overnight_cost"] is not None:
+                self.fault(f"overnight_cost lets capacity be built: leave out either it or {nominal}_extendable.")
+            for key in {"capital_cost", "discount_rate"}.intersection(attributes):
+                self.fault(f"{key} does not apply to a staged asset, which is costed from overnight_cost and horizon.")
+        row = self._native(attributes, {*fixed, *reserved}) | fixed
+        if staged:
+            defaults = self.n.c[self.component].defaults["default"].to_dict()
+            as_given = pd.Series(defaults | row, name=self.name, dtype=object)
+            row |= staged_columns(self, self.component, as_given, given, f"{nominal}_max")
+        else:
+            self._size(row, nominal)
+        self.finish()
+        add_row(self.n, self.component, self.name, self.role, row)
+        if staged:
+            records.add_guard(self.n)
+
+    def _size(self, row: dict[str, Any], nominal: str) -> None:
+        """An ordinary PyPSA asset: extendable if it has a cost, else fixed."""
+        extendable = f"{nominal}_extendable"
+        costed = "capital_cost" in row or "overnight_cost" in row
+        if not (costed or nominal in row or row.get(extendable)):
+            self.fault(f"Give overnight_cost (staged capacity), capital_cost (one capacity) or {nominal} (fixed).")
+        if row.setdefault(extendable, costed):
+            row.setdefault(f"{nominal}_min", row.get(nominal, 0.0))
+        if row.get(f"{nominal}_min", 0) > row.get(f"{nominal}_max", np.inf):
+            self.fault(f"{nominal}_min, which is {nominal} unless given, is above {nominal}_max.")
+        if self.n.has_periods and "build_year" not in row and np.isfinite(row.get("lifetime", np.inf)):
+            row["build_year"] = self.n.periods[0]  # PyPSA's default, year 0, would end its life before it began
+
+    def _native(self, attributes: dict[str, Any], taken: set[str]) -> dict[str, Any]:
+        """Check PyPSA's own attributes by their declared types."""
+        defaults = self.n.c[self.component].defaults
+        inputs = defaults[defaults.status.str.startswith("Input")].drop("name")
+        row: dict[str, Any] = {}
+        for key, value in attributes.items():
+            if key in taken:
+                self.fault(f"{key} cannot be given for this technology.")
+            elif key not in inputs.index:
+                self.fault(f"{key} is not an argument.{suggestion(key, [*inputs.index, *STAGED_ONLY, *taken])}")
+            elif key == "marginal_cost":
+                row[key] = self.price(key, value)
+            elif (kind := inputs.at[key, "typ"]) in (str, bool):
+                if isinstance(value, str if kind is str else bool | np.bool_):
+                    row[key] = value
+                else:
+                    self.fault(f"{key} is {value!r}; it must be {'a string' if kind is str else 'True or False'}.")
+            else:
+                allowed = RANGES.get(key, LIMIT if key.endswith("_max") else FINITE if "_set" in key else AMOUNT)
+                checked = (self.profile if inputs.at[key, "varying"] else self.number)(key, value, allowed)
+                if not np.any(np.isnan(checked)):
+                    row[key] = checked
+        return row
+
+
+def add_row(n: Network, component: str, name: str, role: str, row: dict[str, Any]) -> None:
+    records.edit_meta(n)
+    if row["carrier"] and row["carrier"] not in records.static(n, "Carrier").index:
+        n.add("Carrier", row["carrier"])
+    n.add(component, name, msep_role=role, **row)

@@ -1,0 +1,75 @@
+"""Battery: equations (6) and its degradation cost (1f)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_msep.components import records
+from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, POSITIVE, SHARE, ByStage, Profile
+from pypsa_msep.components.asset import NewAsset
+from pypsa_msep.components.operation import Operation
+from pypsa_msep.components.store import cyclic
+
+
+def add_battery(
+    n: Network,
+    name: str,
+    bus: str,
+    *,
+    max_hours: float = 4.0,
+    efficiency_store: Profile = 0.95,
+    efficiency_dispatch: Profile = 0.95,
+    standing_loss: float = 4.2e-5,
+    e_min_pu: float = 0.1,
+    e_max_pu: float = 0.9,
+    degradation_cost: ByStage = 0.0,
+    **attributes: Any,
+) -> None:
+    """Add a StorageUnit that ends each stage as it began it. Its capacity and costs are per MW at the grid.
+
+    Parameters
+    ----------
+    max_hours : MWh of energy capacity per MW
+    efficiency_store, efficiency_dispatch : each way
+    standing_loss : share of the level lost in an hour
+    e_min_pu, e_max_pu : range of the level, as shares of energy capacity
+    degradation_cost : per MWh delivered, by stage
+    **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
+        `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a StorageUnit
+    """
+    new = NewAsset(n, "add_battery", "StorageUnit", name, "battery")
+    new.buses(bus=bus)
+    low, high = new.number("e_min_pu", e_min_pu, SHARE), new.number("e_max_pu", e_max_pu, SHARE)
+    if low > high:
+        new.fault("e_min_pu is above e_max_pu.")
+    loss = new.number("standing_loss", standing_loss, SHARE)
+    if loss > 0.02:
+        new.doubt(f"standing_loss is {loss:g}. It is a share an hour: 0.1% a day is 4.2e-5.")
+    other_cost = new.price("marginal_cost", attributes.pop("marginal_cost", 0.0))
+    fixed = {
+        "bus": bus,
+        "max_hours": new.number("max_hours", max_hours, POSITIVE),
+        "efficiency_store": new.profile("efficiency_store", efficiency_store, EFFICIENCY),
+        "efficiency_dispatch": new.profile("efficiency_dispatch", efficiency_dispatch, EFFICIENCY),
+        "standing_loss": loss,
+        "marginal_cost": new.price("degradation_cost", degradation_cost, AMOUNT) + other_cost,
+        "msep_e_min_pu": low,
+        "msep_e_max_pu": high,
+        **cyclic("StorageUnit", n.has_periods),
+    }
+    reserved = ("state_of_charge_initial", "state_of_charge_initial_per_period")
+    new.add(fixed, {"carrier": "battery"} | attributes, reserved)
+    records.add_guard(n)
+
+
+def constrain_batteries(operation: Operation) -> None:
+    """Keep the level within its range, in place of PyPSA's range from empty to full."""
+    batteries = operation.assets("StorageUnit", "battery")
+    if not batteries:
+        return
+    level = [(1.0, batteries.variable("state_of_charge"))]
+    for side, sign, column in (("lower", ">=", "msep_e_min_pu"), ("upper", "<=", "msep_e_max_pu")):
+        batteries.drop_native(f"state_of_charge-{side}")
+        batteries.limit(f"battery-level-{side}", level, sign, batteries.value(column) * batteries.value("max_hours"))

@@ -1,0 +1,143 @@
+"""Coal plant that may also burn ammonia: equations (7) and (4j)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_msep.components import records
+from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, SHARE, ByStage, Check, Profile
+from pypsa_msep.components.asset import NewAsset, add_row
+from pypsa_msep.components.operation import Assets, Operation
+from pypsa_msep.components.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
+from pypsa_msep.errors import InputError
+
+COAL_CO2 = 0.738 * 0.41  # t per MWh of fuel: the paper's t per MWh of output, at its plant's efficiency
+SUFFIX = " ammonia"
+
+
+def add_cofiring_plant(
+    n: Network,
+    name: str,
+    bus: str,
+    ammonia_bus: str | None = None,
+    *,
+    efficiency: Profile = 0.41,
+    co2_emissions: float | None = None,
+    ammonia_efficiency: Profile | None = None,
+    max_ammonia_share: ByStage = 1.0,
+    p_min_pu: Profile = 0.3,
+    p_max_pu: Profile = 1.0,
+    ramp_per_hour: float | None = None,
+    ramp_down_per_hour: float | None = None,
+    carrier: str = "coal",
+    **attributes: Any,
+) -> None:
+    """Add a plant whose coal-fired and ammonia-fired output share one capacity, in MW of power delivered.
+
+    The Generator `name` holds the capacity and the coal-fired output, whose cost per MWh is `marginal_cost`, by stage.
+    The Process `f"{name} ammonia"` holds the ammonia-fired output.
+
+    Parameters
+    ----------
+    bus, ammonia_bus : where it delivers power, and where it draws ammonia. Without the second it burns only coal.
+    efficiency, ammonia_efficiency : MWh of power per MWh of coal, and of ammonia (by default the same)
+    co2_emissions : t per MWh of coal, kept on the carrier. By default the carrier's own, or else 0.303.
+    max_ammonia_share : largest ammonia-fired share of output in any snapshot, by stage
+    p_min_pu, p_max_pu : range of the two outputs together, as shares of capacity
+    ramp_per_hour, ramp_down_per_hour : as for `add_haber_bosch`, on the two outputs together
+    **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
+        `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Generator
+    """
+    new = NewAsset(n, "add_cofiring_plant", "Generator", name, "cofiring_plant")
+    new.buses(**({"bus": bus} if ammonia_bus is None else {"bus": bus, "ammonia_bus": ammonia_bus}))
+    coal = ammonia = new.profile("efficiency", efficiency, EFFICIENCY)
+    if ammonia_efficiency is not None:
+        ammonia = new.profile("ammonia_efficiency", ammonia_efficiency, EFFICIENCY)
+    share = new.by_stage("max_ammonia_share", max_ammonia_share, SHARE)
+    if ammonia_bus is not None:
+        new.new_name("Process", f"{name}{SUFFIX}")
+    elif ammonia_efficiency is not None or (share.max() > 0 and share.min() < 1):
+        new.doubt("Without an ammonia_bus the plant burns no ammonia.")
+    emissions = _carrier_emissions(new, str(carrier), co2_emissions)
+    fixed = {
+        "bus": bus,
+        "efficiency": coal,
+        **new.share_range("p", p_min_pu, p_max_pu),
+        **ramp_columns(new, ramp_per_hour, ramp_down_per_hour),
+    }
+    new.add(fixed, {"carrier": carrier or "coal"} | attributes, (*NATIVE_RAMPS, "committable", "maintainable", "sign"))
+    if emissions is not None:
+        records.write(n, "Carrier", carrier or "coal", {"co2_emissions": emissions})
+    if ammonia_bus is not None:
+        firing = {
+            "bus0": ammonia_bus,
+            "rate0": -1 / ammonia,
+            "bus1": bus,
+            "rate1": 1.0,
+            "carrier": "ammonia firing",
+            "msep_plant": name,
+            "msep_max_ammonia_share": records.encode(share),
+        }
+        add_row(n, "Process", f"{name}{SUFFIX}", "ammonia_firing", firing)
+    records.add_guard(n)
+
+
+def _carrier_emissions(check: Check, carrier: str, given: float | None) -> float | None:
+    """The emission factor to put on the carrier, or None if it has its own."""
+    own = records.static(check.n, "Carrier")["co2_emissions"].get(carrier, 0.0)
+    factor = COAL_CO2 if given is None else check.number("co2_emissions", given, AMOUNT)
+    if factor > 2:
+        check.doubt(f"co2_emissions is {factor:g}. It is in t per MWh of fuel, about 0.3 for coal.")
+    if own:
+        if given is not None and abs(factor - own) > 1e-9:
+            check.fault(f"co2_emissions is {factor:g}, but carrier {carrier!r} has {own:g}. Name another carrier.")
+        return None
+    if factor and any((records.static(check.n, kind)["carrier"] == carrier).any() for kind in records.NOMINAL):
+        check.doubt(f"Carrier {carrier!r} had no co2_emissions. It gets {factor:g}, also for its other assets.")
+    return factor
+
+
+def plants_of(n: Network, firing: pd.DataFrame) -> pd.Index:
+    """The Generator whose capacity each of these ammonia-firing rows shares."""
+    known = records.with_role(n, "Generator", "cofiring_plant").index
+    plants = []
+    for name, plant in records.text(firing, "msep_plant").items():
+        # A name that looks like a number does not come back from CSV as it was.
+        found = [each for each in (plant, str(name).removesuffix(SUFFIX)) if each in known]
+        if not found or found[0] in plants:
+            raise InputError(
+                f"Process {name!r} burns ammonia in the plant {plant!r}, which is missing or has another such process. "
+                "Remove the process, or correct its msep_plant."
+            )
+        plants.append(found[0])
+    return pd.Index(plants, name="name", dtype=object)
+
+
+def constrain_cofiring_plants(operation: Operation) -> None:
+    firing = operation.assets("Process", "ammonia_firing")
+    paired = plants_of(operation.n, firing.table)
+    plants = operation.assets("Generator", "cofiring_plant")
+    if coal_only := plants.select(~plants.names.isin(paired)):
+        limit_ramps(coal_only, "coal", [coal_only.variable("p")])
+    if not firing:
+        return
+    plants = Assets(operation, "Generator", records.static(operation.n, "Generator").loc[paired])
+    coal, ammonia = plants.variable("p"), firing.variable("p")
+    output = [(1.0, ammonia), (1.0, coal)]
+
+    # PyPSA's range would hold for coal alone, and the process has no capacity of its own.
+    firing.drop_native("p-upper")
+    plants.drop_native("p-upper")
+    plants.drop_native("p-lower")
+    plants.add_rows("cofiring-coal", [(1.0, coal)], ">=")
+    minimum = plants.series("p_min_pu")
+    plants.limit("cofiring-lower", output, ">=", minimum, where=(minimum > 0).any(axis=(0, 1)))
+    plants.limit("cofiring-upper", output, "<=", plants.series("p_max_pu"))
+
+    share = firing.by_stage("msep_max_ammonia_share", 1.0)
+    firing.add_rows("cofiring-share", [(1 - share, ammonia), (-share, coal)], "<=", where=np.any(share < 1, axis=0))
+    limit_ramps(plants, "cofiring", [ammonia, coal])

@@ -1,0 +1,42 @@
+"""Electrolyser: equations (3a) and (3b)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_msep.components.arguments import EFFICIENCY, Profile
+from pypsa_msep.components.asset import NewAsset
+
+
+def add_electrolyzer(
+    n: Network,
+    name: str,
+    bus: str,
+    hydrogen_bus: str,
+    *,
+    efficiency: Profile = 0.6,
+    p_min_pu: Profile = 0.05,
+    p_max_pu: Profile = 1.0,
+    **attributes: Any,
+) -> None:
+    """Add a Process that makes hydrogen. Its capacity and its dispatch `p` are MW of power drawn.
+
+    Parameters
+    ----------
+    bus, hydrogen_bus : where it draws power, and where it delivers hydrogen
+    efficiency : MWh of hydrogen per MWh of power
+    p_min_pu, p_max_pu : load range, as shares of capacity
+    **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
+        `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Process
+    """
+    new = NewAsset(n, "add_electrolyzer", "Process", name, "electrolyzer")
+    new.buses(bus=bus, hydrogen_bus=hydrogen_bus)
+    ports = {
+        "bus0": bus,
+        "rate0": -1.0,
+        "bus1": hydrogen_bus,
+        "rate1": new.profile("efficiency", efficiency, EFFICIENCY),
+    }
+    new.add(ports | new.share_range("p", p_min_pu, p_max_pu), {"carrier": "electrolyzer"} | attributes)

@@ -1,0 +1,38 @@
+"""Fuel cell: equations (3f) and (3g)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_msep.components.arguments import EFFICIENCY, Profile
+from pypsa_msep.components.asset import NewAsset
+
+
+def add_fuel_cell(
+    n: Network,
+    name: str,
+    bus: str,
+    hydrogen_bus: str,
+    *,
+    efficiency: Profile = 0.5,
+    p_min_pu: Profile = 0.0,
+    p_max_pu: Profile = 1.0,
+    **attributes: Any,
+) -> None:
+    """Add a Process that makes power from hydrogen. Its capacity and its dispatch `p` are MW of power delivered.
+
+    Parameters
+    ----------
+    bus, hydrogen_bus : where it delivers power, and where it draws hydrogen
+    efficiency : MWh of power per MWh of hydrogen
+    p_min_pu, p_max_pu : load range, as shares of capacity
+    **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
+        `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Process
+    """
+    new = NewAsset(n, "add_fuel_cell", "Process", name, "fuel_cell")
+    new.buses(bus=bus, hydrogen_bus=hydrogen_bus)
+    hydrogen = 1 / new.profile("efficiency", efficiency, EFFICIENCY)
+    ports = {"bus0": hydrogen_bus, "rate0": -hydrogen, "bus1": bus, "rate1": 1.0}
+    new.add(ports | new.share_range("p", p_min_pu, p_max_pu), {"carrier": "fuel cell"} | attributes)

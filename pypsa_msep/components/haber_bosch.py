@@ -1,0 +1,126 @@
+"""Haber-Bosch synthesis: equations (4a) to (4f)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pypsa import Network
+
+from pypsa_msep.components import records
+from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, POSITIVE, Profile
+from pypsa_msep.components.asset import NewAsset
+from pypsa_msep.components.operation import Assets, Operation
+from pypsa_msep.components.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
+from pypsa_msep.errors import InputError
+
+NEGLIGIBLE_LAG = 1e-9
+
+
+def add_haber_bosch(
+    n: Network,
+    name: str,
+    bus: str,
+    hydrogen_bus: str,
+    ammonia_bus: str,
+    *,
+    efficiency: Profile = 0.861,
+    electricity_input: Profile = 0.116,
+    p_min_pu: Profile = 0.3,
+    p_max_pu: Profile = 1.0,
+    ramp_per_hour: float | None = 0.2,
+    ramp_down_per_hour: float | None = None,
+    setpoint_hours: float | None = None,
+    transition_hours: float = 2.0,
+    **attributes: Any,
+) -> None:
+    """Add a Process that makes ammonia. Its capacity and its dispatch `p` are MW of ammonia delivered.
+
+    Parameters
+    ----------
+    bus, hydrogen_bus, ammonia_bus : where it draws power, draws hydrogen and delivers ammonia
+    efficiency : MWh of ammonia per MWh of hydrogen
+    electricity_input : MWh of power per MWh of ammonia
+    p_min_pu, p_max_pu : load range, as shares of capacity
+    ramp_per_hour : largest change of output in an hour, up or down, as a share of capacity; None for no limit
+    ramp_down_per_hour : a different limit downwards
+    setpoint_hours : hours for which each set point holds; None lets output move in every snapshot
+    transition_hours : time constant with which output follows a new set point
+    **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
+        `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Process
+    """
+    new = NewAsset(n, "add_haber_bosch", "Process", name, "haber_bosch")
+    new.buses(bus=bus, hydrogen_bus=hydrogen_bus, ammonia_bus=ammonia_bus)
+    held = 0.0 if setpoint_hours is None else new.number("setpoint_hours", setpoint_hours, POSITIVE)
+    new.faults += _misfit(name, held, n.snapshot_weightings["stores"].to_numpy())
+    fixed = {
+        "bus0": hydrogen_bus,
+        "rate0": -1 / new.profile("efficiency", efficiency, EFFICIENCY),
+        "bus1": ammonia_bus,
+        "rate1": 1.0,
+        "bus2": bus,
+        "rate2": -new.profile("electricity_input", electricity_input, AMOUNT),
+        "msep_setpoint_hours": held,
+        "msep_transition_hours": new.number("transition_hours", transition_hours, AMOUNT),
+        **new.share_range("p", p_min_pu, p_max_pu),
+        **ramp_columns(new, ramp_per_hour, ramp_down_per_hour),
+    }
+    new.add(fixed, {"carrier": "haber-bosch"} | attributes, (*NATIVE_RAMPS, "committable", "maintainable"))
+    records.add_guard(n)
+
+
+def constrain_haber_bosch(operation: Operation) -> None:
+    plants = operation.assets("Process", "haber_bosch")
+    if not plants:
+        return
+    swing = np.ones((len(operation.hours), len(plants)))
+    held = records.number(plants.table, "msep_setpoint_hours").to_numpy() > operation.hours.min()
+    if held.any():
+        swing[:, held] = _follow_setpoints(plants.select(held))
+    limit_ramps(plants, "haber-bosch", [plants.variable("p")], swing)
+
+
+def _follow_setpoints(plants: Assets) -> np.ndarray:
+    """Add equation (4b). Return how far output can move into each snapshot, as a share of the load range."""
+    operation = plants.operation
+    blocks = [
+        _blocks(operation, str(name), row["msep_setpoint_hours"], row["msep_transition_hours"])
+        for name, row in plants.table.iterrows()
+    ]
+    start, previous, lag = (np.stack(parts, axis=1) for parts in zip(*blocks, strict=True))
+    is_start = start == np.arange(len(start))[:, None]
+    output, each = plants.variable("p"), np.arange(len(plants))
+    setpoint = plants.add_variable("setpoint", where=is_start)
+    terms = [(1.0, output), (lag - 1, setpoint[:, start, each]), (-lag, setpoint[:, previous, each])]
+    plants.add_rows("haber-bosch-lag", terms, "=")
+    for side, sign, column in (("lower", ">=", "p_min_pu"), ("upper", "<=", "p_max_pu")):
+        plants.limit(f"haber-bosch-setpoint-{side}", [(1.0, setpoint)], sign, plants.series(column))
+        # Output lies between two set points, so a range that they keep needs no rows of its own.
+        plants.drop_native(f"p-{side}", plants.is_constant(column))
+    before = np.roll(lag, 1, axis=0)
+    return np.where(is_start, np.maximum(1 - lag, before), before - lag)
+
+
+def _blocks(operation: Operation, name: str, held: float, transition: float) -> tuple[np.ndarray, ...]:
+    """By snapshot: the first snapshot of its block, that of the block before, and the mean lag a(i)."""
+    hours = operation.hours
+    if faults := _misfit(name, held, hours):
+        raise InputError(faults[0])
+    clock = np.cumsum(hours) - hours
+    block = np.floor((clock - clock[operation.first]) / held + 1e-6)
+    is_start = operation.is_first | (block != np.roll(block, 1))
+    start = np.maximum.accumulate(np.where(is_start, np.arange(len(hours)), 0))
+    previous = start[np.where(operation.is_first[start], operation.last, start - 1)]
+    lag = np.zeros(len(hours))
+    if transition > 0:
+        steps = np.maximum(hours / transition, 1e-12)
+        lag = np.exp((clock[start] - clock) / transition) * -np.expm1(-steps) / steps
+    return start, previous, np.where(lag < NEGLIGIBLE_LAG, 0.0, lag)
+
+
+def _misfit(name: str, held: float, hours: np.ndarray) -> list[str]:
+    """Even snapshots must tile a block. Uneven ones belong to the block in which they start."""
+    step = hours[0]
+    if np.ptp(hours) == 0 and 0 < step < held and abs(held / step - round(held / step)) > 1e-6:
+        return [f"setpoint_hours of {name!r} is {held:g}; it must be a multiple of the snapshots' {step:g} hours."]
+    return []

@@ -1,0 +1,36 @@
+"""Ramp limits per hour, whatever the length of a snapshot: equation (4d)."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pypsa_msep.components.arguments import LIMIT, Check
+from pypsa_msep.components.operation import Assets
+
+# PyPSA's limits are per snapshot, and know nothing of ammonia-fired output.
+NATIVE_RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
+
+
+def ramp_columns(check: Check, up: float | None, down: float | None) -> dict[str, float]:
+    """A limit given for one direction holds for both."""
+    rise = np.inf if up is None else check.number("ramp_per_hour", up, LIMIT)
+    fall = rise if down is None else check.number("ramp_down_per_hour", down, LIMIT)
+    if 1 < rise < np.inf:
+        check.doubt(f"ramp_per_hour is {rise:g}, which never binds. It is a share of capacity: write 20% as 0.2.")
+    return {"msep_ramp_up_per_hour": rise, "msep_ramp_down_per_hour": fall}
+
+
+def limit_ramps(assets: Assets, name: str, outputs: list[np.ndarray], swing: ArrayLike = 1.0) -> None:
+    """Limit the change in the sum of `outputs` between the snapshots of a stage.
+
+    A row is left out where it cannot bind: output moves by at most `swing` times its load range.
+    """
+    operation = assets.operation
+    hours = (operation.hours + np.roll(operation.hours, 1))[:, None] / 2  # between the snapshots' middles
+    load_range = assets.series("p_max_pu").max(axis=(0, 1)) - assets.series("p_min_pu").min(axis=(0, 1))
+    for direction, sign in (("up", 1.0), ("down", -1.0)):
+        share = assets.value(f"msep_ramp_{direction}_per_hour") * hours
+        binds = ~operation.is_first[:, None] & (share < load_range * swing)
+        change = [term for output in outputs for term in ((sign, output), (-sign, np.roll(output, 1, axis=1)))]
+        assets.limit(f"{name}-ramp-{direction}", change, "<=", np.where(binds, share, 0), where=binds)

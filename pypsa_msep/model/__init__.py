@@ -1,0 +1,1 @@
+"""From a network to its linopy model, and from the solution back."""

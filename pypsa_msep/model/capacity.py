@@ -1,0 +1,121 @@
+"""The investment part of the model: what is built, retired and in service in each stage. Equations (2)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy import Model
+
+from pypsa_msep.components import records, rows
+from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.model.costs import UnitCosts
+from pypsa_msep.model.vintages import StagedAsset
+
+KINDS = ("capacity", "built", "existing", "retired")
+
+
+@dataclass(frozen=True)
+class Investment:
+    """One asset's variables, as labels or as their solution."""
+
+    capacity: np.ndarray  # by stage
+    size: np.ndarray  # by vintage
+    retired: np.ndarray  # [vintage, stage]
+
+    @property
+    def built(self) -> np.ndarray:
+        return self.size[1:]
+
+
+def is_master(variable: str) -> bool:
+    """Whether a variable is an investment decision, which belongs to no stage's block despite its periods."""
+    return variable in {f"msep-{component}-{kind}" for component in records.NOMINAL for kind in KINDS}
+
+
+def add_staged_capacity(m: Model, assets: list[StagedAsset]) -> None:
+    for component in records.NOMINAL:
+        if group := [asset for asset in assets if asset.component == component]:
+            _add_variables(m, group)
+            _add_stock(m, group)
+            _add_retirement_limits(m, group)
+
+
+def add_investment_costs(m: Model, assets: list[StagedAsset]) -> None:
+    """Existing capacity is a fixed variable, so the objective holds its O&M without a constant."""
+    if not assets:
+        return
+    labels, costs = [], []
+    for asset in assets:
+        variables, unit = investment(m, asset), UnitCosts(asset)
+        labels += [variables.size, variables.retired[asset.may_retire]]
+        costs += [unit.of_size(), unit.of_retiring()[asset.may_retire]]
+    total = rows.expression(m, xr.DataArray(0), np.concatenate(labels), np.concatenate(costs))
+    m.add_objective(m.objective.expression + total, overwrite=True)
+
+
+def investment(m: Model, asset: StagedAsset, field: str = "labels") -> Investment:
+    """The `labels` of an asset's variables, or their `solution`."""
+    vintages, stages = asset.serves.shape
+    missing = ABSENT if field == "labels" else 0.0
+
+    def read(kind: str, *shape: int) -> np.ndarray:
+        name = f"msep-{asset.component}-{kind}"
+        if name not in m.variables:
+            return np.full(shape, missing)
+        data = m.variables[name].data
+        at = data.indexes["name"].get_loc(asset.name)
+        return np.where(data["labels"].values[..., at] == ABSENT, missing, data[field].values[..., at])
+
+    size = np.append(read("existing"), read("built", stages))
+    return Investment(read("capacity", stages), size, read("retired", vintages, stages))
+
+
+def _grid(group: list[StagedAsset], values: list, *dims: str) -> xr.DataArray:
+    """One array for each asset, stacked along a last dimension of names."""
+    periods = group[0].horizon.periods
+    coords = {"period": periods, "vintage": pd.Index([0, *periods]), "name": [asset.name for asset in group]}
+    return xr.DataArray(np.stack(values, axis=-1), [(dim, np.asarray(coords[dim])) for dim in (*dims, "name")])
+
+
+def _add_variables(m: Model, group: list[StagedAsset]) -> None:
+    def add(kind: str, mask: xr.DataArray, lower: float | xr.DataArray, upper: float | xr.DataArray) -> None:
+        if mask.any() or kind == "capacity":
+            m.add_variables(lower, upper, coords=mask.coords, mask=mask, name=f"msep-{group[0].component}-{kind}")
+
+    add(
+        "capacity",
+        _grid(group, [asset.active for asset in group], "period"),
+        _grid(group, [asset.active * max(asset.min_capacity, 0.0) for asset in group], "period"),
+        _grid(group, [asset.max_capacity for asset in group], "period"),
+    )
+    add("built", _grid(group, [asset.may_build for asset in group], "period"), 0.0, np.inf)
+    existing = _grid(group, [asset.existing * asset.serves[0].any() for asset in group])
+    add("existing", existing > 0, existing, existing)
+    add("retired", _grid(group, [asset.may_retire for asset in group], "vintage", "period"), 0.0, np.inf)
+
+
+def _add_stock(m: Model, group: list[StagedAsset]) -> None:
+    """Capacity in service is the vintages that serve, less what has been retired of them."""
+    variables = [investment(m, asset) for asset in group]
+    stock = []
+    for stage in range(len(group[0].horizon.periods)):
+        for asset, own in zip(group, variables, strict=True):
+            serving = asset.serves[:, stage]
+            retired = own.retired[serving if asset.wears_out else [0], : stage + 1]
+            added, removed = own.size[serving], np.append(own.capacity[stage], retired[retired != ABSENT])
+            stock.append((np.append(removed, added), np.repeat([1.0, -1.0], [len(removed), len(added)])))
+    mask = _grid(group, [asset.active for asset in group], "period")
+    rows.add_rows(m, f"msep-{group[0].component}-stock", mask, *rows.pad(stock), "=", 0.0)
+
+
+def _add_retirement_limits(m: Model, group: list[StagedAsset]) -> None:
+    """No vintage retires more than its size. Without vintages, a capacity of 0 or more already says so."""
+    mask = _grid(group, [asset.may_retire.any(axis=1) & asset.wears_out for asset in group], "vintage")
+    if mask.any():
+        variables = [investment(m, asset) for asset in group]
+        labels = np.stack([np.column_stack([own.size, own.retired]) for own in variables], axis=1)
+        signs = np.append(-1.0, np.ones(labels.shape[-1] - 1))
+        rows.add_rows(m, f"msep-{group[0].component}-retirable", mask, labels, signs, "<=", 0.0)

@@ -1,0 +1,86 @@
+"""The whole model, step by step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from linopy import Model
+from pypsa import Network
+
+from pypsa_msep.components import records
+from pypsa_msep.components.battery import constrain_batteries
+from pypsa_msep.components.cofiring_plant import constrain_cofiring_plants
+from pypsa_msep.components.contract import constrain_contracts
+from pypsa_msep.components.haber_bosch import constrain_haber_bosch
+from pypsa_msep.components.operation import Operation
+from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.components.store import close_cycles
+from pypsa_msep.errors import InputError
+from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity, is_master
+from pypsa_msep.model.carbon import add_carbon_limits, warn_of_uncovered_emitters
+from pypsa_msep.model.horizon import name_snapshots
+from pypsa_msep.model.native import create_native_model
+from pypsa_msep.model.nominal import tie_to_stages
+from pypsa_msep.model.vintages import staged_assets
+
+__all__ = ["create_model", "is_master", "prefer_low"]
+
+
+def create_model(
+    n: Network,
+    snapshots: Sequence | None = None,
+    multi_investment_periods: bool | None = None,
+    extra_functionality: Callable[[Network, pd.Index], None] | None = None,
+    **kwargs: Any,
+) -> Model:
+    """Build `n.model`: PyPSA's linopy model with staged capacity, our technologies' constraints and carbon limits.
+
+    Parameters
+    ----------
+    snapshots : as for `n.optimize()`; with staged assets, some of every period
+    multi_investment_periods : by default, whether the network has periods
+    extra_functionality : called with the network and the snapshots, to add rows or costs of your own
+    **kwargs : passed to `n.optimize.create_model`
+    """
+    records.meta(n)
+    by_period = n.has_periods if multi_investment_periods is None else bool(multi_investment_periods)
+    name_snapshots(n)
+    close_cycles(n, by_period)
+    assets = staged_assets(n)
+    if assets and not by_period:
+        raise InputError("The network has staged assets, so multi_investment_periods cannot be False.")
+
+    m = create_native_model(n, snapshots, by_period, assets, kwargs)
+    operation = Operation(n)
+    if assets and len(np.unique(operation.stage)) < len(n.periods):
+        raise InputError(
+            "Staged assets need snapshots in every period. For a run of one stage, use n.msep.stage_network."
+        )
+    constrain_batteries(operation)
+    constrain_haber_bosch(operation)
+    constrain_cofiring_plants(operation)
+    constrain_contracts(operation)
+    add_carbon_limits(operation)
+    warn_of_uncovered_emitters(n)
+    add_staged_capacity(m, assets)
+    add_investment_costs(m, assets)
+    if extra_functionality:
+        extra_functionality(n, operation.snapshots)
+    tie_to_stages(n, assets)
+    return m
+
+
+def prefer_low(n: Network) -> np.ndarray:
+    """Labels of the outputs that could burn free power in circles. Among equal plans, curtailing is preferred."""
+    operation = Operation(n)
+    labels = [
+        operation.labels(f"{component}-{variable}", records.with_role(n, component, *roles).index).ravel()
+        for component, variable, roles in (
+            ("Process", "p", ("fuel_cell", "ammonia_firing")),
+            ("StorageUnit", "p_dispatch", ("battery",)),
+        )
+    ]
+    return np.concatenate([each[each != ABSENT] for each in labels])

@@ -1,0 +1,71 @@
+"""Letting PyPSA build its part of the model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import pypsa
+from linopy import Model
+from linopy.constants import TERM_DIM
+from pypsa import Network
+from pypsa.optimization.optimize import OptimizationAccessor
+
+from pypsa_msep.components import records
+from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.model.nominal import nominal_labels
+from pypsa_msep.model.vintages import StagedAsset
+
+pypsa_create_model = OptimizationAccessor.create_model  # as it was before `guards` wrapped it
+
+
+def create_native_model(
+    n: Network, snapshots: Sequence | None, by_period: bool, assets: list[StagedAsset], kwargs: dict[str, Any]
+) -> Model:
+    """PyPSA's model, with the checks and the effective defaults of `n.optimize()`."""
+    kwargs = dict(kwargs)
+    if kwargs.get("include_objective_constant") is None:
+        kwargs["include_objective_constant"] = pypsa.options.params.optimize.include_objective_constant is not False
+    with ExitStack() as stack:
+        stack.enter_context(guard_lifted(n))
+        if kwargs.pop("consistency_check", True):
+            n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
+        if assets:
+            # PyPSA refuses a model without costs, and those of staged assets are still to come.
+            token = assets[0]
+            stack.enter_context(_changed(n, token.component, token.name, "capital_cost", 1.0))
+            stack.enter_context(_changed(n, token.component, token.name, records.NOMINAL[token.component], 0.0))
+        m = pypsa_create_model(n.optimize, snapshots, by_period, consistency_check=False, **kwargs)
+    if assets:
+        _remove_nominal_costs(m, assets)
+    return m
+
+
+def _remove_nominal_costs(m: Model, assets: list[StagedAsset]) -> None:
+    """Take staged assets' nominal variables out of the objective, where all but the token cost nothing."""
+    costs = m.objective.expression
+    nominal = costs.vars.isin(nominal_labels(m, assets))
+    unused = nominal.any([dim for dim in nominal.dims if dim != TERM_DIM])  # a quadratic term has two factors
+    data = costs.data.assign(vars=costs.vars.where(~nominal, ABSENT), coeffs=costs.coeffs.where(~unused, 0.0))
+    m.add_objective(type(costs)(data, m), overwrite=True)
+
+
+@contextmanager
+def guard_lifted(n: Network) -> Iterator[None]:
+    with _changed(n, "GlobalConstraint", records.GUARD, "type", ""):
+        yield
+
+
+@contextmanager
+def _changed(n: Network, component: str, name: str, column: str, value: Any) -> Iterator[None]:
+    table = records.static(n, component)
+    if name not in table.index:
+        yield
+        return
+    before = table.at[name, column]
+    records.write(n, component, name, {column: value})
+    try:
+        yield
+    finally:
+        records.write(n, component, name, {column: before})

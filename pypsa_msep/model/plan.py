@@ -1,0 +1,128 @@
+"""The plan in the network: written after a solve, cleared before one, and read without linopy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_msep.components import records
+from pypsa_msep.components.cofiring_plant import plants_of
+from pypsa_msep.components.operation import series_values
+from pypsa_msep.errors import SolveError
+from pypsa_msep.model.capacity import Investment, investment
+from pypsa_msep.model.carbon import carbon_prices
+from pypsa_msep.model.costs import UnitCosts
+from pypsa_msep.model.nominal import EVERY_STAGE
+from pypsa_msep.model.vintages import StagedAsset, staged_assets
+
+COLUMNS = ["capacity", "existing", "built", "retired", "expired", "investment", "om", "retirement", "salvage"]
+
+
+def write_results(n: Network) -> None:
+    """Complete what PyPSA has assigned from the solved `n.model`."""
+    plan = [_record(asset, investment(n.model, asset, "solution")) for asset in staged_assets(n)]
+    for entry in plan:
+        optimal = f"{records.NOMINAL[entry['component']]}_opt"
+        records.write(n, entry["component"], entry["name"], {optimal: max(entry["capacity"])})
+    _size_shared_capacity(n)
+    _sum_duals_over_stages(n)
+    records.edit_meta(n)["results"].update(plan=plan, carbon_price=carbon_prices(n))
+
+
+def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:
+    size, retired = np.maximum(solution.size, 0), np.maximum(solution.retired, 0)
+    by_vintage = asset.in_service(size, retired)
+    before = np.pad(by_vintage[:, :-1], ((0, 0), (1, 0)))
+    columns = {
+        "capacity": np.maximum(solution.capacity, 0),
+        "existing": size[0] * (np.diff(asset.serves[0].astype(int), prepend=0) == 1),
+        "built": size[1:],
+        "retired": retired.sum(axis=0),
+        "expired": (before * ~asset.serves).sum(axis=0),
+        "vintages": by_vintage,
+        "period": asset.horizon.start,
+        **UnitCosts(asset).of_plan(size, retired),
+    }
+    return {"component": asset.component, "name": asset.name} | {key: value.tolist() for key, value in columns.items()}
+
+
+def _size_shared_capacity(n: Network) -> None:
+    """Rows with no capacity of their own report their plant's, or their largest flow."""
+    firing = records.with_role(n, "Process", "ammonia_firing")
+    for name, plant in zip(firing.index, plants_of(n, firing), strict=True):
+        records.write(n, "Process", name, {"p_nom_opt": records.static(n, "Generator").at[plant, "p_nom_opt"]})
+    for name in records.with_role(n, "Generator", "purchase", "sale").index:
+        flow = np.nan_to_num(series_values(n, "Generator", "p", pd.Index([name])))
+        records.write(n, "Generator", name, {"p_nom_opt": max(flow.max(), 0.0)})
+
+
+def _sum_duals_over_stages(n: Network) -> None:
+    """A global constraint that holds in every stage is worth the sum of its copies."""
+    table, constraints = n.c["GlobalConstraint"].static, n.model.constraints
+    for name in records.static(n, "GlobalConstraint").index:
+        row = f"{EVERY_STAGE}GlobalConstraint-{name}"
+        if row in constraints and "dual" in constraints[row].data:
+            table.loc[table.index.get_level_values("name") == name, "mu"] = constraints[row].dual.sum("period").values
+
+
+def clear_results(n: Network, snapshots: Sequence | None = None) -> None:
+    """Remove what an earlier solve left. Series are kept outside `snapshots`, where a rolling horizon reads them."""
+    forget_plan(n)
+    n._objective = None
+    partly = snapshots is not None and len(snapshots) < len(n.snapshots)
+    for c in n.components:
+        outputs = c.defaults[c.defaults["status"] == "Output"]
+        for key, frame in list(c.dynamic.items()):
+            if frame.empty or not (key in outputs.index or key.startswith("mu_")):
+                continue
+            if partly:
+                frame.loc[snapshots] = float(outputs["default"].get(key, np.nan))
+            else:
+                c.dynamic[key] = frame.iloc[:, :0].copy()
+        for key in outputs.index.intersection(c.static.columns):
+            if key.endswith("_opt") or key == "mu":
+                c.static[key] = float(outputs.at[key, "default"])
+
+
+def forget_plan(n: Network) -> None:
+    if records.meta(n):
+        records.edit_meta(n)["results"] = {}
+
+
+def _entries(n: Network) -> list[dict[str, Any]]:
+    """The plan of each staged asset, refused if the network is no longer the one that was solved."""
+    plan = records.meta(n).get("results", {}).get("plan")
+    if not n.is_solved or (plan is None and records.has_staged(n)):
+        raise SolveError("The network has no plan: solve it with n.optimize_msep().")
+    plan = plan or []
+    staged = {(c, name) for c in records.NOMINAL for name, active in records.staged(n, c)["active"].items() if active}
+    same_periods = all(entry["period"] == list(n.periods) for entry in plan)
+    if not same_periods or staged != {(entry["component"], entry["name"]) for entry in plan}:
+        raise SolveError("Staged assets or periods have changed since the solve: call n.optimize_msep() again.")
+    return plan
+
+
+def read(n: Network) -> pd.DataFrame:
+    """Staged assets by (component, name, period): capacity and its changes, and present costs. Salvage is a gain."""
+    plan = _entries(n)
+    keys = [(entry["component"], entry["name"], period) for entry in plan for period in entry["period"]]
+    index = pd.MultiIndex.from_tuples(keys, names=["component", "name", "period"])
+    columns = {key: [value for entry in plan for value in entry[key]] for key in COLUMNS}
+    return pd.DataFrame(columns, index=index, dtype=float)
+
+
+def vintages(n: Network) -> pd.Series:
+    """Capacity in service by (component, name, vintage, period). Vintage 0 is the existing capacity."""
+    found = {
+        (entry["component"], entry["name"], vintage, period): capacity
+        for entry in _entries(n)
+        for vintage, by_stage in zip([0, *entry["period"]], entry["vintages"], strict=True)
+        for period, capacity in zip(entry["period"], by_stage, strict=True)
+        if period >= vintage
+    }
+    index = pd.MultiIndex.from_tuples(list(found), names=["component", "name", "vintage", "period"])
+    return pd.Series(list(found.values()), index=index, dtype=float, name="capacity")
