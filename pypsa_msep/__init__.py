@@ -1,1 +1,39 @@
-"""Multi-stage expansion planning for PyPSA."""
+"""Multi-stage expansion planning for PyPSA. Importing it adds `n.optimize_msep` and `n.msep` to every network."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import pypsa
+
+from pypsa_msep.accessor import MsepAccessor
+from pypsa_msep.errors import InputError, SolveError
+from pypsa_msep.model import guards
+from pypsa_msep.optimize import optimize_msep
+
+if TYPE_CHECKING:
+    from pypsa_msep.study import read_study
+    from pypsa_msep.study.profiles import read_profile
+
+__all__ = ["InputError", "SolveError", "read_profile", "read_study"]
+
+# Imported at first use, to keep `import pypsa_msep` light.
+_LAZY = {
+    "read_profile": "pypsa_msep.study.profiles",
+    "read_study": "pypsa_msep.study",
+}
+
+pypsa.Network.optimize_msep = optimize_msep  # type: ignore[attr-defined]
+pypsa.Network.msep = property(MsepAccessor, doc=MsepAccessor.__doc__)  # type: ignore[attr-defined]
+guards.install()
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pypsa-msep")
+    if name in _LAZY:
+        return getattr(import_module(_LAZY[name]), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "__version__"})

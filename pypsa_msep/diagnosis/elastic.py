@@ -1,0 +1,118 @@
+"""Elastic forms of an LP: chosen rows may be missed, at a price, and nothing else costs anything."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pypsa
+from scipy import sparse
+
+from pypsa_msep.diagnosis.finding import locate_rows
+from pypsa_msep.model.matrices import Matrices
+from pypsa_msep.solver.problem import MASTER, BlockLP, Floats, Ints
+
+SURPLUS_PRICE = 10.0  # against 1 for unserved energy, so that a shortage is the preferred explanation
+LIMIT_PRICE = 100.0
+
+
+@dataclass(frozen=True)
+class Slacks:
+    """One new column for each entry."""
+
+    row: Ints
+    sign: Floats  # its coefficient: 1 makes up for a row that falls short, -1 for one that overshoots
+    price: Floats
+    most: Floats
+
+    def __add__(self, other: Slacks) -> Slacks:
+        return Slacks(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+def is_balance(constraint_name: str) -> bool:
+    return constraint_name.startswith("Bus") and constraint_name.endswith("nodal_balance")
+
+
+def relaxations(n: pypsa.Network, matrices: Matrices) -> Iterator[Slacks]:
+    """Ever wider sets of slacks: on the loads; on all buses and overall limits; on every row."""
+    lp, native = matrices.lp, {c.name for c in n.components} - {"GlobalConstraint"} | {"Kirchhoff", "CVaR"}
+    on_bus, overall = np.zeros((2, len(lp.row_lower)), dtype=bool)
+    for name, constraint in n.model.constraints.items():
+        rows, prefix = matrices.rows_of(constraint), name.split("-")[0]
+        on_bus[rows] = is_balance(name)
+        overall[rows] = name.startswith("msep-carbon") or prefix not in native | {"msep"}
+    balances = np.flatnonzero(on_bus)
+    places = locate_rows(n, matrices, balances)
+    # Failing costs more the earlier it is, so that a budget shared by the stages runs out as late as it can.
+    weight = hours_of(n, places) * _urgency(n, places)
+    weight = np.maximum(weight / (weight.mean() or 1.0), 1e-3) if len(weight) else weight
+
+    def on_buses(chosen: np.ndarray, most_unserved: Floats | float) -> Slacks:
+        rows, price = balances[chosen], weight[chosen]
+        return _slacks(rows, 1.0, price, most_unserved) + _slacks(rows, -1.0, SURPLUS_PRICE * price, np.inf)
+
+    has_load = places["name"].isin(n.c.loads.static["bus"]).to_numpy()
+    if has_load.any():
+        yield on_buses(has_load, np.maximum(lp.row_lower[balances[has_load]], 0.0))
+    everywhere = on_buses(np.ones(len(balances), dtype=bool), np.inf)
+    yield everywhere + _on_limits(lp, np.flatnonzero(overall))
+    yield everywhere + _on_limits(lp, np.flatnonzero(~on_bus))
+
+
+def hours_of(n: pypsa.Network, places: pd.DataFrame) -> Floats:
+    """The hours of a year that each located snapshot stands for."""
+    times = (
+        pd.MultiIndex.from_frame(places[["period", "timestep"]].infer_objects())
+        if n.has_periods
+        else places["timestep"]
+    )
+    return n.snapshot_weightings["generators"].to_numpy()[n.snapshots.get_indexer(times)]
+
+
+def _urgency(n: pypsa.Network, places: pd.DataFrame) -> Floats | float:
+    if not n.has_periods:
+        return 1.0
+    years = n.investment_period_weightings["years"].to_numpy()
+    return (years * np.linspace(2.0, 1.0, len(years)))[n.periods.get_indexer(places["period"])]
+
+
+def _slacks(rows: Ints, sign: float, price: Floats, most: Floats | float) -> Slacks:
+    return Slacks(rows, np.full(len(rows), sign), price, np.broadcast_to(most, len(rows)))
+
+
+def _on_limits(lp: BlockLP, rows: Ints) -> Slacks:
+    price = LIMIT_PRICE / largest_entries(lp, rows)
+    short, over = np.isfinite(lp.row_lower[rows]), np.isfinite(lp.row_upper[rows])
+    return _slacks(rows[short], 1.0, price[short], np.inf) + _slacks(rows[over], -1.0, price[over], np.inf)
+
+
+def largest_entries(lp: BlockLP, rows: Ints) -> Floats:
+    part = lp.matrix[rows]
+    return np.maximum.reduceat(np.abs(part.data), part.indptr[:-1])
+
+
+def row_blocks(lp: BlockLP, rows: Ints) -> tuple[Ints, Ints]:
+    """The first and last block that each row touches. Both are MASTER for a row that touches none."""
+    part = lp.matrix[rows]
+    blocks = lp.block[part.indices]
+    last = np.maximum.reduceat(blocks, part.indptr[:-1])
+    first = np.minimum.reduceat(np.where(blocks == MASTER, np.iinfo(blocks.dtype).max, blocks), part.indptr[:-1])
+    return np.minimum(first, last), last
+
+
+def elastic_lp(lp: BlockLP, slacks: Slacks) -> BlockLP:
+    """The slacks come after the original columns."""
+    count = len(slacks.row)
+    added = sparse.csr_array((slacks.sign, (slacks.row, np.arange(count))), shape=(len(lp.row_lower), count))
+    first, last = row_blocks(lp, slacks.row)
+    return BlockLP(
+        sparse.hstack([lp.matrix, added], format="csr"),
+        lp.row_lower,
+        lp.row_upper,
+        np.concatenate([np.zeros_like(lp.cost), slacks.price]),
+        np.concatenate([lp.lower, np.zeros(count)]),
+        np.concatenate([lp.upper, slacks.most]),
+        block=np.concatenate([lp.block, np.where(first == last, last, MASTER)]),
+    )

@@ -1,0 +1,185 @@
+"""The first stage that fails, by how much, and which limits conflict there."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_msep.diagnosis.elastic import (
+    Slacks,
+    elastic_lp,
+    hours_of,
+    is_balance,
+    largest_entries,
+    relaxations,
+    row_blocks,
+)
+from pypsa_msep.diagnosis.finding import Diagnosis, Solve, amount, bullets, in_stage, locate_columns, locate_rows
+from pypsa_msep.diagnosis.limits import describe_bound, describe_row, name_row
+from pypsa_msep.model.matrices import Matrices
+from pypsa_msep.solver.problem import MASTER, Floats, Ints
+from pypsa_msep.solver.verify import typical_rhs
+
+NOISE = 1e-5  # an interior-point solution leaves this share of the elastic cost spread over stages that are sound
+
+
+def why_infeasible(n: pypsa.Network, matrices: Matrices, solve: Solve) -> Diagnosis | None:
+    lp = matrices.lp
+    if len(crossed := np.flatnonzero(lp.lower > lp.upper)):
+        places = locate_columns(n, matrices, crossed).drop_duplicates(["item", "name"])
+        limits = [name_row(place).replace("constraint", "variable", 1) for _, place in places.iterrows()]
+        return Diagnosis(
+            "\n".join(["The plan is infeasible. A lower bound exceeds its upper bound:", *bullets(limits)])
+        )
+    if len(rows := matrices.impossible_rows()):
+        missed = locate_rows(n, matrices, rows)
+        miss = np.clip(0.0, lp.row_lower[rows], lp.row_upper[rows])
+        return _report(n, _with_periods(n, missed).assign(miss=miss), lp.row_lower, None)
+    for slacks in relaxations(n, matrices):
+        solution = solve(elastic_lp(lp, slacks))
+        if solution.status == "interrupted":
+            raise KeyboardInterrupt
+        if solution.x is not None:
+            return _read(n, matrices, slacks, solution.x, solution.row_dual)
+        if solution.status == "time_limit":
+            break
+    return None
+
+
+def _read(n: pypsa.Network, matrices: Matrices, slacks: Slacks, x: Floats, dual: Floats | None) -> Diagnosis | None:
+    lp = matrices.lp
+    plan, used = x[: len(lp.cost)], x[len(lp.cost) :]
+    paid = used * slacks.price
+    real = used > 1e-7 * typical_rhs(lp) * largest_entries(lp, slacks.row)
+    missed = _places(n, matrices, slacks.row[real]).assign(miss=(slacks.sign * used)[real], paid=paid[real])
+    share = missed.groupby(["item", "period", "scenario"], dropna=False)["paid"].transform("sum") / paid.sum()
+    missed = missed[share.to_numpy() > NOISE]
+    if missed.empty:
+        return None
+    conflicts = _conflicts(n, matrices, plan, np.zeros(len(lp.row_lower)) if dual is None else dual, paid.sum())
+    return _report(n, missed, lp.row_lower, conflicts)
+
+
+def _places(n: pypsa.Network, matrices: Matrices, rows: Ints) -> pd.DataFrame:
+    """Rows with their coordinates. One that has no period but lies within one takes that period."""
+    places = locate_rows(n, matrices, rows)
+    periods = np.array([stage.period for stage in matrices.stages] + [None], dtype=object)
+    first, last = (periods[block] for block in row_blocks(matrices.lp, rows))
+    places["period"] = np.where(places["period"].isna() & (first == last), first, places["period"])
+    return _with_periods(n, places)
+
+
+def _with_periods(n: pypsa.Network, places: pd.DataFrame) -> pd.DataFrame:
+    """Rows of global constraints take the period that the network gives them."""
+    table = n.c.global_constraints.static
+    period = dict(zip(table.index.get_level_values("name"), table["investment_period"], strict=True))
+    for item in places["item"].unique():
+        stated = period.get(item.removeprefix("GlobalConstraint-").removeprefix("msep-carbon-"))
+        if pd.notna(stated):
+            places.loc[places["item"] == item, "period"] = int(stated)
+    return places
+
+
+def _conflicts(n: pypsa.Network, matrices: Matrices, x: Floats, dual: Floats, total: float) -> pd.DataFrame:
+    """The limits that have a price in the elastic LP: together they prove that it cannot be met for free."""
+    lp, typical = matrices.lp, typical_rhs(matrices.lp)
+    rows = np.flatnonzero(np.abs(dual) > 1e-9 * np.abs(dual).max(initial=0.0))
+    places = _places(n, matrices, rows)
+    size = abs(lp.matrix[rows]) @ np.abs(x)
+    # A limit of zero has no size of its own. Only a yearly upper one is a choice; the others just say "not negative".
+    is_ceiling = places["timestep"].isna().to_numpy() & (dual[rows] < 0)
+    size = np.where(is_ceiling, np.maximum(size, typical * largest_entries(lp, rows)), size)
+    places["worth"] = np.abs(dual[rows]) * size
+    summed = places.groupby(["item", "name", "period", "scenario"], dropna=False)["worth"].sum().reset_index()
+    found = [
+        (*described, place["period"], place["scenario"], place["worth"])
+        for _, place in summed[summed["worth"] > 100 * NOISE * total].iterrows()
+        if (described := describe_row(n, place))
+    ]
+    price = -(lp.matrix.T @ dual)
+    bound = np.where(price < 0, lp.upper, lp.lower)
+    worth = np.abs(price) * np.where(price < 0, np.maximum(np.abs(x), typical), np.abs(x))
+    columns = np.flatnonzero((lp.block == MASTER) & np.isfinite(bound) & (worth > 100 * NOISE * total))
+    for column, (_, place) in zip(columns, locate_columns(n, matrices, columns).iterrows(), strict=True):
+        if phrase := describe_bound(n, place, bool(price[column] < 0)):
+            # Capacity once built stays, so a limit in any stage may hold back the one that fails.
+            period = place["period"] if price[column] < 0 else None
+            found.append((phrase, False, period, place["scenario"], worth[column]))
+    table = pd.DataFrame(found, columns=["phrase", "is_rule", "period", "scenario", "worth"])
+    return table.sort_values(["is_rule", "worth"], ascending=[True, False])
+
+
+def _report(n: pypsa.Network, missed: pd.DataFrame, load: Floats, conflicts: pd.DataFrame | None) -> Diagnosis:
+    """`missed` has the rows that fail, with `miss` above zero where they fall short."""
+    periods = sorted(missed["period"].dropna().unique())
+    period = int(periods[0]) if periods else None
+    first = missed[missed["period"].isna() | (missed["period"] == period)]
+    scenario = next(iter(first["scenario"].dropna()), None)
+    first = first[first["scenario"].isna() | (first["scenario"] == scenario)]
+    lines = ["The plan is infeasible."]
+    if where := in_stage(period, scenario):
+        lines[0] += f" The first stage that fails is{where.removeprefix(' in')}."
+
+    on_bus = first["item"].map(is_balance).to_numpy(dtype=bool)
+    buses = first[on_bus].assign(energy=lambda rows: rows["miss"] * hours_of(n, rows))
+    short = buses[(buses["miss"] > 0) & (load[buses.index] > 0)]
+    lines += _energy(short, "of load would go unserved", period)
+    lines += _energy(buses[(buses["miss"] > 0) & (load[buses.index] <= 0)], "that plants must draw is lacking", period)
+    lines += _energy(buses[buses["miss"] < 0], "that must be produced has nowhere to go", period)
+    broken = []
+    for _, rows in first[~on_bus].groupby(["item", "name"], dropna=False):
+        place = rows.iloc[int(rows["miss"].abs().to_numpy().argmax())]
+        broken.append((describe_row(n, place) or [name_row(place)])[0])
+        when = f" at {_time(place['timestep'])}" if pd.notna(place["timestep"]) else ""
+        lines.append(f"No plan meets {broken[-1]}: the closest misses it by {amount(abs(place['miss']))}{when}.")
+    lines = lines[:6]
+
+    limits = broken + _in_conflict(conflicts, period, scenario, with_rules=len(short) < len(first))
+    limits = list(dict.fromkeys(limits))
+    if conflicts is None:
+        lines.append("No asset that could change this is in service.")
+    elif limits:
+        lines += ["The limits that conflict:", *bullets(limits)]
+    else:
+        lines.append("No limit is to blame: at those times no asset can supply or take that energy, at any size.")
+    if periods[1:]:
+        lines.append(f"Later stages fail too: {', '.join(str(int(year)) for year in periods[1:])}.")
+    return Diagnosis("\n".join(lines), period, scenario, limits, float(short["energy"].sum()) if len(short) else None)
+
+
+def _in_conflict(conflicts: pd.DataFrame | None, period: int | None, scenario: Any, with_rules: bool) -> list[str]:
+    if conflicts is None:
+        return []
+    if scenario is not None:
+        conflicts = conflicts[conflicts["scenario"].isna() | (conflicts["scenario"] == scenario)]
+    if period is not None:
+        here = conflicts[conflicts["period"].isna() | (conflicts["period"] <= period)]
+        conflicts = here if len(here) else conflicts  # a later stage's limit can be what stops a build
+    if not with_rules and not conflicts["is_rule"].all():
+        conflicts = conflicts[~conflicts["is_rule"].astype(bool)]
+    return conflicts["phrase"].tolist()
+
+
+def _energy(rows: pd.DataFrame, fate: str, period: int | None) -> list[str]:
+    if rows.empty:
+        return []
+    worst = rows.iloc[int(rows["miss"].abs().to_numpy().argmax())]
+    times = rows["timestep"].drop_duplicates()
+    buses = rows["name"].unique().tolist()
+    where = f"bus {buses[0]!r}" if len(buses) == 1 else f"{len(buses)} buses, above all {worst['name']!r}"
+    peak = f"{amount(abs(worst['miss']))} MW at {_time(worst['timestep'])}"
+    if len(times) > 1:
+        peak = f"in {len(times):,} time steps from {_time(times.min())} to {_time(times.max())}, and up to {peak}"
+    energy = f"{amount(abs(rows['energy'].sum()))} MWh{' a year' * (period is not None)}"
+    return [f"At best, {energy} {fate} at {where}: {peak}."]
+
+
+def _time(timestep: Any) -> str:
+    """Without the year, which is the weather's and not the stage's."""
+    if isinstance(timestep, pd.Timestamp | np.datetime64):
+        moment = pd.Timestamp(timestep)
+        return f"{moment.day} {moment:%b %H:%M}"
+    return f"snapshot {timestep}"

@@ -1,0 +1,101 @@
+"""Checks of `optimize_msep`'s arguments, all reported at once."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import math
+import os
+from collections.abc import Collection, Iterator, Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import linopy
+import pypsa
+
+from pypsa_msep.errors import InputError
+from pypsa_msep.optimize.library import TIME_LIMIT
+
+CHOICES = {"method": ("auto", "dwd-cg", "direct"), "start": ("barrier", "cold")}
+
+
+def check_arguments(n: pypsa.Network, given: Mapping[str, Any]) -> None:
+    """`given` holds every argument by name, with the solver's name and options already defaulted."""
+    faults = [*_value_faults(given), *_solver_faults(given), *_network_faults(n, given)]
+    if faults:
+        raise InputError("optimize_msep cannot use these arguments:\n" + "\n".join(f"- {fault}" for fault in faults))
+
+
+def _is(value: Any, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def _value_faults(given: Mapping[str, Any]) -> Iterator[str]:
+    for name, choices in CHOICES.items():
+        if not isinstance(given[name], str) or given[name] not in choices:
+            yield f"{name} is {given[name]!r}; choose one of {', '.join(map(repr, choices))}"
+    required = {
+        "gap": (lambda v: _is(v, Real) and 0 < v < 1, "a fraction above 0 and below 1"),
+        "max_rounds": (lambda v: _is(v, Integral) and v >= 1, "a whole number, 1 or more"),
+    }
+    optional = {
+        "time_limit": (lambda v: _is(v, Real) and v > 0 and not math.isnan(v), "a number of seconds above 0"),
+        "workers": (lambda v: _is(v, Integral) and v >= 1, "a whole number, 1 or more"),
+        "client": (lambda v: hasattr(v, "submit") and hasattr(v, "scheduler_info"), "a dask.distributed.Client"),
+        "checkpoint": (_is_file_path, "the path of a file in a folder that exists and can be written to"),
+        "progress": (lambda v: isinstance(v, bool) or callable(v), "True, False or a function"),
+        "extra_functionality": (callable, "a function of (n, snapshots)"),
+        "solver_options": (lambda v: isinstance(v, Mapping), "a dict"),
+        "model_kwargs": (lambda v: isinstance(v, Mapping), "a dict"),
+    }
+    for name, (holds, allowed) in (required | optional).items():
+        if (name in required or given[name] is not None) and not holds(given[name]):
+            yield f"{name} is {given[name]!r}; it must be {allowed}"
+    if given["method"] == "direct":
+        for name in ("client", "checkpoint"):
+            if given[name] is not None:
+                yield f"{name} needs the decomposition, which method='direct' does not use"
+
+
+def _is_file_path(value: Any) -> bool:
+    if not isinstance(value, str | os.PathLike):
+        return False
+    path = Path(value)
+    return not path.is_dir() and path.parent.is_dir() and os.access(path.parent, os.W_OK)
+
+
+def _solver_faults(given: Mapping[str, Any]) -> Iterator[str]:
+    name = given["solver_name"]
+    # HiGHS is a dependency, and asking for the others makes linopy load each one that is installed.
+    if name != "highs" and name not in linopy.available_solvers:
+        yield f"solver_name is {name!r}; installed are {', '.join(map(repr, linopy.available_solvers))}"
+    elif given["time_limit"] is not None and given["method"] == "direct" and name not in TIME_LIMIT:
+        yield f"time_limit cannot be passed to {name}; set that solver's own limit in solver_options"
+    if name == "highs":  # other keywords are the solver's options, and HiGHS skips those it does not know
+        for keyword in _unknown_to_highs(given["kwargs"]):
+            close = difflib.get_close_matches(keyword, list(given), n=1)
+            yield f"{keyword} is neither an argument nor an option of HiGHS" + "".join(f"; try {c}" for c in close)
+
+
+def _unknown_to_highs(keywords: Collection[str]) -> list[str]:
+    import highspy
+
+    highs = highspy.Highs()
+    highs.silent()
+    of_linopy = inspect.signature(linopy.Model.solve).parameters
+    return [k for k in keywords if k not in of_linopy and highs.getOptionType(k)[0] != highspy.HighsStatus.kOk]
+
+
+def _network_faults(n: pypsa.Network, given: Mapping[str, Any]) -> Iterator[str]:
+    if given["multi_investment_periods"] and not n.has_periods:
+        yield "multi_investment_periods is True, but the network has no investment periods"
+    snapshots = given["snapshots"]
+    if snapshots is None:
+        return
+    try:
+        chosen = pypsa.common.as_index(n, snapshots, "snapshots")
+    except (TypeError, ValueError):
+        chosen = n.snapshots[:0]
+    if chosen.empty or not chosen.isin(n.snapshots).all():
+        yield "snapshots must be one or more of n.snapshots"

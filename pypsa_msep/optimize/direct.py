@@ -1,0 +1,160 @@
+"""The whole model on one of linopy's solvers, held to the same checks as the decomposition."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+
+import linopy
+import numpy as np
+from scipy import sparse
+
+from pypsa_msep.model.matrices import Matrices
+from pypsa_msep.model.solution import read_solution
+from pypsa_msep.optimize.library import INTEGER_GAP, Library
+from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Options, Solution, Status
+from pypsa_msep.solver.verify import FEASIBLE, max_violation, relative_gap
+
+logger = logging.getLogger(__name__)
+
+STOPS: dict[str, Status] = {
+    "infeasible": "infeasible",
+    "infeasible_or_unbounded": "infeasible",
+    "unbounded": "unbounded",
+    "time_limit": "time_limit",
+    "iteration_limit": "iteration_limit",
+    "user_interrupt": "interrupted",
+}
+SOLVER_NOISE = 1e-7  # relative to the cost: a library's own tolerances allow no finer gap
+
+
+def special_variables(m: linopy.Model) -> dict[str, str]:
+    """What makes the model more than an LP: the kind of each such variable or constraint, by name."""
+    kinds = {
+        "integer": [*m.binaries, *m.integers],
+        "semi-continuous": list(m.semi_continuous),
+        "a special ordered set": list(m.variables.sos),
+        "an indicator constraint": [name for name, constraint in m.constraints.items() if constraint.is_indicator],
+    }
+    special = {name: kind for kind, names in kinds.items() for name in names}
+    squared = _squared_labels(m)
+    for name, variable in m.variables.items():
+        if ((variable.range[0] <= squared) & (squared < variable.range[1])).any():
+            special[name] = "quadratic in the cost"
+    return special
+
+
+def describe_special(m: linopy.Model) -> list[str]:
+    """One phrase for each special variable, with the first of its assets."""
+    phrases, squared = [], _squared_labels(m)
+    for name, kind in special_variables(m).items():
+        assets = ""
+        if name in m.variables and "name" in (labels := m.variables[name].labels).dims:
+            chosen = labels.isin(squared) if kind.startswith("quadratic") else labels != -1
+            names = labels["name"].values[chosen.any([dim for dim in labels.dims if dim != "name"]).values]
+            assets = f" of {', '.join(map(repr, names[:5].tolist()))}{' and others' * (len(names) > 5)}"
+        phrases.append(f"{name}{assets} is {kind}")
+    return phrases
+
+
+def _squared_labels(m: linopy.Model) -> np.ndarray:
+    if not m.is_quadratic:
+        return np.zeros(0, dtype=int)
+    return np.unique(m.objective.expression.to_matrix().nonzero()[0])
+
+
+def solve_direct(m: linopy.Model, matrices: Matrices, library: Library, options: Options) -> tuple[Solution, str]:
+    """The checked solution, and the library's own word for how it ended."""
+    began, lp = time.perf_counter(), matrices.lp
+    special = special_variables(m)
+    is_discrete = any(not kind.startswith("quadratic") for kind in special.values())
+    whole = library.within(options.time_limit)
+    if is_discrete and library.name in INTEGER_GAP:
+        whole = whole.with_defaults({INTEGER_GAP[library.name]: options.gap})
+    try:
+        status, word = whole.solve_model(m)
+    except KeyboardInterrupt:
+        return Solution("interrupted"), "user_interrupt"
+    report = getattr(m.solver, "report", None)
+    ending = STOPS.get(word, "stalled")
+    if status != "ok":
+        return Solution(ending), word
+    x, dual = read_solution(m, matrices)
+    checked = replace(lp, lower=np.where(_mask(m, matrices, m.semi_continuous), 0.0, lp.lower))
+    violation = max(max_violation(checked, x), _fractional_part(x[_mask(m, matrices, [*m.binaries, *m.integers])]))
+    if not violation <= FEASIBLE:
+        if ending == "stalled":
+            logger.warning("%s returned a plan that violates the constraints by %.1e.", library.name, violation)
+        return Solution(ending), word
+
+    cost = matrices.sense * m.objective.value + lp.offset if m.is_quadratic else float(lp.cost @ x + lp.offset)
+    bound = cost if word == "optimal" else -np.inf
+    if is_discrete:
+        dual = None  # HiGHS fills them with zeros
+        if report is not None and report.dual_bound is not None:
+            bound = min(matrices.sense * report.dual_bound / m.objective.scaling + lp.offset, cost)
+    elif word != "optimal":
+        dual = None
+    elif dual is not None and not special:
+        bound = cost - _complementarity(lp, x, dual)
+    gap = relative_gap(bound, cost)
+    if word == "optimal" and (is_discrete or gap <= max(options.gap, SOLVER_NOISE)):
+        ending = "optimal"
+        left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
+        fixed = (lp.block == MASTER) | _mask(m, matrices, special)
+        if "an indicator constraint" not in special.values():
+            x = _break_tie(lp, x, None if special else dual, fixed, library.within(left))
+            violation = max_violation(checked, x)
+    return Solution(ending, x, dual, cost, bound, gap, violation), word
+
+
+def _mask(m: linopy.Model, matrices: Matrices, names: Iterable[str]) -> Flags:
+    chosen = np.zeros(len(matrices.column_labels), dtype=bool)
+    for name in set(names) & set(m.variables):
+        chosen[matrices.columns_of(m.variables[name])] = True
+    return chosen
+
+
+def _fractional_part(x: Floats) -> float:
+    """Scaled so that the solvers' usual integrality tolerance, 1e-5, is just feasible."""
+    return float(np.abs(x - np.round(x)).max(initial=0.0)) / 10
+
+
+def _complementarity(lp: LP, x: Floats, dual: Floats) -> float:
+    """The cost less the dual objective. A price on a bound that does not exist counts at the plan's own size."""
+    total = 0.0
+    for price, value, lower, upper in (
+        (dual, lp.matrix @ x, lp.row_lower, lp.row_upper),
+        (lp.cost - lp.matrix.T @ dual, x, lp.lower, lp.upper),
+    ):
+        bound = np.where(price > 0, lower, upper)
+        total += float(np.abs(price * (value - np.where(np.isfinite(bound), bound, 0.0))).sum())
+    return total
+
+
+def _break_tie(lp: BlockLP, x: Floats, dual: Floats | None, fixed: Flags, library: Library) -> Floats:
+    """Among the plans with the same capacities and cost, one that runs the `prefer_low` columns least."""
+    if lp.prefer_low is None or not (x[lp.prefer_low] > FEASIBLE).any():
+        return x
+    matrix, row_lower, row_upper = lp.matrix, lp.row_lower, lp.row_upper
+    if dual is None:
+        matrix = sparse.vstack([matrix, sparse.csr_array(lp.cost[None, :])], format="csr")
+        row_lower, row_upper = np.append(row_lower, -np.inf), np.append(row_upper, lp.cost @ x)
+    else:  # whatever has a price stays as it is, so neither the cost nor the prices can change
+        free_of_charge = 1e-9 * np.median(np.abs(lp.cost[lp.cost != 0])) if lp.cost.any() else 0.0
+        priced, activity = np.abs(dual) > free_of_charge, matrix @ x
+        row_lower, row_upper = np.where(priced, activity, row_lower), np.where(priced, activity, row_upper)
+        fixed = fixed | (np.abs(lp.cost - matrix.T @ dual) > free_of_charge)
+    lower, upper = np.where(fixed, x, lp.lower), np.where(fixed, x, lp.upper)
+    try:
+        tidy = library(LP(matrix, row_lower, row_upper, lp.prefer_low.astype(float), lower, upper)).x
+    except KeyboardInterrupt:
+        tidy = None
+    if tidy is not None:
+        costs_no_more = lp.cost @ (tidy - x) <= 1e-9 * (np.abs(lp.cost) @ np.abs(x))
+        if costs_no_more and max_violation(replace(lp, lower=lower, upper=upper), tidy) <= FEASIBLE:
+            return tidy
+    logger.warning("The plan is optimal, but its storage may still run on surplus power that could be curtailed.")
+    return x

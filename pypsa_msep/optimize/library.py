@@ -1,0 +1,121 @@
+"""Any of linopy's solvers, for a whole model or for a bare LP."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from pypsa_msep.solver.problem import LP, Ints, Solution, Status
+from pypsa_msep.solver.verify import max_violation
+
+TIME_LIMIT = {
+    "cbc": "sec",
+    "copt": "TimeLimit",
+    "cplex": "timelimit",
+    "cuopt": "time_limit",
+    "cupdlpx": "TimeLimit",
+    "glpk": "tmlim",
+    "gurobi": "TimeLimit",
+    "highs": "time_limit",
+    "knitro": "maxtime",
+    "mindopt": "MaxTime",
+    "mosek": "MSK_DPAR_OPTIMIZER_MAX_TIME",
+    "scip": "limits/time",
+    "xpress": "timelimit",
+}
+INTEGER_GAP = {"cplex": "mip.tolerances.mipgap", "gurobi": "MIPGap", "highs": "mip_rel_gap", "scip": "limits/gap"}
+VERDICTS: dict[str, Status] = {"infeasible": "infeasible", "unbounded": "unbounded", "time_limit": "time_limit"}
+
+
+@dataclass(frozen=True)
+class Library:
+    """A linopy solver with its options. It pickles, so that Dask workers can call it."""
+
+    name: str = "highs"
+    options: dict[str, Any] = field(default_factory=dict)  # the solver's, and those of linopy's Model.solve
+
+    def with_defaults(self, options: dict[str, Any]) -> Library:
+        """Add the options that the user has not set."""
+        given = {key.lower() for key in self.options}
+        return replace(self, options={k: v for k, v in options.items() if k.lower() not in given} | self.options)
+
+    def within(self, seconds: float | None) -> Library:
+        if seconds is None or self.name not in TIME_LIMIT:
+            return self
+        limit = max(int(seconds), 1) if self.name == "glpk" else float(max(seconds, 1e-3))
+        return self.with_defaults({TIME_LIMIT[self.name]: limit})
+
+    def solve_model(self, m: linopy.Model) -> tuple[str, str]:
+        defaults: dict[str, Any] = {"progress": False}
+        if self.name == "highs":
+            defaults["log_to_console"] = False
+        with quiet_linopy():
+            return m.solve(solver_name=self.name, **self.with_defaults(defaults).options)
+
+    def __call__(self, lp: LP) -> Solution:
+        m = linopy.Model()
+        x = m.add_variables(lp.lower, lp.upper, coords={"column": np.arange(len(lp.cost))}, name="x")
+        m.add_objective((xr.DataArray(lp.cost, x.coords) * x).sum())
+        groups = dict(_row_groups(lp))
+        for name, (rows, sign) in groups.items():
+            rhs = lp.row_upper if sign == "<=" else lp.row_lower
+            m.add_constraints(_expression(m, lp, rows), sign, xr.DataArray(rhs[rows], {"row": rows}), name=name)
+        # Many LPs go through here, some at once, so they must not share the files that the user named.
+        library = replace(self, options={key: value for key, value in self.options.items() if not key.endswith("_fn")})
+        _, condition = library.solve_model(m)
+        if condition == "infeasible_or_unbounded" and lp.cost.any():
+            verdict = self(replace(lp, cost=np.zeros_like(lp.cost))).status
+            return Solution("unbounded" if verdict == "optimal" else verdict)
+        if condition != "optimal":
+            return Solution("infeasible" if "infeasible" in condition else VERDICTS.get(condition, "stalled"))
+        dual = np.zeros(len(lp.row_lower))
+        for name, (rows, _) in groups.items():
+            dual[rows] += np.nan_to_num(m.constraints[name].dual.values)
+        plan = np.nan_to_num(x.solution.values)  # a column in no row may be missing from the solver's file
+        cost = float(lp.cost @ plan + lp.offset)
+        return Solution("optimal", plan, dual, cost, cost, 0.0, max_violation(lp, plan))
+
+
+def _row_groups(lp: LP) -> Iterator[tuple[str, tuple[Ints, str]]]:
+    """Rows by sign and rough length, since linopy pads all rows of a constraint to the longest."""
+    length = np.diff(lp.matrix.indptr)
+    size = np.ceil(np.log2(np.maximum(length, 1))).astype(int)
+    equal = lp.row_lower == lp.row_upper
+    sides = {"=": equal, ">=": ~equal & np.isfinite(lp.row_lower), "<=": ~equal & np.isfinite(lp.row_upper)}
+    for sign, chosen in sides.items():
+        for power in np.unique(size[chosen]):
+            yield f"rows {sign} {power}", (np.flatnonzero(chosen & (size == power)), sign)
+
+
+def _expression(m: linopy.Model, lp: LP, rows: Ints) -> linopy.LinearExpression:
+    part = lp.matrix[rows]
+    length = np.diff(part.indptr)
+    filled = np.arange(max(length.max(), 1)) < length[:, None]
+    coefficients, columns = np.zeros(filled.shape), np.full(filled.shape, -1)
+    coefficients[filled], columns[filled] = part.data, part.indices
+    terms = {"coeffs": (("row", "_term"), coefficients), "vars": (("row", "_term"), columns)}
+    return linopy.LinearExpression(xr.Dataset(terms, {"row": rows}), m)
+
+
+@contextmanager
+def quiet_linopy() -> Iterator[None]:
+    """Hold back linopy's account of each solve, which would repeat or contradict ours."""
+
+    def is_error(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.ERROR
+
+    loggers = [logging.getLogger(f"linopy.{name}") for name in ("constants", "io", "model", "solvers")]
+    for logger in loggers:
+        logger.addFilter(is_error)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(is_error)

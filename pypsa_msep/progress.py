@@ -1,0 +1,62 @@
+"""Live progress of a solve, on stderr."""
+
+from __future__ import annotations
+
+import math
+import sys
+from typing import TYPE_CHECKING, TextIO
+
+if TYPE_CHECKING:
+    from pypsa_msep.solver.problem import Progress
+
+HEADER = f"{'phase':<8}{'step':>5}{'lower bound':>16}{'upper bound':>16}{'gap':>10}{'seconds':>9}"
+BARRIER_STRIDE = 10  # barrier iterations between lines that stay
+
+
+class ProgressTable:
+    """Prints a line for each round, and for every tenth barrier iteration.
+
+    A terminal or notebook also shows the iterations between, each replacing the last. A log file gets plain lines.
+    """
+
+    def __init__(self, stream: TextIO | None = None) -> None:
+        self.stream = stream or sys.stderr
+        self.live = self.stream.isatty() or type(self.stream).__module__.startswith("ipykernel")
+        self.has_header = False
+        self.pending: str | None = None  # the newest barrier line, if it is not yet there to stay
+
+    def __call__(self, step: Progress) -> None:
+        if step.phase == "compile":
+            self.say("Compiling the solver's kernel. This happens once; later runs read it from the cache.")
+            return
+        if not self.has_header:
+            self.say(HEADER)
+            self.has_header = True
+        bounds = "".join(f"{_number(bound, '.7e'):>16}" for bound in (step.lower_bound, step.upper_bound))
+        line = f"{step.phase:<8}{step.step:>5}{bounds}{_number(step.gap, '.1e'):>10}{step.seconds:>9.1f}"
+        if step.phase != "barrier":
+            self.say(line)
+            return
+        self.pending = line
+        if step.step % BARRIER_STRIDE == 0:
+            self._keep_pending()
+        elif self.live:
+            self._write(f"\r{line}")
+
+    def say(self, text: str) -> None:
+        """Print a line that stays."""
+        self._keep_pending()
+        self._write(f"{text}\n")
+
+    def _keep_pending(self) -> None:
+        if self.pending is not None:
+            self._write(f"\r{self.pending}\n" if self.live else f"{self.pending}\n")
+            self.pending = None
+
+    def _write(self, text: str) -> None:
+        self.stream.write(text)
+        self.stream.flush()
+
+
+def _number(value: float, style: str) -> str:
+    return format(value, style) if math.isfinite(value) else "-"
