@@ -1,0 +1,99 @@
+"""What is in service, built and retired in each stage, for staged and native assets alike."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.model import plan
+from pypsa_msep.results.assets import assets, of_component
+from pypsa_msep.results.solved import NOMINAL, Solved, once
+
+CHANGES = ["capacity", "existing", "built", "retired", "expired"]
+NO_CAPACITY = ["purchase", "sale", "ammonia_firing"]  # contracts, and the burner that shares its plant's capacity
+
+
+@once
+def staged(solved: Solved) -> pd.DataFrame:
+    return plan.read(solved.n)
+
+
+def active(solved: Solved, component: str) -> np.ndarray:
+    """[stage, asset]: whether PyPSA counts each asset as in service."""
+    static = solved.static(component)
+    mask = np.tile(static["active"].to_numpy(bool), (len(solved.periods), 1))
+    if solved.n.has_periods:
+        age = solved.periods.to_numpy()[:, None] - static["build_year"].to_numpy()
+        mask &= (age >= 0) & (age < static["lifetime"].to_numpy())
+    return mask
+
+
+@once
+def builds(solved: Solved) -> pd.DataFrame:
+    table = pd.concat([_native_builds(solved, component) for component in NOMINAL])
+    rows = staged(solved).index.intersection(table.index)
+    if len(rows):
+        table.loc[rows, CHANGES] = staged(solved).loc[rows, CHANGES]
+    about = assets(solved).reindex(table.index.droplevel("period"))
+    table.insert(0, "technology", about["technology"].to_numpy())
+    table.insert(1, "unit", np.where(table.index.get_level_values("component") == "Store", "MWh", "MW"))
+    return table[~about["role"].isin(NO_CAPACITY).to_numpy()]
+
+
+@once
+def capacities(solved: Solved) -> pd.DataFrame:
+    capacity = builds(solved)["capacity"]
+    count = len(solved.periods)
+    index = capacity.index.droplevel("period")[::count]
+    table = pd.DataFrame(capacity.to_numpy().reshape(-1, count), index, solved.periods)
+    table.attrs["unit"] = "MW; MWh for stores"
+    return table
+
+
+def in_service(solved: Solved, component: str) -> np.ndarray:
+    """Capacity as [stage, asset], for every asset of the component."""
+    return capacities(solved).reindex(of_component(assets(solved), component).index, fill_value=0.0).to_numpy().T
+
+
+@once
+def study_builds(solved: Solved) -> pd.DataFrame:
+    """`builds`, with a study's technologies under their sections' names and in their units."""
+    table = builds(solved).copy()
+    names = table.index.get_level_values("name")
+    for section, about in solved.study.get("sections", {}).items():
+        rows = names == about["asset"]
+        table.loc[rows, CHANGES] *= about["factor"]
+        table.loc[rows, ["technology", "unit"]] = [section, about["unit"]]
+    mixed = table.groupby("technology")["unit"].transform("nunique") > 1
+    own = names.isin([about["asset"] for about in solved.study.get("sections", {}).values()])
+    table.loc[mixed & ~own, "technology"] += " (" + table["unit"][mixed & ~own] + ")"
+    return table
+
+
+@once
+def by_technology(solved: Solved) -> pd.DataFrame:
+    """Capacity in service, (technology, unit) by period, in the study's units and order."""
+    table = study_builds(solved).groupby(["technology", "unit", "period"], sort=False)["capacity"].sum()
+    table = table.unstack("period", sort=False).reindex(columns=solved.periods)
+    order = {section: rank for rank, section in enumerate(solved.study.get("sections", {}))}
+    return table.iloc[np.argsort([order.get(name, len(order)) for name, _ in table.index], kind="stable")]
+
+
+def _native_builds(solved: Solved, component: str) -> pd.DataFrame:
+    static, nominal = solved.static(component), NOMINAL[component]
+    optimal = static[f"{nominal}_opt"].to_numpy(float)
+    existing = np.minimum(static[nominal].to_numpy(float), optimal)
+    built = np.subtract(optimal, existing, out=np.zeros_like(optimal), where=optimal > existing)  # p_nom may be inf
+    serving = active(solved, component)
+    step = np.diff(serving.astype(int), axis=0, prepend=0)
+    columns = {
+        "capacity": np.where(serving, optimal, 0.0),
+        "existing": np.where(step > 0, existing, 0.0),
+        "built": np.where(step > 0, built, 0.0),
+        "retired": np.zeros(step.shape),
+        "expired": np.where(step < 0, optimal, 0.0),
+    }
+    index = pd.MultiIndex.from_product(
+        [[component], static.index, solved.periods], names=["component", "name", "period"]
+    )
+    return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)

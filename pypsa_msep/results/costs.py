@@ -1,0 +1,105 @@
+"""The net present cost, taken apart by stage, technology and kind."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.results.assets import assets, of_component
+from pypsa_msep.results.capacities import active, staged
+from pypsa_msep.results.solved import NOMINAL, Solved, once
+
+UNATTRIBUTED = "unattributed"
+KINDS = ["investment", "om", "retirement", "fuel", "degradation", "operation", "purchases", "sales", "salvage"]
+KIND_OF_ROLE = {"purchase": "purchases", "sale": "sales", "battery": "degradation"}
+DISPATCH = {"Generator": "p", "Process": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch"}
+HOLDING = {
+    "Store": {"marginal_cost_storage": "e"},
+    "StorageUnit": {"marginal_cost_storage": "state_of_charge", "spill_cost": "spill"},
+}
+ROUNDING = 1e-9  # of all costs and revenues together
+
+
+@once
+def asset_costs(solved: Solved) -> pd.DataFrame:
+    """Present cost by kind for each (component, name, period). Sales and salvage are negative."""
+    table = pd.concat([_native_costs(solved, component) for component in NOMINAL])
+    booked = staged(solved).reindex(table.index, fill_value=0.0).astype(float)
+    for kind, sign in {"investment": 1, "om": 1, "retirement": 1, "salvage": -1}.items():
+        table[kind] += sign * booked[kind]
+    return table
+
+
+def unattributed(solved: Solved) -> float:
+    """What the objective holds beyond the assets' own costs: a user's terms, piecewise curves, a risk premium."""
+    values = asset_costs(solved).to_numpy()
+    rest = solved.npc - values.sum()
+    return float(rest) if abs(rest) > ROUNDING * np.abs(values).sum() else 0.0
+
+
+def grouped_costs(solved: Solved, by: str) -> pd.DataFrame:
+    """Present cost by kind for each period and each technology or part."""
+    table = asset_costs(solved)
+    group = assets(solved)[by].reindex(table.index.droplevel("period"))
+    keys = [table.index.get_level_values("period"), pd.Index(group.to_numpy(), name=by)]
+    return table.groupby(keys, sort=False).sum().sort_index(level="period", sort_remaining=False)
+
+
+@once
+def costs(solved: Solved) -> pd.DataFrame:
+    table = grouped_costs(solved, "technology")
+    if rest := unattributed(solved):
+        index = pd.MultiIndex.from_tuples([("all", UNATTRIBUTED)], names=table.index.names)
+        table = pd.concat([table, pd.DataFrame({UNATTRIBUTED: [rest]}, index)]).fillna(0.0)
+    table.attrs["unit"] = solved.currency
+    return table.rename_axis(columns="kind")
+
+
+def _native_costs(solved: Solved, component: str) -> pd.DataFrame:
+    """The terms of PyPSA's own objective."""
+    about = of_component(assets(solved), component)
+    kinds = {kind: np.zeros((len(solved.periods), len(about))) for kind in KINDS}
+    if len(about):
+        kinds["investment"], kinds["om"] = _capacity_costs(solved, component)
+    if len(about) and component in DISPATCH:
+        dispatch = solved.series(component, DISPATCH[component])
+        price = (
+            solved.series(component, "marginal_cost") + solved.series(component, "marginal_cost_quadratic") * dispatch
+        )
+        running = solved.yearly(price * dispatch, "objective")
+        usual = "fuel" if component == "Generator" else "operation"
+        kind_of = np.array([KIND_OF_ROLE.get(role, usual) for role in about["role"]])
+        for kind in set(kind_of):
+            kinds[kind] += running * (kind_of == kind)
+        for cost, attribute in HOLDING.get(component, {}).items():
+            held = solved.series(component, cost) * solved.series(component, attribute)
+            kinds["operation"] += solved.yearly(held, "objective")
+    kinds = {kind: values * solved.discount[:, None] for kind, values in kinds.items()}
+    kinds["operation"] += _commitment_costs(solved, component)
+    index = pd.MultiIndex.from_product(
+        [[component], about.index.get_level_values("name"), solved.periods], names=["component", "name", "period"]
+    )
+    return pd.DataFrame({kind: values.T.ravel() for kind, values in kinds.items()}, index)
+
+
+def _capacity_costs(solved: Solved, component: str) -> tuple[np.ndarray, np.ndarray]:
+    """Yearly annuity and fixed O&M. PyPSA charges them on extendable assets only."""
+    c, nominal = solved.n.components[component], NOMINAL[component]
+    static = solved.static(component)
+    charged = active(solved, component) * np.where(static[f"{nominal}_extendable"], static[f"{nominal}_opt"], 0.0)
+    annuity, om = (solved.by_scenario(component, cost.fillna(0.0)) for cost in (c.capital_cost, c.static["fom_cost"]))
+    return charged * (solved.probability @ annuity), charged * (solved.probability @ om)
+
+
+def _commitment_costs(solved: Solved, component: str) -> np.ndarray | float:
+    """Present cost of standing by, starting and stopping. PyPSA neither weights nor discounts starts and stops."""
+    committable = solved.static(component).get("committable")
+    if committable is None or not committable.any():
+        return 0.0
+
+    def paid(cost: str, attribute: str, weighting: str | None) -> np.ndarray:
+        return solved.yearly(solved.series(component, cost) * solved.series(component, attribute), weighting)
+
+    total = paid("stand_by_cost", "status", "objective") * solved.discount[:, None]
+    total += paid("start_up_cost", "start_up", None) + paid("shut_down_cost", "shut_down", None)
+    return total * (active(solved, component) & committable.to_numpy(bool))

@@ -1,0 +1,1 @@
+"""The figures under `n.msep.plot`, on plotly."""

@@ -1,0 +1,75 @@
+"""The paper's indices (12) to (14) and (A1), each as one number."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.components.units import HYDROGEN_MWH_PER_NM3
+from pypsa_msep.results.assets import GENERATION, HYDROGEN, assets, of_component, storage_parts
+from pypsa_msep.results.capacities import builds
+from pypsa_msep.results.energy import renewables
+from pypsa_msep.results.solved import Solved, once
+from pypsa_msep.results.trading import levelised_costs, present_demand
+
+UNITS = {
+    "npc": "{}",
+    "lcoe_per_kwh": "{}/kWh",
+    "lcoe_generation_per_kwh": "{}/kWh",
+    "lcos_per_kwh": "{}/kWh",
+    "hydrogen_price_per_nm3": "{}/Nm3",
+    "capex_share": "fraction",
+    "curtailment_ratio": "fraction",
+    "retirement_ratio": "fraction",
+    "coal_built_mw": "MW",
+    "coal_retired_mw": "MW",
+}
+
+
+@once
+def index_values(solved: Solved) -> dict[str, Any]:
+    """A number for each key of `UNITS`, NaN where it has no meaning, or a dict of them by part."""
+    accounts = levelised_costs(solved)
+    lcos = accounts["levelised_cost_per_kwh"][storage_parts(solved)].dropna()
+    weather = renewables(solved).groupby("period").sum().reindex(solved.periods, fill_value=0.0)
+    available, curtailed = solved.discount @ weather[["available", "curtailed"]].to_numpy()
+    built, retired = _coal(solved)
+    return {
+        "npc": solved.npc,
+        "lcoe_per_kwh": _ratio(solved.npc, present_demand(solved)) / 1e3,
+        "lcoe_generation_per_kwh": accounts.at[GENERATION, "levelised_cost_per_kwh"],
+        "lcos_per_kwh": lcos.to_dict(),
+        "hydrogen_price_per_nm3": accounts["carrier_price_per_mwh"].get(HYDROGEN, np.nan) * HYDROGEN_MWH_PER_NM3,
+        "capex_share": accounts["capex_share"][[GENERATION, *lcos.index]].dropna().to_dict(),
+        "curtailment_ratio": _ratio(curtailed, available),
+        "retirement_ratio": _ratio(retired, built),
+        "coal_built_mw": built,
+        "coal_retired_mw": retired,
+    }
+
+
+def indices(solved: Solved) -> pd.DataFrame:
+    rows = {}
+    for key, values in index_values(solved).items():
+        named = (
+            {f"{key}.{part}": value for part, value in values.items()} if isinstance(values, dict) else {key: values}
+        )
+        rows |= {name: (value, UNITS[key].format(solved.currency)) for name, value in named.items()}
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="index"), ["value", "unit"])
+
+
+def _coal(solved: Solved) -> tuple[float, float]:
+    """MW of coal plant that ever stood, and MW retired early."""
+    about = of_component(assets(solved), "Generator")
+    is_coal = (about["role"] == "cofiring_plant") | about["technology"].str.fullmatch(
+        r"(hard )?coal|lignite", case=False
+    ).astype(bool)
+    table = builds(solved)
+    table = table[table.index.droplevel("period").isin(about.index[is_coal & (about["part"] == GENERATION)])]
+    return float(table["existing"].sum() + table["built"].sum()), float(table["retired"].sum())
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator > 0 else np.nan

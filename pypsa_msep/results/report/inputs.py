@@ -1,0 +1,55 @@
+"""The report's account of what went in: the study or the network, and the solve."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from pypsa_msep.results.assets import assets
+from pypsa_msep.results.figures.labels import stage_labels
+from pypsa_msep.results.report.page import Table, number
+from pypsa_msep.results.solved import Solved
+
+
+def solve(solved: Solved) -> Table | str:
+    record = solved.record
+    if "method" not in record:
+        return "This network was solved by PyPSA's n.optimize(), which keeps no record of its solve."
+    rows = {
+        "ending": record["condition"],
+        "method": ", ".join(filter(None, [record["method"], record.get("start"), record.get("reason")])),
+        f"net present cost ({solved.currency})": solved.npc,
+        f"lower bound ({solved.currency})": record["lower_bound"],
+        "relative gap": record["gap"],
+        "largest violation of a constraint": record["max_violation"],
+        "rounds": record["rounds"],
+        "stage solves handed to a library": record["fallbacks"],
+        "seconds": ", ".join(f"{step} {seconds:.1f}" for step, seconds in record["seconds"].items()),
+        "versions": ", ".join(f"{package} {version}" for package, version in record["versions"].items()),
+    }
+    return Table(pd.DataFrame({"item": rows.keys(), "value": [number(value) for value in rows.values()]}))
+
+
+def inputs(solved: Solved) -> list[Table]:
+    if study := solved.study.get("inputs"):
+        rows = [(section, _words(values)) for section, values in study.items() if values not in (None, {})]
+        return [Table(pd.DataFrame(rows, columns=["section", "values"]), "The study, with defaults filled in")]
+    count = assets(solved).groupby(["technology", "component", "part"], sort=False).size().reset_index(name="assets")
+    stages = solved.stages.rename(columns={"weight": "weight in the objective"})
+    return [
+        Table(count, "The network's assets, and the part of the system that each is booked to"),
+        Table(stages.set_axis(stage_labels(solved)).reset_index(names="stage"), "Its stages"),
+    ]
+
+
+def _words(value: Any, nested: bool = False) -> str:
+    """Much as a study file spells it."""
+    if isinstance(value, dict):
+        items = ", ".join(
+            f"{key}\N{NBSP}=\N{NBSP}{_words(item, True)}" for key, item in value.items() if item is not None
+        )
+        return f"{{{items}}}" if nested else items
+    if isinstance(value, list):
+        return f"[{', '.join(_words(item, True) for item in value)}]"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,121 @@
+"""A solved network as plain arrays, alike with and without periods and scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_msep.components import records
+from pypsa_msep.errors import InputError, SolveError
+from pypsa_msep.model.horizon import stages
+
+T = TypeVar("T")
+NOMINAL = {
+    "Generator": "p_nom",
+    "Process": "p_nom",
+    "Link": "p_nom",
+    "StorageUnit": "p_nom",
+    "Store": "e_nom",
+    "Line": "s_nom",
+    "Transformer": "s_nom",
+}
+
+
+class Solved:
+    """One reading of a network's results. It remembers what it has worked out, so make a new one after a solve."""
+
+    def __init__(self, n: pypsa.Network) -> None:
+        meta = records.meta(n)
+        self.n = n
+        self.record: dict[str, Any] = meta.get("results", {}).get("solve") or _native_record(n)
+        if not self.record["has_plan"]:
+            raise SolveError(f"The network holds no plan: its solve ended as {self.record['condition']!r}.")
+        self.npc: float = self.record["npc"]
+        self.study: dict[str, Any] = n.meta.get("msep_study", {})
+        self.currency: str = self.study.get("currency", "currency")
+        self.scenarios: list[str] = list(n.scenarios) if n.has_scenarios else []
+        self.probability = n.scenario_weightings["weight"].to_numpy(float) if self.scenarios else np.ones(1)
+
+        spans = self.record.get("snapshots") or [(0, len(n.snapshots))]
+        self.rows = np.concatenate([np.arange(*span) for span in spans])
+        snapshots = n.snapshots[self.rows]
+        every_stage = stages(n)
+        periods = snapshots.get_level_values(0) if n.has_periods else every_stage.index.repeat(len(snapshots))
+        self.stages = every_stage[every_stage.index.isin(periods)]
+        self.periods = self.stages.index.rename("period")
+        self.discount = self.stages["weight"].to_numpy(float)
+        self.stage_of = self.periods.get_indexer(periods)
+        self.timesteps = snapshots.get_level_values(-1)
+        self.weights = {name: column.to_numpy(float)[self.rows] for name, column in n.snapshot_weightings.items()}
+        self.memory: dict[Callable, Any] = {}
+
+    def static(self, component: str) -> pd.DataFrame:
+        return records.static(self.n, component)
+
+    def by_scenario(self, component: str, values: pd.Series) -> np.ndarray:
+        """A column of the static table as [scenario, asset]."""
+        return values.reindex(self._labels(component)).to_numpy(float).reshape(len(self.probability), -1)
+
+    def series(self, component: str, attribute: str) -> np.ndarray:
+        """[scenario, snapshot, asset], read-only. Saving drops series that equal their default, so those are filled."""
+        c = self.n.components[component]
+        labels = self._labels(component)
+        shape = (len(self.probability), len(self.rows), len(labels) // len(self.probability))
+        if attribute in c.static:
+            fixed = c.static[attribute].reindex(labels).to_numpy(float)
+        else:
+            fixed = np.full(len(labels), float(c.defaults["default"].get(attribute, 0.0)))
+        varying = c.dynamic.get(attribute)
+        if varying is None or varying.empty:
+            return np.broadcast_to(fixed.reshape(shape[0], 1, shape[2]), shape)
+        values = varying.reindex(columns=labels).to_numpy(float)[self.rows]
+        values = np.where(np.isnan(values), fixed, values)
+        return values.reshape(shape[1], shape[0], shape[2]).transpose(1, 0, 2)
+
+    def yearly(self, values: np.ndarray, weighting: str | None = "generators") -> np.ndarray:
+        """The expected, weighted sum of [scenario, snapshot, column] over each stage: [stage, column]."""
+        expected = np.einsum("s,stc->tc", self.probability, values)
+        if weighting:
+            expected *= self.weights[weighting][:, None]
+        starts = np.flatnonzero(np.diff(self.stage_of, prepend=-1))
+        return np.add.reduceat(expected, starts, axis=0)
+
+    def choose(self, period: int | None, scenario: str | None) -> tuple[int, int]:
+        """The positions of a stage and a scenario: by default the last stage and the first scenario."""
+        faults = []
+        if period is not None and period not in self.periods:
+            faults.append(f"period {period!r} is not one of {self.periods.tolist()}")
+        if scenario is not None and scenario not in self.scenarios:
+            faults.append(f"scenario {scenario!r} is not one of {self.scenarios}")
+        if faults:
+            raise InputError("; ".join(faults))
+        stage = len(self.periods) - 1 if period is None else self.periods.get_loc(period)
+        return stage, 0 if scenario is None else self.scenarios.index(scenario)
+
+    def _labels(self, component: str) -> pd.Index:
+        names = self.static(component).index
+        return pd.MultiIndex.from_product([self.scenarios, names]) if self.scenarios else names
+
+
+def once(work: Callable[[Solved], T]) -> Callable[[Solved], T]:
+    """Work a result out once for each `Solved`: the summary, the tables and the report share most of theirs."""
+
+    @wraps(work)
+    def remembered(solved: Solved) -> T:
+        if work not in solved.memory:
+            solved.memory[work] = work(solved)
+        return solved.memory[work]
+
+    return remembered
+
+
+def _native_record(n: pypsa.Network) -> dict[str, Any]:
+    """The little that is known of a network solved by `n.optimize()`."""
+    if not n.is_solved:
+        raise SolveError("The network has no results: call n.optimize_msep() first.")
+    return {"has_plan": True, "status": "ok", "npc": float(n.objective + (n.objective_constant or 0.0))}

@@ -1,0 +1,61 @@
+"""The dict behind `summary.json`."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from pypsa_msep.results.capacities import by_technology
+from pypsa_msep.results.costs import costs
+from pypsa_msep.results.energy import emissions
+from pypsa_msep.results.indices import index_values
+from pypsa_msep.results.solved import Solved
+from pypsa_msep.results.storage import typical_discharge
+from pypsa_msep.results.trading import levelised_costs
+
+FORMAT = 1
+OF_THE_SOLVE = (
+    "status",
+    "condition",
+    "method",
+    "start",
+    "lower_bound",
+    "gap",
+    "rounds",
+    "stage_solves",
+    "fallbacks",
+    "max_violation",
+    "seconds",
+    "versions",
+)
+
+
+def summary(solved: Solved) -> dict[str, Any]:
+    capacity, cost = by_technology(solved), costs(solved)
+    totals = cost.sum(axis=1)
+    return _strict(
+        {
+            "format": FORMAT,
+            "name": solved.n.name,
+            "currency": solved.study.get("currency"),
+            "synthetic": solved.study.get("synthetic", False),
+            "weather": solved.study.get("weather"),
+            **{key: solved.record.get(key) for key in OF_THE_SOLVE},
+            **index_values(solved),
+            "lcoe_terms_per_kwh": levelised_costs(solved)["lcoe_term_per_kwh"].to_dict(),
+            "periods": solved.periods.tolist(),
+            "final_capacity": {name: row.iloc[-1] for (name, _), row in capacity.iterrows()},
+            "capacity": {name: row.tolist() for (name, _), row in capacity.iterrows()},
+            "capacity_units": dict(capacity.index.tolist()),
+            **emissions(solved).to_dict("list"),
+            "cost_by_kind": cost.sum().to_dict(),
+            "cost_by_technology": totals.groupby("technology", sort=False).sum().to_dict(),
+            "cost_by_stage": totals.groupby("period", sort=False).sum().rename(str).to_dict(),
+            "discharge": typical_discharge(solved),
+        }
+    )
+
+
+def _strict(values: dict[str, Any]) -> dict[str, Any]:
+    """In JSON's own types, with None for NaN and infinity."""
+    return json.loads(json.dumps(values, default=lambda scalar: scalar.item()), parse_constant=lambda _: None)

@@ -1,0 +1,48 @@
+"""Open a page in headless Chromium, and tell what it drew and what it complained of."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from html import unescape
+
+import pytest
+
+# Runs after the page's own scripts. The page's security policy turns any request into a console message.
+PROBE = """<script>setTimeout(() => {
+  const found = {
+    figures: [...document.querySelectorAll(".plot")].map((plot) => ({
+      marks: plot.querySelectorAll(".cartesianlayer .point, .cartesianlayer .js-line, .cartesianlayer .js-fill").length,
+      legend: [...plot.querySelectorAll(".legendtext")].map((entry) => entry.textContent),
+    })),
+    text: document.body.innerText,
+    tags: [...new Set([...document.body.querySelectorAll("*")].map((element) => element.localName))],
+    requests: performance.getEntriesByType("resource").map((entry) => entry.name),
+    overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+  };
+  document.documentElement.innerHTML = "";
+  document.body.textContent = JSON.stringify(found);
+}, 1000)</script>"""
+
+
+def open_page(html, folder, width=1280):
+    """The probe's findings, and under "console" every message logged. Skips the test where there is no Chromium."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("no chromium on PATH, so the report is not tested in a browser")
+    page = folder / "page.html"
+    page.write_text(html + PROBE, encoding="utf-8")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-sync", "--disable-component-update", "--enable-logging=stderr", "--virtual-time-budget=5000", "--dump-dom"]
+    flags += [
+        f"--user-data-dir={folder / 'profile'}",
+        f"--window-size={width},900",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    run = subprocess.run(
+        [chromium, *flags, page.as_uri()], capture_output=True, encoding="utf-8", timeout=180, check=True
+    )
+    found = json.loads(unescape(re.search(r"<body>(.*)</body>", run.stdout, re.DOTALL)[1]))
+    return found | {"console": [line for line in run.stderr.splitlines() if ":CONSOLE" in line]}
