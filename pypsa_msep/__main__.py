@@ -1,0 +1,4 @@
+from pypsa_msep.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""The `pypsa-msep` command."""
+
+import logging
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from pypsa_msep.cli.check import check
+from pypsa_msep.cli.init import init
+from pypsa_msep.cli.options import BAD_INPUT
+from pypsa_msep.cli.report import report
+from pypsa_msep.cli.run import demo, run
+from pypsa_msep.errors import InputError, SolveError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 solved, 2 bad input, 3 infeasible or unbounded, 4 stopped before the gap was met.",
+)
+app.command()(run)
+app.command()(demo)
+app.command()(init)
+app.command()(check)
+app.command()(report)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pypsa-msep {version('pypsa-msep')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Plan wind, solar, coal, batteries, hydrogen and ammonia in stages, over every hour of the year."""
+
+
+class _Notes(logging.Handler):
+    """Our log on stderr, as plain sentences; of other libraries, only their warnings."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            print(f"Warning: {record.getMessage()}", file=sys.stderr)
+        elif record.name.startswith("pypsa_msep"):
+            print(record.getMessage(), file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    notes = _Notes()
+    logging.root.addHandler(notes)
+    logging.getLogger("pypsa_msep").setLevel(logging.INFO)
+    # A batch system announces the end of a job with SIGTERM: stop as on Ctrl-C, which keeps the best plan.
+    handler = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a name need not fit the console's code page
+    try:
+        app(arguments, prog_name="pypsa-msep")
+    except (InputError, SolveError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("Error: out of memory. Use longer steps, fewer stages or fewer weather years.", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    finally:
+        signal.signal(signal.SIGTERM, handler)
+        logging.root.removeHandler(notes)

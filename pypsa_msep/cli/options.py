@@ -1,0 +1,52 @@
+"""The flags that several commands share, and the exit codes."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+BAD_INPUT, NO_SOLUTION, STOPPED = 2, 3, 4
+
+
+class Methods(StrEnum):
+    auto = "auto"
+    dwd_cg = "dwd-cg"
+    direct = "direct"
+
+
+class Starts(StrEnum):
+    barrier = "barrier"
+    cold = "cold"
+
+
+def _fraction(value: float) -> float:
+    if not 0 < value < 1:
+        raise typer.BadParameter("must be a fraction above 0 and below 1, such as 1e-4")
+    return value
+
+
+def _seconds(value: float | None) -> float | None:
+    if value is not None and not 0 < value <= math.inf:
+        raise typer.BadParameter("must be a number of seconds above 0")
+    return value
+
+
+Source = Annotated[Path, typer.Argument(metavar="STUDY.toml|NETWORK.nc", help="A study file, or a PyPSA network.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The result folder.")]
+Method = Annotated[Methods, typer.Option(help="Decompose by stage, or solve the whole model at once.")]
+Start = Annotated[Starts, typer.Option(help="Start from a coupled barrier run, or from nothing as the paper does.")]
+Gap = Annotated[float, typer.Option(callback=_fraction, help="Stop once the cost is proven to be this near the best.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", callback=_seconds, help="Stop solving then, and keep the best plan.")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="The number of threads. By default, all cores.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or its file, whose workers take the stages.")
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint in the result folder.")]
+Case = Annotated[
+    int,
+    typer.Option(min=1, max=4, help="The paper's case: 1 batteries, 2 with hydrogen, 3 with ammonia, 4 with trade."),
+]

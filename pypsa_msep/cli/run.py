@@ -1,0 +1,55 @@
+"""The commands that solve: `run` and `demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pypsa_msep.cli.inputs import read_source
+from pypsa_msep.cli.options import (
+    Case,
+    Gap,
+    Method,
+    Methods,
+    Out,
+    Resume,
+    Scheduler,
+    Source,
+    Start,
+    Starts,
+    TimeLimit,
+    Workers,
+)
+from pypsa_msep.cli.solving import plan
+from pypsa_msep.study import packaged_case, read_study
+
+
+def run(
+    source: Source,
+    out: Out = Path("out"),
+    method: Method = Methods.auto,
+    start: Start = Starts.barrier,
+    gap: Gap = 1e-4,
+    time_limit: TimeLimit = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+) -> None:
+    """Plan a study or a network, and write the summary, network, tables and report."""
+    settings = {"method": method.value, "start": start.value, "gap": gap, "time_limit": time_limit, "workers": workers}
+    raise typer.Exit(plan(lambda: read_source(source), out, settings, scheduler, resume))
+
+
+def demo(
+    out: Out = Path("out"),
+    case: Case = 3,
+    hours_per_step: Annotated[int, typer.Option(help="A longer step, such as 6 or 24, is quicker.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the synthetic weather.")] = 0,
+    method: Method = Methods.auto,
+    start: Start = Starts.barrier,
+    gap: Gap = 1e-4,
+) -> None:
+    """Plan one of the paper's cases on synthetic weather."""
+    overrides = {"horizon.hours_per_step": hours_per_step, "profiles.synthetic": seed}
+    settings = {"method": method.value, "start": start.value, "gap": gap}
+    raise typer.Exit(plan(lambda: read_study(packaged_case(case), overrides), out, settings))

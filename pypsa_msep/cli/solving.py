@@ -1,0 +1,104 @@
+"""From a network to a result folder and an exit code."""
+
+import contextlib
+import json
+import logging
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pypsa
+
+from pypsa_msep.cli.options import NO_SOLUTION, STOPPED
+from pypsa_msep.cli.terminal import print_plan
+from pypsa_msep.errors import InputError
+from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, read_json, write_table
+from pypsa_msep.results.capacities import by_technology
+from pypsa_msep.results.report.plan import report
+from pypsa_msep.results.solved import Solved
+from pypsa_msep.results.summary import summary
+from pypsa_msep.results.tables import tables
+
+logger = logging.getLogger(__name__)
+
+
+def plan(
+    read: Callable[[], pypsa.Network],
+    out: Path,
+    settings: dict[str, Any],
+    scheduler: str | None = None,
+    resume: bool = False,
+) -> int:
+    """Read a network, solve it with `optimize_msep`'s `settings`, and write the results. Returns the exit code."""
+    began = time.perf_counter()
+    direct = settings["method"] == "direct"
+    if direct and (resume or scheduler):
+        raise InputError("--resume and --scheduler need the decomposition, which --method direct does not use")
+    try:
+        with ResultFolder(out, (SUMMARY, NETWORK, REPORT)) as folder:
+            n = read()
+            read_seconds = time.perf_counter() - began
+            if n.meta.get("msep_study", {}).get("synthetic"):
+                logger.info("The weather is synthetic: this plan describes no real place.")
+            checkpoint = None if direct else folder.checkpoint(resume)
+            with connect(scheduler) as client:
+                status, condition = _optimize(n, settings | {"client": client, "checkpoint": checkpoint})
+            if condition in ("infeasible", "unbounded", "infeasible_or_unbounded"):
+                return NO_SOLUTION
+            if status == "ok":
+                _deliver(n, folder, began, read_seconds)
+            if condition == "optimal":
+                folder.drop_checkpoints()
+                return 0
+            outcome = "The best plan so far is in the results." if status == "ok" else "There is no plan yet."
+            advice = " Add --resume to continue." if checkpoint and checkpoint.exists() else ""
+            logger.warning("stopped before the gap was met (%s). %s%s", condition.replace("_", " "), outcome, advice)
+    except KeyboardInterrupt:
+        logger.warning("interrupted.")
+    return STOPPED
+
+
+def _optimize(n: pypsa.Network, settings: dict[str, Any]) -> tuple[str, str]:
+    try:
+        return n.optimize_msep(**settings)
+    except pypsa.consistency.ConsistencyError as error:
+        raise InputError(f"PyPSA finds the network inconsistent: {error}") from None
+
+
+@contextlib.contextmanager
+def connect(scheduler: str | None) -> Iterator[Any]:
+    """A client of the Dask scheduler at an address or in a scheduler file; None without one."""
+    if scheduler is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "pypsa-msep[distributed]"') from None
+    is_file = scheduler.endswith(".json")
+    if is_file and not Path(scheduler).is_file():
+        raise InputError(f"--scheduler {scheduler}: there is no such file")
+    try:
+        client = Client(**{"scheduler_file" if is_file else "address": scheduler}, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {scheduler}: no Dask scheduler answers there: {error}") from None
+    with client:
+        yield client
+
+
+def _deliver(n: pypsa.Network, folder: ResultFolder, began: float, read_seconds: float) -> None:
+    solved = Solved(n)
+    facts = summary(solved)
+    if facts["condition"] != "optimal" and read_json(folder.path / SUMMARY).get("condition") == "optimal":
+        logger.info("The finished result that was there is kept in %s.", folder.keep_earlier())
+    with folder.writing() as scratch:
+        n.export_to_netcdf(scratch / NETWORK)
+        for stem, table in tables(solved).items():
+            write_table(table, scratch / f"{stem}.csv")
+        (scratch / REPORT).write_text(report(solved), encoding="utf-8")
+        seconds = facts["seconds"]
+        facts["seconds"] = seconds | {"build": seconds["build"] + read_seconds, "total": time.perf_counter() - began}
+        (scratch / SUMMARY).write_text(json.dumps(facts, indent=2, allow_nan=False) + "\n")
+    print_plan(facts, by_technology(solved))
+    print(f"Results are in {folder.path}; open {folder.path / REPORT}")

@@ -1,0 +1,40 @@
+"""The short account of a plan that a run prints."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+MOST_STAGES, MOST_ROWS = 6, 20
+
+
+def print_plan(summary: dict[str, Any], capacities: pd.DataFrame) -> None:
+    """`capacities` has a row for each technology and unit, and a column for each period."""
+    console = Console(markup=False, emoji=False, highlight=False)
+    console.width = max(console.width, 120)  # never cut a number short
+    currency = summary["currency"]
+    console.print(f"\n{summary['name']}" + (", on synthetic weather" if summary["synthetic"] else ""), style="bold")
+    gap = "gap unknown" if summary["gap"] is None else f"gap {summary['gap']:.1e}"
+    console.print(f"Net present cost {summary['npc']:,.0f} {currency} ({gap})")
+    if summary["lcoe_per_kwh"] is not None:
+        console.print(f"LCOE {summary['lcoe_per_kwh']:.4f} {currency}/kWh")
+
+    stages = len(capacities.columns)
+    shown = np.linspace(0, stages - 1, min(stages, MOST_STAGES)).round().astype(int)
+    notes = [f"{len(shown)} of {stages} stages"] * (len(shown) < stages)
+    notes += [f"{MOST_ROWS} of {len(capacities)} technologies"] * (len(capacities) > MOST_ROWS)
+    table = Table("In service", "", box=box.SIMPLE_HEAD, pad_edge=False, caption=", ".join(notes))
+    for period in capacities.columns[shown]:
+        table.add_column(str(period or ""), justify="right")
+    for (technology, unit), values in capacities.iloc[:MOST_ROWS, shown].iterrows():
+        table.add_row(str(technology), unit, *map(_number, values))
+    if any(emissions := summary["emissions_t_per_year"]):
+        table.add_row("CO2", "t/year", *(_number(emissions[stage]) for stage in shown))
+    console.print(table)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 or abs(value) < 0.05 else f"{value:.1f}"

@@ -1,0 +1,207 @@
+"""Result folders. A result arrives whole or not at all, and no file of the user's is ever lost."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import json
+import logging
+import os
+import shutil
+import signal
+import tempfile
+import threading
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import psutil
+
+from pypsa_msep.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+logger = logging.getLogger(__name__)
+
+FORMAT = 1
+OWN_FOLDER = ".pypsa-msep"  # the list of files that we wrote, checkpoints, and results on their way in
+MANIFEST = "files.json"
+SUMMARY, NETWORK, REPORT = "summary.json", "network.nc", "report.html"
+
+
+class ResultFolder:
+    """A folder that is known to take results, from before the solve starts.
+
+    `names` are the files to come: one that is already there, and is not ours, is refused now. Used in a `with`
+    block, it leaves no empty folder behind.
+    """
+
+    def __init__(self, path: str | Path, names: Iterable[str] = ()) -> None:
+        self.path = Path(path)
+        self._own = self.path / OWN_FOLDER
+        self._created = [folder for folder in (self._own, *self._own.parents) if not os.path.lexists(folder)]
+        for versioned in (self._own / MANIFEST, self.path / SUMMARY):
+            if isinstance(version := read_json(versioned).get("format"), int) and version > FORMAT:
+                raise InputError(
+                    f"{versioned}: has format {version}, and this version reads {FORMAT}: upgrade pypsa-msep"
+                )
+        try:
+            self._own.mkdir(parents=True, exist_ok=True)
+            for folder in (self.path, self._own):
+                tempfile.TemporaryFile(dir=folder).close()
+            self._recover()
+        except OSError as error:
+            self.close()
+            reason = "it is not a folder" if os.path.isfile(self.path) else error.strerror
+            raise InputError(f"cannot write results to {self.path}: {reason}") from None
+        ours = self._written()
+        if clashes := [name for name in names if name not in ours and os.path.lexists(self.path / name)]:
+            self.close()
+            raise InputError(
+                f"{self.path} already holds {', '.join(clashes)}, which pypsa-msep did not write there and will not "
+                "replace. Choose another folder."
+            )
+
+    def __enter__(self) -> ResultFolder:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for folder in self._created:
+            with contextlib.suppress(OSError):  # only an empty folder goes
+                folder.rmdir()
+
+    @contextlib.contextmanager
+    def writing(self, *, whole: bool = True) -> Iterator[Path]:
+        """Yield a scratch folder whose files move in when the block ends well.
+
+        They replace all that we wrote before or, with `whole=False`, just their namesakes.
+        """
+        scratch = self._own / f"writing-{os.getpid()}"
+        try:
+            shutil.rmtree(scratch, ignore_errors=True)
+            scratch.mkdir()
+            yield scratch
+            files = {} if whole else self._written()
+            files |= {file.name: _checksum(file) for file in scratch.iterdir()}
+            (scratch / MANIFEST).write_text(json.dumps({"format": FORMAT, "files": files}))
+            with _uninterrupted():
+                scratch.rename(self._own / "ready")
+                self._move_in()
+        except OSError as error:
+            raise InputError(f"cannot write results to {self.path}: {error.strerror or error}") from None
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+    def keep_earlier(self) -> Path:
+        """Copy the present result into a subfolder, before a lesser one takes its place."""
+        folder = _unused(self.path / "earlier")
+        folder.mkdir()
+        for name in self._written():
+            if (self.path / name).is_file():
+                shutil.copy2(self.path / name, folder)
+        return folder
+
+    def checkpoint(self, resume: bool) -> Path:
+        """The newest checkpoint, or a fresh path: a run that forgets to resume overwrites none."""
+        numbers = [int(file.stem.rpartition("-")[2]) for file in self._own.glob("checkpoint-*[0-9].npz")]
+        if resume and not numbers:
+            logger.info("%s holds no checkpoint, so the run starts from the beginning.", self.path)
+        elif numbers and not resume:
+            logger.warning("%s holds the checkpoint of an unfinished run, which --resume would continue.", self.path)
+        return self._own / f"checkpoint-{max(numbers, default=0) + (not resume or not numbers)}.npz"
+
+    def drop_checkpoints(self) -> None:
+        for file in self._own.glob("checkpoint-*"):
+            file.unlink(missing_ok=True)
+
+    def _written(self, folder: str = "") -> dict[str, int]:
+        files = read_json(self._own / folder / MANIFEST).get("files", {})
+        return {name: checksum for name, checksum in files.items() if name == Path(name).name != ".."}
+
+    def _recover(self) -> None:
+        """Finish or clear what a killed run left."""
+        if (self._own / "ready").is_dir():
+            self._move_in()
+        for scratch in self._own.glob("writing-*[0-9]"):
+            if not psutil.pid_exists(int(scratch.name.rpartition("-")[2])):
+                shutil.rmtree(scratch, ignore_errors=True)
+
+    def _move_in(self) -> None:
+        """Only renames follow the checks, and they can be repeated if the process dies among them."""
+        ready = self._own / "ready"
+        if (ready / MANIFEST).is_file():
+            old, new = self._written(), self._written("ready")
+            arriving = sorted((name for name in new if (ready / name).exists()), key=lambda name: name == SUMMARY)
+            stale = [name for name in old if name not in new]
+            intact = {name for name in arriving + stale if name in old and _checksum(self.path / name) == old[name]}
+            for name in arriving:
+                target = self.path / name
+                if name not in intact and os.path.lexists(target):
+                    kept = target.rename(_unused(target, ".kept"))
+                    logger.warning("%s was not as pypsa-msep wrote it, so it is kept as %s.", target, kept.name)
+                os.replace(ready / name, target)
+            for name in intact.intersection(stale):
+                (self.path / name).unlink()
+            os.replace(ready / MANIFEST, self._own / MANIFEST)
+        ready.rmdir()
+
+
+def _unused(path: Path, mark: str = "") -> Path:
+    numbered = (path.with_name(f"{path.stem}{mark}-{number}{path.suffix}") for number in itertools.count(1))
+    return next(candidate for candidate in numbered if not os.path.lexists(candidate))
+
+
+def _checksum(file: Path) -> int:
+    if not file.is_file():
+        return -1
+    checksum = 0
+    with file.open("rb") as stream:
+        while chunk := stream.read(1 << 20):
+            checksum = zlib.crc32(chunk, checksum)
+    return checksum
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in signals}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def read_json(file: Path) -> dict[str, Any]:
+    """The file's object; empty if it is missing or holds none."""
+    try:
+        content = json.loads(file.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def write_atomic(path: Path, text: str) -> None:
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_text(text, encoding="utf-8")
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a flat table as CSV in which a spreadsheet takes no name for a formula."""
+    safe = table.apply(lambda column: column if column.dtype.kind in "biufM" else column.map(_as_text))
+    text = safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\r\n")
+    # Without the mark, Excel reads UTF-8 in the local code page.
+    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -1,0 +1,112 @@
+"""A study file as nested dictionaries, however an editor saved it."""
+
+from __future__ import annotations
+
+import codecs
+import copy
+import logging
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pypsa_msep.errors import InputError
+from pypsa_msep.limits import MAX_STUDY_BYTES
+
+logger = logging.getLogger(__name__)
+
+# What a line that TOML rejects may look like, and the way to mend it.
+HINTS = {
+    r"[“”‘’]": 'use straight quotes (")',
+    r'"[^"]*\\': "write a path with / or in single quotes",
+    r"=\s*[-+]?\d+([, ']\d+)+": "write numbers with a decimal point and no thousands separator",
+    r"=\s*[\d.]+\s*%": "write a share as a fraction: 0.08 for 8%",
+    r"=\s*[-+]?(\.\d|\d+\.(\s|$))": "write a digit on both sides of the decimal point",
+    r"=\s*[\d.]+\s*[^\W\deE_]": "leave the unit out: it is part of the key",
+    r"=\s*[^\W\d]": "put text in quotes",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_STUDY_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(raw) > MAX_STUDY_BYTES:
+        raise InputError(f"{path}: is over {MAX_STUDY_BYTES // 10**6} MB, the limit for a study file")
+    text = _decode(raw, path).lstrip("\ufeff").rstrip("\x1a")
+    text = re.sub(r"\r+\n?", "\n", text)
+    try:
+        return tomllib.loads(_plain_spaces(text))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {_explain(error, text)}") from None
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    marks = {
+        codecs.BOM_UTF32_LE: "utf-32",
+        codecs.BOM_UTF32_BE: "utf-32",
+        codecs.BOM_UTF16_LE: "utf-16",
+        codecs.BOM_UTF16_BE: "utf-16",
+    }
+    encoding = next((name for mark, name in marks.items() if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    for attempt in (encoding, "gb18030", "cp1252") if encoding == "utf-8" else (encoding,):
+        try:
+            text = raw.decode(attempt)
+        except UnicodeDecodeError:
+            continue
+        if "\0" in text:
+            break
+        if attempt != encoding:
+            logger.warning("%s is not UTF-8 and was read as %s; save it as UTF-8 if names look wrong", path, attempt)
+        return text
+    raise InputError(f"{path}: is not a text file; a study is TOML, saved as UTF-8")
+
+
+def _plain_spaces(text: str) -> str:
+    """Text pasted from a web page or a document brings spaces that TOML does not know. Quoted text keeps them."""
+    return re.sub(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u2009\u202f\u200b\u3000]""", lambda match: match[1] or " ", text)
+
+
+def _explain(error: Exception, text: str) -> str:
+    message = re.sub(r"^Cannot (overwrite a value|declare .* twice)", "a key or section is given twice", str(error))
+    if not (place := re.search(r"at line (\d+)", message)):
+        return message
+    line = text.split("\n")[int(place[1]) - 1].strip()[:200]
+    hint = next((hint for pattern, hint in HINTS.items() if re.search(pattern, line.partition("#")[0])), None)
+    return f"{message}\n  {line}" + (f"\n  Hint: {hint}." if hint and "twice" not in message else "")
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line, read as TOML. A bare word stays text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        return text
+
+
+def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Set dotted keys in place; None removes one."""
+    for dotted, value in overrides.items():
+        *parents, key = str(dotted).split(".")
+        table = data
+        for depth, parent in enumerate(parents, 1):
+            if value is None and parent not in table:
+                break
+            inner = table.setdefault(parent, {})
+            if isinstance(inner, int | float) and key in ("first", "last"):
+                inner = table[parent] = {"first": inner, "last": inner}
+            elif isinstance(inner, str) and parents[0] == "profiles":
+                inner = table[parent] = {"file": inner}
+            if not isinstance(inner, dict):
+                raise InputError(f"{dotted}: cannot be set, because {'.'.join(parents[:depth])} is not a table")
+            table = inner
+        else:
+            if value is None:
+                table.pop(key, None)
+            else:
+                table[key] = copy.deepcopy(value)

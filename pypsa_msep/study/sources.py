@@ -1,0 +1,88 @@
+"""The `profiles` key of a study: where each weather year's wind, solar and load come from."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from pypsa_msep.study.values import Kind, Number, Text
+
+SERIES = ("wind", "solar", "load")
+
+
+class Table(BaseModel):
+    """A TOML table that takes no unknown key."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class File(Kind):
+    def __str__(self) -> str:
+        return "a file name in quotes"
+
+    def check(self, value: Any, context: dict[str, Any]) -> str:
+        if not isinstance(value, str | Path) or not str(value).strip():
+            raise self.refuse(value)
+        name = str(value)
+        if any(character < " " for character in name):
+            raise ValueError(
+                f"a backslash in double quotes garbles {name!r}: write the path with / or in single quotes"
+            )
+        folder = context.get("folder", Path())
+        for spelling in (name, name.strip().replace("\\", "/")):  # a study written on Windows runs anywhere
+            path = folder / os.path.expanduser(spelling)
+            if os.path.isfile(path):
+                return str(path.resolve())
+        raise ValueError(f"there is no file {name} (looked for {os.path.abspath(path)})")
+
+
+class FileTable(Table):
+    """A table for which its `file` alone may stand."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_file(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str | Path) else value
+
+
+class Source(FileTable):
+    """The arguments of `read_profile` for one series."""
+
+    file: Annotated[str | None, File()] = Field(None, description="CSV, TSV, xlsx or netCDF; relative to the study")
+    column: Annotated[str | None, Text()] = Field(None, description="A header, or a start that only one header has")
+    rating: Annotated[float, Number(above=True)] = Field(1.0, description="The values are divided by this")
+    year: Annotated[int | None, Number(1, 9999, whole=True)] = Field(None, description="For a file of several years")
+    timezone: Annotated[str | None, Text()] = Field(None, description="The time zone, as `read_profile` takes it")
+
+
+class WeatherYear(FileTable):
+    """One year of wind, solar and load."""
+
+    file: Annotated[str | None, File()] = Field(None, description="The file of each series that names none itself")
+    year: Annotated[int | None, Number(1, 9999, whole=True)] = Field(None, description="The same for the year")
+    timezone: Annotated[str | None, Text()] = Field(None, description="The same for the time zone")
+    synthetic: Annotated[int | None, Number(whole=True)] = Field(
+        None, description="The seed of made-up weather, for each series without a file"
+    )
+    wind: Source = Field(Source(), description="Wind output per unit of capacity")
+    solar: Source = Field(Source(), description="Solar output per unit of capacity")
+    load: Source = Field(Source(), description="Load per unit of `export.capacity_mw`")
+    name: Annotated[str | None, Text()] = Field(None, description="The scenario's name, among several weather years")
+    probability: Annotated[float | None, Number(0, 1, above=True)] = Field(
+        None, description="Among several weather years; they are equally likely if none has one"
+    )
+
+    def source(self, series: str) -> Source:
+        """A series' arguments, completed from this table. In the shared file its column is its own name."""
+        own: Source = getattr(self, series)
+        return own.model_copy(
+            update={
+                "file": own.file or self.file,
+                "column": own.column or (series if own.file in (None, self.file) else None),
+                "year": own.year or self.year,
+                "timezone": own.timezone or self.timezone,
+            }
+        )

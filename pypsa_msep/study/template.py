@@ -1,0 +1,54 @@
+"""A packaged case written out with every key and its meaning, for a user to edit."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from pypsa_msep.study import load_study, packaged_case
+from pypsa_msep.study.sources import Table
+from pypsa_msep.study.validation import SECTIONS
+
+OPENING = """\
+# A pypsa-msep study: case {case} of Yu et al., with our estimates of the costs that the paper leaves out.
+# Check it with `pypsa-msep check FILE`, and plan it with `pypsa-msep run FILE --out out`.
+# A section left out is not available. Costs, prices and limits may change by stage: give a number,
+# a list with one value a stage, or {{ first = a, last = b }} for a straight line.
+format = 1
+currency = "RMB"  # Only a label
+
+# This weather is synthetic. For your own, name a file with hourly wind, solar and load columns, per unit:
+#   profiles = "weather.csv"
+# or give each series its own source:
+#   profiles.wind = {{ file = "wind.xlsx", column = "output", rating = 200 }}
+profiles = {{ synthetic = 0 }}
+"""
+
+
+def commented_case(case: int) -> str:
+    study = load_study(packaged_case(case))
+    lines = [OPENING.format(case=case)]
+    for name in SECTIONS:
+        if section := getattr(study, name):
+            lines += [f"# {section.__doc__}", f"[{name}]", *_lines(section), ""]
+    return "\n".join(lines)
+
+
+def keys_in_order(table: type[Table]) -> list[str]:
+    """Required keys first."""
+    return sorted(table.model_fields, key=lambda key: (not table.model_fields[key].is_required(), "existing" in key))
+
+
+def _lines(section: Table) -> Iterator[str]:
+    for key in keys_in_order(type(section)):
+        value = getattr(section, key)
+        setting = f"# {key} = ..." if value is None else f"{key} = {literal(value)}"
+        yield f"{setting:<34}  # {type(section).model_fields[key].description}"
+
+
+def literal(value: Any) -> str:
+    """A number, text or straight line in TOML."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {literal(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value) if isinstance(value, str) else f"{value:.10g}"

@@ -1,0 +1,145 @@
+"""The kinds of value in a study file. Each checks a value and says in words what it allows."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import reprlib
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from pydantic import GetCoreSchemaHandler
+from pydantic_core import core_schema
+
+ByStage: TypeAlias = float | list[float] | dict[str, float]
+
+
+def per_stage(value: ByStage, stages: int) -> np.ndarray:
+    """One number a stage. A straight line over a single stage is its `last` value."""
+    if isinstance(value, dict):
+        return np.linspace(value["first"], value["last"], stages) if stages > 1 else np.array([value["last"]], float)
+    return np.full(stages, value, dtype=float)
+
+
+def shown(value: Any) -> str:
+    """A value as it would be typed in a study file, shortened."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        return f"the text {reprlib.repr(value)}"
+    return reprlib.repr(value) if isinstance(value, list | dict | int) else str(value)
+
+
+class Kind:
+    """Pydantic hands a field annotated with a `Kind` to its `check`, with the reader's context."""
+
+    def check(self, value: Any, context: dict[str, Any]) -> Any:
+        raise NotImplementedError
+
+    def refuse(self, value: Any) -> ValueError:
+        return ValueError(f"must be {self}, not {shown(value)}")
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
+        return core_schema.with_info_plain_validator_function(lambda value, info: self.check(value, info.context or {}))
+
+
+@dataclass(frozen=True)
+class Text(Kind):
+    choices: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return " or ".join(f'"{choice}"' for choice in self.choices) or "text in quotes"
+
+    def check(self, value: Any, context: dict[str, Any]) -> str:
+        if not isinstance(value, str) or not value.strip():
+            raise self.refuse(value)
+        if self.choices and value.strip().lower() not in self.choices:
+            raise self.refuse(value)
+        return value.strip().lower() if self.choices else value.strip()
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    low: float = 0
+    high: float = math.inf
+    above: bool = False  # `low` itself is not allowed
+    whole: bool = False
+    endless: bool = False  # `inf` is allowed
+
+    def __str__(self) -> str:
+        noun = "a whole number" if self.whole else "a number"
+        if self.high < math.inf:
+            start = f"above {self.low:g} and at most" if self.above else f"from {self.low:g} to"
+            return f"{noun} {start} {self.high:g}"
+        if self.low == -math.inf:
+            return noun
+        return f"{noun} above {self.low:g}" if self.above else f"{noun} of {self.low:g} or more"
+
+    def check(self, value: Any, context: dict[str, Any]) -> Any:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise self.refuse(value)
+        number: Any = value
+        if self.endless and number == math.inf:
+            return math.inf
+        # NaN fails the first comparison; solvers read 1e20 as infinity.
+        if not self.low <= number <= self.high or (self.above and number == self.low) or abs(number) == math.inf:
+            raise self.refuse(value)
+        if abs(number) >= 1e20:
+            raise ValueError(f"must be below 1e20 in size, not {shown(value)}")
+        if self.whole and number != int(number):
+            raise self.refuse(value)
+        return int(number) if self.whole else float(number)
+
+
+@dataclass(frozen=True)
+class Step(Number):
+    """A number of hours that divides the year."""
+
+    low: float = 1
+    whole: bool = True
+
+    def __str__(self) -> str:
+        return "a whole number that divides 8760 (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 24, 30, ...)"
+
+    def check(self, value: Any, context: dict[str, Any]) -> int:
+        hours = super().check(value, context)
+        if 8760 % hours:
+            raise self.refuse(value)
+        return hours
+
+
+@dataclass(frozen=True)
+class Staged(Kind):
+    """A number, a list with one number a stage, or `{ first, last }` for a straight line."""
+
+    each: Number = Number()
+
+    def __str__(self) -> str:
+        return f"{self.each}, or such numbers by stage"
+
+    def check(self, value: Any, context: dict[str, Any]) -> ByStage:
+        if isinstance(value, dict):
+            if set(value) != {"first", "last"}:
+                raise ValueError(f"a straight line is written {{ first = a, last = b }}, not {shown(value)}")
+            line = dict(zip(value, self._numbers(value), strict=True))
+            if math.inf in line.values():
+                raise ValueError("a straight line needs two finite numbers; use a list for a limit in some stages only")
+            return line
+        if isinstance(value, list | tuple | np.ndarray):
+            stages = context.get("stages") or len(value)
+            if len(value) != stages or not stages:
+                raise ValueError(f"has {len(value)} values, but horizon.stages is {stages}: give one value a stage")
+            return self._numbers({f"value {i}": item for i, item in enumerate(value, 1)})
+        return self.each.check(value, context)
+
+    def _numbers(self, values: dict[str, Any]) -> list[float]:
+        found, faults = [], []
+        for place, value in values.items():
+            try:
+                found.append(self.each.check(value, {}))
+            except ValueError as fault:
+                faults.append(f"{place} {fault}")
+        if faults:
+            raise ValueError("; ".join(faults))
+        return found

@@ -1,0 +1,72 @@
+"""A study's weather years, averaged over its time steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.errors import InputError
+from pypsa_msep.study.profiles import Source, read_profiles
+from pypsa_msep.study.schema import Study
+from pypsa_msep.study.sources import SERIES, WeatherYear
+from pypsa_msep.study.synthetic import YEAR, synthetic_weather
+
+
+@dataclass(frozen=True)
+class Weather:
+    name: str
+    probability: float
+    origin: str
+    synthetic: bool
+    profiles: pd.DataFrame  # per unit, by time step
+
+
+def read_weather(study: Study) -> list[Weather]:
+    needed = [series for series in SERIES if series == "load" or getattr(study, series)]
+    weights = np.array([year.probability or 1.0 for year in study.profiles])
+    step = study.horizon.hours_per_step
+    found: list[Weather] = []
+    faults = []
+    taken = {year.name for year in study.profiles}
+    for number, (year, probability) in enumerate(zip(study.profiles, weights / weights.sum(), strict=True), 1):
+        sources = {series: Source(**dict(source)) for series in needed if (source := year.source(series)).file}
+        try:
+            hourly = _hourly(year, sources, needed)
+        except InputError as error:
+            place = f"profiles[{number}]." if len(study.profiles) > 1 else "profiles."
+            faults += [line.replace("profiles.", place, 1) for line in str(error).splitlines()]
+            continue
+        synthetic = len(sources) < len(needed)
+        origins = [*dict.fromkeys(Path(source.file).name for source in sources.values())]
+        origins += [f"synthetic weather (seed {year.synthetic})"] * synthetic
+        name = year.name or _unused(_default_name(year, sources), taken)
+        taken.add(name)
+        means = hourly.reshape(-1, step, len(needed)).mean(axis=1)
+        profiles = pd.DataFrame(means, YEAR[::step], needed)
+        found.append(Weather(name, float(probability), ", ".join(origins), synthetic, profiles))
+    if faults:
+        raise InputError("\n".join(faults))
+    return found
+
+
+def _hourly(year: WeatherYear, sources: dict[str, Source], needed: list[str]) -> np.ndarray:
+    series = dict(synthetic_weather(year.synthetic).items()) if year.synthetic is not None else {}
+    series |= dict(read_profiles(sources).items()) if sources else {}
+    if not series["load"].any():
+        raise InputError(f"profiles.load: {sources['load'].file}: the load is zero in every hour")
+    return np.column_stack([series[name] for name in needed])
+
+
+def _default_name(year: WeatherYear, sources: dict[str, Source]) -> str:
+    if not sources:
+        return f"synthetic {year.synthetic}"
+    first = next(iter(sources.values()))
+    return Path(first.file).stem + (f" {first.year}" if first.year else "")
+
+
+def _unused(name: str, taken: set[str | None]) -> str:
+    candidates = [name, *(f"{name} ({number})" for number in range(2, len(taken) + 3))]
+    return next(candidate for candidate in candidates if candidate not in taken)

@@ -1,0 +1,147 @@
+import json
+import signal
+import subprocess
+import sys
+from importlib.metadata import version
+
+import pandas as pd
+import pypsa
+import pytest
+from study.studies import COAL, WIND, write_study
+
+from pypsa_msep.cli import main
+from pypsa_msep.study import load_study
+
+COAL_ONLY_COST = 10 * 2e6 + 87_600 * 30
+
+
+@pytest.fixture
+def command(capsys):
+    def call(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return ending.value.code, printed.out, printed.err
+
+    return call
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+def test_run_writes_a_result_that_failed_runs_leave_alone_and_report_rebuilds(tmp_path, command):
+    out = tmp_path / "deep" / "out"
+    study = write_study(tmp_path, COAL)
+    code, printed, progress = command("run", study, "--out", out, "--gap", 1e-7)
+    assert code == 0
+    assert summary(out)["npc"] == pytest.approx(COAL_ONLY_COST)
+    assert "Net present cost 22,628,0" in printed or "Net present cost 22,627,9" in printed
+    assert "synthetic" not in printed and "Solving" in progress and "Warning" not in progress
+    assert pd.read_csv(out / "capacities.csv").iloc[0, -1] == pytest.approx(10, rel=1e-5)
+    assert pypsa.Network(out / "network.nc").msep.summary()["npc"] == summary(out)["npc"]
+
+    before = contents(out)
+    code, _, message = command("run", write_study(tmp_path, COAL + "max_mw = 9"), "--out", out)
+    assert code == 3 and "coal.max_mw" in message and "2030" in message
+    code, _, message = command("run", write_study(tmp_path, COAL + "max_mv = 9"), "--out", out)
+    assert code == 2 and "coal.max_mv" in message
+    assert contents(out) == before
+
+    (out / "report.html").unlink()
+    assert command("report", out)[0] == 0
+    assert "22.63" in (out / "report.html").read_text(encoding="utf-8")
+    assert (out / "summary.json").read_bytes() == before[out / "summary.json"]
+
+
+def test_run_takes_a_network_even_an_integer_one(tmp_path, command):
+    n = pypsa.Network(snapshots=range(2))
+    n.add("Bus", "bus")
+    n.add("Load", "load", bus="bus", p_set=[3, 8])
+    n.add("Generator", "=base", bus="bus", p_nom=10, p_min_pu=0.5, marginal_cost=1, committable=True)
+    n.add("Generator", "[/peak]", bus="bus", p_nom=10, marginal_cost=10)
+    n.export_to_netcdf(tmp_path / "grid.nc")
+    assert "1 stage x 2 steps" in command("check", tmp_path / "grid.nc")[1]
+    assert command("run", tmp_path / "grid.nc", "--out", tmp_path / "out")[0] == 0
+    assert summary(tmp_path / "out")["npc"] == pytest.approx(3 * 10 + 8)
+
+
+def test_demo_says_synthetic_wherever_it_shows(tmp_path, command):
+    code, printed, _ = command("demo", "--out", tmp_path, "--case", 1, "--hours-per-step", 730)
+    assert code == 0
+    assert "synthetic weather" in printed
+    assert summary(tmp_path)["synthetic"] is True
+    assert "synthetic weather" in (tmp_path / "report.html").read_text(encoding="utf-8").lower()
+
+
+def test_init_writes_a_valid_study_and_never_over_a_file(tmp_path, command):
+    file = tmp_path / "study.toml"
+    assert command("init", tmp_path)[0] == 0
+    assert load_study(file).haber_bosch.setpoint_hours == 24
+    code, printed, warnings = command("check", file)
+    assert (code, warnings) == (0, "")
+    assert "5 stages x 8760 steps" in printed and "GB" in printed and "wind 3000" in printed
+    file.write_text("mine")
+    assert command("init", file)[0] == 2
+    assert file.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["run", "missing.toml"], "missing.toml"),
+        (["run", "missing.nc"], "no such file"),
+        (["run", "garbled.nc"], "cannot be read as netCDF"),
+        (["run", "study.toml", "--out", "weather.csv"], "not a folder"),
+        (["run", "study.toml", "--gap", "nan"], "fraction"),
+        (["run", "study.toml", "--time-limit", "-1"], "seconds"),
+        (["run", "study.toml", "--method", "direct", "--resume"], "decomposition"),
+        (["run", "study.toml", "--scheduler", "scheduler.json"], "no such file"),
+        (["report", "."], "no result folder"),
+    ],
+)
+def test_bad_input_exits_2_before_solving_and_leaves_nothing(tmp_path, monkeypatch, command, arguments, cause):
+    write_study(tmp_path, WIND, COAL)
+    (tmp_path / "garbled.nc").write_text("wind,solar")
+    monkeypatch.chdir(tmp_path)
+    before = sorted(tmp_path.rglob("*"))
+    code, _, message = command(*arguments)
+    assert code == 2 and cause in message and "Solving" not in message
+    assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_a_stopped_run_keeps_its_plan_and_the_finished_one_and_resumes(tmp_path, monkeypatch, command):
+    overrides = "[carbon]\nreduction = 0", COAL, WIND
+    study, out = write_study(tmp_path, *overrides), tmp_path / "out"
+    study.write_text(study.read_text().replace("stages = 1", "stages = 3").replace("4380", "730"))
+    assert command("run", study, "--out", out)[0] == 0
+    finished = summary(out)
+    optimize = pypsa.Network.optimize_msep
+
+    def terminate_at_the_first_plan(step):
+        if step.upper_bound < float("inf"):
+            signal.raise_signal(signal.SIGTERM)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            pypsa.Network,
+            "optimize_msep",
+            lambda n, **given: optimize(n, progress=terminate_at_the_first_plan, **given),
+        )
+        code, _, message = command("run", study, "--out", out, "--start", "cold", "--method", "dwd-cg")
+    assert code == 4 and "--resume" in message
+    assert summary(out)["condition"] == "user_interrupt" and summary(out)["gap"] > 1e-4
+    assert summary(out / "earlier-1") == finished
+
+    assert command("run", study, "--out", out, "--start", "cold", "--resume")[0] == 0
+    assert summary(out)["npc"] == pytest.approx(finished["npc"], rel=2e-4)
+    assert not list(out.rglob("checkpoint*"))
+
+
+def test_version_from_a_fresh_process():
+    done = subprocess.run([sys.executable, "-m", "pypsa_msep", "--version"], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, f"pypsa-msep {version('pypsa-msep')}\n", "")

@@ -1,0 +1,103 @@
+import csv
+import json
+import os
+
+import pandas as pd
+import pytest
+
+from pypsa_msep.errors import InputError
+from pypsa_msep.output import ResultFolder, write_table
+
+
+def write(path, whole=True, **files):
+    with ResultFolder(path) as folder, folder.writing(whole=whole) as scratch:
+        for name, text in files.items():
+            (scratch / name).write_text(text)
+
+
+def contents(path):
+    return {file.name: file.read_text() for file in path.iterdir() if file.is_file()}
+
+
+def test_a_new_result_replaces_our_files_and_no_others(tmp_path):
+    write(tmp_path, a="old", stale="old", edited="old", annotated="old")
+    for name in ("notes", "edited", "annotated", "clash"):
+        (tmp_path / name).write_text(f"my {name}")
+    write(tmp_path, a="new", edited="new", clash="new")
+    ours = dict.fromkeys(("a", "edited", "clash"), "new")
+    kept = {"edited.kept-1": "my edited", "clash.kept-1": "my clash"}
+    assert contents(tmp_path) == ours | kept | {"notes": "my notes", "annotated": "my annotated"}
+
+
+def test_a_partial_write_keeps_the_rest(tmp_path):
+    write(tmp_path, a="old", b="old")
+    write(tmp_path, whole=False, a="new")
+    assert contents(tmp_path) == {"a": "new", "b": "old"}
+    write(tmp_path, c="new")
+    assert contents(tmp_path) == {"c": "new"}
+
+
+@pytest.mark.parametrize(
+    ("failure", "raised"), [(KeyboardInterrupt, KeyboardInterrupt), (OSError(28, "full"), InputError)]
+)
+def test_a_failure_while_writing_leaves_the_earlier_result(tmp_path, failure, raised):
+    write(tmp_path, a="old")
+    before = sorted(tmp_path.rglob("*"))
+    with pytest.raises(raised), ResultFolder(tmp_path).writing() as scratch:
+        (scratch / "a").write_text("half")
+        raise failure
+    assert contents(tmp_path) == {"a": "old"}
+    assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_a_death_between_two_renames_is_mended_by_the_next_command(tmp_path, monkeypatch):
+    write(tmp_path, a="old", b="old")
+    rename = os.replace
+
+    def rename_and_die(*paths):
+        rename(*paths)
+        raise SystemExit
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(os, "replace", rename_and_die)
+        write(tmp_path, a="new", b="new")
+    ResultFolder(tmp_path)
+    assert contents(tmp_path) == {"a": "new", "b": "new"}
+
+
+def test_a_folder_that_cannot_take_results_is_refused_at_once(tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    for path in (tmp_path / "report.html", tmp_path / "report.html" / "out"):
+        with pytest.raises(InputError, match="cannot write results"):
+            ResultFolder(path)
+    with pytest.raises(InputError, match="already holds report.html"):
+        ResultFolder(tmp_path, ["report.html"])
+    assert [file.name for file in tmp_path.iterdir()] == ["report.html"]
+    (tmp_path / "summary.json").write_text(json.dumps({"format": 2}))
+    with pytest.raises(InputError, match="format 2"):
+        ResultFolder(tmp_path)
+
+
+def test_only_resume_takes_up_a_checkpoint(tmp_path):
+    folder = ResultFolder(tmp_path)
+    first = folder.checkpoint(resume=True)
+    first.touch()
+    assert folder.checkpoint(resume=True) == first
+    second = folder.checkpoint(resume=False)
+    assert not second.exists()
+    second.touch()
+    assert folder.checkpoint(resume=True) == second
+    folder.drop_checkpoints()
+    assert not first.exists() and not second.exists()
+
+
+def test_names_stay_text_in_a_spreadsheet_and_numbers_stay_numbers(tmp_path):
+    table = pd.DataFrame(
+        {"name": ["=1+1", "+a", "-b", "@c", "\t=d", "风电"], "=cost": -1.5, 2030: [-1, "-x", 0, 0, 0, 0]}
+    )
+    write_table(table, tmp_path / "table.csv")
+    with (tmp_path / "table.csv").open(encoding="utf-8-sig", newline="") as file:
+        header, *rows = csv.reader(file)
+    assert header == ["name", "'=cost", "2030"]
+    assert [row[0] for row in rows] == ["'=1+1", "'+a", "'-b", "'@c", "'\t=d", "风电"]
+    assert [row[1:] for row in rows[:2]] == [["-1.5", "-1"], ["-1.5", "'-x"]]
