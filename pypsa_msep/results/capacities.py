@@ -24,7 +24,7 @@ def active(solved: Solved, component: str) -> np.ndarray:
     mask = np.tile(static["active"].to_numpy(bool), (len(solved.periods), 1))
     if solved.n.has_periods:
         age = solved.periods.to_numpy()[:, None] - static["build_year"].to_numpy()
-        mask &= (age >= 0) & (age < static["lifetime"].to_numpy())
+        mask = mask & (age >= 0) & (age < static["lifetime"].to_numpy())
     return mask
 
 
