@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar
@@ -13,6 +14,9 @@ import pypsa
 from pypsa_msep.components import records
 from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.model.horizon import stages
+from pypsa_msep.results.fingerprint import changes
+
+logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 NOMINAL = {
@@ -35,6 +39,10 @@ class Solved:
         self.record: dict[str, Any] = meta.get("results", {}).get("solve") or _native_record(n)
         if not self.record["has_plan"]:
             raise SolveError(f"The network holds no plan: its solve ended as {self.record['condition']!r}.")
+        if "inputs" in self.record and (changed := changes(n, self.record["inputs"])):
+            raise SolveError(
+                f"The network has changed since it was solved, in {', '.join(changed)}: call n.optimize_msep() again."
+            )
         self.npc: float = self.record["npc"]
         self.study: dict[str, Any] = n.meta.get("msep_study", {})
         self.currency: str = self.study.get("currency", "currency")
@@ -118,4 +126,7 @@ def _native_record(n: pypsa.Network) -> dict[str, Any]:
     """The little that is known of a network solved by `n.optimize()`."""
     if not n.is_solved:
         raise SolveError("The network has no results: call n.optimize_msep() first.")
+    logger.warning(
+        "n.optimize_msep() did not make this plan, so a change to the network since then would go unnoticed."
+    )
     return {"has_plan": True, "status": "ok", "npc": float(n.objective + (n.objective_constant or 0.0))}
