@@ -13,13 +13,15 @@ from pypsa_msep.optimize import optimize_msep
 if TYPE_CHECKING:
     from pypsa_msep.study import read_study
     from pypsa_msep.study.profiles import read_profile
+    from pypsa_msep.sweeps import sweep
 
-__all__ = ["InputError", "SolveError", "read_profile", "read_study"]
+__all__ = ["InputError", "SolveError", "read_profile", "read_study", "sweep"]
 
 # Imported at first use, to keep `import pypsa_msep` light.
 _LAZY = {
     "read_profile": "pypsa_msep.study.profiles",
     "read_study": "pypsa_msep.study",
+    "sweep": "pypsa_msep.sweeps",
 }
 
 pypsa.Network.optimize_msep = optimize_msep  # type: ignore[attr-defined]

@@ -13,6 +13,7 @@ from pypsa_msep.cli.init import init
 from pypsa_msep.cli.options import BAD_INPUT
 from pypsa_msep.cli.report import report
 from pypsa_msep.cli.run import demo, run
+from pypsa_msep.cli.sweep import sweep
 from pypsa_msep.errors import InputError, SolveError
 
 app = typer.Typer(
@@ -26,6 +27,7 @@ app.command()(run)
 app.command()(demo)
 app.command()(init)
 app.command()(check)
+app.command()(sweep)
 app.command()(report)
 
 

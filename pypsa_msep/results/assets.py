@@ -57,7 +57,7 @@ def assets(solved: Solved) -> pd.DataFrame:
         source = static["bus" if "bus" in static else "bus0"].map(carriers)
         tables[component] = pd.DataFrame(
             {
-                "technology": static["carrier"] if "carrier" in static else "",
+                "technology": static.get("carrier", ""),
                 "source": source,
                 "target": static["bus1"].map(carriers).fillna(source) if "bus1" in static else source,
                 "reversible": static.get("p_min_pu", 0) < 0,

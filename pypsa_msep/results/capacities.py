@@ -80,9 +80,9 @@ def by_technology(solved: Solved) -> pd.DataFrame:
 
 
 def _native_builds(solved: Solved, component: str) -> pd.DataFrame:
-    static, nominal = solved.static(component), NOMINAL[component]
-    optimal = static[f"{nominal}_opt"].to_numpy(float)
-    existing = np.minimum(static[nominal].to_numpy(float), optimal)
+    """A fixed capacity may differ between scenarios, and is then given as its expected value."""
+    optimal, given = (solved.probability @ solved.by_scenario(component, NOMINAL[component] + s) for s in ("_opt", ""))
+    existing = np.minimum(given, optimal)
     built = np.subtract(optimal, existing, out=np.zeros_like(optimal), where=optimal > existing)  # p_nom may be inf
     serving = active(solved, component)
     step = np.diff(serving.astype(int), axis=0, prepend=0)
@@ -94,6 +94,6 @@ def _native_builds(solved: Solved, component: str) -> pd.DataFrame:
         "expired": np.where(step < 0, optimal, 0.0),
     }
     index = pd.MultiIndex.from_product(
-        [[component], static.index, solved.periods], names=["component", "name", "period"]
+        [[component], solved.static(component).index, solved.periods], names=["component", "name", "period"]
     )
     return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)

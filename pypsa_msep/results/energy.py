@@ -63,7 +63,10 @@ def renewables(solved: Solved) -> pd.DataFrame:
     chosen &= ((about["part"] == GENERATION) & (about["role"] == "")).to_numpy(bool)
     chosen &= np.isfinite(static["p_nom_opt"].to_numpy(float))
     sign = static["sign"].to_numpy(float)[chosen]
-    available = solved.yearly(availability[..., chosen]) * in_service(solved, "Generator")[:, chosen] * sign
+    size = solved.by_scenario("Generator", "p_nom_opt")[:, chosen]
+    over_expected = np.divide(size, solved.probability @ size, out=np.ones_like(size), where=size.any(axis=0))
+    hours = solved.yearly(availability[..., chosen] * over_expected[:, None])
+    available = hours * in_service(solved, "Generator")[:, chosen] * sign
     curtailed = (available - solved.yearly(solved.series("Generator", "p")[..., chosen]) * sign).clip(min=0)
     index = pd.MultiIndex.from_product([solved.periods, about["technology"][chosen]])
     table = pd.DataFrame({"available": available.ravel(), "curtailed": curtailed.ravel()}, index)

@@ -65,8 +65,9 @@ class Solved:
     def static(self, component: str) -> pd.DataFrame:
         return records.static(self.n, component)
 
-    def by_scenario(self, component: str, values: pd.Series) -> np.ndarray:
-        """A column of the static table as [scenario, asset]."""
+    def by_scenario(self, component: str, column: str | pd.Series) -> np.ndarray:
+        """A column of the static table, or a Series like one, as [scenario, asset]."""
+        values = self.n.components[component].static[column] if isinstance(column, str) else column
         return values.reindex(self._labels(component)).to_numpy(float).reshape(len(self.probability), -1)
 
     def series(self, component: str, attribute: str) -> np.ndarray:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import pandas as pd
 import plotly.graph_objects as go
 import pypsa
@@ -43,9 +41,9 @@ class PlotAccessor:
         return convergence.bounds(Solved(self._n))
 
     @staticmethod
-    def carbon_target(table: pd.DataFrame, target: str = sweep.TARGET, names: Sequence[str] | None = None) -> go.Figure:
-        """From a sweep's table: LCOE against `target`, and what each study saves on the one before it.
+    def sweep(table: pd.DataFrame, key: str | None = None) -> go.Figure:
+        """From a sweep's table: LCOE against a varied key, and what each study saves on the one before it.
 
-        `names` says what each study after the first adds.
+        `key` defaults to the one with the most values.
         """
-        return sweep.carbon_target(table, target, names)
+        return sweep.lcoe(table, key)

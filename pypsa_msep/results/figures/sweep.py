@@ -1,58 +1,55 @@
-"""LCOE against the carbon target, and what each technology takes off it: the paper's Fig. 7."""
+"""LCOE against a sweep's key, and what each study takes off it: the paper's Fig. 7."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
-from itertools import pairwise
 
 import pandas as pd
 import plotly.graph_objects as go
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.results.figures.style import INK, Panel, colours, line, stack
+from pypsa_msep.results.figures.style import COLOURS, INK, Panel, colours, line, stack, text
 
 TARGET = "carbon.reduction.last"
-PAPER_STEPS = {("case1", "case2"): "hydrogen", ("case2", "case3"): "ammonia", ("case3", "case4"): "trading"}
+NEEDED = ["study", "status", "currency", "synthetic", "lcoe_per_kwh", "lcoe_contribution", "adds"]
 
 
-def contributions(table: pd.DataFrame, target: str = TARGET, names: Sequence[str] | None = None) -> pd.DataFrame:
-    """By target, the fall in LCOE from each study of a sweep to the next, as a share of the first study's."""
-    lcoe = _lcoe(table, target)
-    steps = list(pairwise(lcoe.columns))
-    if names is None:
-        names = [PAPER_STEPS.get(step, f"{step[1]} against {step[0]}") for step in steps]
-    if len(names) != len(steps):
-        raise InputError(f"names: {len(lcoe.columns)} studies need {len(steps)} names, not {len(names)}")
-    falls = -lcoe.diff(axis=1).iloc[:, 1:].div(lcoe.iloc[:, 0], axis=0)
-    return falls.set_axis(list(names), axis=1)
+def varied_keys(table: pd.DataFrame) -> list[str]:
+    """A sweep's table has them between the study and the status."""
+    if missing := [column for column in NEEDED if column not in table]:
+        raise InputError(f"This is not a sweep's table: it lacks the columns {missing}.")
+    return list(table.loc[:, "study":"status"].columns[1:-1])
 
 
-def carbon_target(table: pd.DataFrame, target: str = TARGET, names: Sequence[str] | None = None) -> go.Figure:
-    lcoe, shares = _lcoe(table, target), contributions(table, target, names)
-    step_colours = list(colours(shares.columns).values())
-    x = lcoe.index.to_numpy()
-    axis = {"title": "carbon reduction in the last stage", "tickformat": ".0%"} if target == TARGET else {}
-    costs = [
-        line(str(study), x, lcoe[study].to_numpy(), colour, "lines+markers")
-        for study, colour in zip(lcoe.columns, [INK, *step_colours], strict=False)
-    ]
-    currencies = table["currency"].dropna().unique() if "currency" in table else []
-    panels = [Panel(f"LCOE ({currencies[0] if len(currencies) == 1 else 'currency'}/kWh)", costs, x=axis, height=260)]
-    if step_colours:
-        falls = [
-            line(name, x, shares[name].to_numpy(), colour, "lines+markers", dash="dot")
-            for name, colour in colours(shares.columns).items()
-        ]
+def lcoe(table: pd.DataFrame, key: str | None = None) -> go.Figure:
+    """One line for each study and each combination of the other keys."""
+    keys = varied_keys(table)
+    if key is None:
+        key = max(keys, key=lambda each: table[each].nunique(), default="study")
+    elif key not in keys:
+        raise InputError(f"The sweep does not vary {key!r}; its keys are {keys}.")
+    others = [each for each in keys if each != key and table[each].nunique() > 1]
+    rest = pd.Series("", table.index)
+    for other in others:
+        rest += f", {other} = " + table[other].astype(str)
+    table = table.assign(curve=table["study"].astype(str) + rest if keys else "LCOE", adds=table["adds"].fillna(""))
+    axis = {"title": text(key)}
+    if key == TARGET:
+        axis = {"title": "carbon reduction in the last stage", "tickformat": ".0%"}
+    if pd.api.types.is_numeric_dtype(table[key]):
+        table = table.sort_values(key, kind="stable")
+    else:
+        table, axis = table.assign(**{key: table[key].map(text)}), axis | {"type": "category"}
+
+    curves = table.groupby("curve", sort=False)
+    adds = curves["adds"].first()
+    ours = {name: COLOURS[added] for name, added in adds.drop_duplicates().items() if added in COLOURS}
+    colour = colours(adds.index, {adds.index[0]: INK} | ours)
+    costs, falls = [], []
+    for name, own in curves:
+        label, x = f"{name} (adds {adds[name]})" if adds[name] else name, own[key].to_numpy()
+        costs.append(line(label, x, own["lcoe_per_kwh"].to_numpy(float), colour[name], "lines+markers"))
+        if own["lcoe_contribution"].notna().any():
+            falls.append(line(label, x, own["lcoe_contribution"].to_numpy(float), colour[name], "lines+markers"))
+    panels = [Panel(f"LCOE ({' or '.join(table['currency'].unique())}/kWh)", costs, x=axis, height=260)]
+    if falls:
         panels.append(Panel("Contribution to a lower LCOE", falls, {"tickformat": ".1~%"}, axis | {"matches": "x"}))
-    synthetic = "synthetic" in table and table["synthetic"].eq(True).any()
-    return stack(panels, "synthetic weather" if synthetic else "")
-
-
-def _lcoe(table: pd.DataFrame, target: str) -> pd.DataFrame:
-    """Target by study, the studies in the table's order."""
-    if missing := [column for column in ("study", target, "lcoe_per_kwh") if column not in table]:
-        raise InputError(f"The sweep's table lacks the columns {missing}; it has {list(table.columns)}")
-    if table.duplicated(["study", target]).any():
-        raise InputError(f"The sweep varies more than {target}: select one value of each other key first")
-    lcoe = table.pivot(index=target, columns="study", values="lcoe_per_kwh")
-    return lcoe[table["study"].unique()].astype(float)
+    return stack(panels, "synthetic weather" if table["synthetic"].any() else "")

@@ -31,10 +31,13 @@ class Table:
     caption: str = ""
 
 
+Block = str | Figure | Table
+
+
 @dataclass
 class Section:
     heading: str
-    blocks: Sequence[str | Figure | Table]
+    blocks: Sequence[Block]
 
 
 def render(

@@ -15,12 +15,11 @@ from pypsa_msep.results.figures import convergence, operation, stages
 from pypsa_msep.results.figures.labels import stage_labels
 from pypsa_msep.results.indices import index_values
 from pypsa_msep.results.report.inputs import inputs, solve
-from pypsa_msep.results.report.page import Figure, Section, Table, number, render
+from pypsa_msep.results.report.page import Block, Figure, Section, Table, number, render
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import typical_discharge
 from pypsa_msep.results.trading import levelised_costs
 
-Block = str | Figure | Table
 SIZES = {1e9: "billion ", 1e6: "million ", 1.0: ""}
 
 

@@ -1,0 +1,59 @@
+"""The report that compares the points of a sweep."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from pypsa_msep.results.figures.sweep import lcoe, varied_keys
+from pypsa_msep.results.report.page import Block, Figure, Section, Table, render
+
+CONTRIBUTION = (
+    "A study's contribution is the fall in LCOE from the study before it, as a share of the first study's LCOE."
+)
+
+
+def report(table: pd.DataFrame) -> str:
+    keys = varied_keys(table)
+    point = table[["study", *keys]].astype(str)  # as given, not rounded
+    planned = table["status"] == "ok"
+    sections = []
+    if planned.any():
+        caption = CONTRIBUTION if table["lcoe_contribution"].notna().any() else ""
+        sections = [
+            Section("Cost", [Figure(lcoe(table), caption), Table(point.join(_costs(table))[planned])]),
+            Section("Plans", _plans(point[planned], table)),
+        ]
+    notices = ["Points of this sweep use synthetic weather. They describe no real site."] * int(
+        table["synthetic"].any()
+    )
+    if (unsolved := table["condition"] != "optimal").any():
+        endings = table["condition"].str.replace("_", " ")[unsolved]
+        counts = ", ".join(f"{count} {ending}" for ending, count in endings.value_counts().items())
+        notices.append(f"{len(endings)} of {len(table)} points have no optimal plan: {counts}.")
+        reasons = point[unsolved].assign(ending=endings, why=table["message"])
+        sections.append(Section("Points without an optimal plan", [Table(reasons)]))
+    studies = ", ".join(table["study"].unique())
+    subtitle = f"{len(table)} points · {studies}" + (f" · by {', '.join(keys)}" if keys else "")
+    return render("Sweep", sections, subtitle=subtitle, notices=notices)
+
+
+def _costs(table: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "net present cost": table["npc"],
+        "LCOE per kWh": table["lcoe_per_kwh"],
+        "in": table["currency"],
+        "contribution (%)": (100 * table["lcoe_contribution"]).round(2),
+        "curtailed (%)": (100 * table["curtailment_ratio"]).round(1),
+        "gap": table["gap"].map("{:.0e}".format, na_action="ignore"),
+    }
+    return pd.DataFrame(columns).dropna(axis=1, how="all")
+
+
+def _plans(point: pd.DataFrame, table: pd.DataFrame) -> list[Block]:
+    def family(prefix: str) -> pd.DataFrame:
+        return table.filter(like=prefix).rename(columns=lambda name: name.removeprefix(prefix).replace("_", " "))
+
+    blocks: list[Block] = [Table(point.join(family("final_capacity.").round(1)), "In service in the last stage")]
+    if not (lcos := family("lcos_per_kwh.")).empty:
+        blocks.append(Table(point.join(lcos), "Levelised cost of storage, per kWh"))
+    return blocks

@@ -1,0 +1,74 @@
+"""A sweep's tidy table: one row a point, with units in the columns' names."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.results.indices import UNITS
+from pypsa_msep.study import Study
+from pypsa_msep.sweeps.points import Point
+from pypsa_msep.sweeps.solving import Outcome
+
+NOT_RUN = Outcome("aborted", "not_run")
+OF_THE_LAST_STAGE = ("emissions_t_per_year", "carbon_price_per_t", "carbon_price_is_unique")
+# The paper's names for groups of sections.
+GROUPS = {
+    "hydrogen": ("electrolyzer", "hydrogen_store", "fuel_cell"),
+    "ammonia": ("haber_bosch", "ammonia_store"),
+    "trading": ("hydrogen_market", "ammonia_market"),
+}
+
+
+def tidy(points: list[Point], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
+    """`points` are ordered by study, and each study has the same combinations of values."""
+    ends = [outcomes.get(point.key, NOT_RUN) for point in points]
+    table = pd.DataFrame(
+        {
+            "study": point.label,
+            **point.values,
+            "status": end.status,
+            "condition": end.condition,
+            "currency": point.study.currency,
+            "synthetic": any(year.synthetic for year in point.weather),
+        }
+        for point, end in zip(points, ends, strict=True)
+    )
+    numbers = pd.DataFrame([_numbers(end.summary) if end.summary else {} for end in ends], index=table.index)
+    first = ["npc", "gap", "lcoe_per_kwh"]
+    table[first] = numbers.reindex(columns=first).astype(float)
+
+    stride = len(points) // table["study"].nunique()  # from a point to the same one of the next study
+    lcoe, currency = table["lcoe_per_kwh"], table["currency"]
+    of_first_study = table.iloc[table.index % stride].set_axis(table.index)
+    comparable = (currency == currency.shift(stride)) & (currency == of_first_study["currency"])
+    table["lcoe_contribution"] = ((lcoe.shift(stride) - lcoe) / of_first_study["lcoe_per_kwh"]).where(comparable)
+    added = [_added(before.study, point.study) for before, point in zip(points, points[stride:], strict=False)]
+    table["adds"] = [""] * stride + added
+
+    families = list(dict.fromkeys(column.partition(".")[0] for column in numbers))
+    rest = sorted(numbers.columns.difference(first, sort=False), key=lambda c: families.index(c.partition(".")[0]))
+    return pd.concat([table, numbers[rest]], axis=1).assign(message=[end.message for end in ends])
+
+
+def _numbers(summary: dict[str, Any]) -> dict[str, Any]:
+    row = {}
+    for key in ("gap", *UNITS):
+        value = summary[key]
+        row |= {f"{key}.{part}": each for part, each in value.items()} if isinstance(value, dict) else {key: value}
+    for name, capacity in summary["final_capacity"].items():
+        unit = summary["capacity_units"][name].lower().replace("/", "_per_")
+        row[f"final_capacity.{name}_{unit}"] = capacity
+    row |= {f"final_{key}": summary[key][-1] for key in OF_THE_LAST_STAGE}
+    row["seconds"] = summary["seconds"]["total"]
+    return {key: np.nan if value is None else value for key, value in row.items()}
+
+
+def _added(before: Study, study: Study) -> str:
+    """The sections that a study has and the one before it lacks."""
+    group_of = {section: group for group, sections in GROUPS.items() for section in sections}
+    new = [name for name, section in study if section is not None and getattr(before, name) is None]
+    return ", ".join(dict.fromkeys(group_of.get(name, name) for name in new))
