@@ -1,13 +1,19 @@
-"""Live progress of a solve, on stderr."""
+"""Live progress of a solve: in a terminal, a log file or a notebook."""
 
 from __future__ import annotations
 
+import contextlib
+import logging
 import math
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     from pypsa_msep.solver.problem import Progress
+
+logger = logging.getLogger(__name__)
 
 HEADER = f"{'phase':<8}{'step':>5}{'lower bound':>16}{'upper bound':>16}{'gap':>10}{'seconds':>9}"
 BARRIER_STRIDE = 10  # barrier iterations between lines that stay
@@ -19,9 +25,9 @@ class ProgressTable:
     A terminal or notebook also shows the iterations between, each replacing the last. A log file gets plain lines.
     """
 
-    def __init__(self, stream: TextIO | None = None) -> None:
-        self.stream = stream or sys.stderr
-        self.live = self.stream.isatty() or type(self.stream).__module__.startswith("ipykernel")
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+        self.live = stream.isatty() or _is_notebook(stream)
         self.has_header = False
         self.pending: str | None = None  # the newest barrier line, if it is not yet there to stay
 
@@ -54,8 +60,40 @@ class ProgressTable:
             self.pending = None
 
     def _write(self, text: str) -> None:
-        self.stream.write(text)
-        self.stream.flush()
+        with contextlib.suppress(OSError):  # a closed pipe or a full disk must not cost a long solve
+            self.stream.write(text)
+            self.stream.flush()
+
+
+@dataclass
+class Audience:
+    """Whoever follows a solve. Without a table on the console, sentences go to the log."""
+
+    console: ProgressTable | None = None
+    callback: Callable[[Progress], None] | None = None
+    files: list[ProgressTable] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, progress: bool | Callable[[Progress], None] | None, log_to_console: bool | None) -> Audience:
+        if callable(progress):
+            return cls(callback=progress)
+        wanted = log_to_console is not False if progress is None else progress
+        stream = sys.stdout if _is_notebook(sys.stdout) else sys.stderr  # notebooks paint stderr red
+        return cls(ProgressTable(stream) if wanted and stream is not None else None)
+
+    def __call__(self, step: Progress) -> None:
+        for listener in (self.console, self.callback, *self.files):
+            if listener is not None:
+                listener(step)
+
+    def say(self, text: str) -> None:
+        (self.console.say if self.console else logger.info)(text)
+        for table in self.files:
+            table.say(text)
+
+
+def _is_notebook(stream: TextIO | None) -> bool:
+    return type(stream).__module__.startswith("ipykernel")
 
 
 def _number(value: float, style: str) -> str:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import linopy
 import numpy as np
 import pandas as pd
@@ -54,12 +57,28 @@ def write_solution(
 def assign_to_network(n: pypsa.Network, assign_all_duals: bool) -> None:
     """Do what `n.optimize()` does after a solve, and add the prices that it leaves out."""
     n.optimize.assign_solution()
-    n.optimize.assign_duals(assign_all_duals)
+    with _without_scenario_limits(n):
+        n.optimize.assign_duals(assign_all_duals)
     n.optimize.post_processing()
     _assign_storage_values(n)
     if n.has_scenarios:
         _assign_scenario_duals(n)
     write_results(n)
+
+
+@contextmanager
+def _without_scenario_limits(n: pypsa.Network) -> Iterator[None]:
+    """PyPSA raises an error when asked for the dual of a stochastic network's global constraint."""
+    constraints = n.model.constraints.data
+    every = dict(constraints)
+    for name in every:
+        if n.has_scenarios and name.startswith("GlobalConstraint-"):
+            del constraints[name]
+    try:
+        yield
+    finally:
+        constraints.clear()
+        constraints.update(every)  # in the order of their labels
 
 
 def _assign_storage_values(n: pypsa.Network) -> None:

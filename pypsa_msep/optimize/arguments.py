@@ -18,6 +18,7 @@ from pypsa_msep.errors import InputError
 from pypsa_msep.optimize.library import TIME_LIMIT
 
 CHOICES = {"method": ("auto", "dwd-cg", "direct"), "start": ("barrier", "cold")}
+WHOLE_MODEL = ("problem_fn", "solution_fn", "basis_fn", "warmstart_fn", "remote")  # keywords of linopy's solve
 
 
 def check_arguments(n: pypsa.Network, given: Mapping[str, Any]) -> None:
@@ -25,6 +26,16 @@ def check_arguments(n: pypsa.Network, given: Mapping[str, Any]) -> None:
     faults = [*_value_faults(given), *_solver_faults(given), *_network_faults(n, given)]
     if faults:
         raise InputError("optimize_msep cannot use these arguments:\n" + "\n".join(f"- {fault}" for fault in faults))
+
+
+def solver_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+    """What `n.optimize()` would pass to linopy's solve."""
+    options = given["solver_options"]
+    return {**(options if isinstance(options, Mapping) else {}), **given["kwargs"]}
+
+
+def whole_model_keywords(given: Mapping[str, Any]) -> list[str]:
+    return [name for name in WHOLE_MODEL if solver_keywords(given).get(name) is not None]
 
 
 def _is(value: Any, kind: type) -> bool:
@@ -56,6 +67,11 @@ def _value_faults(given: Mapping[str, Any]) -> Iterator[str]:
         for name in ("client", "checkpoint"):
             if given[name] is not None:
                 yield f"{name} needs the decomposition, which method='direct' does not use"
+    if given["method"] == "dwd-cg" or given["client"] is not None:
+        for name in whole_model_keywords(given):
+            yield f"{name} needs the whole model in one solver: use method='direct'"
+    if (log := solver_keywords(given).get("log_fn")) is not None and not _is_file_path(log):
+        yield f"log_fn is {log!r}; it must be {optional['checkpoint'][1]}"
 
 
 def _is_file_path(value: Any) -> bool:

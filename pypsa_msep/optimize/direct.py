@@ -15,7 +15,7 @@ from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.model.solution import read_solution
 from pypsa_msep.optimize.library import INTEGER_GAP, Library
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Options, Solution, Status
-from pypsa_msep.solver.verify import FEASIBLE, max_violation, relative_gap
+from pypsa_msep.solver.verify import FEASIBLE, max_violation, relative_gap, typical_rhs
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ STOPS: dict[str, Status] = {
     "iteration_limit": "iteration_limit",
     "user_interrupt": "interrupted",
 }
-SOLVER_NOISE = 1e-7  # relative to the cost: a library's own tolerances allow no finer gap
+QUADRATIC, INDICATOR = "quadratic in the cost", "an indicator constraint"
 
 
 def special_variables(m: linopy.Model) -> dict[str, str]:
@@ -36,13 +36,13 @@ def special_variables(m: linopy.Model) -> dict[str, str]:
         "integer": [*m.binaries, *m.integers],
         "semi-continuous": list(m.semi_continuous),
         "a special ordered set": list(m.variables.sos),
-        "an indicator constraint": [name for name, constraint in m.constraints.items() if constraint.is_indicator],
+        INDICATOR: [name for name, constraint in m.constraints.items() if constraint.is_indicator],
     }
     special = {name: kind for kind, names in kinds.items() for name in names}
     squared = _squared_labels(m)
     for name, variable in m.variables.items():
         if ((variable.range[0] <= squared) & (squared < variable.range[1])).any():
-            special[name] = "quadratic in the cost"
+            special[name] = QUADRATIC
     return special
 
 
@@ -52,7 +52,7 @@ def describe_special(m: linopy.Model) -> list[str]:
     for name, kind in special_variables(m).items():
         assets = ""
         if name in m.variables and "name" in (labels := m.variables[name].labels).dims:
-            chosen = labels.isin(squared) if kind.startswith("quadratic") else labels != -1
+            chosen = labels.isin(squared) if kind == QUADRATIC else labels != -1
             names = labels["name"].values[chosen.any([dim for dim in labels.dims if dim != "name"]).values]
             assets = f" of {', '.join(map(repr, names[:5].tolist()))}{' and others' * (len(names) > 5)}"
         phrases.append(f"{name}{assets} is {kind}")
@@ -69,7 +69,7 @@ def solve_direct(m: linopy.Model, matrices: Matrices, library: Library, options:
     """The checked solution, and the library's own word for how it ended."""
     began, lp = time.perf_counter(), matrices.lp
     special = special_variables(m)
-    is_discrete = any(not kind.startswith("quadratic") for kind in special.values())
+    is_discrete = any(kind != QUADRATIC for kind in special.values())
     whole = library.within(options.time_limit)
     if is_discrete and library.name in INTEGER_GAP:
         whole = whole.with_defaults({INTEGER_GAP[library.name]: options.gap})
@@ -77,7 +77,6 @@ def solve_direct(m: linopy.Model, matrices: Matrices, library: Library, options:
         status, word = whole.solve_model(m)
     except KeyboardInterrupt:
         return Solution("interrupted"), "user_interrupt"
-    report = getattr(m.solver, "report", None)
     ending = STOPS.get(word, "stalled")
     if status != "ok":
         return Solution(ending), word
@@ -89,25 +88,42 @@ def solve_direct(m: linopy.Model, matrices: Matrices, library: Library, options:
             logger.warning("%s returned a plan that violates the constraints by %.1e.", library.name, violation)
         return Solution(ending), word
 
-    cost = matrices.sense * m.objective.value + lp.offset if m.is_quadratic else float(lp.cost @ x + lp.offset)
-    bound = cost if word == "optimal" else -np.inf
-    if is_discrete:
+    if is_discrete or word != "optimal":
         dual = None  # HiGHS fills them with zeros
-        if report is not None and report.dual_bound is not None:
-            bound = min(matrices.sense * report.dual_bound / m.objective.scaling + lp.offset, cost)
-    elif word != "optimal":
-        dual = None
-    elif dual is not None and not special:
-        bound = cost - _complementarity(lp, x, dual)
-    gap = relative_gap(bound, cost)
-    if word == "optimal" and (is_discrete or gap <= max(options.gap, SOLVER_NOISE)):
+    curvature = _curvature(m, matrices, x)
+    bound = None
+    if is_discrete:
+        bound = _reported_bound(m, matrices)
+    elif dual is not None:  # a convex cost lies above its tangent, so the tangent's bound holds for it
+        bound = _cost(lp, x, curvature) - _complementarity(replace(lp, cost=lp.cost + curvature), x, dual)
+    # With neither prices nor a bound there is only the library's word, and the gap stays unknown.
+    if word == "optimal" and (bound is None or relative_gap(bound, _cost(lp, x, curvature)) <= options.gap):
         ending = "optimal"
         left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
         fixed = (lp.block == MASTER) | _mask(m, matrices, special)
-        if "an indicator constraint" not in special.values():
+        if INDICATOR not in special.values():
             x = _break_tie(lp, x, None if special else dual, fixed, library.within(left))
             violation = max_violation(checked, x)
-    return Solution(ending, x, dual, cost, bound, gap, violation), word
+    cost = _cost(lp, x, curvature)
+    bound = -np.inf if bound is None else min(bound, cost)
+    return Solution(ending, x, dual, cost, bound, relative_gap(bound, cost), violation), word
+
+
+def _curvature(m: linopy.Model, matrices: Matrices, x: Floats) -> Floats:
+    """The gradient of the quadratic part of the cost."""
+    if not m.is_quadratic:
+        return np.zeros_like(x)
+    labels = matrices.column_labels
+    return matrices.sense * (m.objective.expression.to_matrix()[labels][:, labels] @ x)
+
+
+def _cost(lp: LP, x: Floats, curvature: Floats) -> float:
+    return float((lp.cost + curvature / 2) @ x + lp.offset)
+
+
+def _reported_bound(m: linopy.Model, matrices: Matrices) -> float | None:
+    bound = getattr(getattr(m.solver, "report", None), "dual_bound", None)
+    return None if bound is None else matrices.sense * bound / m.objective.scaling + matrices.lp.offset
 
 
 def _mask(m: linopy.Model, matrices: Matrices, names: Iterable[str]) -> Flags:
@@ -123,14 +139,14 @@ def _fractional_part(x: Floats) -> float:
 
 
 def _complementarity(lp: LP, x: Floats, dual: Floats) -> float:
-    """The cost less the dual objective. A price on a bound that does not exist counts at the plan's own size."""
-    total = 0.0
+    """The cost less the dual objective. A price on a missing bound counts at the plan's size plus a typical flow."""
+    total, typical = 0.0, typical_rhs(lp)
     for price, value, lower, upper in (
         (dual, lp.matrix @ x, lp.row_lower, lp.row_upper),
         (lp.cost - lp.matrix.T @ dual, x, lp.lower, lp.upper),
     ):
         bound = np.where(price > 0, lower, upper)
-        total += float(np.abs(price * (value - np.where(np.isfinite(bound), bound, 0.0))).sum())
+        total += float(np.abs(price) @ np.where(np.isfinite(bound), np.abs(value - bound), np.abs(value) + typical))
     return total
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -52,6 +52,10 @@ class Library:
         limit = max(int(seconds), 1) if self.name == "glpk" else float(max(seconds, 1e-3))
         return self.with_defaults({TIME_LIMIT[self.name]: limit})
 
+    def for_parts(self) -> Library:
+        """Many LPs may be solved, some at once, so they must not share the files that the user named."""
+        return replace(self, options={key: value for key, value in self.options.items() if not key.endswith("_fn")})
+
     def solve_model(self, m: linopy.Model) -> tuple[str, str]:
         defaults: dict[str, Any] = {"progress": False}
         if self.name == "highs":
@@ -67,9 +71,7 @@ class Library:
         for name, (rows, sign) in groups.items():
             rhs = lp.row_upper if sign == "<=" else lp.row_lower
             m.add_constraints(_expression(m, lp, rows), sign, xr.DataArray(rhs[rows], {"row": rows}), name=name)
-        # Many LPs go through here, some at once, so they must not share the files that the user named.
-        library = replace(self, options={key: value for key, value in self.options.items() if not key.endswith("_fn")})
-        _, condition = library.solve_model(m)
+        _, condition = self.for_parts().solve_model(m)
         if condition == "infeasible_or_unbounded" and lp.cost.any():
             verdict = self(replace(lp, cost=np.zeros_like(lp.cost))).status
             return Solution("unbounded" if verdict == "optimal" else verdict)
@@ -104,18 +106,21 @@ def _expression(m: linopy.Model, lp: LP, rows: Ints) -> linopy.LinearExpression:
     return linopy.LinearExpression(xr.Dataset(terms, {"row": rows}), m)
 
 
-@contextmanager
-def quiet_linopy() -> Iterator[None]:
+def quiet_linopy() -> AbstractContextManager[None]:
     """Hold back linopy's account of each solve, which would repeat or contradict ours."""
+    return quiet([f"linopy.{name}" for name in ("constants", "io", "model", "solvers")], below=logging.ERROR)
 
-    def is_error(record: logging.LogRecord) -> bool:
-        return record.levelno >= logging.ERROR
 
-    loggers = [logging.getLogger(f"linopy.{name}") for name in ("constants", "io", "model", "solvers")]
+@contextmanager
+def quiet(names: Iterable[str], below: int) -> Iterator[None]:
+    def passes(record: logging.LogRecord) -> bool:
+        return record.levelno >= below
+
+    loggers = [logging.getLogger(name) for name in names]
     for logger in loggers:
-        logger.addFilter(is_error)
+        logger.addFilter(passes)
     try:
         yield
     finally:
         for logger in loggers:
-            logger.removeFilter(is_error)
+            logger.removeFilter(passes)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
+from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -18,13 +19,15 @@ from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import Matrices, to_matrices
 from pypsa_msep.model.plan import clear_results
 from pypsa_msep.model.solution import assign_to_network, write_solution
-from pypsa_msep.optimize.arguments import check_arguments
+from pypsa_msep.optimize.arguments import check_arguments, solver_keywords, whole_model_keywords
 from pypsa_msep.optimize.direct import describe_special, solve_direct
-from pypsa_msep.optimize.library import Library, quiet_linopy
+from pypsa_msep.optimize.library import Library, quiet, quiet_linopy
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
-from pypsa_msep.progress import ProgressTable
+from pypsa_msep.progress import Audience, ProgressTable
+from pypsa_msep.results.fingerprint import fingerprint
 from pypsa_msep.solver import driver
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
+from pypsa_msep.solver.stop import Stop
 
 logger = logging.getLogger(__package__)
 
@@ -51,15 +54,14 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
         if given[name] is None
     }
     check_arguments(n, given)
-    library = Library(given["solver_name"], {**given["solver_options"], **given["kwargs"]})
-    names_solver = names_solver or library != Library()
+    library = Library(given["solver_name"], solver_keywords(given))
+    names_solver = names_solver or library.for_parts() != Library()
     if given["log_to_console"] is not None:
         library = library.with_defaults({"log_to_console": given["log_to_console"]})
-    shows_table = given["progress"] is True or (given["progress"] is None and given["log_to_console"] is not False)
-    table = ProgressTable() if shows_table else None
-    say = table.say if table else logger.info
-    options = _options(given, table, library if names_solver else None)
+    audience = Audience.of(given["progress"], given["log_to_console"])
+    options = _options(given, audience, library if names_solver else None)
 
+    audience.say("Building the model.")
     m = create_model(n, **{name: given[name] for name in MODEL_ARGUMENTS}, **given["model_kwargs"])
     matrices = to_matrices(n)
     method, reason = _choose_method(m, matrices.lp, given)
@@ -67,39 +69,40 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
     clear_results(n, n.snapshots[window])
     built = time.perf_counter()
 
-    say(_opening(matrices, method, reason, library, options))
-    solution, ending = _solve(m, matrices, method, library, options)
-    solved = time.perf_counter()
-    say(_closing(solution, ending, matrices.sense, solved - built))
+    with ExitStack() as files:
+        if method == "dwd-cg" and (log := library.options.get("log_fn")):  # a library writes its own
+            audience.files.append(ProgressTable(files.enter_context(open(log, "a", encoding="utf-8"))))
+        audience.say(_opening(matrices, method, reason, library, options))
+        solution, ending = _solve(m, matrices, method, library, options)
+        solved = time.perf_counter()
+        audience.say(_closing(solution, ending, matrices.sense, solved - built))
 
     diagnosis = None
     if solution.status in ("infeasible", "unbounded"):
+        audience.files.clear()
+        audience.say("Looking for the cause.")
         diagnosis = _diagnose(n, matrices, ending[1], method, library, options)
-        if given["compute_infeasibilities"] and method == "direct" and library.name == "gurobi":
+        if given["compute_infeasibilities"] and ending[1] == "infeasible" and m.solver_name == "gurobi":
             logger.info(m.format_infeasibilities())
-    m.solver = None  # a live solver would keep its memory, and make `n.copy()` fail
-    if solution.x is None:
-        m.reset_solution()
-        m.status, m.termination_condition = ending
-    else:
-        with quiet_linopy():
-            write_solution(m, matrices, ending, solution.objective, solution.x, solution.row_dual)
-        assign_to_network(n, given["assign_all_duals"])
-    records.edit_meta(n).setdefault("results", {})["solve"] = solve_record(
-        solution,
-        ending,
-        matrices.sense,
-        method=method,
-        start=options.start if method == "dwd-cg" else None,
-        reason=reason,
-        snapshots=None if window.all() else runs_of(window),
-        diagnosis=asdict(diagnosis) if diagnosis else None,
-        seconds={"build": built - began, "solve": solved - built, "total": time.perf_counter() - began},
-    )
+
+    with Stop().on_interrupt():  # a Ctrl-C that comes this late would leave half a plan in the network
+        _write_back(n, matrices, solution, ending, given["assign_all_duals"])
+        records.edit_meta(n)["results"]["solve"] = solve_record(
+            solution,
+            ending,
+            matrices.sense,
+            method=method,
+            start=options.start if method == "dwd-cg" else None,
+            reason=reason,
+            snapshots=None if window.all() else runs_of(window),
+            diagnosis=asdict(diagnosis) if diagnosis else None,
+            inputs=fingerprint(n),
+            seconds={"build": built - began, "solve": solved - built, "total": time.perf_counter() - began},
+        )
     return ending
 
 
-def _options(given: dict[str, Any], table: ProgressTable | None, library: Library | None) -> Options:
+def _options(given: dict[str, Any], audience: Audience, library: Library | None) -> Options:
     return Options(
         start=given["start"],
         gap=float(given["gap"]),
@@ -108,7 +111,7 @@ def _options(given: dict[str, Any], table: ProgressTable | None, library: Librar
         workers=given["workers"],
         client=given["client"],
         checkpoint=None if given["checkpoint"] is None else Path(given["checkpoint"]),
-        progress=given["progress"] if callable(given["progress"]) else table,
+        progress=audience,
         library=library,
     )
 
@@ -121,6 +124,8 @@ def _choose_method(m: linopy.Model, lp: BlockLP, given: dict[str, Any]) -> tuple
         if given["method"] == "dwd-cg":
             raise InputError(f"method='dwd-cg' needs a linear model, but {special}. Use method='auto' or 'direct'.")
         return "direct", special
+    if whole := whole_model_keywords(given):
+        return "direct", f"{whole[0]} needs the whole model in one solver"
     resumes = given["checkpoint"] is not None and Path(given["checkpoint"]).exists()
     if given["method"] == "dwd-cg" or given["client"] is not None or resumes:
         return "dwd-cg", None
@@ -152,8 +157,9 @@ def _diagnose(
     def solve(lp: BlockLP) -> Solution:
         if method == "direct" and driver.reason_not_to_decompose(lp):
             return library.within(options.time_limit)(lp)
-        quiet = Options(gap=1e-6, time_limit=options.time_limit, workers=options.workers, client=options.client)
-        return driver.solve(lp, replace(quiet, library=options.library))
+        return driver.solve(
+            lp, replace(options, start="barrier", gap=1e-6, max_rounds=100, checkpoint=None, progress=None)
+        )
 
     try:
         diagnosis = diagnose(n, matrices, condition, solve)
@@ -161,6 +167,21 @@ def _diagnose(
         return None
     logger.warning(diagnosis.message)
     return diagnosis
+
+
+def _write_back(
+    n: pypsa.Network, matrices: Matrices, solution: Solution, ending: tuple[str, str], assign_all_duals: bool
+) -> None:
+    m = n.model
+    m.solver = None  # a live solver would keep its memory, and make `n.copy()` fail
+    if solution.x is None:
+        m.reset_solution()
+        m.status, m.termination_condition = ending
+        return
+    # PyPSA notes each variable and dual that it has no column for: ours, and some that we then fill in.
+    with quiet_linopy(), quiet(["pypsa.optimization.optimize"], below=logging.WARNING):
+        write_solution(m, matrices, ending, solution.objective, solution.x, solution.row_dual)
+        assign_to_network(n, assign_all_duals)
 
 
 def _opening(matrices: Matrices, method: str, reason: str | None, library: Library, options: Options) -> str:
