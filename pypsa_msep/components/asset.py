@@ -97,3 +97,8 @@ def add_row(n: Network, component: str, name: str, role: str, row: dict[str, Any
     if row["carrier"] and row["carrier"] not in records.static(n, "Carrier").index:
         n.add("Carrier", row["carrier"])
     n.add(component, name, msep_role=role, **row)
+    if "bus2" in row:  # PyPSA leaves a new port's rate NaN in earlier rows, and then warns of it
+        table = n.c[component].static
+        table.loc[(table["bus2"] == "") & table["rate2"].isna(), "rate2"] = n.c[component].defaults.at[
+            "rate2", "default"
+        ]

@@ -133,7 +133,8 @@ class Assets:
 
     def add_variable(self, name: str, where: Any) -> np.ndarray:
         mask = self._on_grid(self.active & where)
-        self.operation.m.add_variables(coords=mask.coords, dims=mask.dims, name=f"msep-{name}", mask=mask)
+        with rows.multiindex_allowed():
+            self.operation.m.add_variables(coords=mask.coords, dims=mask.dims, name=f"msep-{name}", mask=mask)
         return self.operation.labels(f"msep-{name}", self.names)
 
     def add_rows(self, name: str, terms: Terms, sign: str, rhs: Any = 0.0, where: Any = True) -> None:
@@ -174,4 +175,4 @@ class Assets:
             for i in np.flatnonzero(position >= 0):
                 view[..., position[i]][dropped[..., i]] = ABSENT
             if (position >= 0).any():
-                rows.edit_rows(m, name, labels=kept)
+                rows.keep_rows(m, name, kept)

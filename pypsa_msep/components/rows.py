@@ -2,35 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from linopy import Constraint, LinearExpression, Model
+from linopy.config import LinopySemanticsWarning
 from linopy.constants import TERM_DIM
 
 ABSENT = -1  # linopy's label for a masked variable or row
 
 
-def expression(m: Model, grid: xr.DataArray, labels: np.ndarray, coefficients: np.ndarray) -> LinearExpression:
-    """One sum for each cell of `grid`, over the arrays' last axis."""
+@contextmanager
+def multiindex_allowed() -> Iterator[None]:
+    """Our rows share PyPSA's snapshots, which are a MultiIndex only while linopy accepts one."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=LinopySemanticsWarning)
+        yield
+
+
+def _terms(grid: xr.DataArray, labels: np.ndarray, coefficients: np.ndarray) -> dict[str, tuple]:
     dims = (*grid.dims, TERM_DIM)
     shape = (*grid.shape, labels.shape[-1])
     present = (labels != ABSENT) & (coefficients != 0)
-    data = {
+    return {
         "vars": (dims, np.where(present, labels, ABSENT).reshape(shape)),
         "coeffs": (dims, np.where(present, coefficients, 0.0).reshape(shape)),
     }
-    return LinearExpression(xr.Dataset(data, coords=grid.coords), m)
+
+
+def expression(m: Model, labels: np.ndarray, coefficients: np.ndarray) -> LinearExpression:
+    return LinearExpression(xr.Dataset(_terms(xr.DataArray(0), labels, coefficients)), m)
 
 
 def add_rows(
     m: Model, name: str, mask: xr.DataArray, labels: np.ndarray, coefficients: np.ndarray, sign: Any, rhs: Any
 ) -> None:
-    """One row wherever `mask` holds. `sign` and `rhs` are scalars, or arrays with a value for each of its cells."""
-    sign, rhs = (mask.copy(data=np.reshape(v, mask.shape)) if np.ndim(v) else v for v in (sign, rhs))
-    m.add_constraints(expression(m, mask, labels, coefficients), sign, rhs, name=name, mask=mask)
+    """One row wherever `mask` holds, summed over the arrays' last axis.
+
+    `sign` and `rhs` are scalars, or arrays with a value for each cell of `mask`.
+    """
+    data = _terms(mask, labels, coefficients)
+    for key, values in {"sign": np.asarray(sign), "rhs": np.asarray(rhs, dtype=float)}.items():
+        data[key] = (mask.dims, values.reshape(mask.shape).copy() if values.ndim else np.full(mask.shape, values))
+    with multiindex_allowed():
+        m.add_constraints(Constraint(xr.Dataset(data, mask.coords), m, skip_broadcast=True), name=name, mask=mask)
 
 
 def pad(rows: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
@@ -53,3 +72,11 @@ def edit_rows(m: Model, name: str, **arrays: np.ndarray) -> None:
     data = data_of(m, name)
     fields = {key: (field.dims, arrays.get(str(key), field.data)) for key, field in data.data_vars.items()}
     m.constraints.add(Constraint(xr.Dataset(fields, data.coords, data.attrs), m, name, skip_broadcast=True))
+
+
+def keep_rows(m: Model, name: str, labels: np.ndarray) -> None:
+    """Mask the rows whose `labels` are absent, and remove a constraint that has none left."""
+    if (labels == ABSENT).all():
+        m.remove_constraints(name)
+    else:
+        edit_rows(m, name, labels=labels)

@@ -52,7 +52,7 @@ def add_investment_costs(m: Model, assets: list[StagedAsset]) -> None:
         variables, unit = investment(m, asset), UnitCosts(asset)
         labels += [variables.size, variables.retired[asset.may_retire]]
         costs += [unit.of_size(), unit.of_retiring()[asset.may_retire]]
-    total = rows.expression(m, xr.DataArray(0), np.concatenate(labels), np.concatenate(costs))
+    total = rows.expression(m, np.concatenate(labels), np.concatenate(costs))
     m.add_objective(m.objective.expression + total, overwrite=True)
 
 

@@ -87,11 +87,7 @@ class _Nominal:
             self._repeat_by_stage(name, data, asset, uses)
 
     def _drop(self, name: str, data: xr.Dataset, dropped: np.ndarray) -> None:
-        labels = np.where(dropped, ABSENT, data["labels"].values)
-        if (labels == ABSENT).all():
-            self.m.remove_constraints(name)
-        else:
-            rows.edit_rows(self.m, name, labels=labels)
+        rows.keep_rows(self.m, name, np.where(dropped, ABSENT, data["labels"].values))
 
     def _stage_of_rows(self, name: str, data: xr.Dataset) -> np.ndarray | None:
         """The stage that each row is about, if the constraint says."""
