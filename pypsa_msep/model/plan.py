@@ -80,7 +80,7 @@ def clear_results(n: Network, snapshots: Sequence | None = None) -> None:
             if frame.empty or not (key in outputs.index or key.startswith("mu_")):
                 continue
             if partly:
-                frame.loc[snapshots] = float(outputs["default"].get(key, np.nan))
+                frame.loc[frame.index.isin(snapshots)] = float(outputs["default"].get(key, np.nan))
             else:
                 c.dynamic[key] = frame.iloc[:, :0].copy()
         for key in outputs.index.intersection(c.static.columns):
