@@ -76,6 +76,10 @@ class Draw:
         for name in (*case.technologies, "hydrogen_market", "ammonia_market"):
             if self.chance(0.4 if "market" in name else 0.8) or (name == "coal" and "wind" not in study):
                 study[name] = self.section(getattr(case, name).model_dump(exclude_none=True))
+        for market in (study[name] for name in study if "market" in name):
+            if self.chance(0.9):  # selling above the buying price is unbounded, so keep it rare
+                buy, sell = market
+                market[sell] = np.minimum(market[sell], 0.95 * np.array(market[buy])).tolist()
         return study
 
     def section(self, keys: dict[str, Any]) -> dict[str, Any]:

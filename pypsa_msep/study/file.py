@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import copy
 import logging
 import re
@@ -13,11 +12,13 @@ from typing import Any
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.limits import MAX_STUDY_BYTES
+from pypsa_msep.study.decoding import CODE_PAGES, decode
 
 logger = logging.getLogger(__name__)
 
 # What a line that TOML rejects may look like, and the way to mend it.
 HINTS = {
+    r"^```": "leave out the code fence",
     r"[“”‘’]": 'use straight quotes (")',
     r'"[^"]*\\': "write a path with / or in single quotes",
     r"=\s*[-+]?\d+([, ']\d+)+": "write numbers with a decimal point and no thousands separator",
@@ -36,35 +37,15 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > MAX_STUDY_BYTES:
         raise InputError(f"{path}: is over {MAX_STUDY_BYTES // 10**6} MB, the limit for a study file")
-    text = _decode(raw, path).lstrip("\ufeff").rstrip("\x1a")
-    text = re.sub(r"\r+\n?", "\n", text)
+    text, encoding = decode(raw)
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file; a study is TOML, saved as UTF-8")
+    if encoding in CODE_PAGES:
+        logger.warning("%s is not UTF-8 and was read as %s; save it as UTF-8 if names look wrong", path, encoding)
     try:
         return tomllib.loads(_plain_spaces(text))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {_explain(error, text)}") from None
-
-
-def _decode(raw: bytes, path: Path) -> str:
-    marks = {
-        codecs.BOM_UTF32_LE: "utf-32",
-        codecs.BOM_UTF32_BE: "utf-32",
-        codecs.BOM_UTF16_LE: "utf-16",
-        codecs.BOM_UTF16_BE: "utf-16",
-    }
-    encoding = next((name for mark, name in marks.items() if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    for attempt in (encoding, "gb18030", "cp1252") if encoding == "utf-8" else (encoding,):
-        try:
-            text = raw.decode(attempt)
-        except UnicodeDecodeError:
-            continue
-        if "\0" in text:
-            break
-        if attempt != encoding:
-            logger.warning("%s is not UTF-8 and was read as %s; save it as UTF-8 if names look wrong", path, attempt)
-        return text
-    raise InputError(f"{path}: is not a text file; a study is TOML, saved as UTF-8")
 
 
 def _plain_spaces(text: str) -> str:

@@ -22,9 +22,10 @@ COAL_KWH_PER_KG = 8.141  # standard coal. It only names the plant's efficiency: 
 MARKETS = {HYDROGEN: ("nm3", HYDROGEN_MWH_PER_NM3), AMMONIA: ("t", AMMONIA_MWH_PER_T)}
 
 
-def build_network(study: Study) -> pypsa.Network:
+def build_network(study: Study, weather: list[Weather] | None = None) -> pypsa.Network:
+    """`weather` stands in for the profile files, on a machine that cannot see them."""
     model_size(study).check()
-    weather = read_weather(study)
+    weather = weather or read_weather(study)
     n = pypsa.Network(name=study.name)
     _add_horizon(n, study, weather[0].profiles.index)
     _add_buses(n, study)

@@ -85,7 +85,7 @@ def _odd_sizes(study: Study) -> Iterator[str]:
 def _idle_keys(study: Study) -> Iterator[str]:
     if study.coal and "coal_price_per_t" not in study.coal.model_fields_set:
         yield "coal.coal_price_per_t: is not given, so coal is free."
-    if study.coal and "max_ammonia_share" in study.coal.model_fields_set and study.coal.ammonia_mwh_per_t is None:
+    if study.coal and study.coal.max_ammonia_share != 1 and study.coal.ammonia_mwh_per_t is None:
         yield "coal.max_ammonia_share: has no effect without coal.ammonia_mwh_per_t."
     for name, section in study.technologies.items():
         if section.existing_until is not None and not section.value("existing"):

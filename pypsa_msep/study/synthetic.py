@@ -41,7 +41,7 @@ def _wind(random: np.random.RandomState) -> np.ndarray:
 
 def _solar(random: np.random.RandomState) -> np.ndarray:
     latitude = np.radians(40)
-    declination = np.radians(23.45) * np.sin(2 * np.pi * (YEAR.dayofyear.to_numpy() - 81) / 365)
+    declination = np.radians(23.45) * np.sin(2 * np.pi * (np.arange(8760) // 24 + 1 - 81) / 365)
     angle = np.radians(15 * (YEAR.hour.to_numpy() - 12.5))
 
     def incidence(latitude: float) -> np.ndarray:

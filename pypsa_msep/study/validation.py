@@ -97,7 +97,7 @@ def _conflicts(data: dict[str, Any]) -> Iterator[str]:
             yield from _existing_above_limit(data, name, table)
     setpoint, step = _sound(data, "haber_bosch", "setpoint_hours"), _sound(data, "horizon", "hours_per_step")
     if setpoint and step and setpoint > step and setpoint % step:
-        yield f"haber_bosch.setpoint_hours: must be a multiple of the {step}-hour step, or at most {step}, not {setpoint}"
+        yield f"haber_bosch.setpoint_hours: must be a multiple of the {step}-hour step, or less, not {setpoint}"
     if "carbon" in data and _sound(data, "coal", "co2_kg_per_kwh") == 0:
         yield "coal.co2_kg_per_kwh: must be above 0 in a study with a [carbon] cap"
     if not any(name in data for name in ("wind", "solar", "coal", "fuel_cell")):

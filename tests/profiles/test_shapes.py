@@ -107,7 +107,7 @@ SHAPES = {
         None,
     ),
     "dates only": (lambda: table("date,wind", DAYS, VALUES), None),
-    "day of year": (lambda: table("Day,Hour,wind", HOURS.dayofyear, HOURS.hour + 1, VALUES), None),
+    "day of year": (lambda: table("Day,Hour,wind", HOURS.day_of_year, HOURS.hour + 1, VALUES), None),
     "no midnight": (lambda: [line.replace(" 00:00", "") for line in timed(form="%m/%d/%Y %H:%M")], None),
     "spreadsheet days": (lambda: table("when,wind", (44197 + np.arange(8760) / 24).round(5), VALUES), None),
     "unix seconds": (lambda: table("ts,wind", 1609459200 + 3600 * np.arange(8760), VALUES), None),
@@ -126,7 +126,9 @@ SHAPES = {
     "hour of day only": (lambda: table("hour,wind", HOURS.hour, VALUES), None),
     "no header": (lambda: timed(header=""), None),
     "header in a comment": (lambda: ["# made today", *timed(header="# time,wind")], "wind"),
-    "spaces": (lambda: table("Y  Month Day Hour wind", HOURS.year, HOURS.month, HOURS.day, HOURS.hour, VALUES, sep="  "), "wind"),
+    "spaces": (lambda: [line.replace(",", "  ") for line in shapes.parts("Year,Month,Day,Hour,wind,T")], "wind"),
+    "full-width digits": (lambda: timed(values=[f"０．{round(value * 1e4):04}" for value in VALUES]), None),
+    "a bar in a name": (lambda: table("time,area,wind", HOURS, ["BZN|10"] * 8760, VALUES), None),
     "percent": (lambda: timed(values=[f"{value * 100:.2f} %" for value in VALUES]), None),
     "title, gaps and footer": (
         lambda: [
@@ -136,7 +138,7 @@ SHAPES = {
             *(f",{line}," for line in timed(header=" TIME , Wind (p.u.) ")[:500]),
             "",
             "# checked to here",
-            *(f",{line}," for line in timed()[501:]),
+            *(f",{line}," for line in timed()[500:]),
             ",Total,4380,",
             ",,0.5,",
             "Exported 2024-01-01",
@@ -147,7 +149,7 @@ SHAPES = {
     "day by clock": (lambda: shapes.by_day((f"{h:02}:00" for h in range(24)), form="%d/%m/%Y", corner=""), None),
     "day by quarter": (lambda: shapes.by_day((QUARTERS[:96] + HOUR / 4).strftime("%R"), shapes.quarters()), None),
     "day by number, newest first": (lambda: backwards(shapes.by_day(range(24), corner="date")), None),
-    "day by hour, with a sum": (lambda: [f"{line},{i or 'Sum'}" for i, line in enumerate(shapes.by_day(range(1, 25)))], None),
+    "day by hour, summed": (lambda: [f"{row},{i or 'Sum'}" for i, row in enumerate(shapes.by_day(range(1, 25)))], None),
     "day by hour, no dates": (lambda: table(",".join(map(str, range(1, 25))), *VALUES.reshape(365, 24).T), None),
     "day by hour, bare": (lambda: table("", *VALUES.reshape(365, 24).T), None),
     "day by hour, clock changes": (by_day_with_clock_changes, None),
@@ -223,14 +225,14 @@ def test_workbook(tmp_path):
     stamped, split = book.create_sheet("Stamped"), book.create_sheet("Split")
     stamped.append(["Wind farm"])
     stamped.append([None, "Time", "Wind\n(p.u.)"])
-    split.append(["Date", "Hour", "Wind", "Load"])
+    split.append(["Date", "Hour", "Wind [MW]", "Load"])
     for time, value in zip(HOURS.to_pydatetime(), VALUES.tolist(), strict=True):
         stamped.append([None, time - dt.timedelta(milliseconds=3), value])
         split.append([time.date(), dt.timedelta(hours=time.hour + 1), 1.234, str(value).replace(".", ",")])
     book.save(path := tmp_path / "profiles.xlsx")
     np.testing.assert_array_equal(read_profile(path, "load"), VALUES)
     np.testing.assert_array_equal(read_profile(path, "stamped!wind"), VALUES)
-    with pytest.raises(ValueError, match=r"Stamped!Wind \(p.u.\)', 'Split!Wind'"):
+    with pytest.raises(ValueError, match=r"Stamped!Wind \(p.u.\)', 'Split!Wind \[MW\]'"):
         read_profile(path, "wind")
 
 

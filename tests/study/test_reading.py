@@ -82,7 +82,7 @@ def test_a_fault_names_its_cause(overrides, expected):
     ("line", "hint"),
     [
         ("max_mw = 0,5", "decimal point"),
-        ("om_share = 2%", "as a fraction"),
+        ("max_mw = 2%", "as a fraction"),
         ("max_mw = 5 GW", "leave the unit out"),
         ("name = “x”", "straight quotes"),
         ('name = "C:\\data\\x.csv"', "single quotes"),
@@ -103,6 +103,13 @@ def test_files_from_windows_editors_read_alike(tmp_path, encoding, line_end):
     file.write_bytes(text.replace("\n", line_end).encode(encoding))
     assert load_study(file) == expected
     assert expected.wind.max_mw == 50
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("cp1252", "Süden"), ("gb18030", "风电")])
+def test_a_name_in_a_windows_code_page_keeps_its_letters(tmp_path, encoding, name):
+    file = write_study(tmp_path, WIND)
+    file.write_bytes(f'name = "{name}"\n{file.read_text()}'.encode(encoding))
+    assert load_study(file).name == name
 
 
 def test_a_file_that_is_no_study_is_refused(tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 from pypsa_msep.errors import InputError
 
 # Spaces of any width and apostrophes only ever group thousands.
-_PLAIN = str.maketrans(dict.fromkeys("\u00a0\u202f\u2009'’", " ") | {"−": "-", "％": "%"})
+_PLAIN = str.maketrans(dict.fromkeys("\u00a0\u202f\u2009'’", " ") | dict(zip("−－＋．，％", "--+.,%", strict=True)))
 _SPELLINGS = {
     decimal: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:{group}\d\d)*(?:{group}\d{{3}})+|(?: \d{{3}})+))(?:{mark}\d*)?|{mark}\d+)"
@@ -16,6 +16,8 @@ _SPELLINGS = {
     )
     for decimal, mark, group in ((".", r"\.", ","), (",", ",", r"\."))
 }
+_UNADORNED = re.compile(r"(?:-?+[0-9]++(?:\.[0-9]++)?+\n)*+")
+_SURE_POINT = re.compile(r"\.(?![0-9]{3}\n)|(?<![0-9])0\.")  # one that cannot group thousands
 _NO_DATA = (-999, -9999, -99999, -999.9, -9999.9)  # as weather services write it
 
 
@@ -48,6 +50,31 @@ def read_numbers(
     warn: Callable[[str], None] | None = None,
 ) -> np.ndarray:
     """The cells' values. `neighbours` are other cells of the table, which may show how it writes numbers."""
+    text = "\n".join(cells) + "\n"
+    unadorned = _UNADORNED.fullmatch(text) and text.count("\n") == len(cells) and len(set(map(type, cells))) == 1
+    if unadorned and ("." not in text or _SURE_POINT.search(text)):  # most files, and several times faster
+        values = np.array([float(cell) for cell in cells])
+    else:
+        decimal = _decimal_mark(cells, place, neighbours, delimiter, warn)
+        values = np.array([_value(cell, decimal) for cell in cells])
+    _refuse(np.flatnonzero(~np.isfinite(values)).tolist(), cells, place, "is not a finite number")
+    if ((values < 0) == np.isin(values, _NO_DATA)).all() or np.isin(values, _NO_DATA).sum() > 24:
+        _refuse(np.flatnonzero(np.isin(values, _NO_DATA)).tolist(), cells, place, "marks missing data")
+    percent = np.array([cell.endswith(("%", "％")) for cell in cells])
+    bare = ~percent & (values != 0)
+    if percent.any() and bare.any():
+        odd = np.flatnonzero(min(percent, bare, key=np.sum)).tolist()
+        _refuse(odd, cells, place, "differs from the column's other cells in having a percent sign or none")
+    return values
+
+
+def _decimal_mark(
+    cells: Sequence[str],
+    place: Callable[[int], str],
+    neighbours: Iterable[str],
+    delimiter: str,
+    warn: Callable[[str], None] | None,
+) -> str:
     marks = [".," if isinstance(cell, Typed) else _decimal_marks(cell) for cell in cells]
     _refuse([i for i, mark in enumerate(marks) if not mark], cells, place, "is not a number")
     if "." in marks and "," in marks:
@@ -59,16 +86,7 @@ def read_numbers(
         doubtful = next((i for i, cell in enumerate(cells) if _value(cell, ".") != _value(cell, ",")), None)
         if doubtful is not None:
             decimal = _shown(cells, neighbours) or _customary(cells[doubtful], place(doubtful), delimiter, warn)
-    values = np.array([_value(cell, decimal) for cell in cells])
-    _refuse(np.flatnonzero(~np.isfinite(values)).tolist(), cells, place, "is not a finite number")
-    if ((values < 0) == np.isin(values, _NO_DATA)).all() or np.isin(values, _NO_DATA).sum() > 24:
-        _refuse(np.flatnonzero(np.isin(values, _NO_DATA)).tolist(), cells, place, "marks missing data")
-    percent = np.array([cell.endswith(("%", "％")) for cell in cells])
-    bare = ~percent & (values != 0)
-    if percent.any() and bare.any():
-        odd = np.flatnonzero(min(percent, bare, key=np.sum)).tolist()
-        _refuse(odd, cells, place, "differs from the column's other cells in having a percent sign or none")
-    return values
+    return decimal
 
 
 def _refuse(faulty: list[int], cells: Sequence[str], place: Callable[[int], str], fault: str) -> None:

@@ -137,13 +137,16 @@ def _since_new_year(minute: np.integer) -> int:
 
 
 def _from_stamps(table: Table, column: int, cells: Sequence[str]) -> Stamps:
+    if column in table.stamps:
+        return table.stamps[column]
     place = partial(table.place, column=column)
     days, times = zip(*map(dates.split, cells), strict=True)
     if "" in days:
         cell = cells[days.index("")][:40]
         fault = f"{cell!r} is not a date with a time" if cell else "the cell is empty"
         raise InputError(f"{place(days.index(''))}: {fault}. Write it like the other rows.")
-    return _combine(table, column, _from_dates(days, place), dates.read_clocks(times, place))
+    table.stamps[column] = _combine(table, column, _from_dates(days, place), dates.read_clocks(times, place))
+    return table.stamps[column]
 
 
 def _from_dates(texts: Sequence[str], place: Callable[[int], str]) -> Stamps:

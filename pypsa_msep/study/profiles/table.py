@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pypsa_msep.study.profiles.dates import kind_of_time
 from pypsa_msep.study.profiles.numerals import is_number
@@ -38,6 +38,7 @@ class Table:
     sheet: str
     delimiter: str = ""
     ragged: dict[int, str] = field(default_factory=dict)  # rows whose cells may have slipped, and why
+    stamps: dict[int, Any] = field(default_factory=dict)  # time columns once read, for the table's other series
 
     def place(self, row: int, column: int | None = None) -> str:
         parts = [f"sheet {self.sheet!r}"] * bool(self.sheet) + [f"{self.unit} {self.lines[row]}"]

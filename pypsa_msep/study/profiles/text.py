@@ -1,30 +1,21 @@
-"""Bytes to rows of cells: the encoding, the line ends and the delimiter."""
+"""Delimited text to rows of cells."""
 
-import codecs
 import csv
 import re
 from collections import Counter
 
 from pypsa_msep.errors import InputError
+from pypsa_msep.study.decoding import decode
 from pypsa_msep.study.profiles import sizes
 from pypsa_msep.study.profiles.dates import is_time
 from pypsa_msep.study.profiles.numerals import is_number
 from pypsa_msep.study.profiles.table import Grid, sample
 
-# UTF-32's mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _LONGEST_RECORD = 6  # lines; a header cell may wrap, but a longer record comes from a stray quote
 
 
 def read_text(data: bytes) -> Grid:
-    text = _decode(data).replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = text.rstrip("\x1a\x00")
+    text, _ = decode(data)
     if "\x00" in text:
         raise InputError("this is not text, an xlsx workbook or a netCDF file. Save it as one of these.")
     count = text.count("\n")
@@ -37,40 +28,21 @@ def read_text(data: bytes) -> Grid:
     return Grid(*_records(lines, delimiter), delimiter)
 
 
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    start = data[:4096]
-    if encoding is None and start.count(0) > len(start) // 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    if encoding:
-        return data.decode(encoding, errors="replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("gb18030" if _is_chinese(data) else "cp1252", errors="replace")
-
-
-def _is_chinese(data: bytes) -> bool:
-    """Both code pages agree on digits, so a wrong answer can only spoil a header, which is then not found."""
-    try:
-        data.decode("gb18030")
-    except UnicodeDecodeError:
-        return False
-    # Accents come alone or in pairs inside Latin words. Hanzi are pairs of high bytes, or four bytes with digits.
-    hanzi = rb"[\x81-\xfe]{4}|(?<![A-Za-z])[\xa1-\xfe]{2}(?![a-z])|\x81[0-9][\x81-\xfe][0-9]"
-    return re.search(hanzi, data) is not None
-
-
 def _delimiter(lines: list[str]) -> str:
-    """The mark that cuts typical lines alike. Commas come last, since they also stand in numbers and dates."""
+    """The mark that cuts the most of typical lines into numbers and times. Others may stand in names or numbers."""
     if sum(is_number(line.strip()) and not re.match(r"\s*\d{4,},", line) for line in lines) > 0.9 * len(lines):
         return "\t"  # one column, perhaps with decimal commas
-    for mark in "\t;|,":
-        if _usual(Counter(len(_cells(line, mark)) for line in lines)) > 1:
-            return mark
+    cuts = {mark: [_cells(line, mark) for line in lines] for mark in "\t;|,"}
+    if marks := [mark for mark, rows in cuts.items() if _usual(Counter(map(len, rows))) > 1]:
+        return max(marks, key=lambda mark: _figure_length(cuts[mark])) if marks[1:] else marks[0]
     words = [line.split() for line in lines]
     spaced = sum(len(row) > 1 and is_number(row[-1]) and (is_number(row[0]) or is_time(row[0])) for row in words)
     return " " if spaced > len(lines) / 2 else "\t"
+
+
+def _figure_length(rows: list[list[str]]) -> int:
+    cells = (cell.strip() for row in rows for cell in row)
+    return sum(len(cell) for cell in cells if is_number(cell) or is_time(cell))
 
 
 def _usual(counts: Counter[int]) -> int:
