@@ -10,7 +10,7 @@ import pandas as pd
 from pypsa_msep.model.carbon import carbon
 from pypsa_msep.results.assets import ELECTRICITY, GENERATION, assets, bus_carriers, of_component
 from pypsa_msep.results.capacities import in_service
-from pypsa_msep.results.solved import NOMINAL, Solved, once
+from pypsa_msep.results.solved import Solved, once
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Flows:
 def flows(solved: Solved, carrier: str) -> Flows:
     """Each asset is netted over its ports on this carrier first, so a line shows only its losses."""
     groups, supply, use = [], [], []
-    for component in (*NOMINAL, "Load"):
+    for component in assets(solved).index.unique("component"):
         injection, connected = _injection(solved, component, carrier)
         about = of_component(assets(solved), component)[connected]
         for (technology, part), members in about.groupby(["technology", "part"], sort=False).indices.items():
@@ -97,10 +97,8 @@ def emissions(solved: Solved) -> pd.DataFrame:
 def _injection(solved: Solved, component: str, carrier: str) -> tuple[np.ndarray, np.ndarray]:
     """[scenario, snapshot, asset] for the assets with a port on the carrier, and which those are."""
     static = solved.static(component)
-    ports = {
-        port: (static[f"bus{port}"].map(bus_carriers(solved)) == carrier).to_numpy(bool)
-        for port in solved.n.components[component].ports
-    }
+    buses = bus_carriers(solved).index[bus_carriers(solved) == carrier]
+    ports = {port: static[f"bus{port}"].isin(buses).to_numpy(bool) for port in solved.n.components[component].ports}
     connected = np.logical_or.reduce([np.zeros(len(static), bool), *ports.values()])
     injection = np.zeros((len(solved.probability), len(solved.rows), connected.sum()))
     for port, on_carrier in ports.items():

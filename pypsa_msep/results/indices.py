@@ -51,7 +51,7 @@ def index_values(solved: Solved) -> dict[str, Any]:
 
 
 def indices(solved: Solved) -> pd.DataFrame:
-    rows = {}
+    rows: dict[str, tuple[float, str]] = {}
     for key, values in index_values(solved).items():
         named = (
             {f"{key}.{part}": value for part, value in values.items()} if isinstance(values, dict) else {key: values}

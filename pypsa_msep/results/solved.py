@@ -61,9 +61,12 @@ class Solved:
         self.timesteps = snapshots.get_level_values(-1)
         self.weights = {name: column.to_numpy(float)[self.rows] for name, column in n.snapshot_weightings.items()}
         self.memory: dict[Callable, Any] = {}
+        self._static: dict[str, pd.DataFrame] = {}
 
     def static(self, component: str) -> pd.DataFrame:
-        return records.static(self.n, component)
+        if component not in self._static:
+            self._static[component] = records.static(self.n, component)
+        return self._static[component]
 
     def by_scenario(self, component: str, column: str | pd.Series) -> np.ndarray:
         """A column of the static table, or a Series like one, as [scenario, asset]."""
@@ -125,7 +128,7 @@ def once(work: Callable[[Solved], T]) -> Callable[[Solved], T]:
 
 def _native_record(n: pypsa.Network) -> dict[str, Any]:
     """The little that is known of a network solved by `n.optimize()`."""
-    if not n.is_solved:
+    if not n.is_solved or n.objective is None:
         raise SolveError("The network has no results: call n.optimize_msep() first.")
     logger.warning(
         "n.optimize_msep() did not make this plan, so a change to the network since then would go unnoticed."

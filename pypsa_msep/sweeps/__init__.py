@@ -54,7 +54,7 @@ def sweep(
     method, start, gap, time_limit, workers
         As in `optimize_msep`, for each point.
     client
-        A Dask client whose workers take whole points, by default on one thread each.
+        A Dask client whose workers take whole points, one at a time on all of their threads.
     progress
         Print a line to stderr for each point.
     """

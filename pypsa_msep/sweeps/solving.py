@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
 
 from pypsa_msep.components import records
 from pypsa_msep.errors import InputError, SolveError
+from pypsa_msep.optimize import optimize_msep
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import summary
 from pypsa_msep.study import build_network
@@ -15,6 +17,8 @@ from pypsa_msep.sweeps.points import Point
 
 VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")  # a second solve would say the same
 FAILED = "error"
+# Building a model changes settings of the whole process, such as its warning filters.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ Solving = Generator[tuple[Point, Outcome], None, None]
 def solve_point(point: Point, settings: dict[str, Any]) -> Outcome:
     try:
         n = build_network(point.study, point.weather)
-        status, condition = n.optimize_msep(**settings, progress=False)
+        status, condition = optimize_msep(n, **settings, progress=False)
         if status == "ok":
             return Outcome(status, condition, summary=summary(Solved(n)))
     except (SolveError, MemoryError) as error:
@@ -54,8 +58,7 @@ def solve_on_cluster(points: list[Point], settings: dict[str, Any], client: Any)
         raise InputError(f"client is {client!r}; it must be a dask.distributed.Client")
     from distributed import KilledWorker, as_completed
 
-    settings = settings | {"workers": settings["workers"] or 1}  # Dask already runs one point on each thread
-    futures = {client.submit(solve_point, point, settings, pure=False): point for point in points}
+    futures = {client.submit(_solve_on_worker, point, settings, pure=False): point for point in points}
     try:
         for future in as_completed(futures, loop=client.loop):
             try:
@@ -65,3 +68,10 @@ def solve_on_cluster(points: list[Point], settings: dict[str, Any], client: Any)
             yield futures[future], outcome
     finally:
         client.cancel(list(futures))
+
+
+def _solve_on_worker(point: Point, settings: dict[str, Any]) -> Outcome:
+    from distributed import get_worker
+
+    with _ONE_AT_A_TIME:
+        return solve_point(point, settings | {"workers": settings["workers"] or get_worker().state.nthreads})

@@ -55,7 +55,7 @@ def tidy(points: list[Point], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
 
 
 def _numbers(summary: dict[str, Any]) -> dict[str, Any]:
-    row = {}
+    row: dict[str, Any] = {}
     for key in ("gap", *UNITS):
         value = summary[key]
         row |= {f"{key}.{part}": each for part, each in value.items()} if isinstance(value, dict) else {key: value}

@@ -9,6 +9,20 @@ from html import unescape
 
 import pytest
 
+FLAGS = [
+    "--headless",
+    "--disable-gpu",
+    "--no-first-run",
+    # The browser itself asks nothing of the network either.
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--enable-logging=stderr",
+    "--virtual-time-budget=5000",
+    "--dump-dom",
+]
 # Runs after the page's own scripts. The page's security policy turns any request into a console message.
 PROBE = """<script>setTimeout(() => {
   const found = {
@@ -33,12 +47,7 @@ def open_page(html, folder, width=1280):
         pytest.skip("no chromium on PATH, so the report is not tested in a browser")
     page = folder / "page.html"
     page.write_text(html + PROBE, encoding="utf-8")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-sync", "--disable-component-update", "--enable-logging=stderr", "--virtual-time-budget=5000", "--dump-dom"]
-    flags += [
-        f"--user-data-dir={folder / 'profile'}",
-        f"--window-size={width},900",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-    ]
+    flags = [*FLAGS, f"--user-data-dir={folder / 'profile'}", f"--window-size={width},900"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")
     run = subprocess.run(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from pypsa_msep.results.figures.labels import title
@@ -14,14 +15,14 @@ from pypsa_msep.results.tables import convergence
 def bounds(solved: Solved) -> go.Figure:
     history = convergence(solved)
     if history.empty:  # a direct solve has one point, its last
-        history.loc[0] = ["direct", 1, solved.record.get("lower_bound"), solved.npc, solved.record.get("gap"), None]
-    history.index += 1
+        known = {key: solved.record.get(key) for key in ("lower_bound", "gap")}
+        history = pd.DataFrame([{"phase": "direct", "step": 1, "upper_bound": solved.npc} | known])
     lower, upper, gap = (history[name].to_numpy(float) for name in ("lower_bound", "upper_bound", "gap"))
-    steps = history.index.to_numpy()
+    steps = np.arange(1, len(history) + 1)
     about = {"text": [f"{phase} {step}" for phase, step in zip(history["phase"], history["step"], strict=True)]}
     marker = {"marker": {"size": np.where(history["phase"] == "barrier", 3, 8), "line": {"width": 0}, "opacity": 1}}
-    x = {"title": "barrier iterations, then rounds (large dots)" if (history["phase"] == "barrier").any() else "round"}
-    x |= {"dtick": 1} if len(steps) < 8 else {}
+    title_x = "barrier iterations, then rounds (large dots)" if (history["phase"] == "barrier").any() else "round"
+    x = {"title": title_x, "dtick": 1 if len(steps) < 8 else None}
 
     # The first bounds may be off by orders of magnitude, and would flatten the rest.
     reach = min(np.nanmax(np.abs(np.concatenate([lower, upper, [solved.npc]]) - solved.npc)), abs(solved.npc))

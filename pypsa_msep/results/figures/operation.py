@@ -93,7 +93,7 @@ def storage_levels(solved: Solved, period: int | None = None, scenario: str | No
     stage, case = solved.choose(period, scenario)
     rows, edges = _clock(solved, stage)
     least = VISIBLE * electricity(solved).supply[case, rows].sum(axis=1).max()
-    panels = []
+    panels: list[Panel] = []
     for part in storage_parts(solved):
         held, room = level(solved, part)
         if room[stage] > least:

@@ -1,0 +1,12 @@
+import pytest
+from results.plans import coal_exit, solved, three_stores
+
+
+@pytest.fixture(scope="session")
+def stores():
+    return solved(three_stores())
+
+
+@pytest.fixture(scope="session")
+def staged():
+    return solved(coal_exit())
