@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import hashlib
 import json
+import logging
 import os
 import time
 import zipfile
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,14 +18,15 @@ import numpy as np
 from pypsa_msep.errors import InputError
 from pypsa_msep.solver.problem import BlockLP
 
+logger = logging.getLogger(__name__)
 FORMAT = 1
-INTERVAL = 20.0  # seconds between checkpoints, or 20 times what writing one takes
+INTERVAL = 1.0  # seconds between checkpoints, or 20 times what writing one takes
 
 
 class Checkpoint:
     def __init__(self, path: Path, lp: BlockLP) -> None:
         self.path, self._lp = Path(path), lp
-        self._next = time.monotonic() + INTERVAL
+        self._next = time.monotonic()
         if not os.access(self.path.parent, os.W_OK) or self.path.is_dir():
             raise InputError(f"The checkpoint {self.path} cannot be written: name a file in a writable folder.")
 
@@ -41,37 +44,56 @@ class Checkpoint:
     def due(self) -> bool:
         return time.monotonic() >= self._next
 
-    def read(self) -> tuple[dict[str, Any], dict[str, np.ndarray]] | None:
+    def read(self, layout: str) -> dict[str, Any] | None:
         if not self.path.exists():
             return None
         try:
             with np.load(self.path, allow_pickle=False) as archive:
-                arrays = dict(archive)
-            header = json.loads(arrays.pop("header").tobytes())
-            version, model = int(header["format"]), header["model"]
+                text = archive["header"].tobytes()
+                self._check(json.loads(text))
+                header = json.loads(text, object_hook=lambda item: archive[item["array"]] if "array" in item else item)
+        except InputError:
+            raise
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            message = f"{self.path} is not a checkpoint, or is damaged. Name another file to start afresh."
+            raise InputError(message) from error
+        if header["layout"] != layout:
             raise InputError(
-                f"{self.path} is not a checkpoint, or is damaged. Name another file to start afresh."
-            ) from error
-        if version > FORMAT:
-            raise InputError(
-                f"The checkpoint {self.path} has format {version}; this release reads {FORMAT}. Upgrade pypsa-msep."
+                f"The checkpoint {self.path} orders the stages' rows differently from this installation. "
+                "Continue where it was made, or remove it to start afresh."
             )
-        if model != self._model:
-            raise InputError(f"The checkpoint {self.path} was made for another model. Remove it to start afresh.")
-        return header, arrays
+        logger.info("Continuing from the checkpoint %s.", self.path)
+        return header["state"]
 
-    def write(self, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    def _check(self, header: dict[str, Any]) -> None:
+        if header["format"] > FORMAT:
+            raise InputError(
+                f"The checkpoint {self.path} has format {header['format']}, and this release reads format {FORMAT}. "
+                "Upgrade pypsa-msep."
+            )
+        if header["model"] != self._model:
+            raise InputError(f"The checkpoint {self.path} was made for another model. Remove it to start afresh.")
+
+    def write(self, layout: str, state: Callable[[], dict[str, Any]]) -> None:
+        """The header is JSON, with each array replaced by its name in the archive. A failure does not end the solve."""
         began = time.monotonic()
-        text = json.dumps({"format": FORMAT, "model": self._model, **header}).encode()
-        content: dict[str, Any] = {"header": np.frombuffer(text, np.uint8), **arrays}
+        arrays: dict[str, Any] = {}
+
+        def set_aside(array: np.ndarray) -> dict[str, str]:
+            arrays[name := str(len(arrays))] = array
+            return {"array": name}
+
+        header = {"format": FORMAT, "model": self._model, "layout": layout, "state": state()}
+        text = json.dumps(header, default=set_aside).encode()
         partial = self.path.with_name(f".{self.path.name}.partial")
         try:
             with partial.open("wb") as file:
-                np.savez(file, **content)
+                np.savez(file, header=np.frombuffer(text, np.uint8), **arrays)
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(self.path)
+        except OSError as error:
+            logger.warning("The checkpoint %s could not be written: %s.", self.path, error.strerror)
         finally:
             partial.unlink(missing_ok=True)
             now = time.monotonic()

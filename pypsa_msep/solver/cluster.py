@@ -56,6 +56,7 @@ class Cluster:
         self._homes: dict[int, str] = {}
         self._losses: Counter[int] = Counter()
         self.traffic: Counter[str] = Counter()  # bytes of arguments and results, by a call's last method
+        self.threads = sum(self._workers().values())
 
     def add(self, data: LaneData) -> None:
         self._data.append(data)

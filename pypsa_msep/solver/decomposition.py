@@ -15,12 +15,13 @@ from pypsa_msep.solver.barrier.pattern import Factor, Pattern, Place, analyse, s
 from pypsa_msep.solver.group import Group, Offer
 from pypsa_msep.solver.master import Plan, Proof, Proposal, first_prices
 from pypsa_msep.solver.pool import Call, Pool
-from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.problem import LP, Floats, Ints, Solution
 from pypsa_msep.solver.split import Block, Split
 from pypsa_msep.solver.stage import Stage, prepare
 from pypsa_msep.solver.stop import Stop
 
 WIDTH = 4
+SLICE = 5  # pricing iterations between looks at the clock
 MOST_ENTRIES = 4e8  # of L, over all stages: 3 GB
 MOST_WORK = 2e10  # multiplications for one stage's factorisation
 SCALE = 1.0
@@ -91,6 +92,8 @@ class Decomposition:
         self, pattern: Pattern, factor: Factor | None, places: dict[int, Place], stages: list[Stage]
     ) -> None:
         self.places |= places
+        for part in (*pattern.g, *pattern.e):
+            self._layout.update(part.astype('<u4'))
         self.weight += pattern.weight.sum() * self.scale[list(places)].sum()
         self.meshed += len(places) * (factor is None)
         width = WIDTH if factor else 1
@@ -100,6 +103,11 @@ class Decomposition:
                 copies[lane, : len(stages[b].links)] = np.flatnonzero(self.owner == b)
             self.groups.append(Members(blocks, copies, self.scale[blocks]))
             self.pool.add(lay_out(pattern, factor, WIDTH, [(stages[b], places[b], self.scale[b]) for b in blocks]))
+
+    @property
+    def layout(self) -> str:
+        """Identifies the order of the stages' vectors."""
+        return self._layout.hexdigest()
 
     def master_group(self) -> tuple[Group, Ints, float]:
         """The master's own rows as one more stage, linked to every column that a block copies."""
@@ -139,31 +147,63 @@ class Decomposition:
         intercept = self.by_block([offer.intercept for offer in offers]) * self.scale + self.offsets
         return Proposal(cost, linked[:-1], intercept, slope[:-1])
 
-    def in_money(self, cost: float) -> float:
-        return cost * self.split.unit + self.split.lp.offset
+    def price(self, prices: Floats, low: Floats, high: Floats, tolerance: Floats, stop: Stop) -> bool:
+        """Run the kernel on every block's pricing problem. Returns whether it solved all those that it can factor."""
+        prices, low, high = np.r_[prices, 0.0], np.r_[low, -1.0], np.r_[high, 1.0]
 
-    def gather(self, plan: Plan, proof: Proof | None) -> tuple[Floats, Floats]:
+        def begin(members: Members) -> list[Call]:
+            at, scale = members.copies, members.scale
+            return [("begin_pricing", prices[at] / scale[:, None], low[at], high[at], tolerance[members.blocks] / scale)]
+
+        self.each(begin)
+        while True:
+            ended, solved = np.array(self.everywhere("continue_pricing", SLICE)).T
+            if ended.all():
+                return bool(solved.all() or self.meshed)
+            stop.check()
+
+    def finish_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> tuple[int, int]:
+        """How many blocks went to a library, and how many are unsolved even so."""
+        handed, unsolved = np.hstack(self.everywhere("end_pricing", stop, named)).sum(axis=1)
+        return int(handed), int(unsolved)
+
+    def in_money(self, cost: Any) -> float:
+        return float(cost * self.split.unit + self.split.lp.offset)
+
+    def gather(self, plan: Plan | None, proof: Proof | None) -> tuple[Floats | None, Floats | None]:
         """The plan and the prices in the original LP's columns and rows."""
         split = self.split
         x, y = np.zeros(len(split.lp.cost)), np.zeros(len(split.lp.row_lower))
-        x[split.master_columns] = plan.master[: len(split.master_columns)]
-        mixes = plan.weights, proof.weights if proof else {}
-        combined = self.each(
-            lambda members: [("combine", *({key: row[members.blocks] for key, row in mix.items()} for mix in mixes))]
-        )
+        mixes = plan.weights if plan else {}, proof.weights if proof else {}
 
-        def restore(b: int, w: Floats, z: Floats) -> None:
-            place, postsolve = self.places[b], self.postsolves[b]
-            x[split.columns[b]] = postsolve.plan(w[place.columns])
-            multipliers = np.r_[w[place.equalities], z[place.inequalities]] * self.scale[b]
-            y[split.rows[b]] = postsolve.prices(multipliers)[: len(split.rows[b])]
+        def combine(members: Members) -> list[Call]:
+            return [("combine", *({key: row[members.blocks] for key, row in mix.items()} for mix in mixes))]
 
-        lanes = [
-            (b, w[:, lane], z[:, lane])
-            for members, (w, z) in zip(self.groups, combined, strict=True)
-            for lane, b in enumerate(members.blocks)
-        ]
-        list(self.executor.map(lambda lane: restore(*lane), lanes))
+        def restore(members: Members, combined: tuple[Floats, Floats]) -> None:
+            for b, w, z in zip(members.blocks, *(part.T for part in combined), strict=True):
+                place, postsolve = self.places[b], self.postsolves[b]
+                x[split.columns[b]] = postsolve.plan(w[place.columns])
+                multipliers = np.r_[w[place.equalities], z[place.inequalities]] * self.scale[b]
+                y[split.rows[b]] = postsolve.prices(multipliers)[: len(split.rows[b])]
+
+        list(self.executor.map(restore, self.groups, self.each(combine)))
+        if plan:
+            x[split.master_columns] = plan.master[: len(split.master_columns)]
         if proof:
             y[split.master_rows] = proof.master_duals
-        return x * split.unit, y
+        return x * split.unit if plan else None, y if proof else None
+
+    def save(self, with_point: bool) -> dict[str, dict[str, Floats]]:
+        """By block, so that a run may continue with other groups on another machine."""
+        return {
+            str(b): {name: values[:, lane] for name, values in state.items()}
+            for members, state in zip(self.groups, self.everywhere("save", with_point), strict=True)
+            for lane, b in enumerate(members.blocks)
+        }
+
+    def restore(self, saved: dict[str, dict[str, Floats]]) -> None:
+        def stacked(members: Members) -> list[Call]:
+            lanes = [saved[str(b)] for b in members.blocks]
+            return [("restore", {name: np.column_stack([lane[name] for lane in lanes]) for name in lanes[0]})]
+
+        self.each(stacked)

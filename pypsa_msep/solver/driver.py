@@ -1,30 +1,104 @@
-"""The solver's entry points."""
+"""The solver's entry point: decompose, and fall back to a verdict or a library where that leads nowhere."""
 
 from __future__ import annotations
 
-import highspy
-import numpy as np
+import logging
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
+from functools import cache
 
+from threadpoolctl import threadpool_limits
+
+from pypsa_msep.solver import library
+from pypsa_msep.solver.checkpoint import Checkpoint
+from pypsa_msep.solver.choice import MOST_LINKED, reason_not_to_decompose
+from pypsa_msep.solver.cluster import Cluster
+from pypsa_msep.solver.decomposition import Decomposition
+from pypsa_msep.solver.jit import announcing
+from pypsa_msep.solver.pool import Pool, Threads
+from pypsa_msep.solver.presolve import Contradiction
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
-from pypsa_msep.solver.verify import max_violation
+from pypsa_msep.solver.search import Search
+from pypsa_msep.solver.split import Split
+from pypsa_msep.solver.stop import Stop, Stopped
+from pypsa_msep.solver.tally import Tally
+from pypsa_msep.solver.verdict import find_verdict
+from pypsa_msep.solver.verify import certify
 
+__all__ = ["reason_not_to_decompose", "solve"]
 
-def reason_not_to_decompose(lp: BlockLP) -> str | None:
-    """Why a general solver is expected to be faster on this LP, or None."""
-    return None
+logger = logging.getLogger(__name__)
+WORTH_RETRYING = 300_000  # entries up to which a plan that misses the gap is not the best we can offer
 
 
 def solve(lp: BlockLP, options: Options) -> Solution:
-    """Solve the LP whole on HiGHS."""
-    h = highspy.Highs()
-    h.setOptionValue("output_flag", False)
-    h.setOptionValue("solver", "ipx" if lp.matrix.nnz > 20000 else "simplex")
-    a = lp.matrix
-    h.addVars(len(lp.cost), lp.lower, lp.upper)
-    h.changeColsCost(len(lp.cost), np.arange(len(lp.cost)), lp.cost)
-    h.addRows(a.shape[0], lp.row_lower, lp.row_upper, a.nnz, a.indptr, a.indices, a.data)
-    h.run()
-    if h.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        return Solution("infeasible" if h.getModelStatus() == highspy.HighsModelStatus.kInfeasible else "unbounded")
-    x, cost = np.array(h.getSolution().col_value), h.getObjectiveValue() + lp.offset
-    return Solution("optimal", x, np.array(h.getSolution().row_dual), cost, cost, 0.0, max_violation(lp, x), 1)
+    """The status is "optimal" only if the original rows confirm both the plan and the bound."""
+    stop, tally = Stop(options.time_limit), Tally(options.progress)
+
+    def solve_auxiliary(other: BlockLP, gap: float) -> Solution:
+        quiet = replace(options, start="barrier", gap=gap, max_rounds=1, checkpoint=None)
+        solution = _decompose(other, quiet, stop, Tally(None), _give_up)
+        stop.check()
+        return solution
+
+    @cache
+    def rule_out_verdict() -> None:
+        if verdict := find_verdict(lp, solve_auxiliary, stop):
+            raise Stopped(verdict)
+
+    solution = Solution("stalled")
+    # The dense systems are tiny, and BLAS threads would spin against the stages' threads.
+    with stop.on_interrupt(), threadpool_limits(1), announcing(lambda: tally.note("compile")):
+        try:
+            solution = _decompose(lp, options, stop, tally, rule_out_verdict)
+            if solution.status == "stalled" and (solution.x is None or lp.matrix.nnz <= WORTH_RETRYING):
+                rule_out_verdict()
+                solution = _solve_whole(lp, options, stop, tally, solution)
+        except Stopped as stopped:
+            has_verdict = stopped.status in ("infeasible", "unbounded")
+            solution = Solution(stopped.status) if has_verdict else replace(solution, status=stopped.status)
+    return tally.stamp(solution)
+
+
+def _give_up() -> None:
+    raise Stopped("stalled")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _decompose(
+    lp: BlockLP, options: Options, stop: Stop, tally: Tally, rule_out_verdict: Callable[[], None]
+) -> Solution:
+    checkpoint = Checkpoint(options.checkpoint, lp) if options.checkpoint else None
+    split = Split(lp)
+    if not split.count or len(split.master.cost) > MOST_LINKED:
+        return Solution("stalled")
+    threads = options.workers or _cores()
+    with ThreadPoolExecutor(threads) as executor:
+        pool: Pool = Cluster(options.client, stop) if options.client else Threads(executor, threads)
+        with closing(pool):
+            try:
+                search = Search(Decomposition(split, pool, executor, stop), options, stop, tally, checkpoint)
+            except Contradiction:
+                return Solution("stalled")
+            return search.run(rule_out_verdict)
+
+
+def _solve_whole(lp: BlockLP, options: Options, stop: Stop, tally: Tally, so_far: Solution) -> Solution:
+    logger.warning("The decomposition cannot finish this model, so a library solver takes it whole.")
+    stages = max(int(lp.block.max(initial=0)) + 1, 1)
+    tally.stage_solves += stages
+    tally.fallbacks += stages
+    found = options.library(lp) if options.library else library.solve_by_highs(lp, stop)
+    if found.status in ("infeasible", "unbounded") and so_far.x is None:
+        return Solution(found.status)
+    checked = certify(lp, found.x, found.row_dual)
+    if checked.gap <= options.gap:
+        return replace(checked, status="optimal")
+    stop.check()
+    return checked if so_far.x is None or checked.gap < so_far.gap else so_far

@@ -49,9 +49,10 @@ class Group(Iterate):
         self.view(self.h)[self._box] = np.r_[high.T, -low.T]
         self._pricing = Pricing(self, tolerance)
 
-    def continue_pricing(self, iterations: int) -> bool:
+    def continue_pricing(self, iterations: int) -> tuple[bool, bool]:
+        """Whether every stage has ended, and whether every one is solved."""
         assert self._pricing is not None
-        return self._pricing.run(iterations)
+        return self._pricing.run(iterations), bool(self._pricing.solved.all())
 
     def end_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> tuple[Flags, Flags]:
         """Hand the stages that the kernel left to libraries. Returns which those were, and which are still unsolved."""
@@ -118,10 +119,9 @@ class Group(Iterate):
         self.columns[key], self.duals[key] = w[is_column], np.r_[w[~is_column], self.view(self.z)]
         return self.offer()
 
-    def forget(self, columns: list[int], duals: list[int]) -> None:
-        for store, keys in ((self.columns, columns), (self.duals, duals)):
-            for key in keys:
-                store.pop(key, None)
+    def forget(self, duals: list[int]) -> None:
+        for key in duals:
+            del self.duals[key]
 
     def combine(self, columns: dict[int, Floats], duals: dict[int, Floats]) -> tuple[Floats, Floats]:
         """Weighted sums for each stage: a value for every node, and a multiplier for every inequality."""
@@ -137,11 +137,10 @@ class Group(Iterate):
         w[is_column], w[~is_column] = x, multipliers[: -len(self.h) or None]
         return w, multipliers[len(multipliers) - len(self.h) :]
 
-    def save(self) -> dict[str, Floats]:
-        state = {name: self.view(getattr(self, name)).copy() for name in ("w", "s", "z")}
-        return state | {
-            f"{kind}{key}": value for kind in ("columns", "duals") for key, value in getattr(self, kind).items()
-        }
+    def save(self, with_point: bool = True) -> dict[str, Floats]:
+        point = {name: self.view(getattr(self, name)).copy() for name in ("w", "s", "z") if with_point}
+        columns = {f"columns{key}": value for key, value in self.columns.items()}
+        return point | columns | {f"duals{key}": value for key, value in self.duals.items()}
 
     def restore(self, state: dict[str, Floats]) -> None:
         for name, value in state.items():

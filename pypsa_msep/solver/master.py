@@ -5,7 +5,8 @@ Linked values and prices are vectors over all blocks' copies, block after block.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from scipy import sparse
 from pypsa_msep.solver import library
 from pypsa_msep.solver.presolve import unit_rows
 from pypsa_msep.solver.problem import LP, Floats, Ints, Solution
+from pypsa_msep.solver.verify import DUAL_FEASIBLE
 
 TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
@@ -68,45 +70,27 @@ def first_prices(master: LP, links: Ints, owner: Ints) -> Floats:
 class Master:
     def __init__(self, lp: LP, links: Ints, owner: Ints, blocks: int, money: float) -> None:
         self.lp, self.links, self.owner, self.blocks, self.money = lp, links, owner, blocks, money
-        self.proposals: dict[int, Proposal] = {}
+        self.columns: dict[int, Proposal] = {}
+        self.cuts: dict[int, Proposal] = {}
 
-    def _solve(self, lp: LP) -> Solution:
-        for options in (TIGHT, {}, {"presolve": "off", "solver": "ipx"}):
-            solution = library.run(library.load(lp, **options))
-            if solution.status == "optimal":
-                break
-        return solution
+    def add(self, key: int, proposal: Proposal) -> None:
+        self.columns[key] = self.cuts[key] = proposal
 
-    def _by_block(self, vectors: list[Floats]) -> sparse.csr_array:
-        """A row for each vector and block, holding that block's part of the vector."""
-        rows = (np.arange(len(vectors))[:, None] * self.blocks + self.owner).ravel()
-        columns = np.tile(np.arange(len(self.links)), len(vectors))
-        return sparse.csr_array(
-            (np.concatenate(vectors), (rows, columns)), (len(vectors) * self.blocks, len(self.links))
-        )
-
-    def _weights(self, values: Floats) -> dict[int, Floats]:
-        weights = np.maximum(values, 0).reshape(len(self.proposals), self.blocks)
-        return {key: row for key, row in zip(self.proposals, weights / weights.sum(axis=0), strict=True) if row.any()}
+    @property
+    def newest(self) -> Proposal:
+        return self.columns[max(self.columns)]
 
     def restricted(self, low: Floats, high: Floats) -> tuple[Plan, Floats, Floats] | None:
         """The best mix of columns, its prices and its slacks. Slacks on the linking rows keep prices in [low, high]."""
-        lp, copies, found = self.lp, len(self.links), list(self.proposals.values())
+        lp, copies, found = self.lp, len(self.links), list(self.columns.values())
         n, rows, count, slack = len(lp.cost), len(lp.row_lower), len(found) * self.blocks, sparse.eye_array(copies)
-        convexity = sparse.hstack([sparse.eye_array(self.blocks)] * len(found))
-        columns = self._by_block([proposal.linked for proposal in found]).T
+        linking = [unit_rows(self.links, n), -self._by_block([column.linked for column in found]).T, slack, -slack]
+        convexity = [None, sparse.hstack([sparse.eye_array(self.blocks)] * len(found)), None, None]
         sides = np.r_[np.zeros(copies), np.ones(self.blocks)]
-        cost = np.concatenate([lp.cost, *(proposal.cost for proposal in found)])
-        solution = self._solve(
+        cost = np.concatenate([lp.cost, *(column.cost for column in found)])
+        solution = _solve(
             LP(
-                sparse.block_array(
-                    [
-                        [lp.matrix, None, None, None],
-                        [unit_rows(self.links, n), -columns, slack, -slack],
-                        [None, convexity, None, None],
-                    ],
-                    format="csr",
-                ),
+                sparse.block_array([[lp.matrix, None, None, None], linking, convexity], format="csr"),
                 np.r_[lp.row_lower, sides],
                 np.r_[lp.row_upper, sides],
                 np.r_[cost, high, -low] / self.money,
@@ -117,28 +101,69 @@ class Master:
         if solution.x is None or solution.row_dual is None:
             return None
         x, short, over = np.split(solution.x, [n + count, n + count + copies])
-        plan = Plan(float(cost @ x), x[:n], self._weights(x[n:]))
+        plan = Plan(float(cost @ x), x[:n], _weights(self.columns, x[n:]))
         return plan, solution.row_dual[rows : rows + copies] * self.money, short - over
 
     def prove(self) -> Proof | None:
         """The best bound (21c) over all mixes of the blocks' dual solutions, each of which stays dual feasible."""
-        lp, found = self.lp, list(self.proposals.values())
+        lp, found = self.lp, list(self.cuts.values())
         n, rows, free = len(lp.cost), len(lp.row_lower), np.full(self.blocks, np.inf)
-        slopes = self._by_block([proposal.slope for proposal in found])
-        costs = sparse.vstack([sparse.eye_array(self.blocks)] * len(found))
-        solution = self._solve(
-            LP(
-                sparse.block_array(
-                    [[lp.matrix, None], [-slopes @ unit_rows(self.links, n) / self.money, costs]], format="csr"
-                ),
-                np.concatenate([lp.row_lower, *(proposal.intercept / self.money for proposal in found)]),
-                np.r_[lp.row_upper, np.full(slopes.shape[0], np.inf)],
-                np.r_[lp.cost / self.money, np.ones(self.blocks)],
-                np.r_[lp.lower, -free],
-                np.r_[lp.upper, free],
-            )
+        slopes = self._by_block([cut.slope for cut in found])
+        on_master = -slopes @ unit_rows(self.links, n) / self.money
+        on_blocks = sparse.vstack([sparse.eye_array(self.blocks)] * len(found))
+        relaxed = LP(
+            sparse.block_array([[lp.matrix, None], [on_master, on_blocks]], format="csr"),
+            np.concatenate([lp.row_lower, *(cut.intercept / self.money for cut in found)]),
+            np.r_[lp.row_upper, np.full(slopes.shape[0], np.inf)],
+            np.r_[lp.cost / self.money, np.ones(self.blocks)],
+            np.r_[lp.lower, -free],
+            np.r_[lp.upper, free],
         )
+        solution = _solve(relaxed)
+        if solution.row_dual is None:
+            solution = self._solve_nearby(relaxed)
         if solution.row_dual is None:
             return None
         of_master, of_cuts = np.split(solution.row_dual, [rows])
-        return Proof(solution.objective * self.money, of_master * self.money, self._weights(of_cuts), -of_cuts @ slopes)
+        return Proof(solution.objective * self.money, of_master * self.money, _weights(self.cuts, of_cuts), -of_cuts @ slopes)
+
+    def _solve_nearby(self, relaxed: LP) -> Solution:
+        """Rounding in a free column's price makes the LP unbounded. A box may stop that, if it holds no real force."""
+        reach = np.full(len(relaxed.cost), np.inf)
+        reach[self.links] = 0.0
+        np.maximum.at(reach, self.links, 2 * np.abs(self.newest.linked) + 1)
+        lower, upper = relaxed.lower, relaxed.upper
+        solution = _solve(replace(relaxed, lower=np.maximum(lower, -reach), upper=np.minimum(upper, reach)))
+        if solution.row_dual is not None:
+            reduced = relaxed.cost - solution.row_dual @ relaxed.matrix
+            force = np.where(reduced > 0, reduced * (lower < -reach), -reduced * (upper > reach))
+            if force.max() <= DUAL_FEASIBLE:
+                return solution
+        return Solution("unbounded")
+
+    def _by_block(self, vectors: list[Floats]) -> sparse.csr_array:
+        """A row for each vector and block, holding that block's part of the vector."""
+        rows = (np.arange(len(vectors))[:, None] * self.blocks + self.owner).ravel()
+        columns = np.tile(np.arange(len(self.links)), len(vectors))
+        shape = len(vectors) * self.blocks, len(self.links)
+        return sparse.csr_array((np.concatenate(vectors), (rows, columns)), shape)
+
+    def save(self) -> dict[str, Any]:
+        return {"columns": {str(key): asdict(column) for key, column in self.columns.items()}, "cuts": list(self.cuts)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.columns = {int(key): Proposal(**column) for key, column in state["columns"].items()}
+        self.cuts = {key: self.columns[key] for key in state["cuts"]}
+
+
+def _solve(lp: LP) -> Solution:
+    for options in (TIGHT, {}, {"presolve": "off", "solver": "ipx"}):
+        solution = library.run(library.load(lp, **options))
+        if solution.status in ("optimal", "unbounded"):
+            break
+    return solution
+
+
+def _weights(proposals: dict[int, Proposal], values: Floats) -> dict[int, Floats]:
+    weights = np.maximum(values, 0).reshape(len(proposals), -1)
+    return {key: row for key, row in zip(proposals, weights / weights.sum(axis=0), strict=True) if row.any()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver.problem import LP, Floats
+from pypsa_msep.solver.problem import LP, Floats, Solution
 
 FEASIBLE = 1e-6  # the largest violation that a reported plan may have
 DUAL_FEASIBLE = 1e-6
@@ -59,3 +59,13 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
     if not np.isfinite(limit).all():
         return -np.inf
     return float(y[usable] @ side[usable] + reduced @ limit + lp.offset)
+
+
+def certify(lp: LP, x: Floats | None, row_dual: Floats | None) -> Solution:
+    """What the original rows confirm of a plan and its prices. The caller decides on the status."""
+    lower = -np.inf if row_dual is None else dual_bound(lp, row_dual, np.zeros(len(lp.cost)) if x is None else x)
+    if x is None or not (violation := max_violation(lp, x)) <= FEASIBLE:
+        return Solution("stalled", lower_bound=lower)
+    cost = float(lp.cost @ x + lp.offset)
+    prices = row_dual if np.isfinite(lower) else None
+    return Solution("stalled", x, prices, cost, min(lower, cost), relative_gap(lower, cost), violation)

@@ -45,6 +45,7 @@ class Coupled:
 
     def restart(self) -> None:
         self._everywhere(("restart",))
+        self.advance()
 
     def advance(self, primal: float = 0.0, dual: float = 0.0) -> Measure:
         found = self._everywhere(("advance", primal, dual), ("report",))

@@ -1,0 +1,112 @@
+"""Rounds of column generation (Algorithm 1): price every stage, then solve the master and update the bounds (21)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pypsa_msep.solver.decomposition import Decomposition
+from pypsa_msep.solver.master import Master, Plan, Proof
+from pypsa_msep.solver.problem import LP, Floats, Solution
+from pypsa_msep.solver.stop import Stop
+from pypsa_msep.solver.tally import Tally
+from pypsa_msep.solver.verify import certify, relative_gap
+
+BOX = 1e4  # on linked columns without a limit, in typical flows; it keeps pricing bounded, and no bound relies on it
+NO_SLACK = 2e-7
+PENALTY = 1e3  # on slacks, as a multiple of the price
+RADIUS = 0.5
+GROWTH = 2.0
+SHRINK = 1.0
+FLOOR = 0.01
+SLOPPY = 0.01
+PATIENCE = 20  # rounds allowed without a better gap
+CUT_LIFE = 10  # rounds that an unused dual solution is kept
+
+
+class Rounds:
+    """The next prices are the master's, within a trust region around the prices of the best bound."""
+
+    def __init__(self, parts: Decomposition, master: Master, tally: Tally, gap: float) -> None:
+        self.parts, self.master, self.tally, self.aim = parts, master, tally, gap
+        self.plan: Plan | None = None
+        self.proof: Proof | None = None
+        self.prices = parts.first_prices
+        self.radius = np.full(len(parts.links), RADIUS)
+        self.box = np.full(len(parts.links), BOX)
+        self._best, self._idle = np.inf, 0
+        # A price is small if a typical flow at that price adds little to its stage's cost.
+        first = np.abs(parts.first_prices)
+        self._small = np.where(first > 0, first * FLOOR, (parts.worth / np.maximum(np.bincount(parts.owner, minlength=len(parts.worth)), 1))[parts.owner] * FLOOR)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        lower = self.parts.in_money(self.proof.bound) if self.proof else -np.inf
+        return lower, self.parts.in_money(self.plan.cost) if self.plan else np.inf
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(*self.bounds)
+
+    @property
+    def suspect(self) -> bool:
+        """Whether prices or plans are running away, as they do if the LP is infeasible or unbounded."""
+        return bool(self.box.max(initial=0.0) > BOX or (self.plan is None and self._idle >= PATIENCE // 2))
+
+    @property
+    def stalled(self) -> bool:
+        return self._idle >= PATIENCE * (1 + (self.plan is None or self.proof is None))
+
+    def price(self, stop: Stop, named: Callable[[LP], Solution] | None, before_library: Callable[[], None]) -> bool:
+        """Add a column and a cut for every stage. False if a stage could not be solved."""
+        parts, split = self.parts, self.parts.split
+        low, high = split.low[parts.links], split.high[parts.links]
+        low, high = np.maximum(low, np.minimum(high, 0) - self.box), np.minimum(high, np.maximum(low, 0) + self.box)
+        known = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
+        size = max(min(known), 1.0) / split.unit if known else parts.worth.sum()
+        accuracy = max(0.1 * self.aim, SLOPPY * min(self.gap, 0.1))
+        tolerance = max(accuracy * size / parts.worth.sum(), 1e-10) * parts.worth
+        if not parts.price(self.prices, low, high, tolerance, stop):
+            before_library()
+        handed, unsolved = parts.finish_pricing(stop, named)
+        self.tally.stage_solves += split.count
+        self.tally.fallbacks += handed
+        if not unsolved:
+            self.master.add(self.tally.rounds + 1, parts.keep(self.tally.rounds + 1))
+        return not unsolved
+
+    def update_bounds(self) -> None:
+        newest = self.master.newest
+        penalty = PENALTY * (np.abs(newest.slope) + np.abs(self.prices) + self._small / FLOOR)
+        found = self.master.restricted(-penalty, penalty)
+        self.plan = found[0] if found and np.abs(found[2]).max(initial=0.0) <= NO_SLACK else None
+        self.proof = self.master.prove()
+        progress = self.gap if self.proof and self.plan else np.inf
+        self._best, self._idle = (progress, 0) if progress < 0.95 * self._best else (self._best, self._idle + 1)
+
+    def update_prices(self) -> None:
+        centre = self.proof.prices if self.proof else -self.master.newest.slope
+        width = self.radius * (np.abs(centre) + self._small)
+        found = self.master.restricted(centre - width, centre + width)
+        if found:
+            _, self.prices, slack = found
+            self.radius = np.minimum(self.radius * np.where(np.abs(slack) > NO_SLACK, GROWTH, SHRINK), 1e3)
+        if self.plan:
+            self.box = np.where(np.abs(self.plan.master[self.parts.links]) > 0.5 * self.box, 100 * self.box, self.box)
+        used = self.proof.weights if self.proof else self.master.cuts
+        old = [key for key in self.master.cuts if key not in used and key <= self.tally.rounds - CUT_LIFE]
+        for key in old:
+            del self.master.cuts[key]
+        self.parts.everywhere("forget", old)
+
+    def solution(self) -> Solution:
+        """The best plan and bound, as far as the original rows confirm them."""
+        x, y = self.parts.gather(self.plan, self.proof)
+        return certify(self.parts.split.lp, x, y)
+
+    def save(self) -> dict[str, Floats]:
+        return {"prices": self.prices, "radius": self.radius, "box": self.box}
+
+    def restore(self, state: dict[str, Floats]) -> None:
+        self.prices, self.radius, self.box = state["prices"], state["radius"], state["box"]

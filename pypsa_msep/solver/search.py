@@ -1,0 +1,130 @@
+"""DWD-CG from start to end: the barrier start if it is asked for, then rounds until the gap holds."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from pypsa_msep.solver.checkpoint import Checkpoint
+from pypsa_msep.solver.decomposition import Decomposition
+from pypsa_msep.solver.master import Master
+from pypsa_msep.solver.problem import Options, Solution
+from pypsa_msep.solver.rounds import Rounds
+from pypsa_msep.solver.start import BarrierStart
+from pypsa_msep.solver.stop import Stop, Stopped
+from pypsa_msep.solver.tally import Tally
+
+logger = logging.getLogger(__name__)
+QUICK = 100_000  # entries of an LP whose iterations are so cheap that sharper prices are worth a few more
+SHARP = 1e-9
+ATTEMPTS = 3  # to have the original rows confirm the gap, each at a fifth of the last one's
+
+
+class Search:
+    def __init__(
+        self, parts: Decomposition, options: Options, stop: Stop, tally: Tally, checkpoint: Checkpoint | None
+    ) -> None:
+        self.parts, self.options, self.stop, self.tally, self.checkpoint = parts, options, stop, tally, checkpoint
+        self.master = Master(parts.split.master, parts.links, parts.owner, parts.split.count, parts.worth.mean())
+        self.rounds = Rounds(parts, self.master, tally, options.gap)
+        self.start: BarrierStart | None = None
+        saved = checkpoint.read(parts.layout) if checkpoint else None
+        if parts.meshed:
+            logger.info("%d stages are too meshed for the kernel, and go to a library solver.", parts.meshed)
+        elif saved["barrier"] if saved else options.start == "barrier":
+            self.start = BarrierStart(parts, self.master, tally)
+        if saved:
+            self._restore(saved)
+        self._last_round = tally.rounds + options.max_rounds
+
+    def run(self, rule_out_verdict: Callable[[], None]) -> Solution:
+        """`rule_out_verdict` is called on signs that the LP is infeasible or unbounded, and raises if it is."""
+        try:
+            solution = self._from_barrier(self.start) if self.start else None
+            if self.start and not self.master.columns:
+                rule_out_verdict()
+            return solution or self._by_rounds(rule_out_verdict)
+        except Stopped as stopped:
+            if stopped.status in ("infeasible", "unbounded"):
+                raise
+            self._save()
+            if self.master.columns:
+                self.rounds.update_bounds()
+            solution = self.rounds.solution()
+            return replace(solution, status="optimal" if solution.gap <= self.options.gap else stopped.status)
+
+    def _from_barrier(self, start: BarrierStart) -> Solution | None:
+        enough = 0.9 * self.options.gap
+        quick = self.parts.split.lp.matrix.nnz <= QUICK
+        for _ in range(ATTEMPTS):
+            goes_on = start.run(min(enough, SHARP) if quick else enough, enough, self._between_steps)
+            if not self.master.columns:
+                return None
+            self.tally.stage_solves += self.parts.split.count
+            if solution := self._end_round():
+                return solution
+            if not goes_on:
+                return None
+            enough = 0.2 * min(enough, start.gap)
+        return None
+
+    def _by_rounds(self, rule_out_verdict: Callable[[], None]) -> Solution:
+        if self.start and self.master.columns:
+            self.rounds.update_prices()
+        self.start, self.rounds.aim = None, self.options.gap
+        while not self.rounds.stalled and self.rounds.aim > 0.2**ATTEMPTS * self.options.gap:
+            if self.rounds.suspect:
+                rule_out_verdict()
+            if not self.rounds.price(self.stop, self.options.library, rule_out_verdict):
+                break
+            if solution := self._end_round():
+                return solution
+            self.rounds.update_prices()
+            self._between_steps()
+        raise Stopped("stalled")
+
+    def _end_round(self) -> Solution | None:
+        """The solution, if it meets the gap."""
+        self.rounds.update_bounds()
+        self.tally.rounds += 1
+        self.tally.note("rounds", *self.rounds.bounds)
+        if self.rounds.gap <= self.rounds.aim:
+            solution = self.rounds.solution()
+            if solution.gap <= self.options.gap:
+                return replace(solution, status="optimal")
+            self.rounds.aim *= 0.2
+        if self.tally.rounds >= self._last_round:
+            self.rounds.update_prices()
+            raise Stopped("iteration_limit")
+        return None
+
+    def _between_steps(self) -> None:
+        self.stop.check()
+        if self.checkpoint and self.checkpoint.due:
+            self._save()
+
+    def _save(self) -> None:
+        if self.checkpoint:
+            self.checkpoint.write(self.parts.layout, self._state)
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "barrier": self.start is not None,
+            "tally": self.tally.save(),
+            "stages": self.parts.save(with_point=self.start is not None),
+            "master": self.master.save(),
+            "rounds": self.rounds.save(),
+            "start": self.start.save() if self.start else {},
+        }
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        self.tally.restore(saved["tally"])
+        self.parts.restore(saved["stages"])
+        self.master.restore(saved["master"])
+        self.rounds.restore(saved["rounds"])
+        if self.start:
+            self.start.restore(saved["start"])
+        elif self.master.columns:
+            self.rounds.update_bounds()

@@ -1,0 +1,64 @@
+"""The barrier start: Newton steps on the whole problem, until its point makes good first columns and prices."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pypsa_msep.solver.barrier.coupled import Coupled
+from pypsa_msep.solver.barrier.iterate import Measure
+from pypsa_msep.solver.barrier.newton import DUAL_ERROR, PRIMAL_ERROR, Patience
+from pypsa_msep.solver.decomposition import Decomposition
+from pypsa_msep.solver.master import Master
+from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.tally import Tally
+
+KEY = 0  # of the best iterate among the master's columns; rounds count from 1
+
+
+class BarrierStart:
+    def __init__(self, parts: Decomposition, master: Master, tally: Tally) -> None:
+        self.parts, self.master, self.tally = parts, master, tally
+        self.system = Coupled(parts)
+        self.gap = np.inf  # of the best feasible iterate
+        self._lower, self._upper = -np.inf, np.inf
+        self._patience = Patience(1)
+        self.system.restart()
+
+    def run(self, aim: float, enough: float, between_steps: Callable[[], None]) -> bool:
+        """Step until the gap is `aim`. Below `enough`, give up soon if it stops falling. False if it has stalled."""
+        idle = 0
+        while self.gap > aim:
+            point = self.system.step()
+            self.tally.iterations += 1
+            idle = 0 if self._record(point) else idle + 1
+            if not self._patience.lasts(point)[0] or (self.gap <= enough and idle > 5):
+                return False
+            between_steps()
+        return True
+
+    def _record(self, point: Measure) -> bool:
+        """Note the bounds, and hand the point to the master if it is the best so far."""
+        point = Measure(*np.ravel(point))
+        primal, dual = point.primal_error <= PRIMAL_ERROR, point.dual_error <= DUAL_ERROR
+        upper, lower = self.parts.in_money(point.cost), self.parts.in_money(point.bound - point.dual_doubt)
+        self._upper = min(self._upper, upper) if primal else self._upper
+        self._lower = max(self._lower, lower) if dual else self._lower
+        self.tally.note("barrier", self._lower, self._upper)
+        distance = (point.products + point.primal_doubt + point.dual_doubt) * self.parts.split.unit
+        gap = float(distance / max(abs(upper), 1.0))
+        if not (primal and dual and (gap < self.gap or self.gap > 1)):
+            return False
+        self.gap = gap
+        self.master.add(KEY, self.parts.keep(KEY))
+        return True
+
+    def save(self) -> dict[str, Floats]:
+        return self.system.master.save() | {"bounds": np.array([self.gap, self._lower, self._upper])}
+
+    def restore(self, state: dict[str, Floats]) -> None:
+        """After the stages' points have been restored."""
+        self.gap, self._lower, self._upper = state.pop("bounds")
+        self.system.master.restore(state)
+        self.system.advance()

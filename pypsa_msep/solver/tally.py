@@ -1,0 +1,47 @@
+"""The counts and the history of one solve."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from pypsa_msep.solver.problem import Progress, Solution
+from pypsa_msep.solver.verify import relative_gap
+
+COUNTS = ("iterations", "rounds", "stage_solves", "fallbacks")
+
+
+class Tally:
+    def __init__(self, show: Callable[[Progress], None] | None) -> None:
+        self._show, self._began = show, time.perf_counter()
+        self.iterations = self.rounds = self.stage_solves = self.fallbacks = 0
+        self.history: list[Progress] = []
+
+    def note(
+        self, phase: Literal["compile", "barrier", "rounds"], lower: float = -np.inf, upper: float = np.inf
+    ) -> None:
+        step = self.iterations if phase == "barrier" else self.rounds
+        seconds = time.perf_counter() - self._began
+        line = Progress(phase, step, float(lower), float(upper), float(relative_gap(lower, upper)), seconds)
+        if phase != "compile":
+            self.history.append(line)
+        if self._show:
+            self._show(line)
+
+    def stamp(self, solution: Solution) -> Solution:
+        return replace(
+            solution, rounds=self.rounds, stage_solves=self.stage_solves, fallbacks=self.fallbacks, history=self.history
+        )
+
+    def save(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in COUNTS} | {"history": [asdict(line) for line in self.history]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name in COUNTS:
+            setattr(self, name, state[name])
+        self.history = [Progress(**line) for line in state["history"]]
+        self._began -= self.history[-1].seconds if self.history else 0.0
