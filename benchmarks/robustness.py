@@ -20,7 +20,7 @@ import numpy as np
 import pypsa
 
 from pypsa_msep.components import records
-from pypsa_msep.optimize import block_lp
+from pypsa_msep.model.matrices import to_matrices
 from pypsa_msep.solver.problem import LP
 from pypsa_msep.study import build_network, load_study, packaged_case
 from pypsa_msep.study.synthetic import synthetic_weather
@@ -156,9 +156,9 @@ class Outcome:
 
 def compare(seed: int, start: str = "barrier", dump: Path | None = None) -> Outcome:
     n = random_network(seed)
-    lp = block_lp(n)
-    verdict, optimum = highs_verdict(lp)
     n.optimize_msep(method="dwd-cg", start=start, gap=GAP, time_limit=300, progress=False)
+    lp = to_matrices(n).lp
+    verdict, optimum = highs_verdict(lp)
     record = records.meta(n)["results"]["solve"]
     outcome = Outcome(verdict, _fault(record, verdict, optimum), record)
     if dump and (outcome.fault or (verdict == "optimal" and record["fallbacks"])):

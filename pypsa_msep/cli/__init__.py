@@ -1,5 +1,6 @@
 """The `pypsa-msep` command."""
 
+import gc
 import logging
 import signal
 import sys
@@ -57,6 +58,7 @@ class _Notes(logging.Handler):
 
 
 def main(arguments: list[str] | None = None) -> None:
+    gc.freeze()  # or each full collection walks all that the imports made, which is a good part of a run
     notes = _Notes()
     logging.root.addHandler(notes)
     logging.getLogger("pypsa_msep").setLevel(logging.INFO)

@@ -9,6 +9,7 @@ from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
 from pypsa_msep.limits import ModelSize, check_memory
 from pypsa_msep.study import read_study
+from pypsa_msep.study.network import without_dtype_notice
 from pypsa_msep.study.schema import FORMAT
 
 VARIABLES_A_STEP = {"Generator": 1, "Link": 1, "Process": 1, "Line": 1, "Transformer": 1, "Store": 2, "StorageUnit": 3}
@@ -39,7 +40,8 @@ def read_network(path: Path) -> pypsa.Network:
         raise InputError(f"{path}: holds no PyPSA network; write one with n.export_to_netcdf()")
     check_memory(3 * 8 * values, f"Reading {path}")
     try:
-        with pypsa.option_context("general.allow_network_requests", False):  # PyPSA would look for its own updates
+        # PyPSA would look for its own updates.
+        with pypsa.option_context("general.allow_network_requests", False), without_dtype_notice():
             n = pypsa.Network(path.absolute())
     except (OSError, ValueError, LookupError, AttributeError, TypeError, RuntimeError) as error:
         raise InputError(f"{path}: PyPSA cannot read this network: {error}") from None

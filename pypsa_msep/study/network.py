@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import json
 import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -26,9 +29,10 @@ def build_network(study: Study, weather: list[Weather] | None = None) -> pypsa.N
     """`weather` stands in for the profile files, on a machine that cannot see them."""
     model_size(study).check()
     weather = weather or read_weather(study)
-    n = pypsa.Network(name=study.name)
-    _add_horizon(n, study, weather[0].profiles.index)
-    _add_buses(n, study)
+    with without_dtype_notice():
+        n = pypsa.Network(name=study.name)
+        _add_horizon(n, study, weather[0].profiles.index)
+        _add_buses(n, study)
     _add_renewables(n, study)
     _add_coal(n, study)
     _add_battery(n, study)
@@ -39,6 +43,14 @@ def build_network(study: Study, weather: list[Weather] | None = None) -> pypsa.N
     _add_weather(n, study, weather)
     _describe(n, study, weather, keys)
     return n
+
+
+@contextmanager
+def without_dtype_notice() -> Iterator[None]:
+    """PyPSA announces a change of its string type once, with the first rows that it takes. It does not touch us."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "pandas infers the `str` dtype", FutureWarning)
+        yield
 
 
 def _scaled(study: Study, value: ByStage, factor: float = 1.0) -> list[float]:

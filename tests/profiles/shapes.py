@@ -6,6 +6,7 @@ import pandas as pd
 VALUES = np.random.default_rng(0).integers(0, 10_000, 8760) / 10_000
 MEGAWATTS = np.random.default_rng(1).integers(4_000, 280_000, 8760) / 4
 HOURS = pd.date_range("2021-01-01", periods=8760, freq="h")
+QUARTERS = pd.date_range("2021-01-01", periods=4 * 8760, freq="15min")
 HOUR = pd.Timedelta(hours=1)
 
 
@@ -14,8 +15,12 @@ def clock(zone, year=2021, step="h"):
     return pd.date_range(f"{year}-01-01", f"{year + 1}-01-01", freq=step, tz=zone, inclusive="left")
 
 
+def _texts(column):
+    return map(str, column.tolist() if hasattr(column, "tolist") else column)  # a list is much quicker to walk
+
+
 def table(header, *columns, sep=","):
-    return ([header] if header else []) + [sep.join(map(str, row)) for row in zip(*columns, strict=True)]
+    return ([header] if header else []) + [sep.join(row) for row in zip(*map(_texts, columns), strict=True)]
 
 
 def timed(times=HOURS, values=VALUES, form="%Y-%m-%d %H:%M", header="time,wind"):
@@ -72,9 +77,10 @@ def entsoe_quarters():
     starts = clock("Europe/Berlin", step="15min")
 
     def spelt(times):
-        texts = pd.Series(times.strftime("%d/%m/%Y %H:%M:%S"))
-        near = times.strftime("%m%d%H").isin(["103102", "032803"])
-        return texts.where(~near, texts + times.strftime(" (%Z)"))
+        iso = times.tz_localize(None).strftime("%Y-%m-%d %H:%M:%S").tolist()
+        zones = {"10-31 02", "03-28 03"}
+        ends = [f" ({times[i].tzname()})" if text[5:13] in zones else "" for i, text in enumerate(iso)]
+        return pd.Series([f"{t[8:10]}/{t[5:7]}/{t[:4]}{t[10:]}{end}" for t, end in zip(iso, ends, strict=True)])
 
     ranges = spelt(starts) + " - " + spelt(starts + HOUR / 4)
     return table("MTU (CET/CEST),Area,Actual Load (MW)", ranges, ["BZN|X"] * len(starts), quarters())

@@ -32,7 +32,7 @@ FAULTS = {
     "missing beside changes": (lambda: with_line(shapes.entsoe(), 5002), "^[^;]*2021-07-28 08:00 is missing[^;]*$"),
     "spring only": (lambda: [line for line in CLEAN if "03-28 02:00" not in line], "2021-03-28 02:00 is missing"),
     "clock changes in UTC": (lambda: timed(shapes.clock("CET"), header="UTC,wind"), "2021-03-28 02:00 is missing"),
-    "missing quarter": (lambda: with_line(shapes.entsoe_quarters(), 3), "2021-01-01 00:15 is missing"),
+    "missing quarter": (lambda: with_line(timed(shapes.QUARTERS, shapes.quarters()), 3), "2021-01-01 00:15 is missing"),
     "missing day": (lambda: with_line(shapes.by_day(range(24)), 3), "2021-01-02 00:00 to 2021-01-02 23:00 is missing"),
     "gap in a counter": (lambda: with_line(table("hour,wind", range(8760), VALUES), 7), "1 January 05:00 is missing"),
     "first hour": (lambda: with_line(CLEAN, 2), "part of a year: 8759 of 8760.*missing is 2021-01-01 00:00"),

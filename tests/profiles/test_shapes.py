@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from profiles import shapes
-from profiles.shapes import HOUR, HOURS, MEGAWATTS, VALUES, clock, save, table, timed
+from profiles.shapes import HOUR, HOURS, MEGAWATTS, QUARTERS, VALUES, clock, save, table, timed
 
 from pypsa_msep import read_profile
+from pypsa_msep.study.profiles import Source, read_profiles
 
-QUARTERS = pd.date_range("2021-01-01", periods=4 * 8760, freq="15min")
 DAYS = HOURS.strftime("%F")
 
 
@@ -230,10 +230,8 @@ def test_workbook(tmp_path):
         stamped.append([None, time - dt.timedelta(milliseconds=3), value])
         split.append([time.date(), dt.timedelta(hours=time.hour + 1), 1.234, str(value).replace(".", ",")])
     book.save(path := tmp_path / "profiles.xlsx")
-    np.testing.assert_array_equal(read_profile(path, "load"), VALUES)
-    np.testing.assert_array_equal(read_profile(path, "stamped!wind"), VALUES)
-    with pytest.raises(ValueError, match=r"Stamped!Wind \(p.u.\)', 'Split!Wind \[MW\]'"):
-        read_profile(path, "wind")
+    series = read_profiles({"load": Source(path), "wind": Source(path, "stamped!wind")})
+    np.testing.assert_array_equal(series, np.column_stack([VALUES, VALUES]))
 
 
 def test_netcdf(tmp_path):

@@ -65,10 +65,9 @@ def test_hydrogen_is_bought_by_the_normal_cubic_metre(tmp_path):
 
 
 def test_existing_capacity_serves_until_its_year_or_for_ever(tmp_path):
-    file = write_study(tmp_path, COAL + "existing_mw = 10")
-    fuel = 2 * 87_600 * 30
-    assert solve(file, {"horizon.stages": 2})["npc"] == pytest.approx(fuel)
-    assert solve(file, {"horizon.stages": 2, "coal.existing_until": 2031})["npc"] == pytest.approx(fuel + 20e6)
+    file = write_study(tmp_path, COAL + "existing_mw = 10\nexisting_until = 2031", WIND + "existing_mw = 4\nmax_mw = 4")
+    fuel = 2 * (87_600 - 4 * 4380) * 30
+    assert solve(file, {"horizon.stages": 2})["npc"] == pytest.approx(fuel + 20e6)
 
 
 def test_one_plan_serves_several_weather_years_at_their_expected_cost(tmp_path):

@@ -129,6 +129,8 @@ def _fields(text: str) -> tuple[list[str], int | None]:
     """The numbers in a date, and its month if that is named."""
     if len(text) == 8 and text.isdigit():
         return [text[:4], text[4:6], text[6:]], None
+    if not re.search("[a-z]", text):
+        return re.findall(r"\d+", text), None
     named = (number for number, starts in enumerate(_MONTH_STARTS, 1) if re.search(f"(?<![a-z])(?:{starts})", text))
     return re.findall(r"\d+", text), next(named, None)
 
