@@ -91,6 +91,11 @@ class Audience:
         for table in self.files:
             table.say(text)
 
+    def announce(self, text: str) -> None:
+        """Explain a wait to whoever is watching."""
+        if self.console:
+            self.console.say(text)
+
 
 def _is_notebook(stream: TextIO | None) -> bool:
     return type(stream).__module__.startswith("ipykernel")

@@ -11,6 +11,7 @@ import pypsa
 from scipy import sparse
 
 from pypsa_msep.diagnosis.finding import locate_rows
+from pypsa_msep.diagnosis.limits import is_overall_limit
 from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.solver.problem import MASTER, BlockLP, Floats, Ints
 
@@ -37,12 +38,11 @@ def is_balance(constraint_name: str) -> bool:
 
 def relaxations(n: pypsa.Network, matrices: Matrices) -> Iterator[Slacks]:
     """Ever wider sets of slacks: on the loads; on all buses and overall limits; on every row."""
-    lp, native = matrices.lp, {c.name for c in n.components} - {"GlobalConstraint"} | {"Kirchhoff", "CVaR"}
+    lp = matrices.lp
     on_bus, overall = np.zeros((2, len(lp.row_lower)), dtype=bool)
     for name, constraint in n.model.constraints.items():
-        rows, prefix = matrices.rows_of(constraint), name.split("-")[0]
-        on_bus[rows] = is_balance(name)
-        overall[rows] = name.startswith("msep-carbon") or prefix not in native | {"msep"}
+        rows = matrices.rows_of(constraint)
+        on_bus[rows], overall[rows] = is_balance(name), is_overall_limit(n, name)
     balances = np.flatnonzero(on_bus)
     places = locate_rows(n, matrices, balances)
     # Failing costs more the earlier it is, so that a budget shared by the stages runs out as late as it can.

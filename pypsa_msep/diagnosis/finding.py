@@ -56,9 +56,11 @@ def _locate(items: Any, labels: Ints, positions: Ints) -> pd.DataFrame:
     return located.reindex(index=positions, columns=["item", *COORDINATES]).astype(object)
 
 
-def study_key(n: pypsa.Network, name: str) -> str:
-    """The key of the study file behind an asset's limit or price, in brackets, if there is one."""
+def study_key(n: pypsa.Network, name: str, other: str | None = None) -> str:
+    """The study file's key for an asset's limit or price, or an `other` key of its section, in brackets."""
     key = records.meta(n).get("keys", {}).get(name)
+    if key and other:
+        key = f"{key.partition('.')[0]}.{other}"
     return f" ({key})" if key else ""
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,14 +24,15 @@ from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.solver.problem import MASTER, Floats, Ints
 from pypsa_msep.solver.verify import typical_rhs
 
-NOISE = 1e-5  # an interior-point solution leaves this share of the elastic cost spread over stages that are sound
+CLOSE = 1e-2  # the widest gap at which an elastic LP's prices still tell which stages fail
+MATTERS = 1e-3  # the share of the first stage's shortfall that a limit must account for to be named
 
 
 def why_infeasible(n: pypsa.Network, matrices: Matrices, solve: Solve) -> Diagnosis | None:
     lp = matrices.lp
     if len(crossed := np.flatnonzero(lp.lower > lp.upper)):
         places = locate_columns(n, matrices, crossed).drop_duplicates(["item", "name"])
-        limits = [name_row(place).replace("constraint", "variable", 1) for _, place in places.iterrows()]
+        limits = [name_row(place, "variable") for _, place in places.iterrows()]
         return Diagnosis(
             "\n".join(["The plan is infeasible. A lower bound exceeds its upper bound:", *bullets(limits)])
         )
@@ -42,32 +44,34 @@ def why_infeasible(n: pypsa.Network, matrices: Matrices, solve: Solve) -> Diagno
         solution = solve(elastic_lp(lp, slacks))
         if solution.status == "interrupted":
             raise KeyboardInterrupt
-        if solution.x is not None:
+        if solution.x is not None and solution.row_dual is not None and solution.gap <= CLOSE:
             return _read(n, matrices, slacks, solution.x, solution.row_dual)
-        if solution.status == "time_limit":
+        if solution.status != "infeasible":
             break
     return None
 
 
-def _read(n: pypsa.Network, matrices: Matrices, slacks: Slacks, x: Floats, dual: Floats | None) -> Diagnosis | None:
+def _read(n: pypsa.Network, matrices: Matrices, slacks: Slacks, x: Floats, dual: Floats) -> Diagnosis | None:
     lp = matrices.lp
     plan, used = x[: len(lp.cost)], x[len(lp.cost) :]
-    paid = used * slacks.price
-    real = used > 1e-7 * typical_rhs(lp) * largest_entries(lp, slacks.row)
-    missed = _places(n, matrices, slacks.row[real]).assign(miss=(slacks.sign * used)[real], paid=paid[real])
-    share = missed.groupby(["item", "period", "scenario"], dropna=False)["paid"].transform("sum") / paid.sum()
-    missed = missed[share.to_numpy() > NOISE]
-    if missed.empty:
+    # An interior point uses a little of every slack. One that is needed has driven its row's price up to its own.
+    is_needed = slacks.sign * dual[slacks.row] > slacks.price / 2
+    real = is_needed & (used > 1e-7 * typical_rhs(lp) * largest_entries(lp, slacks.row))
+    if not real.any():
         return None
-    conflicts = _conflicts(n, matrices, plan, np.zeros(len(lp.row_lower)) if dual is None else dual, paid.sum())
-    return _report(n, missed, lp.row_lower, conflicts)
+    missed = _places(n, matrices, slacks.row[real]).assign(miss=(slacks.sign * used)[real])
+    period = missed["period"].astype(float)
+    paid_first = (used * slacks.price)[real][~(period > period.min()).to_numpy()].sum()
+    return _report(n, missed, lp.row_lower, _conflicts(n, matrices, plan, dual, MATTERS * paid_first))
 
 
 def _places(n: pypsa.Network, matrices: Matrices, rows: Ints) -> pd.DataFrame:
     """Rows with their coordinates. One that has no period but lies within one takes that period."""
     places = locate_rows(n, matrices, rows)
     periods = np.array([stage.period for stage in matrices.stages] + [None], dtype=object)
-    first, last = (periods[block] for block in row_blocks(matrices.lp, rows))
+    blocks = row_blocks(matrices.lp, rows)
+    first, last = (periods[block] for block in blocks)
+    places.loc[blocks[1] == MASTER, "scenario"] = None  # a limit on investment binds every scenario
     places["period"] = np.where(places["period"].isna() & (first == last), first, places["period"])
     return _with_periods(n, places)
 
@@ -83,33 +87,53 @@ def _with_periods(n: pypsa.Network, places: pd.DataFrame) -> pd.DataFrame:
     return places
 
 
-def _conflicts(n: pypsa.Network, matrices: Matrices, x: Floats, dual: Floats, total: float) -> pd.DataFrame:
-    """The limits that have a price in the elastic LP: together they prove that it cannot be met for free."""
-    lp, typical = matrices.lp, typical_rhs(matrices.lp)
-    rows = np.flatnonzero(np.abs(dual) > 1e-9 * np.abs(dual).max(initial=0.0))
-    places = _places(n, matrices, rows)
-    size = abs(lp.matrix[rows]) @ np.abs(x)
-    # A limit of zero has no size of its own. Only a yearly upper one is a choice; the others just say "not negative".
-    is_ceiling = places["timestep"].isna().to_numpy() & (dual[rows] < 0)
-    size = np.where(is_ceiling, np.maximum(size, typical * largest_entries(lp, rows)), size)
-    places["worth"] = np.abs(dual[rows]) * size
+def _conflicts(n: pypsa.Network, matrices: Matrices, x: Floats, dual: Floats, least: float) -> pd.DataFrame:
+    """The limits that are worth `least` or more in the elastic LP: together they prove that it is not met for free."""
+    of_rows = _worth_of_rows(n, matrices, x, dual)
+    rows = np.flatnonzero(of_rows > least / len(of_rows))  # all the others together are worth less
+    places = _places(n, matrices, rows).assign(worth=of_rows[rows])
     summed = places.groupby(["item", "name", "period", "scenario"], dropna=False)["worth"].sum().reset_index()
     found = [
         (*described, place["period"], place["scenario"], place["worth"])
-        for _, place in summed[summed["worth"] > 100 * NOISE * total].iterrows()
+        for _, place in summed[summed["worth"] > least].iterrows()
         if (described := describe_row(n, place))
     ]
-    price = -(lp.matrix.T @ dual)
-    bound = np.where(price < 0, lp.upper, lp.lower)
-    worth = np.abs(price) * np.where(price < 0, np.maximum(np.abs(x), typical), np.abs(x))
-    columns = np.flatnonzero((lp.block == MASTER) & np.isfinite(bound) & (worth > 100 * NOISE * total))
-    for column, (_, place) in zip(columns, locate_columns(n, matrices, columns).iterrows(), strict=True):
-        if phrase := describe_bound(n, place, bool(price[column] < 0)):
-            # Capacity once built stays, so a limit in any stage may hold back the one that fails.
-            period = place["period"] if price[column] < 0 else None
-            found.append((phrase, False, period, place["scenario"], worth[column]))
+    found += _binding_bounds(n, matrices, x, dual, least)
     table = pd.DataFrame(found, columns=["phrase", "is_rule", "period", "scenario", "worth"])
     return table.sort_values(["is_rule", "worth"], ascending=[True, False])
+
+
+def _binding_bounds(n: pypsa.Network, matrices: Matrices, x: Floats, dual: Floats, least: float) -> Iterator[tuple]:
+    """Bounds on investment, each with the first period that it holds back."""
+    lp = matrices.lp
+    columns = np.flatnonzero(lp.block == MASTER)
+    in_operation = abs(lp.matrix) @ (lp.block != MASTER) > 0
+    gain, gain_in_operation = (((dual * rows) @ lp.matrix)[columns] for rows in (1.0, in_operation))
+    size = np.maximum(np.abs(x[columns]), typical_rhs(lp))
+    places = locate_columns(n, matrices, columns)
+    is_wanted = gain_in_operation * size > least
+    worth = np.abs(gain) * np.where(gain > 0, size, np.abs(x[columns]))
+    binds = np.isfinite(np.where(gain > 0, lp.upper[columns], lp.lower[columns])) & (worth > least)
+    for i in np.flatnonzero(binds):
+        place, period = places.iloc[i], None
+        if gain[i] > 0:  # capacity once built stays, so a later stage's limit may be what an earlier stage lacks
+            same = (places["item"] == place["item"]) & (places["name"] == place["name"])
+            period = min([place["period"], *places.loc[same & is_wanted, "period"]])
+        if phrase := describe_bound(n, place, bool(gain[i] > 0)):
+            yield phrase, False, period, place["scenario"], worth[i]
+
+
+def _worth_of_rows(n: pypsa.Network, matrices: Matrices, x: Floats, dual: Floats) -> Floats:
+    """Each row's price times its size."""
+    lp = matrices.lp
+    size, typical = abs(lp.matrix) @ np.abs(x), typical_rhs(lp)
+    # A limit of zero has no size of its own. Only a yearly upper one is a choice; the others just say "not negative".
+    for _, constraint in n.model.constraints.items():
+        if "snapshot" not in constraint.labels.dims:
+            span = matrices.rows_of(constraint)
+            rows = span.start + np.flatnonzero(dual[span] < 0)
+            size[rows] = np.maximum(size[rows], typical * largest_entries(lp, rows))
+    return np.abs(dual) * size
 
 
 def _report(n: pypsa.Network, missed: pd.DataFrame, load: Floats, conflicts: pd.DataFrame | None) -> Diagnosis:

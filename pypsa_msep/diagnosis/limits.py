@@ -8,10 +8,11 @@ import pandas as pd
 import pypsa
 
 from pypsa_msep.diagnosis.finding import study_key
+from pypsa_msep.model.nominal import EVERY_STAGE
 
-# Each table is tried in order. {key} is the study file's key, if there is one.
+# Each table is tried in order. {0} is the pattern's first group, and [key] is the study file's key, if there is one.
 LIMITS = {
-    r"\w+-ext-._nom-upper": "the capacity limit of {name}{key}",
+    r"\w+-ext-._nom-upper": "the capacity limit of {name}[]",
     r"\w+-ext-._nom-lower": "the minimum capacity of {name}",
     r"(Generator|Link|Process|Line|Transformer|Store|StorageUnit)-(fix|com)-\w+-upper": "the fixed capacity of {name}",
     r"(Line|Transformer)-fix-s-lower": "the fixed capacity of {name}",
@@ -20,31 +21,46 @@ LIMITS = {
     r"\w+-(\w+_set)": "the set value {0} of {name}",
     r"Carrier-growth_limit": "the growth limit of {name}",
     r"Bus-(nom_(min|max)_.*)": "{0} of bus {name}",
+    r"msep-cofiring-share": "the largest ammonia share of {name}",
+    r"msep-contract-limit": "the largest flow of the contract {name}",
 }
 OPERATING_RULES = {
-    r"(Generator|Link|Process)-(fix|ext|com)-p-lower": "the minimum load of {name}",
-    r"Store-(fix|ext)-e-lower": "the minimum level of {name}",
-    r".*ramp.*": "the ramp limit of {name}",
+    r"(Generator|Link|Process)-(fix|ext|com)-p-lower|msep-(cofiring|haber-bosch-setpoint)-lower": (
+        "the minimum load of {name}[min_load]"
+    ),
+    r"Store-(fix|ext)-e-lower|msep-battery-level-lower": "the minimum level of {name}[min_level]",
+    r"(Generator|Link|Process|msep)-.*ramp.*": "the ramp limit of {name}[ramp_per_hour]",
 }
 
 
 def describe_row(n: pypsa.Network, place: pd.Series) -> tuple[str, bool] | None:
     """A row as a limit, and whether it is only a rule of operation. None for a row that states physics."""
-    item = place["item"]
+    item, name = place["item"].removeprefix(EVERY_STAGE), place["name"]
     if found := re.fullmatch(r"(GlobalConstraint|msep-carbon)-(.*)", item):
         return _global_limit(n, found[2]), False
     for table in (LIMITS, OPERATING_RULES):
-        for pattern, phrase in table.items():
+        for pattern, template in table.items():
             if found := re.fullmatch(pattern, item):
-                name = place["name"]
-                return phrase.format(*found.groups(), name=repr(name), key=study_key(n, name)), table is not LIMITS
-    if item.split("-")[0] in {c.name for c in n.components} | {"msep", "Kirchhoff", "CVaR"}:
-        return None
-    return name_row(place), False
+                phrase, has_key, key = template.removesuffix("]").partition("[")
+                key = study_key(n, name, key) if has_key else ""
+                return phrase.format(*found.groups(), name=repr(name)) + key, table is not LIMITS
+    return None if is_built_in(n, item) else (name_row(place), False)
 
 
-def name_row(place: pd.Series) -> str:
-    return f"the constraint {place['item']!r}" + (f" of {place['name']!r}" if pd.notna(place["name"]) else "")
+def is_built_in(n: pypsa.Network, item: str) -> bool:
+    """Whether a variable or constraint is PyPSA's or ours, as opposed to the user's."""
+    prefix = item.removeprefix(EVERY_STAGE).split("-")[0]
+    return prefix in {c.name for c in n.components} | {"msep", "Kirchhoff", "CVaR", "objective_constant"}
+
+
+def is_overall_limit(n: pypsa.Network, item: str) -> bool:
+    """A carbon limit, a global constraint, or a constraint of the user's."""
+    return item.removeprefix(EVERY_STAGE).startswith(("GlobalConstraint-", "msep-carbon-")) or not is_built_in(n, item)
+
+
+def name_row(place: pd.Series, kind: str = "constraint") -> str:
+    of_asset = f" of {place['name']!r}" if pd.notna(place["name"]) else ""
+    return f"the {kind} {place['item'].removeprefix(EVERY_STAGE)!r}{of_asset}"
 
 
 def describe_bound(n: pypsa.Network, place: pd.Series, is_upper: bool) -> str | None:
@@ -55,7 +71,7 @@ def describe_bound(n: pypsa.Network, place: pd.Series, is_upper: bool) -> str | 
         return None if is_upper else f"the existing capacity of {name!r}"
     if re.fullmatch(r"msep-\w+-built", item):
         return f"that {name!r} cannot be built yet" if is_upper else None
-    if item.startswith(("msep", "CVaR", "objective_constant")) or item.split("-")[0] in {c.name for c in n.components}:
+    if is_built_in(n, item):
         return None
     return f"the {'upper' if is_upper else 'lower'} bound of the variable {item!r}"
 

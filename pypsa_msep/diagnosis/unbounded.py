@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pypsa
@@ -11,7 +9,7 @@ import pypsa
 from pypsa_msep.components import records
 from pypsa_msep.diagnosis.finding import Diagnosis, Solve, bullets, in_stage, locate_columns, study_key
 from pypsa_msep.model.matrices import Matrices
-from pypsa_msep.solver.problem import BlockLP, Floats
+from pypsa_msep.solver.verdict import rays
 
 
 def why_unbounded(n: pypsa.Network, matrices: Matrices, solve: Solve) -> Diagnosis | None:
@@ -48,10 +46,10 @@ def _arbitrage(n: pypsa.Network) -> Diagnosis | None:
 
 def _ray(n: pypsa.Network, matrices: Matrices, solve: Solve) -> Diagnosis | None:
     lp = matrices.lp
-    direction = solve(_directions(lp)).x
+    direction = solve(rays(lp)).x
     if direction is None or lp.cost @ direction >= -1e-6 * np.abs(lp.cost).max():
         return None
-    moving = np.flatnonzero((np.abs(direction) > 1e-4) & (lp.cost != 0))
+    moving = np.flatnonzero((np.abs(direction) > 1e-4 * np.abs(direction).max()) & (lp.cost != 0))
     places = locate_columns(n, matrices, moving).assign(cost=(lp.cost * direction)[moving])
     places["asset"] = places["name"].where(places["name"].notna(), places["item"])
     by_asset = places.groupby("asset")["cost"].sum().sort_values()
@@ -72,20 +70,3 @@ def _ray(n: pypsa.Network, matrices: Matrices, solve: Solve) -> Diagnosis | None
         lines += ["That is more than it costs to build or buy, also with no limit:", *bullets(payers)]
     lines.append("Check these prices and costs, or limit one of the capacities or contracts.")
     return Diagnosis("\n".join(lines), period, limits=earners + payers)
-
-
-def _directions(lp: BlockLP) -> BlockLP:
-    """The directions, of at most unit size, in which any feasible plan can move for ever."""
-
-    def cone(bound: Floats, otherwise: float) -> Floats:
-        return np.where(np.isfinite(bound), 0.0, otherwise)
-
-    return replace(
-        lp,
-        row_lower=cone(lp.row_lower, -np.inf),
-        row_upper=cone(lp.row_upper, np.inf),
-        lower=cone(lp.lower, -1.0),
-        upper=cone(lp.upper, 1.0),
-        offset=0.0,
-        prefer_low=None,
-    )

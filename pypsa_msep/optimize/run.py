@@ -61,7 +61,7 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
     audience = Audience.of(given["progress"], given["log_to_console"])
     options = _options(given, audience, library if names_solver else None)
 
-    audience.say("Building the model.")
+    audience.announce("Building the model.")
     m = create_model(n, **{name: given[name] for name in MODEL_ARGUMENTS}, **given["model_kwargs"])
     matrices = to_matrices(n)
     method, reason = _choose_method(m, matrices.lp, given)
@@ -79,9 +79,8 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
 
     diagnosis = None
     if solution.status in ("infeasible", "unbounded"):
-        audience.files.clear()
-        audience.say("Looking for the cause.")
-        diagnosis = _diagnose(n, matrices, ending[1], method, library, options)
+        audience.announce("Looking for the cause.")
+        diagnosis = _diagnose(n, matrices, ending[1], library, options)
         if given["compute_infeasibilities"] and ending[1] == "infeasible" and m.solver_name == "gurobi":
             logger.info(m.format_infeasibilities())
 
@@ -152,13 +151,13 @@ def _solve(
 
 
 def _diagnose(
-    n: pypsa.Network, matrices: Matrices, condition: str, method: str, library: Library, options: Options
+    n: pypsa.Network, matrices: Matrices, condition: str, library: Library, options: Options
 ) -> Diagnosis | None:
     def solve(lp: BlockLP) -> Solution:
-        if method == "direct" and driver.reason_not_to_decompose(lp):
+        if driver.reason_not_to_decompose(lp):
             return library.within(options.time_limit)(lp)
         return driver.solve(
-            lp, replace(options, start="barrier", gap=1e-6, max_rounds=100, checkpoint=None, progress=None)
+            lp, replace(options, start="barrier", gap=1e-4, max_rounds=3, checkpoint=None, progress=None)
         )
 
     try:
