@@ -191,6 +191,7 @@ class Decomposition:
             x[split.master_columns] = plan.master[: len(split.master_columns)]
         if proof:
             y[split.master_rows] = proof.master_duals
+            split.price_fixing_rows(y)
         return x * split.unit if plan else None, y if proof else None
 
     def save(self, with_point: bool) -> dict[str, dict[str, Floats]]:

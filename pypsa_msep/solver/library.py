@@ -20,9 +20,16 @@ _STATUS: dict[Any, Status] = {
 }
 
 
+class _SilentHighs(highspy.Highs):
+    def enableCallbacks(self) -> None:
+        """The constructor calls this, which in highspy 1.16.0 prints a banner."""
+        self.setOptionValue("output_flag", False)
+        super().enableCallbacks()
+
+
 def load(lp: LP, **options: Any) -> highspy.Highs:
-    highs = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
+    highs = _SilentHighs()
+    for name, value in options.items():
         highs.setOptionValue(name, value)
     matrix, n = lp.matrix, len(lp.cost)
     highs.addVars(n, lp.lower, lp.upper)

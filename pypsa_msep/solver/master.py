@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pypsa_msep.solver import library
 from pypsa_msep.solver.presolve import unit_rows
-from pypsa_msep.solver.problem import LP, Floats, Ints, Solution
+from pypsa_msep.solver.problem import LP, Flags, Floats, Ints, Solution
 from pypsa_msep.solver.verify import DUAL_FEASIBLE
 
 TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -42,6 +42,7 @@ class Proof:
     master_duals: Floats
     weights: dict[int, Floats]  # of each proposal's dual solutions, by block
     prices: Floats
+    pressed: Flags  # copies that a box holds back; if there are any, the bound holds only inside the box
 
 
 def first_prices(master: LP, links: Ints, owner: Ints) -> Floats:
@@ -80,12 +81,13 @@ class Master:
     def newest(self) -> Proposal:
         return self.columns[max(self.columns)]
 
-    def restricted(self, low: Floats, high: Floats) -> tuple[Plan, Floats, Floats] | None:
+    def restricted(self, low: Floats, high: Floats, box: Floats) -> tuple[Plan, Floats, Floats] | None:
         """The best mix of columns, its prices and its slacks. Slacks on the linking rows keep prices in [low, high]."""
         lp, copies, found = self.lp, len(self.links), list(self.columns.values())
         n, rows, count, slack = len(lp.cost), len(lp.row_lower), len(found) * self.blocks, sparse.eye_array(copies)
         linking = [unit_rows(self.links, n), -self._by_block([column.linked for column in found]).T, slack, -slack]
         convexity = [None, sparse.hstack([sparse.eye_array(self.blocks)] * len(found)), None, None]
+        lower, upper = self._limits(box)
         sides = np.r_[np.zeros(copies), np.ones(self.blocks)]
         cost = np.concatenate([lp.cost, *(column.cost for column in found)])
         solution = _solve(
@@ -94,8 +96,8 @@ class Master:
                 np.r_[lp.row_lower, sides],
                 np.r_[lp.row_upper, sides],
                 np.r_[cost, high, -low] / self.money,
-                np.r_[lp.lower, np.zeros(count + 2 * copies)],
-                np.r_[lp.upper, np.full(count + 2 * copies, np.inf)],
+                np.r_[lower, np.zeros(count + 2 * copies)],
+                np.r_[upper, np.full(count + 2 * copies, np.inf)],
             )
         )
         if solution.x is None or solution.row_dual is None:
@@ -104,42 +106,37 @@ class Master:
         plan = Plan(float(cost @ x), x[:n], _weights(self.columns, x[n:]))
         return plan, solution.row_dual[rows : rows + copies] * self.money, short - over
 
-    def prove(self) -> Proof | None:
+    def prove(self, box: Floats) -> Proof | None:
         """The best bound (21c) over all mixes of the blocks' dual solutions, each of which stays dual feasible."""
         lp, found = self.lp, list(self.cuts.values())
         n, rows, free = len(lp.cost), len(lp.row_lower), np.full(self.blocks, np.inf)
         slopes = self._by_block([cut.slope for cut in found])
         on_master = -slopes @ unit_rows(self.links, n) / self.money
         on_blocks = sparse.vstack([sparse.eye_array(self.blocks)] * len(found))
+        lower, upper = self._limits(box)
         relaxed = LP(
             sparse.block_array([[lp.matrix, None], [on_master, on_blocks]], format="csr"),
             np.concatenate([lp.row_lower, *(cut.intercept / self.money for cut in found)]),
             np.r_[lp.row_upper, np.full(slopes.shape[0], np.inf)],
             np.r_[lp.cost / self.money, np.ones(self.blocks)],
-            np.r_[lp.lower, -free],
-            np.r_[lp.upper, free],
+            np.r_[lower, -free],
+            np.r_[upper, free],
         )
         solution = _solve(relaxed)
         if solution.row_dual is None:
-            solution = self._solve_nearby(relaxed)
-        if solution.row_dual is None:
             return None
+        reduced = (relaxed.cost - solution.row_dual @ relaxed.matrix)[:n]
+        pressed = np.where(reduced > 0, lower > lp.lower, upper < lp.upper) & (np.abs(reduced) > DUAL_FEASIBLE)
         of_master, of_cuts = np.split(solution.row_dual, [rows])
-        return Proof(solution.objective * self.money, of_master * self.money, _weights(self.cuts, of_cuts), -of_cuts @ slopes)
+        weights, money = _weights(self.cuts, of_cuts), self.money
+        return Proof(solution.objective * money, of_master * money, weights, -of_cuts @ slopes, pressed[self.links])
 
-    def _solve_nearby(self, relaxed: LP) -> Solution:
-        """Rounding in a free column's price makes the LP unbounded. A box may stop that, if it holds no real force."""
-        reach = np.full(len(relaxed.cost), np.inf)
+    def _limits(self, box: Floats) -> tuple[Floats, Floats]:
+        """The master's bounds, with each linked column no larger in size than its copies' `box`."""
+        reach = np.full(len(self.lp.cost), np.inf)
         reach[self.links] = 0.0
-        np.maximum.at(reach, self.links, 2 * np.abs(self.newest.linked) + 1)
-        lower, upper = relaxed.lower, relaxed.upper
-        solution = _solve(replace(relaxed, lower=np.maximum(lower, -reach), upper=np.minimum(upper, reach)))
-        if solution.row_dual is not None:
-            reduced = relaxed.cost - solution.row_dual @ relaxed.matrix
-            force = np.where(reduced > 0, reduced * (lower < -reach), -reduced * (upper > reach))
-            if force.max() <= DUAL_FEASIBLE:
-                return solution
-        return Solution("unbounded")
+        np.maximum.at(reach, self.links, box)
+        return np.maximum(self.lp.lower, -reach), np.minimum(self.lp.upper, reach)
 
     def _by_block(self, vectors: list[Floats]) -> sparse.csr_array:
         """A row for each vector and block, holding that block's part of the vector."""

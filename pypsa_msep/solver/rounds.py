@@ -11,6 +11,7 @@ from pypsa_msep.solver.master import Master, Plan, Proof
 from pypsa_msep.solver.problem import LP, Floats, Solution
 from pypsa_msep.solver.stop import Stop
 from pypsa_msep.solver.tally import Tally
+from pypsa_msep.solver.trim import trim
 from pypsa_msep.solver.verify import certify, relative_gap
 
 BOX = 1e4  # on linked columns without a limit, in typical flows; it keeps pricing bounded, and no bound relies on it
@@ -34,7 +35,8 @@ class Rounds:
         self.proof: Proof | None = None
         self.prices = parts.first_prices
         self.radius = np.full(len(parts.links), RADIUS)
-        self.box = np.full(len(parts.links), BOX)
+        limits = np.abs([parts.split.low, parts.split.high])[:, parts.links]
+        self._first_box = self.box = BOX + np.where(limits < 100 * BOX, limits, 0).max(axis=0, initial=0.0)
         self._best, self._idle = np.inf, 0
         # A price is small if a typical flow at that price adds little to its stage's cost.
         first = np.abs(parts.first_prices)
@@ -52,7 +54,7 @@ class Rounds:
     @property
     def suspect(self) -> bool:
         """Whether prices or plans are running away, as they do if the LP is infeasible or unbounded."""
-        return bool(self.box.max(initial=0.0) > BOX or (self.plan is None and self._idle >= PATIENCE // 2))
+        return bool((self.box > self._first_box).any() or (self.plan is None and self._idle >= PATIENCE // 2))
 
     @property
     def stalled(self) -> bool:
@@ -61,8 +63,7 @@ class Rounds:
     def price(self, stop: Stop, named: Callable[[LP], Solution] | None, before_library: Callable[[], None]) -> bool:
         """Add a column and a cut for every stage. False if a stage could not be solved."""
         parts, split = self.parts, self.parts.split
-        low, high = split.low[parts.links], split.high[parts.links]
-        low, high = np.maximum(low, np.minimum(high, 0) - self.box), np.minimum(high, np.maximum(low, 0) + self.box)
+        low, high = np.maximum(split.low[parts.links], -self.box), np.minimum(split.high[parts.links], self.box)
         known = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
         size = max(min(known), 1.0) / split.unit if known else parts.worth.sum()
         accuracy = max(0.1 * self.aim, SLOPPY * min(self.gap, 0.1))
@@ -78,23 +79,27 @@ class Rounds:
 
     def update_bounds(self) -> None:
         newest = self.master.newest
+        near = 2 * np.abs(newest.linked) + 1
         penalty = PENALTY * (np.abs(newest.slope) + np.abs(self.prices) + self._small / FLOOR)
-        found = self.master.restricted(-penalty, penalty)
+        found = self.master.restricted(-penalty, penalty, np.maximum(self.box, near))
         self.plan = found[0] if found and np.abs(found[2]).max(initial=0.0) <= NO_SLACK else None
-        self.proof = self.master.prove()
+        # Rounding in a free column's price leaves no bound at all. A box mends that, if it holds nothing back.
+        proof = self.master.prove(np.full_like(near, np.inf)) or self.master.prove(near)
+        self.proof = None if proof is None or proof.pressed.any() else proof
         progress = self.gap if self.proof and self.plan else np.inf
         self._best, self._idle = (progress, 0) if progress < 0.95 * self._best else (self._best, self._idle + 1)
 
     def update_prices(self) -> None:
-        centre = self.proof.prices if self.proof else -self.master.newest.slope
+        guide = self.master.prove(self.box)
+        centre = guide.prices if guide else self.prices
         width = self.radius * (np.abs(centre) + self._small)
-        found = self.master.restricted(centre - width, centre + width)
+        found = self.master.restricted(centre - width, centre + width, self.box)
         if found:
             _, self.prices, slack = found
             self.radius = np.minimum(self.radius * np.where(np.abs(slack) > NO_SLACK, GROWTH, SHRINK), 1e3)
-        if self.plan:
-            self.box = np.where(np.abs(self.plan.master[self.parts.links]) > 0.5 * self.box, 100 * self.box, self.box)
-        used = self.proof.weights if self.proof else self.master.cuts
+        if guide and self.plan and self.plan.cost - guide.bound <= 0.01 * abs(self.plan.cost):
+            self.box = np.where(guide.pressed, 100 * self.box, self.box)
+        used = guide.weights | (self.proof.weights if self.proof else {}) if guide else self.master.cuts
         old = [key for key in self.master.cuts if key not in used and key <= self.tally.rounds - CUT_LIFE]
         for key in old:
             del self.master.cuts[key]
@@ -103,7 +108,8 @@ class Rounds:
     def solution(self) -> Solution:
         """The best plan and bound, as far as the original rows confirm them."""
         x, y = self.parts.gather(self.plan, self.proof)
-        return certify(self.parts.split.lp, x, y)
+        split = self.parts.split
+        return certify(split.lp, None if x is None else trim(split.lp, split.master_columns, x), y)
 
     def save(self) -> dict[str, Floats]:
         return {"prices": self.prices, "radius": self.radius, "box": self.box}

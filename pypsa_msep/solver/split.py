@@ -101,6 +101,21 @@ class Split:
         np.minimum.at(high, master.matrix.indices[at], np.maximum(*ends))
         return low, high
 
+    def price_fixing_rows(self, y: Floats) -> None:
+        """Blocks see a fixed column as a constant. If rows fix it, they must take up what it is worth to the blocks."""
+        master, known = self.master, len(self.master_columns)
+        rows = np.flatnonzero(np.diff(master.matrix.indptr) == 1)
+        at = master.matrix.indptr[rows]
+        fixing = (self.low == self.high)[master.matrix.indices[at]] & (master.matrix.indices[at] < known)
+        if not fixing.any():
+            return
+        y[self.master_rows[rows[fixing]]] = 0.0
+        reduced = (self.lp.cost - y @ self.lp.matrix)[self.master_columns]
+        for row, j, entry in zip(rows[fixing], master.matrix.indices[at[fixing]], master.matrix.data[at[fixing]], strict=True):
+            side = master.row_lower[row] if reduced[j] / entry > 0 else master.row_upper[row]
+            if side / entry == self.low[j]:
+                y[self.master_rows[row]], reduced[j] = reduced[j] / entry, 0.0
+
     def block(self, b: int) -> Block:
         """Master columns that are fixed enter as constants, since they would leave the block no interior."""
         lp, columns, rows = self.lp, self.columns[b], self.rows[b]

@@ -44,7 +44,8 @@ class BarrierStart:
         primal, dual = point.primal_error <= PRIMAL_ERROR, point.dual_error <= DUAL_ERROR
         upper, lower = self.parts.in_money(point.cost), self.parts.in_money(point.bound - point.dual_doubt)
         self._upper = min(self._upper, upper) if primal else self._upper
-        self._lower = max(self._lower, lower) if dual else self._lower
+        # The bound of an infeasible LP runs off to infinity, so it is shown only beside a plan.
+        self._lower = max(self._lower, lower) if dual and self._upper < np.inf else self._lower
         self.tally.note("barrier", self._lower, self._upper)
         distance = (point.products + point.primal_doubt + point.dual_doubt) * self.parts.split.unit
         gap = float(distance / max(abs(upper), 1.0))
