@@ -48,17 +48,17 @@ class NewAsset(Check):
             as_given = pd.Series(defaults | row, name=self.name, dtype=object)
             row |= staged_columns(self, self.component, as_given, given, f"{nominal}_max")
         else:
-            self._size(row, nominal)
+            self._size(row, nominal, set(attributes))
         self.finish()
         add_row(self.n, self.component, self.name, self.role, row)
         if staged:
             records.add_guard(self.n)
 
-    def _size(self, row: dict[str, Any], nominal: str) -> None:
+    def _size(self, row: dict[str, Any], nominal: str, given: set[str]) -> None:
         """An ordinary PyPSA asset: extendable if it has a cost, else fixed."""
         extendable = f"{nominal}_extendable"
-        costed = "capital_cost" in row or "overnight_cost" in row
-        if not (costed or nominal in row or row.get(extendable)):
+        costed = "capital_cost" in given or "overnight_cost" in given
+        if not (costed or nominal in given or row.get(extendable)):
             self.fault(f"Give overnight_cost (staged capacity), capital_cost (one capacity) or {nominal} (fixed).")
         if row.setdefault(extendable, costed):
             row.setdefault(f"{nominal}_min", row.get(nominal, 0.0))

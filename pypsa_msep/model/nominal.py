@@ -76,7 +76,7 @@ class _Nominal:
         if name.endswith(("_nom-lower", "_nom-upper")) and name.split("-")[0] in records.NOMINAL:
             self._drop(name, data, uses)  # now the bounds of the capacity in each stage
         elif name == GROWTH:
-            self._limit_builds(data, asset)
+            self._limit_builds(data)
         elif (stage := self._stage_of_rows(name, data)) is not None:
             labels = data["vars"].values.copy()
             cells = np.nonzero(asset != ABSENT)
@@ -143,8 +143,11 @@ class _Nominal:
         self._drop(name, data, uses)
         logger.info("Constraint %r holds for the capacity of %s in each stage.", name, self._users(data))
 
-    def _limit_builds(self, data: xr.Dataset, asset: np.ndarray) -> None:
+    def _limit_builds(self, data: xr.Dataset) -> None:
         """A carrier's growth limit applies to what is built in each stage."""
+        if "name" in data.dims:  # where every carrier has a limit, PyPSA pairs each carrier with all the limits
+            data = data.sel(name=data["Carrier"]).drop_vars("name")
+        asset = self.asset_of(data["vars"].values)
         grid = data["labels"].transpose("periods", "Carrier")
         order = (*data["labels"].get_axis_num(grid.dims), -1)
         labels = np.where(asset == ABSENT, data["vars"].values, ABSENT).transpose(order)

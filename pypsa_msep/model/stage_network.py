@@ -85,7 +85,7 @@ def _fix_capacities(stage: Network, staged: pd.Series) -> None:
         table[nominal] = table[nominal].mask(table[f"{nominal}_extendable"], table[f"{nominal}_opt"].clip(lower=0))
         table[f"{nominal}_extendable"] = False
         table[f"{nominal}_set"] = np.nan
-        table.drop(columns=[f"msep_{key}" for key in STAGED_COLUMNS], errors="ignore", inplace=True)
+        stage.c[component].static = table.drop(columns=[f"msep_{key}" for key in STAGED_COLUMNS], errors="ignore")
     for (component, name, _), capacity in staged.items():
         records.write(stage, component, name, {records.NOMINAL[component]: capacity})
     firing = records.with_role(stage, "Process", "ammonia_firing")
