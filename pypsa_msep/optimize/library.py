@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import highspy
 import linopy
 import numpy as np
 import xarray as xr
@@ -32,6 +33,14 @@ TIME_LIMIT = {
 }
 INTEGER_GAP = {"cplex": "mip.tolerances.mipgap", "gurobi": "MIPGap", "highs": "mip_rel_gap", "scip": "limits/gap"}
 VERDICTS: dict[str, Status] = {"infeasible": "infeasible", "unbounded": "unbounded", "time_limit": "time_limit"}
+
+
+class QuietHighs(highspy.Highs):
+    """The first HiGHS of a process prints a banner before any option can be set. After this one, none does."""
+
+    def enableCallbacks(self) -> None:  # the constructor's call, which prints it
+        self.setOptionValue("log_to_console", False)
+        super().enableCallbacks()
 
 
 @dataclass(frozen=True)

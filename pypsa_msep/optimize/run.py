@@ -21,7 +21,7 @@ from pypsa_msep.model.plan import clear_results
 from pypsa_msep.model.solution import assign_to_network, write_solution
 from pypsa_msep.optimize.arguments import check_arguments, solver_keywords, whole_model_keywords
 from pypsa_msep.optimize.direct import describe_special, solve_direct
-from pypsa_msep.optimize.library import Library, quiet, quiet_linopy
+from pypsa_msep.optimize.library import Library, QuietHighs, quiet, quiet_linopy
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
 from pypsa_msep.progress import Audience, ProgressTable
 from pypsa_msep.results.fingerprint import fingerprint
@@ -53,6 +53,7 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
         for name in ("model_kwargs", "solver_name", "solver_options", "log_to_console")
         if given[name] is None
     }
+    QuietHighs()
     check_arguments(n, given)
     library = Library(given["solver_name"], solver_keywords(given))
     names_solver = names_solver or library.for_parts() != Library()

@@ -1,4 +1,4 @@
-"""Seeded native PyPSA networks, and their comparison with n.optimize()."""
+"""Seeded native PyPSA networks."""
 
 import numpy as np
 import pandas as pd
@@ -132,32 +132,3 @@ def _own_rows(m, scale):
     m.add_constraints(gas - above <= 0.2 * scale, name="tier")
     m.add_constraints(above.sum() <= scale, name="quota")
     m.objective = m.objective.expression + 7 * peak + 3 * above.sum()
-
-
-def solve_with_pypsa(seed, features, central=False):
-    """At a vertex, or in the centre of the optimal face."""
-    options = {"solver": "ipx", "run_crossover": "off", "presolve": "off", "ipm_optimality_tolerance": 1e-11}
-    n, arguments = random_network(seed, features)
-    ending = n.optimize(**arguments, assign_all_duals=True, log_to_console=False, **(options if central else {}))
-    assert ending == ("ok", "optimal")
-    return n
-
-
-def prices(n):
-    """Bus prices, storage values and global constraints' duals as one vector each, in PyPSA's weighting."""
-    frames = {"buses": n.c.buses.dynamic["marginal_price"]}
-    frames |= {c.name: c.dynamic["mu_energy_balance"] for c in (n.c.stores, n.c.storage_units) if not c.static.empty}
-    found = {name: frame.sort_index(axis=1).to_numpy().ravel() for name, frame in frames.items()}
-    if not n.has_scenarios:
-        found["limits"] = n.c.global_constraints.static["mu"].to_numpy(dtype=float)
-    return found
-
-
-def price_errors(vertex, centre, n):
-    """The worst error among unique prices, which both references agree on, over the largest price of their kind."""
-    errors, others, found = {}, prices(centre), prices(n)
-    for kind, want in prices(vertex).items():
-        size = max(np.abs(want).max(initial=0), 1)
-        unique = np.abs(want - others[kind]) < 1e-6 * size
-        errors[kind] = np.abs(found[kind] - want)[unique].max(initial=0) / size
-    return errors

@@ -1,13 +1,27 @@
 """Networks small enough to work by hand."""
 
+from unittest import mock
+
 import pandas as pd
 import pypsa
 
-import pypsa_msep  # noqa: F401
+from pypsa_msep.optimize import run
+
+WAYS = {
+    "barrier": {"method": "dwd-cg"},
+    "cold": {"method": "dwd-cg", "start": "cold"},
+    "direct": {"method": "direct"},
+}
 
 
 def record(n):
     return n.meta["msep"]["results"]["solve"]
+
+
+def solve_again(n, **arguments):
+    """`n.optimize_msep` on the model that the network has, since building one takes most of a test's time."""
+    with mock.patch.object(run, "create_model", return_value=n.model):
+        return n.optimize_msep(**arguments)
 
 
 def town(load=(60, 100), periods=(2030, 2040), hours=1.0):

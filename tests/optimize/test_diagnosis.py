@@ -1,7 +1,9 @@
 """Infeasible and unbounded plans, with shortfalls worked by hand."""
 
 import pytest
-from optimize.small import record, town, two_plants
+from optimize.small import WAYS, record, solve_again, town, two_plants
+
+from pypsa_msep.solver import driver
 
 
 def diagnosis(n, condition="infeasible", **arguments):
@@ -15,29 +17,44 @@ def staged_town():
     return n
 
 
-@pytest.mark.parametrize("arguments", [{}, {"start": "cold"}, {"method": "direct"}])
-def test_a_carbon_cap_against_a_capacity_limit(arguments, caplog):
+def test_a_carbon_cap_against_a_capacity_limit(caplog):
     n = staged_town()
     n.add("Generator", "coal", bus="town", carrier="coal", p_nom=200, marginal_cost=10)
     n.add("Generator", "wind", bus="town", carrier="AC", p_max_pu=0.5)
     n.msep.make_staged("Generator", "wind", overnight_cost=1000, max_capacity=120)
     n.msep.add_carbon_cap([500, 90, 0])
     n.meta["msep"]["keys"] = {"wind": "wind.max_mw", "carbon": "carbon.reduction"}
-    found = diagnosis(n, **arguments)
-    # Wind leaves 40 MW for 3 hours, of which coal may cover 90 MWh.
-    assert (found["period"], found["unserved_mwh"]) == (2035, pytest.approx(30, rel=1e-4))
-    assert sorted(found["limits"]) == [
-        "the capacity limit of 'wind' (wind.max_mw)",
-        "the carbon cap of 2035, 90 t a year (carbon.reduction)",
-    ]
-    assert "10 MW at 1 Mar 01:00" in found["message"]
-    assert "Later stages fail too: 2040" in found["message"]
-    assert caplog.text.count(found["message"]) == 1
+    n.msep.create_model()
+    for way in WAYS.values():
+        caplog.clear()
+        assert solve_again(n, **way) == ("warning", "infeasible")
+        found = record(n)["diagnosis"]
+        # Wind leaves 40 MW for 3 hours, of which coal may cover 90 MWh.
+        assert (found["period"], found["unserved_mwh"]) == (2035, pytest.approx(30, rel=1e-4))
+        assert sorted(found["limits"]) == [
+            "the capacity limit of 'wind' (wind.max_mw)",
+            "the carbon cap of 2035, 90 t a year (carbon.reduction)",
+        ]
+        assert "10 MW at 1 Mar 01:00" in found["message"]
+        assert "Later stages fail too: 2040" in found["message"]
+        assert caplog.text.count(found["message"]) == 1
+
+
+def test_a_small_early_shortfall_shows_beside_a_large_late_one(monkeypatch):
+    """The limit that 2035 runs into is that of 2040, since what is built stays."""
+    monkeypatch.setattr(driver, "reason_not_to_decompose", lambda lp: None)  # as for a model of real size
+    n = staged_town()
+    n.c.loads.dynamic["p_set"]["homes"] = [60, 90, 60, 100.01, 9000, 9000]
+    n.add("Generator", "wind", bus="town", carrier="AC")
+    n.msep.make_staged("Generator", "wind", overnight_cost=1000, max_capacity=[500, 500, 100])
+    found = diagnosis(n)
+    assert (found["period"], found["unserved_mwh"]) == (2035, pytest.approx(0.03, rel=1e-2))
+    assert found["limits"] == ["the capacity limit of 'wind'"]
 
 
 def test_a_minimum_load_that_alone_exceeds_the_cap():
     n = staged_town()
-    n.add("Generator", "coal", bus="town", carrier="coal", p_nom=100, p_min_pu=0.3, marginal_cost=10)
+    n.msep.add_cofiring_plant("coal", "town", efficiency=1.0, p_nom=100, p_min_pu=0.3, marginal_cost=10)
     n.add("Generator", "wind", bus="town", carrier="AC", p_nom=100)
     n.msep.add_carbon_cap([500, 500, 100])
     found = diagnosis(n)
@@ -47,7 +64,7 @@ def test_a_minimum_load_that_alone_exceeds_the_cap():
 
 
 def test_output_with_nowhere_to_go():
-    n = town(periods=())
+    n = town(load=(60, 90), periods=())
     n.add("Generator", "coal", bus="town", carrier="coal", p_nom=100, p_min_pu=0.7, marginal_cost=10)
     found = diagnosis(n)
     assert "10 MWh that must be produced has nowhere to go at bus 'town': 10 MW at 1 Mar 00:00" in found["message"]
@@ -65,7 +82,7 @@ def test_the_scenario_that_fails():
 
 
 def test_a_minimum_capacity_above_its_maximum():
-    n = two_plants()
+    n = two_plants(periods=())
     n.c.generators.static.loc["gas", ["p_nom_min", "p_nom_max"]] = 50.0, 30.0
     assert sorted(diagnosis(n)["limits"]) == ["the capacity limit of 'gas'", "the minimum capacity of 'gas'"]
 
@@ -90,6 +107,6 @@ def test_buying_below_the_selling_price():
 
 
 def test_a_sale_that_pays_for_unlimited_capacity():
-    n = two_plants()
+    n = two_plants(periods=())
     n.add("Generator", "market", bus="town", carrier="AC", p_nom_extendable=True, sign=-1, marginal_cost=-200)
     assert diagnosis(n, "unbounded")["limits"] == ["'market'", "'gas'"]
