@@ -51,12 +51,12 @@ Supported Renewable Power Systems Using Hydrogen and Ammonia Storage". The paper
 numbers, so the table can be approached but not reproduced. No parameter was fitted to it.
 
 Case 1 stores energy in batteries alone, case 2 adds hydrogen, case 3 adds ammonia, and case 4 also trades both.
-Each has five stages of three years in {step}-hour steps, and was solved to a gap of at most {gap:.0e}.
+Each has five stages of three years in {step}-hour steps, and was solved to a gap of at most {gap:.3%}.
 
 Weather: {source}.
 
-This page is written by `python benchmarks/table1.py`. That runs on synthetic weather;
-`--profiles FILE --source TEXT` takes a file with `wind`, `solar` and `load` columns.
+This page is written by `python benchmarks/table1.py --profiles FILE --source TEXT`, where the file has `wind`, `solar`
+and `load` columns. The project ships no weather data; without a file, the script runs on synthetic weather.
 
 ## Table I
 
@@ -79,10 +79,10 @@ The paper's sensitivity to the carbon target (its Fig. 7) is a [sweep](sweeps.md
 | Wind and solar profiles | Only their full-load hours: 3000 and 1500 | The weather named above |
 | Delivery curve | A picture | The `load` column of the same profiles |
 | Costs, lifetimes and efficiencies of wind, solar, battery, electrolyser, hydrogen store, fuel cell and Haber-Bosch | \
-Mostly a reference to earlier work | Estimates from public ranges, marked (E) in the packaged study files |
+Mostly a reference to earlier work | Our estimates from public ranges: see the [study file](study-file.md) |
 | How costs fall from stage to stage | Not given | Straight lines; placeholders |
-| Coal price, and the yield of ammonia firing | Not given | Estimates, marked (E) |
-| Haber-Bosch set points | An equation with a cited source, and no values | Daily, with a lag of two hours; placeholders |
+| Coal price, and the yield of ammonia firing | Not given | Our estimates |
+| Haber-Bosch set points | An equation with a cited source, and no values | Daily, with a two-hour lag; placeholders |
 | Largest electrolyser | 8 GW in the text, but Table I builds 10.67 GW | 12 GW |
 | What happens to surplus power | Not said, though burning it in storage costs the same as curtailing it | Curtailed |
 """
@@ -136,6 +136,18 @@ def findings(t: pd.DataFrame) -> dict[str, tuple[bool, str]]:
     }
 
 
+def discharge_finding(discharge: dict[str, dict[str, float]]) -> list[str]:
+    claim = "In case 3's last stage, a discharge of ammonia is far larger (over 30 times) than the battery's"
+    printed = "nearly two orders of magnitude"
+    if not {"ammonia", "battery"} <= set(discharge):
+        return [claim, printed, "one of them never discharges", "**no**"]
+    times = discharge["ammonia"]["mean_energy_mwh"] / discharge["battery"]["mean_energy_mwh"]
+    found = f"{times:.0f} times, on average"
+    if discharge["ammonia"]["longest_duration_h"] >= 8760:
+        found += "; the plant never goes below its minimum load, so its year is one discharge"
+    return [claim, printed, found, "yes" if times > 30 else "**no**"]
+
+
 def markdown(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
 
@@ -155,10 +167,7 @@ def page(summaries: list[dict], source: str, step: int) -> str:
         [claim, printed[claim][1], found, "yes" if holds else "**no**"]
         for claim, (holds, found) in findings(ours).items()
     ]
-    energy = {part: flat.get(f"discharge.{part}.mean_energy_mwh", {3: NA})[3] for part in ("battery", "ammonia")}
-    times = energy["ammonia"] / energy["battery"]
-    claim = "One discharge of ammonia is nearly two orders of magnitude (over 30 times) larger than the battery's"
-    tested.append([claim, "Fig. 4", f"{times:.0f} times, as means in case 3", "yes" if times > 30 else "**no**"])
+    tested.append(discharge_finding(summaries[CASES.index(3)]["discharge"]))
     return PAGE.format(
         step=step,
         gap=GAP,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from pypsa_msep.components import records
-from pypsa_msep.results.solved import NOMINAL, Solved, once
+from pypsa_msep.results.solved import Solved, once
 
 GENERATION, DEMAND, GRID, SALES = "generation", "demand", "grid", "electricity sales"
 ELECTRICITY, HYDROGEN, AMMONIA = "electricity", "hydrogen", "ammonia"
@@ -52,7 +52,7 @@ def assets(solved: Solved) -> pd.DataFrame:
     """Technology, role and part by (component, name), in the order of the network's tables. Loads count too."""
     carriers = bus_carriers(solved)
     tables = {}
-    for component in (*NOMINAL, "Load"):
+    for component in (*solved.components, "Load"):
         static = solved.static(component)
         source = static["bus" if "bus" in static else "bus0"].map(carriers)
         tables[component] = pd.DataFrame(
@@ -89,9 +89,10 @@ def _technologies(table: pd.DataFrame) -> pd.Series:
     component, name = (table.index.get_level_values(level).to_series(index=table.index) for level in (0, 1))
     is_branch = component.isin(["Line", "Transformer"])
     label = table["technology"].where(table["technology"] != "", name.where(~is_branch, component.str.lower()))
-    label[(component == "Load") & (table["source"] == ELECTRICITY)] = DEMAND
+    is_demand = (component == "Load") & (table["source"] == ELECTRICITY)
+    label[is_demand] = DEMAND
     shared = component.groupby(label).transform("nunique") > 1
-    return label.where(~shared, label + " (" + component + ")").astype(object)
+    return label.where(~shared | is_demand, label + " (" + component + ")").astype(object)
 
 
 def _parts(table: pd.DataFrame) -> pd.Series:

@@ -30,10 +30,8 @@ def active(solved: Solved, component: str) -> np.ndarray:
 
 @once
 def builds(solved: Solved) -> pd.DataFrame:
-    table = pd.concat([_native_builds(solved, component) for component in NOMINAL])
-    rows = staged(solved).index.intersection(table.index)
-    if len(rows):
-        table.loc[rows, CHANGES] = staged(solved).loc[rows, CHANGES]
+    table = pd.concat([_native_builds(solved, component) for component in solved.components])
+    table = staged(solved)[CHANGES].reindex(table.index).fillna(table)
     about = assets(solved).reindex(table.index.droplevel("period"))
     table.insert(0, "technology", about["technology"].to_numpy())
     table.insert(1, "unit", np.where(table.index.get_level_values("component") == "Store", "MWh", "MW"))
@@ -59,14 +57,18 @@ def in_service(solved: Solved, component: str) -> np.ndarray:
 def study_builds(solved: Solved) -> pd.DataFrame:
     """`builds`, with a study's technologies under their sections' names and in their units."""
     table = builds(solved).copy()
-    names = table.index.get_level_values("name")
-    for section, about in solved.study.get("sections", {}).items():
-        rows = names == about["asset"]
-        table.loc[rows, CHANGES] *= about["factor"]
-        table.loc[rows, ["technology", "unit"]] = [section, about["unit"]]
+    sections = {
+        about["asset"]: about | {"technology": name} for name, about in solved.study.get("sections", {}).items()
+    }
+    if not sections:
+        return table
+    about = pd.DataFrame.from_dict(sections, orient="index").reindex(table.index.get_level_values("name"))
+    own = about["factor"].notna().to_numpy()
+    table[CHANGES] = table[CHANGES].to_numpy() * np.where(own, about["factor"], 1.0)[:, None]
+    for column in ("technology", "unit"):
+        table[column] = np.where(own, about[column], table[column])
     mixed = table.groupby("technology")["unit"].transform("nunique") > 1
-    own = names.isin([about["asset"] for about in solved.study.get("sections", {}).values()])
-    table.loc[mixed & ~own, "technology"] += " (" + table["unit"][mixed & ~own] + ")"
+    table["technology"] = table["technology"].mask(mixed & ~own, table["technology"] + " (" + table["unit"] + ")")
     return table
 
 

@@ -23,7 +23,7 @@ ROUNDING = 1e-9  # of all costs and revenues together
 @once
 def asset_costs(solved: Solved) -> pd.DataFrame:
     """Present cost by kind for each (component, name, period). Sales and salvage are negative."""
-    table = pd.concat([_native_costs(solved, component) for component in NOMINAL])
+    table = pd.concat([_native_costs(solved, component) for component in solved.components])
     booked = staged(solved).reindex(table.index, fill_value=0.0).astype(float)
     for kind, sign in {"investment": 1, "om": 1, "retirement": 1, "salvage": -1}.items():
         table[kind] += sign * booked[kind]
@@ -59,9 +59,8 @@ def _native_costs(solved: Solved, component: str) -> pd.DataFrame:
     """The terms of PyPSA's own objective."""
     about = of_component(assets(solved), component)
     kinds = {kind: np.zeros((len(solved.periods), len(about))) for kind in KINDS}
-    if len(about):
-        kinds["investment"], kinds["om"] = _capacity_costs(solved, component)
-    if len(about) and component in DISPATCH:
+    kinds["investment"], kinds["om"] = _capacity_costs(solved, component)
+    if component in DISPATCH:
         dispatch = solved.series(component, DISPATCH[component])
         price = (
             solved.series(component, "marginal_cost") + solved.series(component, "marginal_cost_quadratic") * dispatch

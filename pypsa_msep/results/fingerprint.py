@@ -26,6 +26,8 @@ def fingerprint(n: pypsa.Network) -> dict[str, int]:
         found["periods"] = _checksum(n.periods)
     if n.has_scenarios:
         found["scenario_weightings"] = _checksum(n.scenario_weightings)
+    if n.risk_preference:
+        found["risk_preference"] = _checksum([n.risk_preference["alpha"], n.risk_preference["omega"]])
     for c in n.components:
         if c.name not in NOT_IN_THE_MODEL and not c.static.empty:
             found.update(_of_component(c))
@@ -59,6 +61,8 @@ def _of_component(c: Any) -> Iterator[tuple[str, int]]:
                 fixed = static.at[name, attribute] if attribute in static else default
                 if (series.notna() & (series != fixed)).any():
                     cells[str(name)] = _checksum(series)
+        if (curves := c.piecewise.get(attribute)) is not None and not curves.empty:
+            cells |= {str(axis): _checksum(points.dropna()) for axis, points in curves.items()}
         if cells:
             yield f"{c.list_name}.{attribute}", zlib.crc32(repr(sorted(cells.items())).encode())
 

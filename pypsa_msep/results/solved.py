@@ -60,6 +60,7 @@ class Solved:
         self.stage_of = self.periods.get_indexer(periods)
         self.timesteps = snapshots.get_level_values(-1)
         self.weights = {name: column.to_numpy(float)[self.rows] for name, column in n.snapshot_weightings.items()}
+        self.components = [name for name in NOMINAL if not n.components[name].static.empty]  # that have a capacity
         self.memory: dict[Callable, Any] = {}
         self._static: dict[str, pd.DataFrame] = {}
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.results.assets import DEMAND, ELECTRICITY, GENERATION, assets, bus_carriers
+from pypsa_msep.results.assets import DEMAND, ELECTRICITY, GENERATION, assets, bus_carriers, storage_parts
 from pypsa_msep.results.costs import UNATTRIBUTED, grouped_costs, unattributed
 from pypsa_msep.results.energy import Flows, electricity, flows
 from pypsa_msep.results.solved import Solved, once
@@ -26,7 +26,8 @@ def present_demand(solved: Solved) -> float:
 
 @once
 def levelised_costs(solved: Solved) -> pd.DataFrame:
-    parts = pd.Index(dict.fromkeys([GENERATION, *assets(solved)["part"]]), name="part").drop(DEMAND, errors="ignore")
+    named = dict.fromkeys([GENERATION, *storage_parts(solved), *assets(solved)["part"]])
+    parts = pd.Index(named, name="part").drop(DEMAND, errors="ignore")
     own = grouped_costs(solved, "part").groupby("part").sum().reindex(parts, fill_value=0.0)
     demand = present_demand(solved)
     least = NEGLIGIBLE * max(demand, 0.0)

@@ -33,7 +33,11 @@ def test_operation_figures(stores):
         {"ammonia": approx([-1.5, 3, 3])},
     ]
     assert traces(stores.msep.plot.storage_levels(), 3) == {"ammonia": approx([60, 0])}
-    assert traces(stores.msep.plot.discharge(), 3) == {"battery": [4], "hydrogen": [3], "ammonia": approx([3])}
+    assert traces(stores.msep.plot.discharge(), 5) == {
+        "battery": approx([4]),
+        "hydrogen": approx([3]),
+        "ammonia": approx([3]),
+    }
 
 
 def test_a_carrier_keeps_its_colour(stores):

@@ -18,27 +18,27 @@ class PlotAccessor:
 
     def capacity(self) -> go.Figure:
         """Capacity by stage, with builds and retirements."""
-        return stages.capacity(Solved(self._n))
+        return go.Figure(stages.capacity(Solved(self._n)))
 
     def energy(self) -> go.Figure:
         """The electricity mix by stage, and emissions against their cap."""
-        return stages.energy_mix(Solved(self._n))
+        return go.Figure(stages.energy_mix(Solved(self._n)))
 
     def dispatch(self, period: int | None = None, week: int | None = None, scenario: str | None = None) -> go.Figure:
         """A week of dispatch, counted from 1: by default that in which the slowest storage delivers most."""
-        return operation.dispatch(Solved(self._n), period, week, scenario)
+        return go.Figure(operation.dispatch(Solved(self._n), period, week, scenario))
 
     def discharge(self, period: int | None = None, scenario: str | None = None) -> go.Figure:
         """How the power, energy and duration of each kind of storage's discharges are distributed."""
-        return operation.discharges(Solved(self._n), period, scenario)
+        return go.Figure(operation.discharges(Solved(self._n), period, scenario))
 
     def storage_levels(self, period: int | None = None, scenario: str | None = None) -> go.Figure:
         """The level of each kind of storage over a year."""
-        return operation.storage_levels(Solved(self._n), period, scenario)
+        return go.Figure(operation.storage_levels(Solved(self._n), period, scenario))
 
     def convergence(self) -> go.Figure:
         """The bounds and the gap by barrier iteration and round."""
-        return convergence.bounds(Solved(self._n))
+        return go.Figure(convergence.bounds(Solved(self._n)))
 
     @staticmethod
     def sweep(table: pd.DataFrame, key: str | None = None) -> go.Figure:
@@ -46,4 +46,4 @@ class PlotAccessor:
 
         `key` defaults to the one with the most values.
         """
-        return sweep.lcoe(table, key)
+        return go.Figure(sweep.lcoe(table, key))

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from pypsa_msep.results.figures.labels import title
-from pypsa_msep.results.figures.style import INK, Panel, line, stack
+from pypsa_msep.results.figures.style import INK, Panel, Plot, line, stack
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.tables import convergence
 
 
-def bounds(solved: Solved) -> go.Figure:
+def bounds(solved: Solved) -> Plot:
     history = convergence(solved)
     if history.empty:  # a direct solve has one point, its last
         known = {key: solved.record.get(key) for key in ("lower_bound", "gap")}
@@ -22,18 +21,26 @@ def bounds(solved: Solved) -> go.Figure:
     about = {"text": [f"{phase} {step}" for phase, step in zip(history["phase"], history["step"], strict=True)]}
     marker = {"marker": {"size": np.where(history["phase"] == "barrier", 3, 8), "line": {"width": 0}, "opacity": 1}}
     title_x = "barrier iterations, then rounds (large dots)" if (history["phase"] == "barrier").any() else "round"
-    x = {"title": title_x, "dtick": 1 if len(steps) < 8 else None}
+    x = {"title": title_x, "zeroline": False} | ({"dtick": 1} if len(steps) < 8 else {})
 
     # The first bounds may be off by orders of magnitude, and would flatten the rest.
-    reach = min(np.nanmax(np.abs(np.concatenate([lower, upper, [solved.npc]]) - solved.npc)), abs(solved.npc))
-    y = {"range": [solved.npc - 1.1 * reach, solved.npc + 1.1 * reach]} if reach > 0 else {}
+    near = np.concatenate([lower, upper, [solved.npc]])
+    near = near[np.abs(near - solved.npc) <= abs(solved.npc)]
+    margin = 0.08 * np.ptp(near)
+    y = {"range": [near.min() - margin, near.max() + margin]} if margin > 0 else {}
     traces = [
         line("upper bound", steps, upper, "#c2410c", "lines+markers") | about | marker,
         line("lower bound", steps, lower, "#0f766e", "lines+markers") | about | marker,
     ]
     gaps = line("gap", steps, np.where(gap > 0, gap, np.nan), INK, "lines+markers") | about | marker
     panels = [
-        Panel(f"Bounds on the cost ({solved.currency})", traces, y, height=180),
-        Panel("Relative gap", [gaps], {"type": "log", "exponentformat": "e"}, x | {"matches": "x"}, 180),
+        Panel(f"Bounds on the cost ({solved.currency})", traces, y, {"zeroline": False}, 180),
+        Panel(
+            "Relative gap",
+            [gaps],
+            {"type": "log", "exponentformat": "power", "minexponent": 0, "dtick": 1},
+            x | {"matches": "x"},
+            180,
+        ),
     ]
     return stack(panels, title(solved))

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.results.assets import DEMAND, storage_parts
 from pypsa_msep.results.energy import electricity
 from pypsa_msep.results.figures.labels import palette, title
 from pypsa_msep.results.figures.stages import VISIBLE
-from pypsa_msep.results.figures.style import INK, Panel, Trace, line, scale, stack
+from pypsa_msep.results.figures.style import INK, Panel, Plot, Trace, line, scale, stack
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import discharge, discharge_events, level
 
@@ -20,9 +19,7 @@ FEWEST_STEPS = 7  # a week of coarse steps is stretched to these
 BINS = 24
 
 
-def dispatch(
-    solved: Solved, period: int | None = None, week: int | None = None, scenario: str | None = None
-) -> go.Figure:
+def dispatch(solved: Solved, period: int | None = None, week: int | None = None, scenario: str | None = None) -> Plot:
     stage, case = solved.choose(period, scenario)
     rows, edges = _clock(solved, stage)
     weeks = (edges[:-1] // WEEK).astype(int) + 1
@@ -63,7 +60,7 @@ def dispatch(
     return stack(panels, title(solved, stage, case))
 
 
-def discharges(solved: Solved, period: int | None = None, scenario: str | None = None) -> go.Figure:
+def discharges(solved: Solved, period: int | None = None, scenario: str | None = None) -> Plot:
     stage, case = solved.choose(period, scenario)
     rows, edges = _clock(solved, stage)
     events = discharge_events(solved)
@@ -72,24 +69,26 @@ def discharges(solved: Solved, period: int | None = None, scenario: str | None =
         events = events[events["scenario"] == solved.scenarios[case]]
     divisor, unit = scale(events["peak_power_mw"].max(), "MW")
     log_axis = {"type": "log", "dtick": 1}
-    powers = Panel("Hours at each power", [], x={"title": f"discharging power ({unit})"}, height=170)
-    energies = Panel("Discharges of each size", [], x={"title": "energy of one discharge (MWh)"} | log_axis, height=170)
+    powers = []
+    size_axis = {"title": "energy of one discharge (MWh)"} | log_axis
+    energies = Panel("Share of the discharges", [], {"tickformat": ".0%"}, size_axis, 170)
     joint = Panel(f"Mean power of each discharge ({unit})", [], x={"title": "duration (h)"} | log_axis)
     for part, own in events.groupby("storage", sort=False):
         colour = palette(solved)[part]
         power = discharge(solved, part)[case, rows]
         hours, bins = np.histogram(power, BINS, (0, power.max()), weights=np.diff(edges) * (power > 0))
-        powers.traces.append(_histogram(part, bins / divisor, hours, colour))
+        outline = _histogram(part, bins / divisor, hours, colour)
+        powers.append(Panel(f"{part}: hours at each power ({unit})", [outline], height=80))
         decades = np.log10(events["energy_mwh"])
         count, bins = np.histogram(np.log10(own["energy_mwh"]), BINS, (decades.min(), decades.max()))
-        energies.traces.append(_histogram(part, 10**bins, count, colour))
+        energies.traces.append(_histogram(part, 10**bins, count / len(own), colour))
         dots = line(part, own["duration_h"].to_numpy(), own["mean_power_mw"].to_numpy() / divisor, colour, "markers")
         joint.traces.append(dots | {"marker": {"color": colour, "opacity": 0.55, "size": 6}})
-    panels = [powers, energies, joint] if len(events) else [Panel("No storage discharges", [])]
+    panels = [*powers, energies, joint] if len(events) else [Panel("No storage discharges", [])]
     return stack(panels, title(solved, stage, case))
 
 
-def storage_levels(solved: Solved, period: int | None = None, scenario: str | None = None) -> go.Figure:
+def storage_levels(solved: Solved, period: int | None = None, scenario: str | None = None) -> Plot:
     stage, case = solved.choose(period, scenario)
     rows, edges = _clock(solved, stage)
     least = VISIBLE * electricity(solved).supply[case, rows].sum(axis=1).max()
@@ -98,7 +97,7 @@ def storage_levels(solved: Solved, period: int | None = None, scenario: str | No
         held, room = level(solved, part)
         if room[stage] > least:
             divisor, unit = scale(room[stage], "MWh")
-            days, levels = (values.astype(np.float32) for values in (edges[1:] / 24, held[case, rows] / divisor))
+            days, levels = (edges[1:] / 24).round(3), (held[case, rows] / divisor).round(6)  # a lighter page
             y = {"range": [0, room[stage] / divisor]} if np.isfinite(room[stage]) else {}
             trace = line(part, days, levels, palette(solved)[part], width=1)
             panels.append(Panel(f"{part}: level ({unit})", [trace], y, {"matches": "x"} if panels else {}, 130))
@@ -120,4 +119,4 @@ def _area(name: str, x: np.ndarray, y: np.ndarray, colour: str, pile: str) -> Tr
 def _histogram(name: str, edges: np.ndarray, counts: np.ndarray, colour: str) -> Trace:
     """As an outline, so that the kinds of storage can lie over each other."""
     x, y = np.repeat(edges, 2), np.concatenate([[0], np.repeat(counts, 2), [0]])
-    return line(name, x, y, colour, width=1.5) | {"fill": "tozeroy"}
+    return line(name, x, y, colour, width=1) | {"fill": "tozeroy"}

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from pypsa_msep.results.assets import DEMAND
 from pypsa_msep.results.capacities import CHANGES, builds
 from pypsa_msep.results.energy import emissions, energy
 from pypsa_msep.results.figures.labels import palette, stage_labels, title
-from pypsa_msep.results.figures.style import INK, MUTED, Panel, Trace, bar, line, scale, stack
+from pypsa_msep.results.figures.style import INK, MUTED, Panel, Plot, Trace, bar, line, scale, stack
 from pypsa_msep.results.solved import Solved
 
 STAGE_AXIS = {"type": "category"}
 VISIBLE = 1e-5  # of a panel's largest value: anything smaller is the solver's noise
+TRACE = 1e-3  # of a technology's largest capacity: an interior-point plan builds traces where a vertex builds nothing
 
 
-def capacity(solved: Solved) -> go.Figure:
+def capacity(solved: Solved) -> Plot:
     table = builds(solved).replace(np.inf, np.nan)
     hours = solved.static("StorageUnit")["max_hours"]
     units = table[table.index.get_level_values("component") == "StorageUnit"]
@@ -36,14 +36,18 @@ def capacity(solved: Solved) -> go.Figure:
     ]
     room = _by_stage(stores, "capacity")
     divisor, unit = scale(room.max().max(), "MWh")
-    room = room.where(room > VISIBLE * room.max().max()).dropna(axis=1, how="all") / divisor
+    room = (
+        room.where((room > VISIBLE * room.max().max()) & (room > TRACE * room.max())).dropna(axis=1, how="all")
+        / divisor
+    )
     if not room.empty:
-        lines = [line(name, stage_labels(solved), room[name], palette(solved)[name], "lines+markers") for name in room]
+        labels, colour = stage_labels(solved), palette(solved)
+        lines = [line(name, labels, room[name].to_numpy(), colour[name], "lines+markers") for name in room]
         panels.append(Panel(f"Storage in service ({unit})", lines, {"type": "log", "dtick": 1}, STAGE_AXIS))
     return stack(panels, title(solved))
 
 
-def energy_mix(solved: Solved) -> go.Figure:
+def energy_mix(solved: Solved) -> Plot:
     table, labels = energy(solved), stage_labels(solved)
     supplied, used, curtailed = (_by_stage(table, f"{kind}_mwh_per_year") for kind in ("supplied", "used", "curtailed"))
     divisor, unit = scale(supplied.sum(axis=1).max(), "MWh")

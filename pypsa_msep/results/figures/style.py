@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from itertools import cycle
 from typing import Any
 
-import plotly.graph_objects as go
 from plotly.colors import qualitative
 
 INK, MUTED, RULE = "#1f2933", "#66727f", "#e4e8ec"
@@ -30,6 +29,7 @@ COLOURS = {
 }
 PANEL_HEIGHT, PANEL_GAP = 210, 76  # pixels
 Trace = dict[str, Any]
+Plot = dict[str, Any]  # as plotly.js reads it: the report skips the slow checks of a plotly Figure
 
 
 @dataclass
@@ -59,12 +59,17 @@ def scale(largest: float, unit: str) -> tuple[float, str]:
     return 1e3**power, ("t", "kt", "Mt")[power] if unit == "t" else "MGT"[power] + unit[1:]
 
 
-def stack(panels: list[Panel], title: str = "") -> go.Figure:
+def stack(panels: list[Panel], title: str = "") -> Plot:
     """Panels one above another, which reads at any width. Traces of one name share one legend entry."""
     total = sum(panel.height for panel in panels) + PANEL_GAP * (len(panels) - 1)
     axis = {"gridcolor": RULE, "zerolinecolor": MUTED, "automargin": True, "title": {"standoff": 6}}
     layout: dict[str, Any] = {
-        "template": {"layout": {"xaxis": axis | {"showgrid": False, "linecolor": RULE}, "yaxis": axis}},
+        "template": {
+            "layout": {
+                "xaxis": axis | {"showgrid": False, "linecolor": RULE, "ticks": "outside", "tickcolor": RULE},
+                "yaxis": axis,
+            }
+        },
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
         "height": total + 150,
         "margin": {"l": 48, "r": 12, "t": 56 if title else 34, "b": 48},
@@ -82,7 +87,8 @@ def stack(panels: list[Panel], title: str = "") -> go.Figure:
         suffix = str(number) if number > 1 else ""
         domain = [max(0.0, 1 - (top + panel.height) / total), 1 - top / total]
         top += panel.height + PANEL_GAP
-        layout[f"xaxis{suffix}"] = {"anchor": f"y{suffix}"} | panel.x
+        label = {"title": {"text": text(panel.x["title"])}} if "title" in panel.x else {}
+        layout[f"xaxis{suffix}"] = {"anchor": f"y{suffix}"} | panel.x | label
         layout[f"yaxis{suffix}"] = {"anchor": f"x{suffix}", "domain": domain} | panel.y
         place = {"x": 0, "y": domain[1], "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
         layout["annotations"].append({"text": f"<b>{text(panel.title)}</b>", "showarrow": False, "yshift": 4, **place})
@@ -91,7 +97,7 @@ def stack(panels: list[Panel], title: str = "") -> go.Figure:
             legend = {"name": text(name), "legendgroup": text(name), "showlegend": name not in listed}
             data.append(trace | legend | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
             listed.add(name)
-    return go.Figure({"data": data, "layout": layout})
+    return {"data": data, "layout": layout}
 
 
 def bar(name: str, x: Any, y: Any, colour: str, pattern: str = "", **options: Any) -> Trace:

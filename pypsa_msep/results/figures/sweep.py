@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import pandas as pd
-import plotly.graph_objects as go
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.results.figures.style import COLOURS, INK, Panel, colours, line, stack, text
+from pypsa_msep.results.figures.style import COLOURS, INK, Panel, Plot, colours, line, stack, text
 
 TARGET = "carbon.reduction.last"
 NEEDED = ["study", "status", "currency", "synthetic", "lcoe_per_kwh", "lcoe_contribution", "adds"]
@@ -19,7 +18,7 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
     return list(table.loc[:, "study":"status"].columns[1:-1])
 
 
-def lcoe(table: pd.DataFrame, key: str | None = None) -> go.Figure:
+def lcoe(table: pd.DataFrame, key: str | None = None) -> Plot:
     """One line for each study and each combination of the other keys."""
     keys = varied_keys(table)
     if key is None:
@@ -31,7 +30,7 @@ def lcoe(table: pd.DataFrame, key: str | None = None) -> go.Figure:
     for other in others:
         rest += f", {other} = " + table[other].astype(str)
     table = table.assign(curve=table["study"].astype(str) + rest if keys else "LCOE", adds=table["adds"].fillna(""))
-    axis = {"title": text(key)}
+    axis = {"title": key}
     if key == TARGET:
         axis = {"title": "carbon reduction in the last stage", "tickformat": ".0%"}
     if pd.api.types.is_numeric_dtype(table[key]):

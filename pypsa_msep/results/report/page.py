@@ -9,17 +9,18 @@ from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
+
+from pypsa_msep.results.figures.style import Plot
 
 MOST_ROWS = 500  # of one table; the CSV files have the rest
 
 
 @dataclass
 class Figure:
-    figure: go.Figure
+    figure: Plot
     caption: str = ""
 
 
@@ -29,6 +30,7 @@ class Table:
 
     frame: pd.DataFrame
     caption: str = ""
+    decimals: int | None = None
 
 
 Block = str | Figure | Table
@@ -66,13 +68,14 @@ def render(
     )
 
 
-def number(value: object) -> str:
-    """Four significant digits, or all that stand before the point. Whole numbers, such as years, stay as they are."""
+def number(value: object, decimals: int | None = None) -> str:
+    """By default four significant digits, or all before the point. Integers, such as years, stay as they are."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if value is None or value is pd.NA or (isinstance(value, Real) and math.isnan(value)):
         return "–"
     if not isinstance(value, Real) or isinstance(value, Integral):
         return str(value)
-    size = float(value) + 0.0  # no negative zero
-    return f"{size:,.0f}" if abs(size) >= 1000 else f"{size:.4g}"
+    if decimals is None and abs(float(value)) < 1000:
+        return f"{value:z.4g}"
+    return f"{value:z,.{decimals or 0}f}"

@@ -13,6 +13,7 @@ from pypsa_msep.results.costs import UNATTRIBUTED, costs, unattributed
 from pypsa_msep.results.energy import emissions
 from pypsa_msep.results.figures import convergence, operation, stages
 from pypsa_msep.results.figures.labels import stage_labels
+from pypsa_msep.results.figures.stages import TRACE
 from pypsa_msep.results.indices import index_values
 from pypsa_msep.results.report.inputs import inputs, solve
 from pypsa_msep.results.report.page import Block, Figure, Section, Table, number, render
@@ -69,7 +70,7 @@ def _facts(solved: Solved) -> list[tuple[str, object, str]]:
     facts: list[tuple[str, object, str]] = [
         ("Net present cost", f"{solved.npc / divisor:,.2f}", money),
         ("LCOE", values["lcoe_per_kwh"], f"{solved.currency}/kWh"),
-        ("Gap", None if gap is None else f"{100 * gap:.2g}%", "to the lower bound"),
+        ("Gap", None if gap is None else f"{100 * gap:.2g}%" if gap >= 1e-6 else "< 0.0001%", "to the lower bound"),
     ]
     ratios = {
         "curtailment_ratio": ("Curtailed", "of wind and sun"),
@@ -83,13 +84,13 @@ def _facts(solved: Solved) -> list[tuple[str, object, str]]:
 def _plan(solved: Solved) -> list[Block]:
     capacity = by_technology(solved)
     changes = study_builds(solved).groupby(["technology", "unit", "period"])[CHANGES].sum()
-    # Four digits of each row's largest value; an empty row is rounded to whole units.
-    largest = capacity.replace(np.inf, np.nan).max(axis=1).fillna(0.0)
-    step = 10.0 ** np.floor(np.log10(largest.clip(lower=1.0)) - 3).clip(upper=0)
+    largest = capacity.replace(np.inf, np.nan).max(axis=1).fillna(0.0).clip(lower=1.0)
+    step = 10.0 ** np.floor(np.log10(largest) - 3)
 
     def shown(table: pd.DataFrame) -> pd.DataFrame:
-        rounded = table.reindex(capacity.index).div(step, axis=0).round().mul(step, axis=0)
-        return rounded.where(rounded > 0).set_axis(stage_labels(solved), axis=1)
+        table = table.reindex(capacity.index)
+        rounded = table.div(step, axis=0).round().mul(step, axis=0)
+        return rounded.where(table.gt(TRACE * largest, axis=0)).set_axis(stage_labels(solved), axis=1)
 
     captions = {"built": "Built at the start of each stage", "retired": "Retired early", "expired": "At end of life"}
     blocks: list[Block] = []
@@ -101,6 +102,8 @@ def _plan(solved: Solved) -> list[Block]:
         *(blocks or ["Nothing is built or retired."]),
         Figure(stages.capacity(solved), "Plants are rated in power; stores, on a log scale, in energy."),
         Table(shown(capacity).reset_index(), "In service"),
+        f"These tables give four digits of each technology's largest capacity, and leave out what is under {TRACE:.1%} "
+        "of it. The CSV tables have every digit.",
     ]
 
 
@@ -145,11 +148,11 @@ def _costs(solved: Solved) -> list[Block]:
     def totals(level: str, header: str) -> pd.DataFrame:
         grouped = table.groupby(level, sort=False).sum().rename(str)
         grouped = pd.concat([grouped[grouped.any(axis=1)], grouped.sum().to_frame("total").T])
-        return grouped.assign(total=grouped.sum(axis=1)).round(3).reset_index(names=header)
+        return grouped.assign(total=grouped.sum(axis=1)).replace(0.0, np.nan).reset_index(names=header)
 
-    blocks: list[Block] = [Table(totals("technology", "technology"), f"Present cost by technology, {money}")]
+    blocks: list[Block] = [Table(totals("technology", "technology"), f"Present cost by technology, {money}", 2)]
     if solved.n.has_periods:
-        blocks.append(Table(totals("period", "stage"), f"Present cost by stage, {money}"))
+        blocks.append(Table(totals("period", "stage"), f"Present cost by stage, {money}", 2))
     if rest := unattributed(solved):
         blocks.append(
             f"{number(rest / divisor)} {money} is {UNATTRIBUTED}: it is in the objective but belongs to no asset's "
@@ -164,7 +167,7 @@ def _levelised(solved: Solved) -> Table:
         f"levelised cost ({currency}/kWh)": accounts["levelised_cost_per_kwh"],
         f"carrier's price ({currency}/MWh)": accounts["carrier_price_per_mwh"],
         "CAPEX share (%)": (100 * accounts["capex_share"]).round(1),
-        f"term of the LCOE ({currency}/kWh)": accounts["lcoe_term_per_kwh"].round(6),
+        f"term of the LCOE ({currency}/kWh)": accounts["lcoe_term_per_kwh"].round(4),
     }
     caption = (
         "Each part sells to the others at cost. Its levelised cost is per kWh of electricity that it delivers, "
