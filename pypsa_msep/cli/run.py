@@ -48,8 +48,9 @@ def demo(
     method: Method = Methods.auto,
     start: Start = Starts.barrier,
     gap: Gap = 1e-4,
+    resume: Resume = False,
 ) -> None:
     """Plan one of the paper's cases on synthetic weather."""
     overrides = {"horizon.hours_per_step": hours_per_step, "profiles.synthetic": seed}
     settings = {"method": method.value, "start": start.value, "gap": gap}
-    raise typer.Exit(plan(lambda: read_study(packaged_case(case), overrides), out, settings))
+    raise typer.Exit(plan(lambda: read_study(packaged_case(case), overrides), out, settings, resume=resume))

@@ -45,6 +45,8 @@ def plan(
             with connect(scheduler) as client:
                 status, condition = _optimize(n, settings | {"client": client, "checkpoint": checkpoint})
             if condition in ("infeasible", "unbounded", "infeasible_or_unbounded"):
+                if checkpoint:
+                    checkpoint.unlink(missing_ok=True)
                 return NO_SOLUTION
             if status == "ok":
                 _deliver(n, folder, began, read_seconds)
@@ -90,15 +92,22 @@ def connect(scheduler: str | None) -> Iterator[Any]:
 def _deliver(n: pypsa.Network, folder: ResultFolder, began: float, read_seconds: float) -> None:
     solved = Solved(n)
     facts = summary(solved)
-    if facts["condition"] != "optimal" and read_json(folder.path / SUMMARY).get("condition") == "optimal":
-        logger.info("The finished result that was there is kept in %s.", folder.keep_earlier())
     with folder.writing() as scratch:
-        n.export_to_netcdf(scratch / NETWORK)
+        _write_network(n, scratch / NETWORK)
         for stem, table in tables(solved).items():
             write_table(table, scratch / f"{stem}.csv")
         (scratch / REPORT).write_text(report(solved), encoding="utf-8")
         seconds = facts["seconds"]
         facts["seconds"] = seconds | {"build": seconds["build"] + read_seconds, "total": time.perf_counter() - began}
         (scratch / SUMMARY).write_text(json.dumps(facts, indent=2, allow_nan=False) + "\n")
+        if facts["condition"] != "optimal" and read_json(folder.path / SUMMARY).get("condition") == "optimal":
+            logger.info("The finished result that was there is kept in %s.", folder.keep_earlier())
     print_plan(facts, by_technology(solved))
     print(f"Results are in {folder.path}; open {folder.path / REPORT}")
+
+
+def _write_network(n: pypsa.Network, file: Path) -> None:
+    try:
+        n.export_to_netcdf(file, compression={})  # compressing takes several times as long as writing
+    except RuntimeError as error:  # netCDF's way to report a full disk
+        raise OSError(f"{error}; is the disk full?") from None

@@ -142,6 +142,23 @@ def test_a_stopped_run_keeps_its_plan_and_the_finished_one_and_resumes(tmp_path,
     assert not list(out.rglob("checkpoint*"))
 
 
+def test_the_time_limit_exits_4(tmp_path, command):
+    study, out = write_study(tmp_path, COAL), tmp_path / "out"
+    code, _, message = command("run", study, "--out", out, "--method", "dwd-cg", "--time-limit", 1e-9)
+    assert code == 4 and "time limit" in message and "no plan yet" in message
+    assert not (out / "summary.json").exists()
+
+
+def test_a_dask_scheduler_takes_the_stages(tmp_path, command):
+    distributed = pytest.importorskip("distributed")
+    study, out = write_study(tmp_path, COAL), tmp_path / "out"
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, processes=False, **loopback) as cluster:
+        assert command("run", study, "--out", out, "--scheduler", cluster.scheduler_address)[0] == 0
+        assert cluster.scheduler.transition_counter > 0
+    assert summary(out)["npc"] == pytest.approx(COAL_ONLY_COST, rel=1e-4)
+
+
 def test_version_from_a_fresh_process():
     done = subprocess.run([sys.executable, "-m", "pypsa_msep", "--version"], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, f"pypsa-msep {version('pypsa-msep')}\n", "")
