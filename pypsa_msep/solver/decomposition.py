@@ -75,6 +75,7 @@ class Decomposition:
         stages, self.postsolves = (list(part) for part in zip(*executor.map(prepared, range(split.count)), strict=True))
         self.links = np.concatenate([stage.links for stage in stages])
         self.owner = np.repeat(np.arange(split.count), [len(stage.links) for stage in stages])
+        self.relaxing = np.concatenate([stage.relaxing for stage in stages])
         self.offsets = np.array([stage.offset for stage in stages])
         self.first_prices = first_prices(split.master, self.links, self.owner)
         self.worth, self.scale = _cost_scales(stages, self.first_prices, self.owner)

@@ -33,6 +33,7 @@ class Proposal:
 class Plan:
     cost: float
     master: Floats
+    linked: Floats  # of the mix of columns
     weights: dict[int, Floats]  # of each proposal's columns, by block
 
 
@@ -85,7 +86,8 @@ class Master:
         """The best mix of columns, its prices and its slacks. Slacks on the linking rows keep prices in [low, high]."""
         lp, copies, found = self.lp, len(self.links), list(self.columns.values())
         n, rows, count, slack = len(lp.cost), len(lp.row_lower), len(found) * self.blocks, sparse.eye_array(copies)
-        linking = [unit_rows(self.links, n), -self._by_block([column.linked for column in found]).T, slack, -slack]
+        of_columns = self._by_block([column.linked for column in found]).T
+        linking = [unit_rows(self.links, n), -of_columns, slack, -slack]
         convexity = [None, sparse.hstack([sparse.eye_array(self.blocks)] * len(found)), None, None]
         lower, upper = self._limits(box)
         sides = np.r_[np.zeros(copies), np.ones(self.blocks)]
@@ -103,7 +105,7 @@ class Master:
         if solution.x is None or solution.row_dual is None:
             return None
         x, short, over = np.split(solution.x, [n + count, n + count + copies])
-        plan = Plan(float(cost @ x), x[:n], _weights(self.columns, x[n:]))
+        plan = Plan(float(cost @ x), x[:n], of_columns @ x[n:], _weights(self.columns, x[n:]))
         return plan, solution.row_dual[rows : rows + copies] * self.money, short - over
 
     def prove(self, box: Floats) -> Proof | None:

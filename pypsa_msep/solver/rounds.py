@@ -18,10 +18,11 @@ BOX = 1e4  # on linked columns without a limit, in typical flows; it keeps prici
 NO_SLACK = 2e-7
 PENALTY = 1e3  # on slacks, as a multiple of the price
 RADIUS = 0.5
-GROWTH = 2.0
+GROWTH = 3.0
 SHRINK = 1.0
 FLOOR = 0.01
 SLOPPY = 0.01
+REACH, LEAST_REACH, MOST_REACH, BASE, POWER = 3.0, 0.01, 2.0, 0.3, 0.5
 PATIENCE = 20  # rounds allowed without a better gap
 CUT_LIFE = 10  # rounds that an unused dual solution is kept
 
@@ -33,14 +34,14 @@ class Rounds:
         self.parts, self.master, self.tally, self.aim = parts, master, tally, gap
         self.plan: Plan | None = None
         self.proof: Proof | None = None
-        self.prices = parts.first_prices
+        first, share = np.abs(parts.first_prices), parts.worth[parts.owner] / np.bincount(parts.owner)[parts.owner]
+        self._typical = np.where(first > 0, first, share)
+        self.prices = np.where(parts.relaxing & (first == 0), FLOOR * share, parts.first_prices)
         self.radius = np.full(len(parts.links), RADIUS)
         limits = np.abs([parts.split.low, parts.split.high])[:, parts.links]
         self._first_box = self.box = BOX + np.where(limits < 100 * BOX, limits, 0).max(axis=0, initial=0.0)
+        self.low, self.high = -self.box, self.box
         self._best, self._idle = np.inf, 0
-        # A price is small if a typical flow at that price adds little to its stage's cost.
-        first = np.abs(parts.first_prices)
-        self._small = np.where(first > 0, first * FLOOR, (parts.worth / np.maximum(np.bincount(parts.owner, minlength=len(parts.worth)), 1))[parts.owner] * FLOOR)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -63,10 +64,10 @@ class Rounds:
     def price(self, stop: Stop, named: Callable[[LP], Solution] | None, before_library: Callable[[], None]) -> bool:
         """Add a column and a cut for every stage. False if a stage could not be solved."""
         parts, split = self.parts, self.parts.split
-        low, high = np.maximum(split.low[parts.links], -self.box), np.minimum(split.high[parts.links], self.box)
+        low, high = np.maximum(split.low[parts.links], self.low), np.minimum(split.high[parts.links], self.high)
         known = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
         size = max(min(known), 1.0) / split.unit if known else parts.worth.sum()
-        accuracy = max(0.1 * self.aim, SLOPPY * min(self.gap, 0.1))
+        accuracy = max(0.1 * self.aim, SLOPPY * min(self.gap, 0.1)) * 0.5 ** max(self._idle - 3, 0)
         tolerance = max(accuracy * size / parts.worth.sum(), 1e-10) * parts.worth
         if not parts.price(self.prices, low, high, tolerance, stop):
             before_library()
@@ -80,23 +81,31 @@ class Rounds:
     def update_bounds(self) -> None:
         newest = self.master.newest
         near = 2 * np.abs(newest.linked) + 1
-        penalty = PENALTY * (np.abs(newest.slope) + np.abs(self.prices) + self._small / FLOOR)
-        found = self.master.restricted(-penalty, penalty, np.maximum(self.box, near))
-        self.plan = found[0] if found and np.abs(found[2]).max(initial=0.0) <= NO_SLACK else None
+        penalty = PENALTY * (np.abs(newest.slope) + np.abs(self.prices) + self._typical)
+        found = self.master.restricted(np.where(self.parts.relaxing, 0.0, -penalty), penalty, np.maximum(self.box, near))
+        self.plan = found[0] if found and self._misfit(found[2]).max(initial=0.0) <= NO_SLACK else None
         # Rounding in a free column's price leaves no bound at all. A box mends that, if it holds nothing back.
         proof = self.master.prove(np.full_like(near, np.inf)) or self.master.prove(near)
         self.proof = None if proof is None or proof.pressed.any() else proof
         progress = self.gap if self.proof and self.plan else np.inf
         self._best, self._idle = (progress, 0) if progress < 0.95 * self._best else (self._best, self._idle + 1)
 
+    def _misfit(self, slack: Floats) -> Floats:
+        return np.where(self.parts.relaxing, np.maximum(slack, 0.0), np.abs(slack))
+
     def update_prices(self) -> None:
         guide = self.master.prove(self.box)
         centre = guide.prices if guide else self.prices
-        width = self.radius * (np.abs(centre) + self._small)
-        found = self.master.restricted(centre - width, centre + width, self.box)
+        width = self.radius * (np.abs(centre) + FLOOR * self._typical)
+        low = np.where(self.parts.relaxing, np.maximum(centre - width, 0.0), centre - width)
+        found = self.master.restricted(low, centre + width, self.box)
         if found:
-            _, self.prices, slack = found
-            self.radius = np.minimum(self.radius * np.where(np.abs(slack) > NO_SLACK, GROWTH, SHRINK), 1e3)
+            mix, self.prices, slack = found
+            held = (slack > 1e-9) | ((slack < -1e-9) & (low != 0))
+            self.radius = np.minimum(self.radius * np.where(held, GROWTH, SHRINK), 1e3)
+            ends = np.array([mix.linked, mix.master[self.parts.links]])
+            reach = np.clip(REACH * self.gap**POWER, LEAST_REACH, MOST_REACH) * (np.abs(ends).max(axis=0) + BASE)
+            self.low, self.high = ends.min(axis=0) - reach, ends.max(axis=0) + reach
         if guide and self.plan and self.plan.cost - guide.bound <= 0.01 * abs(self.plan.cost):
             self.box = np.where(guide.pressed, 100 * self.box, self.box)
         used = guide.weights | (self.proof.weights if self.proof else {}) if guide else self.master.cuts
@@ -112,7 +121,8 @@ class Rounds:
         return certify(split.lp, None if x is None else trim(split.lp, split.master_columns, x), y)
 
     def save(self) -> dict[str, Floats]:
-        return {"prices": self.prices, "radius": self.radius, "box": self.box}
+        return {name: getattr(self, name) for name in ("prices", "radius", "box", "low", "high")}
 
     def restore(self, state: dict[str, Floats]) -> None:
-        self.prices, self.radius, self.box = state["prices"], state["radius"], state["box"]
+        for name in self.save():
+            setattr(self, name, state[name])

@@ -25,6 +25,14 @@ class Block:
     links: Ints
     prefer_low: Flags
 
+    @property
+    def relaxing(self) -> Flags:
+        """The linked columns that loosen every row they are in, as a capacity with no minimum load does."""
+        lp, own = self.lp, len(self.lp.cost) - len(self.links)
+        entries = lp.matrix[:, own:].tocoo()
+        tightens = np.isfinite(np.where(entries.data > 0, lp.row_upper[entries.row], lp.row_lower[entries.row]))
+        return np.bincount(entries.col[tightens], minlength=len(self.links)) == 0
+
 
 def _unit(lp: LP) -> float:
     """A typical large flow: high among the equalities' right-hand sides, or else among all limits."""

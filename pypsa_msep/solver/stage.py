@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver.presolve import SHORT_ROW, presolve, scale_rows, unit_rows
-from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.problem import Flags, Floats, Ints
 from pypsa_msep.solver.split import Block
 
 # The barrier ends at the weighted centre of the optimal face. A light weight on a column's lower bound lets it come
@@ -30,6 +30,7 @@ class Stage:
     cost: Floats
     offset: float
     links: Ints
+    relaxing: Flags
     names: Ints  # of the other columns; alike blocks have alike names
     original_columns: int
 
@@ -91,6 +92,7 @@ def prepare(block: Block) -> tuple[Stage, Postsolve]:
         cost=np.r_[np.zeros(len(long)), now.cost],
         offset=now.offset,
         links=block.links,
+        relaxing=block.relaxing,
         names=np.r_[np.arange(-len(long), 0), now.columns[now.columns < own]],
         original_columns=own,
     )

@@ -49,21 +49,29 @@ def test_an_unsolved_network_solves_to_the_same_cost_after_a_copy_and_both_files
     close(solve(n).objective, solved.objective)
 
 
-def test_a_solved_network_keeps_its_plan_through_files_until_it_is_changed(solved, tmp_path):
+def test_a_solved_network_keeps_its_plan_through_a_copy_and_both_files(solved, tmp_path):
     n = through_netcdf(through_csv(solved.copy(), tmp_path), tmp_path)
     pd.testing.assert_frame_equal(n.msep.capacities(), solved.msep.capacities())
     pd.testing.assert_frame_equal(n.msep.staged_assets, solved.msep.staged_assets)
 
-    n.storage_units["active"] = False
+
+def test_a_second_solve_leaves_nothing_of_the_first():
+    n = network(steps=1, hours=1.0)
+    n.add("Generator", "wind", bus=demand(n, "power", 10))
+    n.msep.make_staged("Generator", "wind", overnight_cost=100, lifetime=5)
+    n.msep.add_cofiring_plant("coal", "power", p_nom=10, marginal_cost=1, efficiency=0.5, co2_emissions=0.5)
+    n.msep.add_carbon_cap(4)
+    close(solve(n).objective, 2 * (6 * 100 + 4 * 5))
+    close(carbon(n)["price"], 100 / 5 - 1)
+
+    n.generators.loc["wind", "active"] = False
+    n.remove("GlobalConstraint", n.msep.carbon_limits.index)
     with pytest.raises(SolveError, match="changed since"):
         n.msep.capacities()
-    n.remove("GlobalConstraint", n.msep.carbon_limits.index)
-    solve(n)
-    assert "battery" not in plan.read(n).index.get_level_values("name")
-    assert solved.storage_units.p_nom_opt["battery"] > 1
-    assert n.storage_units.p_nom_opt["battery"] == 0
-    assert not n.storage_units_t.p.fillna(0).to_numpy().any()
-    assert carbon(solved).at[2035, "price"] > 0
+    close(solve(n).objective, 2 * 10 * 5)
+    assert plan.read(n).empty
+    close(n.generators.p_nom_opt["wind"], 0)
+    close(n.generators_t.p.sum(axis=1), 10)
     close(carbon(n)["price"], 0)
 
 
@@ -99,7 +107,7 @@ def test_one_plan_meets_the_cap_in_every_scenario():
     n.msep.add_carbon_cap([12, 4])
     n.set_scenarios({"calm": 0.25, "windy": 0.75})
     n.generators.loc[("calm", "wind"), "p_max_pu"] = 0.2
-    n.msep.add_battery("battery", bus, overnight_cost=1e6, lifetime=5)
+    n.msep.add_fuel_cell("too dear", bus, ammonia, overnight_cost=1e6, lifetime=5)
     solve(n)
     # The calm year leaves 4 and then 8 MW to wind, at a fifth of its capacity.
     close(plan.read(n).loc["Generator", "wind"]["capacity"], [20, 40])

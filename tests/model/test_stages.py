@@ -29,6 +29,8 @@ def planned(accounting):
     staged(n, "growing", [10, 30, 30], overnight_cost=[100, 80, 60], om_share=0.05, lifetime=11)
     staged(n, "short-lived", [10, 10, 10], overnight_cost=100, lifetime=5)
     staged(n, "old", [10, 10, 10], {"p_nom": 10}, overnight_cost=100, om_share=0.1, lifetime=11, existing_until=2032)
+    aging = {"p_nom": 10, "build_year": 2020, "lifetime": 15}
+    staged(n, "aging", [10, 10, 10], aging, fom_cost=1)
     staged(n, "limited", [10, 10, 10], overnight_cost=100, lifetime=11, max_capacity=[4, 6, 20])
     staged(n, "later", [10, 10, 10], {"build_year": 2032}, overnight_cost=100, lifetime=11)
     staged(n, "own row", [5, 10, 10], overnight_cost=100, lifetime=11)
@@ -105,6 +107,10 @@ def test_a_vintage_wears_out_only_in_lifecycle_accounting(lifecycle, paper):
 def test_existing_capacity_pays_upkeep_but_no_investment_and_earns_no_salvage(lifecycle, paper):
     close(of(paper, "old")[["investment", "salvage", "om"]].T, [[0, 0, 0], [0, 0, 0], WEIGHT * 100])
     close(of(lifecycle, "old")[["built", "investment"]].T, [[0, 10, 0], START * [0, 1000, 0]])
+
+
+def test_fixed_capacity_serves_until_its_own_life_ends(lifecycle):
+    close(of(lifecycle, "aging")["capacity"], [10, 10, 0])
 
 
 def test_retired_capacity_stops_costing_only_in_lifecycle_accounting(lifecycle, paper):
