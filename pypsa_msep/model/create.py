@@ -24,11 +24,13 @@ from pypsa_msep.model.carbon import add_carbon_limits, warn_of_uncovered_emitter
 from pypsa_msep.model.horizon import name_snapshots
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
+from pypsa_msep.model.shortcuts import quick_indexes
 from pypsa_msep.model.vintages import staged_assets
 
 __all__ = ["create_model", "is_master", "prefer_low"]
 
 
+@quick_indexes()
 def create_model(
     n: Network,
     snapshots: Sequence | None = None,

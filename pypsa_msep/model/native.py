@@ -15,6 +15,7 @@ from pypsa.optimization.optimize import OptimizationAccessor
 from pypsa_msep.components import records
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.model.nominal import nominal_labels
+from pypsa_msep.model.shortcuts import activity_remembered
 from pypsa_msep.model.vintages import StagedAsset
 
 pypsa_create_model = OptimizationAccessor.create_model  # as it was before `guards` wrapped it
@@ -29,6 +30,7 @@ def create_native_model(
         kwargs["include_objective_constant"] = pypsa.options.params.optimize.include_objective_constant is not False
     with ExitStack() as stack:
         stack.enter_context(guard_lifted(n))
+        stack.enter_context(activity_remembered(n))
         if kwargs.pop("consistency_check", True):
             n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
         if assets:

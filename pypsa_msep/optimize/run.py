@@ -18,6 +18,7 @@ from pypsa_msep.errors import InputError
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import Matrices, to_matrices
 from pypsa_msep.model.plan import clear_results
+from pypsa_msep.model.shortcuts import quick_indexes
 from pypsa_msep.model.solution import assign_to_network, write_solution
 from pypsa_msep.optimize.arguments import check_arguments, solver_keywords, whole_model_keywords
 from pypsa_msep.optimize.direct import describe_special, solve_direct
@@ -179,7 +180,7 @@ def _write_back(
         m.status, m.termination_condition = ending
         return
     # PyPSA notes each variable and dual that it has no column for: ours, and some that we then fill in.
-    with quiet_linopy(), quiet(["pypsa.optimization.optimize"], below=logging.WARNING):
+    with quick_indexes(), quiet_linopy(), quiet(["pypsa.optimization.optimize"], below=logging.WARNING):
         write_solution(m, matrices, ending, solution.objective, solution.x, solution.row_dual)
         assign_to_network(n, assign_all_duals)
 

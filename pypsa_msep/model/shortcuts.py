@@ -1,0 +1,78 @@
+"""Quicker routes to the same answers, for calls that PyPSA and xarray repeat while they build or fill a model.
+
+Each holds only within its `with` block, and is skipped if a library no longer has what it replaces.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+from xarray.core import indexes
+from xarray.core.indexing import IndexSelResult
+
+_select = indexes.PandasMultiIndex.sel
+_try_cftime: Any = getattr(indexes, "_maybe_cast_to_cftimeindex", None)
+
+
+@contextmanager
+def quick_indexes() -> Iterator[None]:
+    """Spare xarray from turning the snapshots into tuples and back."""
+    with (
+        _replaced(indexes.PandasMultiIndex, "sel", _select, _quick_select),
+        _replaced(indexes, "_maybe_cast_to_cftimeindex", _try_cftime, _quick_try_cftime),
+    ):
+        yield
+
+
+def _quick_select(self: indexes.PandasMultiIndex, labels: dict, *args: Any, **kwargs: Any) -> IndexSelResult:
+    label = labels.get(self.dim)
+    is_plain = len(labels) == 1 and all(option is None for option in (*args, *kwargs.values()))
+    if is_plain and isinstance(label, pd.MultiIndex) and self.index.equals(label):
+        return IndexSelResult({self.dim: np.arange(len(label))})
+    return _select(self, labels, *args, **kwargs)
+
+
+def _quick_try_cftime(index: pd.Index) -> pd.Index:
+    """Neither tuples nor names are dates."""
+    if isinstance(index, pd.MultiIndex) or (index.dtype == object and len(index) and isinstance(index.values[0], str)):
+        return index
+    return _try_cftime(index)
+
+
+@contextmanager
+def _replaced(owner: Any, name: str, usual: Any, quick: Callable) -> Iterator[None]:
+    if usual is None or getattr(owner, name) is not usual:  # gone, or replaced by an outer block or by someone else
+        yield
+        return
+    setattr(owner, name, quick)
+    try:
+        yield
+    finally:
+        setattr(owner, name, usual)
+
+
+@contextmanager
+def activity_remembered(n: Network) -> Iterator[None]:
+    """Work out once which assets are in service. The network must not change meanwhile."""
+    with ExitStack() as stack:
+        for c in n.components:
+            vars(c)["get_active_assets"] = _remembered(c.get_active_assets)
+            stack.callback(vars(c).pop, "get_active_assets")
+        yield
+
+
+def _remembered(active_assets: Callable[[Any], pd.Series]) -> Callable[[Any], pd.Series]:
+    by_period = cache(active_assets)
+
+    def remembering(investment_period: Any = None) -> pd.Series:
+        if isinstance(investment_period, int | np.integer):
+            return by_period(investment_period).copy()
+        return active_assets(investment_period)
+
+    return remembering
