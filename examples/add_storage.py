@@ -11,6 +11,8 @@ import pypsa
 
 import pypsa_msep  # noqa: F401  (adds n.msep and n.optimize_msep)
 
+pypsa.options.api.legacy_string_dtype = True  # PyPSA's default, which it asks to have stated
+
 
 def wind_year(steps: int, seed: int) -> np.ndarray:
     """Windy winters and calm summers, with gusts."""

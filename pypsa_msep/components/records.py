@@ -8,24 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pypsa import Network
+from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.errors import InputError
 
 FORMAT = 1
-NOMINAL = {"Generator": "p_nom", "Link": "p_nom", "Process": "p_nom", "Store": "e_nom", "StorageUnit": "p_nom"}
+NOMINAL = {kind: nominal_attrs[kind] for kind in ("Generator", "Link", "Process", "Store", "StorageUnit")}  # stageable
 NO_PERIOD = 0  # labels the only stage of a network without periods
 GUARD = "msep guard"
+NO_PLAN = "The network has no results: call n.optimize_msep() first."
 
 
 def meta(n: Network) -> dict[str, Any]:
     """Our part of `n.meta`, for reading."""
-    ours = n.meta.get("msep", {})
-    version = ours.get("format", FORMAT)
-    if version != FORMAT:
-        raise InputError(
-            f"This network has pypsa-msep format {version}, and this version reads format {FORMAT}. Upgrade pypsa-msep."
-        )
-    return ours
+    for key in ("msep", "msep_study"):
+        part = n.meta.get(key, {})
+        version = part.get("format", FORMAT) if isinstance(part, dict) else None
+        if version != FORMAT:
+            is_newer = isinstance(version, int) and version > FORMAT
+            advice = "Upgrade pypsa-msep." if is_newer else f"n.meta[{key!r}] is damaged."
+            raise InputError(
+                f"This network has pypsa-msep format {version!r}, and this version reads format {FORMAT}. {advice}"
+            )
+    return n.meta.get("msep", {})
 
 
 def edit_meta(n: Network) -> dict[str, Any]:
@@ -37,7 +42,12 @@ def edit_meta(n: Network) -> dict[str, Any]:
 
 
 def periods(n: Network) -> pd.Index:
-    return n.periods if n.has_periods else pd.Index([NO_PERIOD], name="period")
+    own = n.periods  # PyPSA works them out from the snapshots at each access
+    return own if len(own) else pd.Index([NO_PERIOD], name="period")
+
+
+def probabilities(n: Network) -> np.ndarray:
+    return n.scenario_weightings["weight"].to_numpy(float) if n.has_scenarios else np.ones(1)
 
 
 def static(n: Network, component: str) -> pd.DataFrame:

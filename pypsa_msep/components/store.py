@@ -11,6 +11,7 @@ from pypsa_msep.components.arguments import Profile
 from pypsa_msep.components.asset import NewAsset
 
 CYCLIC = {"Store": "e_cyclic", "StorageUnit": "cyclic_state_of_charge"}
+LEVEL = {"Store": "e", "StorageUnit": "state_of_charge"}
 
 
 def cyclic(component: str, by_period: bool) -> dict[str, bool]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ def add_carbon_budget(
     _add_limits(check, [name], carriers, type=BUDGET, constant=check.number("limit", limit, TONNES))
 
 
-def _add_limits(check: Check, names: list[str], carriers: str | Iterable[str] | None, **columns: object) -> None:
+def _add_limits(check: Check, names: list[str], carriers: str | Iterable[str] | None, **columns: Any) -> None:
     n = check.n
     for name in names:
         check.new_name("GlobalConstraint", name)
@@ -96,11 +97,11 @@ def covers(limit: pd.Series, emitter: Emitter) -> bool:
     return not (isinstance(carriers, str) and carriers) or emitter.carrier in json.loads(carriers)
 
 
-def _years_counted(n: Network, limit: pd.Series) -> np.ndarray:
-    """By stage: how often a year's emissions count towards the limit."""
-    years = np.ones(len(records.periods(n))) if limit["type"] == CAP else stages(n)["years"].to_numpy()
+def _years_counted(years: pd.Series, limit: pd.Series) -> np.ndarray:
+    """By stage: how often a year's emissions count towards the limit, given each stage's `years`."""
+    counted = np.ones(len(years)) if limit["type"] == CAP else years.to_numpy()
     period = limit["investment_period"]
-    return years if pd.isna(period) else years * (records.periods(n) == period)
+    return counted if pd.isna(period) else counted * (years.index == period)
 
 
 def add_carbon_limits(operation: Operation) -> None:
@@ -113,8 +114,9 @@ def add_carbon_limits(operation: Operation) -> None:
     tonnes = [emitter.tonnes(n)[:, operation.position] for emitter in sources]
     grid = xr.ones_like(operation.grid.isel(snapshot=0, drop=True), dtype=bool)
     constants = static_values(n, "GlobalConstraint", "constant", limits.index)[:, 0].T
+    lengths = stages(n)["years"]
     for (name, limit), constant in zip(limits.iterrows(), constants, strict=True):
-        years = _years_counted(n, limit)[operation.stage]
+        years = _years_counted(lengths, limit)[operation.stage]
         within = np.flatnonzero(years)
         counted = [i for i, e in enumerate(sources) if covers(limit, e) and (labels[i][:, within] != ABSENT).any()]
         if len(within) and not counted and (constant < 0).any():
@@ -127,13 +129,13 @@ def add_carbon_limits(operation: Operation) -> None:
 
 
 def _check_limits(n: Network, limits: pd.DataFrame, sources: list[Emitter]) -> None:
-    check = Check(n, "Carbon limits")
+    check, periods = Check(n, "Carbon limits"), list(n.periods)
     for name, limit in limits.iterrows():
         period = limit["investment_period"]
         if pd.isna(limit["constant"]):
             check.fault(f"The constant of {name!r} is NaN.")
-        if pd.notna(period) and period not in n.periods:
-            check.fault(f"{name!r} is for {period:g}, which is not one of the periods {list(n.periods)}.")
+        if pd.notna(period) and period not in periods:
+            check.fault(f"{name!r} is for {period:g}, which is not one of the periods {periods}.")
         if pd.isna(period) and limit["type"] == CAP and n.has_periods:
             check.fault(f"{name!r} was added before the periods. Remove it and call n.msep.add_carbon_cap again.")
     curves = n.c["Generator"].piecewise.get("efficiency")
@@ -163,7 +165,8 @@ def carbon_prices(n: Network) -> list[float | None]:
     Also fills in `mu` of our limits. On a stochastic network the price is that of a tonne in every scenario.
     """
     m, table, sources = n.model, n.c["GlobalConstraint"].static, emitters(n)
-    paid = np.zeros((len(sources), len(records.periods(n))))
+    lengths, weight = (stages(n)[key] for key in ("years", "weight"))
+    paid = np.zeros((len(sources), len(weight)))
     for name, limit in _with_native_limits(n).iterrows():
         ours = limit["type"] in (CAP, BUDGET)
         row = f"{ROW}{name}" if ours else f"GlobalConstraint-{name}"
@@ -174,8 +177,7 @@ def carbon_prices(n: Network) -> list[float | None]:
         dual = np.nan_to_num(m.constraints[row].dual.values)
         if ours:
             table.loc[table.index.get_level_values("name") == name, "mu"] = dual
-        paid -= np.outer([covers(limit, emitter) for emitter in sources], dual.sum() * _years_counted(n, limit))
-    weight = stages(n)["weight"].to_numpy()
+        paid -= np.outer([covers(limit, emitter) for emitter in sources], dual.sum() * _years_counted(lengths, limit))
     highest = paid.max(axis=0) if sources else np.zeros(len(weight))
     return [float(price / w) + 0.0 if w else None for price, w in zip(highest, weight, strict=True)]
 
@@ -185,10 +187,10 @@ def carbon(n: Network) -> pd.DataFrame:
 
     Any price high enough to keep emissions at zero fits a limit of zero, so there `price_is_unique` is False.
     """
-    total, sources = emissions(n).sum(axis=1), emitters(n)
+    total, sources, lengths = emissions(n).sum(axis=1), emitters(n), stages(n)["years"]
     cap, unique = np.full(len(total), np.nan), np.ones(len(total), dtype=bool)
     for _, limit in _with_native_limits(n).iterrows():
-        years = _years_counted(n, limit)
+        years = _years_counted(lengths, limit)
         unique &= ~((years > 0) & (limit["constant"] == 0))
         yearly = limit["type"] != BUDGET and np.count_nonzero(years) == 1 and np.isfinite(limit["constant"])
         if yearly and limit["sense"] != ">=" and all(covers(limit, emitter) for emitter in sources):

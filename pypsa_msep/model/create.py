@@ -19,15 +19,13 @@ from pypsa_msep.components.operation import Operation
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.components.store import close_cycles
 from pypsa_msep.errors import InputError
-from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity, is_master
+from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity
 from pypsa_msep.model.carbon import add_carbon_limits, warn_of_uncovered_emitters
 from pypsa_msep.model.horizon import name_snapshots
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.shortcuts import quick_indexes
 from pypsa_msep.model.vintages import staged_assets
-
-__all__ = ["create_model", "is_master", "prefer_low"]
 
 
 @quick_indexes()

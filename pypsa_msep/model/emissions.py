@@ -60,7 +60,7 @@ def emitters(n: Network) -> list[Emitter]:
 
 
 def survey(n: Network) -> tuple[list[Emitter], list[str]]:
-    """The emitters, and the generators that count as clean although they supply a fuel that is counted at its source."""
+    """The emitters, and the generators that count as clean although their fuel is counted at its source."""
     by_scenario = n.c["Carrier"].static["co2_emissions"].fillna(0.0)
     factor = by_scenario[by_scenario != 0].groupby(level="name").first().to_dict()
     if not factor:
@@ -135,10 +135,6 @@ def _fuel_grids(buses: list[str], pipes: list[_Branch]) -> dict[str, int]:
     return dict(zip(buses, connected_components(graph, directed=False)[1], strict=True))
 
 
-def probabilities(n: Network) -> np.ndarray:
-    return n.scenario_weightings["weight"].to_numpy() if n.has_scenarios else np.ones(1)
-
-
 def emitted(n: Network, emitter: Emitter) -> np.ndarray:
     """[scenario, stage]: tonnes a year in the solved network."""
     dispatch = series_values(n, emitter.component, emitter.variable, pd.Index([emitter.name]))[..., 0]
@@ -149,10 +145,10 @@ def emitted(n: Network, emitter: Emitter) -> np.ndarray:
 def emissions(n: Network) -> pd.DataFrame:
     """Tonnes a year by stage and by (component, name). On a stochastic network, their expected value."""
     if not n.is_solved:
-        raise SolveError("The network has no plan: solve it with n.optimize_msep().")
+        raise SolveError(records.NO_PLAN)
     tonnes: dict[tuple[str, str], np.ndarray] = {}
     for emitter in emitters(n):
         key = emitter.component, emitter.name
-        tonnes[key] = tonnes.get(key, 0.0) + probabilities(n) @ emitted(n, emitter)
+        tonnes[key] = tonnes.get(key, 0.0) + records.probabilities(n) @ emitted(n, emitter)
     columns = pd.MultiIndex.from_tuples(list(tonnes), names=["component", "name"])
     return pd.DataFrame(tonnes, index=records.periods(n), columns=columns, dtype=float)

@@ -43,7 +43,7 @@ pypsa_aggregate = StatisticsAccessor._aggregate_components
 def install() -> None:
     OptimizationAccessor.create_model = _create_model  # type: ignore[method-assign]
     OptimizationAccessor.solve_model = _solve_model  # type: ignore[method-assign]
-    StatisticsAccessor._aggregate_components = _aggregate  # type: ignore[method-assign]
+    StatisticsAccessor._aggregate_components = _aggregate  # type: ignore[method-assign, assignment]
 
 
 def _has_our_constraints(n: Network) -> bool:

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 import pypsa
 import xarray as xr
+from linopy.constraints import ConstraintBase
 from scipy import sparse
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.model.create import is_master, prefer_low
+from pypsa_msep.model.capacity import is_master
+from pypsa_msep.model.create import prefer_low
 from pypsa_msep.solver.problem import MASTER, BlockLP, Flags, Floats, Ints
 
 ZERO = 1e-10  # linopy drops smaller coefficients before any solver sees them
@@ -38,7 +40,7 @@ class Matrices:
     def columns_of(self, variable: linopy.Variable) -> slice:
         return slice(*np.searchsorted(self.column_labels, variable.range))
 
-    def rows_of(self, constraint: linopy.Constraint) -> slice:
+    def rows_of(self, constraint: ConstraintBase) -> slice:
         return slice(*np.searchsorted(self.row_labels, constraint.range))
 
     def impossible_rows(self) -> Ints:
@@ -53,7 +55,7 @@ def to_matrices(n: pypsa.Network) -> Matrices:
     index = m.variables.label_index
     sense = -1.0 if m.objective.sense == "max" else 1.0
     labels, coefficients = m.objective.linear_terms()
-    cost = np.bincount(index.label_to_pos[labels], sense * coefficients, index.n_active_vars)
+    cost = np.bincount(index.label_to_pos[labels], sense * coefficients, index.n_active_vars).astype(float)
     variables = [variable for _, variable in m.variables.items()]
     lower = np.concatenate([_active(variable, variable.lower) for variable in variables], dtype=float)
     upper = np.concatenate([_active(variable, variable.upper) for variable in variables], dtype=float)
@@ -62,7 +64,7 @@ def to_matrices(n: pypsa.Network) -> Matrices:
     low = np.zeros(len(cost), dtype=bool)
     low[index.label_to_pos[prefer_low(n)]] = True
     lp = BlockLP(
-        matrix, row_lower, row_upper, cost, lower, upper, sense * n.objective_constant,
+        matrix, row_lower, row_upper, cost, lower, upper, sense * (n.objective_constant or 0.0),
         block=block, prefer_low=low if low.any() else None,
     )  # fmt: skip
     matrices = Matrices(lp, index.vlabels, row_labels, stages, sense)

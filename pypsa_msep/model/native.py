@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -15,6 +16,7 @@ from pypsa.optimization.optimize import OptimizationAccessor
 from pypsa_msep.components import records
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.model.nominal import nominal_labels
+from pypsa_msep.model.quiet import quiet
 from pypsa_msep.model.shortcuts import activity_remembered
 from pypsa_msep.model.vintages import StagedAsset
 
@@ -31,6 +33,7 @@ def create_native_model(
     with ExitStack() as stack:
         stack.enter_context(guard_lifted(n))
         stack.enter_context(activity_remembered(n))
+        stack.enter_context(quiet(["pypsa.optimization.window"], below=logging.WARNING))  # advice on its own options
         if kwargs.pop("consistency_check", True):
             n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
         if assets:

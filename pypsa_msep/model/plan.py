@@ -43,7 +43,6 @@ def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:
         "built": size[1:],
         "retired": retired.sum(axis=0),
         "expired": (before * ~asset.serves).sum(axis=0),
-        "vintages": by_vintage,
         "period": asset.horizon.start,
         **UnitCosts(asset).of_plan(size, retired),
     }
@@ -97,7 +96,7 @@ def _entries(n: Network) -> list[dict[str, Any]]:
     """The plan of each staged asset, refused if the network is no longer the one that was solved."""
     plan = records.meta(n).get("results", {}).get("plan")
     if not n.is_solved or (plan is None and records.has_staged(n)):
-        raise SolveError("The network has no plan: solve it with n.optimize_msep().")
+        raise SolveError(records.NO_PLAN)
     plan = plan or []
     staged = {(c, name) for c in records.NOMINAL for name, active in records.staged(n, c)["active"].items() if active}
     same_periods = all(entry["period"] == list(n.periods) for entry in plan)
@@ -113,16 +112,3 @@ def read(n: Network) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(keys, names=["component", "name", "period"])
     columns = {key: [value for entry in plan for value in entry[key]] for key in COLUMNS}
     return pd.DataFrame(columns, index=index, dtype=float)
-
-
-def vintages(n: Network) -> pd.Series:
-    """Capacity in service by (component, name, vintage, period). Vintage 0 is the existing capacity."""
-    found = {
-        (entry["component"], entry["name"], vintage, period): capacity
-        for entry in _entries(n)
-        for vintage, by_stage in zip([0, *entry["period"]], entry["vintages"], strict=True)
-        for period, capacity in zip(entry["period"], by_stage, strict=True)
-        if period >= vintage
-    }
-    index = pd.MultiIndex.from_tuples(list(found), names=["component", "name", "vintage", "period"])
-    return pd.Series(list(found.values()), index=index, dtype=float, name="capacity")

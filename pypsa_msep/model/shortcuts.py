@@ -12,22 +12,36 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from pypsa import Network
 from xarray.core import indexes
 from xarray.core.indexing import IndexSelResult
 
+_broadcast = xr.broadcast
 _select = indexes.PandasMultiIndex.sel
 _try_cftime: Any = getattr(indexes, "_maybe_cast_to_cftimeindex", None)
 
 
 @contextmanager
 def quick_indexes() -> Iterator[None]:
-    """Spare xarray from turning the snapshots into tuples and back."""
+    """Spare xarray from turning the snapshots into tuples and back, and from rebuilding what it need not change."""
     with (
+        _replaced(xr, "broadcast", _broadcast, _quick_broadcast),
         _replaced(indexes.PandasMultiIndex, "sel", _select, _quick_select),
         _replaced(indexes, "_maybe_cast_to_cftimeindex", _try_cftime, _quick_try_cftime),
     ):
         yield
+
+
+def _quick_broadcast(*objects: Any, exclude: Any = None) -> tuple:
+    """A lone Dataset whose variables already have its dimensions, in order, stays as it is."""
+    if len(objects) == 1 and isinstance(data := objects[0], xr.Dataset) and isinstance(exclude, list | None):
+        last = exclude or []
+        shared = [dim for dim in data.dims if dim not in last]
+        arranged = (data.variables[name].dims for name in data.data_vars)
+        if all(dims == (*shared, *(dim for dim in last if dim in dims)) for dims in arranged):
+            return (data.copy(deep=False),)
+    return _broadcast(*objects, exclude=exclude)
 
 
 def _quick_select(self: indexes.PandasMultiIndex, labels: dict, *args: Any, **kwargs: Any) -> IndexSelResult:

@@ -13,7 +13,7 @@ from pypsa.descriptors import nominal_attrs
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import Check
 from pypsa_msep.components.cofiring_plant import plants_of
-from pypsa_msep.components.store import CYCLIC
+from pypsa_msep.components.store import CYCLIC, LEVEL
 from pypsa_msep.model import plan
 from pypsa_msep.model.carbon import BUDGET, CAP, covers
 from pypsa_msep.model.emissions import emitted, emitters
@@ -21,7 +21,6 @@ from pypsa_msep.model.horizon import stages
 
 logger = logging.getLogger(__name__)
 
-LEVEL = {"Store": ("e", "e_initial"), "StorageUnit": ("state_of_charge", "state_of_charge_initial")}
 STAGED_COLUMNS = ["staged", "overnight_cost", "om_share", "fom_cost", "lifetime", "retirement_cost", "existing_until"]
 
 
@@ -108,8 +107,8 @@ def _start_stores(n: Network, stage: Network, within: np.ndarray) -> None:
     if not n.has_periods:
         return
     before = int(np.argmax(within)) - 1
-    for component, (level, initial) in LEVEL.items():
-        table, flag = stage.c[component].static, CYCLIC[component]
+    for component, level in LEVEL.items():
+        table, flag, initial = stage.c[component].static, CYCLIC[component], f"{level}_initial"
         closed = table[f"{flag}_per_period"] | (table[flag] & (len(n.periods) == 1))
         carried = ~closed & ~table[f"{initial}_per_period"] & (table[flag] | (before >= 0))
         if carried.any():

@@ -60,7 +60,7 @@ class StagedAsset:
     @cached_property
     def may_retire(self) -> np.ndarray:
         """[vintage, stage]. Where nothing wears out, vintages need not be told apart, and row 0 stands for all."""
-        new = np.eye(*self.serves.shape, k=-1, dtype=bool)
+        new = np.eye(len(self.serves), len(self.active), k=-1, dtype=bool)
         allowed = self.serves & ~new & ~np.isnan(self.retirement_cost)
         if not self.wears_out:
             allowed[0], allowed[1:] = allowed.any(axis=0), False

@@ -60,9 +60,9 @@ def describe_special(m: linopy.Model) -> list[str]:
 
 
 def _squared_labels(m: linopy.Model) -> np.ndarray:
-    if not m.is_quadratic:
+    if not isinstance(cost := m.objective.expression, linopy.QuadraticExpression):
         return np.zeros(0, dtype=int)
-    return np.unique(m.objective.expression.to_matrix().nonzero()[0])
+    return np.unique(cost.to_matrix().nonzero()[0])
 
 
 def solve_direct(m: linopy.Model, matrices: Matrices, library: Library, options: Options) -> tuple[Solution, str]:
@@ -111,10 +111,10 @@ def solve_direct(m: linopy.Model, matrices: Matrices, library: Library, options:
 
 def _curvature(m: linopy.Model, matrices: Matrices, x: Floats) -> Floats:
     """The gradient of the quadratic part of the cost."""
-    if not m.is_quadratic:
+    if not isinstance(cost := m.objective.expression, linopy.QuadraticExpression):
         return np.zeros_like(x)
     labels = matrices.column_labels
-    return matrices.sense * (m.objective.expression.to_matrix()[labels][:, labels] @ x)
+    return matrices.sense * (cost.to_matrix()[labels][:, labels] @ x)
 
 
 def _cost(lp: LP, x: Floats, curvature: Floats) -> float:

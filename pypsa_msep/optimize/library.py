@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from pypsa_msep.model.quiet import quiet
 from pypsa_msep.solver.problem import LP, Ints, Solution, Status
 from pypsa_msep.solver.verify import max_violation
 
@@ -118,18 +119,3 @@ def _expression(m: linopy.Model, lp: LP, rows: Ints) -> linopy.LinearExpression:
 def quiet_linopy() -> AbstractContextManager[None]:
     """Hold back linopy's account of each solve, which would repeat or contradict ours."""
     return quiet([f"linopy.{name}" for name in ("constants", "io", "model", "solvers")], below=logging.ERROR)
-
-
-@contextmanager
-def quiet(names: Iterable[str], below: int) -> Iterator[None]:
-    def passes(record: logging.LogRecord) -> bool:
-        return record.levelno >= below
-
-    loggers = [logging.getLogger(name) for name in names]
-    for logger in loggers:
-        logger.addFilter(passes)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(passes)

@@ -18,11 +18,12 @@ from pypsa_msep.errors import InputError
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import Matrices, to_matrices
 from pypsa_msep.model.plan import clear_results
+from pypsa_msep.model.quiet import quiet
 from pypsa_msep.model.shortcuts import quick_indexes
 from pypsa_msep.model.solution import assign_to_network, write_solution
 from pypsa_msep.optimize.arguments import check_arguments, solver_keywords, whole_model_keywords
 from pypsa_msep.optimize.direct import describe_special, solve_direct
-from pypsa_msep.optimize.library import Library, QuietHighs, quiet, quiet_linopy
+from pypsa_msep.optimize.library import Library, QuietHighs, quiet_linopy
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
 from pypsa_msep.progress import Audience, ProgressTable
 from pypsa_msep.results.fingerprint import fingerprint

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.model import plan
 from pypsa_msep.results.assets import assets, of_component
-from pypsa_msep.results.solved import NOMINAL, Solved, once
+from pypsa_msep.results.solved import Solved, once
 
 CHANGES = ["capacity", "existing", "built", "retired", "expired"]
 NO_CAPACITY = ["purchase", "sale", "ammonia_firing"]  # contracts, and the burner that shares its plant's capacity
@@ -83,7 +84,9 @@ def by_technology(solved: Solved) -> pd.DataFrame:
 
 def _native_builds(solved: Solved, component: str) -> pd.DataFrame:
     """A fixed capacity may differ between scenarios, and is then given as its expected value."""
-    optimal, given = (solved.probability @ solved.by_scenario(component, NOMINAL[component] + s) for s in ("_opt", ""))
+    optimal, given = (
+        solved.probability @ solved.by_scenario(component, nominal_attrs[component] + s) for s in ("_opt", "")
+    )
     existing = np.minimum(given, optimal)
     built = np.subtract(optimal, existing, out=np.zeros_like(optimal), where=optimal > existing)  # p_nom may be inf
     serving = active(solved, component)

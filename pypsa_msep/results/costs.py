@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.results.assets import assets, of_component
 from pypsa_msep.results.capacities import active, staged
-from pypsa_msep.results.solved import NOMINAL, Solved, once
+from pypsa_msep.results.solved import Solved, once
 
 UNATTRIBUTED = "unattributed"
 KINDS = ["investment", "om", "retirement", "fuel", "degradation", "operation", "purchases", "sales", "salvage"]
@@ -83,7 +84,7 @@ def _native_costs(solved: Solved, component: str) -> pd.DataFrame:
 
 def _capacity_costs(solved: Solved, component: str) -> tuple[np.ndarray, np.ndarray]:
     """Yearly annuity and fixed O&M. PyPSA charges them on extendable assets only."""
-    c, nominal = solved.n.components[component], NOMINAL[component]
+    c, nominal = solved.n.components[component], nominal_attrs[component]
     static = solved.static(component)
     charged = active(solved, component) * np.where(static[f"{nominal}_extendable"], static[f"{nominal}_opt"], 0.0)
     annuity, om = (solved.by_scenario(component, cost.fillna(0.0)) for cost in (c.capital_cost, c.static["fom_cost"]))

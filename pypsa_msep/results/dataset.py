@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_msep.components.store import LEVEL
 from pypsa_msep.results.assets import assets
 from pypsa_msep.results.capacities import CHANGES, builds
 from pypsa_msep.results.energy import emissions
 from pypsa_msep.results.solved import Solved
-from pypsa_msep.results.storage import LEVEL
 from pypsa_msep.results.summary import FORMAT
 
 AT_FIRST_BUS = ("Link", "Line", "Transformer")

@@ -69,14 +69,15 @@ def _of_component(c: Any) -> Iterator[tuple[str, int]]:
 
 def _plain(value: Any) -> str:
     try:
-        return str(_single(float(value)))
+        return float(_single(float(value))).hex()
     except (TypeError, ValueError):
         return str(value)
 
 
 def _checksum(values: Any) -> int:
+    """The same on every machine, whichever of its many bit patterns a NaN has."""
     numbers = _single(values)
-    return zlib.crc32(np.where(np.isnan(numbers), np.float32("nan"), numbers).tobytes())  # NaN has many spellings
+    return zlib.crc32(np.where(np.isnan(numbers), np.float32("nan"), numbers).astype("<f4").tobytes())
 
 
 def _single(values: Any) -> np.ndarray:

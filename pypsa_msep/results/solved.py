@@ -19,15 +19,7 @@ from pypsa_msep.results.fingerprint import changes
 logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
-NOMINAL = {
-    "Generator": "p_nom",
-    "Process": "p_nom",
-    "Link": "p_nom",
-    "StorageUnit": "p_nom",
-    "Store": "e_nom",
-    "Line": "s_nom",
-    "Transformer": "s_nom",
-}
+SIZED = ("Generator", "Process", "Link", "StorageUnit", "Store", "Line", "Transformer")  # in the order of our tables
 
 
 class Solved:
@@ -47,7 +39,7 @@ class Solved:
         self.study: dict[str, Any] = n.meta.get("msep_study", {})
         self.currency: str = self.study.get("currency", "currency")
         self.scenarios: list[str] = list(n.scenarios) if n.has_scenarios else []
-        self.probability = n.scenario_weightings["weight"].to_numpy(float) if self.scenarios else np.ones(1)
+        self.probability = records.probabilities(n)
 
         spans = self.record.get("snapshots") or [(0, len(n.snapshots))]
         self.rows = np.concatenate([np.arange(*span) for span in spans])
@@ -60,7 +52,7 @@ class Solved:
         self.stage_of = self.periods.get_indexer(periods)
         self.timesteps = snapshots.get_level_values(-1)
         self.weights = {name: column.to_numpy(float)[self.rows] for name, column in n.snapshot_weightings.items()}
-        self.components = [name for name in NOMINAL if not n.components[name].static.empty]  # that have a capacity
+        self.components = [name for name in SIZED if not n.components[name].static.empty]
         self.memory: dict[Callable, Any] = {}
         self._static: dict[str, pd.DataFrame] = {}
 
@@ -130,7 +122,7 @@ def once(work: Callable[[Solved], T]) -> Callable[[Solved], T]:
 def _native_record(n: pypsa.Network) -> dict[str, Any]:
     """The little that is known of a network solved by `n.optimize()`."""
     if not n.is_solved or n.objective is None:
-        raise SolveError("The network has no results: call n.optimize_msep() first.")
+        raise SolveError(records.NO_PLAN)
     logger.warning(
         "n.optimize_msep() did not make this plan, so a change to the network since then would go unnoticed."
     )

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.components.store import LEVEL
 from pypsa_msep.results.assets import assets, of_component, storage_parts
 from pypsa_msep.results.capacities import in_service
 from pypsa_msep.results.energy import electricity
 from pypsa_msep.results.solved import Solved, once
 
-LEVEL = {"Store": "e", "StorageUnit": "state_of_charge"}
 # An interior-point plan holds tiny flows where a vertex would hold none. These shares keep them out of the events.
 SHARE_OF_OWN_PEAK, SHARE_OF_SYSTEM_PEAK = 1e-2, 1e-4
 
