@@ -1,0 +1,81 @@
+"""The README, the tutorial and the examples do what they say."""
+
+import json
+import re
+import shlex
+
+import pytest
+from package.stored import ROOT, exit_code
+from pytest import approx
+
+COARSE = 730  # hours a step
+
+
+def blocks(page, language):
+    """A page's code blocks, at a coarse step."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    text = re.sub(r'(hours_per_step(": | = ))\d+', rf"\g<1>{COARSE}", text)
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def run_python(page):
+    names = {}
+    for block in blocks(page, "python"):
+        exec(compile(block, page, "exec"), names)
+    return names
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_readme_script_reaches_zero_emissions_by_storing_ammonia(caplog):
+    n = run_python("README.md")["n"]
+    assert len(n.snapshots) == 5 * 8760 / COARSE
+    summary = n.msep.summary()
+    assert summary["condition"] == "optimal"
+    assert summary["emissions_t_per_year"][-1] < 1e-6 * summary["emissions_t_per_year"][0]
+    assert n.msep.capacities().loc[("Store", "tank")].iloc[-1] > 1e5
+    assert not [record.message for record in caplog.records if record.levelname == "WARNING"]
+
+
+def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = "docs/tutorial.md"
+    (study,) = blocks(page, "toml")
+    (tmp_path / "site.toml").write_text(study)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line)
+        assert program == "pypsa-msep" and exit_code(*arguments) == 0
+    names = run_python(page)
+
+    summary = names["summary"]
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["npc"] == approx(summary["npc"], rel=1e-4)
+    assert summary["final_capacity"]["coal"] == approx(0, abs=0.1)
+    assert names["saving"] > 0.01
+    looser, same = names["table"]["npc"]
+    assert looser < same == approx(summary["npc"], rel=1e-4)
+    assert (tmp_path / "out" / "report.html").exists() and (tmp_path / "levels.html").exists()
+
+
+def test_the_own_network_page_quotes_its_example():
+    example = (ROOT / "examples" / "add_storage.py").read_text()
+    quoted = blocks("docs/own-network.md", "python")[0].splitlines()
+    assert not [line for line in quoted if line not in example]
+
+
+def test_every_example_is_named_by_a_test_or_imported_by_an_example_that_is():
+    tests = "".join(file.read_text() for file in (ROOT / "tests").rglob("test_*.py") if file.parent.name != "package")
+    examples = [file for file in (ROOT / "examples").iterdir() if file.is_file()]
+    named = [file for file in examples if re.search(rf"""["'/]{re.escape(file.name)}["']""", tests)]
+    imported = re.findall(r"^(?:from|import) (\w+)", "".join(file.read_text() for file in named), re.MULTILINE)
+    assert named and not [file.name for file in examples if file not in named and file.stem not in imported]
+
+
+def test_the_readme_links_every_page_and_nothing_missing():
+    links = set(re.findall(r"\]\((?!https?:)([^)#]+)", (ROOT / "README.md").read_text(encoding="utf-8")))
+    assert not [link for link in links if not (ROOT / link).exists()]
+    assert {f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md")} - links == {"docs/index.md"}
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`(\w+/[\w/]+\.(?:py|txt))`", page)
+    assert paths and not [path for path in paths if not (ROOT / path).exists() | (ROOT / "pypsa_msep" / path).exists()]
