@@ -20,7 +20,7 @@ _STATUS: dict[Any, Status] = {
 }
 
 
-class _SilentHighs(highspy.Highs):
+class SilentHighs(highspy.Highs):
     def enableCallbacks(self) -> None:
         """The constructor calls this, which in highspy 1.16.0 prints a banner."""
         self.setOptionValue("output_flag", False)
@@ -28,7 +28,7 @@ class _SilentHighs(highspy.Highs):
 
 
 def load(lp: LP, **options: Any) -> highspy.Highs:
-    highs = _SilentHighs()
+    highs = SilentHighs()
     for name, value in options.items():
         highs.setOptionValue(name, value)
     matrix, n = lp.matrix, len(lp.cost)

@@ -30,7 +30,7 @@ class BarrierStart:
         """Step until the gap is `aim`. Below `enough`, give up soon if it stops falling. False if it has stalled."""
         idle = 0
         while self.gap > aim:
-            point = self.system.step()
+            point = self.system.step(0.6 * (enough if self.gap > enough else aim))
             self.tally.iterations += 1
             idle = 0 if self._record(point) else idle + 1
             if not self._patience.lasts(point)[0] or (self.gap <= enough and idle > 5):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from pypsa_msep.solver.barrier.iterate import RHO, Measure, Reach
+from pypsa_msep.solver.barrier.iterate import RHO, Measure
 from pypsa_msep.solver.barrier.newton import find_step
 from pypsa_msep.solver.decomposition import Decomposition
 from pypsa_msep.solver.pool import Call, perform
@@ -27,10 +27,8 @@ class Coupled:
         self.scales = [members.scale for members in parts.groups] + [np.array([master_scale])]
         self.offset = parts.offsets.sum() + parts.master_offset
         self.weight = parts.weight + self.master.pattern.weight.sum() * master_scale
-        self._accept: list[Call] = []  # sent with the next call, to save a round trip
 
     def _run(self, calls: list[list[Call]]) -> list[Any]:
-        calls, self._accept = [self._accept + own for own in calls], []
         return [*self.parts.pool.run(calls[:-1]), perform(self.master, calls[-1])]
 
     def _everywhere(self, *calls: Call) -> list[Any]:
@@ -47,8 +45,8 @@ class Coupled:
         self._everywhere(("restart",))
         self.advance()
 
-    def advance(self, primal: float = 0.0, dual: float = 0.0) -> Measure:
-        found = self._everywhere(("advance", primal, dual), ("report",))
+    def advance(self, step: Floats | None = None) -> Measure:
+        found = self._everywhere(("advance", step), ("report",))
         lanes, scale = Measure(*np.hstack([measure for measure, _, _ in found])), np.concatenate(self.scales)
         residual = np.abs(self._add_up([residual for _, residual, _ in found]))
         prices = self._add_up([np.abs(residual) for _, residual, _ in found]) + self.scales[-1]
@@ -67,12 +65,14 @@ class Coupled:
         )
         return self.point
 
-    def step(self) -> Measure:
+    def step(self, gap: float) -> Measure:
+        """One iteration towards the central point at this relative gap."""
         with np.errstate(all="ignore"):
-            self.lengths = primal, dual = find_step(self, self.point.products, self.weight, np.array([True]))[:, 0]
-            return self.advance(primal, dual)
+            enough = gap * max(abs(self.parts.in_money(self.point.cost[0])), 1.0) / self.parts.split.unit
+            self.lengths = find_step(self, self.point, self.weight, enough, np.array([True]))
+            return self.advance(self.lengths)
 
-    def predict(self) -> Reach:
+    def predict(self) -> Floats:
         found = self._everywhere(("factor",))
         schur = np.zeros((self.size + 1, self.size + 1))
         for position, scale, (block, _) in zip(self.positions, self.scales, found, strict=True):
@@ -83,15 +83,12 @@ class Coupled:
             self._factor = linalg.lu_factor(schur * self._scale * self._scale[:, None], check_finite=False)
         return self._finish([rhs for _, rhs in found])
 
-    def correct(self, goal: Floats, centring: bool) -> Reach:
-        return self._finish(self._everywhere(("correct", goal, centring)))
+    def correct(self, goal: Floats) -> Floats:
+        return self._finish(self._everywhere(("correct", goal)))
 
-    def accept(self) -> None:
-        self._accept = [("accept",)]
-
-    def _finish(self, rhs: list[Floats]) -> Reach:
+    def _finish(self, rhs: list[Floats]) -> Floats:
         move = np.r_[
             self._scale * linalg.lu_solve(self._factor, self._scale * self._add_up(rhs), check_finite=False), 0.0
         ]
         self.lanes = lanes = np.hstack(self._run([[("finish", move[position])] for position in self.positions]))
-        return Reach(*np.r_[lanes[:2].max(axis=1), lanes[2:] @ np.concatenate(self.scales)][:, None])
+        return np.r_[lanes[:2].max(axis=1), lanes[2:] @ np.concatenate(self.scales)][:, None]

@@ -14,6 +14,7 @@ from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.stage import Stage
 
 RHO, DELTA = 1e-9, 1e-8  # regularisation of columns and of equalities
+KN = (0, 0.1, 1e-4)
 FIRST_SLACK = 10.0
 FIRST_PRICE = 1.0
 
@@ -28,16 +29,6 @@ class Measure(NamedTuple):
     dual_error: Floats  # of the columns that are not linked
     primal_doubt: Floats
     dual_doubt: Floats
-
-
-class Reach(NamedTuple):
-    """For a direction: 1 over the longest primal and dual step, and the terms of s'z along it."""
-
-    primal: Floats
-    dual: Floats
-    by_primal: Floats
-    by_dual: Floats
-    by_both: Floats
 
 
 @dataclass(frozen=True)
@@ -74,13 +65,13 @@ class Iterate:
         self.shift = np.where(data.pattern.is_column, RHO, -DELTA)
         nodes, rows = len(self.q), len(self.h)
         self.w, self.dw, self.residual, self.rhs, self.work = (lanes.zeros(nodes, self.width) for _ in range(5))
-        self.s, self.z, self.ds, self.dz, self.next_ds, self.next_dz = (lanes.zeros(rows, self.width) for _ in range(6))
+        self.s, self.z, self.ds, self.dz = (lanes.zeros(rows, self.width) for _ in range(4))
         self.tail = lanes.zeros((nodes - data.pattern.sparse) ** 2, self.width)
         self.pivot = lanes.zeros(data.pattern.eliminated, self.width)
         self.l = lanes.zeros(len(data.factor.columns.node) if data.factor else 0, self.width)
-        self.measured, self.reached = (lanes.zeros(len(kind._fields), self.width) for kind in (Measure, Reach))
+        self.measured = lanes.zeros(len(Measure._fields), self.width)
+        self.reached = lanes.zeros(5 + 2 * len(passes.TRIALS), self.width)
         self.linked = slice(data.pattern.eliminated, nodes)
-        self._corrected = False
         table(self.s)[:] = table(self.z)[:] = 1.0
 
     def _fill(self, values: Floats) -> Lanes:
@@ -103,25 +94,13 @@ class Iterate:
         table(self.s)[:] = FIRST_SLACK + np.abs(table(self.h))
         table(self.z)[:] = FIRST_PRICE * FIRST_SLACK * self.pattern.weight[:, None] / table(self.s)
 
-    def advance(self, primal: Floats | float = 0.0, dual: Floats | float = 0.0) -> Measure:
-        """Step along the accepted direction, and measure the new point."""
-        pattern, length = self.pattern, lanes.zeros(2, self.width)
-        self.view(length)[0], self.view(length)[1] = primal, dual
+    def advance(self, step: Floats | None = None) -> Measure:
+        """Step along the direction, and measure the new point. `step` is what `newton.find_step` gives."""
+        pattern, length = self.pattern, self._spread(np.zeros((3, 1)) if step is None else step)
         passes.advance(
             *(pattern.g, pattern.e, self.shift, pattern.sparse, pattern.eliminated, self.g, self.e, self.q, self.h),
-            *(
-                self.w,
-                self.s,
-                self.z,
-                self.dw,
-                self.ds,
-                self.dz,
-                length,
-                self.residual,
-                self.rhs,
-                self.tail,
-                self.measured,
-            ),
+            *(self.w, self.s, self.z, self.dw, self.ds, self.dz, length),
+            *(self.residual, self.rhs, self.tail, self.measured),
         )
         return Measure(*self.view(self.measured).copy())
 
@@ -130,48 +109,28 @@ class Iterate:
         structure, pattern = self._structure(), self.pattern
         ldl.factor(
             *(structure.columns, structure.visits, pattern.g, structure.g_visits, pattern.e, self.shift),
-            *(self.g, self.e, self.s, self.z, self.l, self.pivot, self.tail, self.work, self.rhs),
+            *(self.g, self.e, self.w, self.s, self.z, self.l, self.pivot, self.tail, self.work, self.rhs, np.array(KN, float)),
         )
-        self._corrected = False
         side, dense = len(self.w) - pattern.sparse, pattern.eliminated - pattern.sparse
         upper = self.view(self.tail).T.reshape(self.stages, side, side)[:, dense:, dense:]
         return upper + np.triu(upper, 1).transpose(0, 2, 1), self.view(self.rhs)[self.linked].T.copy()
 
-    def correct(self, goal: Floats, centring: bool) -> Floats:
-        """Begin a correction of the accepted direction. Returns the linked columns' right-hand side."""
+    def correct(self, goal: Floats) -> Floats:
+        """Begin the correction of the predictor. Returns the linked columns' right-hand side."""
         pattern = self.pattern
         passes.aim(
-            *(pattern.g, pattern.e, self.g, self.e, pattern.weight, self.s, self.z, self.dw, self.ds, self.dz),
-            *(self._spread(goal), centring, self.residual, self.rhs, self.next_dz),
+            *(pattern.g, pattern.e, self.g, self.e, pattern.weight, self.s, self.dw, self.ds, self.dz),
+            *(self._spread(goal), self.residual, self.rhs),
         )
         ldl.forward(self._structure().columns, self.l, self.rhs)
-        self._corrected = True
         return self.view(self.rhs)[self.linked].T.copy()
 
-    def finish(self, linked: Floats) -> Reach:
-        """Complete the predictor or correction, given its linked columns. It counts once accepted."""
+    def finish(self, linked: Floats) -> Floats:
+        """Complete the predictor or its correction, given the linked columns. Returns the rows of a `newton.Reach`."""
         self.view(self.rhs)[self.linked] = linked.T
         ldl.backward(self._structure().columns, self.l, self.pivot, self.rhs)
-        dz = self.next_dz if self._corrected else self.dz
-        passes.expand(
-            self.pattern.g,
-            self.g,
-            self.s,
-            self.z,
-            self.dw,
-            self.ds,
-            dz,
-            self.rhs,
-            self.next_ds,
-            self.next_dz,
-            self.reached,
-        )
-        return Reach(*self.view(self.reached).copy())
-
-    def accept(self) -> None:
-        self.dw, self.rhs = self.rhs, self.dw
-        self.ds, self.next_ds = self.next_ds, self.ds
-        self.dz, self.next_dz = self.next_dz, self.dz
+        passes.expand(self.pattern.g, self.g, self.s, self.z, self.dw, self.ds, self.dz, self.rhs, self.reached)
+        return self.view(self.reached).copy()
 
     def _structure(self) -> Factor:
         assert self.structure is not None, "too meshed to factor"

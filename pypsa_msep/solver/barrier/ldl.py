@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver.barrier.lanes import Lanes, add_to, load, size, store, where_positive, zero_like
+from pypsa_msep.solver.barrier.lanes import Lanes, add_to, larger, load, size, store, where_positive, zero_like
 from pypsa_msep.solver.jit import compiled
 from pypsa_msep.solver.problem import Floats, Ints
 
@@ -73,6 +73,7 @@ def factor(
     shift: Floats,
     g_value: Lanes,
     e_value: Lanes,
+    w: Lanes,
     s: Lanes,
     z: Lanes,
     l_value: Lanes,
@@ -80,6 +81,7 @@ def factor(
     tail: Lanes,
     work: Lanes,
     rhs: Lanes,
+    knobs: Floats,
 ) -> None:
     """Assemble, factor and solve forward in one sweep. `tail` arrives holding its part of G'WG; `work` stays zero.
 
@@ -107,7 +109,8 @@ def factor(
             add_to(work, e.node[q], load(e_value, q))
 
         # The pivot's sign is known; rounding alone can flip it.
-        d = (size(load(work, j)) + abs(shift[j])) * (1.0 if shift[j] > 0 else -1.0)
+        ease = larger(1.0 / (1.0 + size(load(w, j)) * (knobs[0] if shift[j] > 0 else knobs[1])), knobs[2])
+        d = size(load(work, j)) * (1.0 if shift[j] > 0 else -1.0) + shift[j] * ease
         store(work, j, 0.0)
         store(pivot, j, d)
         inverse = 1.0 / d

@@ -1,4 +1,8 @@
-"""One predictor-corrector step: Mehrotra's direction, then Gondzio's centring corrections while they pay."""
+"""One predictor-corrector step, after Mehrotra, that may overshoot the boundary in a few rows.
+
+Among a million rows a handful always block the step. Stopping short of them all takes about three times the work of
+passing them: those rows stay inside, and the next steps remove the residual that this leaves.
+"""
 
 from __future__ import annotations
 
@@ -6,61 +10,62 @@ from typing import Protocol
 
 import numpy as np
 
-from pypsa_msep.solver.barrier.iterate import Measure, Reach
+from pypsa_msep.solver.barrier.iterate import Measure
+from pypsa_msep.solver.barrier.passes import NEAREST, TRIALS
 from pypsa_msep.solver.problem import Flags, Floats
 
 PRIMAL_ERROR, DUAL_ERROR = 1e-7, 1e-6  # residuals of a finished point, in scaled rows and costs
 MAX_ITERATIONS = 400
 PATIENCE = 30  # iterations allowed without halving the distance from optimal
 LEAST_CENTRING = 0.1
-STEP_FRACTION = 0.95
-CORRECTORS = 2
-GAIN = 1.05
-LOW, HIGH = 0.1, 10.0
-GROW, ADD = 1.5, 0.1
+OVERSHOOT = 1e-3  # of a full step, as a share of s'z
+KEEP = 0.2  # of a slack or price that is overshot
 DAMP = 0.5
+EXP = 3
+PRE = 1
+MOST = 1
+BETA = 0
 
 
 class System(Protocol):
-    """Independent LPs in lanes, or all stages and the master as one."""
+    """Independent LPs in lanes, or all stages and the master as one.
 
-    def predict(self) -> Reach: ...
-
-    def correct(self, goal: Floats, centring: bool) -> Reach: ...
-
-    def accept(self) -> None: ...
-
-
-def _lengths(reach: Reach) -> Floats:
-    """The primal and dual steps to the boundary, or a little over a full step."""
-    return 1 / np.maximum([reach.primal, reach.dual], STEP_FRACTION)
-
-
-def find_step(system: System, products: Floats, weight: float, moving: Flags) -> Floats:
-    """Leave a direction accepted in `system`, and return its primal and dual step lengths.
-
-    `products` is s'z, and `weight` the sum of the inequalities' weights.
+    Both methods return a direction's reach, a column an LP: 1 over the longest primal and dual step, the three terms
+    of s'z along it, and the primal and the dual overshoot at each trial length, weighted as in s'z.
     """
+
+    def predict(self) -> Floats: ...
+
+    def correct(self, goal: Floats) -> Floats: ...
+
+
+def _lengths(reach: Floats, allowed: Floats) -> Floats:
+    """The longest primal and dual steps whose overshoot is at most `allowed` for each unit of length."""
+    inside = NEAREST / np.maximum(reach[:2], NEAREST)[:, None]
+    lengths = np.maximum(np.r_[TRIALS, 0.0][:, None], inside)
+    overshoot = np.concatenate([reach[5:].reshape(2, len(TRIALS), -1), 0 * inside], axis=1)
+    excess = np.where(lengths > inside, overshoot, 0.0) - allowed * lengths
+    # The overshoot is convex, so its chords are on the safe side.
+    share = np.where(excess[:, :-1] > 0, excess[:, 1:] / (excess[:, 1:] - excess[:, :-1]), 1.0)
+    found = lengths[:, 1:] + share * (lengths[:, :-1] - lengths[:, 1:])
+    return np.where(excess[:, 1:] <= 0, found, 0.0).max(axis=1)
+
+
+def find_step(system: System, point: Measure, weight: float, enough: Floats | float, moving: Flags) -> Floats:
+    """Leave a direction in `system`. Returns the primal and dual step lengths, and the share that rows keep.
+
+    `weight` is the sum of the inequalities' weights. Once s'z is down to `enough`, steps only centre the point.
+    """
+    products = point.products
+    allowed = OVERSHOOT * products
     reach = system.predict()
-    system.accept()
-    primal, dual = np.minimum(_lengths(reach), 1.0)
-    reached = products + primal * reach.by_primal + dual * reach.by_dual + primal * dual * reach.by_both
-    target = np.clip((reached / products) ** 3, LEAST_CENTRING, 1.0) * products / weight
-    limits = np.full_like(target, LOW), np.full_like(target, HIGH)
-    lengths = _lengths(system.correct(np.array([primal**DAMP, dual**DAMP, target, *limits]), False))
-    system.accept()
-    for _ in range(CORRECTORS):
-        if not lengths[:, moving].min() < 0.9:
-            break
-        hoped = np.minimum(GROW * lengths + ADD, 1.0)
-        longer = _lengths(system.correct(np.array([*hoped, target, *limits]), True))
-        gain = np.exp(np.log(longer / lengths)[:, moving].mean())
-        if gain > 1:
-            system.accept()
-            lengths = longer
-        if not gain > GAIN:
-            break
-    return np.where(moving, np.nan_to_num(STEP_FRACTION * lengths), 0.0)
+    primal, dual = _lengths(reach, PRE * allowed)
+    reached = products + primal * reach[2] + dual * reach[3] + primal * dual * reach[4]
+    floor = np.maximum(enough, BETA * (point.primal_doubt + point.dual_doubt))
+    target = np.clip(np.maximum(np.maximum(reached / products, 0) ** EXP, floor / products), LEAST_CENTRING, 1.0)
+    target = np.maximum(np.minimum(target, MOST), np.minimum(floor / products, 1))
+    reach = system.correct(np.array([(primal * dual) ** DAMP, target * products / weight]))
+    return np.where(moving, np.nan_to_num([*_lengths(reach, allowed), np.full_like(products, KEEP)]), 0.0)
 
 
 class Patience:

@@ -11,6 +11,9 @@ from pypsa_msep.solver.barrier.ldl import Rows
 from pypsa_msep.solver.jit import compiled
 from pypsa_msep.solver.problem import Floats
 
+NEAREST = 0.95  # share of the way to the boundary past which a step overshoots
+TRIALS = (1.0, 0.7, 0.45, 0.25, 0.1, 0.02)  # step lengths at which `expand` measures the overshoot
+
 
 @compiled
 def advance(
@@ -35,9 +38,12 @@ def advance(
     tail: Lanes,
     out: Lanes,
 ) -> None:
-    """Take the step, measure the new point into `out`, and set up its predictor: `rhs`, `ds`, `dz` and the tail."""
+    """Take the step, measure the new point into `out`, and set up its predictor: `rhs`, `ds`, `dz` and the tail.
+
+    Slacks and prices that the step would take to zero or beyond keep a share of their value, at the cost of a residual.
+    """
     n, side = len(w), len(w) - sparse
-    primal, dual = load(length, 0), load(length, 1)
+    primal, dual, keep = load(length, 0), load(length, 1), load(length, 2)
     for j in range(n):
         step = primal if shift[j] > 0 else dual
         store(w, j, load(w, j) + where_positive(step, step * load(dw, j)))
@@ -49,8 +55,8 @@ def advance(
 
     cost = bound = products = primal_error = dual_error = primal_doubt = dual_doubt = zero_like(w)
     for i in range(len(s)):
-        slack = load(s, i) + where_positive(primal, primal * load(ds, i))
-        price = load(z, i) + where_positive(dual, dual * load(dz, i))
+        slack = larger(load(s, i) + where_positive(primal, primal * load(ds, i)), keep * load(s, i))
+        price = larger(load(z, i) + where_positive(dual, dual * load(dz, i)), keep * load(z, i))
         miss = slack - load(h, i)
         end = g.start[i + 1]
         for p in range(g.start[i], end):
@@ -106,35 +112,24 @@ def aim(
     e_value: Lanes,
     weight: Floats,
     s: Lanes,
-    z: Lanes,
     dw: Lanes,
     ds: Lanes,
     dz: Lanes,
     goal: Lanes,
-    centring: bool,
     residual: Lanes,
     rhs: Lanes,
-    next_dz: Lanes,
-) -> None:
-    """The right-hand side of a correction to the direction: Mehrotra's, or with `centring` Gondzio's.
+    ) -> None:
+    """The right-hand side of Mehrotra's correction to the predictor.
 
-    It includes what the direction so far leaves of the residuals, so each correction is also a step of iterative
-    refinement against the unregularised system.
+    It includes what the predictor leaves of the residuals, so it is also a step of iterative refinement against the
+    unregularised system.
     """
-    primal, dual, target, low, high = load(goal, 0), load(goal, 1), load(goal, 2), load(goal, 3), load(goal, 4)
+    second_order, target = load(goal, 0), load(goal, 1)
     for j in range(len(rhs)):
         store(rhs, j, 0.0 - load(residual, j))
     for i in range(len(s)):
-        slack, wanted = load(s, i), target * weight[i]
-        if centring:
-            product = (slack + primal * load(ds, i)) * (load(z, i) + dual * load(dz, i))
-            change = larger(low * wanted - product, 0.0) + larger(
-                0.0 - larger(product - high * wanted, 0.0), 0.0 - high * wanted
-            )
-        else:
-            change = wanted - primal * dual * load(ds, i) * load(dz, i)
-        pull = load(dz, i) + change / slack
-        store(next_dz, i, pull)
+        pull = load(dz, i) + (target * weight[i] - second_order * load(ds, i) * load(dz, i)) / load(s, i)
+        store(dz, i, pull)
         for p in range(g.start[i], g.start[i + 1]):
             add_to(rhs, g.node[p], 0.0 - load(g_value, p) * pull)
     for j in range(len(rhs)):
@@ -147,20 +142,12 @@ def aim(
 
 @compiled
 def expand(
-    g: Rows,
-    g_value: Lanes,
-    s: Lanes,
-    z: Lanes,
-    dw: Lanes,
-    ds: Lanes,
-    dz: Lanes,
-    solved: Lanes,
-    next_ds: Lanes,
-    next_dz: Lanes,
-    out: Lanes,
+    g: Rows, g_value: Lanes, s: Lanes, z: Lanes, dw: Lanes, ds: Lanes, dz: Lanes, solved: Lanes, out: Lanes
 ) -> None:
-    """Add a solved correction to the direction, leaving the sum in `solved`, and measure how far that can go."""
+    """Add a solution of the Newton system to the direction, and measure into `out` how far that can go."""
     primal = dual = by_primal = by_dual = by_both = zero_like(s)
+    for k in range(len(out)):
+        store(out, k, 0.0)
     for i in range(len(s)):
         moved = zero_like(s)
         for p in range(g.start[i], g.start[i + 1]):
@@ -169,15 +156,16 @@ def expand(
         inverse = 1.0 / (slack * price)
         d_slack = load(ds, i) - moved
         d_price = load(dz, i) + price * price * inverse * moved
-        store(next_ds, i, d_slack)
-        store(next_dz, i, d_price)
-        primal = larger(primal, 0.0 - d_slack * price * inverse)
-        dual = larger(dual, 0.0 - d_price * slack * inverse)
-        by_primal = by_primal + d_slack * price
-        by_dual = by_dual + d_price * slack
-        by_both = by_both + d_slack * d_price
+        store(ds, i, d_slack)
+        store(dz, i, d_price)
+        of_slack, of_price, room = 0.0 - d_slack * price, 0.0 - d_price * slack, NEAREST * slack * price
+        primal, dual = larger(primal, of_slack * inverse), larger(dual, of_price * inverse)
+        by_primal, by_dual, by_both = by_primal - of_slack, by_dual - of_price, by_both + d_slack * d_price
+        for k in range(len(TRIALS)):
+            add_to(out, 5 + k, larger(TRIALS[k] * of_slack - room, 0.0))
+            add_to(out, 5 + len(TRIALS) + k, larger(TRIALS[k] * of_price - room, 0.0))
     for j in range(len(dw)):
-        add_to(solved, j, load(dw, j))
+        add_to(dw, j, load(solved, j))
     store(out, 0, primal)
     store(out, 1, dual)
     store(out, 2, by_primal)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver.barrier.iterate import RHO, Iterate, Measure, Reach
+from pypsa_msep.solver.barrier.iterate import RHO, Iterate, Measure
 from pypsa_msep.solver.barrier.newton import DUAL_ERROR, PRIMAL_ERROR, Patience, find_step
 from pypsa_msep.solver.problem import Flags, Floats
 
@@ -29,13 +29,13 @@ class Pricing:
             for _ in range(iterations):
                 if not self.moving.any():
                     break
-                lengths = find_step(self, self.point.products, self.iterate.pattern.weight.sum(), self.moving)
-                self.point = self.iterate.advance(*lengths)
+                step = find_step(self, self.point, self.iterate.pattern.weight.sum(), self.tolerance / 2, self.moving)
+                self.point = self.iterate.advance(step)
                 self.solved = is_solved(self.point, self.tolerance)
                 self.moving &= ~self.solved & self.patience.lasts(self.point)
         return not self.moving.any()
 
-    def predict(self) -> Reach:
+    def predict(self) -> Floats:
         schur, rhs = self.iterate.factor()
         # Scaled to a unit diagonal; a lane that has ended or broken down must not spoil the batch.
         identity = np.eye(rhs.shape[1])
@@ -48,13 +48,10 @@ class Pricing:
         )
         return self._finish(rhs)
 
-    def correct(self, goal: Floats, centring: bool) -> Reach:
-        return self._finish(self.iterate.correct(goal, centring))
+    def correct(self, goal: Floats) -> Floats:
+        return self._finish(self.iterate.correct(goal))
 
-    def accept(self) -> None:
-        self.iterate.accept()
-
-    def _finish(self, rhs: Floats) -> Reach:
+    def _finish(self, rhs: Floats) -> Floats:
         try:
             return self.iterate.finish(
                 self._scale * np.linalg.solve(self._schur, (self._scale * rhs)[..., None])[..., 0]
