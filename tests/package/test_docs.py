@@ -8,7 +8,7 @@ import pytest
 from package.stored import ROOT, exit_code
 from pytest import approx
 
-COARSE = 730  # hours a step
+COARSE = 292  # hours a step; at much longer ones the tutorial builds no hydrogen
 
 
 def blocks(page, language):
