@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3
 from pypsa_msep.study.schema import Study
-from pypsa_msep.study.sources import Source, Table, WeatherYear
+from pypsa_msep.study.sources import SeriesTable, Table, WeatherYear
 from pypsa_msep.study.template import keys_in_order, literal
 from pypsa_msep.study.validation import SECTIONS, kind_of
 from pypsa_msep.study.values import Staged
@@ -95,7 +95,7 @@ def key_table(table: type[Table]) -> str:
     rows = ["| Key | Meaning | Allowed | Default |", "|---|---|---|---|"]
     for key in keys_in_order(table):
         field, kind = table.model_fields[key], kind_of(table, key)
-        if key in SECTIONS:
+        if table is Study and key in SECTIONS:
             continue
         allowed = f"{kind.each}, by stage" if isinstance(kind, Staged) else str(kind or "see [Profiles](#profiles)")
         if field.is_required():
@@ -119,7 +119,7 @@ def page() -> str:
         "The keys of a weather year:\n",
         key_table(WeatherYear),
         "The keys of its `wind`, `solar` and `load`:\n",
-        key_table(Source),
+        key_table(SeriesTable),
     ]
     for name, table in SECTIONS.items():
         parts += [f"## `[{name}]`\n", f"{table.__doc__}\n", key_table(table)]

@@ -48,7 +48,7 @@ class FileTable(Table):
         return {"file": value} if isinstance(value, str | Path) else value
 
 
-class Source(FileTable):
+class SeriesTable(FileTable):
     """The arguments of `read_profile` for one series."""
 
     file: Annotated[str | None, File()] = Field(None, description="CSV, TSV, xlsx or netCDF; relative to the study")
@@ -67,17 +67,17 @@ class WeatherYear(FileTable):
     synthetic: Annotated[int | None, Number(whole=True)] = Field(
         None, description="The seed of made-up weather, for each series without a file"
     )
-    wind: Source = Field(Source(), description="Wind output per unit of capacity")
-    solar: Source = Field(Source(), description="Solar output per unit of capacity")
-    load: Source = Field(Source(), description="Load per unit of `export.capacity_mw`")
+    wind: SeriesTable = Field(SeriesTable(), description="Wind output per unit of capacity")
+    solar: SeriesTable = Field(SeriesTable(), description="Solar output per unit of capacity")
+    load: SeriesTable = Field(SeriesTable(), description="Load per unit of `export.capacity_mw`")
     name: Annotated[str | None, Text()] = Field(None, description="The scenario's name, among several weather years")
     probability: Annotated[float | None, Number(0, 1, above=True)] = Field(
         None, description="Among several weather years; they are equally likely if none has one"
     )
 
-    def source(self, series: str) -> Source:
+    def source(self, series: str) -> SeriesTable:
         """A series' arguments, completed from this table. In the shared file its column is its own name."""
-        own: Source = getattr(self, series)
+        own: SeriesTable = getattr(self, series)
         return own.model_copy(
             update={
                 "file": own.file or self.file,

@@ -60,6 +60,16 @@ FAULTS = {
         lambda: table("time;wind", HOURS, shapes.german(MEGAWATTS.round()), sep=";"),
         r"line 2, column 'wind': '(\d+)\.(\d+)' may be \1\2 or \1\.\2",
     ),
+    "thousands beside dotted dates": (
+        lambda: table("time\twind", HOURS.strftime("%d.%m.%Y %R"), shapes.german(MEGAWATTS.round()), sep="\t"),
+        "line 2, column 'wind'.*may be",
+    ),
+    "a sum in place of an hour": (lambda: table("wind", [*VALUES[1:], VALUES[1:].sum()]), "line 8761.*is the sum"),
+    "fill value": (lambda: with_line(CLEAN, 3, "2021-01-01 01:00,9.97e36"), "line 3.*marks missing data"),
+    "months out of order": (
+        lambda: table("month,hour,wind", np.roll(HOURS.month, 24 * 92), HOURS.hour, VALUES),
+        "line 2, column 'month'.*January to December",
+    ),
     "bad date": (lambda: with_line(CLEAN, 3, "2021-13-01 01:00,0.5"), "line 3, column 'time': '2021-13-01' is not a"),
     "bad time": (lambda: with_line(CLEAN, 3, "2021-01-01 noon,0.5"), "line 3, column 'time': 'noon' is not a time"),
     "no time": (lambda: with_line(CLEAN, 9, ",0.5"), "line 9, column 'time': the cell is empty"),

@@ -33,7 +33,22 @@ def by_day_with_clock_changes():
     return [header, *(",".join([day, *map(str, row), *[""] * (25 - len(row))]) for day, row in rows.items())]
 
 
+def from_april(lines):
+    return [lines[0], *lines[1 + 90 * 24 :], *lines[1 : 1 + 90 * 24]]
+
+
+SERIAL_DAYS = 44_197 + np.arange(8760) // 24
 SHAPES = {
+    "pandas without names": (lambda: pd.Series(VALUES, HOURS).to_csv().splitlines(), None),
+    "years as headers": (lambda: table("2020,2021", VALUES[::-1], VALUES), "2021"),
+    "iso intervals": (lambda: table("t,x", [f"{t:%FT%RZ}/{t + HOUR:%FT%RZ}" for t in HOURS], VALUES), None),
+    "months by name": (
+        lambda: from_april(table("Month,Day,Hour,x", HOURS.strftime("%b"), HOURS.day, HOURS.hour, VALUES)),
+        None,
+    ),
+    "day numbers and hours": (lambda: from_april(table("Date,Hour,x", SERIAL_DAYS, HOURS.hour, VALUES)), None),
+    "six-digit dates": (lambda: from_april(table("Date,Hour,x", HOURS.strftime("%y%m%d"), HOURS.hour, VALUES)), None),
+    "counted days, newest first": (lambda: table("", range(365, 0, -1), *VALUES.reshape(365, 24)[::-1].T), None),
     "ninja": (shapes.ninja, "electricity"),
     "pvgis": (shapes.pvgis, "P"),
     "pvgis typical year": (lambda: shapes.pvgis(shapes.typical_year(), "00"), "P"),
@@ -262,6 +277,17 @@ def test_leap_day_and_quarters_are_logged(dated, tmp_path, caplog):
 def test_averaged_energies_get_a_warning(tmp_path, caplog):
     read_profile(save(tmp_path, timed(QUARTERS[::2], VALUES.repeat(2), header="time,Load [MWh]")))
     assert "times 0.5 h" in caplog.text
+
+
+def test_two_columns_of_whole_numbers_are_no_decimal_comma(tmp_path):
+    whole, tenths = (VALUES * 100).astype(int), np.arange(8760) % 10
+    assert (read_profile(save(tmp_path, table("wind,solar", whole, tenths)), "wind") == whole).all()
+    assert np.allclose(read_profile(save(tmp_path, table("wind, MW", whole, tenths))), whole + tenths / 10)
+
+
+def test_a_year_beside_the_hour_of_the_year(tmp_path):
+    lines = table("year,hour,x", np.repeat([2019, 2020], 8760), [*range(1, 8761)] * 2, [*VALUES[::-1], *VALUES])
+    assert (read_profile(save(tmp_path, lines), year=2020) == VALUES).all()
 
 
 def test_faults_in_other_years_do_not_matter(tmp_path):

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles.dates import DAY, HOUR, parse_clock
+from pypsa_msep.study.profiles.dates import DAY, HOUR, named_month, parse_clock
 from pypsa_msep.study.profiles.numerals import is_number
 from pypsa_msep.study.profiles.table import TIME_KINDS, Table, sample
 
 _PARTS = {
+    "date": r"date|datum|fecha|日期",
     "year": r"year|yr|yyyy|jahr|ann[ée]e|año|ano|anno|jaar|年份?",
     "month": r"month|mon?|mm|monat|mois|m[eê]se?|maand|月份?",
     "day": r"day( of (the )?(month|year))?|dy|dd|doy|tag|jour|d[ií]a|giorno|dag|日|天",
@@ -46,14 +47,18 @@ def stride(cells: Sequence[str]) -> float:
 
 
 def calendar_parts(table: Table) -> dict[str, int]:
-    """The columns of numbers that are headed year, month, day, hour or minute."""
+    """The columns that are headed date, year, month, day, hour or minute, and hold numbers or months' names."""
     parts: dict[str, int] = {}
     for column, name in enumerate(table.names):
         part = next((part for part, names in _PARTS.items() if re.fullmatch(names, _without_units(name))), None)
         if part and table.kinds[column] == "number":
             values = figures(sample(table.columns[column]))
+            if part == "date" and len(set(table.columns[column])) > max(len(table.lines) / 12, 366):
+                part = "hour"  # it changes within the day
             if (values % 1 == 0).mean() > 0.8 or stride(table.columns[column]):
                 parts.setdefault(part, column)
+        elif part == "month" and table.kinds[column] == "text" and any(map(named_month, sample(table.columns[column]))):
+            parts.setdefault(part, column)
     if "hour" not in parts:
         parts.pop("minute", None)
     return parts
@@ -64,7 +69,8 @@ def hour_columns(table: Table) -> dict[int, int]:
     labels = {}
     for column, name in enumerate(table.names):
         match = re.fullmatch(r"(?:[^\d]{0,14}?)(\d.*)", _without_units(name))
-        if match and table.kinds[column] in ("number", "empty"):
+        counts_rows = name == "column 1" and stride(table.columns[column])
+        if match and table.kinds[column] in ("number", "empty") and not counts_rows:
             labels[column] = match[1]
     if len(labels) < 24 or len(table.lines) >= 8760 and len(table.lines) % 8760 in (0, 24):
         return {}

@@ -34,6 +34,7 @@ _CLOCK = re.compile(
     r" ?(?:uhr|(?P<half>[ap])\.?m\.?)? ?(?P<tail>.*)"
 )
 _OFFSET = re.compile(r"(?:z|utc|gmt)|(?:utc|gmt)? ?(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?(?::00)?")
+_SECOND_STAMP = re.compile(r" - |/(?=\d{4}-)")
 _UNTIL = re.compile(r"(?:[-–—~/]|to|bis|至) ?[\da-z].*")
 _TAIL = re.compile(r"\(?(?P<zone>(?!to\b|bis\b)[a-z][a-z/_]*(?:[+-][\d:]+)?|[+-]\d\d?(?::?\d\d)?)?\)?\*? ?(?P<end>.*)")
 
@@ -61,8 +62,8 @@ def split(cell: str) -> tuple[str, str]:
     if not match:
         return "", text
     # The second date of a range would make every day's times differ, and so defeat the cache of `parse_clock`.
-    start, dash, _ = (match["rest"] or "").partition(" - ")
-    return match["date"], start + " - end" if dash else start
+    start, *end = _SECOND_STAMP.split(match["rest"] or "", maxsplit=1)
+    return match["date"], start + " - end" if end else start
 
 
 @lru_cache(maxsize=4096)
@@ -131,8 +132,16 @@ def _fields(text: str) -> tuple[list[str], int | None]:
         return [text[:4], text[4:6], text[6:]], None
     if not re.search("[a-z]", text):
         return re.findall(r"\d+", text), None
-    named = (number for number, starts in enumerate(_MONTH_STARTS, 1) if re.search(f"(?<![a-z])(?:{starts})", text))
-    return re.findall(r"\d+", text), next(named, None)
+    return re.findall(r"\d+", text), named_month(text)
+
+
+@lru_cache(maxsize=256)
+def named_month(text: str) -> int | None:
+    """The month that a text names, as in "3 Mar" or "3月"."""
+    if numbered := re.fullmatch(r"(\d\d?)月", text):
+        return int(numbered[1])
+    found = (n for n, starts in enumerate(_MONTH_STARTS, 1) if re.search(f"(?<![a-z])(?:{starts})", text.lower()))
+    return next(found, None)
 
 
 def _date(numbers: list[str], month: int | None, order: str) -> tuple[int, int, int] | None:

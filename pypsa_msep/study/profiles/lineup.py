@@ -17,6 +17,7 @@ from pypsa_msep.study.profiles.steps import new_year, spelt
 logger = logging.getLogger(__name__)
 
 HIGHEST = 1.1
+FAINT = 0.02  # a peak below this suggests a rating in kW for values in MW
 LOWEST = -0.05  # an idle plant draws a little power
 
 
@@ -50,6 +51,8 @@ def _per_unit(profile: Profile, source: Source) -> Profile:
         )
     if values.min() < LOWEST:
         raise InputError(f"{extreme(values.argmin())}. A profile cannot be negative.")
+    if values.max() < FAINT:
+        logger.warning("%s, and that is its highest value. Is `rating` in the file's unit?", extreme(values.argmax()))
     if values.min() < 0:
         logger.info("%s, %r: %d slightly negative hours are set to 0", source.file, profile.name, (values < 0).sum())
         profile.values = np.maximum(values, 0)

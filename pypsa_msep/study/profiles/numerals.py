@@ -19,6 +19,7 @@ _SPELLINGS = {
 _UNADORNED = re.compile(r"(?:-?+[0-9]++(?:\.[0-9]++)?+\n)*+")
 _SURE_POINT = re.compile(r"\.(?![0-9]{3}\n)|(?<![0-9])0\.")  # one that cannot group thousands
 _NO_DATA = (-999, -9999, -99999, -999.9, -9999.9)  # as weather services write it
+_FILL = 1e20  # and from here on, netCDF
 
 
 class Typed(str):
@@ -58,6 +59,9 @@ def read_numbers(
         decimal = _decimal_mark(cells, place, neighbours, delimiter, warn)
         values = np.array([_value(cell, decimal) for cell in cells])
     _refuse(np.flatnonzero(~np.isfinite(values)).tolist(), cells, place, "is not a finite number")
+    _refuse(np.flatnonzero(np.abs(values) >= _FILL).tolist(), cells, place, "marks missing data")
+    if np.count_nonzero(values) > 100 and values.min() >= 0 and np.isclose(values[-1], values[:-1].sum(), rtol=1e-3):
+        _refuse([len(cells) - 1], cells, place, "is the sum of the cells above it, so one of them is missing")
     if ((values < 0) == np.isin(values, _NO_DATA)).all() or np.isin(values, _NO_DATA).sum() > 24:
         _refuse(np.flatnonzero(np.isin(values, _NO_DATA)).tolist(), cells, place, "marks missing data")
     percent = np.array([cell.endswith(("%", "％")) for cell in cells])

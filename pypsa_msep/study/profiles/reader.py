@@ -159,7 +159,7 @@ def _read(source: Source, zone: dt.tzinfo | None, table: Table, column: int | No
         [cells[i] for i in chosen.tolist()],
         lambda i: place(chosen[i]),
         (cell for c in others for cell in sample(table.columns[c], 400)),
-        table.delimiter,
+        ";" if _has_dotted_dates(table) and table.delimiter == "\t" else table.delimiter,
         lambda text: logger.warning("%s: %s", source.file, text),
     )
     means = np.bincount(year.hours, values, HOURS) / np.bincount(year.hours, minlength=HOURS)
@@ -175,3 +175,8 @@ def _read(source: Source, zone: dt.tzinfo | None, table: Table, column: int | No
             "the rated power times %g h", label, year.step, year.step / HOUR,
         )  # fmt: skip
     return profile
+
+
+def _has_dotted_dates(table: Table) -> bool:
+    """Like semicolons, 31.01.2021 suggests a country that writes decimal commas."""
+    return any(re.match(r"\d\d?\.\d\d?\.\d{4}", column[0]) for column in table.columns)

@@ -20,6 +20,7 @@ _NUMBERED = (
     (3e8, 4e9, 60, 0),  # Unix seconds
     (3e11, 4e12, 60_000, 0),  # Unix milliseconds
 )
+_LEAP_YEAR, _ORDINARY_YEAR = 2020, 2021  # stand in where a file gives no year
 
 
 @dataclass
@@ -46,6 +47,10 @@ def read_stamps(table: Table, series: int) -> Stamps:
     found = {column: cells for column in range(len(table.names)) if (cells := _stamp_cells(table, column, series))}
     if found:
         return _best([partial(_from_stamps, table, column, cells) for column, cells in found.items()])
+    return _completed(_from_parts(table, series, parts), table, parts)
+
+
+def _from_parts(table: Table, series: int, parts: dict[str, int]) -> Stamps:
     days = _days(table, parts)
     clocks = [column for column, kind in enumerate(table.kinds) if kind == "clock"]
     if days is None and (unread := columns.unread_times(table)) is not None:
@@ -70,13 +75,39 @@ def read_stamps(table: Table, series: int) -> Stamps:
     return _by_order(np.rint((values - values.min()) / stride).astype(int), DAY)
 
 
+def _completed(stamps: Stamps, table: Table, parts: dict[str, int]) -> Stamps:
+    """Times that rest on the rows' order must agree with a column of months, and take their years from one of years."""
+    if stamps.dated:
+        return stamps
+    if "month" in parts:
+        stated = _whole_column(table, parts["month"])
+        wrong = np.flatnonzero(stamps.starts.astype("M8[m]").astype("M8[M]").astype(int) % 12 != stated - stated.min())
+        if len(wrong) > 0.02 * len(stated):  # a month's last step may be labelled by its end
+            raise InputError(
+                f"{table.place(wrong[0], parts['month'])}: the rows do not run from January to December, and have no "
+                "dates to sort them by. Add a column with the day of the month."
+            )
+    if "year" not in parts:
+        return stamps
+    years = _whole_column(table, parts["year"]).astype(int)
+    if years.min() < 1700 or np.bincount(years - years.min()).max() < len(np.unique(stamps.starts)) - 1:
+        return stamps  # numbered years, or a typical year whose months come from several
+    minute = stamps.starts - steps.new_year(steps.year_of(stamps.starts))
+    if steps.year_of(stamps.starts[:1])[0] == _ORDINARY_YEAR:
+        minute += DAY * (steps.is_leap(years) & (minute >= steps.FEBRUARY_29))
+    return replace(stamps, starts=steps.new_year(years) + minute, dated=True)
+
+
 def read_day_stamps(table: Table, times: list[int], cells: np.ndarray) -> Stamps:
     """The times of some cells, counted row by row, of a table with one row a day."""
-    days = _days(table, columns.calendar_parts(table))
+    parts = columns.calendar_parts(table)
+    days = _days(table, parts)
     if days is None:
         if (unread := columns.unread_times(table)) is not None:
             raise InputError(f"{table.place(0, unread)}: this is not a date. Write dates like 2021-01-31.")
-        days = _by_order(np.arange(len(table.lines)), 1)
+        counted = table.kinds[0] == "number" and abs(columns.stride(table.columns[0])) == 1
+        numbers = _whole_column(table, 0).astype(int) if counted else np.arange(len(table.lines))
+        days = _completed(_by_order(numbers - numbers.min(), 1), table, parts)
     starts = (days.starts[:, None] + np.array(times)).ravel()[cells]
     note = f"one row a day; its first of {len(times)} columns is the step from 00:00"
     return replace(days, starts=starts, counted=True, notes=[*days.notes, note])
@@ -87,9 +118,11 @@ def _marks_end(name: str) -> bool:
 
 
 def _whole_column(table: Table, column: int) -> np.ndarray:
-    values = columns.figures(table.columns[column])
+    cells = table.columns[column]
+    named = table.kinds[column] == "text"
+    values = np.array([dates.named_month(cell) or np.nan for cell in cells]) if named else columns.figures(cells)
     for row in np.flatnonzero(np.isnan(values) | (values > 1e15))[:1]:
-        cell = table.columns[column][row][:40]
+        cell = cells[row][:40]
         raise InputError(f"{table.place(row, column)}: {cell!r} is not a time or a step's number. Put that there.")
     return values
 
@@ -161,7 +194,7 @@ def _midnights(ymd: np.ndarray) -> Stamps:
     typical = len(months) == len(np.unique(month)) == 12 and np.ptp(months) > 11
     dated = bool(year.all()) and not typical
     if not dated:
-        year = np.full_like(year, 2020 if ((month == 2) & (day == 29)).any() else 2021)
+        year = np.full_like(year, _LEAP_YEAR if ((month == 2) & (day == 29)).any() else _ORDINARY_YEAR)
     days = ((year - 1970) * 12 + month - 1).astype("M8[M]").astype("M8[D]").astype(int) + day - 1
     notes = ["the months come from different years, and are read as one typical year"] if typical else []
     return Stamps(days * DAY, dated=dated, notes=notes)
@@ -177,6 +210,15 @@ def _days(table: Table, parts: dict[str, int]) -> Stamps | None:
             texts[row] = texts[row] or texts[row - 1]
         days = _from_dates(texts, partial(table.place, column=column))
         return replace(days, zone=zones.stated_zone(table, column))
+    if "date" in parts:
+        numbered = _whole_column(table, parts["date"]).astype(int)
+        low, high, _, zero = _NUMBERED[0]
+        if low < numbered.min() and numbered.max() < high and np.ptp(numbered) < 1.1 * len(np.unique(numbered)):
+            return Stamps(numbered * DAY + zero)
+        if numbered.max() > 10_000:  # 230131, in any order
+            texts = [f"{text[:2]}-{text[2:4]}-{text[4:]}" for text in map("{:06}".format, numbered)]
+            return _from_dates(texts, partial(table.place, column=parts["date"]))
+        parts = {"day": parts["date"]} | parts
     if "day" not in parts:
         return None
     numbers = {
@@ -185,7 +227,7 @@ def _days(table: Table, parts: dict[str, int]) -> Stamps | None:
     if "month" not in parts:
         if numbers["day"].max() <= 31:
             return None
-        years = numbers.get("year", np.array(2020 if np.ptp(numbers["day"]) == 365 else 2021))
+        years = numbers.get("year", np.array(_LEAP_YEAR if np.ptp(numbers["day"]) == 365 else _ORDINARY_YEAR))
         new_year = steps.new_year(years) // DAY
         return Stamps((new_year + numbers["day"] - min(numbers["day"].min(), 1)) * DAY, dated="year" in parts)
     texts = ["-".join(f"{number:02}" for number in row) for row in zip(*numbers.values(), strict=True)]
@@ -273,6 +315,6 @@ def _by_order(positions: np.ndarray, most_a_day: int) -> Stamps:
     days, a_day = fits[0]
     if count == 2 * 8760:
         raise InputError(f"{count} values with no dates may be two years, or one in half hours. Add a time column.")
-    new_year = steps.new_year(2020 if days == 366 else 2021)
+    new_year = steps.new_year(_LEAP_YEAR if days == 366 else _ORDINARY_YEAR)
     note = f"there are no dates, so the {count} {'days' if a_day == 1 else 'values'} are taken in order from 1 January"
     return Stamps(new_year + positions * (DAY // a_day), dated=False, notes=[note])

@@ -6,7 +6,7 @@ from pypsa_msep.study.profiles.dates import DAY, HOUR
 
 HOURS = 8760
 YEAR = HOURS * HOUR
-_FEBRUARY_29 = 59 * DAY
+FEBRUARY_29 = 59 * DAY
 _STEADY = 7 * DAY  # a spell this long at another step is a change of resolution, not a run of gaps
 
 
@@ -18,12 +18,16 @@ def year_of(times: np.ndarray) -> np.ndarray:
     return times.astype("M8[m]").astype("M8[Y]").astype(int) + 1970
 
 
+def is_leap(year: np.ndarray) -> np.ndarray:
+    return new_year(year + 1) - new_year(year) > YEAR
+
+
 def without_leap_days(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Minutes on a calendar of 365-day years, and which times are not on 29 February."""
     year = year_of(times)
     minute = times - new_year(year)
-    late = (new_year(year + 1) - new_year(year) > YEAR) & (minute >= _FEBRUARY_29)
-    return year * YEAR + minute - DAY * late, ~(late & (minute < _FEBRUARY_29 + DAY))
+    late = is_leap(year) & (minute >= FEBRUARY_29)
+    return year * YEAR + minute - DAY * late, ~(late & (minute < FEBRUARY_29 + DAY))
 
 
 def faults(times: np.ndarray, step: int) -> np.ndarray:

@@ -15,6 +15,7 @@ TIME_KINDS = ("stamp", "date", "clock")
 
 _PLACEHOLDER = re.compile(r"|-+|nan|n/?[ae]|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*|[kmg]?w[hp]?(/.*)?|p\.? ?u\.?|%|-|units?|utc|m/s|°c|(yyyy|dd|mm|hh)\b.*", re.IGNORECASE)
+_YEAR = re.compile(r"(19|20)\d\d")
 _RUN = 3  # so many rows of data in a row are the table, not a title that holds a figure
 
 
@@ -61,6 +62,10 @@ def is_blank(cell: str) -> bool:
     return _PLACEHOLDER.fullmatch(cell) is not None
 
 
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None
+
+
 def _kind(cell: str) -> str:
     if is_blank(cell):
         return "empty"
@@ -102,20 +107,27 @@ class _Shape:
         kind, usual = _kind(_cell(row, self.anchor)), self.kinds[self.anchor]
         alike = is_number(_cell(row, self.anchor)) if usual == "number" else kind in TIME_KINDS
         labelled = any(self.kinds[i] == "empty" and _kind(cell) == "text" for i, cell in enumerate(row[: self.anchor]))
-        return alike and not labelled and not _numbers_the_hours(row)
+        return alike and not labelled and not _numbers_the_columns(row)
 
     def has_gap(self, row: list[str]) -> bool:
         """A row of data whose leading cell is missing."""
         anchor = _cell(row, self.anchor)
-        if _kind(anchor) != "empty" or _numbers_the_hours(row) or any(_kind(cell) == "text" for cell in row):
+        if _kind(anchor) != "empty" or _numbers_the_columns(row) or any(_kind(cell) == "text" for cell in row):
             return False
         return bool(anchor) or any(is_number(cell) for cell in row)
 
 
-def _numbers_the_hours(row: list[str]) -> bool:
-    """A header of 0 to 23 or 1 to 24, with no date before it."""
+def _numbers_the_columns(row: list[str]) -> bool:
+    """A header of 0 to 23 or 1 to 24 with no date before it, or pandas' for columns without names."""
     cells = [cell for cell in row if cell]
+    if cells and row == ["", *map(str, range(len(row) - 1))]:
+        return True
     return any(cells == [str(first + i) for i in range(count)] for first in (0, 1) for count in (24, 48, 96))
+
+
+def _names_years(row: list[str], below: list[list[str]]) -> bool:
+    """A header of years, over figures of which none looks like one."""
+    return all(map(_YEAR.fullmatch, filter(None, row))) and not any(_YEAR.fullmatch(c) for row in below for c in row)
 
 
 def find_table(grid: Grid) -> Table | None:
@@ -127,6 +139,8 @@ def find_table(grid: Grid) -> Table | None:
     if not shape.figures or not (extent := _extent([grid.rows[i] for i in body], shape)):
         return None
     first, last = body[extent[0]], body[extent[1]]
+    if not extent[0] and _names_years(grid.rows[first], sample([grid.rows[i] for i in body[1:]], 400)):
+        first = body[1]
     above = [grid.rows[i] for i in filled if i < first]
     header = _header(above, shape)
     kept = [i for i in body if first <= i <= last and grid.rows[i] not in header]
@@ -184,7 +198,7 @@ def _header(above: list[list[str]], shape: _Shape) -> list[list[str]]:
     for row in reversed(wide[-3:]):
         header.insert(0, row)
         names = [" ".join(_cell(line, i) for line in header).strip() for i in shape.numbers]
-        telling = [name for name in names if name and not _UNIT.fullmatch(name)]
+        telling = [name for name in names if name and not is_unit(name)]
         units = len(header) == 1 and not _cell(row, shape.anchor) and any("(" in name or "[" in name for name in names)
         figures = len(names) < 24 and all(map(is_number, names))
         if len(set(telling)) > 0.7 * len(names) - 0.5 * (len(names) > 1) and not (units or figures):
@@ -197,10 +211,7 @@ def _header(above: list[list[str]], shape: _Shape) -> list[list[str]]:
 
 def _name(header: list[list[str]], column: int) -> str:
     cells = [_cell(row, column).lstrip("#").strip() for row in header]
-    parts = [
-        f"({cell})" if i and re.match(r"[^(\[]", cell) and _UNIT.fullmatch(cell) else cell
-        for i, cell in enumerate(cells)
-    ]
+    parts = [f"({cell})" if i and re.match(r"[^(\[]", cell) and is_unit(cell) else cell for i, cell in enumerate(cells)]
     return " ".join(" ".join(parts).split()) or f"column {column + 1}"
 
 

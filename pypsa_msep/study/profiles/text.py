@@ -9,7 +9,7 @@ from pypsa_msep.study.decoding import decode
 from pypsa_msep.study.profiles import sizes
 from pypsa_msep.study.profiles.dates import is_time
 from pypsa_msep.study.profiles.numerals import is_number
-from pypsa_msep.study.profiles.table import Grid, sample
+from pypsa_msep.study.profiles.table import Grid, is_unit, sample
 
 _LONGEST_RECORD = 6  # lines; a header cell may wrap, but a longer record comes from a stray quote
 
@@ -21,23 +21,33 @@ def read_text(data: bytes) -> Grid:
     count = text.count("\n")
     sizes.check_shape(count, count + max(text.count(mark) for mark in ",;\t|"))
     lines = text.split("\n")
-    delimiter = _delimiter(sample([line for line in lines if line.strip(",;\t| ") and not line.startswith("#")]))
+    delimiter = _delimiter([line for line in lines if line.strip(",;\t| ") and not line.startswith("#")])
     if delimiter == " ":
         sizes.check_shape(count, sum(1 for _ in re.finditer(r"\S+", text)))
         return Grid([line.split() for line in lines], list(range(1, len(lines) + 1)), delimiter)
     return Grid(*_records(lines, delimiter), delimiter)
 
 
-def _delimiter(lines: list[str]) -> str:
+def _delimiter(filled: list[str]) -> str:
     """The mark that cuts the most of typical lines into numbers and times. Others may stand in names or numbers."""
+    lines = sample(filled)
     if sum(is_number(line.strip()) and not re.match(r"\s*\d{4,},", line) for line in lines) > 0.9 * len(lines):
-        return "\t"  # one column, perhaps with decimal commas
+        return "," if _are_pairs(filled) else "\t"  # else one column, perhaps with decimal commas
     cuts = {mark: [_cells(line, mark) for line in lines] for mark in "\t;|,"}
     if marks := [mark for mark, rows in cuts.items() if _usual(Counter(map(len, rows))) > 1]:
         return max(marks, key=lambda mark: _figure_length(cuts[mark])) if marks[1:] else marks[0]
     words = [line.split() for line in lines]
     spaced = sum(len(row) > 1 and is_number(row[-1]) and (is_number(row[0]) or is_time(row[0])) for row in words)
     return " " if spaced > len(lines) / 2 else "\t"
+
+
+def _are_pairs(lines: list[str]) -> bool:
+    """Whether lines like 51,25 hold two whole numbers each, as a header with two names shows."""
+    first = next(i for i, line in enumerate(lines) if is_number(line.strip()))
+    names = _cells(lines[first - 1], ",") if first else []
+    if len(names) != 2 or not all(names) or is_unit(names[1].strip()):
+        return False
+    return all(re.fullmatch(r"-?\d+,(0|[1-9]\d*)", line) for line in map(str.strip, lines) if is_number(line))
 
 
 def _figure_length(rows: list[list[str]]) -> int:
