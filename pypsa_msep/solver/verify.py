@@ -62,10 +62,13 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
 
 
 def certify(lp: LP, x: Floats | None, row_dual: Floats | None) -> Solution:
-    """What the original rows confirm of a plan and its prices. The caller decides on the status."""
+    """What the original rows confirm of a plan and its prices. The caller decides on the status.
+
+    A cost below the bound was bought with violations, however small, so that distance counts as a gap too.
+    """
     lower = -np.inf if row_dual is None else dual_bound(lp, row_dual, np.zeros(len(lp.cost)) if x is None else x)
     if x is None or not (violation := max_violation(lp, x)) <= FEASIBLE:
         return Solution("stalled", lower_bound=lower)
     cost = float(lp.cost @ x + lp.offset)
     prices = row_dual if np.isfinite(lower) else None
-    return Solution("stalled", x, prices, cost, min(lower, cost), relative_gap(lower, cost), violation)
+    return Solution("stalled", x, prices, cost, min(lower, cost), relative_gap(*sorted([lower, cost])), violation)

@@ -14,9 +14,9 @@ from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.stage import Stage
 
 RHO, DELTA = 1e-9, 1e-8  # regularisation of columns and of equalities
-KN = (0, 0.1, 1e-4)
-FIRST_SLACK = 10.0
-FIRST_PRICE = 1.0
+KN = (0.1, 0.1, 1e-4)
+FIRST_SLACK = 100.0
+FIRST_PRICE = 100.0
 
 
 class Measure(NamedTuple):
@@ -96,7 +96,7 @@ class Iterate:
 
     def advance(self, step: Floats | None = None) -> Measure:
         """Step along the direction, and measure the new point. `step` is what `newton.find_step` gives."""
-        pattern, length = self.pattern, self._spread(np.zeros((3, 1)) if step is None else step)
+        pattern, length = self.pattern, self._spread(np.zeros((4, 1)) if step is None else step)
         passes.advance(
             *(pattern.g, pattern.e, self.shift, pattern.sparse, pattern.eliminated, self.g, self.e, self.q, self.h),
             *(self.w, self.s, self.z, self.dw, self.ds, self.dz, length),

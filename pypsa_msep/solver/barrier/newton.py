@@ -25,6 +25,10 @@ EXP = 3
 PRE = 1
 MOST = 1
 BETA = 0
+UP = 3
+CAP = 0.9
+ROOM = 1e-2
+MOST_ROOM = 1e-8
 
 
 class System(Protocol):
@@ -61,11 +65,12 @@ def find_step(system: System, point: Measure, weight: float, enough: Floats | fl
     reach = system.predict()
     primal, dual = _lengths(reach, PRE * allowed)
     reached = products + primal * reach[2] + dual * reach[3] + primal * dual * reach[4]
-    floor = np.maximum(enough, BETA * (point.primal_doubt + point.dual_doubt))
-    target = np.clip(np.maximum(np.maximum(reached / products, 0) ** EXP, floor / products), LEAST_CENTRING, 1.0)
-    target = np.maximum(np.minimum(target, MOST), np.minimum(floor / products, 1))
+    target = np.clip(np.maximum(reached / products, 0) ** EXP, LEAST_CENTRING, MOST)
+    target = np.maximum(target, np.minimum(enough / products, CAP))
+    target = np.maximum(target, np.minimum(BETA * point.primal_doubt / products, UP))
     reach = system.correct(np.array([(primal * dual) ** DAMP, target * products / weight]))
-    return np.where(moving, np.nan_to_num([*_lengths(reach, allowed), np.full_like(products, KEEP)]), 0.0)
+    room = np.minimum(ROOM * target * products / weight, MOST_ROOM)
+    return np.where(moving, np.nan_to_num([*_lengths(reach, allowed), np.full_like(products, KEEP), room]), 0.0)
 
 
 class Patience:

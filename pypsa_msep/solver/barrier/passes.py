@@ -43,7 +43,7 @@ def advance(
     Slacks and prices that the step would take to zero or beyond keep a share of their value, at the cost of a residual.
     """
     n, side = len(w), len(w) - sparse
-    primal, dual, keep = load(length, 0), load(length, 1), load(length, 2)
+    primal, dual, keep, room = load(length, 0), load(length, 1), load(length, 2), load(length, 3)
     for j in range(n):
         step = primal if shift[j] > 0 else dual
         store(w, j, load(w, j) + where_positive(step, step * load(dw, j)))
@@ -57,7 +57,7 @@ def advance(
     for i in range(len(s)):
         slack = larger(load(s, i) + where_positive(primal, primal * load(ds, i)), keep * load(s, i))
         price = larger(load(z, i) + where_positive(dual, dual * load(dz, i)), keep * load(z, i))
-        miss = slack - load(h, i)
+        miss = slack - load(h, i) - room
         end = g.start[i + 1]
         for p in range(g.start[i], end):
             miss = miss + load(g_value, p) * load(w, g.node[p])
@@ -77,7 +77,7 @@ def advance(
         bound = bound - load(h, i) * price
         products = products + slack * price
         primal_error = larger(primal_error, size(miss) / (1.0 + slack))
-        primal_doubt = primal_doubt + size(miss) * price
+        primal_doubt = primal_doubt + size(miss + room) * price
 
     for j in range(n):
         here, miss = load(w, j), load(residual, j)
