@@ -140,6 +140,10 @@ class Check:
                 self.fault(f"{key} is {bus!r}, which is not a bus of the network.{suggestion(bus, known)}")
         if len({str(bus) for bus in buses.values()}) < len(buses):
             self.fault(f"{' and '.join(buses)} must be different buses.")
+        elif len(buses) > 1 and not self.faults:  # the order differs from a link's, which starts at its input
+            carrier = records.static(self.n, "Bus").at[buses["bus"], "carrier"]
+            if carrier.lower() in ("h2", "hydrogen", "nh3", "ammonia"):
+                self.doubt(f"bus is for electricity, but {buses['bus']!r} carries {carrier}. Are the buses swapped?")
 
     def new_name(self, component: str, name: Any) -> None:
         if not isinstance(name, str) or not name:

@@ -9,11 +9,11 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.components import records
-from pypsa_msep.components.arguments import AMOUNT, DURATION, FINITE, LIMIT, SHARE, YEAR, Check, suggestion
+from pypsa_msep.components.arguments import AMOUNT, DURATION, FINITE, LIMIT, SHARE, Check, suggestion
 from pypsa_msep.components.staged import staged_columns
 
 STAGED_ONLY = ("om_share", "retirement_cost", "existing_until")
-RANGES = {"lifetime": DURATION, "build_year": YEAR, "standing_loss": SHARE, "marginal_cost_storage": FINITE}
+RANGES = {"lifetime": DURATION, "build_year": AMOUNT, "standing_loss": SHARE, "marginal_cost_storage": FINITE}
 
 
 class NewAsset(Check):
@@ -51,7 +51,7 @@ class NewAsset(Check):
             self._size(row, nominal, set(attributes))
         self.finish()
         add_row(self.n, self.component, self.name, self.role, row)
-        if staged:
+        if staged or records.has_ramp(pd.DataFrame([row])).any():
             records.add_guard(self.n)
 
     def _size(self, row: dict[str, Any], nominal: str, given: set[str]) -> None:
@@ -74,7 +74,8 @@ class NewAsset(Check):
         row: dict[str, Any] = {}
         for key, value in attributes.items():
             if key in taken:
-                self.fault(f"{key} cannot be given for this technology.")
+                instead = " Give ramp_per_hour, which suits any length of snapshot." * key.startswith("ramp_limit")
+                self.fault(f"{key} cannot be given for this technology.{instead}")
             elif key not in inputs.index:
                 self.fault(f"{key} is not an argument.{suggestion(key, [*inputs.index, *STAGED_ONLY, *taken])}")
             elif key == "marginal_cost":
@@ -87,7 +88,9 @@ class NewAsset(Check):
             else:
                 allowed = RANGES.get(key, LIMIT if key.endswith("_max") else FINITE if "_set" in key else AMOUNT)
                 checked = (self.profile if inputs.at[key, "varying"] else self.number)(key, value, allowed)
-                if not np.any(np.isnan(checked)):
+                if key == "build_year" and checked % 1 > 0:
+                    self.fault(f"build_year is {checked}; it must be a whole year.")
+                elif not np.any(np.isnan(checked)):
                     row[key] = checked
         return row
 

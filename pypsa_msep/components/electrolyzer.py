@@ -8,6 +8,7 @@ from pypsa import Network
 
 from pypsa_msep.components.arguments import EFFICIENCY, Profile
 from pypsa_msep.components.asset import NewAsset
+from pypsa_msep.components.ramp import NATIVE_RAMPS, ramp_columns
 
 
 def add_electrolyzer(
@@ -19,6 +20,8 @@ def add_electrolyzer(
     efficiency: Profile = 0.6,
     p_min_pu: Profile = 0.05,
     p_max_pu: Profile = 1.0,
+    ramp_per_hour: float | None = None,
+    ramp_down_per_hour: float | None = None,
     **attributes: Any,
 ) -> None:
     """Add a Process that makes hydrogen. Its capacity and its dispatch `p` are MW of power drawn.
@@ -28,6 +31,7 @@ def add_electrolyzer(
     bus, hydrogen_bus : where it draws power, and where it delivers hydrogen
     efficiency : MWh of hydrogen per MWh of power
     p_min_pu, p_max_pu : load range, as shares of capacity
+    ramp_per_hour, ramp_down_per_hour : as for `add_haber_bosch`; no limit by default
     **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
         `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Process
     """
@@ -39,4 +43,5 @@ def add_electrolyzer(
         "bus1": hydrogen_bus,
         "rate1": new.profile("efficiency", efficiency, EFFICIENCY),
     }
-    new.add(ports | new.share_range("p", p_min_pu, p_max_pu), {"carrier": "electrolyzer"} | attributes)
+    limits = new.share_range("p", p_min_pu, p_max_pu) | ramp_columns(new, ramp_per_hour, ramp_down_per_hour)
+    new.add(ports | limits, {"carrier": "electrolyzer"} | attributes, NATIVE_RAMPS)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pypsa_msep.components import records
 from pypsa_msep.components.arguments import LIMIT, Check
-from pypsa_msep.components.operation import Assets
+from pypsa_msep.components.operation import Assets, Operation
 
 # PyPSA's limits are per snapshot, and know nothing of ammonia-fired output.
 NATIVE_RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
@@ -19,6 +20,13 @@ def ramp_columns(check: Check, up: float | None, down: float | None) -> dict[str
     if 1 < rise < np.inf:
         check.doubt(f"ramp_per_hour is {rise:g}, which never binds. It is a share of capacity: write 20% as 0.2.")
     return {"msep_ramp_up_per_hour": rise, "msep_ramp_down_per_hour": fall}
+
+
+def constrain_converters(operation: Operation) -> None:
+    """Electrolysers and fuel cells have no rows of ours but their ramps."""
+    table = records.with_role(operation.n, "Process", "electrolyzer", "fuel_cell")
+    if ramped := Assets(operation, "Process", table[table["active"] & records.has_ramp(table)]):
+        limit_ramps(ramped, "converter", [ramped.variable("p")])
 
 
 def limit_ramps(assets: Assets, name: str, outputs: list[np.ndarray], swing: ArrayLike = 1.0) -> None:

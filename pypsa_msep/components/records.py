@@ -98,6 +98,10 @@ def roles(n: Network) -> pd.Series:
     return pd.Series(list(found.values()), index=index, dtype=object, name="role")
 
 
+def has_ramp(table: pd.DataFrame) -> pd.Series:
+    return (number(table, "msep_ramp_up_per_hour") < np.inf) | (number(table, "msep_ramp_down_per_hour") < np.inf)
+
+
 def staged(n: Network, component: str) -> pd.DataFrame:
     table = static(n, component)
     return table[number(table, "msep_staged") == 1]

@@ -109,6 +109,8 @@ def staged_columns(
         columns["msep_max_capacity"] = records.encode(limit if limit.nunique() > 1 else None)
         if limit.min() < row[f"{nominal}_min"] > row[nominal]:
             check.fault(f"{nominal}_min of {row.name!r} is above {limit_key}.")
+        if limit.iloc[0] < row[nominal] and "retirement_cost" not in values and not again:
+            check.doubt(f"{nominal} of {row.name!r} is above {limit_key}, and it has no retirement_cost to shrink by.")
 
     if not again:
         _check_investment(check, row, nominal, values)

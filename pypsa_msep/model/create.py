@@ -16,6 +16,7 @@ from pypsa_msep.components.cofiring_plant import constrain_cofiring_plants
 from pypsa_msep.components.contract import constrain_contracts
 from pypsa_msep.components.haber_bosch import constrain_haber_bosch
 from pypsa_msep.components.operation import Operation
+from pypsa_msep.components.ramp import constrain_converters
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.components.store import close_cycles
 from pypsa_msep.errors import InputError
@@ -60,6 +61,7 @@ def create_model(
             "Staged assets need snapshots in every period. For a run of one stage, use n.msep.stage_network."
         )
     constrain_batteries(operation)
+    constrain_converters(operation)
     constrain_haber_bosch(operation)
     constrain_cofiring_plants(operation)
     constrain_contracts(operation)

@@ -47,7 +47,8 @@ def install() -> None:
 
 
 def _has_our_constraints(n: Network) -> bool:
-    return records.has_staged(n) or records.roles(n).isin(CONSTRAINED).any() or not carbon_limits(n).empty
+    operated = records.roles(n).isin(CONSTRAINED).any() or records.has_ramp(records.static(n, "Process")).any()
+    return operated or records.has_staged(n) or not carbon_limits(n).empty
 
 
 @wraps(pypsa_create_model)
@@ -58,6 +59,8 @@ def _create_model(self: OptimizationAccessor, *args: Any, **kwargs: Any) -> Mode
         with guard_lifted(n):
             return pypsa_create_model(self, *args, **kwargs)
     if "stage" not in records.meta(n) or records.has_staged(n):
+        # `n.optimize()` has already set these, one of them to a bool, which netCDF cannot save.
+        n._linearized_uc, n._multi_invest = int(n._linearized_uc), int(n.has_periods)
         raise InputError(
             "PyPSA alone would leave out this network's staged capacity, carbon limits or operating constraints. "
             "Use n.optimize_msep(), with method='direct' for any linopy solver, or n.msep.create_model()."

@@ -143,7 +143,10 @@ def _doubt_hours(check: Check) -> None:
 
 def name_snapshots(n: Network) -> None:
     """Restore the name that PyPSA needs, which `n.snapshot_weightings.loc[:] = x` clears."""
-    frames = [n.snapshot_weightings, *(frame for c in n.components for frame in c.dynamic.values())]
+    frames = [n.snapshot_weightings]
+    for c in n.components:  # inputs only: pandas cannot merge new results into earlier ones that have the name
+        inputs = c.defaults.index[c.defaults["status"] != "Output"]
+        frames += [frame for key, frame in c.dynamic.items() if key in inputs]
     for frame in frames:
         if isinstance(frame.index, pd.MultiIndex) and frame.index.names != ["period", "timestep"]:
             frame.index = frame.index.set_names(["period", "timestep"])

@@ -33,7 +33,8 @@ def create_native_model(
     with ExitStack() as stack:
         stack.enter_context(guard_lifted(n))
         stack.enter_context(activity_remembered(n))
-        stack.enter_context(quiet(["pypsa.optimization.window"], below=logging.WARNING))  # advice on its own options
+        # Advice on how PyPSA builds its rows, which is nothing that a user can act on.
+        stack.enter_context(quiet(["pypsa.optimization.window", "linopy.expressions"], below=logging.ERROR))
         if kwargs.pop("consistency_check", True):
             n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
         if assets:

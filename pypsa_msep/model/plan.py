@@ -76,7 +76,8 @@ def clear_results(n: Network, snapshots: Sequence | None = None) -> None:
     for c in n.components:
         outputs = c.defaults[c.defaults["status"] == "Output"]
         for key, frame in list(c.dynamic.items()):
-            if frame.empty or not (key in outputs.index or key.startswith("mu_")):
+            is_undeclared_output = key == "loss" or key.startswith("mu_") or key.endswith("_opt")
+            if frame.empty or not (key in outputs.index or is_undeclared_output):
                 continue
             if partly:
                 frame.loc[frame.index.isin(snapshots)] = float(outputs["default"].get(key, np.nan))

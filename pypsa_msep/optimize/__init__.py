@@ -64,7 +64,7 @@ def optimize_msep(
     checkpoint
         A file that the solver keeps up to date, and continues from if it exists.
     progress
-        False for silence, or a function to call with each step. By default a table goes to stderr,
+        False for no table, or a function to call with each step. By default a table goes to stderr,
         or to a notebook's output.
 
     The other arguments are those of `n.optimize()`.

@@ -16,7 +16,8 @@ import linopy
 import pypsa
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.optimize.library import TIME_LIMIT, QuietHighs
+from pypsa_msep.optimize.library import TIME_LIMIT
+from pypsa_msep.solver.library import SilentHighs
 
 CHOICES = {"method": ("auto", "dwd-cg", "direct"), "start": ("barrier", "cold")}
 WHOLE_MODEL = ("problem_fn", "solution_fn", "basis_fn", "warmstart_fn", "remote")  # keywords of linopy's solve
@@ -96,7 +97,7 @@ def _solver_faults(given: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _unknown_to_highs(keywords: Collection[str]) -> list[str]:
-    highs = QuietHighs()
+    highs = SilentHighs()
     of_linopy = inspect.signature(linopy.Model.solve).parameters
     return [k for k in keywords if k not in of_linopy and highs.getOptionType(k)[0] != highspy.HighsStatus.kOk]
 

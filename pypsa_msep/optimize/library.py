@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from pypsa_msep.model.quiet import quiet
+from pypsa_msep.solver.library import SilentHighs
 from pypsa_msep.solver.problem import LP, Ints, Solution, Status
 from pypsa_msep.solver.verify import max_violation
 
@@ -36,12 +37,12 @@ INTEGER_GAP = {"cplex": "mip.tolerances.mipgap", "gurobi": "MIPGap", "highs": "m
 VERDICTS: dict[str, Status] = {"infeasible": "infeasible", "unbounded": "unbounded", "time_limit": "time_limit"}
 
 
-class QuietHighs(highspy.Highs):
-    """The first HiGHS of a process prints a banner before any option can be set. After this one, none does."""
-
-    def enableCallbacks(self) -> None:  # the constructor's call, which prints it
-        self.setOptionValue("log_to_console", False)
-        super().enableCallbacks()
+def spend_banner() -> None:
+    """The first HiGHS of a process that has output prints a banner, before linopy can set any option."""
+    highs = SilentHighs()
+    highs.setOptionValue("log_to_console", False)
+    highs.setOptionValue("output_flag", True)
+    highspy.Highs.enableCallbacks(highs)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from pypsa_msep.model.shortcuts import quick_indexes
 from pypsa_msep.model.solution import assign_to_network, write_solution
 from pypsa_msep.optimize.arguments import check_arguments, solver_keywords, whole_model_keywords
 from pypsa_msep.optimize.direct import describe_special, solve_direct
-from pypsa_msep.optimize.library import Library, QuietHighs, quiet_linopy
+from pypsa_msep.optimize.library import Library, quiet_linopy, spend_banner
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
 from pypsa_msep.progress import Audience, ProgressTable
 from pypsa_msep.results.fingerprint import fingerprint
@@ -55,7 +55,7 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
         for name in ("model_kwargs", "solver_name", "solver_options", "log_to_console")
         if given[name] is None
     }
-    QuietHighs()
+    spend_banner()
     check_arguments(n, given)
     library = Library(given["solver_name"], solver_keywords(given))
     names_solver = names_solver or library.for_parts() != Library()
@@ -97,6 +97,7 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
             start=options.start if method == "dwd-cg" else None,
             reason=reason,
             snapshots=None if window.all() else runs_of(window),
+            ignores_periods=n.has_periods and not n._multi_invest,
             diagnosis=asdict(diagnosis) if diagnosis else None,
             inputs=fingerprint(n),
             seconds={"build": built - began, "solve": solved - built, "total": time.perf_counter() - began},

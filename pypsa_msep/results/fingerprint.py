@@ -25,7 +25,7 @@ def fingerprint(n: pypsa.Network) -> dict[str, int]:
         found["investment_period_weightings"] = _checksum(n.investment_period_weightings.sort_index(axis=1))
         found["periods"] = _checksum(n.periods)
     if n.has_scenarios:
-        found["scenario_weightings"] = _checksum(n.scenario_weightings)
+        found["scenario_weightings"] = _checksum(n.scenario_weightings.sort_index())  # netCDF sorts them
     if n.risk_preference:
         found["risk_preference"] = _checksum([n.risk_preference["alpha"], n.risk_preference["omega"]])
     for c in n.components:

@@ -35,6 +35,10 @@ class Solved:
             raise SolveError(
                 f"The network has changed since it was solved, in {', '.join(changed)}: call n.optimize_msep() again."
             )
+        if self.record.get("ignores_periods"):
+            raise SolveError(
+                "The network was solved with multi_investment_periods=False, so its plan has no stages to report."
+            )
         self.npc: float = self.record["npc"]
         self.study: dict[str, Any] = n.meta.get("msep_study", {})
         self.currency: str = self.study.get("currency", "currency")
@@ -126,4 +130,5 @@ def _native_record(n: pypsa.Network) -> dict[str, Any]:
     logger.warning(
         "n.optimize_msep() did not make this plan, so a change to the network since then would go unnoticed."
     )
-    return {"has_plan": True, "status": "ok", "npc": float(n.objective + (n.objective_constant or 0.0))}
+    npc = float(n.objective + (n.objective_constant or 0.0))
+    return {"has_plan": True, "status": "ok", "npc": npc, "ignores_periods": n.has_periods and not n._multi_invest}

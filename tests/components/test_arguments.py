@@ -13,7 +13,7 @@ from pypsa_msep import InputError
 
 def prepared():
     n = network(hours=2190.0)
-    n.add("Bus", ["power", "hydrogen", "ammonia"])
+    n.add("Bus", ["power", "hydrogen", "ammonia"], carrier=["AC", "H2", "NH3"])
     n.add("Generator", "wind", bus="power", p_nom=1)
     n.add("Generator", "annuity", bus="power", p_nom_extendable=True, capital_cost=1)
     n.add("Process", "plant ammonia", bus0="ammonia", bus1="power")
@@ -111,6 +111,8 @@ def test_all_faults_come_at_once_and_change_nothing(n, call):
         (lambda msep: msep.add_battery("a", "power", p_nom=1, standing_loss=0.1), "a share an hour"),
         (lambda msep: msep.add_cofiring_plant("b", "power", p_nom=1, co2_emissions=340), "t per MWh of fuel"),
         (lambda msep: msep.add_cofiring_plant("c", "power", p_nom=1, ramp_per_hour=20), "write 20% as 0.2"),
+        (lambda msep: msep.add_fuel_cell("e", "hydrogen", "power", p_nom=1), "Are the buses swapped?"),
+        (lambda msep: msep.add_battery("f", "power", p_nom=9, p_nom_max=5, overnight_cost=1e6), "above p_nom_max"),
     ],
 )
 def test_a_likely_unit_slip_is_warned_of(growing, caplog, call, warning):
@@ -123,6 +125,19 @@ def test_sound_arguments_raise_no_doubt(growing, caplog):
     with caplog.at_level(logging.WARNING):
         growing.msep.add_electrolyzer("d", "power", "hydrogen", overnight_cost=[8e5, 6e5], om_share=0.02, lifetime=20)
     assert caplog.text == ""
+
+
+def test_what_pypsa_would_misread_is_refused(n):
+    with pytest.raises(InputError, match=r"Give ramp_per_hour.*\n.*2030.5; it must be a whole year"):
+        n.msep.add_electrolyzer("new", "power", "hydrogen", p_nom=1, ramp_limit_up=0.1, build_year=2030.5)
+
+
+def test_a_ramp_alone_makes_plain_optimize_refuse_and_the_network_can_still_be_saved(tmp_path):
+    n = prepared()
+    n.msep.add_electrolyzer("new", "power", "hydrogen", p_nom=1, ramp_per_hour=0.1)
+    with pytest.raises(InputError, match="PyPSA alone"):
+        n.optimize(include_objective_constant=False)
+    n.export_to_netcdf(tmp_path / "network.nc")
 
 
 def test_a_staged_asset_needs_a_horizon():

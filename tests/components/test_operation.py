@@ -14,6 +14,9 @@ def add_hydrogen(n):
     power, hydrogen = market(n, "swinging", [1, 100]), market(n, "hydrogen at 50", 50)
     n.msep.add_electrolyzer("electrolyzer", power, hydrogen, efficiency=0.6, p_nom=10, p_min_pu=0.2, p_max_pu=0.9)
     n.msep.add_fuel_cell("fuel cell", power, market(n, "hydrogen at 10", 10), efficiency=0.5, p_nom=10, p_min_pu=0.1)
+    late = market(n, "cheap later", [9999, 1, 1, 1])
+    n.msep.add_electrolyzer("slow electrolyzer", late, hydrogen, p_nom=10, p_min_pu=0, ramp_per_hour=0.1)
+    n.msep.add_fuel_cell("slow fuel cell", late, hydrogen, overnight_cost=0, p_nom_max=[10, 20], ramp_per_hour=0.1)
     n.msep.add_hydrogen_store("cavern", market(n, "dearer later", [1, 2, 9, 8, 90, 80, 10, 20]), e_nom=100)
 
 
@@ -84,6 +87,11 @@ def test_an_electrolyzer_keeps_its_load_range(n):
 def test_a_fuel_cell_is_rated_by_its_output(n):
     close(flow(n, "fuel cell"), [1, 10] * 4)
     close(flow(n, "fuel cell", "p0"), [2, 20] * 4)
+
+
+def test_electrolyzers_and_fuel_cells_ramp_per_hour_and_both_ways(n):
+    close(flow(n, "slow electrolyzer"), [0, 3, 6, 9] * 2)
+    close(flow(n, "slow fuel cell"), [10, 7, 4, 1, 20, 14, 8, 2])
 
 
 def test_a_store_keeps_its_levels(n):
@@ -165,9 +173,9 @@ def test_a_sale_is_constant_even_while_it_loses_money(n):
 
 def test_each_technology_has_its_table(n):
     tables = {
-        "electrolyzers": ["electrolyzer"],
+        "electrolyzers": ["electrolyzer", "slow electrolyzer"],
         "hydrogen_stores": ["cavern"],
-        "fuel_cells": ["fuel cell"],
+        "fuel_cells": ["fuel cell", "slow fuel cell"],
         "haber_bosch_plants": ["up", "down", "slow down", "held", "held and slow", "short block"],
         "ammonia_stores": ["tank"],
         "cofiring_plants": ["east plant", "west plant", "coal only"],

@@ -97,7 +97,7 @@ def test_a_newer_format_is_refused():
             call()
 
 
-def test_one_plan_meets_the_cap_in_every_scenario():
+def test_one_plan_meets_the_cap_in_every_scenario(tmp_path, caplog):
     n = network(steps=2, hours=1.0)
     bus = demand(n, "power", 10)
     n.add("Generator", "wind", bus=bus)
@@ -105,7 +105,7 @@ def test_one_plan_meets_the_cap_in_every_scenario():
     ammonia = market(n, "ammonia", 1000)
     n.msep.add_cofiring_plant("coal", bus, ammonia, p_nom=10, p_min_pu=0, efficiency=0.5, co2_emissions=0.5)
     n.msep.add_carbon_cap([12, 4])
-    n.set_scenarios({"calm": 0.25, "windy": 0.75})
+    n.set_scenarios({"windy": 0.75, "calm": 0.25})
     n.generators.loc[("calm", "wind"), "p_max_pu"] = 0.2
     n.msep.add_fuel_cell("too dear", bus, ammonia, overnight_cost=1e6, lifetime=5)
     solve(n)
@@ -114,6 +114,9 @@ def test_one_plan_meets_the_cap_in_every_scenario():
     close(n.objective, 100 * (20 + 40))
     close(n.generators_t.p["calm", "coal"], [6, 6, 2, 2])
     close(n.msep.stage_network(2035).generators.p_nom.xs("wind", level="name"), [40, 40])
+    assert not [record for record in caplog.records if record.name.startswith("linopy")]
+    n.export_to_netcdf(tmp_path / "network.nc")  # which puts the scenarios in alphabetical order
+    close(pypsa.Network(tmp_path / "network.nc").msep.capacities().loc["Generator", "wind"], [20, 40])
 
 
 def test_a_network_that_does_not_use_us_is_left_alone():

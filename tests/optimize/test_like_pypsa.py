@@ -11,6 +11,7 @@ from optimize.prices import Reference, solved_by_pypsa
 from optimize.random_networks import random_network
 from optimize.small import WAYS, record, solve_again, two_plants
 
+from pypsa_msep import SolveError
 from pypsa_msep.model.matrices import to_matrices
 from pypsa_msep.model.solution import read_solution
 from pypsa_msep.optimize import block_lp
@@ -149,3 +150,18 @@ def test_a_rolling_horizon_keeps_the_other_windows():
     assert n.c.generators.dynamic["p"]["coal"].tolist() == pytest.approx([60, 70, 50, 40])
     assert n.c.buses.dynamic["marginal_price"]["town"].tolist() == pytest.approx([10] * 4)
     assert record(n)["snapshots"] == [[2, 4]]
+
+
+def test_losses_of_one_window_merge_with_the_last_and_are_gone_after_a_solve_without_them():
+    n = two_plants()
+    n.add("Bus", "farm", carrier="AC")
+    n.add("Load", "farm", bus="farm", p_set=10)
+    n.add("Line", "feeder", bus0="town", bus1="farm", x=1e-3, r=1e-4, s_nom=10.5)
+    losses = {"transmission_losses": {"mode": "tangents", "segments": 1}, "method": "direct"}
+    for window in (n.snapshots[:3], n.snapshots[1:]):
+        assert n.optimize_msep(window, **losses) == ("ok", "optimal")
+    assert n.c.lines.dynamic["loss"]["feeder"].tolist() == pytest.approx([1e-4 * 10.5 * (20 - 10.5)] * 4, rel=1e-2)
+    n.optimize_msep(method="direct", multi_investment_periods=False)
+    assert n.c.lines.dynamic["loss"].empty
+    with pytest.raises(SolveError, match="multi_investment_periods=False"):
+        n.msep.costs()
