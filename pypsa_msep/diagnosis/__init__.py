@@ -13,7 +13,7 @@ __all__ = ["Diagnosis", "diagnose"]
 
 
 def diagnose(n: pypsa.Network, matrices: Matrices, condition: str, solve: Solve) -> Diagnosis:
-    """Explain the verdict `condition` with at most four solves of related LPs."""
+    """Explain the verdict `condition` with a few solves of related LPs."""
     found = why_infeasible(n, matrices, solve) if "infeasible" in condition else None
     if found is None and "unbounded" in condition:
         found = why_unbounded(n, matrices, solve)

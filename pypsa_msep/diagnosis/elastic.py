@@ -37,7 +37,7 @@ def is_balance(constraint_name: str) -> bool:
 
 
 def relaxations(n: pypsa.Network, matrices: Matrices) -> Iterator[Slacks]:
-    """Ever wider sets of slacks: on the loads; on all buses and overall limits; on every row."""
+    """Ever wider sets of slacks: unserved load; on all buses and overall limits; on every row."""
     lp = matrices.lp
     on_bus, overall = np.zeros((2, len(lp.row_lower)), dtype=bool)
     for name, constraint in n.model.constraints.items():
@@ -49,16 +49,12 @@ def relaxations(n: pypsa.Network, matrices: Matrices) -> Iterator[Slacks]:
     weight = hours_of(n, places) * _urgency(n, places)
     weight = np.maximum(weight / (weight.mean() or 1.0), 1e-3) if len(weight) else weight
 
-    def on_buses(chosen: np.ndarray, most_unserved: Floats | float) -> Slacks:
-        rows, price = balances[chosen], weight[chosen]
-        return _slacks(rows, 1.0, price, most_unserved) + _slacks(rows, -1.0, SURPLUS_PRICE * price, np.inf)
-
-    has_load = places["name"].isin(n.c.loads.static["bus"]).to_numpy()
-    if has_load.any():
-        yield on_buses(has_load, np.maximum(lp.row_lower[balances[has_load]], 0.0))
-    everywhere = on_buses(np.ones(len(balances), dtype=bool), np.inf)
-    yield everywhere + _on_limits(lp, np.flatnonzero(overall))
-    yield everywhere + _on_limits(lp, np.flatnonzero(~on_bus))
+    load = lp.row_lower[balances]
+    if (load > 0).any():
+        yield _slacks(balances[load > 0], 1.0, weight[load > 0], load[load > 0])
+    everywhere = _slacks(balances, 1.0, weight, np.inf) + _slacks(balances, -1.0, SURPLUS_PRICE * weight, np.inf)
+    yield everywhere + on_limits(lp, np.flatnonzero(overall))
+    yield everywhere + on_limits(lp, np.flatnonzero(~on_bus))
 
 
 def hours_of(n: pypsa.Network, places: pd.DataFrame) -> Floats:
@@ -82,7 +78,7 @@ def _slacks(rows: Ints, sign: float, price: Floats, most: Floats | float) -> Sla
     return Slacks(rows, np.full(len(rows), sign), price, np.broadcast_to(most, len(rows)))
 
 
-def _on_limits(lp: BlockLP, rows: Ints) -> Slacks:
+def on_limits(lp: BlockLP, rows: Ints) -> Slacks:
     price = LIMIT_PRICE / largest_entries(lp, rows)
     short, over = np.isfinite(lp.row_lower[rows]), np.isfinite(lp.row_upper[rows])
     return _slacks(rows[short], 1.0, price[short], np.inf) + _slacks(rows[over], -1.0, price[over], np.inf)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,20 @@ from pypsa_msep.diagnosis.elastic import (
     hours_of,
     is_balance,
     largest_entries,
+    on_limits,
     relaxations,
     row_blocks,
 )
 from pypsa_msep.diagnosis.finding import Diagnosis, Solve, amount, bullets, in_stage, locate_columns, locate_rows
-from pypsa_msep.diagnosis.limits import describe_bound, describe_row, name_row
+from pypsa_msep.diagnosis.limits import describe_bound, describe_row, global_name, is_built_in, name_row
 from pypsa_msep.model.matrices import Matrices
-from pypsa_msep.solver.problem import MASTER, Floats, Ints
+from pypsa_msep.solver.library import solve_by_highs
+from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints, Solution
+from pypsa_msep.solver.stop import Stop, Stopped
 from pypsa_msep.solver.verify import typical_rhs
 
 CLOSE = 1e-2  # the widest gap at which an elastic LP's prices still tell which stages fail
+MODEST, HIGHS_SECONDS = 500_000, 30  # matrix entries up to which HiGHS gets the last try, and for how long
 MATTERS = 1e-3  # the share of the first stage's shortfall that a limit must account for to be named
 
 
@@ -40,29 +45,87 @@ def why_infeasible(n: pypsa.Network, matrices: Matrices, solve: Solve) -> Diagno
         missed = locate_rows(n, matrices, rows)
         miss = np.clip(0.0, lp.row_lower[rows], lp.row_upper[rows])
         return _report(n, _with_periods(n, missed).assign(miss=miss), lp.row_lower, None)
+    if found := _in_investment(n, matrices):
+        return found
     for slacks in relaxations(n, matrices):
         solution = solve(elastic_lp(lp, slacks))
         if solution.status == "interrupted":
             raise KeyboardInterrupt
         if solution.x is not None and solution.row_dual is not None and solution.gap <= CLOSE:
-            return _read(n, matrices, slacks, solution.x, solution.row_dual)
-        if solution.status != "infeasible":
-            break
-    return None
+            return _read(n, matrices, slacks, solution, solve)
+        if solution.status == "time_limit":
+            return None
+    return _read(n, matrices, slacks, _by_highs(elastic_lp(lp, slacks))) if lp.matrix.nnz <= MODEST else None
 
 
-def _read(n: pypsa.Network, matrices: Matrices, slacks: Slacks, x: Floats, dual: Floats) -> Diagnosis | None:
+def _by_highs(lp: LP) -> Solution:
+    try:
+        return solve_by_highs(lp, Stop(HIGHS_SECONDS))
+    except Stopped:
+        return Solution("time_limit")
+
+
+def _in_investment(n: pypsa.Network, matrices: Matrices) -> Diagnosis | None:
+    """Limits on capacity that contradict each other, whatever the operation. Their rows make a tiny LP."""
     lp = matrices.lp
-    plan, used = x[: len(lp.cost)], x[len(lp.cost) :]
+    rows = np.flatnonzero(~_in_operation(lp) & (np.diff(lp.matrix.indptr) > 0))
+    if not len(rows):
+        return None
+    slacks = on_limits(lp, rows)
+    whole = elastic_lp(lp, slacks)
+    columns = np.flatnonzero(whole.block == MASTER)
+    sides = whole.row_lower[rows], whole.row_upper[rows]
+    part = LP(whole.matrix[rows][:, columns], *sides, whole.cost[columns], whole.lower[columns], whole.upper[columns])
+    solution = _by_highs(part)
+    if solution.x is None or solution.row_dual is None:
+        return None
+    x, dual = np.zeros(len(whole.cost)), np.zeros(len(lp.row_lower))
+    x[columns], dual[rows] = solution.x, solution.row_dual
+    return _read(n, matrices, slacks, replace(solution, x=x, row_dual=dual))
+
+
+def _in_operation(lp: BlockLP) -> Flags:
+    """The rows that hold a stage's variable."""
+    return abs(lp.matrix) @ (lp.block != MASTER) > 0
+
+
+def _read(
+    n: pypsa.Network, matrices: Matrices, slacks: Slacks, solution: Solution, solve: Solve | None = None
+) -> Diagnosis | None:
+    """With `solve`, a first shortfall that drowns in the gap of larger, later ones is measured again."""
+    lp = matrices.lp
+    if (missed := _missed(n, matrices, slacks, solution)) is None:
+        return None
+    first = missed["period"].astype(float).min()
+    is_later = missed["period"].astype(float) > first
+    paid = missed.loc[~is_later, "paid"].sum()
+    if solve and is_later.any() and solution.objective - solution.lower_bound > MATTERS * paid:
+        periods = np.array([stage.period for stage in matrices.stages] + [first])
+        discount = paid / solution.objective
+        cheaper = np.where(periods[row_blocks(lp, slacks.row)[1]] > first, discount, 1.0)
+        again = solve(elastic_lp(lp, slacks := replace(slacks, price=slacks.price * cheaper)))
+        if again.gap <= CLOSE and (sharper := _missed(n, matrices, slacks, again)) is not None:
+            sharper = sharper[~(sharper["period"].astype(float) > first)]
+            if len(sharper):
+                solution, paid, missed = again, sharper["paid"].sum(), pd.concat([sharper, missed[is_later]])
+    assert solution.x is not None and solution.row_dual is not None
+    conflicts = _conflicts(n, matrices, solution.x[: len(lp.cost)], solution.row_dual, MATTERS * paid)
+    return _report(n, missed, lp.row_lower, conflicts)
+
+
+def _missed(n: pypsa.Network, matrices: Matrices, slacks: Slacks, solution: Solution) -> pd.DataFrame | None:
+    """The rows whose slacks an elastic LP needs, with `miss` and what is `paid` for it."""
+    lp = matrices.lp
+    if solution.x is None or solution.row_dual is None:
+        return None
+    used = solution.x[len(lp.cost) :]
     # An interior point uses a little of every slack. One that is needed has driven its row's price up to its own.
-    is_needed = slacks.sign * dual[slacks.row] > slacks.price / 2
+    is_needed = slacks.sign * solution.row_dual[slacks.row] > slacks.price / 2
     real = is_needed & (used > 1e-7 * typical_rhs(lp) * largest_entries(lp, slacks.row))
     if not real.any():
         return None
-    missed = _places(n, matrices, slacks.row[real]).assign(miss=(slacks.sign * used)[real])
-    period = missed["period"].astype(float)
-    paid_first = (used * slacks.price)[real][~(period > period.min()).to_numpy()].sum()
-    return _report(n, missed, lp.row_lower, _conflicts(n, matrices, plan, dual, MATTERS * paid_first))
+    places = _places(n, matrices, slacks.row[real])
+    return places.assign(miss=(slacks.sign * used)[real], paid=(used * slacks.price)[real])
 
 
 def _places(n: pypsa.Network, matrices: Matrices, rows: Ints) -> pd.DataFrame:
@@ -81,7 +144,7 @@ def _with_periods(n: pypsa.Network, places: pd.DataFrame) -> pd.DataFrame:
     table = n.c.global_constraints.static
     period = dict(zip(table.index.get_level_values("name"), table["investment_period"], strict=True))
     for item in places["item"].unique():
-        stated = period.get(item.removeprefix("GlobalConstraint-").removeprefix("msep-carbon-"))
+        stated = period.get(global_name(item), np.nan)
         if pd.notna(stated):
             places.loc[places["item"] == item, "period"] = int(stated)
     return places
@@ -107,8 +170,7 @@ def _binding_bounds(n: pypsa.Network, matrices: Matrices, x: Floats, dual: Float
     """Bounds on investment, each with the first period that it holds back."""
     lp = matrices.lp
     columns = np.flatnonzero(lp.block == MASTER)
-    in_operation = abs(lp.matrix) @ (lp.block != MASTER) > 0
-    gain, gain_in_operation = (((dual * rows) @ lp.matrix)[columns] for rows in (1.0, in_operation))
+    gain, gain_in_operation = (((dual * rows) @ lp.matrix)[columns] for rows in (1.0, _in_operation(lp)))
     size = np.maximum(np.abs(x[columns]), typical_rhs(lp))
     places = locate_columns(n, matrices, columns)
     is_wanted = gain_in_operation * size > least
@@ -156,6 +218,9 @@ def _report(n: pypsa.Network, missed: pd.DataFrame, load: Floats, conflicts: pd.
     broken = []
     for _, rows in first[~on_bus].groupby(["item", "name"], dropna=False):
         place = rows.iloc[int(rows["miss"].abs().to_numpy().argmax())]
+        if place["item"].endswith("-stock") and is_built_in(n, place["item"]):
+            lines.append(f"No capacity of {place['name']!r} keeps to all of its limits.")
+            continue
         broken.append((describe_row(n, place) or [name_row(place)])[0])
         when = f" at {_time(place['timestep'])}" if pd.notna(place["timestep"]) else ""
         lines.append(f"No plan meets {broken[-1]}: the closest misses it by {amount(abs(place['miss']))}{when}.")

@@ -8,7 +8,8 @@ import pandas as pd
 import pypsa
 
 from pypsa_msep.diagnosis.finding import study_key
-from pypsa_msep.model.nominal import EVERY_STAGE
+from pypsa_msep.model.carbon import BUDGET, CAP, ROW
+from pypsa_msep.model.nominal import EVERY_STAGE, GROWTH
 
 # Each table is tried in order. {0} is the pattern's first group, and [key] is the study file's key, if there is one.
 LIMITS = {
@@ -19,7 +20,7 @@ LIMITS = {
     r"\w+-e_sum_max": "the yearly energy limit of {name}",
     r"\w+-e_sum_min": "the least yearly energy of {name}",
     r"\w+-(\w+_set)": "the set value {0} of {name}",
-    r"Carrier-growth_limit": "the growth limit of {name}",
+    GROWTH: "the growth limit of {name}",
     r"Bus-(nom_(min|max)_.*)": "{0} of bus {name}",
     r"msep-cofiring-share": "the largest ammonia share of {name}",
     r"msep-contract-limit": "the largest flow of the contract {name}",
@@ -36,8 +37,8 @@ OPERATING_RULES = {
 def describe_row(n: pypsa.Network, place: pd.Series) -> tuple[str, bool] | None:
     """A row as a limit, and whether it is only a rule of operation. None for a row that states physics."""
     item, name = place["item"].removeprefix(EVERY_STAGE), place["name"]
-    if found := re.fullmatch(r"(GlobalConstraint|msep-carbon)-(.*)", item):
-        return _global_limit(n, found[2]), False
+    if limit := global_name(item):
+        return _global_limit(n, limit), False
     for table in (LIMITS, OPERATING_RULES):
         for pattern, template in table.items():
             if found := re.fullmatch(pattern, item):
@@ -45,6 +46,12 @@ def describe_row(n: pypsa.Network, place: pd.Series) -> tuple[str, bool] | None:
                 key = study_key(n, name, key) if has_key else ""
                 return phrase.format(*found.groups(), name=repr(name)) + key, table is not LIMITS
     return None if is_built_in(n, item) else (name_row(place), False)
+
+
+def global_name(item: str) -> str | None:
+    """The name of the global constraint that a constraint of the model stands for."""
+    found = re.fullmatch(f"(?:GlobalConstraint-|{ROW})(.*)", item.removeprefix(EVERY_STAGE))
+    return found[1] if found else None
 
 
 def is_built_in(n: pypsa.Network, item: str) -> bool:
@@ -55,7 +62,7 @@ def is_built_in(n: pypsa.Network, item: str) -> bool:
 
 def is_overall_limit(n: pypsa.Network, item: str) -> bool:
     """A carbon limit, a global constraint, or a constraint of the user's."""
-    return item.removeprefix(EVERY_STAGE).startswith(("GlobalConstraint-", "msep-carbon-")) or not is_built_in(n, item)
+    return global_name(item) is not None or not is_built_in(n, item)
 
 
 def name_row(place: pd.Series, kind: str = "constraint") -> str:
@@ -82,9 +89,9 @@ def _global_limit(n: pypsa.Network, name: str) -> str:
     if rows.empty:
         return f"the constraint {name!r}"
     kind, constant, period = rows.iloc[0][["type", "constant", "investment_period"]]
-    if kind == "msep_carbon_cap":
+    if kind == CAP:
         of_year = f" of {period:.0f}" if pd.notna(period) else ""
         return f"the carbon cap{of_year}, {constant:,.0f} t a year{study_key(n, 'carbon')}"
-    if kind == "msep_carbon_budget":
+    if kind == BUDGET:
         return f"the carbon budget {name!r}, {constant:,.0f} t"
     return f"the global constraint {name!r} ({kind} {rows.iloc[0]['sense']} {constant:g})"

@@ -7,7 +7,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ from pypsa_msep.study.schema import FORMAT, HYDROGEN_KWH_PER_NM3, Coal, Study, T
 from pypsa_msep.study.size import model_size
 from pypsa_msep.study.values import ByStage, per_stage
 from pypsa_msep.study.weather import Weather, read_weather
+
+Network: TypeAlias = Any  # a pypsa.Network, whose `msep` a type checker cannot see
 
 POWER, HYDROGEN, AMMONIA = "electricity", "hydrogen", "ammonia"
 COAL_KWH_PER_KG = 8.141  # standard coal. It only names the plant's efficiency: costs and emissions follow output
@@ -87,7 +89,7 @@ def _store(study: Study, section: Any, nominal: str = "e_nom") -> dict[str, Any]
     return _capacity(study, section, nominal, f"{nominal}_max") | levels
 
 
-def _add_horizon(n: pypsa.Network, study: Study, steps: pd.Index) -> None:
+def _add_horizon(n: Network, study: Study, steps: pd.Index) -> None:
     horizon = study.horizon
     snapshots = pd.MultiIndex.from_product([horizon.periods, steps], names=["period", "timestep"])
     n.set_snapshots(snapshots, default_snapshot_weightings=float(horizon.hours_per_step))
@@ -96,7 +98,7 @@ def _add_horizon(n: pypsa.Network, study: Study, steps: pd.Index) -> None:
     )
 
 
-def _add_buses(n: pypsa.Network, study: Study) -> None:
+def _add_buses(n: Network, study: Study) -> None:
     buses = {POWER: "AC"}
     if study.electrolyzer or study.hydrogen_store or study.fuel_cell or study.haber_bosch or _prices(study, HYDROGEN):
         buses[HYDROGEN] = HYDROGEN
@@ -107,7 +109,7 @@ def _add_buses(n: pypsa.Network, study: Study) -> None:
     n.add("Load", "export", bus=POWER)
 
 
-def _add_renewables(n: pypsa.Network, study: Study) -> None:
+def _add_renewables(n: Network, study: Study) -> None:
     for name in ("wind", "solar"):
         if section := getattr(study, name):
             keywords = _capacity(study, section, "p_nom", "max_capacity")
@@ -119,7 +121,7 @@ def _fires_ammonia(study: Study) -> bool:
     return study.coal is not None and study.coal.ammonia_mwh_per_t is not None
 
 
-def _add_coal(n: pypsa.Network, study: Study) -> None:
+def _add_coal(n: Network, study: Study) -> None:
     if not (coal := study.coal):
         return
     efficiency = min(1.0, 1 / (coal.coal_kg_per_kwh * COAL_KWH_PER_KG))
@@ -144,7 +146,7 @@ def _ammonia_firing(study: Study, coal: Coal) -> dict[str, Any]:
     }
 
 
-def _add_battery(n: pypsa.Network, study: Study) -> None:
+def _add_battery(n: Network, study: Study) -> None:
     if battery := study.battery:
         n.msep.add_battery(
             "battery",
@@ -158,7 +160,7 @@ def _add_battery(n: pypsa.Network, study: Study) -> None:
         )
 
 
-def _add_hydrogen(n: pypsa.Network, study: Study) -> None:
+def _add_hydrogen(n: Network, study: Study) -> None:
     if electrolyzer := study.electrolyzer:
         efficiency = HYDROGEN_KWH_PER_NM3 / electrolyzer.kwh_per_nm3
         n.msep.add_electrolyzer("electrolyzer", POWER, HYDROGEN, efficiency=efficiency, **_plant(study, electrolyzer))
@@ -169,7 +171,7 @@ def _add_hydrogen(n: pypsa.Network, study: Study) -> None:
         n.msep.add_fuel_cell("fuel_cell", POWER, HYDROGEN, efficiency=efficiency, **_plant(study, fuel_cell))
 
 
-def _add_ammonia(n: pypsa.Network, study: Study) -> None:
+def _add_ammonia(n: Network, study: Study) -> None:
     if plant := study.haber_bosch:
         ammonia_kwh_per_nm3 = plant.ammonia_kg_per_nm3 * AMMONIA_MWH_PER_T
         n.msep.add_haber_bosch(
@@ -192,7 +194,7 @@ def _prices(study: Study, carrier: str) -> dict[str, ByStage]:
     return {key: price for key, price in getattr(study, f"{carrier}_market") or () if price is not None}
 
 
-def _add_markets(n: pypsa.Network, study: Study) -> dict[str, str]:
+def _add_markets(n: Network, study: Study) -> dict[str, str]:
     """Returns each contract's study key."""
     keys = {}
     for carrier, (unit, mwh) in MARKETS.items():
@@ -203,7 +205,7 @@ def _add_markets(n: pypsa.Network, study: Study) -> dict[str, str]:
     return keys
 
 
-def _add_carbon_cap(n: pypsa.Network, study: Study, weather: list[Weather]) -> None:
+def _add_carbon_cap(n: Network, study: Study, weather: list[Weather]) -> None:
     if not (study.carbon and study.coal):
         return
     # The cap is the same in every weather year, so its baseline is their expected load.
@@ -213,7 +215,7 @@ def _add_carbon_cap(n: pypsa.Network, study: Study, weather: list[Weather]) -> N
     n.msep.add_carbon_cap([baseline * (1 - cut) for cut in _scaled(study, study.carbon.reduction)])
 
 
-def _add_weather(n: pypsa.Network, study: Study, weather: list[Weather]) -> None:
+def _add_weather(n: Network, study: Study, weather: list[Weather]) -> None:
     line = np.repeat(_scaled(study, study.export.capacity_mw), study.horizon.steps)
     loads, outputs = {}, {}
     for year in weather:
@@ -229,7 +231,7 @@ def _add_weather(n: pypsa.Network, study: Study, weather: list[Weather]) -> None
             dynamic[attribute] = frame
 
 
-def _describe(n: pypsa.Network, study: Study, weather: list[Weather], keys: dict[str, str]) -> None:
+def _describe(n: Network, study: Study, weather: list[Weather], keys: dict[str, str]) -> None:
     """Leave what results and diagnoses need to speak in the study's terms."""
     sections = study.technologies
     inputs = json.loads(json.dumps(study.model_dump(exclude_none=True)), parse_constant=lambda _: "inf")

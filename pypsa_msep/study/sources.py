@@ -51,26 +51,38 @@ class FileTable(Table):
 class SeriesTable(FileTable):
     """The arguments of `read_profile` for one series."""
 
-    file: Annotated[str | None, File()] = Field(None, description="CSV, TSV, xlsx or netCDF; relative to the study")
-    column: Annotated[str | None, Text()] = Field(None, description="A header, or a start that only one header has")
-    rating: Annotated[float, Number(above=True)] = Field(1.0, description="The values are divided by this")
-    year: Annotated[int | None, Number(1, 9999, whole=True)] = Field(None, description="For a file of several years")
-    timezone: Annotated[str | None, Text()] = Field(None, description="The time zone, as `read_profile` takes it")
+    file: Annotated[str | None, File()] = Field(
+        default=None, description="CSV, TSV, xlsx or netCDF; relative to the study"
+    )
+    column: Annotated[str | None, Text()] = Field(
+        default=None, description="A header, or a start that only one header has"
+    )
+    rating: Annotated[float, Number(above=True)] = Field(default=1.0, description="The values are divided by this")
+    year: Annotated[int | None, Number(1, 9999, whole=True)] = Field(
+        default=None, description="For a file of several years"
+    )
+    timezone: Annotated[str | None, Text()] = Field(
+        default=None, description="The time zone, as `read_profile` takes it"
+    )
 
 
 class WeatherYear(FileTable):
     """One year of wind, solar and load."""
 
-    file: Annotated[str | None, File()] = Field(None, description="The file of each series that names none itself")
-    year: Annotated[int | None, Number(1, 9999, whole=True)] = Field(None, description="The same for the year")
-    timezone: Annotated[str | None, Text()] = Field(None, description="The same for the time zone")
+    file: Annotated[str | None, File()] = Field(
+        default=None, description="The file of each series that names none itself"
+    )
+    year: Annotated[int | None, Number(1, 9999, whole=True)] = Field(default=None, description="The same for the year")
+    timezone: Annotated[str | None, Text()] = Field(default=None, description="The same for the time zone")
     synthetic: Annotated[int | None, Number(whole=True)] = Field(
         None, description="The seed of made-up weather, for each series without a file"
     )
     wind: SeriesTable = Field(SeriesTable(), description="Wind output per unit of capacity")
     solar: SeriesTable = Field(SeriesTable(), description="Solar output per unit of capacity")
     load: SeriesTable = Field(SeriesTable(), description="Load per unit of `export.capacity_mw`")
-    name: Annotated[str | None, Text()] = Field(None, description="The scenario's name, among several weather years")
+    name: Annotated[str | None, Text()] = Field(
+        default=None, description="The scenario's name, among several weather years"
+    )
     probability: Annotated[float | None, Number(0, 1, above=True)] = Field(
         None, description="Among several weather years; they are equally likely if none has one"
     )

@@ -110,13 +110,16 @@ def _existing_above_limit(data: dict[str, Any], name: str, table: type[Technolog
     existing, limit = _sound(data, name, table.key("existing")), _sound(data, name, table.key("max"))
     if not existing or limit is None or table.key("retirement_cost") in data[name]:
         return
-    until, first_year = _sound(data, name, "existing_until"), _sound(data, "horizon", "first_year")
-    first = limit[0] if isinstance(limit, list) else per_stage(limit, _sound(data, "horizon", "stages") or 2)[0]
-    if existing > first and not (until and first_year and until <= first_year):
-        yield (
-            f"{name}.{table.key('existing')}: {existing:g} is above {name}.{table.key('max')}, {first:g}, "
-            f"and cannot retire without {table.key('retirement_cost')}"
-        )
+    first_year, stages, years = (_sound(data, "horizon", key) for key in ("first_year", "stages", "years_per_stage"))
+    until = _sound(data, "horizon", "accounting") != "paper" and _sound(data, name, "existing_until")
+    for stage, most in enumerate(limit if isinstance(limit, list) else per_stage(limit, stages or 1)):
+        start = first_year and years and first_year + stage * years
+        if existing > most and not (until and (not start or start >= until)):
+            yield (
+                f"{name}.{table.key('existing')}: {existing:g} is above {name}.{table.key('max')}, {most:g}"
+                f"{f' in {start}' if stage and start else ''}, and cannot retire without {table.key('retirement_cost')}"
+            )
+            return
 
 
 def _weather_conflicts(data: dict[str, Any]) -> Iterator[str]:

@@ -4,6 +4,7 @@ import pytest
 from optimize.small import WAYS, record, solve_again, town, two_plants
 
 from pypsa_msep.solver import driver
+from pypsa_msep.solver.problem import Solution
 
 
 def diagnosis(n, condition="infeasible", **arguments):
@@ -63,7 +64,10 @@ def test_a_minimum_load_that_alone_exceeds_the_cap():
     assert "the minimum load of 'coal'" in found["limits"]
 
 
-def test_output_with_nowhere_to_go():
+def test_output_with_nowhere_to_go_even_if_the_decomposition_finishes_no_relaxation(monkeypatch):
+    verdicts = iter(["infeasible", "stalled", "iteration_limit", "stalled"])
+    monkeypatch.setattr(driver, "reason_not_to_decompose", lambda lp: None)
+    monkeypatch.setattr(driver, "solve", lambda lp, options: Solution(next(verdicts)))
     n = town(load=(60, 90), periods=())
     n.add("Generator", "coal", bus="town", carrier="coal", p_nom=100, p_min_pu=0.7, marginal_cost=10)
     found = diagnosis(n)
@@ -85,6 +89,15 @@ def test_a_minimum_capacity_above_its_maximum():
     n = two_plants(periods=())
     n.c.generators.static.loc["gas", ["p_nom_min", "p_nom_max"]] = 50.0, 30.0
     assert sorted(diagnosis(n)["limits"]) == ["the capacity limit of 'gas'", "the minimum capacity of 'gas'"]
+
+
+def test_existing_capacity_above_a_later_limit():
+    n = staged_town()
+    n.add("Generator", "wind", bus="town", carrier="AC", p_nom=300)
+    n.msep.make_staged("Generator", "wind", overnight_cost=1000, max_capacity=[500, 200, 200])
+    found = diagnosis(n)
+    assert found["period"] == 2035
+    assert sorted(found["limits"]) == ["the capacity limit of 'wind'", "the existing capacity of 'wind'"]
 
 
 def test_a_row_without_variables_is_not_dropped():

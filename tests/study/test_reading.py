@@ -63,6 +63,7 @@ def test_all_faults_are_reported_at_once():
     ("overrides", "expected"),
     [
         ({"horizon.hours_per_step": 7}, "divides 8760"),
+        ({"wind.existing_mw": 5, "wind.max_mw": [5, 5, 4, 4, 4]}, "5 is above wind.max_mw, 4 in 2031"),
         ({"horizon.stages": 10**9}, "horizon.stages: must be a whole number from 1 to 200"),
         ({"format": 2, "novelty": 1}, "has format 2, and this version reads format 1"),
         ({"profiles": []}, "from 1 to 100 weather years"),

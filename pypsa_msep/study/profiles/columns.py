@@ -135,12 +135,13 @@ def choose(tables: list[Table], wanted: str | None, fallback: str | None) -> tup
     if len(options) == 1 and not wanted:
         return options[0]
     labels = [_label(*option, len(tables) > 1) for option in options]
-    matches = _matches(options, wanted or fallback) if wanted or fallback else []
+    sought = wanted or fallback
+    matches = _matches(options, sought) if sought else []
     if len(matches) == 1:
         return options[matches[0]]
     if matches:
         raise InputError(
-            f"{wanted or fallback!r} fits several columns: {_listed([labels[i] for i in matches])}. "
+            f"{sought!r} fits several columns: {_listed([labels[i] for i in matches])}. "
             "Give the whole header as `column`, and no two columns the same one."
         )
     if not options:

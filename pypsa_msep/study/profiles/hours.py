@@ -155,7 +155,7 @@ def _check_whole(minutes: np.ndarray, times: np.ndarray, dated: bool) -> None:
     missing = start if first >= start + ordered[min(1, len(ordered) - 1)] - ordered[0] else last + np.ptp(ordered[-2:])
     raise InputError(
         f"there is only part of a year: {covered / HOUR:g} of {HOURS} hours, from {spelt(first, dated)} to "
-        f"{spelt(last, dated)}. The first one missing is {spelt(missing, dated)}. Give a whole year."
+        f"{spelt(last, dated)}. The first one missing is {spelt(int(missing), dated)}. Give a whole year."
     )
 
 
