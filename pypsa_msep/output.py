@@ -7,6 +7,7 @@ import itertools
 import json
 import logging
 import os
+import re
 import shutil
 import signal
 import tempfile
@@ -42,11 +43,8 @@ class ResultFolder:
         self.path = Path(path)
         self._own = self.path / OWN_FOLDER
         self._created = [folder for folder in (self._own, *self._own.parents) if not os.path.lexists(folder)]
-        for versioned in (self._own / MANIFEST, self.path / SUMMARY):
-            if isinstance(version := read_json(versioned).get("format"), int) and version > FORMAT:
-                raise InputError(
-                    f"{versioned}: has format {version}, and this version reads {FORMAT}: upgrade pypsa-msep"
-                )
+        for file in (self._own / MANIFEST, self.path / SUMMARY):
+            read_json(file)  # refuses a newer format
         try:
             self._own.mkdir(parents=True, exist_ok=True)
             for folder in (self.path, self._own):
@@ -89,7 +87,7 @@ class ResultFolder:
             files = {} if whole else self._written()
             files |= {file.name: _checksum(file) for file in scratch.iterdir()}
             (scratch / MANIFEST).write_text(json.dumps({"format": FORMAT, "files": files}))
-            with _uninterrupted():
+            with uninterrupted():
                 scratch.rename(self._own / "ready")
                 self._move_in()
         except OSError as error:
@@ -108,7 +106,7 @@ class ResultFolder:
 
     def checkpoint(self, resume: bool) -> Path:
         """The newest checkpoint, or a fresh path: a run that forgets to resume overwrites none."""
-        numbers = [int(file.stem.rpartition("-")[2]) for file in self._own.glob("checkpoint-*[0-9].npz")]
+        numbers = list(self._numbered(r"checkpoint-(\d+)\.npz").values())
         if resume and not numbers:
             logger.info("%s holds no checkpoint, so the run starts from the beginning.", self.path)
         elif numbers and not resume:
@@ -116,19 +114,24 @@ class ResultFolder:
         return self._own / f"checkpoint-{max(numbers, default=0) + (not resume or not numbers)}.npz"
 
     def drop_checkpoints(self) -> None:
-        for file in self._own.glob("checkpoint-*"):
+        for file in self._numbered(r"\.?checkpoint-(\d+)\.npz(?:\.partial)?"):
             file.unlink(missing_ok=True)
 
+    def _numbered(self, pattern: str) -> dict[Path, int]:
+        return {file: int(found[1]) for file in self._own.iterdir() if (found := re.fullmatch(pattern, file.name))}
+
     def _written(self, folder: str = "") -> dict[str, int]:
-        files = read_json(self._own / folder / MANIFEST).get("files", {})
+        files = read_json(self._own / folder / MANIFEST).get("files")
+        if not isinstance(files, dict):
+            return {}
         return {name: checksum for name, checksum in files.items() if name == Path(name).name != ".."}
 
     def _recover(self) -> None:
         """Finish or clear what a killed run left."""
         if (self._own / "ready").is_dir():
             self._move_in()
-        for scratch in self._own.glob("writing-*[0-9]"):
-            if not psutil.pid_exists(int(scratch.name.rpartition("-")[2])):
+        for scratch, process in self._numbered(r"writing-(\d+)").items():
+            if not psutil.pid_exists(process):
                 shutil.rmtree(scratch, ignore_errors=True)
 
     def _move_in(self) -> None:
@@ -167,7 +170,8 @@ def _checksum(file: Path) -> int:
 
 
 @contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
+def uninterrupted() -> Iterator[None]:
+    """Ignore Ctrl-C and SIGTERM."""
     signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     handlers = {number: signal.signal(number, signal.SIG_IGN) for number in signals}
     try:
@@ -178,12 +182,16 @@ def _uninterrupted() -> Iterator[None]:
 
 
 def read_json(file: Path) -> dict[str, Any]:
-    """The file's object; empty if it is missing or holds none."""
+    """The object in a file of ours; empty if it is missing or holds none."""
     try:
         content = json.loads(file.read_bytes())
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return {}
-    return content if isinstance(content, dict) else {}
+    if not isinstance(content, dict):
+        return {}
+    if isinstance(version := content.get("format"), int) and version > FORMAT:
+        raise InputError(f"{file}: has format {version}, and this version reads {FORMAT}: upgrade pypsa-msep")
+    return content
 
 
 def write_atomic(path: Path, text: str) -> None:

@@ -11,7 +11,7 @@ import typer
 
 from pypsa_msep.cli.check import check
 from pypsa_msep.cli.init import init
-from pypsa_msep.cli.options import BAD_INPUT
+from pypsa_msep.cli.options import BAD_INPUT, NO_VERDICT
 from pypsa_msep.cli.report import report
 from pypsa_msep.cli.run import demo, run
 from pypsa_msep.cli.sweep import sweep
@@ -22,7 +22,7 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit codes: 0 solved, 2 bad input, 3 infeasible or unbounded, 4 stopped before the gap was met.",
+    epilog="Exit codes: 0 solved, 1 solver failed, 2 bad input, 3 infeasible or unbounded, 4 stopped short of the gap.",
 )
 app.command()(run)
 app.command()(demo)
@@ -70,7 +70,7 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="pypsa-msep")
     except (InputError, SolveError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else 1)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else NO_VERDICT)
     except MemoryError:
         print("Error: out of memory. Use longer steps, fewer stages or fewer weather years.", file=sys.stderr)
         sys.exit(BAD_INPUT)

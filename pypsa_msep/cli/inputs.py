@@ -1,5 +1,8 @@
 """What a command is given: a study file, or a network saved by PyPSA."""
 
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import netCDF4
@@ -10,7 +13,6 @@ from pypsa_msep.errors import InputError
 from pypsa_msep.limits import ModelSize, check_memory
 from pypsa_msep.study import read_study
 from pypsa_msep.study.network import without_dtype_notice
-from pypsa_msep.study.schema import FORMAT
 
 VARIABLES_A_STEP = {"Generator": 1, "Link": 1, "Process": 1, "Line": 1, "Transformer": 1, "Store": 2, "StorageUnit": 3}
 
@@ -24,7 +26,24 @@ def read_source(path: Path) -> pypsa.Network:
         return read_study(path)
     n = read_network(path)
     network_size(n).check()
+    if not network_size(n).variables:
+        raise InputError(f"{path}: the network has no generator, link or store to plan")
+    with refusals_of_pypsa():
+        for component in n.components:
+            pypsa.consistency.check_for_unknown_buses(n, component, strict=True)
     return n
+
+
+@contextmanager
+def refusals_of_pypsa() -> Iterator[None]:
+    """What PyPSA itself raises about a network is bad input. Any other error stays a fault of the program."""
+    try:
+        yield
+    except (ValueError, NotImplementedError) as error:
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals.get("__name__", "").startswith("pypsa."):
+            raise
+        raise InputError(f"PyPSA refuses this network: {error}") from None
 
 
 def read_network(path: Path) -> pypsa.Network:
@@ -46,8 +65,6 @@ def read_network(path: Path) -> pypsa.Network:
     except (OSError, ValueError, LookupError, AttributeError, TypeError, RuntimeError) as error:
         raise InputError(f"{path}: PyPSA cannot read this network: {error}") from None
     records.meta(n)  # refuses a newer format
-    if (version := n.meta.get("msep_study", {}).get("format", FORMAT)) > FORMAT:
-        raise InputError(f"{path}: its study has format {version}, and this version reads {FORMAT}: upgrade pypsa-msep")
     return n
 
 

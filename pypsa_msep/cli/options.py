@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-BAD_INPUT, NO_SOLUTION, STOPPED = 2, 3, 4
+NO_VERDICT, BAD_INPUT, NO_SOLUTION, STOPPED = 1, 2, 3, 4
 
 
 class Methods(StrEnum):

@@ -10,10 +10,13 @@ from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.output import NETWORK, REPORT, ResultFolder
 from pypsa_msep.results.report import plan
 from pypsa_msep.results.solved import Solved
+from pypsa_msep.sweeps.folder import INDEX
 
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
     """Rebuild a result folder's report.html without solving."""
+    if (folder / INDEX).is_file():
+        raise InputError(f"{folder} holds a sweep. Its own command rebuilds its report, and solves no finished point.")
     if not (folder / NETWORK).is_file():
         raise InputError(f"{folder} is no result folder: it holds no {NETWORK}")
     with ResultFolder(folder) as results:

@@ -10,10 +10,12 @@ from typing import Any
 
 import pypsa
 
+from pypsa_msep.cli.inputs import refusals_of_pypsa
 from pypsa_msep.cli.options import NO_SOLUTION, STOPPED
 from pypsa_msep.cli.terminal import print_plan
 from pypsa_msep.errors import InputError
-from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, read_json, write_table
+from pypsa_msep.optimize import optimize_msep
+from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, read_json, uninterrupted, write_table
 from pypsa_msep.results.capacities import by_technology
 from pypsa_msep.results.report.plan import report
 from pypsa_msep.results.solved import Solved
@@ -42,14 +44,18 @@ def plan(
             if n.meta.get("msep_study", {}).get("synthetic"):
                 logger.info("The weather is synthetic: this plan describes no real place.")
             checkpoint = None if direct else folder.checkpoint(resume)
-            with connect(scheduler) as client:
-                status, condition = _optimize(n, settings | {"client": client, "checkpoint": checkpoint})
+            with connect(scheduler) as client, refusals_of_pypsa():
+                status, condition = optimize_msep(n, **settings, client=client, checkpoint=checkpoint)
             if condition in ("infeasible", "unbounded", "infeasible_or_unbounded"):
                 if checkpoint:
                     checkpoint.unlink(missing_ok=True)
+                _note_earlier(out)
                 return NO_SOLUTION
             if status == "ok":
-                _deliver(n, folder, began, read_seconds)
+                with uninterrupted():  # writing takes seconds, and the plan may have taken hours
+                    _deliver(n, folder, began, read_seconds)
+            else:
+                _note_earlier(out)
             if condition == "optimal":
                 folder.drop_checkpoints()
                 return 0
@@ -61,11 +67,9 @@ def plan(
     return STOPPED
 
 
-def _optimize(n: pypsa.Network, settings: dict[str, Any]) -> tuple[str, str]:
-    try:
-        return n.optimize_msep(**settings)
-    except pypsa.consistency.ConsistencyError as error:
-        raise InputError(f"PyPSA finds the network inconsistent: {error}") from None
+def _note_earlier(out: Path) -> None:
+    if (out / SUMMARY).is_file():
+        logger.info("The results in %s are those of an earlier run.", out)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,19 @@ from typing import Annotated, Any
 
 import typer
 
-from pypsa_msep.cli.options import NO_SOLUTION, STOPPED, Gap, Method, Methods, Out, Start, Starts, TimeLimit, Workers
+from pypsa_msep.cli.options import (
+    NO_SOLUTION,
+    NO_VERDICT,
+    STOPPED,
+    Gap,
+    Method,
+    Methods,
+    Out,
+    Start,
+    Starts,
+    TimeLimit,
+    Workers,
+)
 from pypsa_msep.cli.solving import connect
 from pypsa_msep.errors import InputError
 from pypsa_msep.output import REPORT
@@ -62,7 +74,7 @@ def sweep(
     if (endings != NOT_RUN.condition).any():
         print(f"The table is {out / TABLE}; open {out / REPORT}")
     if (endings == FAILED).any():
-        raise typer.Exit(1)
+        raise typer.Exit(NO_VERDICT)
     if not endings.isin(VERDICTS).all():
         print("The same command solves the points that are left.")
         raise typer.Exit(STOPPED)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import logging
+import zlib
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,12 @@ from typing import Any
 import pandas as pd
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, read_json, write_atomic, write_table
+from pypsa_msep.output import FORMAT, NETWORK, REPORT, SUMMARY, ResultFolder, read_json, write_atomic, write_table
 from pypsa_msep.sweeps.points import Point
 from pypsa_msep.sweeps.solving import VERDICTS, Outcome
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 1
 INDEX, TABLE, POINTS = "sweep.json", "sweep.csv", "points"
 
 
@@ -26,7 +26,7 @@ class SweepFolder(ResultFolder):
     """A point's file is named by the digest of its inputs, so no other sweep can replace or mistake it."""
 
     def __init__(self, path: str | Path) -> None:
-        self._earlier = _read(Path(path, INDEX))
+        self._earlier = read_json(Path(path, INDEX))
         if Path(path, SUMMARY).exists() and Path(path, NETWORK).exists():
             raise InputError(f"{path} holds the results of a run, whose report a sweep would replace. Choose another.")
         super().__init__(path, (INDEX, TABLE, REPORT))
@@ -45,19 +45,19 @@ class SweepFolder(ResultFolder):
         self.close()
 
     def finished(self, points: list[Point]) -> dict[str, Outcome]:
-        """By key, those of the points that an earlier sweep has settled. A damaged file counts as none."""
-        saved = {point.key: _read(self.path / _file(point)) for point in points}
-        names = [field.name for field in fields(Outcome)]
-        return {
-            key: Outcome(*(content[name] for name in names))
-            for key, content in saved.items()
-            if content.keys() >= set(names) and content["condition"] in VERDICTS
-        }
+        """By key, the points that an earlier sweep has settled. A damaged or edited file counts as none."""
+        saved = {point.key: read_json(self.path / _file(point)) for point in points}
+        outcomes = {}
+        for key, content in saved.items():
+            values = {field.name: content.get(field.name) for field in fields(Outcome)}
+            if content.get("checksum") == _checksum(values) and values["condition"] in VERDICTS:
+                outcomes[key] = Outcome(*(content[name] for name in values))
+        return outcomes
 
     def keep(self, point: Point, outcome: Outcome) -> None:
         file = self.path / _file(point)
         try:
-            write_atomic(file, _text(asdict(outcome)))
+            write_atomic(file, _text(asdict(outcome) | {"checksum": _checksum(asdict(outcome))}))
         except OSError as error:
             raise InputError(f"cannot write results to {file}: {error.strerror}") from None
 
@@ -78,12 +78,9 @@ def _file(point: Point) -> str:
     return f"{POINTS}/{point.key}.json"
 
 
+def _checksum(values: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(json.loads(json.dumps(values)), sort_keys=True).encode())
+
+
 def _text(content: dict[str, Any]) -> str:
     return json.dumps({"format": FORMAT} | content, indent=2, allow_nan=False) + "\n"
-
-
-def _read(file: Path) -> dict[str, Any]:
-    content = read_json(file)
-    if isinstance(version := content.get("format"), int) and version > FORMAT:
-        raise InputError(f"{file}: has format {version}, and this version reads {FORMAT}: upgrade pypsa-msep")
-    return content

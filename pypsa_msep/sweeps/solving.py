@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import summary
 from pypsa_msep.study import build_network
 from pypsa_msep.sweeps.points import Point
+
+logger = logging.getLogger(__name__)
 
 VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")  # a second solve would say the same
 FAILED = "error"
@@ -58,6 +61,8 @@ def solve_on_cluster(points: list[Point], settings: dict[str, Any], client: Any)
         raise InputError(f"client is {client!r}; it must be a dask.distributed.Client")
     from distributed import KilledWorker, as_completed
 
+    if points and not client.nthreads():
+        logger.warning("The Dask scheduler has no workers yet. The sweep waits for them.")
     futures = {client.submit(_solve_on_worker, point, settings, pure=False): point for point in points}
     try:
         for future in as_completed(futures, loop=client.loop):
@@ -65,6 +70,8 @@ def solve_on_cluster(points: list[Point], settings: dict[str, Any], client: Any)
                 outcome = future.result()
             except KilledWorker:
                 outcome = Outcome(FAILED, FAILED, "Each worker that took this point died, perhaps for lack of memory.")
+            except InputError as error:  # too large for that worker's memory
+                outcome = Outcome(FAILED, FAILED, str(error))
             yield futures[future], outcome
     finally:
         client.cancel(list(futures))

@@ -47,7 +47,7 @@ def test_run_writes_a_result_that_failed_runs_leave_alone_and_report_rebuilds(tm
 
     before = contents(out)
     code, _, message = command("run", write_study(tmp_path, COAL + "max_mw = 9"), "--out", out)
-    assert code == 3 and "coal.max_mw" in message and "2030" in message
+    assert code == 3 and "coal.max_mw" in message and "2030" in message and "of an earlier run" in message
     code, _, message = command("run", write_study(tmp_path, COAL + "max_mv = 9"), "--out", out)
     assert code == 2 and "coal.max_mv" in message
     assert contents(out) == before
@@ -68,6 +68,17 @@ def test_run_takes_a_network_even_an_integer_one(tmp_path, command):
     assert "1 stage x 2 steps" in command("check", tmp_path / "grid.nc")[1]
     assert command("run", tmp_path / "grid.nc", "--out", tmp_path / "out")[0] == 0
     assert summary(tmp_path / "out")["npc"] == pytest.approx(3 * 10 + 8)
+
+
+@pytest.mark.parametrize(("verb", "bus", "cause"), [("check", "typo", "not defined"), ("run", "bus", "assigned costs")])
+def test_a_network_that_pypsa_refuses_is_bad_input(tmp_path, monkeypatch, command, verb, bus, cause):
+    n = pypsa.Network()
+    n.add("Bus", "bus")
+    n.add("Generator", "free", bus=bus, p_nom=10)
+    monkeypatch.chdir(tmp_path)
+    n.export_to_netcdf("grid.nc")
+    code, _, message = command(verb, "grid.nc")
+    assert code == 2 and cause in message
 
 
 def test_demo_says_synthetic_wherever_it_shows(tmp_path, command):
@@ -120,7 +131,6 @@ def test_a_stopped_run_keeps_its_plan_and_the_finished_one_and_resumes(tmp_path,
     study.write_text(study.read_text().replace("stages = 1", "stages = 3").replace("4380", "730"))
     assert command("run", study, "--out", out)[0] == 0
     finished = summary(out)
-    optimize = pypsa.Network.optimize_msep
 
     def terminate_at_the_first_plan(step):
         if step.upper_bound < float("inf"):
@@ -128,9 +138,8 @@ def test_a_stopped_run_keeps_its_plan_and_the_finished_one_and_resumes(tmp_path,
 
     with monkeypatch.context() as patch:
         patch.setattr(
-            pypsa.Network,
-            "optimize_msep",
-            lambda n, **given: optimize(n, progress=terminate_at_the_first_plan, **given),
+            "pypsa_msep.cli.solving.optimize_msep",
+            lambda n, **given: n.optimize_msep(progress=terminate_at_the_first_plan, **given),
         )
         code, _, message = command("run", study, "--out", out, "--start", "cold", "--method", "dwd-cg")
     assert code == 4 and "--resume" in message
