@@ -20,12 +20,11 @@ from pypsa_msep.solver.split import Block, Split
 from pypsa_msep.solver.stage import Stage, prepare
 from pypsa_msep.solver.stop import Stop
 
-WIDTH = 4
+WIDTH = 4  # lanes. Eight are no faster for each stage, even with AVX-512, and leave fewer groups for the threads
 SLICE = 5  # pricing iterations between looks at the clock
 MOST_ENTRIES = 4e8  # of L, over all stages: 3 GB
 MOST_WORK = 2e10  # multiplications for one stage's factorisation
-SCALE = 1.0
-MASTER_SHARE = 0.3
+MASTER_SHARE = 0.3  # weight of the master's inequalities in the barrier, against all the stages'
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def _cost_scales(stages: list[Stage], prices: Floats, owner: Ints) -> tuple[Floa
         costs = np.abs(stage.cost[stage.cost != 0])
         worth[b] += np.median(costs) * len(costs) if len(costs) else 0.0
     worth = np.maximum(worth, 1e-2 * (worth.max() or 100.0))
-    return worth, SCALE * worth / [max(len(stage.h), 1) for stage in stages]
+    return worth, worth / [max(len(stage.h), 1) for stage in stages]
 
 
 class Decomposition:
@@ -94,7 +93,7 @@ class Decomposition:
     ) -> None:
         self.places |= places
         for part in (*pattern.g, *pattern.e):
-            self._layout.update(part.astype('<u4'))
+            self._layout.update(part.astype("<u4"))
         self.weight += pattern.weight.sum() * self.scale[list(places)].sum()
         self.meshed += len(places) * (factor is None)
         width = WIDTH if factor else 1
@@ -110,8 +109,11 @@ class Decomposition:
         """Identifies the order of the stages' vectors."""
         return self._layout.hexdigest()
 
-    def master_group(self) -> tuple[Group, Ints, float]:
-        """The master's own rows as one more stage, linked to every column that a block copies."""
+    def master_group(self) -> tuple[Group, Ints, float, float]:
+        """The master's own rows as one more stage, linked to every column that a block copies.
+
+        Returns the group, those columns, its cost scale and its constant cost.
+        """
         lp, linked = self.split.master, np.unique(self.links)
         order = np.r_[np.setdiff1d(np.arange(len(lp.cost)), linked), linked]
         part = type(lp)(
@@ -119,13 +121,9 @@ class Decomposition:
         )
         stage, _ = prepare(Block(part, linked, np.zeros(len(order), bool)))
         pattern, places = _families([stage])[0]
-        scale = MASTER_SHARE * SCALE * self.worth.sum() / max(len(stage.h), 1)
-        self.master_offset = stage.offset
-        return (
-            Group(lay_out(pattern, analyse(pattern, np.inf, np.inf), WIDTH, [(stage, places[0], scale)])),
-            linked,
-            scale,
-        )
+        scale = MASTER_SHARE * self.worth.sum() / max(len(stage.h), 1)
+        data = lay_out(pattern, analyse(pattern, np.inf, np.inf), WIDTH, [(stage, places[0], scale)])
+        return Group(data), linked, scale, stage.offset
 
     def each(self, calls: Callable[[Members], list[Call]]) -> list[Any]:
         return self.pool.run([calls(members) for members in self.groups])
@@ -154,7 +152,8 @@ class Decomposition:
 
         def begin(members: Members) -> list[Call]:
             at, scale = members.copies, members.scale
-            return [("begin_pricing", prices[at] / scale[:, None], low[at], high[at], tolerance[members.blocks] / scale)]
+            own = prices[at] / scale[:, None], low[at], high[at], tolerance[members.blocks] / scale
+            return [("begin_pricing", *own)]
 
         self.each(begin)
         while True:

@@ -47,7 +47,7 @@ class BlockLP(LP):
 
 @dataclass(frozen=True)
 class Progress:
-    """One line of the solver's history. Bounds are infinite until known."""
+    """One line of the solver's history. Bounds are infinite until known; till then the barrier estimates the gap."""
 
     phase: Literal["compile", "barrier", "rounds"]
     step: int  # barrier iteration, or round

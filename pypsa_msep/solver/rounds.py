@@ -82,7 +82,9 @@ class Rounds:
         newest = self.master.newest
         near = 2 * np.abs(newest.linked) + 1
         penalty = PENALTY * (np.abs(newest.slope) + np.abs(self.prices) + self._typical)
-        found = self.master.restricted(np.where(self.parts.relaxing, 0.0, -penalty), penalty, np.maximum(self.box, near))
+        found = self.master.restricted(
+            np.where(self.parts.relaxing, 0.0, -penalty), penalty, np.maximum(self.box, near)
+        )
         self.plan = found[0] if found and self._misfit(found[2]).max(initial=0.0) <= NO_SLACK else None
         # Rounding in a free column's price leaves no bound at all. A box mends that, if it holds nothing back.
         proof = self.master.prove(np.full_like(near, np.inf)) or self.master.prove(near)

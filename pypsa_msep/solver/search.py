@@ -59,7 +59,7 @@ class Search:
         enough = 0.9 * self.options.gap
         quick = self.parts.split.lp.matrix.nnz <= QUICK
         for _ in range(ATTEMPTS):
-            goes_on = start.run(min(enough, SHARP) if quick else enough, enough, self._between_steps)
+            goes_on = start.run(min(enough, SHARP) if quick else enough, enough, self.stop, self._between_steps)
             if not self.master.columns:
                 return None
             self.tally.stage_solves += self.parts.split.count

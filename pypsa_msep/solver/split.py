@@ -119,7 +119,9 @@ class Split:
             return
         y[self.master_rows[rows[fixing]]] = 0.0
         reduced = (self.lp.cost - y @ self.lp.matrix)[self.master_columns]
-        for row, j, entry in zip(rows[fixing], master.matrix.indices[at[fixing]], master.matrix.data[at[fixing]], strict=True):
+        for row, j, entry in zip(
+            rows[fixing], master.matrix.indices[at[fixing]], master.matrix.data[at[fixing]], strict=True
+        ):
             side = master.row_lower[row] if reduced[j] / entry > 0 else master.row_upper[row]
             if side / entry == self.low[j]:
                 y[self.master_rows[row]], reduced[j] = reduced[j] / entry, 0.0

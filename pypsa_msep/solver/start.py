@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -12,9 +13,13 @@ from pypsa_msep.solver.barrier.newton import DUAL_ERROR, PRIMAL_ERROR, Patience
 from pypsa_msep.solver.decomposition import Decomposition
 from pypsa_msep.solver.master import Master
 from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.stop import Stop
 from pypsa_msep.solver.tally import Tally
 
 KEY = 0  # of the best iterate among the master's columns; rounds count from 1
+HELD_AT = 0.6  # share of the gap aimed at; the rest is for the residuals
+MOST_IDLE = 25
+STEPS_TO_A_PLAN = 20
 
 
 class BarrierStart:
@@ -23,18 +28,23 @@ class BarrierStart:
         self.system = Coupled(parts)
         self.gap = np.inf  # of the best feasible iterate
         self._lower, self._upper = -np.inf, np.inf
-        self._patience = Patience(1)
+        self._patience, self._hurried = Patience(1), False
         self.system.restart()
 
-    def run(self, aim: float, enough: float, between_steps: Callable[[], None]) -> bool:
+    def run(self, aim: float, enough: float, stop: Stop, between_steps: Callable[[], None]) -> bool:
         """Step until the gap is `aim`. Below `enough`, give up soon if it stops falling. False if it has stalled."""
         idle = 0
         while self.gap > aim:
-            point = self.system.step(0.6 * (enough if self.gap > enough else aim))
+            began, goal = time.monotonic(), enough if self.gap > enough else aim
+            point = self.system.step(np.inf if self._hurried and not self.master.columns else HELD_AT * goal)
             self.tally.iterations += 1
-            idle = 0 if self._record(point) else idle + 1
-            if not self._patience.lasts(point)[0] or (self.gap <= enough and idle > 5):
+            idle = 0 if self._record(point) else idle + (self.gap <= enough)
+            if not self._patience.lasts(point)[0] or idle > MOST_IDLE:
                 return False
+            # Iterates are infeasible until s'z is held, so hold it early where time would run out with no plan.
+            self._hurried |= (
+                stop.seconds_left < STEPS_TO_A_PLAN * (time.monotonic() - began) and self.tally.iterations > 10
+            )
             between_steps()
         return True
 
@@ -46,9 +56,9 @@ class BarrierStart:
         self._upper = min(self._upper, upper) if primal else self._upper
         # The bound of an infeasible LP runs off to infinity, so it is shown only beside a plan.
         self._lower = max(self._lower, lower) if dual and self._upper < np.inf else self._lower
-        self.tally.note("barrier", self._lower, self._upper)
         distance = (point.products + point.primal_doubt + point.dual_doubt) * self.parts.split.unit
         gap = float(distance / max(abs(upper), 1.0))
+        self.tally.note("barrier", self._lower, self._upper, gap)
         if not (primal and dual and (gap < self.gap or self.gap > 1)):
             return False
         self.gap = gap

@@ -22,11 +22,16 @@ class Tally:
         self.history: list[Progress] = []
 
     def note(
-        self, phase: Literal["compile", "barrier", "rounds"], lower: float = -np.inf, upper: float = np.inf
+        self,
+        phase: Literal["compile", "barrier", "rounds"],
+        lower: float = -np.inf,
+        upper: float = np.inf,
+        estimate: float = np.inf,
     ) -> None:
+        """`estimate` stands for the gap while a bound is missing."""
         step = self.iterations if phase == "barrier" else self.rounds
-        seconds = time.perf_counter() - self._began
-        line = Progress(phase, step, float(lower), float(upper), float(relative_gap(lower, upper)), seconds)
+        seconds, gap = time.perf_counter() - self._began, float(relative_gap(lower, upper))
+        line = Progress(phase, step, float(lower), float(upper), gap if gap < np.inf else min(gap, estimate), seconds)
         if phase != "compile":
             self.history.append(line)
         if self._show:

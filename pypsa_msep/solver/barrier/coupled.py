@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from pypsa_msep.solver.barrier.iterate import RHO, Measure
-from pypsa_msep.solver.barrier.newton import find_step
+from pypsa_msep.solver.barrier.newton import Stepper
 from pypsa_msep.solver.decomposition import Decomposition
 from pypsa_msep.solver.pool import Call, perform
 from pypsa_msep.solver.problem import Floats
@@ -20,13 +20,13 @@ class Coupled:
 
     def __init__(self, parts: Decomposition) -> None:
         self.parts = parts
-        self.master, linked, master_scale = parts.master_group()
+        self.master, linked, master_scale, master_offset = parts.master_group()
         self.size = len(linked)
         position = np.r_[np.searchsorted(linked, parts.links), self.size]
         self.positions = [position[members.copies] for members in parts.groups] + [np.arange(self.size)[None]]
         self.scales = [members.scale for members in parts.groups] + [np.array([master_scale])]
-        self.offset = parts.offsets.sum() + parts.master_offset
-        self.weight = parts.weight + self.master.pattern.weight.sum() * master_scale
+        self.offset = parts.offsets.sum() + master_offset
+        self.stepper = Stepper(self, parts.weight + self.master.pattern.weight.sum() * master_scale, 1)
 
     def _run(self, calls: list[list[Call]]) -> list[Any]:
         return [*self.parts.pool.run(calls[:-1]), perform(self.master, calls[-1])]
@@ -69,11 +69,11 @@ class Coupled:
         """One iteration towards the central point at this relative gap."""
         with np.errstate(all="ignore"):
             enough = gap * max(abs(self.parts.in_money(self.point.cost[0])), 1.0) / self.parts.split.unit
-            self.lengths = find_step(self, self.point, self.weight, enough, np.array([True]))
+            self.lengths = self.stepper.find(self.point, enough, np.array([True]))
             return self.advance(self.lengths)
 
-    def predict(self) -> Floats:
-        found = self._everywhere(("factor",))
+    def predict(self, caution: Floats) -> Floats:
+        found = self._everywhere(("factor", caution))
         schur = np.zeros((self.size + 1, self.size + 1))
         for position, scale, (block, _) in zip(self.positions, self.scales, found, strict=True):
             np.add.at(schur, (position[:, :, None], position[:, None, :]), block * scale[:, None, None])

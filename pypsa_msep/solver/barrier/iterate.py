@@ -14,7 +14,6 @@ from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.stage import Stage
 
 RHO, DELTA = 1e-9, 1e-8  # regularisation of columns and of equalities
-KN = (0.1, 0.1, 1e-4)
 FIRST_SLACK = 100.0
 FIRST_PRICE = 100.0
 
@@ -95,21 +94,33 @@ class Iterate:
         table(self.z)[:] = FIRST_PRICE * FIRST_SLACK * self.pattern.weight[:, None] / table(self.s)
 
     def advance(self, step: Floats | None = None) -> Measure:
-        """Step along the direction, and measure the new point. `step` is what `newton.find_step` gives."""
-        pattern, length = self.pattern, self._spread(np.zeros((4, 1)) if step is None else step)
+        """Step along the direction, and measure the new point. `step` is what `Stepper.find` gives."""
+        pattern, length = self.pattern, self._spread(np.zeros((5, 1)) if step is None else step)
         passes.advance(
             *(pattern.g, pattern.e, self.shift, pattern.sparse, pattern.eliminated, self.g, self.e, self.q, self.h),
-            *(self.w, self.s, self.z, self.dw, self.ds, self.dz, length),
+            *(pattern.weight, self.w, self.s, self.z, self.dw, self.ds, self.dz, length),
             *(self.residual, self.rhs, self.tail, self.measured),
         )
         return Measure(*self.view(self.measured).copy())
 
-    def factor(self) -> tuple[Floats, Floats]:
+    def factor(self, caution: Floats) -> tuple[Floats, Floats]:
         """After `advance`: the linked columns' Schur complement, and the predictor's right-hand side for it."""
         structure, pattern = self._structure(), self.pattern
         ldl.factor(
             *(structure.columns, structure.visits, pattern.g, structure.g_visits, pattern.e, self.shift),
-            *(self.g, self.e, self.w, self.s, self.z, self.l, self.pivot, self.tail, self.work, self.rhs, np.array(KN, float)),
+            *(
+                self.g,
+                self.e,
+                self.w,
+                self.s,
+                self.z,
+                self.l,
+                self.pivot,
+                self.tail,
+                self.work,
+                self.rhs,
+                self._spread(caution[None]),
+            ),
         )
         side, dense = len(self.w) - pattern.sparse, pattern.eliminated - pattern.sparse
         upper = self.view(self.tail).T.reshape(self.stages, side, side)[:, dense:, dense:]
@@ -126,7 +137,7 @@ class Iterate:
         return self.view(self.rhs)[self.linked].T.copy()
 
     def finish(self, linked: Floats) -> Floats:
-        """Complete the predictor or its correction, given the linked columns. Returns the rows of a `newton.Reach`."""
+        """Complete the predictor or its correction, given the linked columns. Returns the direction's reach."""
         self.view(self.rhs)[self.linked] = linked.T
         ldl.backward(self._structure().columns, self.l, self.pivot, self.rhs)
         passes.expand(self.pattern.g, self.g, self.s, self.z, self.dw, self.ds, self.dz, self.rhs, self.reached)

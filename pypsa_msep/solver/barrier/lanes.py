@@ -34,12 +34,6 @@ def table(array: Lanes) -> Floats:
     return array["lanes"]
 
 
-def pack(values: Floats) -> Lanes:
-    array = zeros(*values.shape)
-    table(array)[:] = values
-    return array
-
-
 class Vector(types.Type):
     def __init__(self, width: int) -> None:
         self.width = width

@@ -16,6 +16,7 @@ from pypsa_msep.solver.jit import compiled
 from pypsa_msep.solver.problem import Floats, Ints
 
 NEGLIGIBLE = 1e-100  # fill decays along the year; subnormal numbers would slow most processors
+LARGE = 10.0  # values and prices beyond this are regularised less, or they would take many steps to get there
 
 
 class Rows(NamedTuple):
@@ -81,7 +82,7 @@ def factor(
     tail: Lanes,
     work: Lanes,
     rhs: Lanes,
-    knobs: Floats,
+    caution: Lanes,
 ) -> None:
     """Assemble, factor and solve forward in one sweep. `tail` arrives holding its part of G'WG; `work` stays zero.
 
@@ -109,7 +110,7 @@ def factor(
             add_to(work, e.node[q], load(e_value, q))
 
         # The pivot's sign is known; rounding alone can flip it.
-        ease = larger(1.0 / (1.0 + size(load(w, j)) * (knobs[0] if shift[j] > 0 else knobs[1])), knobs[2])
+        ease = larger(LARGE / (LARGE + size(load(w, j))), load(caution, 0))
         d = size(load(work, j)) * (1.0 if shift[j] > 0 else -1.0) + shift[j] * ease
         store(work, j, 0.0)
         store(pivot, j, d)

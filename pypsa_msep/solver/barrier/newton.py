@@ -18,17 +18,14 @@ PRIMAL_ERROR, DUAL_ERROR = 1e-7, 1e-6  # residuals of a finished point, in scale
 MAX_ITERATIONS = 400
 PATIENCE = 30  # iterations allowed without halving the distance from optimal
 LEAST_CENTRING = 0.1
-OVERSHOOT = 1e-3  # of a full step, as a share of s'z
-KEEP = 0.2  # of a slack or price that is overshot
-DAMP = 0.5
-EXP = 3
-PRE = 1
-MOST = 1
-BETA = 0
-UP = 3
-CAP = 0.9
-ROOM = 1e-2
-MOST_ROOM = 1e-8
+OVERSHOOT = 1e-3  # allowed to a full step, as a share of s'z
+KEEP = 0.25  # of a slack or price that is overshot
+DAMPING = 0.35  # of the second-order term after a short predictor, as a power of its length
+DOUBT = 0.1  # s'z is not lowered below this share of the residuals' worth
+HOLD = 15  # centring steps after which a lower s'z is tried
+LEAST_CAUTION = 1e-4  # floor on the regularisation, as a share of its usual size; it rises after a breakdown
+# Rows that can only be met with equality would drive their prices to infinity, so every row gets this much room.
+ROOM, MOST_ROOM = 1e-2, 1e-8  # as a share of the mean of s'z, and at most
 
 
 class System(Protocol):
@@ -38,7 +35,7 @@ class System(Protocol):
     of s'z along it, and the primal and the dual overshoot at each trial length, weighted as in s'z.
     """
 
-    def predict(self) -> Floats: ...
+    def predict(self, caution: Floats) -> Floats: ...
 
     def correct(self, goal: Floats) -> Floats: ...
 
@@ -55,22 +52,38 @@ def _lengths(reach: Floats, allowed: Floats) -> Floats:
     return np.where(excess[:, 1:] <= 0, found, 0.0).max(axis=1)
 
 
-def find_step(system: System, point: Measure, weight: float, enough: Floats | float, moving: Flags) -> Floats:
-    """Leave a direction in `system`. Returns the primal and dual step lengths, and the share that rows keep.
+class Stepper:
+    """Chooses the steps of one system. `weight` is the sum of its inequalities' weights."""
 
-    `weight` is the sum of the inequalities' weights. Once s'z is down to `enough`, steps only centre the point.
-    """
-    products = point.products
-    allowed = OVERSHOOT * products
-    reach = system.predict()
-    primal, dual = _lengths(reach, PRE * allowed)
-    reached = products + primal * reach[2] + dual * reach[3] + primal * dual * reach[4]
-    target = np.clip(np.maximum(reached / products, 0) ** EXP, LEAST_CENTRING, MOST)
-    target = np.maximum(target, np.minimum(enough / products, CAP))
-    target = np.maximum(target, np.minimum(BETA * point.primal_doubt / products, UP))
-    reach = system.correct(np.array([(primal * dual) ** DAMP, target * products / weight]))
-    room = np.minimum(ROOM * target * products / weight, MOST_ROOM)
-    return np.where(moving, np.nan_to_num([*_lengths(reach, allowed), np.full_like(products, KEEP), room]), 0.0)
+    def __init__(self, system: System, weight: float, count: int) -> None:
+        self._system, self._weight = system, weight
+        self._least = np.zeros(count)  # the s'z that the predictor aims at
+        self._held = np.zeros(count)  # steps taken near `enough`
+        self._caution = np.full(count, LEAST_CAUTION)
+
+    def find(self, point: Measure, enough: Floats | float, moving: Flags) -> Floats:
+        """Leave a direction in the system, and return the step for `Iterate.advance`.
+
+        Once s'z is down to `enough`, steps only centre the point, which ends the overshooting.
+        """
+        products = point.products
+        enough = enough * 0.3 ** (self._held // HOLD)
+        holding = products < 1.5 * enough
+        self._held = np.where(holding, self._held + 1, self._held)
+        allowed = OVERSHOOT * products
+        reach = self._system.predict(self._caution)
+        primal, dual = _lengths(reach, allowed)
+        reached = products + primal * reach[2] + dual * reach[3] + primal * dual * reach[4]
+        target = products * np.clip((reached / products) ** 2, LEAST_CENTRING, 1.0)
+        floor = np.minimum(np.maximum(enough, DOUBT * (point.primal_doubt + point.dual_doubt)), products)
+        target = np.where(holding, floor, np.maximum(target, floor))
+        reach = self._system.correct(np.array([(primal * dual) ** DAMPING, (target - self._least) / self._weight]))
+        lengths = np.nan_to_num(_lengths(reach, allowed))
+        broken = lengths.max(axis=0) < 1e-3
+        self._caution = np.clip(self._caution * np.where(broken, 100, 0.5), LEAST_CAUTION, 1e4)
+        self._least = np.fmin(enough, target)
+        room = np.fmin(ROOM * target / self._weight, MOST_ROOM)
+        return np.array([*(lengths * moving), np.full_like(room, KEEP), room, self._least / self._weight])
 
 
 class Patience:

@@ -26,6 +26,7 @@ def advance(
     e_value: Lanes,
     q: Lanes,
     h: Lanes,
+    weight: Floats,
     w: Lanes,
     s: Lanes,
     z: Lanes,
@@ -41,9 +42,12 @@ def advance(
     """Take the step, measure the new point into `out`, and set up its predictor: `rhs`, `ds`, `dz` and the tail.
 
     Slacks and prices that the step would take to zero or beyond keep a share of their value, at the cost of a residual.
+    `length` holds the two step lengths, that share, the room given to every row, and the product that the predictor
+    aims at.
     """
     n, side = len(w), len(w) - sparse
-    primal, dual, keep, room = load(length, 0), load(length, 1), load(length, 2), load(length, 3)
+    primal, dual = load(length, 0), load(length, 1)
+    keep, room, least = load(length, 2), load(length, 3), load(length, 4)
     for j in range(n):
         step = primal if shift[j] > 0 else dual
         store(w, j, load(w, j) + where_positive(step, step * load(dw, j)))
@@ -61,8 +65,9 @@ def advance(
         end = g.start[i + 1]
         for p in range(g.start[i], end):
             miss = miss + load(g_value, p) * load(w, g.node[p])
-        ratio = price / slack
-        pull = ratio * miss - price
+        inverse = 1.0 / slack
+        ratio = price * inverse
+        pull = ratio * miss - price + least * weight[i] * inverse
         store(s, i, slack)
         store(z, i, price)
         store(ds, i, 0.0 - miss)
@@ -118,7 +123,7 @@ def aim(
     goal: Lanes,
     residual: Lanes,
     rhs: Lanes,
-    ) -> None:
+) -> None:
     """The right-hand side of Mehrotra's correction to the predictor.
 
     It includes what the predictor leaves of the residuals, so it is also a step of iterative refinement against the

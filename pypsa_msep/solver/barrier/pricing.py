@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pypsa_msep.solver.barrier.iterate import RHO, Iterate, Measure
-from pypsa_msep.solver.barrier.newton import DUAL_ERROR, PRIMAL_ERROR, Patience, find_step
+from pypsa_msep.solver.barrier.newton import DUAL_ERROR, PRIMAL_ERROR, Patience, Stepper
 from pypsa_msep.solver.problem import Flags, Floats
 
 
@@ -20,6 +20,7 @@ class Pricing:
         self.solved = np.zeros(iterate.stages, bool)
         self.moving = np.full(iterate.stages, iterate.structure is not None)
         self.patience = Patience(iterate.stages)
+        self.stepper = Stepper(self, iterate.pattern.weight.sum(), iterate.stages)
         iterate.restart()
         self.point = iterate.advance()
 
@@ -29,14 +30,14 @@ class Pricing:
             for _ in range(iterations):
                 if not self.moving.any():
                     break
-                step = find_step(self, self.point, self.iterate.pattern.weight.sum(), self.tolerance / 2, self.moving)
+                step = self.stepper.find(self.point, self.tolerance / 2, self.moving)
                 self.point = self.iterate.advance(step)
                 self.solved = is_solved(self.point, self.tolerance)
                 self.moving &= ~self.solved & self.patience.lasts(self.point)
         return not self.moving.any()
 
-    def predict(self) -> Floats:
-        schur, rhs = self.iterate.factor()
+    def predict(self, caution: Floats) -> Floats:
+        schur, rhs = self.iterate.factor(caution)
         # Scaled to a unit diagonal; a lane that has ended or broken down must not spoil the batch.
         identity = np.eye(rhs.shape[1])
         usable = self.moving & np.isfinite(schur).all(axis=(1, 2))
