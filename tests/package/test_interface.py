@@ -119,3 +119,12 @@ def test_exit_codes(code, limit, flags, tmp_path):
     """The `rerun` fixture has the code 0."""
     (tmp_path / "study.toml").write_text(ONE_STEP + limit)
     assert exit_code("run", tmp_path / "study.toml", "--out", tmp_path / "out", *flags) == code
+
+
+def test_a_solve_without_a_verdict_exits_with_1(tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise pypsa_msep.SolveError("no verdict")
+
+    monkeypatch.setattr("pypsa_msep.optimize.run.run", fail)
+    (tmp_path / "study.toml").write_text(ONE_STEP)
+    assert exit_code("run", tmp_path / "study.toml", "--out", tmp_path / "out") == 1
