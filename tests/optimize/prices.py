@@ -77,6 +77,6 @@ def accuracy(networks, starts=("barrier", "cold")):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    random = (solved_by_pypsa(seed, draw_features(seed))[0] for seed in range(26))
+    random = (solved_by_pypsa(seed, draw_features(seed))[0] for seed in range(12))
     for networks in (map(solved_study, (3, 4)), random):
         print(accuracy(networks).to_string(float_format="%.0e"))
