@@ -36,7 +36,7 @@ def bounds(solved: Solved) -> Plot:
     panels = [
         Panel(f"Bounds on the cost ({solved.currency})", traces, y, {"zeroline": False}, 180),
         Panel(
-            "Relative gap",
+            "Relative gap" + " (at first an estimate)" * bool((np.isfinite(gap) & np.isnan(upper - lower)).any()),
             [gaps],
             {"type": "log", "exponentformat": "power", "minexponent": 0, "dtick": 1},
             x | {"matches": "x"},
