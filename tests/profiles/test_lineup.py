@@ -82,3 +82,11 @@ def test_all_series_are_reported_at_once(tmp_path):
     assert wind.startswith("profiles.wind") and "not per unit" in wind and "rating of 1000" in wind
     assert solar.startswith("profiles.solar") and "negative" in solar
     assert load.startswith("profiles.load") and "no such file" in load
+
+
+def test_a_rating_in_the_wrong_unit_gets_a_warning(tmp_path, caplog):
+    path = save(tmp_path, timed())
+    read_profiles({"wind": Source(path)})
+    assert "rating" not in caplog.text
+    read_profiles({"wind": Source(path, rating=1000)})
+    assert "Is `rating` in the file's unit?" in caplog.text
