@@ -5,7 +5,7 @@ Linked values and prices are vectors over all blocks' copies, block after block.
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np

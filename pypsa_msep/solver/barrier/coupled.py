@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from pypsa_msep.solver.barrier.iterate import RHO, Measure
+from pypsa_msep.solver.barrier.iterate import Measure
 from pypsa_msep.solver.barrier.newton import Stepper
 from pypsa_msep.solver.decomposition import Decomposition
 from pypsa_msep.solver.pool import Call, perform
@@ -72,12 +72,12 @@ class Coupled:
             self.lengths = self.stepper.find(self.point, enough, np.array([True]))
             return self.advance(self.lengths)
 
-    def predict(self, caution: Floats) -> Floats:
-        found = self._everywhere(("factor", caution))
+    def predict(self) -> Floats:
+        found = self._everywhere(("factor",))
         schur = np.zeros((self.size + 1, self.size + 1))
         for position, scale, (block, _) in zip(self.positions, self.scales, found, strict=True):
             np.add.at(schur, (position[:, :, None], position[:, None, :]), block * scale[:, None, None])
-        schur = schur[:-1, :-1] + RHO * self.scales[-1] * np.eye(self.size)
+        schur = schur[:-1, :-1] + self.master.rho * self.scales[-1] * np.eye(self.size)
         self._scale = 1 / np.sqrt(np.abs(schur.diagonal()))
         with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):  # a breakdown shows in the point
             self._factor = linalg.lu_factor(schur * self._scale * self._scale[:, None], check_finite=False)

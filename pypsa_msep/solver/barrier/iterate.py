@@ -14,6 +14,7 @@ from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.stage import Stage
 
 RHO, DELTA = 1e-9, 1e-8  # regularisation of columns and of equalities
+FINE_RHO, FINE_DELTA = 1e-10, 1e-14  # in twofold precision, whose rounding needs less
 FIRST_SLACK = 100.0
 FIRST_PRICE = 100.0
 
@@ -61,17 +62,26 @@ class Iterate:
         self.pattern, self.structure, self.width = data.pattern, data.factor, data.width
         self.stages = data.q.shape[1]
         self.g, self.e, self.q, self.h = (self._fill(part) for part in (data.g, data.e, data.q, data.h))
-        self.shift = np.where(data.pattern.is_column, RHO, -DELTA)
         nodes, rows = len(self.q), len(self.h)
-        self.w, self.dw, self.residual, self.rhs, self.work = (lanes.zeros(nodes, self.width) for _ in range(5))
+        self.w, self.dw, self.residual = (lanes.zeros(nodes, self.width) for _ in range(3))
         self.s, self.z, self.ds, self.dz = (lanes.zeros(rows, self.width) for _ in range(4))
-        self.tail = lanes.zeros((nodes - data.pattern.sparse) ** 2, self.width)
-        self.pivot = lanes.zeros(data.pattern.eliminated, self.width)
-        self.l = lanes.zeros(len(data.factor.columns.node) if data.factor else 0, self.width)
         self.measured = lanes.zeros(len(Measure._fields), self.width)
         self.reached = lanes.zeros(5 + 2 * len(passes.TRIALS), self.width)
         self.linked = slice(data.pattern.eliminated, nodes)
+        self._set_precision(False)
         table(self.s)[:] = table(self.z)[:] = 1.0
+
+    def _set_precision(self, twofold: bool) -> None:
+        """Of the Newton system alone: the point and its residuals are plain doubles."""
+        pattern, nodes, self.twofold = self.pattern, len(self.q), twofold
+        self.rho = FINE_RHO if twofold else RHO
+        self.shift = np.where(pattern.is_column, self.rho, -FINE_DELTA if twofold else -DELTA)
+        self.shift[pattern.sparse :][~pattern.is_column[pattern.sparse :]] = -FINE_DELTA  # late pivots are not small
+        entries = len(self.structure.columns.node) if self.structure else 0
+        self.rhs, self.work, self.tail, self.pivot, self.l = (
+            lanes.zeros(length, self.width, twofold)
+            for length in (nodes, nodes, (nodes - pattern.sparse) ** 2, pattern.eliminated, entries)
+        )
 
     def _fill(self, values: Floats) -> Lanes:
         array = lanes.zeros(len(values), self.width)
@@ -89,12 +99,16 @@ class Iterate:
 
     def restart(self) -> None:
         """Start from x = 0, far inside every inequality, with products no larger for distant limits."""
+        if self.twofold:
+            self._set_precision(False)
         table(self.w)[:] = 0.0
         table(self.s)[:] = FIRST_SLACK + np.abs(table(self.h))
         table(self.z)[:] = FIRST_PRICE * FIRST_SLACK * self.pattern.weight[:, None] / table(self.s)
 
     def advance(self, step: Floats | None = None) -> Measure:
         """Step along the direction, and measure the new point. `step` is what `Stepper.find` gives."""
+        if step is not None and step[-1].any() != self.twofold:
+            self._set_precision(not self.twofold)
         pattern, length = self.pattern, self._spread(np.zeros((5, 1)) if step is None else step)
         passes.advance(
             *(pattern.g, pattern.e, self.shift, pattern.sparse, pattern.eliminated, self.g, self.e, self.q, self.h),
@@ -103,24 +117,12 @@ class Iterate:
         )
         return Measure(*self.view(self.measured).copy())
 
-    def factor(self, caution: Floats) -> tuple[Floats, Floats]:
+    def factor(self) -> tuple[Floats, Floats]:
         """After `advance`: the linked columns' Schur complement, and the predictor's right-hand side for it."""
         structure, pattern = self._structure(), self.pattern
         ldl.factor(
             *(structure.columns, structure.visits, pattern.g, structure.g_visits, pattern.e, self.shift),
-            *(
-                self.g,
-                self.e,
-                self.w,
-                self.s,
-                self.z,
-                self.l,
-                self.pivot,
-                self.tail,
-                self.work,
-                self.rhs,
-                self._spread(caution[None]),
-            ),
+            *(self.g, self.e, self.s, self.z, self.l, self.pivot, self.tail, self.work, self.rhs),
         )
         side, dense = len(self.w) - pattern.sparse, pattern.eliminated - pattern.sparse
         upper = self.view(self.tail).T.reshape(self.stages, side, side)[:, dense:, dense:]
@@ -138,6 +140,7 @@ class Iterate:
 
     def finish(self, linked: Floats) -> Floats:
         """Complete the predictor or its correction, given the linked columns. Returns the direction's reach."""
+        self.rhs[self.linked] = 0
         self.view(self.rhs)[self.linked] = linked.T
         ldl.backward(self._structure().columns, self.l, self.pivot, self.rhs)
         passes.expand(self.pattern.g, self.g, self.s, self.z, self.dw, self.ds, self.dz, self.rhs, self.reached)

@@ -1,7 +1,8 @@
 """Arrays of `[entry, lane]`, and an LLVM vector type for numba that holds one entry of all lanes.
 
 The width is part of an array's dtype, so one source compiles for each width, and LLVM maps it to the registers at
-hand (AVX2, AVX-512, NEON). Numba's cache does not watch this file: touch the kernels' files after changing it.
+hand (AVX2, AVX-512, NEON). So is the precision: a twofold array has a low part beside each value, and arithmetic that
+involves one is double-double. Numba's cache does not watch this file: touch the kernels' files after changing it.
 """
 
 from __future__ import annotations
@@ -13,17 +14,19 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
+from pypsa_msep.solver.barrier import twofold
 from pypsa_msep.solver.problem import Floats
 
 Lanes: TypeAlias = NDArray[np.void]
 CACHE_LINE = 64
 
 
-def zeros(length: int, width: int) -> Lanes:
-    dtype = np.dtype([("lanes", np.float64, (width,))])
+def zeros(length: int, width: int, is_twofold: bool = False) -> Lanes:
+    dtype = np.dtype([(part, np.float64, (width,)) for part in ("lanes", "low")[: 1 + is_twofold]])
     raw = np.zeros(length * dtype.itemsize + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + length * dtype.itemsize].view(dtype)
@@ -35,44 +38,67 @@ def table(array: Lanes) -> Floats:
 
 
 class Vector(types.Type):
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(name=f"Vector{width}")
+    def __init__(self, width: int, parts: int) -> None:
+        self.width, self.parts = width, parts
+        super().__init__(name=f"Vector{width}x{parts}")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(ir.DoubleType(), vector.width))
+        super().__init__(manager, vector, ir.ArrayType(_part_type(vector), vector.parts))
+
+
+def _part_type(vector: Vector) -> Any:
+    return ir.VectorType(ir.DoubleType(), vector.width)
 
 
 def _entry_type(array: Any) -> Vector:
-    return Vector(array.dtype.size // 8)
+    parts = len(array.dtype.fields)
+    return Vector(array.dtype.size // 8 // parts, parts)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """Of each part of `args[0][args[1]]`."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    first = builder.bitcast(data, ir.DoubleType().as_pointer())
+    entry = builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
     vector = _entry_type(signature.args[0])
-    index = context.cast(builder, args[1], signature.args[1], types.intp)
-    entry = builder.gep(first, [builder.mul(index, index.type(vector.width))])
-    return builder.bitcast(entry, context.get_value_type(vector).as_pointer())
+    first = builder.bitcast(entry, _part_type(vector).as_pointer())
+    return [builder.gep(first, [ir.IntType(32)(part)]) for part in range(vector.parts)]
 
 
-def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+def _parts(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) -> list[Any]:
+    """A number or vector as the parts of a `wanted` vector."""
+    zero = ir.Constant(_part_type(wanted), None)
     if isinstance(given, Vector):
-        return value
-    scalar = context.cast(builder, value, given, types.float64)
-    result = ir.Constant(context.get_value_type(vector), ir.Undefined)
-    for lane in range(vector.width):
-        result = builder.insert_element(result, scalar, ir.IntType(32)(lane))
-    return result
+        return [builder.extract_value(value, part) if part < given.parts else zero for part in range(wanted.parts)]
+    scalar, high = context.cast(builder, value, given, types.float64), zero
+    for lane in range(wanted.width):
+        high = builder.insert_element(high, scalar, ir.IntType(32)(lane))
+    return [high, zero][: wanted.parts]
+
+
+def _select(builder: Any, left: Any, right: Any, a: Any, b: Any) -> list[Any]:
+    """`a` where `left` is above `right`, else `b`."""
+    above = builder.fcmp_ordered(">", left, right)
+    return [builder.select(above, *pair) for pair in zip(a, b, strict=True)]
+
+
+def _arithmetic(name: str, precise: Callable[..., Any]) -> Callable[[Any, Any, Any], Any]:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return precise(builder, a, b) if len(a) == 2 else [getattr(builder, name)(a[0], b[0], flags=["contract"])]
+
+    return emit
+
+
+_add = _arithmetic("fadd", twofold.add)
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8)
+        addresses = _addresses(context, builder, signature, args)
+        return cgutils.pack_array(builder, [builder.load(address, align=8) for address in addresses])
 
     return _entry_type(array)(array, index), emit
 
@@ -80,8 +106,9 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        vector = _broadcast(context, builder, args[2], value, _entry_type(array))
-        builder.store(vector, _address(context, builder, signature, args), align=8)
+        parts = _parts(context, builder, args[2], value, _entry_type(array))
+        for part, address in zip(parts, _addresses(context, builder, signature, args), strict=True):
+            builder.store(part, address, align=8)
 
     return types.void(array, index, value), emit
 
@@ -89,29 +116,23 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 @intrinsic
 def add_to(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, signature, args)
-        builder.store(builder.fadd(builder.load(address, align=8), args[2], flags=["contract"]), address, align=8)
+        addresses = _addresses(context, builder, signature, args)
+        before = [builder.load(address, align=8) for address in addresses]
+        after = _add(builder, before, _parts(context, builder, args[2], value, _entry_type(array)))
+        for part, address in zip(after, addresses, strict=True):
+            builder.store(part, address, align=8)
 
     return types.void(array, index, value), emit
 
 
 @intrinsic
-def zero_like(typing: Any, array: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return ir.Constant(context.get_value_type(signature.return_type), None)
-
-    return _entry_type(array)(array), emit
-
-
-@intrinsic
-def where_positive(typing: Any, test: Any, value: Any) -> Any:
-    """`value` where `test` is positive, else zero, even if `value` is NaN there."""
+def like(typing: Any, array: Any, value: Any) -> Any:
+    """A number or vector in the precision of the array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        zero = ir.Constant(args[0].type, None)
-        return builder.select(builder.fcmp_ordered(">", args[0], zero), args[1], zero)
+        return cgutils.pack_array(builder, _parts(context, builder, args[1], value, signature.return_type))
 
-    return value(test, value), emit
+    return _entry_type(array)(array, value), emit
 
 
 def larger(a: Any, b: Any) -> Any:
@@ -119,26 +140,39 @@ def larger(a: Any, b: Any) -> Any:
     return np.maximum(a, b)
 
 
+def where_positive(test: Any, value: Any) -> Any:
+    """`value` where `test` is positive, else zero, even if `value` is NaN there."""
+    return np.where(test > 0, value, 0.0)
+
+
+def _where_positive(builder: Any, test: Any, value: Any) -> Any:
+    zero = ir.Constant(test[0].type, None)
+    return _select(builder, test[0], zero, value, [zero] * len(value))
+
+
 def _define(function: Callable[..., Any], instruction: Callable[[Any, Any, Any], Any]) -> None:
-    """Give compiled code `function` for two vectors, or for a vector and a number."""
+    """Give compiled code `function` for two vectors, or for a vector and a number, in the higher precision."""
 
     @type_callable(function)
     def _(context: Any) -> Any:
-        return lambda a, b: next((given for given in (a, b) if isinstance(given, Vector)), None)
+        return lambda a, b: max((v for v in (a, b) if isinstance(v, Vector)), key=lambda v: v.parts, default=None)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pairs = zip(args, signature.args, strict=True)
-        return instruction(builder, *(_broadcast(context, builder, *pair, signature.return_type) for pair in pairs))
+        operands = (
+            _parts(context, builder, *pair, signature.return_type) for pair in zip(args, signature.args, strict=True)
+        )
+        return cgutils.pack_array(builder, instruction(builder, *operands))
 
     for pair in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
         lower_builtin(function, *pair)(emit)
 
 
-_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
-_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
-_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
-_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
-_define(larger, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define(operator.add, _add)
+_define(operator.sub, _arithmetic("fsub", twofold.subtract))
+_define(operator.mul, _arithmetic("fmul", twofold.multiply))
+_define(operator.truediv, _arithmetic("fdiv", twofold.divide))
+_define(larger, lambda builder, a, b: _select(builder, a[0], b[0], a, b))
+_define(where_positive, _where_positive)
 
 
 @intrinsic
@@ -146,7 +180,8 @@ def size(typing: Any, value: Any) -> Any:
     """The absolute value in each lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        negated = builder.fneg(args[0])
-        return builder.select(builder.fcmp_ordered(">", negated, args[0]), negated, args[0])
+        parts = _parts(context, builder, args[0], value, value)
+        negated = [builder.fneg(part) for part in parts]
+        return cgutils.pack_array(builder, _select(builder, negated[0], parts[0], negated, parts))
 
     return value(value), emit

@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver.barrier.lanes import Lanes, add_to, larger, load, size, store, where_positive, zero_like
+from pypsa_msep.solver.barrier.lanes import Lanes, add_to, like, load, size, store, where_positive
 from pypsa_msep.solver.jit import compiled
 from pypsa_msep.solver.problem import Floats, Ints
 
 NEGLIGIBLE = 1e-100  # fill decays along the year; subnormal numbers would slow most processors
-LARGE = 10.0  # values and prices beyond this are regularised less, or they would take many steps to get there
 
 
 class Rows(NamedTuple):
@@ -74,7 +73,6 @@ def factor(
     shift: Floats,
     g_value: Lanes,
     e_value: Lanes,
-    w: Lanes,
     s: Lanes,
     z: Lanes,
     l_value: Lanes,
@@ -82,7 +80,6 @@ def factor(
     tail: Lanes,
     work: Lanes,
     rhs: Lanes,
-    caution: Lanes,
 ) -> None:
     """Assemble, factor and solve forward in one sweep. `tail` arrives holding its part of G'WG; `work` stays zero.
 
@@ -95,7 +92,7 @@ def factor(
         if j < sparse:
             for v in range(g_visits.start[j], g_visits.start[j + 1]):
                 i, at = g_visits.owner[v], g_visits.entry[v]
-                times = load(g_value, at) * load(z, i) / load(s, i)
+                times = like(work, load(g_value, at)) * (load(z, i) / load(s, i))
                 for q in range(at, g.start[i + 1]):
                     add_to(work, g.node[q], times * load(g_value, q))
             for v in range(l_visits.start[j], l_visits.start[j + 1]):
@@ -110,8 +107,7 @@ def factor(
             add_to(work, e.node[q], load(e_value, q))
 
         # The pivot's sign is known; rounding alone can flip it.
-        ease = larger(LARGE / (LARGE + size(load(w, j))), load(caution, 0))
-        d = size(load(work, j)) * (1.0 if shift[j] > 0 else -1.0) + shift[j] * ease
+        d = (size(load(work, j)) + abs(shift[j])) * (1.0 if shift[j] > 0 else -1.0)
         store(work, j, 0.0)
         store(pivot, j, d)
         inverse = 1.0 / d
@@ -145,7 +141,7 @@ def forward(l: Rows, l_value: Lanes, rhs: Lanes) -> None:  # noqa: E741
 def backward(l: Rows, l_value: Lanes, pivot: Lanes, rhs: Lanes) -> None:  # noqa: E741
     """Finish the solve, once the linked columns' entries of `rhs` hold their solution."""
     for j in range(len(pivot) - 1, -1, -1):
-        total = zero_like(rhs)
+        total = like(rhs, 0.0)
         # Farthest first: the nearest entry was only just solved.
         for q in range(np.int64(l.start[j + 1]) - 1, np.int64(l.start[j]) - 1, -1):
             total = total + load(l_value, q) * load(rhs, l.node[np.uint64(q)])

@@ -23,7 +23,7 @@ KEEP = 0.25  # of a slack or price that is overshot
 DAMPING = 0.35  # of the second-order term after a short predictor, as a power of its length
 DOUBT = 0.1  # s'z is not lowered below this share of the residuals' worth
 HOLD = 15  # centring steps after which a lower s'z is tried
-LEAST_CAUTION = 1e-4  # floor on the regularisation, as a share of its usual size; it rises after a breakdown
+TROUBLE = 16  # long steps without progress after which the precision is doubled
 # Rows that can only be met with equality would drive their prices to infinity, so every row gets this much room.
 ROOM, MOST_ROOM = 1e-2, 1e-8  # as a share of the mean of s'z, and at most
 
@@ -35,7 +35,7 @@ class System(Protocol):
     of s'z along it, and the primal and the dual overshoot at each trial length, weighted as in s'z.
     """
 
-    def predict(self, caution: Floats) -> Floats: ...
+    def predict(self) -> Floats: ...
 
     def correct(self, goal: Floats) -> Floats: ...
 
@@ -52,6 +52,24 @@ def _lengths(reach: Floats, allowed: Floats) -> Floats:
     return np.where(excess[:, 1:] <= 0, found, 0.0).max(axis=1)
 
 
+class Precision:
+    """Tells when rounding is to blame for a lack of progress, so that the Newton system needs twofold precision."""
+
+    def __init__(self, count: int) -> None:
+        self.twofold = False
+        self._expected, self._trouble = np.full((2, count), np.inf), np.zeros(count)
+
+    def review(self, point: Measure, lengths: Floats, reach: Floats, target: Floats, moving: Flags) -> bool:
+        # A long step that overshoots nothing must remove most of the residual.
+        errors = np.array([point.primal_error / PRIMAL_ERROR, point.dual_error / DUAL_ERROR])
+        inexact = (errors > self._expected).any(axis=0)
+        self._expected = np.where((lengths > 0.7) & (lengths * reach[:2] < 1), np.maximum(errors / 2, 1), np.inf)
+        stuck = (lengths.max(axis=0) > 0.9) & (target > 0.7 * point.products)
+        self._trouble = np.where(target < 0.5 * point.products, 0, self._trouble + stuck + 6 * inexact)
+        self.twofold |= bool((moving & ((self._trouble >= TROUBLE) | (lengths.max(axis=0) < 1e-3))).any())
+        return self.twofold
+
+
 class Stepper:
     """Chooses the steps of one system. `weight` is the sum of its inequalities' weights."""
 
@@ -59,7 +77,7 @@ class Stepper:
         self._system, self._weight = system, weight
         self._least = np.zeros(count)  # the s'z that the predictor aims at
         self._held = np.zeros(count)  # steps taken near `enough`
-        self._caution = np.full(count, LEAST_CAUTION)
+        self.precision = Precision(count)
 
     def find(self, point: Measure, enough: Floats | float, moving: Flags) -> Floats:
         """Leave a direction in the system, and return the step for `Iterate.advance`.
@@ -71,7 +89,7 @@ class Stepper:
         holding = products < 1.5 * enough
         self._held = np.where(holding, self._held + 1, self._held)
         allowed = OVERSHOOT * products
-        reach = self._system.predict(self._caution)
+        reach = self._system.predict()
         primal, dual = _lengths(reach, allowed)
         reached = products + primal * reach[2] + dual * reach[3] + primal * dual * reach[4]
         target = products * np.clip((reached / products) ** 2, LEAST_CENTRING, 1.0)
@@ -79,11 +97,18 @@ class Stepper:
         target = np.where(holding, floor, np.maximum(target, floor))
         reach = self._system.correct(np.array([(primal * dual) ** DAMPING, (target - self._least) / self._weight]))
         lengths = np.nan_to_num(_lengths(reach, allowed))
-        broken = lengths.max(axis=0) < 1e-3
-        self._caution = np.clip(self._caution * np.where(broken, 100, 0.5), LEAST_CAUTION, 1e4)
+        twofold = self.precision.review(point, lengths, reach, target, moving)
         self._least = np.fmin(enough, target)
         room = np.fmin(ROOM * target / self._weight, MOST_ROOM)
-        return np.array([*(lengths * moving), np.full_like(room, KEEP), room, self._least / self._weight])
+        return np.array(
+            [
+                *(lengths * moving),
+                np.full_like(room, KEEP),
+                room,
+                self._least / self._weight,
+                np.full_like(room, twofold),
+            ]
+        )
 
 
 class Patience:

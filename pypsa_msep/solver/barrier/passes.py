@@ -6,7 +6,7 @@ order, and `q` holds c and -b likewise. E is stored once, below the diagonal.
 
 from __future__ import annotations
 
-from pypsa_msep.solver.barrier.lanes import Lanes, add_to, larger, load, size, store, where_positive, zero_like
+from pypsa_msep.solver.barrier.lanes import Lanes, add_to, larger, like, load, size, store, where_positive
 from pypsa_msep.solver.barrier.ldl import Rows
 from pypsa_msep.solver.jit import compiled
 from pypsa_msep.solver.problem import Floats
@@ -57,7 +57,7 @@ def advance(
     for k in range(len(tail)):
         store(tail, k, 0.0)
 
-    cost = bound = products = primal_error = dual_error = primal_doubt = dual_doubt = zero_like(w)
+    cost = bound = products = primal_error = dual_error = primal_doubt = dual_doubt = like(w, 0.0)
     for i in range(len(s)):
         slack = larger(load(s, i) + where_positive(primal, primal * load(ds, i)), keep * load(s, i))
         price = larger(load(z, i) + where_positive(dual, dual * load(dz, i)), keep * load(z, i))
@@ -65,9 +65,8 @@ def advance(
         end = g.start[i + 1]
         for p in range(g.start[i], end):
             miss = miss + load(g_value, p) * load(w, g.node[p])
-        inverse = 1.0 / slack
-        ratio = price * inverse
-        pull = ratio * miss - price + least * weight[i] * inverse
+        ratio = price / slack
+        pull = ratio * miss - price + least * weight[i] / slack
         store(s, i, slack)
         store(z, i, price)
         store(ds, i, 0.0 - miss)
@@ -77,8 +76,9 @@ def advance(
             add_to(residual, node, value * price)
             add_to(rhs, node, value * pull)
             if node >= sparse:
+                times = like(tail, value) * ratio
                 for r in range(p, end):
-                    add_to(tail, (node - sparse) * side + g.node[r] - sparse, ratio * value * load(g_value, r))
+                    add_to(tail, (node - sparse) * side + g.node[r] - sparse, times * load(g_value, r))
         bound = bound - load(h, i) * price
         products = products + slack * price
         primal_error = larger(primal_error, size(miss) / (1.0 + slack))
@@ -150,14 +150,14 @@ def expand(
     g: Rows, g_value: Lanes, s: Lanes, z: Lanes, dw: Lanes, ds: Lanes, dz: Lanes, solved: Lanes, out: Lanes
 ) -> None:
     """Add a solution of the Newton system to the direction, and measure into `out` how far that can go."""
-    primal = dual = by_primal = by_dual = by_both = zero_like(s)
+    primal = dual = by_primal = by_dual = by_both = like(s, 0.0)
     for k in range(len(out)):
         store(out, k, 0.0)
     for i in range(len(s)):
-        moved = zero_like(s)
+        total = like(solved, 0.0)
         for p in range(g.start[i], g.start[i + 1]):
-            moved = moved + load(g_value, p) * load(solved, g.node[p])
-        slack, price = load(s, i), load(z, i)
+            total = total + load(g_value, p) * load(solved, g.node[p])
+        slack, price, moved = load(s, i), load(z, i), like(s, total)
         inverse = 1.0 / (slack * price)
         d_slack = load(ds, i) - moved
         d_price = load(dz, i) + price * price * inverse * moved

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver.barrier.iterate import RHO, Iterate, Measure
+from pypsa_msep.solver.barrier.iterate import Iterate, Measure
 from pypsa_msep.solver.barrier.newton import DUAL_ERROR, PRIMAL_ERROR, Patience, Stepper
 from pypsa_msep.solver.problem import Flags, Floats
 
@@ -36,16 +36,16 @@ class Pricing:
                 self.moving &= ~self.solved & self.patience.lasts(self.point)
         return not self.moving.any()
 
-    def predict(self, caution: Floats) -> Floats:
-        schur, rhs = self.iterate.factor(caution)
+    def predict(self) -> Floats:
+        schur, rhs = self.iterate.factor()
         # Scaled to a unit diagonal; a lane that has ended or broken down must not spoil the batch.
         identity = np.eye(rhs.shape[1])
         usable = self.moving & np.isfinite(schur).all(axis=(1, 2))
         schur = np.where(usable[:, None, None], schur, identity)
-        self._scale = 1 / np.sqrt(np.abs(np.diagonal(schur, axis1=1, axis2=2)) + RHO)
+        self._scale = 1 / np.sqrt(np.abs(np.diagonal(schur, axis1=1, axis2=2)) + self.iterate.rho)
         self._schur = (
             schur * self._scale[:, :, None] * self._scale[:, None, :]
-            + (RHO * self._scale**2 + 1e-15)[:, None] * identity
+            + (self.iterate.rho * self._scale**2 + 1e-15)[:, None] * identity
         )
         return self._finish(rhs)
 
