@@ -19,7 +19,7 @@ def test_the_brownfield_fleet_retires_early_and_keeps_to_its_ammonia_share():
     summary = n.msep.summary()
     assert summary["coal_retired_mw"] > 100
     assert summary["final_capacity"]["coal"] == pytest.approx(1200 - summary["coal_retired_mw"], abs=1)
-    coal, ammonia = n.generators_t.p["coal"].loc[2040], n.processes_t.p["coal ammonia"].loc[2040]
+    coal, ammonia = n.generators_t.p["coal"].loc[2040], n.c.processes.dynamic["p"]["coal ammonia"].loc[2040]
     assert (ammonia / (coal + ammonia)).max() == pytest.approx(0.5, abs=1e-3)
 
 

@@ -89,7 +89,7 @@ def test_comparison_report(finished, tmp_path):
 def test_finished_points_are_reused_unless_their_inputs_changed(here, solves):
     arguments = ["=coal.toml", "wind.toml", "--vary", "coal.max_mw=9:10:1", "--out", "out"]
     assert command(*arguments) == 0 and not solves
-    point = here / "out" / json.loads((here / "out" / "sweep.json").read_text())["points"][3]
+    point = here / "out" / json.loads((here / "out" / "sweep.json").read_text())["points"][2]
     assert command("wind.toml", "--set", "coal.max_mw=9", "--out", "out") == 3 and not solves
     point.write_text(point.read_text().replace('"infeasible"', '"optimal"'))
     assert command(*arguments) == 1 and solves.pop().coal.max_mw == 9 and not solves
