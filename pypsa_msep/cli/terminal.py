@@ -15,12 +15,13 @@ def print_plan(summary: dict[str, Any], capacities: pd.DataFrame) -> None:
     """`capacities` has a row for each technology and unit, and a column for each period."""
     console = Console(markup=False, emoji=False, highlight=False)
     console.width = max(console.width, 120)  # never cut a number short
-    currency = summary["currency"]
+    currency = summary["currency"]  # a user's own network has none
     console.print(f"\n{summary['name']}" + (", on synthetic weather" if summary["synthetic"] else ""), style="bold")
     gap = "gap unknown" if summary["gap"] is None else f"gap {summary['gap']:.1e}"
-    console.print(f"Net present cost {summary['npc']:,.0f} {currency} ({gap})")
+    cost = format(summary["npc"], ",.0f" if abs(summary["npc"]) >= 1e5 else ".6g")
+    console.print(f"Net present cost {cost} {currency} ({gap})" if currency else f"Net present cost {cost} ({gap})")
     if summary["lcoe_per_kwh"] is not None:
-        console.print(f"LCOE {summary['lcoe_per_kwh']:.4f} {currency}/kWh")
+        console.print(f"LCOE {summary['lcoe_per_kwh']:.4g} " + (f"{currency}/kWh" if currency else "per kWh"))
 
     stages = len(capacities.columns)
     shown = np.linspace(0, stages - 1, min(stages, MOST_STAGES)).round().astype(int)

@@ -89,5 +89,5 @@ def sweep(
 def _account(point: Point, outcome: Outcome) -> str:
     words = f"{point}: {outcome.condition.replace('_', ' ')}"
     if outcome.summary:
-        words += f", LCOE {outcome.summary['lcoe_per_kwh']:.4f} {outcome.summary['currency']}/kWh"
+        words += f", LCOE {outcome.summary['lcoe_per_kwh']:.4g} {outcome.summary['currency']}/kWh"
     return words

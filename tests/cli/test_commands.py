@@ -66,7 +66,8 @@ def test_run_takes_a_network_even_an_integer_one(tmp_path, command):
     n.add("Generator", "[/peak]", bus="bus", p_nom=10, marginal_cost=10)
     n.export_to_netcdf(tmp_path / "grid.nc")
     assert "1 stage x 2 steps" in command("check", tmp_path / "grid.nc")[1]
-    assert command("run", tmp_path / "grid.nc", "--out", tmp_path / "out")[0] == 0
+    code, printed, _ = command("run", tmp_path / "grid.nc", "--out", tmp_path / "out")
+    assert code == 0 and "Net present cost 38 (" in printed and "None" not in printed
     assert summary(tmp_path / "out")["npc"] == pytest.approx(3 * 10 + 8)
 
 
