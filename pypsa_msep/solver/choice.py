@@ -1,14 +1,47 @@
-"""Whether decomposition is expected to pay on an LP."""
+"""Whether decomposition is expected to pay on an LP. The width benchmark is the ground for these limits."""
 
 from __future__ import annotations
 
-from pypsa_msep.solver.problem import BlockLP
+import numpy as np
+from scipy import sparse
 
-MOST_LINKED = 20_000
+from pypsa_msep.solver.barrier.pattern import MOST_ENTRIES, MOST_WORK, analyse, band_work, unite
+from pypsa_msep.solver.presolve import Contradiction
+from pypsa_msep.solver.problem import MASTER, BlockLP
+from pypsa_msep.solver.split import Split
+from pypsa_msep.solver.stage import prepare
+
+LEAST_ENTRIES = 20_000
+MOST_LINKED = 3_000  # the master's Schur complement is dense
+LEAST_COLUMNS_A_LINK = 50
 
 
 def reason_not_to_decompose(lp: BlockLP) -> str | None:
     """Why a general solver is expected to be faster on this LP, or None."""
-    if lp.matrix.nnz < 20_000:
+    if lp.matrix.nnz < LEAST_ENTRIES:
         return "the model is small"
+    sizes = np.bincount(lp.block[lp.block != MASTER], minlength=1)
+    own = lp.block == sizes.argmax()
+    rows = lp.matrix[np.flatnonzero(abs(lp.matrix) @ own)]
+    links = (np.bincount(rows.indices, minlength=len(own)) > 0) & (lp.block == MASTER) & (lp.lower < lp.upper)
+    if not links.any():
+        return "there is no capacity to plan"
+    if sizes.max() < LEAST_COLUMNS_A_LINK * links.sum():
+        return "there are few snapshots for so many capacities"
+    if links.sum() > MOST_LINKED:
+        return "there are too many capacities for the master"
+    stage = rows[:, own]
+    graph = sparse.block_array([[None, stage.T], [stage, None]], format="csr")
+    if band_work(graph, int(links.sum())) > MOST_WORK / 10 and _is_meshed(lp):
+        return "the stages are too meshed for the kernel"
     return None
+
+
+def _is_meshed(lp: BlockLP) -> bool:
+    split = Split(lp)
+    try:
+        stage, _ = prepare(split.block(int(np.argmax([len(columns) for columns in split.columns]))))
+    except Contradiction:
+        return False
+    united = unite([stage])
+    return united is None or analyse(united[0], MOST_ENTRIES / max(split.count, 4), MOST_WORK) is None

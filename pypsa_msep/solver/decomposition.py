@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pypsa_msep.solver.barrier.iterate import lay_out
-from pypsa_msep.solver.barrier.pattern import Factor, Pattern, Place, analyse, signature, unite
+from pypsa_msep.solver.barrier.pattern import MOST_ENTRIES, MOST_WORK, Factor, Pattern, Place, analyse, signature, unite
 from pypsa_msep.solver.group import Group, Offer
 from pypsa_msep.solver.master import Plan, Proof, Proposal, first_prices
 from pypsa_msep.solver.pool import Call, Pool
@@ -22,8 +22,6 @@ from pypsa_msep.solver.stop import Stop
 
 WIDTH = 4  # lanes. Eight are no faster for each stage, even with AVX-512, and leave fewer groups for the threads
 SLICE = 5  # pricing iterations between looks at the clock
-MOST_ENTRIES = 4e8  # of L, over all stages: 3 GB
-MOST_WORK = 2e10  # multiplications for one stage's factorisation
 MASTER_SHARE = 0.3  # weight of the master's inequalities in the barrier, against all the stages'
 
 

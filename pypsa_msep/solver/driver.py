@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from pypsa_msep.solver import library
 from pypsa_msep.solver.checkpoint import Checkpoint
-from pypsa_msep.solver.choice import MOST_LINKED, reason_not_to_decompose
+from pypsa_msep.solver.choice import reason_not_to_decompose
 from pypsa_msep.solver.cluster import Cluster
 from pypsa_msep.solver.decomposition import Decomposition
 from pypsa_msep.solver.jit import announcing
@@ -31,6 +31,7 @@ from pypsa_msep.solver.verify import certify
 __all__ = ["reason_not_to_decompose", "solve"]
 
 logger = logging.getLogger(__name__)
+MOST_IN_MASTER = 20_000  # columns
 WORTH_RETRYING = 300_000  # entries up to which a plan that misses the gap is not the best we can offer
 
 
@@ -76,7 +77,7 @@ def _decompose(
 ) -> Solution:
     checkpoint = Checkpoint(options.checkpoint, lp) if options.checkpoint else None
     split = Split(lp)
-    if not split.count or len(split.master.cost) > MOST_LINKED:
+    if not split.count or len(split.master.cost) > MOST_IN_MASTER:
         return Solution("stalled")
     threads = options.workers or _cores()
     with ThreadPoolExecutor(threads) as executor:

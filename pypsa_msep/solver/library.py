@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -61,8 +62,11 @@ def solve_by_highs(lp: LP, stop: Stop) -> Solution:
         for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             callback.subscribe(lambda event: event.interrupt(stop.due))
         solution = run(highs)
-        # Its presolve has called unbounded LPs infeasible, so on small ones that verdict is asked for twice.
-        if solution.status in ("optimal", "unbounded") or (solution.status == "infeasible" and first == "ipx"):
+        # Its presolve has called unbounded LPs infeasible. Without costs, that cannot be confused.
+        if solution.status == "infeasible" and lp.cost.any():
+            if solve_by_highs(replace(lp, cost=np.zeros_like(lp.cost)), stop).status == "infeasible":
+                break
+        elif solution.status != "stalled":
             break
         stop.check()
     return solution

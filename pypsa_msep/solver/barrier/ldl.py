@@ -35,10 +35,13 @@ class Visits(NamedTuple):
 
 @compiled
 def trace_fill(
-    start: Ints, node: Ints, eliminated: int, sparse: int, cursor: Ints, rows: Ints, visits: Visits, record: bool
+    start: Ints, node: Ints, eliminated: int, sparse: int, cursor: Ints, rows: Ints, visits: Visits, most: float
 ) -> None:
-    """Walk each row's subtree of the elimination tree. Counts into `cursor`; with `record`, also lists L's entries."""
-    n = len(start) - 1
+    """Walk each row's subtree of the elimination tree. Counts into `cursor`, up to a total of `most`.
+
+    Where `rows` has room, it also lists L's entries.
+    """
+    n, record, total = len(start) - 1, len(rows) > 0, 0
     parent = np.empty(n, np.int64)
     mark = np.empty(n, np.int64)
     seen = 0
@@ -56,11 +59,14 @@ def trace_fill(
                         visits.owner[seen] = j
                         seen += 1
                 cursor[j] += 1
+                total += 1
                 if parent[j] == j:
                     parent[j] = i
                 j = parent[j]
         if record and i < sparse:
             visits.start[i + 1] = seen
+        if total > most:
+            return
 
 
 @compiled

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import qdldl
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from pypsa_msep.solver.barrier.ldl import Rows, Visits, trace_fill
 from pypsa_msep.solver.presolve import by_row
@@ -20,6 +21,8 @@ from pypsa_msep.solver.stage import Stage
 
 DENSE = 200  # neighbours that make a node dense, however small the stage
 ALIKE = 1.5  # how much larger than its largest member a union may be
+MOST_ENTRIES = 6e8  # of L, over all stages: 5 GB
+MOST_WORK = 2e10  # multiplications for one stage's factorisation
 
 
 @dataclass(frozen=True)
@@ -102,13 +105,27 @@ def _compress(rows: list[Ints], nodes: list[Ints], shape: tuple[int, int]) -> tu
     return Rows(start.astype(np.uint32), node.astype(np.uint32)), places
 
 
+def _is_dense(graph: sparse.csr_array) -> Flags:
+    return np.diff(graph.indptr) > max(DENSE, np.sqrt(graph.shape[0]))
+
+
+def band_work(graph: sparse.csr_array, border: int = 0) -> float:
+    """Multiplications to factor a symmetric pattern as a band with a border. A quick figure, and on the high side."""
+    few = np.flatnonzero(~_is_dense(graph))
+    band = sparse.csr_array(graph[few][:, few] + sparse.eye_array(len(few)))
+    position = np.argsort(csgraph.reverse_cuthill_mckee(band, symmetric_mode=True)) if len(few) else few
+    widths = position - by_row(np.minimum, position[band.indices], band)
+    return float(((widths + float(border + graph.shape[0] - len(few))) ** 2).sum() / 2)
+
+
 def _order(graph: sparse.csr_array, linked: Ints) -> tuple[Ints, int]:
     """Each node's position: sparse nodes by approximate minimum degree, then dense ones, then the linked columns."""
     n = graph.shape[0]
-    late = (np.diff(graph.indptr) > max(DENSE, np.sqrt(n))).astype(int)
+    late = _is_dense(graph).astype(int)
     late[linked] = 2
     early = np.flatnonzero(late == 0)
-    if len(early):
+    # Ordering a large mesh would take as long as factoring it. Unordered, it is refused by `analyse`.
+    if len(early) and band_work(graph) < 200 * MOST_WORK:
         # qdldl gives its order only with a factorisation, so hand it a diagonal matrix that has the pattern.
         upper = sparse.csc_matrix(sparse.triu(graph[early][:, early], 1) + sparse.eye_array(len(early)), dtype=float)
         upper.data[:] = 0.0
@@ -177,13 +194,13 @@ def analyse(pattern: Pattern, most_entries: float, most_work: float) -> Factor |
     start, node = below.indptr.astype(np.int64), below.indices.astype(np.int64)
 
     counts, nothing = np.zeros(eliminated, np.int64), np.zeros(0, np.uint32)
-    trace_fill(start, node, eliminated, few, counts, nothing, Visits(nothing, nothing, nothing), False)
+    trace_fill(start, node, eliminated, few, counts, nothing, Visits(nothing, nothing, nothing), float(most_entries))
     if counts.sum() > most_entries or (counts.astype(float) ** 2).sum() / 2 > most_work:
         return None
     l_start = np.r_[0, np.cumsum(counts)]
     rows, entry, owner = (np.zeros(l_start[-1], np.uint32) for _ in range(3))
     visits = Visits(np.zeros(few + 1, np.uint32), entry, owner)
-    trace_fill(start, node, eliminated, few, l_start[:-1].copy(), rows, visits, True)
+    trace_fill(start, node, eliminated, few, l_start[:-1].copy(), rows, visits, np.inf)
     seen = visits.start[-1]
     by_node = g.tocsc()[:, :few]
     g_visits = Visits(*(part.astype(np.uint32) for part in (by_node.indptr, by_node.data - 1, by_node.indices)))
