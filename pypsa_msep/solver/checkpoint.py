@@ -35,9 +35,9 @@ class Checkpoint:
         """In single precision, so that another machine's last digits do not make it another model."""
         lp, digest = self._lp, hashlib.sha256()
         for values in (lp.matrix.data, lp.row_lower, lp.row_upper, lp.cost, lp.lower, lp.upper):
-            digest.update(values.astype("<f4"))
+            digest.update(values.astype("<f4").data)
         for indices in (lp.matrix.indptr, lp.matrix.indices, lp.block):
-            digest.update(indices.astype("<i4"))
+            digest.update(indices.astype("<i4").data)
         return digest.hexdigest()
 
     @property

@@ -56,7 +56,6 @@ class Cluster:
         self._homes: dict[int, str] = {}
         self._losses: Counter[int] = Counter()
         self.traffic: Counter[str] = Counter()  # bytes of arguments and results, by a call's last method
-        self.threads = sum(self._workers().values())
 
     def add(self, data: LaneData) -> None:
         self._data.append(data)
@@ -64,12 +63,12 @@ class Cluster:
 
     def run(self, calls: Sequence[Sequence[Call]]) -> list[Any]:
         futures = [self._submit(group, list(own)) for group, own in enumerate(calls)]
-        results = []
+        results: list[Any] = []
         for group, own in enumerate(calls):
             while not self._arrived(group, futures[group], results):
                 futures[group] = self._submit(group, list(own))
             self._logs[group] += [call for call in own if call[0] not in READ_ONLY]
-            if own[-1][0] not in READ_ONLY | {"restore"}:
+            if logger.isEnabledFor(logging.DEBUG) and own[-1][0] not in READ_ONLY | {"restore"}:
                 self.traffic[own[-1][0]] += len(pickle.dumps((own, results[-1])))
         return results
 
@@ -117,6 +116,6 @@ class Cluster:
         return False
 
     def close(self) -> None:
-        logger.info("Bytes exchanged with workers, by step: %s", dict(self.traffic))
+        logger.debug("Bytes exchanged with workers, by step: %s", dict(self.traffic))
         with contextlib.suppress(OSError):
             self._client.run(_release, self._run, on_error="ignore")

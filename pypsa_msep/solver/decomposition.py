@@ -91,7 +91,7 @@ class Decomposition:
     ) -> None:
         self.places |= places
         for part in (*pattern.g, *pattern.e):
-            self._layout.update(part.astype("<u4"))
+            self._layout.update(part.astype("<u4").data)
         self.weight += pattern.weight.sum() * self.scale[list(places)].sum()
         self.meshed += len(places) * (factor is None)
         width = WIDTH if factor else 1
@@ -100,7 +100,9 @@ class Decomposition:
             for lane, b in enumerate(blocks):
                 copies[lane, : len(stages[b].links)] = np.flatnonzero(self.owner == b)
             self.groups.append(Members(blocks, copies, self.scale[blocks]))
-            self.pool.add(lay_out(pattern, factor, WIDTH, [(stages[b], places[b], self.scale[b]) for b in blocks]))
+            self.pool.add(
+                lay_out(pattern, factor, WIDTH, [(stages[b], places[b], self.scale[b]) for b in blocks.tolist()])
+            )
 
     @property
     def layout(self) -> str:

@@ -79,9 +79,8 @@ def _decompose(
     split = Split(lp)
     if not split.count or len(split.master.cost) > MOST_IN_MASTER:
         return Solution("stalled")
-    threads = options.workers or _cores()
-    with ThreadPoolExecutor(threads) as executor:
-        pool: Pool = Cluster(options.client, stop) if options.client else Threads(executor, threads)
+    with ThreadPoolExecutor(options.workers or _cores()) as executor:
+        pool: Pool = Cluster(options.client, stop) if options.client else Threads(executor)
         with closing(pool):
             try:
                 search = Search(Decomposition(split, pool, executor, stop), options, stop, tally, checkpoint)

@@ -59,7 +59,7 @@ class Group(Iterate):
         assert self._pricing is not None
         left, tolerance = ~self._pricing.solved, self._pricing.tolerance
         unsolved = left.copy()
-        for lane in np.flatnonzero(left):
+        for lane in np.flatnonzero(left).tolist():
             for solution in self._library_solutions(self._lane_lp(lane), stop, named):
                 if solution.status == "optimal" and solution.row_dual is not None:
                     self._adopt(lane, solution)

@@ -72,11 +72,12 @@ def solve_by_highs(lp: LP, stop: Stop) -> Solution:
     return solution
 
 
-def solve_by_piqp(lp: LP) -> Solution:
+def solve_by_piqp(lp: LP, **settings: float) -> Solution:
     """Reports only optima: PIQP has called feasible stages infeasible."""
     equal, n = lp.row_lower == lp.row_upper, len(lp.cost)
     solver = piqp.SparseSolver()
-    solver.settings.eps_abs = 1e-9
+    for name, value in ({"eps_abs": 1e-9} | settings).items():
+        setattr(solver.settings, name, value)
     solver.setup(
         *(sparse.csc_matrix((n, n)), lp.cost, sparse.csc_matrix(lp.matrix[equal]), lp.row_lower[equal]),
         *(sparse.csc_matrix(lp.matrix[~equal]), lp.row_lower[~equal], lp.row_upper[~equal], lp.lower, lp.upper),

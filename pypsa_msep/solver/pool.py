@@ -13,8 +13,6 @@ Call: TypeAlias = tuple[Any, ...]  # the name of a method of Group, then its arg
 
 
 class Pool(Protocol):
-    threads: int
-
     def add(self, data: LaneData) -> None: ...
 
     def run(self, calls: Sequence[Sequence[Call]]) -> list[Any]:
@@ -31,8 +29,8 @@ def perform(group: Group, calls: Sequence[Call]) -> Any:
 
 
 class Threads:
-    def __init__(self, executor: Executor, threads: int) -> None:
-        self._executor, self.threads = executor, threads
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
         self._groups: list[Group] = []
 
     def add(self, data: LaneData) -> None:

@@ -17,12 +17,12 @@ from pypsa_msep.solver.verify import certify, relative_gap
 BOX = 1e4  # on linked columns without a limit, in typical flows; it keeps pricing bounded, and no bound relies on it
 NO_SLACK = 2e-7
 PENALTY = 1e3  # on slacks, as a multiple of the price
-RADIUS = 0.5
-GROWTH = 3.0
-SHRINK = 1.0
-FLOOR = 0.01
-SLOPPY = 0.01
-REACH, LEAST_REACH, MOST_REACH, BASE, POWER = 3.0, 0.01, 2.0, 0.3, 0.5
+RADIUS, GROWTH = 0.5, 3.0  # of the trust region on a price, as a share of it: at first, and each time that it binds
+FLOOR = 0.01  # share of a typical price that stands in for a price of zero
+SLOPPY = 0.01  # pricing is this much more exact than the present gap
+# Pricing keeps linked columns near the master's plan, since far-off columns are of no use to it. Cuts stay valid.
+REACH, LEAST_REACH, MOST_REACH = 3.0, 0.01, 2.0  # as a share of their size: times the root of the gap, and its limits
+LEAST_SIZE = 0.3
 PATIENCE = 20  # rounds allowed without a better gap
 CUT_LIFE = 10  # rounds that an unused dual solution is kept
 
@@ -104,9 +104,9 @@ class Rounds:
         if found:
             mix, self.prices, slack = found
             held = (slack > 1e-9) | ((slack < -1e-9) & (low != 0))
-            self.radius = np.minimum(self.radius * np.where(held, GROWTH, SHRINK), 1e3)
+            self.radius = np.minimum(self.radius * np.where(held, GROWTH, 1.0), 1e3)
             ends = np.array([mix.linked, mix.master[self.parts.links]])
-            reach = np.clip(REACH * self.gap**POWER, LEAST_REACH, MOST_REACH) * (np.abs(ends).max(axis=0) + BASE)
+            reach = np.clip(REACH * self.gap**0.5, LEAST_REACH, MOST_REACH) * (np.abs(ends).max(axis=0) + LEAST_SIZE)
             self.low, self.high = ends.min(axis=0) - reach, ends.max(axis=0) + reach
         if guide and self.plan and self.plan.cost - guide.bound <= 0.01 * abs(self.plan.cost):
             self.box = np.where(guide.pressed, 100 * self.box, self.box)

@@ -15,7 +15,7 @@ from pypsa_msep.solver.split import Block
 # The barrier ends at the weighted centre of the optimal face. A light weight on a column's lower bound lets it come
 # close to that bound, which breaks ties without touching the costs.
 LIGHT = 0.01
-HEAVY = 0.5
+HEAVY = 0.5  # a long row's weight, as a power of its length: one among thousands would block every step
 
 
 @dataclass

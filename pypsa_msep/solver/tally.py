@@ -31,9 +31,8 @@ class Tally:
         """`estimate` stands for the gap while a bound is missing."""
         step = self.iterations if phase == "barrier" else self.rounds
         seconds, gap = time.perf_counter() - self._began, float(relative_gap(lower, upper))
-        line = Progress(
-            phase, step, float(lower), float(upper), estimate if gap == np.inf and estimate < 1 else gap, seconds
-        )
+        shown = estimate if gap == np.inf and estimate < 1 else gap
+        line = Progress(phase, step, float(lower), float(upper), shown, seconds)
         if phase != "compile":
             self.history.append(line)
         if self._show:

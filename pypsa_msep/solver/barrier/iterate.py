@@ -15,8 +15,7 @@ from pypsa_msep.solver.stage import Stage
 
 RHO, DELTA = 1e-9, 1e-8  # regularisation of columns and of equalities
 FINE_RHO, FINE_DELTA = 1e-10, 1e-14  # in twofold precision, whose rounding needs less
-FIRST_SLACK = 100.0
-FIRST_PRICE = 100.0
+FIRST_SLACK, FIRST_PRICE = 100.0, 100.0  # too large a start costs a few steps, and too small a one dozens
 
 
 class Measure(NamedTuple):

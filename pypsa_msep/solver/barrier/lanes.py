@@ -13,9 +13,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from pypsa_msep.solver.barrier import twofold
@@ -23,6 +23,7 @@ from pypsa_msep.solver.problem import Floats
 
 Lanes: TypeAlias = NDArray[np.void]
 CACHE_LINE = 64
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic  # numba's own types keep the typing context
 
 
 def zeros(length: int, width: int, is_twofold: bool = False) -> Lanes:

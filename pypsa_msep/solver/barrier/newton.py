@@ -100,15 +100,7 @@ class Stepper:
         twofold = self.precision.review(point, lengths, reach, target, moving)
         self._least = np.fmin(enough, target)
         room = np.fmin(ROOM * target / self._weight, MOST_ROOM)
-        return np.array(
-            [
-                *(lengths * moving),
-                np.full_like(room, KEEP),
-                room,
-                self._least / self._weight,
-                np.full_like(room, twofold),
-            ]
-        )
+        return np.array(np.broadcast_arrays(*(lengths * moving), KEEP, room, self._least / self._weight, twofold))
 
 
 class Patience:

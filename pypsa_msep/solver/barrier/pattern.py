@@ -64,7 +64,7 @@ class Place:
 def signature(stage: Stage) -> bytes:
     digest = hashlib.sha256(repr((stage.e.shape, stage.g.shape)).encode())
     for part in (stage.names, stage.e.indptr, stage.e.indices, stage.g.indptr, stage.g.indices):
-        digest.update(np.ascontiguousarray(part, np.int32))
+        digest.update(np.ascontiguousarray(part, np.int32).data)
     return digest.digest()
 
 
@@ -101,7 +101,7 @@ def _compress(rows: list[Ints], nodes: list[Ints], shape: tuple[int, int]) -> tu
     union, where = np.unique(np.concatenate(keys), return_inverse=True)
     row, node = np.divmod(union, max(shape[1], 1))
     start = np.r_[0, np.cumsum(np.bincount(row, minlength=shape[0]))]
-    places = np.split(where.astype(np.int32), np.cumsum([len(key) for key in keys])[:-1])
+    places: list[Ints] = np.split(where.astype(np.int32), np.cumsum([len(key) for key in keys])[:-1])
     return Rows(start.astype(np.uint32), node.astype(np.uint32)), places
 
 

@@ -1,0 +1,138 @@
+"""Time pypsa-msep beside general solvers. Run it on an idle machine, from the repository's root.
+
+python -m benchmarks headline [peers stages cold width startup bandwidth cluster] [--profiles FILE] [--limit SECONDS]
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import statistics
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from benchmarks import models
+from benchmarks.timing import Row, command, isolated, whole_process
+
+SUITES = ("headline", "peers", "stages", "cold", "width", "startup", "bandwidth", "cluster")
+GRIDS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses; the last suits the peers
+
+
+class Suites:
+    def __init__(self, folder: Path, profiles: Path | None, limit: float, plot: Path | None) -> None:
+        self.folder, self.profiles, self.limit, self.plot = folder, profiles, limit, plot
+        self.lp = folder / "lp.pickle"
+        whole_process(self.case3(hours=24), "--gap", "1e-9")  # fills the compile cache
+
+    def case3(self, **changes: int) -> Path:
+        return models.case3(self.folder, self.profiles, **changes)
+
+    def run(self, function: str, *arguments: Any) -> Row:
+        return isolated(function, *arguments, limit=self.limit)
+
+    def save(self, model: Path | tuple[int, int]) -> Row:
+        return isolated("models.save_lp", model, self.lp)
+
+    def beside(self, names: list[str], forms: list[str], own: Row) -> Iterator[Row]:
+        """The peers on the saved LP, with their times as multiples of ours."""
+        for name in names:
+            for form in forms:
+                row = {"solver": f"{name}, {form} LP"} | self.run("peers.peer", name, self.lp, form)
+                times = {"s": "x our solve", "process s": "x our process"}
+                yield row | {label: row["s"] / own[key] for key, label in times.items() if "s" in row and key in own}
+
+    def typical(self, study: Path) -> Row:
+        """The middle one of three runs."""
+        return sorted((whole_process(study) for _ in range(3)), key=lambda row: row.get("s", 0))[1]
+
+    def headline(self) -> Iterator[Row]:
+        yield (own := {"solver": "ours"} | self.typical(self.case3()))
+        self.save(self.case3())
+        yield from self.beside(["HiPO"], ["presolved", "original"], own)
+
+    def peers(self) -> Iterator[Row]:
+        self.save(self.case3())
+        yield (own := {"solver": "ours"} | self.run("peers.ours", self.lp))
+        yield from self.beside(["Clarabel", "PIQP"], ["presolved"], own)
+
+    def stages(self) -> Iterator[Row]:
+        rows = []
+        for stages in (5, 10, 15, 20, 25, 30, 50):
+            rows.append({"stages": stages} | whole_process(self.case3(stages=stages)))
+            yield rows[-1] | {"x 5 stages": rows[-1].get("process s", float("nan")) / rows[0]["process s"]}
+        if self.plot:
+            draw(rows, self.plot)
+
+    def cold(self) -> Iterator[Row]:
+        for stages, hours in ((5, 6), (30, 24), (5, 1)):
+            self.save(self.case3(stages=stages, hours=hours))
+            yield {"stages": stages, "hours a step": hours} | self.run("peers.ours", self.lp, "cold")
+
+    def width(self) -> Iterator[Row]:
+        for buses, steps in GRIDS.items():
+            for hours in steps:
+                label = {"buses": buses, "hours a step": hours}
+                yield from self._width(label, (buses, hours), with_peers=hours == steps[-1])
+            yield label | {"solver": "n.optimize()"} | self.run("peers.stock", (buses, hours))
+        for hours in (1, 48):
+            study = self.case3(hours=hours, weather_years=10)
+            yield from self._width({"weather years": 10, "hours a step": hours}, study, with_peers=hours > 1)
+
+    def _width(self, label: Row, model: Path | tuple[int, int], with_peers: bool) -> Iterator[Row]:
+        yield (own := label | {"solver": "ours"} | self.save(model) | self.run("peers.ours", self.lp))
+        if with_peers:
+            yield from (label | row for row in self.beside(["HiPO"], ["presolved"], own))
+
+    def startup(self) -> Iterator[Row]:
+        study, cache = self.case3(hours=24), {"NUMBA_CACHE_DIR": str(self.folder / "empty")}
+        first, second = (whole_process(study, "--gap", "1e-9", **cache)["process s"] for _ in range(2))
+        yield {"compiling s": first - second}
+        imports = [[command("-c", f"import {name}")["process s"] for name in ("pypsa", "pypsa_msep")] for _ in range(7)]
+        yield {"import, x PyPSA's": statistics.median(ours / theirs for theirs, ours in imports)}
+
+    def bandwidth(self) -> Iterator[Row]:
+        self.save(self.case3())
+        yield self.run("machine.bandwidth", self.lp)
+
+    def cluster(self) -> Iterator[Row]:
+        for start, hours in (("barrier", 1), ("cold", 6)):
+            self.save(self.case3(hours=hours))
+            yield {"start": start, "hours a step": hours} | self.run("machine.traffic", self.lp, start)
+
+
+def draw(rows: list[Row], file: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3), layout="constrained")
+    rows = [row for row in rows if "s" in row]
+    panels = {"Seconds": {"process s": "whole process", "s": "solve"}, "Peak memory, GB": {"GB": "whole process"}}
+    for axes, (title, lines) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+        for key, label in lines.items():
+            axes.plot([row["stages"] for row in rows], [row[key] for row in rows], marker="o", label=label)
+        axes.set(xlabel="Hourly stages", ylabel=title, xlim=(0, None), ylim=(0, None))
+        axes.legend(frameon=False)
+    figure.savefig(file, dpi=100)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("suites", nargs="+", choices=SUITES)
+    parser.add_argument(
+        "--profiles", type=Path, help="a file with wind, solar and load columns; else synthetic weather"
+    )
+    parser.add_argument("--limit", type=float, default=900, help="seconds that one solver may take")
+    parser.add_argument("--plot", type=Path, help="an image for the stages suite to draw")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        suites = Suites(Path(folder), given.profiles, given.limit, given.plot)
+        for name in given.suites:
+            print(f"# {name}, on {given.profiles.name if given.profiles else 'synthetic weather'}", flush=True)
+            for row in getattr(suites, name)():
+                short = {key: round(value, 2) if isinstance(value, float) else value for key, value in row.items()}
+                print(json.dumps(short), flush=True)
+
+
+if __name__ == "__main__":
+    main()
