@@ -119,9 +119,7 @@ def draw(rows: list[Row], file: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("suites", nargs="+", choices=SUITES)
-    parser.add_argument(
-        "--profiles", type=Path, help="a file with wind, solar and load columns; else synthetic weather"
-    )
+    parser.add_argument("--profiles", type=Path, help="a file with wind, solar and load columns (synthetic)")
     parser.add_argument("--limit", type=float, default=900, help="seconds that one solver may take")
     parser.add_argument("--plot", type=Path, help="an image for the stages suite to draw")
     given = parser.parse_args()

@@ -77,6 +77,28 @@ def scale_rows(matrix: sparse.csr_array, factor: Floats) -> sparse.csr_array:
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+@compiled
+def _find_tightest(
+    first: Floats, second: Floats, lower: Floats, upper: Floats, slots: Ints, lower_from: Ints, upper_from: Ints
+) -> None:
+    """The first of equal rows gets those with the tightest sides, and the others -1. `slots` is a hash table."""
+    mask = len(slots) - 1
+    for i in range(len(first)):
+        slot = np.int64(first[i] * 1.2345e9) & mask
+        j = slots[slot]
+        while j >= 0 and max(abs(first[i] - first[j]), abs(second[i] - second[j])) >= 1e-14:
+            slot = (slot + 1) & mask
+            j = slots[slot]
+        if j < 0:
+            slots[slot] = lower_from[i] = upper_from[i] = i
+            continue
+        lower_from[i] = upper_from[i] = -1
+        if lower[i] > lower[lower_from[j]]:
+            lower_from[j] = i
+        if upper[i] < upper[upper_from[j]]:
+            upper_from[j] = i
+
+
 def _merge_parallel_rows(now: Reduced, probes: Floats) -> None:
     """Normalise rows, drop empty and free ones, and keep the tightest sides among multiples of one row."""
     count = len(now.lower)
@@ -92,21 +114,11 @@ def _merge_parallel_rows(now: Reduced, probes: Floats) -> None:
 
     # Rows are multiples of each other when two random projections both agree.
     first, second = ((matrix @ np.ascontiguousarray(probe)) * factor for probe in probes.T)
-    order = np.argsort(first)
-    same = (np.diff(first[order]) < 1e-14) & (np.abs(np.diff(second[order])) < 1e-14)
-    leader = np.arange(len(rows))
-    lower_from, upper_from = leader.copy(), leader.copy()
-    if same.any():
-        grouped = np.r_[same, False] | np.r_[False, same]
-        members, starts = order[grouped], np.flatnonzero(~np.r_[False, same][grouped])
-        leader[members] = np.repeat(np.minimum.reduceat(members, starts), np.diff(np.r_[starts, len(members)]))
-        for side, source, tightest in ((lower, lower_from, np.maximum), (upper, upper_from, np.minimum)):
-            own = side[members]
-            side[leader[members[starts]]] = tightest.reduceat(own, starts)
-            best = np.where(own == side[leader[members]], members, len(rows))
-            source[leader[members[starts]]] = np.minimum.reduceat(best, starts)
-    kept = np.flatnonzero(leader == np.arange(len(rows)))
-    lower, upper = lower[kept], upper[kept]
+    slots = np.full(1 << (2 * len(rows)).bit_length(), -1, np.int32)
+    lower_from, upper_from = np.empty((2, len(rows)), np.int32)
+    _find_tightest(first, second, lower, upper, slots, lower_from, upper_from)
+    kept = np.flatnonzero(lower_from >= 0)
+    lower, upper = lower[lower_from[kept]], upper[upper_from[kept]]
     room = (upper - lower) / (1 + np.minimum(np.abs(lower), np.abs(upper)))
     if (room < -CONFLICT).any():
         raise Contradiction
@@ -123,6 +135,22 @@ def _merge_parallel_rows(now: Reduced, probes: Floats) -> None:
     now.dual_steps.append(restore)
 
 
+@compiled
+def _add_up_limits(
+    start: Ints, column: Ints, value: Floats, low: Floats, high: Floats, least: Floats, most: Floats
+) -> None:
+    for i in range(len(least)):
+        for q in range(start[i], start[i + 1]):
+            at_low, at_high = value[q] * low[column[q]], value[q] * high[column[q]]
+            least[i] += min(at_low, at_high)
+            most[i] += max(at_low, at_high)
+
+
+def _int32(matrix: sparse.csr_array) -> tuple[Ints, Ints]:
+    """One type of index, so that each function compiles once."""
+    return matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False)
+
+
 def _use_activity_limits(now: Reduced) -> None:
     """Fix the columns of a row that only their bounds can meet (a zero cap); drop sides that can never bind."""
     matrix, n = now.matrix, len(now.cost)
@@ -131,8 +159,8 @@ def _use_activity_limits(now: Reduced) -> None:
     bound_row = np.full(n, -1, np.int32)
     bound_row[matrix.indices[matrix.indptr[singles]]] = singles
     low, high = np.r_[now.lower, -np.inf][bound_row], np.r_[now.upper, np.inf][bound_row]
-    ends = matrix.data * low[matrix.indices], matrix.data * high[matrix.indices]
-    least, most = by_row(np.add, np.minimum(*ends), matrix), by_row(np.add, np.maximum(*ends), matrix)
+    least, most = np.zeros((2, len(length)))
+    _add_up_limits(*_int32(matrix), matrix.data, low, high, least, most)
     long = length > 1
     if (least > now.upper + CONFLICT * (1 + np.abs(now.upper))).any():
         raise Contradiction
@@ -196,8 +224,7 @@ def _substitute(now: Reduced, linked: Flags, prefer_low: Flags) -> bool:
     sides = np.where(equality, 1.0, 1.5 * np.isfinite(now.lower) + 1.5 * np.isfinite(now.upper))
     uses = np.bincount(matrix.indices, np.repeat(sides, length), n)
     pivot = np.full(len(rows), -1)
-    start, column = matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False)
-    _choose_pivots(start, column, matrix.data, rows, uses, np.where(linked, 2, prefer_low), pivot)
+    _choose_pivots(*_int32(matrix), matrix.data, rows, uses, np.where(linked, 2, prefer_low), pivot)
     rows, pivot = rows[pivot >= 0], pivot[pivot >= 0]
     if not len(rows):
         return False

@@ -63,7 +63,7 @@ class Iterate:
         self.g, self.e, self.q, self.h = (self._fill(part) for part in (data.g, data.e, data.q, data.h))
         nodes, rows = len(self.q), len(self.h)
         self.w, self.dw, self.residual = (lanes.zeros(nodes, self.width) for _ in range(3))
-        self.s, self.z, self.ds, self.dz = (lanes.zeros(rows, self.width) for _ in range(4))
+        self.s, self.z, self.ds, self.dz, self.ratios = (lanes.zeros(rows, self.width) for _ in range(5))
         self.measured = lanes.zeros(len(Measure._fields), self.width)
         self.reached = lanes.zeros(5 + 2 * len(passes.TRIALS), self.width)
         self.linked = slice(data.pattern.eliminated, nodes)
@@ -111,7 +111,7 @@ class Iterate:
         pattern, length = self.pattern, self._spread(np.zeros((5, 1)) if step is None else step)
         passes.advance(
             *(pattern.g, pattern.e, self.shift, pattern.sparse, pattern.eliminated, self.g, self.e, self.q, self.h),
-            *(pattern.weight, self.w, self.s, self.z, self.dw, self.ds, self.dz, length),
+            *(pattern.weight, self.w, self.s, self.z, self.dw, self.ds, self.dz, length, self.ratios),
             *(self.residual, self.rhs, self.tail, self.measured),
         )
         return Measure(*self.view(self.measured).copy())
@@ -121,7 +121,7 @@ class Iterate:
         structure, pattern = self._structure(), self.pattern
         ldl.factor(
             *(structure.columns, structure.visits, pattern.g, structure.g_visits, pattern.e, self.shift),
-            *(self.g, self.e, self.s, self.z, self.l, self.pivot, self.tail, self.work, self.rhs),
+            *(self.g, self.e, self.ratios, self.l, self.pivot, self.tail, self.work, self.rhs),
         )
         side, dense = len(self.w) - pattern.sparse, pattern.eliminated - pattern.sparse
         upper = self.view(self.tail).T.reshape(self.stages, side, side)[:, dense:, dense:]

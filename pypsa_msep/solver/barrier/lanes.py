@@ -62,7 +62,10 @@ def _entry_type(array: Any) -> Vector:
 def _addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
     """Of each part of `args[0][args[1]]`."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    entry = builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    # LLVM unrolls no loop that holds assembly, even none. Ours run a few times each, and unrolled they mispredict.
+    nothing = ir.InlineAsm(ir.FunctionType(index.type, [index.type]), "", "=r,0")
+    entry = builder.gep(data, [builder.call(nothing, [index], attrs=("readnone", "nounwind"))])
     vector = _entry_type(signature.args[0])
     first = builder.bitcast(entry, _part_type(vector).as_pointer())
     return [builder.gep(first, [ir.IntType(32)(part)]) for part in range(vector.parts)]

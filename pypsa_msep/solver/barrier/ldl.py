@@ -79,8 +79,7 @@ def factor(
     shift: Floats,
     g_value: Lanes,
     e_value: Lanes,
-    s: Lanes,
-    z: Lanes,
+    ratios: Lanes,
     l_value: Lanes,
     pivot: Lanes,
     tail: Lanes,
@@ -98,7 +97,7 @@ def factor(
         if j < sparse:
             for v in range(g_visits.start[j], g_visits.start[j + 1]):
                 i, at = g_visits.owner[v], g_visits.entry[v]
-                times = like(work, load(g_value, at)) * (load(z, i) / load(s, i))
+                times = like(work, load(g_value, at)) * load(ratios, i)
                 for q in range(at, g.start[i + 1]):
                     add_to(work, g.node[q], times * load(g_value, q))
             for v in range(l_visits.start[j], l_visits.start[j + 1]):

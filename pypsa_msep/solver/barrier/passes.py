@@ -34,12 +34,13 @@ def advance(
     ds: Lanes,
     dz: Lanes,
     length: Lanes,
+    ratios: Lanes,
     residual: Lanes,
     rhs: Lanes,
     tail: Lanes,
     out: Lanes,
 ) -> None:
-    """Take the step, measure the new point into `out`, and set up its predictor: `rhs`, `ds`, `dz` and the tail.
+    """Take the step, measure the new point into `out`, and set up its predictor: `rhs`, `ds`, `dz`, z/s, the tail.
 
     Slacks and prices that the step would take to zero or beyond keep a share of their value, at the cost of a residual.
     `length` holds the two step lengths, that share, the room given to every row, and the product that the predictor
@@ -65,8 +66,10 @@ def advance(
         end = g.start[i + 1]
         for p in range(g.start[i], end):
             miss = miss + load(g_value, p) * load(w, g.node[p])
-        ratio = price / slack
-        pull = ratio * miss - price + least * weight[i] / slack
+        inverse = 1.0 / slack
+        ratio = price * inverse
+        pull = ratio * miss - price + least * weight[i] * inverse
+        store(ratios, i, ratio)
         store(s, i, slack)
         store(z, i, price)
         store(ds, i, 0.0 - miss)
