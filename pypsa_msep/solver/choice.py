@@ -32,7 +32,7 @@ def reason_not_to_decompose(lp: BlockLP) -> str | None:
         return "there are too many capacities for the master"
     stage = rows[:, own]
     graph = sparse.block_array([[None, stage.T], [stage, None]], format="csr")
-    if band_work(graph, int(links.sum())) > MOST_WORK / 10 and _is_meshed(lp):
+    if band_work(graph) > 10 * MOST_WORK and _is_meshed(lp):
         return "the stages are too meshed for the kernel"
     return None
 

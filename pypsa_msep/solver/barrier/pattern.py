@@ -20,6 +20,7 @@ from pypsa_msep.solver.problem import Flags, Ints
 from pypsa_msep.solver.stage import Stage
 
 DENSE = 200  # neighbours that make a node dense, however small the stage
+HUB = 30  # neighbours
 ALIKE = 1.5  # how much larger than its largest member a union may be
 MOST_ENTRIES = 6e8  # of L, over all stages: 5 GB
 MOST_WORK = 2e10  # multiplications for one stage's factorisation
@@ -105,23 +106,22 @@ def _compress(rows: list[Ints], nodes: list[Ints], shape: tuple[int, int]) -> tu
     return Rows(start.astype(np.uint32), node.astype(np.uint32)), places
 
 
-def _is_dense(graph: sparse.csr_array) -> Flags:
-    return np.diff(graph.indptr) > max(DENSE, np.sqrt(graph.shape[0]))
+def band_work(graph: sparse.csr_array) -> float:
+    """Multiplications to factor a symmetric pattern as a band: quick, and on grids some 200 times the real figure.
 
-
-def band_work(graph: sparse.csr_array, border: int = 0) -> float:
-    """Multiplications to factor a symmetric pattern as a band with a border. A quick figure, and on the high side."""
-    few = np.flatnonzero(~_is_dense(graph))
+    Hubs are left out. One set point for a week's hours would widen the band, though it adds little fill.
+    """
+    few = np.flatnonzero(np.diff(graph.indptr) <= HUB)
     band = sparse.csr_array(graph[few][:, few] + sparse.eye_array(len(few)))
     position = np.argsort(csgraph.reverse_cuthill_mckee(band, symmetric_mode=True)) if len(few) else few
     widths = position - by_row(np.minimum, position[band.indices], band)
-    return float(((widths + float(border + graph.shape[0] - len(few))) ** 2).sum() / 2)
+    return float((widths.astype(float) ** 2).sum() / 2)
 
 
 def _order(graph: sparse.csr_array, linked: Ints) -> tuple[Ints, int]:
     """Each node's position: sparse nodes by approximate minimum degree, then dense ones, then the linked columns."""
     n = graph.shape[0]
-    late = _is_dense(graph).astype(int)
+    late = (np.diff(graph.indptr) > max(DENSE, np.sqrt(n))).astype(int)
     late[linked] = 2
     early = np.flatnonzero(late == 0)
     # Ordering a large mesh would take as long as factoring it. Unordered, it is refused by `analyse`.
