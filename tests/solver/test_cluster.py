@@ -1,0 +1,66 @@
+"""On a real Dask scheduler with two worker processes, on loopback."""
+
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from distributed import Client
+from solver.block_lps import storage_lp
+
+from pypsa_msep.solver.driver import solve
+from pypsa_msep.solver.problem import Options
+
+LP = storage_lp(stages=6, steps=24)
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dask")
+    shared = ["--host", "127.0.0.1", "--scheduler-file", str(folder / "scheduler.json"), "--no-dashboard"]
+    shared += ["--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", "--no-nanny", "--nthreads", "1", "--local-directory", str(folder)]
+    processes = [
+        subprocess.Popen([sys.executable, "-m", "dask", *command, *shared], stderr=subprocess.DEVNULL)
+        for command in (["scheduler", "--port", "0"], worker, worker)
+    ]
+    try:
+        with Client(scheduler_file=folder / "scheduler.json", timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            client.run(eval, "bool(__import__('pypsa_msep.solver.cluster'))")
+            yield client, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def held(client):
+    return sorted(client.run(eval, "len(__import__('pypsa_msep').solver.cluster._held)").values())
+
+
+@pytest.mark.parametrize("start", ["barrier", "cold"])
+def test_each_worker_keeps_its_stages_and_the_cost_is_that_of_one_process(cluster, start):
+    client, seen = cluster[0], []
+    options = Options(start=start, client=client, progress=lambda line: line.step == 2 and seen.append(held(client)))
+    found, alone = solve(LP, options), solve(LP, Options(start=start))
+    assert (found.status, found.rounds) == ("optimal", alone.rounds)
+    assert found.objective == pytest.approx(alone.objective, rel=1e-10)
+    assert (seen, held(client)) == ([[1, 1]], [0, 0])
+
+
+def test_the_example(cluster, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["dask_cluster.py", cluster[0].scheduler.address])
+    n = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "dask_cluster.py"), run_name="__main__")["n"]
+    summary = n.msep.summary()
+    assert summary["condition"] == "optimal"
+    assert summary["emissions_t_per_year"][-1] == pytest.approx(0, abs=10)
+
+
+def test_a_worker_killed_in_mid_solve_costs_nothing(cluster, caplog):
+    client, workers = cluster
+    found = solve(LP, Options(client=client, progress=lambda line: line.step == 7 and workers[0].kill()))
+    assert "is gone" in caplog.text
+    assert found.status == "optimal"
+    assert found.objective == pytest.approx(solve(LP, Options()).objective, rel=1e-10)

@@ -1,0 +1,99 @@
+"""Both starts against HiGHS on the whole LP."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from solver.block_lps import random_lp, reference, storage_lp
+
+from pypsa_msep.solver import decomposition, library
+from pypsa_msep.solver.barrier import newton
+from pypsa_msep.solver.driver import solve
+from pypsa_msep.solver.problem import Options
+
+STARTS = pytest.mark.parametrize("start", ["barrier", "cold"])
+
+
+def solved_as_highs(lp, **options):
+    found, (_, optimum) = solve(lp, Options(gap=1e-5, **options)), reference(lp)
+    size = max(abs(optimum), 1)
+    assert found.status == "optimal"
+    assert -1e-6 <= (found.objective - optimum) / size <= 1e-5
+    assert found.objective == pytest.approx(lp.cost @ found.x + lp.offset)
+    assert max(found.lower_bound, *(line.lower_bound for line in found.history)) <= optimum + 1e-7 * size
+    activity, slack = lp.matrix @ found.x, 1e-6 * np.abs(found.x).max() * abs(lp.matrix).max()
+    assert (activity >= lp.row_lower - slack).all() and (activity <= lp.row_upper + slack).all()
+    return found
+
+
+@STARTS
+@pytest.mark.parametrize("seed", range(16))
+def test_random_lps(seed, start):
+    found = solved_as_highs(random_lp(seed), start=start)
+    assert found.fallbacks == 0
+    assert start == "cold" or found.rounds == 1
+
+
+@STARTS
+@pytest.mark.parametrize("last_cap", [0.0, 1e-7, 0.2])
+def test_storage_under_a_falling_cap_needs_no_library(start, last_cap):
+    found = solved_as_highs(storage_lp(stages=5, cap=(0.5, last_cap)), start=start)
+    assert (found.fallbacks, found.stage_solves) == (0, 5 * found.rounds)
+
+
+def test_the_price_of_a_cap_is_the_slope_of_the_optimum():
+    lp = storage_lp(cap=(0.3, 0.1))
+    cap = len(lp.row_upper) - 10  # the last stage's, before the master's nine rows
+    looser = lp.row_upper.copy()
+    looser[cap] += 0.01
+    slope = (reference(replace(lp, row_upper=looser))[1] - reference(lp)[1]) / 0.01
+    assert slope < 0
+    assert solve(lp, Options()).row_dual[cap] == pytest.approx(slope, rel=1e-4)
+
+
+def test_twofold_precision_reaches_the_same_optimum(monkeypatch):
+    monkeypatch.setattr(newton, "TROUBLE", 0)
+    assert solved_as_highs(storage_lp()).rounds == 1
+
+
+def test_stages_that_the_kernel_cannot_finish_are_handed_on_and_counted(monkeypatch):
+    monkeypatch.setattr(newton, "MAX_ITERATIONS", 2)
+    found = solved_as_highs(storage_lp())
+    assert found.fallbacks == found.stage_solves == 3 * found.rounds > 3
+
+
+def test_meshed_stages_go_to_the_named_library(monkeypatch):
+    monkeypatch.setattr(decomposition, "MOST_WORK", 0)
+    handed = []
+
+    def named(lp):
+        handed.append(lp)
+        return library.run(library.load(lp))
+
+    assert solved_as_highs(storage_lp(), library=named).fallbacks == len(handed) > 3
+
+
+@STARTS
+@pytest.mark.parametrize("by_highs", [True, False])
+def test_verdicts(start, by_highs, monkeypatch):
+    if not by_highs:  # as for a large LP
+        monkeypatch.setattr(library, "SMALL", 0)
+    short = storage_lp(most_wind=50)
+    cost = (paid := storage_lp()).cost.copy()
+    cost[-1] = -1.0  # for each MWh of the last stage's store
+    for lp, verdict, code in ((short, "infeasible", 2), (replace(paid, cost=cost), "unbounded", 3)):
+        found = solve(lp, Options(start=start))
+        assert (found.status, found.x, reference(lp)[0]) == (verdict, None, code)
+
+
+def test_a_time_limit_that_draws_near_makes_the_barrier_find_a_plan_first(monkeypatch):
+    lp = storage_lp(stages=5, steps=200)
+
+    def first_plan():
+        return next(line for line in solve(lp, Options(time_limit=1e3)).history if np.isfinite(line.upper_bound))
+
+    relaxed = first_plan()
+    monkeypatch.setattr("pypsa_msep.solver.start.STEPS_TO_A_PLAN", 1e12)
+    hurried = first_plan()
+    assert hurried.step < relaxed.step
+    assert hurried.upper_bound > relaxed.upper_bound >= reference(lp)[1]
