@@ -20,7 +20,8 @@ PATIENCE = 30  # iterations allowed without halving the distance from optimal
 LEAST_CENTRING = 0.1
 OVERSHOOT = 1e-3  # allowed to a full step, as a share of s'z
 KEEP = 0.25  # of a slack or price that is overshot
-DAMPING = 0.35  # of the second-order term after a short predictor, as a power of its length
+DAMPING = 0.3  # of the second-order term after a short predictor, as a power of its length
+SECOND_ORDER, SECOND_ORDER_HELD = 200.0, 3.0  # the most that this term may be, in means of s'z; and while centring
 DOUBT = 0.1  # s'z is not lowered below this share of the residuals' worth
 HOLD = 15  # centring steps after which a lower s'z is tried
 TROUBLE = 16  # long steps without progress after which the precision is doubled
@@ -56,7 +57,7 @@ class Precision:
     """Tells when rounding is to blame for a lack of progress, so that the Newton system needs twofold precision."""
 
     def __init__(self, count: int) -> None:
-        self.twofold = False
+        self.twofold, self._error = False, np.full(count, np.inf)
         self._expected, self._trouble = np.full((2, count), np.inf), np.zeros(count)
 
     def review(self, point: Measure, lengths: Floats, reach: Floats, target: Floats, moving: Flags) -> bool:
@@ -64,7 +65,8 @@ class Precision:
         errors = np.array([point.primal_error / PRIMAL_ERROR, point.dual_error / DUAL_ERROR])
         inexact = (errors > self._expected).any(axis=0)
         self._expected = np.where((lengths > 0.7) & (lengths * reach[:2] < 1), np.maximum(errors / 2, 1), np.inf)
-        stuck = (lengths.max(axis=0) > 0.9) & (target > 0.7 * point.products)
+        stuck = (lengths.max(axis=0) > 0.9) & (target > 0.7 * point.products) & (errors.max(axis=0) > self._error / 2)
+        self._error = errors.max(axis=0)
         self._trouble = np.where(target < 0.5 * point.products, 0, self._trouble + stuck + 6 * inexact)
         self.twofold |= bool((moving & ((self._trouble >= TROUBLE) | (lengths.max(axis=0) < 1e-3))).any())
         return self.twofold
@@ -95,7 +97,9 @@ class Stepper:
         target = products * np.clip((reached / products) ** 2, LEAST_CENTRING, 1.0)
         floor = np.minimum(np.maximum(enough, DOUBT * (point.primal_doubt + point.dual_doubt)), products)
         target = np.where(holding, floor, np.maximum(target, floor))
-        reach = self._system.correct(np.array([(primal * dual) ** DAMPING, (target - self._least) / self._weight]))
+        change = (target - self._least) / self._weight
+        most = np.where(holding, SECOND_ORDER_HELD, SECOND_ORDER) * products / self._weight
+        reach = self._system.correct(np.array([(primal * dual) ** DAMPING, change, most]))
         lengths = np.nan_to_num(_lengths(reach, allowed))
         twofold = self.precision.review(point, lengths, reach, target, moving)
         self._least = np.fmin(enough, target)

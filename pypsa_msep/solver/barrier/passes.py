@@ -132,11 +132,14 @@ def aim(
     It includes what the predictor leaves of the residuals, so it is also a step of iterative refinement against the
     unregularised system.
     """
-    second_order, target = load(goal, 0), load(goal, 1)
+    second_order, target, most = load(goal, 0), load(goal, 1), load(goal, 2)
     for j in range(len(rhs)):
         store(rhs, j, 0.0 - load(residual, j))
     for i in range(len(s)):
-        pull = load(dz, i) + (target * weight[i] - second_order * load(ds, i) * load(dz, i)) / load(s, i)
+        # In a row that the predictor overshoots by far, the second-order term is huge and means nothing.
+        limit = most * weight[i]
+        term = larger(0.0 - larger(second_order * load(ds, i) * load(dz, i), 0.0 - limit), 0.0 - limit)
+        pull = load(dz, i) + (target * weight[i] + term) / load(s, i)
         store(dz, i, pull)
         for p in range(g.start[i], g.start[i + 1]):
             add_to(rhs, g.node[p], 0.0 - load(g_value, p) * pull)
