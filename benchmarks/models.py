@@ -16,7 +16,7 @@ YEARS = [2030, 2035, 2040, 2045]
 
 
 def case3(folder: Path, profiles: Path | None, stages: int = 5, hours: int = 1, weather_years: int = 0) -> Path:
-    """Write the packaged case 3. As in the paper's Table II, stages last three years, or one where there are over 5."""
+    """Write the packaged case 3. Over five stages, each lasts one year instead of three, as in the paper's Table II."""
     text = (Path(find_spec("pypsa_msep").origin).parent / "study" / "cases" / "case3.toml").read_text()
     horizon = f"stages = {stages}, years_per_stage = {3 if stages <= 5 else 1}, hours_per_step = {hours}"
     text = re.sub(r"stages = \d+, years_per_stage = \d+", horizon, text)

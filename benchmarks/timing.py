@@ -57,9 +57,9 @@ def command(*arguments: Any, **environment: str) -> Row:
 def whole_process(study: Path, *flags: str, **environment: str) -> Row:
     """`pypsa-msep run`, from start to its last output file."""
     out = study.with_suffix("")
-    row = command("-m", "pypsa_msep", "run", study, "--out", out, "--method", "dwd-cg", *flags, **environment)
+    row = command("-m", "pypsa_msep", "run", study, "--out", out, *flags, **environment)
     if code := row.pop("exit"):
         return {"status": f"exit {code}"}
     summary = json.loads((out / "summary.json").read_text())
-    counts = {key: summary[key] for key in ("rounds", "fallbacks")}
+    counts = {key: summary[key] for key in ("method", "rounds", "fallbacks")}
     return {"status": summary["condition"], "cost": summary["npc"], "s": summary["seconds"]["solve"]} | row | counts

@@ -3,12 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-import pypsa
+from pypsa_msep import collector
 
-from pypsa_msep.accessor import MsepAccessor
-from pypsa_msep.errors import InputError, SolveError
-from pypsa_msep.model import guards
-from pypsa_msep.optimize import optimize_msep
+with collector.paused():
+    import pypsa
+
+    from pypsa_msep.accessor import MsepAccessor
+    from pypsa_msep.errors import InputError, SolveError
+    from pypsa_msep.model import guards
+    from pypsa_msep.optimize import optimize_msep
 
 if TYPE_CHECKING:
     from pypsa_msep.study import packaged_case, read_study

@@ -1,5 +1,6 @@
 """The `pypsa-msep` command."""
 
+import atexit
 import gc
 import logging
 import signal
@@ -59,6 +60,7 @@ class _Notes(logging.Handler):
 
 def main(arguments: list[str] | None = None) -> None:
     gc.freeze()  # or each full collection walks all that the imports made, which is a good part of a run
+    atexit.register(gc.freeze)  # and so does the last one, for memory that the system takes back anyway
     notes = _Notes()
     logging.root.addHandler(notes)
     logging.getLogger("pypsa_msep").setLevel(logging.INFO)

@@ -14,7 +14,7 @@ import pypsa_msep
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 PLAIN_NETWORK = """
-import logging, sys, warnings
+import gc, logging, sys, warnings
 import pypsa
 
 pypsa.options.api.legacy_string_dtype = True
@@ -32,7 +32,7 @@ def solved():
 
 
 def settings():
-    return list(warnings.filters), list(logging.root.handlers), logging.root.level
+    return list(warnings.filters), list(logging.root.handlers), logging.root.level, gc.isenabled(), gc.get_freeze_count()
 
 
 logging.basicConfig(level=logging.WARNING)
