@@ -1,4 +1,4 @@
-"""Python's garbage collector, kept from walking the objects that imports make. That would take a sixth of their time."""
+"""Keep the garbage collector from walking the objects that imports make, which takes a sixth of their time."""
 
 import gc
 from collections.abc import Iterator

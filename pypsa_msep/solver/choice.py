@@ -31,6 +31,7 @@ def reason_not_to_decompose(lp: BlockLP) -> str | None:
     if links.sum() > MOST_LINKED:
         return "there are too many capacities for the master"
     stage = rows[:, own]
+    stage = stage[np.diff(stage.indptr) > 1]  # most rows are bounds, which add no fill
     graph = sparse.block_array([[None, stage.T], [stage, None]], format="csr")
     if band_work(graph) > 10 * MOST_WORK and _is_meshed(lp):
         return "the stages are too meshed for the kernel"

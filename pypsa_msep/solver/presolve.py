@@ -78,21 +78,34 @@ def scale_rows(matrix: sparse.csr_array, factor: Floats) -> sparse.csr_array:
 
 
 @compiled
+def _normalise(start: Ints, column: Ints, value: Floats, probes: Floats, factor: Floats, projections: Floats) -> None:
+    """The factor that makes a row's largest entry 1 in size and its first positive, and that row times `probes`."""
+    for i in range(len(factor)):
+        largest = first = second = 0.0
+        for q in range(start[i], start[i + 1]):
+            largest = max(largest, abs(value[q]))
+            first += value[q] * probes[column[q], 0]
+            second += value[q] * probes[column[q], 1]
+        factor[i] = np.sign(value[start[i]]) / largest if largest else 1.0
+        projections[i, 0], projections[i, 1] = first * factor[i], second * factor[i]
+
+
+@compiled
 def _find_tightest(
-    first: Floats, second: Floats, lower: Floats, upper: Floats, slots: Ints, lower_from: Ints, upper_from: Ints
+    rows: Ints, projections: Floats, lower: Floats, upper: Floats, slots: Ints, lower_from: Ints, upper_from: Ints
 ) -> None:
-    """The first of equal rows gets those with the tightest sides, and the others -1. `slots` is a hash table."""
+    """Give the first of equal `rows` those with the tightest sides. `slots` is a hash table."""
     mask = len(slots) - 1
-    for i in range(len(first)):
-        slot = np.int64(first[i] * 1.2345e9) & mask
+    for i in rows:
+        first, second = projections[i, 0], projections[i, 1]
+        slot = np.int64(first * 1.2345e9) & mask
         j = slots[slot]
-        while j >= 0 and max(abs(first[i] - first[j]), abs(second[i] - second[j])) >= 1e-14:
+        while j >= 0 and max(abs(first - projections[j, 0]), abs(second - projections[j, 1])) >= 1e-14:
             slot = (slot + 1) & mask
             j = slots[slot]
         if j < 0:
             slots[slot] = lower_from[i] = upper_from[i] = i
             continue
-        lower_from[i] = upper_from[i] = -1
         if lower[i] > lower[lower_from[j]]:
             lower_from[j] = i
         if upper[i] < upper[upper_from[j]]:
@@ -101,30 +114,29 @@ def _find_tightest(
 
 def _merge_parallel_rows(now: Reduced, probes: Floats) -> None:
     """Normalise rows, drop empty and free ones, and keep the tightest sides among multiples of one row."""
-    count = len(now.lower)
-    empty = np.diff(now.matrix.indptr) == 0
+    matrix, count = now.matrix, len(now.lower)
+    empty = np.diff(matrix.indptr) == 0
     if (now.lower[empty] > CONFLICT).any() or (now.upper[empty] < -CONFLICT).any():
         raise Contradiction
     rows = np.flatnonzero(~empty & (np.isfinite(now.lower) | np.isfinite(now.upper)))
-    matrix = now.matrix[rows] if len(rows) < count else now.matrix
     matrix.sort_indices()
-    factor = np.sign(matrix.data[matrix.indptr[:-1]]) / by_row(np.maximum, np.abs(matrix.data), matrix)
-    ends = now.lower[rows] * factor, now.upper[rows] * factor
+    factor, projections = np.empty(count), np.empty((count, 2))
+    _normalise(*_int32(matrix), matrix.data, probes, factor, projections)
+    ends = now.lower * factor, now.upper * factor
     lower, upper = np.minimum(*ends), np.maximum(*ends)
 
     # Rows are multiples of each other when two random projections both agree.
-    first, second = ((matrix @ np.ascontiguousarray(probe)) * factor for probe in probes.T)
     slots = np.full(1 << (2 * len(rows)).bit_length(), -1, np.int32)
-    lower_from, upper_from = np.empty((2, len(rows)), np.int32)
-    _find_tightest(first, second, lower, upper, slots, lower_from, upper_from)
-    kept = np.flatnonzero(lower_from >= 0)
-    lower, upper = lower[lower_from[kept]], upper[upper_from[kept]]
+    sources = np.full((2, count), -1, np.int32)
+    _find_tightest(rows, projections, lower, upper, slots, *sources)
+    kept = np.flatnonzero(sources[0] >= 0)
+    sides = [(origin, factor.take(origin)) for origin in sources.take(kept, axis=1)]
+    lower, upper = lower.take(sides[0][0]), upper.take(sides[1][0])
     room = (upper - lower) / (1 + np.minimum(np.abs(lower), np.abs(upper)))
     if (room < -CONFLICT).any():
         raise Contradiction
-    now.matrix = scale_rows(matrix[kept] if len(kept) < len(rows) else matrix, factor[kept])
+    now.matrix = scale_rows(matrix[kept] if len(kept) < count else matrix, factor[kept])
     now.lower, now.upper = lower, np.where(room <= ROUNDING, lower, upper)
-    sides = [(rows[source[kept]].astype(np.int32), factor[source[kept]]) for source in (lower_from, upper_from)]
 
     def restore(y: Floats) -> Floats:
         full = np.zeros(count)

@@ -32,7 +32,8 @@ def solved():
 
 
 def settings():
-    return list(warnings.filters), list(logging.root.handlers), logging.root.level, gc.isenabled(), gc.get_freeze_count()
+    collector = gc.isenabled(), gc.get_freeze_count()
+    return list(warnings.filters), list(logging.root.handlers), logging.root.level, collector
 
 
 logging.basicConfig(level=logging.WARNING)

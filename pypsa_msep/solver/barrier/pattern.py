@@ -98,12 +98,12 @@ def _ones(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array
 
 def _compress(rows: list[Ints], nodes: list[Ints], shape: tuple[int, int]) -> tuple[Rows, list[Ints]]:
     """The union of several lists of entries, and where each list's entries lie in it."""
-    keys = [row.astype(np.int64) * shape[1] + node for row, node in zip(rows, nodes, strict=True)]
-    union, where = np.unique(np.concatenate(keys), return_inverse=True)
-    row, node = np.divmod(union, max(shape[1], 1))
-    start = np.r_[0, np.cumsum(np.bincount(row, minlength=shape[0]))]
-    places: list[Ints] = np.split(where.astype(np.int32), np.cumsum([len(key) for key in keys])[:-1])
-    return Rows(start.astype(np.uint32), node.astype(np.uint32)), places
+    every = np.concatenate(rows), np.concatenate(nodes)
+    union = _ones(*every, shape)
+    union.data = np.arange(union.nnz, dtype=np.int32)
+    where = union[every] if union.nnz else np.zeros(0, np.int32)
+    places: list[Ints] = np.split(where, np.cumsum([len(row) for row in rows])[:-1])
+    return Rows(union.indptr.astype(np.uint32), union.indices.astype(np.uint32)), places
 
 
 def band_work(graph: sparse.csr_array) -> float:
