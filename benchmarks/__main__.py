@@ -35,27 +35,23 @@ class Suites:
     def save(self, model: Path | tuple[int, int]) -> Row:
         return isolated("models.save_lp", model, self.lp)
 
-    def beside(self, names: list[str], forms: list[str], own: Row) -> Iterator[Row]:
-        """The peers on the saved LP, with their times as multiples of ours."""
-        for name in names:
-            for form in forms:
-                row = {"solver": f"{name}, {form} LP"} | self.run("peers.peer", name, self.lp, form)
-                times = {"s": "x our solve", "process s": "x our process"}
-                yield row | {label: row["s"] / own[key] for key, label in times.items() if "s" in row and key in own}
-
-    def typical(self, study: Path) -> Row:
-        """The middle one of three runs."""
-        return sorted((whole_process(study) for _ in range(3)), key=lambda row: row.get("s", 0))[1]
+    def peer(self, name: str, form: str = "presolved") -> Row:
+        return {"solver": f"{name}, {form} LP"} | self.run("peers.peer", name, self.lp, form)
 
     def headline(self) -> Iterator[Row]:
-        yield (own := {"solver": "ours"} | self.typical(self.case3()))
-        self.save(self.case3())
-        yield from self.beside(["HiPO"], ["presolved", "original"], own)
+        """The middle one of five runs, which surround the peer's since a shared machine's speed drifts."""
+        self.save(study := self.case3())
+        runs = [whole_process(study) for _ in range(2)]
+        peer = self.peer("HiPO")
+        runs += [whole_process(study) for _ in range(3)]
+        yield (own := {"solver": "ours"} | sorted(runs, key=lambda row: row.get("process s", 0))[2])
+        yield beside(own, peer)
 
     def peers(self) -> Iterator[Row]:
-        self.save(self.case3())
-        yield (own := {"solver": "ours"} | self.run("peers.ours", self.lp))
-        yield from self.beside(["Clarabel", "PIQP"], ["presolved"], own)
+        self.save(study := self.case3())
+        yield (own := {"solver": "ours"} | whole_process(study))
+        for peer in (("HiPO", "original"), ("Clarabel",), ("PIQP",)):
+            yield beside(own, self.peer(*peer))
 
     def stages(self) -> Iterator[Row]:
         rows = []
@@ -83,7 +79,7 @@ class Suites:
     def _width(self, label: Row, model: Path | tuple[int, int], with_peers: bool) -> Iterator[Row]:
         yield (own := label | {"solver": "ours"} | self.save(model) | self.run("peers.ours", self.lp))
         if with_peers:
-            yield from (label | row for row in self.beside(["HiPO"], ["presolved"], own))
+            yield label | beside(own, self.peer("HiPO"))
 
     def startup(self) -> Iterator[Row]:
         study, cache = self.case3(hours=24), {"NUMBA_CACHE_DIR": str(self.folder / "empty")}
@@ -100,6 +96,12 @@ class Suites:
         for start, hours in (("barrier", 1), ("cold", 6)):
             self.save(self.case3(hours=hours))
             yield {"start": start, "hours a step": hours} | self.run("machine.traffic", self.lp, start)
+
+
+def beside(own: Row, peer: Row) -> Row:
+    """The peer's row, with its time as a multiple of ours."""
+    times = {"s": "x our solve", "process s": "x our process"}
+    return peer | {label: peer["s"] / own[key] for key, label in times.items() if "s" in peer and key in own}
 
 
 def draw(rows: list[Row], file: Path) -> None:
