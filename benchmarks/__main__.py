@@ -1,6 +1,6 @@
 """Time pypsa-msep beside general solvers. Run it on an idle machine, from the repository's root.
 
-python -m benchmarks headline [peers stages cold width startup bandwidth cluster] [--profiles FILE] [--limit SECONDS]
+python -m benchmarks SUITE... [--profiles FILE] [--limit SECONDS]
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from typing import Any
 from benchmarks import models
 from benchmarks.timing import Row, command, isolated, whole_process
 
-SUITES = ("headline", "peers", "stages", "cold", "width", "startup", "bandwidth", "cluster")
+SUITES = ("headline", "peers", "stages", "cold", "width", "years", "startup", "bandwidth", "cluster")
 GRIDS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses; the last suits the peers
 
 
@@ -33,7 +33,10 @@ class Suites:
         return isolated(function, *arguments, limit=self.limit)
 
     def save(self, model: Path | tuple[int, int]) -> Row:
-        return isolated("models.save_lp", model, self.lp)
+        row = isolated("models.save_lp", model, self.lp)
+        if "status" in row:  # or the solvers would be timed on the last model's LP
+            raise SystemExit(f"Building {model} failed: {row['status']}")
+        return row
 
     def peer(self, name: str, form: str = "presolved") -> Row:
         return {"solver": f"{name}, {form} LP"} | self.run("peers.peer", name, self.lp, form)
@@ -72,7 +75,9 @@ class Suites:
                 label = {"buses": buses, "hours a step": hours}
                 yield from self._width(label, (buses, hours), with_peers=hours == steps[-1])
             yield label | {"solver": "n.optimize()"} | self.run("peers.stock", (buses, hours))
-        for hours in (1, 48):
+
+    def years(self) -> Iterator[Row]:
+        for hours in (1, 24):
             study = self.case3(hours=hours, weather_years=10)
             yield from self._width({"weather years": 10, "hours a step": hours}, study, with_peers=hours > 1)
 

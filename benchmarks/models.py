@@ -35,6 +35,7 @@ def grid(buses: int, hours: int) -> Any:
 
     from pypsa_msep.study.synthetic import synthetic_weather
 
+    pypsa.options.api.legacy_string_dtype = True
     n = pypsa.Network()
     weather = [synthetic_weather(bus).resample(f"{hours}h").mean() for bus in range(buses)]
     n.set_snapshots(weather[0].index)
