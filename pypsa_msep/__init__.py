@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pypsa_msep import collector
+from pypsa_msep import importing
 
-with collector.paused():
+with importing.quickly("pypsa"):
     import pypsa
 
     from pypsa_msep.accessor import MsepAccessor

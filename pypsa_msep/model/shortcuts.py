@@ -5,7 +5,7 @@ Each holds only within its `with` block, and is skipped if a library no longer h
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
@@ -14,10 +14,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from pypsa import Network
-from xarray.core import indexes
+from xarray.core import dataarray, indexes
 from xarray.core.indexing import IndexSelResult
+from xarray.structure import alignment
 
+_align = alignment.align
 _broadcast = xr.broadcast
+_copy_labels = xr.IndexVariable.copy
+_equal_labels = xr.IndexVariable.equals
 _select = indexes.PandasMultiIndex.sel
 _try_cftime: Any = getattr(indexes, "_maybe_cast_to_cftimeindex", None)
 
@@ -26,11 +30,58 @@ _try_cftime: Any = getattr(indexes, "_maybe_cast_to_cftimeindex", None)
 def quick_indexes() -> Iterator[None]:
     """Spare xarray from turning the snapshots into tuples and back, and from rebuilding what it need not change."""
     with (
+        _replaced(alignment, "align", _align, _quick_align),
+        _replaced(dataarray, "align", _align, _quick_align),
+        _replaced(xr.IndexVariable, "copy", _copy_labels, _quick_copy_labels),
+        _replaced(xr.IndexVariable, "equals", _equal_labels, _quick_equal_labels),
         _replaced(xr, "broadcast", _broadcast, _quick_broadcast),
         _replaced(indexes.PandasMultiIndex, "sel", _select, _quick_select),
         _replaced(indexes, "_maybe_cast_to_cftimeindex", _try_cftime, _quick_try_cftime),
     ):
         yield
+
+
+def _quick_align(*objects: Any, **options: Any) -> tuple:
+    """Objects that agree already, and need no copy, stay as they are. xarray does the same for an exact join."""
+    if options.get("copy") is False and _agree(objects, options.get("indexes") or {}):
+        return objects
+    return _align(*objects, **options)
+
+
+def _agree(objects: tuple, wanted: Mapping) -> bool:
+    """Whether each dimension has one size, and either one index in all objects that have it, or none."""
+    if not all(isinstance(each, xr.DataArray | xr.Dataset) for each in objects):
+        return False
+    known, sizes = dict(wanted), dict[Hashable, int]()
+    for each in objects:
+        if not all(_same(known.setdefault(name, index), index) for name, index in each._indexes.items()):
+            return False
+    return all(isinstance(index, indexes.PandasIndex) for index in known.values()) and all(
+        sizes.setdefault(dim, size) == size and (dim in known) == (dim in each._indexes)
+        for each in objects
+        for dim, size in each.sizes.items()
+    )
+
+
+def _same(a: Any, b: Any) -> bool:
+    return a is b or (
+        type(a) is type(b) and isinstance(a, indexes.PandasIndex) and a.index.names == b.index.names and a.equals(b)
+    )
+
+
+def _quick_copy_labels(self: xr.IndexVariable, deep: bool = True, data: Any = None) -> xr.IndexVariable:
+    """An index cannot change. Shared, it also compares equal at a glance."""
+    return _copy_labels(self, deep and bool(self.attrs or self.encoding), data)
+
+
+def _quick_equal_labels(self: xr.IndexVariable, other: Any, equiv: Any = None) -> bool:
+    """As in xarray, a level of a MultiIndex stands for the whole of it."""
+    theirs = getattr(other, "variable", other)
+    if equiv is None and isinstance(theirs, xr.IndexVariable) and self.dims == theirs.dims:
+        index, their_index = (getattr(each._data, "array", None) for each in (self, theirs))
+        if isinstance(index, pd.Index) and index.is_(their_index):
+            return True
+    return _equal_labels(self, other, equiv)
 
 
 def _quick_broadcast(*objects: Any, exclude: Any = None) -> tuple:
@@ -61,7 +112,7 @@ def _quick_try_cftime(index: pd.Index) -> pd.Index:
 
 @contextmanager
 def _replaced(owner: Any, name: str, usual: Any, quick: Callable) -> Iterator[None]:
-    if usual is None or getattr(owner, name) is not usual:  # gone, or replaced by an outer block or by someone else
+    if usual is None or getattr(owner, name, None) is not usual:  # gone, or replaced by an outer block or by someone else
         yield
         return
     setattr(owner, name, quick)
