@@ -112,7 +112,9 @@ def _quick_try_cftime(index: pd.Index) -> pd.Index:
 
 @contextmanager
 def _replaced(owner: Any, name: str, usual: Any, quick: Callable) -> Iterator[None]:
-    if usual is None or getattr(owner, name, None) is not usual:  # gone, or replaced by an outer block or by someone else
+    if (
+        usual is None or getattr(owner, name, None) is not usual
+    ):  # gone, or replaced by an outer block or by someone else
         yield
         return
     setattr(owner, name, quick)

@@ -57,6 +57,10 @@ class Cluster:
         self._losses: Counter[int] = Counter()
         self.traffic: Counter[str] = Counter()  # bytes of arguments and results, by a call's last method
 
+    @property
+    def threads(self) -> int:
+        return sum(self._workers().values())
+
     def add(self, data: LaneData) -> None:
         self._data.append(data)
         self._logs.append([])

@@ -21,6 +21,8 @@ from pypsa_msep.solver.stage import Stage, prepare
 from pypsa_msep.solver.stop import Stop
 
 WIDTH = 4  # lanes. Eight are no faster for each stage, even with AVX-512, and leave fewer groups for the threads
+NARROW = 2  # lanes where that gives every group a thread, and about a quarter off each iteration
+WORTH_A_THREAD = 200_000  # entries of L
 SLICE = 5  # pricing iterations between looks at the clock
 MASTER_SHARE = 0.3  # weight of the master's inequalities in the barrier, against all the stages'
 
@@ -78,7 +80,7 @@ class Decomposition:
         self.worth, self.scale = _cost_scales(stages, self.first_prices, self.owner)
         self.groups: list[Members] = []
         self.places: dict[int, Place] = {}
-        self.weight, self.meshed = 0.0, 0
+        self.weight, self.meshed, self._width = 0.0, 0, WIDTH
         self._layout = hashlib.sha256()
         for pattern, places in _families(stages):
             stop.check()
@@ -94,14 +96,15 @@ class Decomposition:
             self._layout.update(part.astype("<u4").data)
         self.weight += pattern.weight.sum() * self.scale[list(places)].sum()
         self.meshed += len(places) * (factor is None)
-        width = WIDTH if factor else 1
-        for blocks in np.array_split(list(places), -(-len(places) // width)):
+        is_large = factor is not None and len(factor.columns.node) >= WORTH_A_THREAD
+        self._width = width = NARROW if is_large and self.split.count <= NARROW * self.pool.threads else WIDTH
+        for blocks in np.array_split(list(places), -(-len(places) // width) if factor else len(places)):
             copies = np.full((len(blocks), pattern.linked), len(self.links))
             for lane, b in enumerate(blocks):
                 copies[lane, : len(stages[b].links)] = np.flatnonzero(self.owner == b)
             self.groups.append(Members(blocks, copies, self.scale[blocks]))
             self.pool.add(
-                lay_out(pattern, factor, WIDTH, [(stages[b], places[b], self.scale[b]) for b in blocks.tolist()])
+                lay_out(pattern, factor, width, [(stages[b], places[b], self.scale[b]) for b in blocks.tolist()])
             )
 
     @property
@@ -122,7 +125,8 @@ class Decomposition:
         stage, _ = prepare(Block(part, linked, np.zeros(len(order), bool)))
         pattern, places = _families([stage])[0]
         scale = MASTER_SHARE * self.worth.sum() / max(len(stage.h), 1)
-        data = lay_out(pattern, analyse(pattern, np.inf, np.inf), WIDTH, [(stage, places[0], scale)])
+        # In the stages' width, so that one kernel is compiled.
+        data = lay_out(pattern, analyse(pattern, np.inf, np.inf), self._width, [(stage, places[0], scale)])
         return Group(data), linked, scale, stage.offset
 
     def each(self, calls: Callable[[Members], list[Call]]) -> list[Any]:

@@ -79,8 +79,8 @@ def _decompose(
     split = Split(lp)
     if not split.count or len(split.master.cost) > MOST_IN_MASTER:
         return Solution("stalled")
-    with ThreadPoolExecutor(options.workers or _cores()) as executor:
-        pool: Pool = Cluster(options.client, stop) if options.client else Threads(executor)
+    with ThreadPoolExecutor(threads := options.workers or _cores()) as executor:
+        pool: Pool = Cluster(options.client, stop) if options.client else Threads(executor, threads)
         with closing(pool):
             try:
                 search = Search(Decomposition(split, pool, executor, stop), options, stop, tally, checkpoint)

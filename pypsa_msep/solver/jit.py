@@ -18,6 +18,11 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(nogil=True, error_model="numpy")(function)
 
 
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of compiled functions, which is cached with them."""
+    return numba.njit(error_model="numpy", forceinline=True)(function)
+
+
 class _FirstCompile(event.Listener):
     def __init__(self, announce: Callable[[], None]) -> None:
         self.pending = [announce]

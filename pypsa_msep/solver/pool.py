@@ -13,6 +13,9 @@ Call: TypeAlias = tuple[Any, ...]  # the name of a method of Group, then its arg
 
 
 class Pool(Protocol):
+    @property
+    def threads(self) -> int: ...
+
     def add(self, data: LaneData) -> None: ...
 
     def run(self, calls: Sequence[Sequence[Call]]) -> list[Any]:
@@ -29,8 +32,8 @@ def perform(group: Group, calls: Sequence[Call]) -> Any:
 
 
 class Threads:
-    def __init__(self, executor: Executor) -> None:
-        self._executor = executor
+    def __init__(self, executor: Executor, threads: int) -> None:
+        self._executor, self.threads = executor, threads
         self._groups: list[Group] = []
 
     def add(self, data: LaneData) -> None:

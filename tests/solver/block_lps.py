@@ -54,6 +54,18 @@ def random_lp(seed):
     return BlockLP(matrix, *limits, offset=rng.normal() * money, block=block)
 
 
+def wide_lp(blocks=3, own=90, shared=20):
+    """Packing rows that entangle each block's columns and the master's, as a grid of many buses does."""
+    rng = np.random.default_rng(0)
+    block = np.r_[np.repeat(np.arange(blocks), own), np.full(shared, MASTER)]
+    rows = np.zeros((blocks * own, len(block)))
+    for row, b in zip(rows, block, strict=False):
+        row[rng.choice(np.flatnonzero(np.isin(block, (b, MASTER))), 7, replace=False)] = rng.uniform(0.5, 1, 7)
+    ones = np.ones(len(block))
+    sides = np.full(len(rows), -np.inf), np.ones(len(rows))
+    return BlockLP(sparse.csr_array(rows), *sides, -rng.uniform(1, 2, len(block)), 0 * ones, ones, block=block)
+
+
 def storage_lp(stages=3, steps=48, seed=0, cap=(0.5, 0.0), most_wind=np.inf):
     """Wind, coal under a falling cap, and a cyclic store, with capacities that carry over from stage to stage."""
     rng = np.random.default_rng(seed)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from solver.block_lps import random_lp, reference, storage_lp
+from solver.block_lps import random_lp, reference, storage_lp, wide_lp
 
 from pypsa_msep.solver import decomposition, library
-from pypsa_msep.solver.barrier import newton
+from pypsa_msep.solver.barrier import ldl, newton
 from pypsa_msep.solver.driver import solve
 from pypsa_msep.solver.problem import Options
 
@@ -54,6 +54,20 @@ def test_the_price_of_a_cap_is_the_slope_of_the_optimum():
 def test_twofold_precision_reaches_the_same_optimum(monkeypatch):
     monkeypatch.setattr(newton, "TROUBLE", 0)
     assert solved_as_highs(storage_lp()).rounds == 1
+
+
+def test_narrow_groups_and_columns_in_fours_take_the_same_steps(monkeypatch):
+    def steps(workers):
+        found = solved_as_highs(wide_lp(), workers=workers)
+        return [line.gap for line in found.history if line.phase == "barrier"][:10]
+
+    factor, seen = ldl.factor, set()
+    monkeypatch.setattr(decomposition, "WORTH_A_THREAD", 0)
+    monkeypatch.setattr(ldl, "factor", lambda *a: seen.add((a[-2]["lanes"].shape[1], a[-1])) or factor(*a[:-1], None))
+    plain = steps(workers=1)
+    monkeypatch.setattr(ldl, "factor", lambda *a: seen.add((a[-2]["lanes"].shape[1], a[-1])) or factor(*a))
+    assert steps(workers=2) == pytest.approx(plain, rel=1e-6)
+    assert {(4, 16), (2, 16)} <= seen
 
 
 def test_stages_that_the_kernel_cannot_finish_are_handed_on_and_counted(monkeypatch):

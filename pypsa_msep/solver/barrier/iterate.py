@@ -121,7 +121,7 @@ class Iterate:
         structure, pattern = self._structure(), self.pattern
         ldl.factor(
             *(structure.columns, structure.visits, pattern.g, structure.g_visits, pattern.e, self.shift),
-            *(self.g, self.e, self.ratios, self.l, self.pivot, self.tail, self.work, self.rhs),
+            *(self.g, self.e, self.ratios, self.l, self.pivot, self.tail, self.work, self.rhs, structure.long),
         )
         side, dense = len(self.w) - pattern.sparse, pattern.eliminated - pattern.sparse
         upper = self.view(self.tail).T.reshape(self.stages, side, side)[:, dense:, dense:]

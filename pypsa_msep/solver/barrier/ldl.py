@@ -5,17 +5,20 @@ the tail, a small dense matrix. The linked columns are never eliminated: what is
 complement.
 """
 
+# ruff: noqa: E741
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pypsa_msep.solver.barrier.lanes import Lanes, add_to, like, load, size, store, where_positive
-from pypsa_msep.solver.jit import compiled
+from pypsa_msep.solver.jit import compiled, inlined
 from pypsa_msep.solver.problem import Floats, Ints
 
 NEGLIGIBLE = 1e-100  # fill decays along the year; subnormal numbers would slow most processors
+
+Four: TypeAlias = tuple[int, int, int, int]
 
 
 class Rows(NamedTuple):
@@ -69,9 +72,81 @@ def trace_fill(
             return
 
 
+@inlined
+def _are_nested(l: Rows, columns: Four) -> bool:
+    """Whether each column is the first row of the one before, and so has all its other rows."""
+    a, b, c, d = columns
+    return l.node[l.start[a]] == b and l.node[l.start[b]] == c and l.node[l.start[c]] == d
+
+
+@inlined
+def _subtract_one(l: Rows, l_value: Lanes, pivot: Lanes, a: int, length: int, target: Lanes, base: int) -> None:
+    """Take what the last `length` entries of column `a` give to the first of their rows off that row's column."""
+    at = l.start[a + 1] - length
+    times = 0.0 - load(l_value, at) * load(pivot, a)
+    for q in range(at, at + length):
+        add_to(target, base + l.node[np.uint64(q)], times * load(l_value, q))
+
+
+@inlined
+def _subtract_four(l: Rows, l_value: Lanes, pivot: Lanes, columns: Four, length: int, target: Lanes, base: int) -> None:
+    """The same for four columns whose last rows are the same, with a quarter of the writes."""
+    i, j, k, m = columns
+    a, b, c, d = l.start[i + 1] - length, l.start[j + 1] - length, l.start[k + 1] - length, l.start[m + 1] - length
+    of_a, of_b = 0.0 - load(l_value, a) * load(pivot, i), load(l_value, b) * load(pivot, j)
+    of_c, of_d = load(l_value, c) * load(pivot, k), load(l_value, d) * load(pivot, m)
+    for q in range(length):
+        total = of_a * load(l_value, a + q) - of_b * load(l_value, b + q)
+        total = total - of_c * load(l_value, c + q) - of_d * load(l_value, d + q)
+        add_to(target, base + l.node[np.uint64(a + q)], total)
+
+
+@compiled
+def _look_left_in_fours(l: Rows, visits: Visits, l_value: Lanes, pivot: Lanes, work: Lanes, j: int) -> None:
+    owner, entry = visits.owner, visits.entry
+    v, end = np.int64(visits.start[j]), np.int64(visits.start[j + 1])
+    while v < end:
+        length = np.int64(l.start[owner[v] + 1] - entry[v])
+        if v + 3 < end and l.start[owner[v + 3] + 1] - entry[v + 3] == length:
+            columns = np.int64(owner[v]), np.int64(owner[v + 1]), np.int64(owner[v + 2]), np.int64(owner[v + 3])
+            if _are_nested(l, columns):
+                _subtract_four(l, l_value, pivot, columns, length, work, 0)
+                v += 4
+                continue
+        _subtract_one(l, l_value, pivot, np.int64(owner[v]), length, work, 0)
+        v += 1
+
+
+@inlined
+def _entries_in_tail(l: Rows, j: int, sparse: int) -> int:
+    q = np.int64(l.start[j + 1])
+    while q > l.start[j] and l.node[q - 1] >= sparse:
+        q -= 1
+    return l.start[j + 1] - q
+
+
+@compiled
+def _update_tail_in_fours(
+    l: Rows, l_value: Lanes, pivot: Lanes, tail: Lanes, sparse: int, side: int, long: int
+) -> None:
+    """By the sparse columns that have a long part in it."""
+    j = 0
+    while j < sparse:
+        count = _entries_in_tail(l, j, sparse)
+        four = count >= long and j + 3 < sparse and _are_nested(l, (j, j + 1, j + 2, j + 3))
+        four = four and _entries_in_tail(l, j + 3, sparse) == count
+        for length in range(count if count >= long else 0, 0, -1):
+            base = (l.node[l.start[j + 1] - length] - sparse) * side - sparse
+            if four:
+                _subtract_four(l, l_value, pivot, (j, j + 1, j + 2, j + 3), length, tail, base)
+            else:
+                _subtract_one(l, l_value, pivot, j, length, tail, base)
+        j += 4 if four else 1
+
+
 @compiled
 def factor(
-    l: Rows,  # noqa: E741
+    l: Rows,
     l_visits: Visits,
     g: Rows,
     g_visits: Visits,
@@ -85,11 +160,15 @@ def factor(
     tail: Lanes,
     work: Lanes,
     rhs: Lanes,
+    long: int | None,
 ) -> None:
     """Assemble, factor and solve forward in one sweep. `tail` arrives holding its part of G'WG; `work` stays zero.
 
     Sparse columns look left, which keeps writes local. The tail is updated as each column ends, since looking left
     from a dense column would read all of L again.
+
+    Columns of `long` entries or more are taken four at once. Their work outweighs reading them again, so their part
+    of the tail waits until the end. With None, numba compiles none of that.
     """
     sparse = len(l_visits.start) - 1
     side = len(shift) - sparse
@@ -100,11 +179,14 @@ def factor(
                 times = like(work, load(g_value, at)) * load(ratios, i)
                 for q in range(at, g.start[i + 1]):
                     add_to(work, g.node[q], times * load(g_value, q))
-            for v in range(l_visits.start[j], l_visits.start[j + 1]):
-                i, at = l_visits.owner[v], l_visits.entry[v]
-                times = 0.0 - load(l_value, at) * load(pivot, i)
-                for q in range(at, l.start[i + 1]):
-                    add_to(work, l.node[q], times * load(l_value, q))
+            if long is not None and l.start[j + 1] - l.start[j] >= long:
+                _look_left_in_fours(l, l_visits, l_value, pivot, work, j)
+            else:
+                for v in range(l_visits.start[j], l_visits.start[j + 1]):
+                    i, at = l_visits.owner[v], l_visits.entry[v]
+                    times = 0.0 - load(l_value, at) * load(pivot, i)
+                    for q in range(at, l.start[i + 1]):
+                        add_to(work, l.node[q], times * load(l_value, q))
         else:
             for k in range(j - sparse, side):
                 store(work, sparse + k, load(tail, (j - sparse) * side + k))
@@ -127,15 +209,18 @@ def factor(
             add_to(rhs, row, value * solved)
             if row < sparse:
                 first = q + np.uint32(1)
-        for q in range(first, l.start[j + 1]):
-            times = 0.0 - load(l_value, q) * d
-            base = (l.node[q] - sparse) * side - sparse
-            for r in range(q, l.start[j + 1]):
-                add_to(tail, base + l.node[r], times * load(l_value, r))
+        if long is None or j >= sparse or l.start[j + 1] - first < long:
+            for q in range(first, l.start[j + 1]):
+                times = 0.0 - load(l_value, q) * d
+                base = (l.node[q] - sparse) * side - sparse
+                for r in range(q, l.start[j + 1]):
+                    add_to(tail, base + l.node[r], times * load(l_value, r))
+        if long is not None and j == sparse - 1:
+            _update_tail_in_fours(l, l_value, pivot, tail, sparse, side, long)
 
 
 @compiled
-def forward(l: Rows, l_value: Lanes, rhs: Lanes) -> None:  # noqa: E741
+def forward(l: Rows, l_value: Lanes, rhs: Lanes) -> None:
     for j in range(len(l.start) - 1):
         solved = 0.0 - load(rhs, j)
         for q in range(l.start[j], l.start[j + 1]):
@@ -143,7 +228,7 @@ def forward(l: Rows, l_value: Lanes, rhs: Lanes) -> None:  # noqa: E741
 
 
 @compiled
-def backward(l: Rows, l_value: Lanes, pivot: Lanes, rhs: Lanes) -> None:  # noqa: E741
+def backward(l: Rows, l_value: Lanes, pivot: Lanes, rhs: Lanes) -> None:
     """Finish the solve, once the linked columns' entries of `rhs` hold their solution."""
     for j in range(len(pivot) - 1, -1, -1):
         total = like(rhs, 0.0)

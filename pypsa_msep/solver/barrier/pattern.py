@@ -22,6 +22,7 @@ from pypsa_msep.solver.stage import Stage
 DENSE = 200  # neighbours that make a node dense, however small the stage
 HUB = 30  # neighbours
 ALIKE = 1.5  # how much larger than its largest member a union may be
+LONG = 16  # entries of a column of L from which it pays to take four columns at once
 MOST_ENTRIES = 6e8  # of L, over all stages: 5 GB
 MOST_WORK = 2e10  # multiplications for one stage's factorisation
 
@@ -33,6 +34,7 @@ class Factor:
     columns: Rows
     visits: Visits
     g_visits: Visits
+    long: int | None  # None where few columns are
 
 
 @dataclass(frozen=True)
@@ -195,7 +197,8 @@ def analyse(pattern: Pattern, most_entries: float, most_work: float) -> Factor |
 
     counts, nothing = np.zeros(eliminated, np.int64), np.zeros(0, np.uint32)
     trace_fill(start, node, eliminated, few, counts, nothing, Visits(nothing, nothing, nothing), float(most_entries))
-    if counts.sum() > most_entries or (counts.astype(float) ** 2).sum() / 2 > most_work:
+    work = (counts.astype(float) ** 2).sum() / 2
+    if counts.sum() > most_entries or work > most_work:
         return None
     l_start = np.r_[0, np.cumsum(counts)]
     rows, entry, owner = (np.zeros(l_start[-1], np.uint32) for _ in range(3))
@@ -205,5 +208,8 @@ def analyse(pattern: Pattern, most_entries: float, most_work: float) -> Factor |
     by_node = g.tocsc()[:, :few]
     g_visits = Visits(*(part.astype(np.uint32) for part in (by_node.indptr, by_node.data - 1, by_node.indices)))
     return Factor(
-        Rows(l_start.astype(np.uint32), rows), Visits(visits.start, entry[:seen].copy(), owner[:seen].copy()), g_visits
+        Rows(l_start.astype(np.uint32), rows),
+        Visits(visits.start, entry[:seen].copy(), owner[:seen].copy()),
+        g_visits,
+        LONG if work > LONG * counts.sum() else None,
     )
