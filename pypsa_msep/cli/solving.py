@@ -14,6 +14,7 @@ from pypsa_msep.cli.inputs import refusals_of_pypsa
 from pypsa_msep.cli.options import NO_SOLUTION, STOPPED
 from pypsa_msep.cli.terminal import print_plan
 from pypsa_msep.errors import InputError
+from pypsa_msep.model.shortcuts import quick_writing
 from pypsa_msep.optimize import optimize_msep
 from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, read_json, uninterrupted, write_table
 from pypsa_msep.results.capacities import by_technology
@@ -112,6 +113,7 @@ def _deliver(n: pypsa.Network, folder: ResultFolder, began: float, read_seconds:
 
 def _write_network(n: pypsa.Network, file: Path) -> None:
     try:
-        n.export_to_netcdf(file, compression={})  # compressing takes several times as long as writing
+        with quick_writing():
+            n.export_to_netcdf(file, compression={})  # compressing takes several times as long as writing
     except RuntimeError as error:  # netCDF's way to report a full disk
         raise OSError(f"{error}; is the disk full?") from None

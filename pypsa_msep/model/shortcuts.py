@@ -1,10 +1,11 @@
-"""Quicker routes to the same answers, for calls that PyPSA and xarray repeat while they build or fill a model.
+"""Quicker routes to the same answers, for calls that PyPSA and xarray repeat while they build, fill or save a model.
 
 Each holds only within its `with` block, and is skipped if a library no longer has what it replaces.
 """
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from pypsa import Network
+from xarray.backends import locks
 from xarray.core import dataarray, indexes
 from xarray.core.indexing import IndexSelResult
 from xarray.structure import alignment
@@ -22,6 +24,7 @@ _align = alignment.align
 _broadcast = xr.broadcast
 _copy_labels = xr.IndexVariable.copy
 _equal_labels = xr.IndexVariable.equals
+_find_scheduler = getattr(locks, "get_dask_scheduler", None)
 _select = indexes.PandasMultiIndex.sel
 _try_cftime: Any = getattr(indexes, "_maybe_cast_to_cftimeindex", None)
 
@@ -143,3 +146,14 @@ def _remembered(active_assets: Callable[[Any], pd.Series]) -> Callable[[Any], pd
         return active_assets(investment_period)
 
     return remembering
+
+
+@contextmanager
+def quick_writing() -> Iterator[None]:
+    """xarray imports Dask's cluster package only to ask for a client, which cannot exist before that import."""
+    with ExitStack() as stack:
+        stack.enter_context(quick_indexes())
+        if "distributed" not in sys.modules:
+            for module in filter(None, (locks, sys.modules.get("xarray.backends.writers"))):
+                stack.enter_context(_replaced(module, "get_dask_scheduler", _find_scheduler, lambda: None))
+        yield
