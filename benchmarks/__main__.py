@@ -47,7 +47,9 @@ class Suites:
         runs = [whole_process(study) for _ in range(2)]
         peer = self.peer("HiPO")
         runs += [whole_process(study) for _ in range(3)]
-        yield (own := {"solver": "ours"} | sorted(runs, key=lambda row: row.get("process s", 0))[2])
+        if failed := [row["status"] for row in runs if row["status"] != "optimal"]:
+            raise SystemExit(f"{len(failed)} of our runs failed: {failed[0]}")
+        yield (own := {"solver": "ours"} | sorted(runs, key=lambda row: row["process s"])[2])
         yield beside(own, peer)
 
     def peers(self) -> Iterator[Row]:

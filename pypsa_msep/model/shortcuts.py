@@ -133,7 +133,9 @@ def activity_remembered(n: Network) -> Iterator[None]:
     with ExitStack() as stack:
         for c in n.components:
             vars(c)["get_active_assets"] = _remembered(c.get_active_assets)
+            vars(c)["get_activity_mask"] = _remembered_mask(c.get_activity_mask)
             stack.callback(vars(c).pop, "get_active_assets")
+            stack.callback(vars(c).pop, "get_activity_mask")
         yield
 
 
@@ -144,6 +146,19 @@ def _remembered(active_assets: Callable[[Any], pd.Series]) -> Callable[[Any], pd
         if isinstance(investment_period, int | np.integer):
             return by_period(investment_period).copy()
         return active_assets(investment_period)
+
+    return remembering
+
+
+def _remembered_mask(activity_mask: Callable[..., pd.DataFrame]) -> Callable[..., pd.DataFrame]:
+    whole = cache(activity_mask)
+
+    def remembering(*args: Any, **kwargs: Any) -> pd.DataFrame:
+        if args or kwargs:
+            return activity_mask(*args, **kwargs)
+        mask = whole().copy()
+        mask.index = whole().index  # a copied MultiIndex loses its own name, which xarray takes as the dimension
+        return mask
 
     return remembering
 

@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from pypsa_msep.solver.barrier.ldl import Rows, Visits, trace_fill
+from pypsa_msep.solver.jit import compiled
 from pypsa_msep.solver.presolve import by_row
 from pypsa_msep.solver.problem import Flags, Ints
 from pypsa_msep.solver.stage import Stage
@@ -88,10 +89,25 @@ def _match_rows(matrices: list[sparse.csr_array], columns: list[Ints], common: F
         first = np.maximum.accumulate(np.arange(len(key)) * np.r_[True, ranked[1:] != ranked[:-1]][: len(key)])
         key[order] += 2 * (np.arange(len(key)) - first).astype(np.uint64)
         keys.append(key)
-    _, seen, number = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
-    by_appearance = np.empty(len(seen), np.int64)
-    by_appearance[np.argsort(seen)] = np.arange(len(seen))
-    return np.split(by_appearance[number], np.cumsum([len(key) for key in keys])[:-1])
+    every = np.concatenate(keys)
+    numbers, slots = np.empty(len(every), np.int64), np.full(1 << (2 * len(every)).bit_length(), -1, np.int32)
+    _number_by_appearance(every.view(np.int64), slots, numbers)
+    return np.split(numbers, np.cumsum([len(key) for key in keys])[:-1])
+
+
+@compiled
+def _number_by_appearance(keys: Ints, slots: Ints, numbers: Ints) -> None:
+    """Equal keys share a number. `slots` is a hash table."""
+    mask, count = len(slots) - 1, 0
+    for i in range(len(keys)):
+        slot = keys[i] & mask
+        while slots[slot] >= 0 and keys[slots[slot]] != keys[i]:
+            slot = (slot + 1) & mask
+        if slots[slot] < 0:
+            slots[slot], numbers[i] = i, count
+            count += 1
+        else:
+            numbers[i] = numbers[slots[slot]]
 
 
 def _ones(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
