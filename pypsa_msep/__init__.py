@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pypsa_msep import importing
+from pypsa_msep import importing, unused
 
-with importing.quickly("pypsa"):
+with unused.left_out(), importing.quickly("pypsa"):
     import pypsa
 
     from pypsa_msep.accessor import MsepAccessor

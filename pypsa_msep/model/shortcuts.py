@@ -5,7 +5,6 @@ Each holds only within its `with` block, and is skipped if a library no longer h
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -15,7 +14,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from pypsa import Network
-from xarray.backends import locks
 from xarray.core import dataarray, indexes
 from xarray.core.indexing import IndexSelResult
 from xarray.structure import alignment
@@ -24,7 +22,6 @@ _align = alignment.align
 _broadcast = xr.broadcast
 _copy_labels = xr.IndexVariable.copy
 _equal_labels = xr.IndexVariable.equals
-_find_scheduler = getattr(locks, "get_dask_scheduler", None)
 _select = indexes.PandasMultiIndex.sel
 _try_cftime: Any = getattr(indexes, "_maybe_cast_to_cftimeindex", None)
 
@@ -161,14 +158,3 @@ def _remembered_mask(activity_mask: Callable[..., pd.DataFrame]) -> Callable[...
         return mask
 
     return remembering
-
-
-@contextmanager
-def quick_writing() -> Iterator[None]:
-    """xarray imports Dask's cluster package only to ask for a client, which cannot exist before that import."""
-    with ExitStack() as stack:
-        stack.enter_context(quick_indexes())
-        if "distributed" not in sys.modules:
-            for module in filter(None, (locks, sys.modules.get("xarray.backends.writers"))):
-                stack.enter_context(_replaced(module, "get_dask_scheduler", _find_scheduler, lambda: None))
-        yield

@@ -159,12 +159,13 @@ def test_the_time_limit_exits_4(tmp_path, command):
     assert not (out / "summary.json").exists()
 
 
-def test_a_dask_scheduler_takes_the_stages(tmp_path, command):
+def test_a_dask_scheduler_takes_the_stages(tmp_path):
     distributed = pytest.importorskip("distributed")
     study, out = write_study(tmp_path, COAL), tmp_path / "out"
     loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     with distributed.LocalCluster(n_workers=1, processes=False, **loopback) as cluster:
-        assert command("run", study, "--out", out, "--scheduler", cluster.scheduler_address)[0] == 0
+        run = ["run", study, "--out", out, "--scheduler", cluster.scheduler_address]
+        subprocess.run([sys.executable, "-m", "pypsa_msep", *run], check=True)  # a fresh command starts without Dask
         assert cluster.scheduler.transition_counter > 0
     assert summary(out)["npc"] == pytest.approx(COAL_ONLY_COST, rel=1e-4)
 

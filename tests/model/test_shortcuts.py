@@ -1,7 +1,5 @@
 """The quicker routes through PyPSA and xarray change nothing."""
 
-import subprocess
-import sys
 from contextlib import nullcontext
 
 import numpy as np
@@ -15,7 +13,7 @@ from xarray.structure import alignment
 from pypsa_msep.model import native
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import to_matrices
-from pypsa_msep.model.shortcuts import quick_indexes, quick_writing
+from pypsa_msep.model.shortcuts import quick_indexes
 
 FEATURES = [
     {"periods", "ragged", "vintages", "carried"},
@@ -61,19 +59,7 @@ def test_arrays_are_still_matched_by_label(labels):
 @pytest.mark.parametrize("features", FEATURES)
 def test_the_saved_network_is_the_same(features, tmp_path):
     n, _ = random_network(5, features)
-    with quick_writing():
+    with quick_indexes():
         n.export_to_netcdf(tmp_path / "quick.nc")
     n.export_to_netcdf(tmp_path / "usual.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "quick.nc"), xr.load_dataset(tmp_path / "usual.nc"))
-
-
-def test_writing_does_not_import_the_cluster_package(tmp_path):
-    script = """
-import sys, xarray
-from pypsa_msep.model.shortcuts import quick_writing
-with quick_writing():
-    xarray.Dataset({"a": ("x", [1.0])}).to_netcdf(sys.argv[1])
-sys.exit("distributed" in sys.modules)
-"""
-    subprocess.run([sys.executable, "-c", script, tmp_path / "a.nc"], check=True)
-    assert xr.load_dataset(tmp_path / "a.nc")["a"].item() == 1.0
