@@ -13,6 +13,16 @@ PUT_OFF = {
     "seaborn": ("scatterplot", "lineplot", "boxplot", "violinplot", "histplot"),
     "scipy.stats.qmc": ("Halton",),
     "plotly.express": (),
+    "matplotlib": (),
+    "matplotlib.colors": (),
+    "matplotlib.pyplot": (),
+    "pypsa.plot.maps.interactive": ("explore", "iplot"),
+    "pypsa.plot.maps.static": (
+        "MapPlotter",
+        "plot",
+        *(f"add_legend_{marks}" for marks in ("arrows", "circles", "lines", "patches", "semicircles")),
+    ),
+    "pypsa.plot.statistics.maps": ("MapPlotGenerator",),
 }
 
 
@@ -45,6 +55,9 @@ def left_out() -> Iterator[None]:
         stand_ins = {module: _StandIn(module) for module in PUT_OFF if module not in sys.modules}
     for module, stand_in in stand_ins.items():
         vars(stand_in).update({name: stand_in.later(name) for name in PUT_OFF[module]})
+        package, _, name = module.rpartition(".")
+        if package in stand_ins:
+            vars(stand_ins[package])[name] = stand_in
     sys.modules.update(stand_ins)
     try:
         yield

@@ -17,6 +17,10 @@ from pypsa.optimization import mga
 from pypsa.plot.statistics import charts
 import plotly.express, seaborn
 assert charts.sns.FacetGrid is seaborn.FacetGrid and charts.px.bar is plotly.express.bar
+import pypsa
+n = pypsa.Network()
+n.add("Bus", ["a", "b"], x=[0, 1], y=[0, 1])
+assert len(n.plot(geomap=False)["nodes"]["Bus"].get_paths()) == 2
 print(mga.Halton(2, seed=1).random(1).tolist())
 """
 
@@ -26,7 +30,7 @@ def test_a_run_imports_none_of_them(tmp_path):
     done = subprocess.run([sys.executable, "-Ximporttime", "-m", "pypsa_msep", *demo], capture_output=True, text=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0 and "linopy" in imported
-    assert not imported & {"seaborn", "scipy.stats", "plotly.express", "dask.base", "distributed"}
+    assert not imported & {"seaborn", "scipy.stats", "plotly.express", "matplotlib", "dask.base", "distributed"}
 
 
 def test_pypsa_still_gets_them_when_it_asks():

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from matplotlib.colors import is_color_like, to_hex
-
 from pypsa_msep.results.assets import assets, storage_parts
 from pypsa_msep.results.figures.style import colours
 from pypsa_msep.results.solved import Solved, once
@@ -13,7 +11,11 @@ from pypsa_msep.results.solved import Solved, once
 def palette(solved: Solved) -> dict[str, str]:
     """A colour for each technology and each kind of storage. `n.carriers.color` comes first."""
     given = solved.static("Carrier")["color"]
-    chosen = {carrier: to_hex(colour) for carrier, colour in given.items() if is_color_like(colour)}
+    given, chosen = given[given != ""], {}
+    if len(given):
+        from matplotlib.colors import is_color_like, to_hex  # slow to import
+
+        chosen = {carrier: to_hex(colour) for carrier, colour in given.items() if is_color_like(colour)}
     return colours([*assets(solved)["technology"], *storage_parts(solved)], chosen)
 
 
