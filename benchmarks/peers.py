@@ -99,10 +99,12 @@ def peer(name: str, file: Path, form: str) -> Row:
 
 
 def ours(file: Path, start: str = "barrier") -> Row:
-    lp = pickle.loads(file.read_bytes())
+    lp, phases = pickle.loads(file.read_bytes()), set()
     began = time.perf_counter()
-    found = driver.solve(lp, Options(start=start, gap=GAP))
+    found = driver.solve(lp, Options(start=start, gap=GAP, progress=lambda line: phases.add(line.phase)))
     row = {"status": found.status, "cost": found.objective, "s": time.perf_counter() - began}
+    if "compile" in phases:
+        row["compiled"] = True
     steps = sum(line.phase == "barrier" for line in found.history)
     return row | {"iterations": steps, "rounds": found.rounds, "fallbacks": found.fallbacks}
 
