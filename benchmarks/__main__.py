@@ -16,7 +16,7 @@ from typing import Any
 from benchmarks import models
 from benchmarks.timing import Row, command, isolated, whole_process
 
-SUITES = ("headline", "peers", "stages", "cold", "width", "stock", "years", "startup", "bandwidth", "cluster")
+SUITES = ("headline", "peers", "stages", "cold", "width", "stock", "small", "years", "startup", "bandwidth", "cluster")
 GRIDS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses; the last suits the peers
 
 
@@ -86,6 +86,13 @@ class Suites:
         for buses, (*_, hours) in GRIDS.items():
             label = {"buses": buses, "hours a step": hours, "solver": "n.optimize()"}
             yield label | self.run("peers.stock", (buses, hours))
+
+    def small(self) -> Iterator[Row]:
+        """Few snapshots, on both sides of the limits at which "auto" stops decomposing."""
+        for buses, hours in ((1, 730), (1, 168), (1, 24), (10, 730), (10, 168), (30, 730)):
+            label = {"buses": buses, "hours a step": hours}
+            yield from self._width(label, (buses, hours), with_peers=True)
+            yield label | {"solver": "n.optimize()"} | self.run("peers.stock", (buses, hours))
 
     def years(self) -> Iterator[Row]:
         for hours in (1, 24):
