@@ -89,7 +89,7 @@ class Suites:
 
     def small(self) -> Iterator[Row]:
         """Few snapshots, on both sides of the limits at which "auto" stops decomposing."""
-        for buses, hours in ((1, 730), (1, 168), (1, 24), (10, 730), (10, 168), (30, 730)):
+        for buses, hours in ((1, 730), (1, 168), (1, 24), (10, 168), (30, 730), (100, 4380), (100, 730), (300, 2190)):
             label = {"buses": buses, "hours a step": hours}
             yield from self._width(label, (buses, hours), with_peers=True)
             yield label | {"solver": "n.optimize()"} | self.run("peers.stock", (buses, hours))

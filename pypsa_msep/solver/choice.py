@@ -1,4 +1,4 @@
-"""Whether decomposition is expected to pay on an LP. The width benchmark is the ground for these limits."""
+"""Whether decomposition is expected to pay on an LP. The `width` and `small` benchmarks are the ground."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from pypsa_msep.solver.stage import prepare
 
 LEAST_ENTRIES = 20_000
 MOST_LINKED = 3_000  # the master's Schur complement is dense
-LEAST_COLUMNS_A_LINK = 50
+MANY_LINKED = 500  # above this, the dense work outweighs a short stage's
+LEAST_COLUMNS_A_LINK, LEAST_COLUMNS_A_LINK_OF_MANY = 6, 50
 
 
 def reason_not_to_decompose(lp: BlockLP) -> str | None:
@@ -26,7 +27,8 @@ def reason_not_to_decompose(lp: BlockLP) -> str | None:
     links = (np.bincount(rows.indices, minlength=len(own)) > 0) & (lp.block == MASTER) & (lp.lower < lp.upper)
     if not links.any():
         return "there is no capacity to plan"
-    if sizes.max() < LEAST_COLUMNS_A_LINK * links.sum():
+    least = LEAST_COLUMNS_A_LINK_OF_MANY if links.sum() > MANY_LINKED else LEAST_COLUMNS_A_LINK
+    if sizes.max() < least * links.sum():
         return "there are few snapshots for so many capacities"
     if links.sum() > MOST_LINKED:
         return "there are too many capacities for the master"
