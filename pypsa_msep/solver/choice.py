@@ -13,8 +13,7 @@ from pypsa_msep.solver.stage import prepare
 
 LEAST_ENTRIES = 20_000
 MOST_LINKED = 3_000  # the master's Schur complement is dense
-MANY_LINKED = 500  # above this, the dense work outweighs a short stage's
-LEAST_COLUMNS_A_LINK, LEAST_COLUMNS_A_LINK_OF_MANY = 6, 50
+LEAST_COLUMNS_A_LINK = 6  # about where HiGHS's simplex method, the direct default, draws level
 
 
 def reason_not_to_decompose(lp: BlockLP) -> str | None:
@@ -27,8 +26,7 @@ def reason_not_to_decompose(lp: BlockLP) -> str | None:
     links = (np.bincount(rows.indices, minlength=len(own)) > 0) & (lp.block == MASTER) & (lp.lower < lp.upper)
     if not links.any():
         return "there is no capacity to plan"
-    least = LEAST_COLUMNS_A_LINK_OF_MANY if links.sum() > MANY_LINKED else LEAST_COLUMNS_A_LINK
-    if sizes.max() < least * links.sum():
+    if sizes.max() < LEAST_COLUMNS_A_LINK * links.sum():
         return "there are few snapshots for so many capacities"
     if links.sum() > MOST_LINKED:
         return "there are too many capacities for the master"

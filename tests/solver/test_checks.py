@@ -51,10 +51,6 @@ def test_what_is_left_to_a_general_solver(monkeypatch):
     assert "small" in reason(storage_lp())
     assert "no capacity" in reason(replace(lp, upper=np.where(lp.block == MASTER, 0.0, lp.upper)))
     assert "few snapshots" in reason(storage_lp(stages=400, steps=3))
-    day = storage_lp(stages=100, steps=24)  # 40 variables for each of 3 capacities
-    assert reason(day) is None
-    monkeypatch.setattr(choice, "MANY_LINKED", 2)
-    assert "few snapshots" in reason(day)
-    assert reason(lp) is None
+    assert reason(storage_lp(stages=100, steps=24)) is None
     monkeypatch.setattr(choice, "MOST_WORK", 10)
     assert "meshed" in reason(lp)
