@@ -14,8 +14,8 @@ with unused.left_out(), importing.quickly("pypsa"):
     from pypsa_msep.optimize import optimize_msep
 
 if TYPE_CHECKING:
+    from pypsa_msep.profiles import read_profile
     from pypsa_msep.study import packaged_case, read_study
-    from pypsa_msep.study.profiles import read_profile
     from pypsa_msep.sweeps import sweep
 
 __all__ = ["InputError", "SolveError", "packaged_case", "read_profile", "read_study", "sweep"]
@@ -23,7 +23,7 @@ __all__ = ["InputError", "SolveError", "packaged_case", "read_profile", "read_st
 # Imported at first use, to keep `import pypsa_msep` light.
 _LAZY = {
     "packaged_case": "pypsa_msep.study",
-    "read_profile": "pypsa_msep.study.profiles",
+    "read_profile": "pypsa_msep.profiles",
     "read_study": "pypsa_msep.study",
     "sweep": "pypsa_msep.sweeps",
 }

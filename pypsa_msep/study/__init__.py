@@ -12,8 +12,8 @@ import pypsa
 from pypsa_msep.errors import InputError
 from pypsa_msep.study.file import override, read_toml
 from pypsa_msep.study.network import build_network
+from pypsa_msep.study.plausibility import plausibility_warnings
 from pypsa_msep.study.schema import Study
-from pypsa_msep.study.slips import slips
 from pypsa_msep.study.validation import validate
 
 __all__ = ["Study", "build_network", "load_study", "packaged_case", "read_study"]
@@ -36,8 +36,8 @@ def load_study(file: str | Path, overrides: Mapping[str, Any] | None = None) -> 
     data = read_toml(path)
     override(data, {key: _from_here(str(key), value) for key, value in (overrides or {}).items()})
     study = validate({"name": path.stem.strip() or "study"} | data, path)
-    for slip in slips(study):
-        logger.warning("%s", slip)
+    for warning in plausibility_warnings(study):
+        logger.warning("%s", warning)
     return study
 
 

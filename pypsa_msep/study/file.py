@@ -12,7 +12,7 @@ from typing import Any
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.limits import MAX_STUDY_BYTES
-from pypsa_msep.study.decoding import CODE_PAGES, decode
+from pypsa_msep.profiles.decoding import CODE_PAGES, decode
 
 logger = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles import Source, read_profiles
+from pypsa_msep.profiles import Source, read_profiles
 from pypsa_msep.study.schema import Study
 from pypsa_msep.study.sources import SERIES, WeatherYear
 from pypsa_msep.study.synthetic import YEAR, synthetic_weather

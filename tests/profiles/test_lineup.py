@@ -9,7 +9,7 @@ from profiles.shapes import HOURS, MEGAWATTS, VALUES, clock, save, table, timed
 
 from pypsa_msep import read_profile
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles import Source, read_profiles
+from pypsa_msep.profiles import Source, read_profiles
 
 
 @pytest.mark.parametrize(

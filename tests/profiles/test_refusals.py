@@ -12,7 +12,7 @@ from profiles.shapes import HOUR, HOURS, MEGAWATTS, VALUES, save, table, timed
 
 from pypsa_msep import read_profile
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles import sizes
+from pypsa_msep.profiles import sizes
 
 CLEAN = timed()
 

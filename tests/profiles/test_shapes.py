@@ -12,7 +12,7 @@ from profiles import shapes
 from profiles.shapes import HOUR, HOURS, MEGAWATTS, QUARTERS, VALUES, clock, save, table, timed
 
 from pypsa_msep import read_profile
-from pypsa_msep.study.profiles import Source, read_profiles
+from pypsa_msep.profiles import Source, read_profiles
 
 DAYS = HOURS.strftime("%F")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pypsa_msep.study.profiles.dates import DAY, HOUR
+from pypsa_msep.profiles.dates import DAY, HOUR
 
 HOURS = 8760
 YEAR = HOURS * HOUR

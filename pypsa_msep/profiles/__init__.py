@@ -4,7 +4,7 @@ A file becomes rows (`files`), the rows a table (`table`), one of its columns (`
 (`stamps`), and those 8760 means in standard time (`hours`). `lineup` brings several such series into one standard time.
 """
 
-from pypsa_msep.study.profiles.lineup import read_profiles
-from pypsa_msep.study.profiles.reader import Source, read_profile
+from pypsa_msep.profiles.lineup import read_profiles
+from pypsa_msep.profiles.reader import Source, read_profile
 
 __all__ = ["Source", "read_profile", "read_profiles"]

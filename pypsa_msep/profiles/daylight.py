@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.study.profiles import zones
-from pypsa_msep.study.profiles.dates import DAY
-from pypsa_msep.study.profiles.stamps import Stamps
-from pypsa_msep.study.profiles.steps import faults
+from pypsa_msep.profiles import zones
+from pypsa_msep.profiles.dates import DAY
+from pypsa_msep.profiles.stamps import Stamps
+from pypsa_msep.profiles.steps import faults
 
 # One zone for each rule of clock changes, tried on a file that names none. Where several fit, the offset stays unknown.
 _RULES = (

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles.dates import DAY, HOUR
-from pypsa_msep.study.profiles.daylight import Standard, standard_time
-from pypsa_msep.study.profiles.stamps import Stamps, usual_step
-from pypsa_msep.study.profiles.steps import HOURS, YEAR, faults, new_year, spelt, without_leap_days, year_of
+from pypsa_msep.profiles.dates import DAY, HOUR
+from pypsa_msep.profiles.daylight import Standard, standard_time
+from pypsa_msep.profiles.stamps import Stamps, usual_step
+from pypsa_msep.profiles.steps import HOURS, YEAR, faults, new_year, spelt, without_leap_days, year_of
 
 _OVERHANG = 7 * DAY  # a download that runs a few days over is still one year
 _WIDEST_OFFSET = 14 * HOUR

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles import zones
-from pypsa_msep.study.profiles.dates import HOUR
-from pypsa_msep.study.profiles.files import read_tables
-from pypsa_msep.study.profiles.reader import Profile, Source, read_source
-from pypsa_msep.study.profiles.steps import new_year, spelt
+from pypsa_msep.profiles import zones
+from pypsa_msep.profiles.dates import HOUR
+from pypsa_msep.profiles.files import read_tables
+from pypsa_msep.profiles.reader import Profile, Source, read_source
+from pypsa_msep.profiles.steps import new_year, spelt
 
 logger = logging.getLogger(__name__)
 

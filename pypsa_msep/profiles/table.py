@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-from pypsa_msep.study.profiles.dates import kind_of_time
-from pypsa_msep.study.profiles.numerals import is_number
+from pypsa_msep.profiles.dates import kind_of_time
+from pypsa_msep.profiles.numerals import is_number
 
 T = TypeVar("T")
 TIME_KINDS = ("stamp", "date", "clock")

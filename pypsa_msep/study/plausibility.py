@@ -34,10 +34,10 @@ EXCHANGE = {
     **dict.fromkeys(("EUR", "€", "USD", "$", "GBP", "£", "CHF", "CAD", "AUD"), 0.14),
     **dict.fromkeys(("INR", "JPY"), 15.0),
 }
-SLIP = 100  # a slip of unit is a factor of 1000
+MAX_RATIO = 100  # to the usual value; a wrong unit is a factor of 1000
 
 
-def slips(study: Study) -> Iterator[str]:
+def plausibility_warnings(study: Study) -> Iterator[str]:
     yield from _odd_costs(study)
     yield from _odd_sizes(study)
     yield from _idle_keys(study)
@@ -57,10 +57,10 @@ def _odd_costs(study: Study) -> Iterator[str]:
     scale = EXCHANGE.get(study.currency.upper()) or np.median([v.max() / USUAL[key] for key, v in values.items()])
     for key, value in values.items():
         usual = USUAL[key] * scale
-        if value.max() > SLIP * usual:
+        if value.max() > MAX_RATIO * usual:
             meant = "a cost per MW or MWh" if "_kw" in key else "in another unit"
             yield f"{key}: {value.max():g} is far above the usual {usual:.3g} or so. Is it {meant}?"
-        elif value.min() < usual / SLIP and "capex" in key and "store" not in key:  # caverns are that cheap
+        elif value.min() < usual / MAX_RATIO and "capex" in key and "store" not in key:  # caverns are that cheap
             yield f"{key}: {value.min():g} is far below the usual {usual:.3g} or so. Is it in another unit?"
 
 

@@ -5,11 +5,11 @@ import re
 from collections import Counter
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.decoding import decode
-from pypsa_msep.study.profiles import sizes
-from pypsa_msep.study.profiles.dates import is_time
-from pypsa_msep.study.profiles.numerals import is_number
-from pypsa_msep.study.profiles.table import Grid, is_unit, sample
+from pypsa_msep.profiles import sizes
+from pypsa_msep.profiles.dates import is_time
+from pypsa_msep.profiles.decoding import decode
+from pypsa_msep.profiles.numerals import is_number
+from pypsa_msep.profiles.table import Grid, is_unit, sample
 
 _LONGEST_RECORD = 6  # lines; a header cell may wrap, but a longer record comes from a stray quote
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles import sizes
-from pypsa_msep.study.profiles.numerals import Typed
-from pypsa_msep.study.profiles.table import Table
+from pypsa_msep.profiles import sizes
+from pypsa_msep.profiles.numerals import Typed
+from pypsa_msep.profiles.table import Table
 
 
 class _Cells(Sequence[str]):

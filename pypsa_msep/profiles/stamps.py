@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles import columns, dates, steps, zones
-from pypsa_msep.study.profiles.dates import DAY, HOUR
-from pypsa_msep.study.profiles.table import Table, sample
+from pypsa_msep.profiles import columns, dates, steps, zones
+from pypsa_msep.profiles.dates import DAY, HOUR
+from pypsa_msep.profiles.table import Table, sample
 
 _END = re.compile(r"\b(end|ending|ende|bis|until|to|fin|he)\b|hourending|结束")
 # How far apart two rows are in each way of writing a time as one number, and that way's zero.

@@ -5,8 +5,8 @@ import re
 import zoneinfo
 from functools import cache
 
-from pypsa_msep.study.profiles.dates import HOUR, parse_offset
-from pypsa_msep.study.profiles.table import Table
+from pypsa_msep.profiles.dates import HOUR, parse_offset
+from pypsa_msep.profiles.table import Table
 
 # Only those with one meaning in power data: CST is both Chicago and China, IST both Dublin and Delhi.
 _ABBREVIATIONS = {

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles import sizes
-from pypsa_msep.study.profiles.netcdf import read_netcdf
-from pypsa_msep.study.profiles.table import Table, find_table
-from pypsa_msep.study.profiles.text import read_text
-from pypsa_msep.study.profiles.workbook import read_workbook
+from pypsa_msep.profiles import sizes
+from pypsa_msep.profiles.netcdf import read_netcdf
+from pypsa_msep.profiles.table import Table, find_table
+from pypsa_msep.profiles.text import read_text
+from pypsa_msep.profiles.workbook import read_workbook
 
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook. Save it as a plain .xlsx",

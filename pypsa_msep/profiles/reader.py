@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles import columns, zones
-from pypsa_msep.study.profiles.dates import DAY, HOUR
-from pypsa_msep.study.profiles.files import read_tables
-from pypsa_msep.study.profiles.hours import place_in_year
-from pypsa_msep.study.profiles.numerals import read_numbers
-from pypsa_msep.study.profiles.stamps import read_day_stamps, read_stamps
-from pypsa_msep.study.profiles.steps import HOURS
-from pypsa_msep.study.profiles.table import Table, is_blank, sample
+from pypsa_msep.profiles import columns, zones
+from pypsa_msep.profiles.dates import DAY, HOUR
+from pypsa_msep.profiles.files import read_tables
+from pypsa_msep.profiles.hours import place_in_year
+from pypsa_msep.profiles.numerals import read_numbers
+from pypsa_msep.profiles.stamps import read_day_stamps, read_stamps
+from pypsa_msep.profiles.steps import HOURS
+from pypsa_msep.profiles.table import Table, is_blank, sample
 
 logger = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles import sizes
-from pypsa_msep.study.profiles.numerals import Typed
-from pypsa_msep.study.profiles.table import Grid
+from pypsa_msep.profiles import sizes
+from pypsa_msep.profiles.numerals import Typed
+from pypsa_msep.profiles.table import Grid
 
 
 def read_workbook(path: Path) -> list[Grid]:

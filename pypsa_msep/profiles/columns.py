@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study.profiles.dates import DAY, HOUR, named_month, parse_clock
-from pypsa_msep.study.profiles.numerals import is_number
-from pypsa_msep.study.profiles.table import TIME_KINDS, Table, sample
+from pypsa_msep.profiles.dates import DAY, HOUR, named_month, parse_clock
+from pypsa_msep.profiles.numerals import is_number
+from pypsa_msep.profiles.table import TIME_KINDS, Table, sample
 
 _PARTS = {
     "date": r"date|datum|fecha|日期",
