@@ -20,9 +20,9 @@ from pypsa_msep.components.fuel_cell import add_fuel_cell
 from pypsa_msep.components.haber_bosch import add_haber_bosch
 from pypsa_msep.components.hydrogen_store import add_hydrogen_store
 from pypsa_msep.components.staged import make_staged
-from pypsa_msep.model.carbon import add_carbon_budget, add_carbon_cap, carbon_limits
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.horizon import set_horizon
+from pypsa_msep.model.policies.carbon import add_carbon_budget, add_carbon_cap, carbon_limits
 from pypsa_msep.model.stage_network import stage_network
 from pypsa_msep.model.vintages import staged_table
 from pypsa_msep.results.accessor import ResultsAccessor

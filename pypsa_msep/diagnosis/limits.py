@@ -8,8 +8,8 @@ import pandas as pd
 import pypsa
 
 from pypsa_msep.diagnosis.finding import study_key
-from pypsa_msep.model.carbon import BUDGET, CAP, ROW
 from pypsa_msep.model.nominal import EVERY_STAGE, GROWTH
+from pypsa_msep.model.policies.carbon import BUDGET, CAP, ROW
 
 # Each table is tried in order. {0} is the pattern's first group, and [key] is the study file's key, if there is one.
 LIMITS = {

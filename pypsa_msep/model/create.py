@@ -21,10 +21,10 @@ from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.components.store import close_cycles
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity
-from pypsa_msep.model.carbon import add_carbon_limits, warn_of_uncovered_emitters
 from pypsa_msep.model.horizon import name_snapshots
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
+from pypsa_msep.model.policies.carbon import add_carbon_limits, warn_of_uncovered_emitters
 from pypsa_msep.model.shortcuts import quick_indexes
 from pypsa_msep.model.vintages import staged_assets
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.model.carbon import carbon
+from pypsa_msep.model.policies.carbon import carbon
 from pypsa_msep.results.assets import ELECTRICITY, GENERATION, assets, bus_carriers, of_component
 from pypsa_msep.results.capacities import in_service
 from pypsa_msep.results.solved import Solved, once

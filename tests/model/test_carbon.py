@@ -7,8 +7,8 @@ import pytest
 from components.islands import close, demand, market, network, solve
 
 from pypsa_msep import InputError
-from pypsa_msep.model.carbon import carbon, warn_of_uncovered_emitters
-from pypsa_msep.model.emissions import emissions
+from pypsa_msep.model.policies.carbon import carbon, warn_of_uncovered_emitters
+from pypsa_msep.model.policies.emissions import emissions
 
 
 def town(n, fuel):

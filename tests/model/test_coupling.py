@@ -8,7 +8,7 @@ from components.islands import close, demand, market, network, series, solve
 
 from pypsa_msep import InputError, SolveError
 from pypsa_msep.model import plan
-from pypsa_msep.model.carbon import carbon
+from pypsa_msep.model.policies.carbon import carbon
 
 
 def system():

@@ -1,0 +1,1 @@
+"""Policies: limits and prices on the operation of the whole system."""
