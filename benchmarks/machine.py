@@ -14,11 +14,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.timing import Row
-from pypsa_msep.solver import cluster, driver
-from pypsa_msep.solver.barrier import ldl, passes
+from pypsa_msep.solver import driver
+from pypsa_msep.solver.barrier import kernels
+from pypsa_msep.solver.linalg import lane_ldl
 from pypsa_msep.solver.problem import Options
+from pypsa_msep.solver.workers import dask_pool
 
-KERNELS = {passes: ("advance", "aim", "expand"), ldl: ("factor", "forward", "backward")}
+KERNELS = {kernels: ("advance", "aim", "expand"), lane_ldl: ("factor", "forward", "backward")}
 
 
 def _bytes(argument: Any) -> int:
@@ -63,9 +65,9 @@ def traffic(file: Path, start: str) -> Row:
         def emit(self, record: logging.LogRecord) -> None:
             counted.update(record.args)
 
-    cluster.logger.addHandler(Counter())
-    cluster.logger.setLevel(logging.DEBUG)
-    cluster.logger.propagate = False
+    dask_pool.logger.addHandler(Counter())
+    dask_pool.logger.setLevel(logging.DEBUG)
+    dask_pool.logger.propagate = False
     with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
         began = time.perf_counter()
         found = driver.solve(lp, Options(start=start, client=client))

@@ -13,19 +13,19 @@ from scipy import sparse
 
 from benchmarks import models
 from benchmarks.timing import Row
-from pypsa_msep.solver import driver, library
-from pypsa_msep.solver.presolve import unit_rows
+from pypsa_msep.solver import driver, external
+from pypsa_msep.solver.linalg.rows import unit_rows
+from pypsa_msep.solver.prepare.partition import Partition
+from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import LP, BlockLP, Options
-from pypsa_msep.solver.split import Split
-from pypsa_msep.solver.stage import prepare
 
 GAP = 1e-4
 
 
 def presolved(lp: BlockLP) -> tuple[LP, float]:
     """The whole LP as our kernel sees it, presolved and scaled, and the factor from its cost to money."""
-    split = Split(lp)
-    stages, master = [prepare(split.block(b))[0] for b in range(split.count)], split.master
+    partition = Partition(lp)
+    stages, master = [prepare(partition.block(b))[0] for b in range(partition.count)], partition.master
     own, linked, lower, upper = [], [], [], []
     for stage in stages:
         rows, count = sparse.vstack([stage.e, stage.g], format="csr"), len(stage.cost) - len(stage.links)
@@ -45,9 +45,9 @@ def presolved(lp: BlockLP) -> tuple[LP, float]:
         np.r_[cost, shared] / money,
         np.r_[-free, master.lower],
         np.r_[free, master.upper],
-        (sum(stage.offset for stage in stages) + lp.offset / split.unit) / money,
+        (sum(stage.offset for stage in stages) + lp.offset / partition.unit) / money,
     )
-    return _singletons_as_bounds(whole), money * split.unit
+    return _singletons_as_bounds(whole), money * partition.unit
 
 
 def _singletons_as_bounds(lp: LP) -> LP:
@@ -62,7 +62,7 @@ def _singletons_as_bounds(lp: LP) -> LP:
 
 def hipo(lp: LP) -> tuple[str, float]:
     options = {"solver": "hipo", "run_crossover": "off", "ipm_optimality_tolerance": GAP}
-    highs = library.load(lp, **options, threads=os.cpu_count(), parallel="on")
+    highs = external.load(lp, **options, threads=os.cpu_count(), parallel="on")
     highs.run()
     return highs.modelStatusToString(highs.getModelStatus()).lower(), highs.getObjectiveValue()
 
@@ -85,7 +85,7 @@ def clarabel(lp: LP) -> tuple[str, float]:
 
 
 def piqp(lp: LP) -> tuple[str, float]:
-    found = library.solve_by_piqp(lp, eps_abs=1e-6, eps_duality_gap_rel=GAP)
+    found = external.solve_by_piqp(lp, eps_abs=1e-6, eps_duality_gap_rel=GAP)
     return found.status, found.objective
 
 

@@ -66,7 +66,7 @@ class ProgressTable:
 
 
 @dataclass
-class Audience:
+class ProgressReporter:
     """Whoever follows a solve. Without a table on the console, sentences go to the log."""
 
     console: ProgressTable | None = None
@@ -74,7 +74,7 @@ class Audience:
     files: list[ProgressTable] = field(default_factory=list)
 
     @classmethod
-    def of(cls, progress: bool | Callable[[Progress], None] | None, log_to_console: bool | None) -> Audience:
+    def of(cls, progress: bool | Callable[[Progress], None] | None, log_to_console: bool | None) -> ProgressReporter:
         if callable(progress):
             return cls(callback=progress)
         wanted = log_to_console is not False if progress is None else progress

@@ -23,10 +23,8 @@ from pypsa_msep.diagnosis.elastic import (
 from pypsa_msep.diagnosis.finding import Diagnosis, Solve, amount, bullets, in_stage, locate_columns, locate_rows
 from pypsa_msep.diagnosis.limits import describe_bound, describe_row, global_name, is_built_in, name_row
 from pypsa_msep.model.matrices import Matrices
-from pypsa_msep.solver.library import solve_by_highs
+from pypsa_msep.solver import Stop, Stopped, solve_by_highs, typical_rhs
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints, Solution
-from pypsa_msep.solver.stop import Stop, Stopped
-from pypsa_msep.solver.verify import typical_rhs
 
 CLOSE = 1e-2  # the widest gap at which an elastic LP's prices still tell which stages fail
 MODEST, HIGHS_SECONDS = 500_000, 30  # matrix entries up to which HiGHS gets the last try, and for how long

@@ -9,7 +9,7 @@ import pypsa
 from pypsa_msep.components import records
 from pypsa_msep.diagnosis.finding import Diagnosis, Solve, bullets, in_stage, locate_columns, study_key
 from pypsa_msep.model.matrices import Matrices
-from pypsa_msep.solver.verdict import rays
+from pypsa_msep.solver import rays
 
 
 def why_unbounded(n: pypsa.Network, matrices: Matrices, solve: Solve) -> Diagnosis | None:

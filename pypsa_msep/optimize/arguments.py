@@ -17,7 +17,7 @@ import pypsa
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.optimize.library import TIME_LIMIT
-from pypsa_msep.solver.library import SilentHighs
+from pypsa_msep.solver import SilentHighs
 
 CHOICES = {"method": ("auto", "dwd-cg", "direct"), "start": ("barrier", "cold")}
 WHOLE_MODEL = ("problem_fn", "solution_fn", "basis_fn", "warmstart_fn", "remote")  # keywords of linopy's solve

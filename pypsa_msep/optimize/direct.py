@@ -13,9 +13,9 @@ from scipy import sparse
 
 from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.model.solution import read_solution
-from pypsa_msep.optimize.library import INTEGER_GAP, Library
+from pypsa_msep.optimize.library import INTEGER_GAP, ExternalSolver
+from pypsa_msep.solver import FEASIBLE, max_violation, relative_gap, typical_rhs
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Options, Solution, Status
-from pypsa_msep.solver.verify import FEASIBLE, max_violation, relative_gap, typical_rhs
 
 logger = logging.getLogger(__name__)
 
@@ -65,7 +65,9 @@ def _squared_labels(m: linopy.Model) -> np.ndarray:
     return np.unique(cost.to_matrix().nonzero()[0])
 
 
-def solve_direct(m: linopy.Model, matrices: Matrices, library: Library, options: Options) -> tuple[Solution, str]:
+def solve_direct(
+    m: linopy.Model, matrices: Matrices, library: ExternalSolver, options: Options
+) -> tuple[Solution, str]:
     """The checked solution, and the library's own word for how it ended."""
     began, lp = time.perf_counter(), matrices.lp
     special = special_variables(m)
@@ -150,7 +152,7 @@ def _complementarity(lp: LP, x: Floats, dual: Floats) -> float:
     return total
 
 
-def _break_tie(lp: BlockLP, x: Floats, dual: Floats | None, fixed: Flags, library: Library) -> Floats:
+def _break_tie(lp: BlockLP, x: Floats, dual: Floats | None, fixed: Flags, library: ExternalSolver) -> Floats:
     """Among the plans with the same capacities and cost, one that runs the `prefer_low` columns least."""
     if lp.prefer_low is None or not (x[lp.prefer_low] > FEASIBLE).any():
         return x

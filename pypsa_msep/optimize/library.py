@@ -14,9 +14,8 @@ import numpy as np
 import xarray as xr
 
 from pypsa_msep.model.quiet import quiet
-from pypsa_msep.solver.library import SilentHighs
+from pypsa_msep.solver import SilentHighs, max_violation
 from pypsa_msep.solver.problem import LP, Ints, Solution, Status
-from pypsa_msep.solver.verify import max_violation
 
 TIME_LIMIT = {
     "cbc": "sec",
@@ -34,7 +33,7 @@ TIME_LIMIT = {
     "xpress": "timelimit",
 }
 INTEGER_GAP = {"cplex": "mip.tolerances.mipgap", "gurobi": "MIPGap", "highs": "mip_rel_gap", "scip": "limits/gap"}
-VERDICTS: dict[str, Status] = {"infeasible": "infeasible", "unbounded": "unbounded", "time_limit": "time_limit"}
+STATUSES: dict[str, Status] = {"infeasible": "infeasible", "unbounded": "unbounded", "time_limit": "time_limit"}
 
 
 def spend_banner() -> None:
@@ -46,24 +45,24 @@ def spend_banner() -> None:
 
 
 @dataclass(frozen=True)
-class Library:
+class ExternalSolver:
     """A linopy solver with its options. It pickles, so that Dask workers can call it."""
 
     name: str = "highs"
     options: dict[str, Any] = field(default_factory=dict)  # the solver's, and those of linopy's Model.solve
 
-    def with_defaults(self, options: dict[str, Any]) -> Library:
+    def with_defaults(self, options: dict[str, Any]) -> ExternalSolver:
         """Add the options that the user has not set."""
         given = {key.lower() for key in self.options}
         return replace(self, options={k: v for k, v in options.items() if k.lower() not in given} | self.options)
 
-    def within(self, seconds: float | None) -> Library:
+    def within(self, seconds: float | None) -> ExternalSolver:
         if seconds is None or self.name not in TIME_LIMIT:
             return self
         limit = max(int(seconds), 1) if self.name == "glpk" else float(max(seconds, 1e-3))
         return self.with_defaults({TIME_LIMIT[self.name]: limit})
 
-    def for_parts(self) -> Library:
+    def for_parts(self) -> ExternalSolver:
         """Many LPs may be solved, some at once, so they must not share the files that the user named."""
         return replace(self, options={key: value for key, value in self.options.items() if not key.endswith("_fn")})
 
@@ -84,10 +83,10 @@ class Library:
             m.add_constraints(_expression(m, lp, rows), sign, xr.DataArray(rhs[rows], {"row": rows}), name=name)
         _, condition = self.for_parts().solve_model(m)
         if condition == "infeasible_or_unbounded" and lp.cost.any():
-            verdict = self(replace(lp, cost=np.zeros_like(lp.cost))).status
-            return Solution("unbounded" if verdict == "optimal" else verdict)
+            status = self(replace(lp, cost=np.zeros_like(lp.cost))).status
+            return Solution("unbounded" if status == "optimal" else status)
         if condition != "optimal":
-            return Solution("infeasible" if "infeasible" in condition else VERDICTS.get(condition, "stalled"))
+            return Solution("infeasible" if "infeasible" in condition else STATUSES.get(condition, "stalled"))
         dual = np.zeros(len(lp.row_lower))
         for name, (rows, _) in groups.items():
             dual[rows] += np.nan_to_num(m.constraints[name].dual.values)

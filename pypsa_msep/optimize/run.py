@@ -12,6 +12,7 @@ from typing import Any
 import linopy
 import pypsa
 
+from pypsa_msep import solver
 from pypsa_msep.components import records
 from pypsa_msep.diagnosis import Diagnosis, diagnose
 from pypsa_msep.errors import InputError
@@ -23,13 +24,12 @@ from pypsa_msep.model.shortcuts import quick_indexes
 from pypsa_msep.model.solution import assign_to_network, write_solution
 from pypsa_msep.optimize.arguments import check_arguments, solver_keywords, whole_model_keywords
 from pypsa_msep.optimize.direct import describe_special, solve_direct
-from pypsa_msep.optimize.library import Library, quiet_linopy, spend_banner
+from pypsa_msep.optimize.library import ExternalSolver, quiet_linopy, spend_banner
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
-from pypsa_msep.progress import Audience, ProgressTable
+from pypsa_msep.progress import ProgressReporter, ProgressTable
 from pypsa_msep.results.fingerprint import fingerprint
-from pypsa_msep.solver import driver
+from pypsa_msep.solver import Stop
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
-from pypsa_msep.solver.stop import Stop
 
 logger = logging.getLogger(__package__)
 
@@ -57,14 +57,14 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
     }
     spend_banner()
     check_arguments(n, given)
-    library = Library(given["solver_name"], solver_keywords(given))
-    names_solver = names_solver or library.for_parts() != Library()
+    library = ExternalSolver(given["solver_name"], solver_keywords(given))
+    names_solver = names_solver or library.for_parts() != ExternalSolver()
     if given["log_to_console"] is not None:
         library = library.with_defaults({"log_to_console": given["log_to_console"]})
-    audience = Audience.of(given["progress"], given["log_to_console"])
-    options = _options(given, audience, library if names_solver else None)
+    reporter = ProgressReporter.of(given["progress"], given["log_to_console"])
+    options = _options(given, reporter, library if names_solver else None)
 
-    audience.announce("Building the model.")
+    reporter.announce("Building the model.")
     m = create_model(n, **{name: given[name] for name in MODEL_ARGUMENTS}, **given["model_kwargs"])
     matrices = to_matrices(n)
     method, reason = _choose_method(m, matrices.lp, given)
@@ -74,15 +74,15 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
 
     with ExitStack() as files:
         if method == "dwd-cg" and (log := library.options.get("log_fn")):  # a library writes its own
-            audience.files.append(ProgressTable(files.enter_context(open(log, "a", encoding="utf-8"))))
-        audience.say(_opening(matrices, method, reason, library, options))
+            reporter.files.append(ProgressTable(files.enter_context(open(log, "a", encoding="utf-8"))))
+        reporter.say(_opening(matrices, method, reason, library, options))
         solution, ending = _solve(m, matrices, method, library, options)
         solved = time.perf_counter()
-        audience.say(_closing(solution, ending, matrices.sense, solved - built))
+        reporter.say(_closing(solution, ending, matrices.sense, solved - built))
 
     diagnosis = None
     if solution.status in ("infeasible", "unbounded"):
-        audience.announce("Looking for the cause.")
+        reporter.announce("Looking for the cause.")
         diagnosis = _diagnose(n, matrices, ending[1], library, options)
         if given["compute_infeasibilities"] and ending[1] == "infeasible" and m.solver_name == "gurobi":
             logger.info(m.format_infeasibilities())
@@ -105,7 +105,7 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
     return ending
 
 
-def _options(given: dict[str, Any], audience: Audience, library: Library | None) -> Options:
+def _options(given: dict[str, Any], reporter: ProgressReporter, library: ExternalSolver | None) -> Options:
     return Options(
         start=given["start"],
         gap=float(given["gap"]),
@@ -114,7 +114,7 @@ def _options(given: dict[str, Any], audience: Audience, library: Library | None)
         workers=given["workers"],
         client=given["client"],
         checkpoint=None if given["checkpoint"] is None else Path(given["checkpoint"]),
-        progress=audience,
+        progress=reporter,
         library=library,
     )
 
@@ -132,12 +132,12 @@ def _choose_method(m: linopy.Model, lp: BlockLP, given: dict[str, Any]) -> tuple
     resumes = given["checkpoint"] is not None and Path(given["checkpoint"]).exists()
     if given["method"] == "dwd-cg" or given["client"] is not None or resumes:
         return "dwd-cg", None
-    reason = driver.reason_not_to_decompose(lp)
+    reason = solver.reason_not_to_decompose(lp)
     return "direct" if reason else "dwd-cg", reason
 
 
 def _solve(
-    m: linopy.Model, matrices: Matrices, method: str, library: Library, options: Options
+    m: linopy.Model, matrices: Matrices, method: str, library: ExternalSolver, options: Options
 ) -> tuple[Solution, tuple[str, str]]:
     word = None
     if len(matrices.impossible_rows()) or (matrices.lp.lower > matrices.lp.upper).any():
@@ -145,7 +145,7 @@ def _solve(
     elif method == "direct":
         solution, word = solve_direct(m, matrices, library, options)
     else:
-        solution = driver.solve(matrices.lp, options)
+        solution = solver.solve(matrices.lp, options)
     if solution.status in ("infeasible", "unbounded"):
         solution = replace(solution, x=None, row_dual=None)
     status, condition = ending_of(solution)
@@ -155,12 +155,12 @@ def _solve(
 
 
 def _diagnose(
-    n: pypsa.Network, matrices: Matrices, condition: str, library: Library, options: Options
+    n: pypsa.Network, matrices: Matrices, condition: str, library: ExternalSolver, options: Options
 ) -> Diagnosis | None:
     def solve(lp: BlockLP) -> Solution:
-        if driver.reason_not_to_decompose(lp):
+        if solver.reason_not_to_decompose(lp):
             return library.within(options.time_limit)(lp)
-        return driver.solve(
+        return solver.solve(
             lp, replace(options, start="barrier", gap=1e-4, max_rounds=3, checkpoint=None, progress=None)
         )
 
@@ -187,7 +187,7 @@ def _write_back(
         assign_to_network(n, assign_all_duals)
 
 
-def _opening(matrices: Matrices, method: str, reason: str | None, library: Library, options: Options) -> str:
+def _opening(matrices: Matrices, method: str, reason: str | None, library: ExternalSolver, options: Options) -> str:
     rows, columns = matrices.lp.matrix.shape
     size = f"{columns:,} variables and {rows:,} constraints"
     if method == "direct":

@@ -12,36 +12,36 @@ from functools import cache
 
 from threadpoolctl import threadpool_limits
 
-from pypsa_msep.solver import library
+from pypsa_msep.solver import external
+from pypsa_msep.solver.certificate import certify
 from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.choice import reason_not_to_decompose
-from pypsa_msep.solver.cluster import Cluster
-from pypsa_msep.solver.decomposition import Decomposition
-from pypsa_msep.solver.jit import announcing
-from pypsa_msep.solver.pool import Pool, Threads
-from pypsa_msep.solver.presolve import Contradiction
+from pypsa_msep.solver.dantzig_wolfe.algorithm import DantzigWolfe
+from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
+from pypsa_msep.solver.linalg.jit import announcing
+from pypsa_msep.solver.prepare.partition import Partition
+from pypsa_msep.solver.prepare.presolve import Contradiction
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
-from pypsa_msep.solver.search import Search
-from pypsa_msep.solver.split import Split
+from pypsa_msep.solver.statistics import SolveStatistics
+from pypsa_msep.solver.status import find_verdict
 from pypsa_msep.solver.stop import Stop, Stopped
-from pypsa_msep.solver.tally import Tally
-from pypsa_msep.solver.verdict import find_verdict
-from pypsa_msep.solver.verify import certify
+from pypsa_msep.solver.workers.dask_pool import DaskPool
+from pypsa_msep.solver.workers.pool import Pool, ThreadPool
 
 __all__ = ["reason_not_to_decompose", "solve"]
 
 logger = logging.getLogger(__name__)
-MOST_IN_MASTER = 20_000  # columns
+MAX_IN_MASTER = 20_000  # columns
 WORTH_RETRYING = 300_000  # entries up to which a plan that misses the gap is not the best we can offer
 
 
 def solve(lp: BlockLP, options: Options) -> Solution:
     """The status is "optimal" only if the original rows confirm both the plan and the bound."""
-    stop, tally = Stop(options.time_limit), Tally(options.progress)
+    stop, statistics = Stop(options.time_limit), SolveStatistics(options.progress)
 
     def solve_auxiliary(other: BlockLP, gap: float) -> Solution:
         quiet = replace(options, start="barrier", gap=gap, max_rounds=1, checkpoint=None)
-        solution = _decompose(other, quiet, stop, Tally(None), _give_up)
+        solution = _decompose(other, quiet, stop, SolveStatistics(None), _give_up)
         stop.check()
         return solution
 
@@ -52,16 +52,16 @@ def solve(lp: BlockLP, options: Options) -> Solution:
 
     solution = Solution("stalled")
     # The dense systems are tiny, and BLAS threads would spin against the stages' threads.
-    with stop.on_interrupt(), threadpool_limits(1), announcing(lambda: tally.note("compile")):
+    with stop.on_interrupt(), threadpool_limits(1), announcing(lambda: statistics.note("compile")):
         try:
-            solution = _decompose(lp, options, stop, tally, rule_out_verdict)
+            solution = _decompose(lp, options, stop, statistics, rule_out_verdict)
             if solution.status == "stalled" and (solution.x is None or lp.matrix.nnz <= WORTH_RETRYING):
                 rule_out_verdict()
-                solution = _solve_whole(lp, options, stop, tally, solution)
+                solution = _solve_whole(lp, options, stop, statistics, solution)
         except Stopped as stopped:
             has_verdict = stopped.status in ("infeasible", "unbounded")
             solution = Solution(stopped.status) if has_verdict else replace(solution, status=stopped.status)
-    return tally.stamp(solution)
+    return statistics.stamp(solution)
 
 
 def _give_up() -> None:
@@ -73,28 +73,30 @@ def _cores() -> int:
 
 
 def _decompose(
-    lp: BlockLP, options: Options, stop: Stop, tally: Tally, rule_out_verdict: Callable[[], None]
+    lp: BlockLP, options: Options, stop: Stop, statistics: SolveStatistics, rule_out_verdict: Callable[[], None]
 ) -> Solution:
     checkpoint = Checkpoint(options.checkpoint, lp) if options.checkpoint else None
-    split = Split(lp)
-    if not split.count or len(split.master.cost) > MOST_IN_MASTER:
+    partition = Partition(lp)
+    if not partition.count or len(partition.master.cost) > MAX_IN_MASTER:
         return Solution("stalled")
     with ThreadPoolExecutor(threads := options.workers or _cores()) as executor:
-        pool: Pool = Cluster(options.client, stop) if options.client else Threads(executor, threads)
+        pool: Pool = DaskPool(options.client, stop) if options.client else ThreadPool(executor, threads)
         with closing(pool):
             try:
-                search = Search(Decomposition(split, pool, executor, stop), options, stop, tally, checkpoint)
+                search = DantzigWolfe(
+                    Subproblems(partition, pool, executor, stop), options, stop, statistics, checkpoint
+                )
             except Contradiction:
                 return Solution("stalled")
             return search.run(rule_out_verdict)
 
 
-def _solve_whole(lp: BlockLP, options: Options, stop: Stop, tally: Tally, so_far: Solution) -> Solution:
+def _solve_whole(lp: BlockLP, options: Options, stop: Stop, statistics: SolveStatistics, so_far: Solution) -> Solution:
     logger.warning("The decomposition cannot finish this model, so a library solver takes it whole.")
     stages = max(int(lp.block.max(initial=0)) + 1, 1)
-    tally.stage_solves += stages
-    tally.fallbacks += stages
-    found = options.library(lp) if options.library else library.solve_by_highs(lp, stop)
+    statistics.stage_solves += stages
+    statistics.fallbacks += stages
+    found = options.library(lp) if options.library else external.solve_by_highs(lp, stop)
     if found.status in ("infeasible", "unbounded") and so_far.x is None:
         return Solution(found.status)
     checked = certify(lp, found.x, found.row_dual)

@@ -11,7 +11,7 @@ from optimize.random_networks import draw_features, random_network
 from pypsa_msep import read_study
 from pypsa_msep.model.matrices import to_matrices
 from pypsa_msep.model.solution import read_solution
-from pypsa_msep.solver import driver, library
+from pypsa_msep.solver import driver, external
 from pypsa_msep.solver.problem import Options
 from pypsa_msep.study import packaged_case
 
@@ -45,7 +45,7 @@ class Reference:
 
 
 def _central_duals(lp):
-    highs = library.load(lp, solver="ipx", run_crossover="off", presolve="off", ipm_optimality_tolerance=1e-12)
+    highs = external.load(lp, solver="ipx", run_crossover="off", presolve="off", ipm_optimality_tolerance=1e-12)
     highs.run()
     assert highs.getInfo().dual_solution_status != highspy.SolutionStatus.kSolutionStatusNone
     return np.array(highs.getSolution().row_dual)

@@ -3,7 +3,7 @@
 import pytest
 from optimize.small import WAYS, record, solve_again, town, two_plants
 
-from pypsa_msep.solver import driver
+from pypsa_msep import solver
 from pypsa_msep.solver.problem import Solution
 
 
@@ -43,7 +43,7 @@ def test_a_carbon_cap_against_a_capacity_limit(caplog):
 
 def test_a_small_early_shortfall_shows_beside_a_large_late_one(monkeypatch):
     """The limit that 2035 runs into is that of 2040, since what is built stays."""
-    monkeypatch.setattr(driver, "reason_not_to_decompose", lambda lp: None)  # as for a model of real size
+    monkeypatch.setattr(solver, "reason_not_to_decompose", lambda lp: None)  # as for a model of real size
     n = staged_town()
     n.c.loads.dynamic["p_set"]["homes"] = [60, 90, 60, 100.01, 9000, 9000]
     n.add("Generator", "wind", bus="town", carrier="AC")
@@ -66,8 +66,8 @@ def test_a_minimum_load_that_alone_exceeds_the_cap():
 
 def test_output_with_nowhere_to_go_even_if_the_decomposition_finishes_no_relaxation(monkeypatch):
     verdicts = iter(["infeasible", "stalled", "iteration_limit", "stalled"])
-    monkeypatch.setattr(driver, "reason_not_to_decompose", lambda lp: None)
-    monkeypatch.setattr(driver, "solve", lambda lp, options: Solution(next(verdicts)))
+    monkeypatch.setattr(solver, "reason_not_to_decompose", lambda lp: None)
+    monkeypatch.setattr(solver, "solve", lambda lp, options: Solution(next(verdicts)))
     n = town(load=(60, 90), periods=())
     n.add("Generator", "coal", bus="town", carrier="coal", p_nom=100, p_min_pu=0.7, marginal_cost=10)
     found = diagnosis(n)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.optimize import block_lp, direct
-from pypsa_msep.optimize.library import Library
+from pypsa_msep.optimize.library import ExternalSolver
 from pypsa_msep.solver.problem import LP
 
 
@@ -119,7 +119,7 @@ def test_a_pickled_library_solves_ranged_rows_with_duals():
     rows = sparse.csr_array([[1.0, 1, 1], [1, 0, 0], [0, 1, -1]])
     lower, upper = np.array([10, -np.inf, 1]), np.array([10, 4, 2.0])
     lp = LP(rows, lower, upper, np.array([1.0, 2, 4]), np.zeros(3), np.full(3, np.inf), offset=5)
-    solution = pickle.loads(pickle.dumps(Library("highs", {"presolve": "off"})))(lp)
+    solution = pickle.loads(pickle.dumps(ExternalSolver("highs", {"presolve": "off"})))(lp)
     assert solution.x == pytest.approx([4, 4, 2])
     assert solution.row_dual == pytest.approx([3, -2, -1])
     assert solution.objective == pytest.approx(25)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pypsa_msep.progress import Audience, ProgressTable
+from pypsa_msep.progress import ProgressReporter, ProgressTable
 from pypsa_msep.solver.problem import Progress
 
 ROUND = Progress("rounds", 1, 99.0, 100.0, 0.01, 2.0)
@@ -35,17 +35,17 @@ def test_few_barrier_lines_stay(is_terminal):
 def test_a_notebook_gets_live_lines_in_its_output(monkeypatch):
     output = type("OutStream", (io.StringIO,), {"__module__": "ipykernel.iostream"})()
     monkeypatch.setattr(sys, "stdout", output)
-    Audience.of(None, None)(Progress("barrier", 1, -np.inf, np.inf, np.inf, 1.0))
+    ProgressReporter.of(None, None)(Progress("barrier", 1, -np.inf, np.inf, np.inf, 1.0))
     assert "\rbarrier" in output.getvalue()
 
 
 @pytest.mark.parametrize(("progress", "log_to_console"), [(False, True), (None, False), (id, None)])
 def test_without_a_table_the_outcome_is_logged(progress, log_to_console, capsys, caplog):
-    audience = Audience.of(progress, log_to_console)
+    reporter = ProgressReporter.of(progress, log_to_console)
     with caplog.at_level(logging.INFO):
-        audience.announce("Building the model.")
-        audience(ROUND)
-        audience.say("Optimal.")
+        reporter.announce("Building the model.")
+        reporter(ROUND)
+        reporter.say("Optimal.")
     assert caplog.messages == ["Optimal."]
     assert "rounds" not in capsys.readouterr().err
 

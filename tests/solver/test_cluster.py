@@ -28,7 +28,7 @@ def cluster(tmp_path_factory):
     try:
         with Client(scheduler_file=folder / "scheduler.json", timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-            client.run(eval, "bool(__import__('pypsa_msep.solver.cluster'))")
+            client.run(eval, "bool(__import__('pypsa_msep.solver.workers.dask_pool'))")
             yield client, processes[1:]
     finally:
         for process in processes:
@@ -37,7 +37,7 @@ def cluster(tmp_path_factory):
 
 
 def held(client):
-    return sorted(client.run(eval, "len(__import__('pypsa_msep').solver.cluster._held)").values())
+    return sorted(client.run(eval, "len(__import__('pypsa_msep').solver.workers.dask_pool._held)").values())
 
 
 @pytest.mark.parametrize("start", ["barrier", "cold"])

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver.barrier.iterate import Iterate, Measure
-from pypsa_msep.solver.barrier.newton import DUAL_ERROR, PRIMAL_ERROR, Patience, Stepper
+from pypsa_msep.solver.barrier.iterate import Iterate, Residuals
+from pypsa_msep.solver.barrier.step import DUAL_ERROR, PRIMAL_ERROR, StallDetector, Stepper
 from pypsa_msep.solver.problem import Flags, Floats
 
 
-def is_solved(point: Measure, tolerance: Floats, leniency: float = 1.0) -> Flags:
+def is_solved(point: Residuals, tolerance: Floats, leniency: float = 1.0) -> Flags:
     feasible = (point.primal_error <= leniency * PRIMAL_ERROR) & (point.dual_error <= leniency * DUAL_ERROR)
     return feasible & (point.products + point.primal_doubt + point.dual_doubt <= leniency * tolerance)
 
@@ -19,7 +19,7 @@ class Pricing:
         self.iterate, self.tolerance = iterate, tolerance
         self.solved = np.zeros(iterate.stages, bool)
         self.moving = np.full(iterate.stages, iterate.structure is not None)
-        self.patience = Patience(iterate.stages)
+        self.patience = StallDetector(iterate.stages)
         self.stepper = Stepper(self, iterate.pattern.weight.sum(), iterate.stages)
         iterate.restart()
         self.point = iterate.advance()

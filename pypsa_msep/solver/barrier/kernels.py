@@ -6,9 +6,9 @@ order, and `q` holds c and -b likewise. E is stored once, below the diagonal.
 
 from __future__ import annotations
 
-from pypsa_msep.solver.barrier.lanes import Lanes, add_to, larger, like, load, size, store, where_positive
-from pypsa_msep.solver.barrier.ldl import Rows
-from pypsa_msep.solver.jit import compiled
+from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.lane_ldl import Rows
+from pypsa_msep.solver.linalg.simd import Lanes, add_to, larger, like, load, size, store, where_positive
 from pypsa_msep.solver.problem import Floats
 
 NEAREST = 0.95  # share of the way to the boundary past which a step overshoots

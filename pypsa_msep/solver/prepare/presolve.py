@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.jit import compiled
+from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.rows import by_row, scale_rows, unit_rows
 from pypsa_msep.solver.problem import LP, Flags, Floats, Ints
 
 ROUNDING = 1e-12
@@ -59,22 +60,6 @@ def presolve(lp: LP, linked: Flags, prefer_low: Flags) -> Reduced:
             break
         _merge_parallel_rows(now, probes[now.columns])
     return now
-
-
-def unit_rows(columns: Ints, n: int) -> sparse.csr_array:
-    """One row for each of `columns`, with a 1 there."""
-    start = np.arange(len(columns) + 1, dtype=np.int32)
-    return sparse.csr_array((np.ones(len(columns)), columns.astype(np.int32), start), shape=(len(columns), n))
-
-
-def by_row(operation: np.ufunc, values: np.ndarray, matrix: sparse.csr_array) -> np.ndarray:
-    """Reduce one value an entry to one a row. No row may be empty."""
-    return operation.reduceat(values, matrix.indptr[:-1]) if len(values) else values
-
-
-def scale_rows(matrix: sparse.csr_array, factor: Floats) -> sparse.csr_array:
-    data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 @compiled

@@ -7,7 +7,6 @@ from typing import Any
 
 import highspy
 import numpy as np
-import piqp
 from scipy import sparse
 
 from pypsa_msep.solver.problem import LP, Solution, Status
@@ -74,6 +73,8 @@ def solve_by_highs(lp: LP, stop: Stop) -> Solution:
 
 def solve_by_piqp(lp: LP, **settings: float) -> Solution:
     """Reports only optima: PIQP has called feasible stages infeasible."""
+    import piqp  # rarely needed, and this module is loaded with the package
+
     equal, n = lp.row_lower == lp.row_upper, len(lp.cost)
     solver = piqp.SparseSolver()
     for name, value in ({"eps_abs": 1e-9} | settings).items():

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.presolve import SHORT_ROW, presolve, scale_rows, unit_rows
+from pypsa_msep.solver.linalg.rows import scale_rows, unit_rows
+from pypsa_msep.solver.prepare.partition import Block
+from pypsa_msep.solver.prepare.presolve import SHORT_ROW, presolve
 from pypsa_msep.solver.problem import Flags, Floats, Ints
-from pypsa_msep.solver.split import Block
 
 # The barrier ends at the weighted centre of the optimal face. A light weight on a column's lower bound lets it come
 # close to that bound, which breaks ties without touching the costs.
@@ -19,7 +20,7 @@ HEAVY = 0.5  # a long row's weight, as a power of its length: one among thousand
 
 
 @dataclass
-class Stage:
+class StandardForm:
     """Minimise `cost @ x + offset` with `e @ x = b` and `g @ x <= h`. The last columns copy the master's `links`."""
 
     e: sparse.csr_array
@@ -60,7 +61,7 @@ class Postsolve:
         return y
 
 
-def prepare(block: Block) -> tuple[Stage, Postsolve]:
+def prepare(block: Block) -> tuple[StandardForm, Postsolve]:
     n = len(block.lp.cost)
     own = n - len(block.links)
     now = presolve(block.lp, np.arange(n) >= own, block.prefer_low)
@@ -83,7 +84,7 @@ def prepare(block: Block) -> tuple[Stage, Postsolve]:
 
     prefer_low = np.r_[np.zeros(len(long), bool), block.prefer_low[now.columns]]
     light = (np.diff(g.indptr) == 1) & (sign < 0) & prefer_low[g.indices[g.indptr[:-1]]]
-    stage = Stage(
+    stage = StandardForm(
         e=matrix[equalities],
         b=np.where(equality, lower, 0.0)[equalities],
         g=g,

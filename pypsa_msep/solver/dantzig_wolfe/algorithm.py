@@ -8,13 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 from pypsa_msep.solver.checkpoint import Checkpoint
-from pypsa_msep.solver.decomposition import Decomposition
-from pypsa_msep.solver.master import Master
+from pypsa_msep.solver.dantzig_wolfe.barrier_start import BarrierStart
+from pypsa_msep.solver.dantzig_wolfe.column_generation import ColumnGeneration
+from pypsa_msep.solver.dantzig_wolfe.master import Master
+from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.problem import Options, Solution
-from pypsa_msep.solver.rounds import Rounds
-from pypsa_msep.solver.start import BarrierStart
+from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop, Stopped
-from pypsa_msep.solver.tally import Tally
 
 logger = logging.getLogger(__name__)
 QUICK = 100_000  # entries of an LP whose iterations are so cheap that sharper prices are worth a few more
@@ -22,22 +22,35 @@ SHARP = 1e-9
 ATTEMPTS = 3  # to have the original rows confirm the gap, each at a fifth of the last one's
 
 
-class Search:
+class DantzigWolfe:
     def __init__(
-        self, parts: Decomposition, options: Options, stop: Stop, tally: Tally, checkpoint: Checkpoint | None
+        self,
+        parts: Subproblems,
+        options: Options,
+        stop: Stop,
+        statistics: SolveStatistics,
+        checkpoint: Checkpoint | None,
     ) -> None:
-        self.parts, self.options, self.stop, self.tally, self.checkpoint = parts, options, stop, tally, checkpoint
-        self.master = Master(parts.split.master, parts.links, parts.owner, parts.split.count, parts.worth.mean())
-        self.rounds = Rounds(parts, self.master, tally, options.gap)
+        self.parts, self.options, self.stop, self.statistics, self.checkpoint = (
+            parts,
+            options,
+            stop,
+            statistics,
+            checkpoint,
+        )
+        self.master = Master(
+            parts.partition.master, parts.links, parts.owner, parts.partition.count, parts.worth.mean()
+        )
+        self.rounds = ColumnGeneration(parts, self.master, statistics, options.gap)
         self.start: BarrierStart | None = None
         saved = checkpoint.read(parts.layout) if checkpoint else None
         if parts.meshed:
             logger.info("%d stages are too meshed for the kernel, and go to a library solver.", parts.meshed)
         elif saved["barrier"] if saved else options.start == "barrier":
-            self.start = BarrierStart(parts, self.master, tally)
+            self.start = BarrierStart(parts, self.master, statistics)
         if saved:
             self._restore(saved)
-        self._last_round = tally.rounds + options.max_rounds
+        self._last_round = statistics.rounds + options.max_rounds
 
     def run(self, rule_out_verdict: Callable[[], None]) -> Solution:
         """`rule_out_verdict` is called on signs that the LP is infeasible or unbounded, and raises if it is."""
@@ -57,12 +70,12 @@ class Search:
 
     def _from_barrier(self, start: BarrierStart) -> Solution | None:
         enough = 0.9 * self.options.gap
-        quick = self.parts.split.lp.matrix.nnz <= QUICK
+        quick = self.parts.partition.lp.matrix.nnz <= QUICK
         for _ in range(ATTEMPTS):
             goes_on = start.run(min(enough, SHARP) if quick else enough, enough, self.stop, self._between_steps)
             if not self.master.columns:
                 return None
-            self.tally.stage_solves += self.parts.split.count
+            self.statistics.stage_solves += self.parts.partition.count
             if solution := self._end_round():
                 return solution
             if not goes_on:
@@ -88,14 +101,14 @@ class Search:
     def _end_round(self) -> Solution | None:
         """The solution, if it meets the gap."""
         self.rounds.update_bounds()
-        self.tally.rounds += 1
-        self.tally.note("rounds", *self.rounds.bounds)
+        self.statistics.rounds += 1
+        self.statistics.note("rounds", *self.rounds.bounds)
         if self.rounds.gap <= self.rounds.aim:
             solution = self.rounds.solution()
             if solution.gap <= self.options.gap:
                 return replace(solution, status="optimal")
             self.rounds.aim *= 0.2
-        if self.tally.rounds >= self._last_round:
+        if self.statistics.rounds >= self._last_round:
             self.rounds.update_prices()
             raise Stopped("iteration_limit")
         return None
@@ -112,7 +125,7 @@ class Search:
     def _state(self) -> dict[str, Any]:
         return {
             "barrier": self.start is not None,
-            "tally": self.tally.save(),
+            "statistics": self.statistics.save(),
             "stages": self.parts.save(with_point=self.start is not None),
             "master": self.master.save(),
             "rounds": self.rounds.save(),
@@ -120,7 +133,7 @@ class Search:
         }
 
     def _restore(self, saved: dict[str, Any]) -> None:
-        self.tally.restore(saved["tally"])
+        self.statistics.restore(saved["statistics"])
         self.parts.restore(saved["stages"])
         self.master.restore(saved["master"])
         self.rounds.restore(saved["rounds"])

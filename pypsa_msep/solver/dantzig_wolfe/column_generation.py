@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pypsa_msep.solver.decomposition import Decomposition
-from pypsa_msep.solver.master import Master, Plan, Proof
+from pypsa_msep.solver.certificate import certify, relative_gap
+from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution
+from pypsa_msep.solver.dantzig_wolfe.polish import trim
+from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.problem import LP, Floats, Solution
+from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop
-from pypsa_msep.solver.tally import Tally
-from pypsa_msep.solver.trim import trim
-from pypsa_msep.solver.verify import certify, relative_gap
 
 BOX = 1e4  # on linked columns without a limit, in typical flows; it keeps pricing bounded, and no bound relies on it
 NO_SLACK = 2e-7
@@ -21,24 +21,24 @@ RADIUS, GROWTH = 0.5, 3.0  # of the trust region on a price, as a share of it: a
 FLOOR = 0.01  # share of a typical price that stands in for a price of zero
 SLOPPY = 0.01  # pricing is this much more exact than the present gap
 # Pricing keeps linked columns near the master's plan, since far-off columns are of no use to it. Cuts stay valid.
-REACH, LEAST_REACH, MOST_REACH = 3.0, 0.01, 2.0  # as a share of their size: times the root of the gap, and its limits
-LEAST_SIZE = 0.3
+REACH, MIN_REACH, MAX_REACH = 3.0, 0.01, 2.0  # as a share of their size: times the root of the gap, and its limits
+MIN_SIZE = 0.3
 PATIENCE = 20  # rounds allowed without a better gap
 CUT_LIFE = 10  # rounds that an unused dual solution is kept
 
 
-class Rounds:
+class ColumnGeneration:
     """The next prices are the master's, within a trust region around the prices of the best bound."""
 
-    def __init__(self, parts: Decomposition, master: Master, tally: Tally, gap: float) -> None:
-        self.parts, self.master, self.tally, self.aim = parts, master, tally, gap
-        self.plan: Plan | None = None
-        self.proof: Proof | None = None
+    def __init__(self, parts: Subproblems, master: Master, statistics: SolveStatistics, gap: float) -> None:
+        self.parts, self.master, self.statistics, self.aim = parts, master, statistics, gap
+        self.plan: MasterSolution | None = None
+        self.proof: DualBound | None = None
         first, share = np.abs(parts.first_prices), parts.worth[parts.owner] / np.bincount(parts.owner)[parts.owner]
         self._typical = np.where(first > 0, first, share)
         self.prices = np.where(parts.relaxing & (first == 0), FLOOR * share, parts.first_prices)
         self.radius = np.full(len(parts.links), RADIUS)
-        limits = np.abs([parts.split.low, parts.split.high])[:, parts.links]
+        limits = np.abs([parts.partition.low, parts.partition.high])[:, parts.links]
         self._first_box = self.box = BOX + np.where(limits < 100 * BOX, limits, 0).max(axis=0, initial=0.0)
         self.low, self.high = -self.box, self.box
         self._best, self._idle = np.inf, 0
@@ -63,19 +63,19 @@ class Rounds:
 
     def price(self, stop: Stop, named: Callable[[LP], Solution] | None, before_library: Callable[[], None]) -> bool:
         """Add a column and a cut for every stage. False if a stage could not be solved."""
-        parts, split = self.parts, self.parts.split
-        low, high = np.maximum(split.low[parts.links], self.low), np.minimum(split.high[parts.links], self.high)
+        parts, partition = self.parts, self.parts.partition
+        low, high = np.maximum(partition.low[parts.links], self.low), np.minimum(partition.high[parts.links], self.high)
         known = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
-        size = max(min(known), 1.0) / split.unit if known else parts.worth.sum()
+        size = max(min(known), 1.0) / partition.unit if known else parts.worth.sum()
         accuracy = max(0.1 * self.aim, SLOPPY * min(self.gap, 0.1)) * 0.5 ** max(self._idle - 3, 0)
         tolerance = max(accuracy * size / parts.worth.sum(), 1e-10) * parts.worth
         if not parts.price(self.prices, low, high, tolerance, stop):
             before_library()
         handed, unsolved = parts.finish_pricing(stop, named)
-        self.tally.stage_solves += split.count
-        self.tally.fallbacks += handed
+        self.statistics.stage_solves += partition.count
+        self.statistics.fallbacks += handed
         if not unsolved:
-            self.master.add(self.tally.rounds + 1, parts.keep(self.tally.rounds + 1))
+            self.master.add(self.statistics.rounds + 1, parts.keep(self.statistics.rounds + 1))
         return not unsolved
 
     def update_bounds(self) -> None:
@@ -106,12 +106,12 @@ class Rounds:
             held = (slack > 1e-9) | ((slack < -1e-9) & (low != 0))
             self.radius = np.minimum(self.radius * np.where(held, GROWTH, 1.0), 1e3)
             ends = np.array([mix.linked, mix.master[self.parts.links]])
-            reach = np.clip(REACH * self.gap**0.5, LEAST_REACH, MOST_REACH) * (np.abs(ends).max(axis=0) + LEAST_SIZE)
+            reach = np.clip(REACH * self.gap**0.5, MIN_REACH, MAX_REACH) * (np.abs(ends).max(axis=0) + MIN_SIZE)
             self.low, self.high = ends.min(axis=0) - reach, ends.max(axis=0) + reach
         if guide and self.plan and self.plan.cost - guide.bound <= 0.01 * abs(self.plan.cost):
             self.box = np.where(guide.pressed, 100 * self.box, self.box)
         used = guide.weights | (self.proof.weights if self.proof else {}) if guide else self.master.cuts
-        old = [key for key in self.master.cuts if key not in used and key <= self.tally.rounds - CUT_LIFE]
+        old = [key for key in self.master.cuts if key not in used and key <= self.statistics.rounds - CUT_LIFE]
         for key in old:
             del self.master.cuts[key]
         self.parts.everywhere("forget", old)
@@ -119,8 +119,8 @@ class Rounds:
     def solution(self) -> Solution:
         """The best plan and bound, as far as the original rows confirm them."""
         x, y = self.parts.gather(self.plan, self.proof)
-        split = self.parts.split
-        return certify(split.lp, None if x is None else trim(split.lp, split.master_columns, x), y)
+        partition = self.parts.partition
+        return certify(partition.lp, None if x is None else trim(partition.lp, partition.master_columns, x), y)
 
     def save(self) -> dict[str, Floats]:
         return {name: getattr(self, name) for name in ("prices", "radius", "box", "low", "high")}

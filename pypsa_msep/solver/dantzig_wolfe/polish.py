@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver import library
+from pypsa_msep.solver import external
 from pypsa_msep.solver.problem import LP, Floats, Ints
 
 
@@ -21,7 +21,7 @@ def trim(lp: LP, columns: Ints, x: Floats) -> Floats:
 
     # In terms of the change. Rows with one such column, nearly all of them, are bounds.
     single = np.diff(part.indptr) == 1
-    if (~single).sum() > library.SMALL:
+    if (~single).sum() > external.SMALL:
         return x
     at = part.indptr[:-1][single]
     ends = down[single] / part.data[at], up[single] / part.data[at]
@@ -32,7 +32,7 @@ def trim(lp: LP, columns: Ints, x: Floats) -> Floats:
     cost = np.where(cost == 0, 1e-6 * np.sign(x[columns]), cost)
     lower = np.where((x[columns] > 0) & (lp.cost[columns] == 0), np.maximum(lower, -x[columns]), lower)
     upper = np.where((x[columns] < 0) & (lp.cost[columns] == 0), np.minimum(upper, -x[columns]), upper)
-    change = library.run(library.load(LP(part[~single], down[~single], up[~single], cost, lower, upper))).x
+    change = external.run(external.load(LP(part[~single], down[~single], up[~single], cost, lower, upper))).x
     if change is None or lp.cost[columns] @ change > 0:
         return x
     trimmed = x.copy()

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from pypsa_msep.solver.barrier.iterate import Measure
-from pypsa_msep.solver.barrier.newton import Stepper
-from pypsa_msep.solver.decomposition import Decomposition
-from pypsa_msep.solver.pool import Call, perform
+from pypsa_msep.solver.barrier.iterate import Residuals
+from pypsa_msep.solver.barrier.step import Stepper
+from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.workers.pool import Call, perform
 
 
-class Coupled:
+class SchurSystem:
     """Costs are in the LP's own money for each `unit`; complementarity is balanced in each stage's own scale."""
 
-    def __init__(self, parts: Decomposition) -> None:
+    def __init__(self, parts: Subproblems) -> None:
         self.parts = parts
         self.master, linked, master_scale, master_offset = parts.master_group()
         self.size = len(linked)
@@ -45,12 +45,12 @@ class Coupled:
         self._everywhere(("restart",))
         self.advance()
 
-    def advance(self, step: Floats | None = None) -> Measure:
+    def advance(self, step: Floats | None = None) -> Residuals:
         found = self._everywhere(("advance", step), ("report",))
-        lanes, scale = Measure(*np.hstack([measure for measure, _, _ in found])), np.concatenate(self.scales)
+        lanes, scale = Residuals(*np.hstack([measure for measure, _, _ in found])), np.concatenate(self.scales)
         residual = np.abs(self._add_up([residual for _, residual, _ in found]))
         prices = self._add_up([np.abs(residual) for _, residual, _ in found]) + self.scales[-1]
-        self.point = Measure(
+        self.point = Residuals(
             *np.array(
                 [
                     lanes.cost @ scale + self.offset,
@@ -65,10 +65,10 @@ class Coupled:
         )
         return self.point
 
-    def step(self, gap: float) -> Measure:
+    def step(self, gap: float) -> Residuals:
         """One iteration towards the central point at this relative gap."""
         with np.errstate(all="ignore"):
-            enough = gap * max(abs(self.parts.in_money(self.point.cost[0])), 1.0) / self.parts.split.unit
+            enough = gap * max(abs(self.parts.in_money(self.point.cost[0])), 1.0) / self.parts.partition.unit
             self.lengths = self.stepper.find(self.point, enough, np.array([True]))
             return self.advance(self.lengths)
 

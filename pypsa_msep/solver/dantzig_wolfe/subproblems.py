@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from pypsa_msep.solver.barrier.iterate import lay_out
-from pypsa_msep.solver.barrier.pattern import MOST_ENTRIES, MOST_WORK, Factor, Pattern, Place, analyse, signature, unite
-from pypsa_msep.solver.group import Group, Offer
-from pypsa_msep.solver.master import Plan, Proof, Proposal, first_prices
-from pypsa_msep.solver.pool import Call, Pool
+from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, Proposal, first_prices
+from pypsa_msep.solver.prepare.partition import Block, Partition
+from pypsa_msep.solver.prepare.pattern import MAX_ENTRIES, MAX_WORK, Factor, Pattern, Place, analyse, signature, unite
+from pypsa_msep.solver.prepare.standard_form import StandardForm, prepare
 from pypsa_msep.solver.problem import LP, Floats, Ints, Solution
-from pypsa_msep.solver.split import Block, Split
-from pypsa_msep.solver.stage import Stage, prepare
 from pypsa_msep.solver.stop import Stop
+from pypsa_msep.solver.workers.batch import Batch, Offer
+from pypsa_msep.solver.workers.pool import Call, Pool
 
 WIDTH = 4  # lanes. Eight are no faster for each stage, even with AVX-512, and leave fewer groups for the threads
 NARROW = 2  # lanes where that gives every group a thread, and about a quarter off each iteration
@@ -36,7 +36,7 @@ class Members:
     scale: Floats
 
 
-def _families(stages: list[Stage]) -> list[tuple[Pattern, dict[int, Place]]]:
+def _families(stages: list[StandardForm]) -> list[tuple[Pattern, dict[int, Place]]]:
     """Stages that can share a pattern, with each one's place in it."""
     candidates: dict[int, dict[bytes, list[int]]] = {}
     for b, stage in enumerate(stages):
@@ -53,7 +53,7 @@ def _families(stages: list[Stage]) -> list[tuple[Pattern, dict[int, Place]]]:
     return families
 
 
-def _cost_scales(stages: list[Stage], prices: Floats, owner: Ints) -> tuple[Floats, Floats]:
+def _cost_scales(stages: list[StandardForm], prices: Floats, owner: Ints) -> tuple[Floats, Floats]:
     """Each stage's rough cost, and that cost for each inequality. Medians keep penalty costs out of it."""
     worth = np.bincount(owner, np.abs(prices), len(stages)).astype(float)
     for b, stage in enumerate(stages):
@@ -63,20 +63,22 @@ def _cost_scales(stages: list[Stage], prices: Floats, owner: Ints) -> tuple[Floa
     return worth, worth / [max(len(stage.h), 1) for stage in stages]
 
 
-class Decomposition:
-    def __init__(self, split: Split, pool: Pool, executor: Executor, stop: Stop) -> None:
-        self.split, self.pool, self.executor = split, pool, executor
+class Subproblems:
+    def __init__(self, partition: Partition, pool: Pool, executor: Executor, stop: Stop) -> None:
+        self.partition, self.pool, self.executor = partition, pool, executor
 
         def prepared(b: int) -> Any:
             stop.check()
-            return prepare(split.block(b))
+            return prepare(partition.block(b))
 
-        stages, self.postsolves = (list(part) for part in zip(*executor.map(prepared, range(split.count)), strict=True))
+        stages, self.postsolves = (
+            list(part) for part in zip(*executor.map(prepared, range(partition.count)), strict=True)
+        )
         self.links = np.concatenate([stage.links for stage in stages])
-        self.owner = np.repeat(np.arange(split.count), [len(stage.links) for stage in stages])
+        self.owner = np.repeat(np.arange(partition.count), [len(stage.links) for stage in stages])
         self.relaxing = np.concatenate([stage.relaxing for stage in stages])
         self.offsets = np.array([stage.offset for stage in stages])
-        self.first_prices = first_prices(split.master, self.links, self.owner)
+        self.first_prices = first_prices(partition.master, self.links, self.owner)
         self.worth, self.scale = _cost_scales(stages, self.first_prices, self.owner)
         self.groups: list[Members] = []
         self.places: dict[int, Place] = {}
@@ -85,11 +87,11 @@ class Decomposition:
         for pattern, places in _families(stages):
             stop.check()
             self._add_family(
-                pattern, analyse(pattern, MOST_ENTRIES / max(split.count, WIDTH), MOST_WORK), places, stages
+                pattern, analyse(pattern, MAX_ENTRIES / max(partition.count, WIDTH), MAX_WORK), places, stages
             )
 
     def _add_family(
-        self, pattern: Pattern, factor: Factor | None, places: dict[int, Place], stages: list[Stage]
+        self, pattern: Pattern, factor: Factor | None, places: dict[int, Place], stages: list[StandardForm]
     ) -> None:
         self.places |= places
         for part in (*pattern.g, *pattern.e):
@@ -97,7 +99,7 @@ class Decomposition:
         self.weight += pattern.weight.sum() * self.scale[list(places)].sum()
         self.meshed += len(places) * (factor is None)
         is_large = factor is not None and len(factor.columns.node) >= WORTH_A_THREAD
-        self._width = width = NARROW if is_large and self.split.count <= NARROW * self.pool.threads else WIDTH
+        self._width = width = NARROW if is_large and self.partition.count <= NARROW * self.pool.threads else WIDTH
         for blocks in np.array_split(list(places), -(-len(places) // width) if factor else len(places)):
             copies = np.full((len(blocks), pattern.linked), len(self.links))
             for lane, b in enumerate(blocks):
@@ -112,12 +114,12 @@ class Decomposition:
         """Identifies the order of the stages' vectors."""
         return self._layout.hexdigest()
 
-    def master_group(self) -> tuple[Group, Ints, float, float]:
+    def master_group(self) -> tuple[Batch, Ints, float, float]:
         """The master's own rows as one more stage, linked to every column that a block copies.
 
         Returns the group, those columns, its cost scale and its constant cost.
         """
-        lp, linked = self.split.master, np.unique(self.links)
+        lp, linked = self.partition.master, np.unique(self.links)
         order = np.r_[np.setdiff1d(np.arange(len(lp.cost)), linked), linked]
         part = type(lp)(
             lp.matrix[:, order], lp.row_lower, lp.row_upper, lp.cost[order], lp.lower[order], lp.upper[order]
@@ -127,7 +129,7 @@ class Decomposition:
         scale = MASTER_SHARE * self.worth.sum() / max(len(stage.h), 1)
         # In the stages' width, so that one kernel is compiled.
         data = lay_out(pattern, analyse(pattern, np.inf, np.inf), self._width, [(stage, places[0], scale)])
-        return Group(data), linked, scale, stage.offset
+        return Batch(data), linked, scale, stage.offset
 
     def each(self, calls: Callable[[Members], list[Call]]) -> list[Any]:
         return self.pool.run([calls(members) for members in self.groups])
@@ -172,12 +174,12 @@ class Decomposition:
         return int(handed), int(unsolved)
 
     def in_money(self, cost: Any) -> float:
-        return float(cost * self.split.unit + self.split.lp.offset)
+        return float(cost * self.partition.unit + self.partition.lp.offset)
 
-    def gather(self, plan: Plan | None, proof: Proof | None) -> tuple[Floats | None, Floats | None]:
+    def gather(self, plan: MasterSolution | None, proof: DualBound | None) -> tuple[Floats | None, Floats | None]:
         """The plan and the prices in the original LP's columns and rows."""
-        split = self.split
-        x, y = np.zeros(len(split.lp.cost)), np.zeros(len(split.lp.row_lower))
+        partition = self.partition
+        x, y = np.zeros(len(partition.lp.cost)), np.zeros(len(partition.lp.row_lower))
         mixes = plan.weights if plan else {}, proof.weights if proof else {}
 
         def combine(members: Members) -> list[Call]:
@@ -186,17 +188,17 @@ class Decomposition:
         def restore(members: Members, combined: tuple[Floats, Floats]) -> None:
             for b, w, z in zip(members.blocks, *(part.T for part in combined), strict=True):
                 place, postsolve = self.places[b], self.postsolves[b]
-                x[split.columns[b]] = postsolve.plan(w[place.columns])
+                x[partition.columns[b]] = postsolve.plan(w[place.columns])
                 multipliers = np.r_[w[place.equalities], z[place.inequalities]] * self.scale[b]
-                y[split.rows[b]] = postsolve.prices(multipliers)[: len(split.rows[b])]
+                y[partition.rows[b]] = postsolve.prices(multipliers)[: len(partition.rows[b])]
 
         list(self.executor.map(restore, self.groups, self.each(combine)))
         if plan:
-            x[split.master_columns] = plan.master[: len(split.master_columns)]
+            x[partition.master_columns] = plan.master[: len(partition.master_columns)]
         if proof:
-            y[split.master_rows] = proof.master_duals
-            split.price_fixing_rows(y)
-        return x * split.unit if plan else None, y if proof else None
+            y[partition.master_rows] = proof.master_duals
+            partition.price_fixing_rows(y)
+        return x * partition.unit if plan else None, y if proof else None
 
     def save(self, with_point: bool) -> dict[str, dict[str, Floats]]:
         """By block, so that a run may continue with other groups on another machine."""

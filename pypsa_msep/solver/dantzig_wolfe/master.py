@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver import library
-from pypsa_msep.solver.presolve import unit_rows
+from pypsa_msep.solver import external
+from pypsa_msep.solver.certificate import DUAL_FEASIBLE
+from pypsa_msep.solver.linalg.rows import unit_rows
 from pypsa_msep.solver.problem import LP, Flags, Floats, Ints, Solution
-from pypsa_msep.solver.verify import DUAL_FEASIBLE
 
 TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
@@ -30,7 +30,7 @@ class Proposal:
 
 
 @dataclass(frozen=True)
-class Plan:
+class MasterSolution:
     cost: float
     master: Floats
     linked: Floats  # of the mix of columns
@@ -38,7 +38,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Proof:
+class DualBound:
     bound: float
     master_duals: Floats
     weights: dict[int, Floats]  # of each proposal's dual solutions, by block
@@ -61,7 +61,7 @@ def first_prices(master: LP, links: Ints, owner: Ints) -> Floats:
         np.r_[master.upper, np.full(count, np.inf)],
     )
     # Blocks that share a column, as scenarios do, share its price.
-    found = library.run(library.load(lp)).row_dual
+    found = external.run(external.load(lp)).row_dual
     if found is None:
         return np.zeros(count)
     prices = found[len(master.row_lower) :]
@@ -82,7 +82,7 @@ class Master:
     def newest(self) -> Proposal:
         return self.columns[max(self.columns)]
 
-    def restricted(self, low: Floats, high: Floats, box: Floats) -> tuple[Plan, Floats, Floats] | None:
+    def restricted(self, low: Floats, high: Floats, box: Floats) -> tuple[MasterSolution, Floats, Floats] | None:
         """The best mix of columns, its prices and its slacks. Slacks on the linking rows keep prices in [low, high]."""
         lp, copies, found = self.lp, len(self.links), list(self.columns.values())
         n, rows, count, slack = len(lp.cost), len(lp.row_lower), len(found) * self.blocks, sparse.eye_array(copies)
@@ -105,10 +105,10 @@ class Master:
         if solution.x is None or solution.row_dual is None:
             return None
         x, short, over = np.split(solution.x, [n + count, n + count + copies])
-        plan = Plan(float(cost @ x), x[:n], of_columns @ x[n:], _weights(self.columns, x[n:]))
+        plan = MasterSolution(float(cost @ x), x[:n], of_columns @ x[n:], _weights(self.columns, x[n:]))
         return plan, solution.row_dual[rows : rows + copies] * self.money, short - over
 
-    def prove(self, box: Floats) -> Proof | None:
+    def prove(self, box: Floats) -> DualBound | None:
         """The best bound (21c) over all mixes of the blocks' dual solutions, each of which stays dual feasible."""
         lp, found = self.lp, list(self.cuts.values())
         n, rows, free = len(lp.cost), len(lp.row_lower), np.full(self.blocks, np.inf)
@@ -131,7 +131,7 @@ class Master:
         pressed = np.where(reduced > 0, lower > lp.lower, upper < lp.upper) & (np.abs(reduced) > DUAL_FEASIBLE)
         of_master, of_cuts = np.split(solution.row_dual, [rows])
         weights, money = _weights(self.cuts, of_cuts), self.money
-        return Proof(solution.objective * money, of_master * money, weights, -of_cuts @ slopes, pressed[self.links])
+        return DualBound(solution.objective * money, of_master * money, weights, -of_cuts @ slopes, pressed[self.links])
 
     def _limits(self, box: Floats) -> tuple[Floats, Floats]:
         """The master's bounds, with each linked column no larger in size than its copies' `box`."""
@@ -157,7 +157,7 @@ class Master:
 
 def _solve(lp: LP) -> Solution:
     for options in (TIGHT, {}, {"presolve": "off", "solver": "ipx"}):
-        solution = library.run(library.load(lp, **options))
+        solution = external.run(external.load(lp, **options))
         if solution.status in ("optimal", "unbounded"):
             break
     return solution

@@ -7,9 +7,9 @@ from concurrent.futures import Executor
 from typing import Any, Protocol, TypeAlias
 
 from pypsa_msep.solver.barrier.iterate import LaneData
-from pypsa_msep.solver.group import Group
+from pypsa_msep.solver.workers.batch import Batch
 
-Call: TypeAlias = tuple[Any, ...]  # the name of a method of Group, then its arguments
+Call: TypeAlias = tuple[Any, ...]  # the name of a method of Batch, then its arguments
 
 
 class Pool(Protocol):
@@ -24,20 +24,20 @@ class Pool(Protocol):
     def close(self) -> None: ...
 
 
-def perform(group: Group, calls: Sequence[Call]) -> Any:
+def perform(group: Batch, calls: Sequence[Call]) -> Any:
     result = None
     for method, *arguments in calls:
         result = getattr(group, method)(*arguments)
     return result
 
 
-class Threads:
+class ThreadPool:
     def __init__(self, executor: Executor, threads: int) -> None:
         self._executor, self.threads = executor, threads
-        self._groups: list[Group] = []
+        self._groups: list[Batch] = []
 
     def add(self, data: LaneData) -> None:
-        self._groups.append(Group(data))
+        self._groups.append(Batch(data))
 
     def run(self, calls: Sequence[Sequence[Call]]) -> list[Any]:
         return list(self._executor.map(perform, self._groups, calls))

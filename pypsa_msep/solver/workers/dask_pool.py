@@ -18,15 +18,15 @@ from typing import Any
 
 from pypsa_msep.errors import SolveError
 from pypsa_msep.solver.barrier.iterate import LaneData
-from pypsa_msep.solver.group import Group
-from pypsa_msep.solver.pool import Call, perform
 from pypsa_msep.solver.stop import Stop, Stopped
+from pypsa_msep.solver.workers.batch import Batch
+from pypsa_msep.solver.workers.pool import Call, perform
 
 logger = logging.getLogger(__name__)
 READ_ONLY = {"save", "combine"}
 WAIT_FOR_WORKERS = 600.0  # seconds; a batch queue may take this long to start one
-MOST_LOSSES = 10  # of one group; more means that it kills its workers, for lack of memory say
-_held: dict[tuple[str, int], Group] = {}  # on a worker
+MAX_LOSSES = 10  # of one group; more means that it kills its workers, for lack of memory say
+_held: dict[tuple[str, int], Batch] = {}  # on a worker
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class _Parcel:
 def _open(parcel: _Parcel) -> Any:
     key, data, calls = pickle.loads(parcel.content)
     if data is not None:
-        _held[key] = Group(data)
+        _held[key] = Batch(data)
     return perform(_held[key], calls)
 
 
@@ -48,7 +48,7 @@ def _release(run: str) -> None:
         del _held[key]
 
 
-class Cluster:
+class DaskPool:
     def __init__(self, client: Any, stop: Stop) -> None:
         self._client, self._stop, self._run = client, stop, uuid.uuid4().hex
         self._data: list[LaneData] = []
@@ -115,7 +115,7 @@ class Cluster:
         future.cancel()
         logger.warning("Worker %s is gone. Its stages move to another.", self._homes.pop(group))
         self._losses[group] += 1
-        if self._losses[group] > MOST_LOSSES:
+        if self._losses[group] > MAX_LOSSES:
             raise SolveError("The same stages keep losing their Dask worker. It may have too little memory for them.")
         return False
 

@@ -9,13 +9,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pypsa_msep.solver.certificate import relative_gap
 from pypsa_msep.solver.problem import Progress, Solution
-from pypsa_msep.solver.verify import relative_gap
 
 COUNTS = ("iterations", "rounds", "stage_solves", "fallbacks")
 
 
-class Tally:
+class SolveStatistics:
     def __init__(self, show: Callable[[Progress], None] | None) -> None:
         self._show, self._began = show, time.perf_counter()
         self.iterations = self.rounds = self.stage_solves = self.fallbacks = 0

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver import library
+from pypsa_msep.solver import external
+from pypsa_msep.solver.certificate import FEASIBLE, max_violation, typical_rhs
+from pypsa_msep.solver.prepare.partition import row_owners
 from pypsa_msep.solver.problem import BlockLP, Solution
-from pypsa_msep.solver.split import row_owners
 from pypsa_msep.solver.stop import Stop
-from pypsa_msep.solver.verify import FEASIBLE, max_violation, typical_rhs
 
 Verdict = Literal["infeasible", "unbounded"]
 
@@ -53,8 +53,8 @@ def find_verdict(lp: BlockLP, solve: Callable[[BlockLP, float], Solution], stop:
     """None if neither can be shown. `solve` takes an LP and a gap."""
     if (lp.lower > lp.upper).any() or (lp.row_lower > lp.row_upper).any():
         return "infeasible"
-    if lp.matrix.nnz <= library.SMALL:
-        status = library.solve_by_highs(lp, stop).status
+    if lp.matrix.nnz <= external.SMALL:
+        status = external.solve_by_highs(lp, stop).status
         return status if status == "infeasible" or status == "unbounded" else None
     nearest = solve(elastic(lp), 1e-2)
     if nearest.lower_bound > 1e-2:

@@ -14,18 +14,18 @@ import qdldl
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pypsa_msep.solver.barrier.ldl import Rows, Visits, trace_fill
-from pypsa_msep.solver.jit import compiled
-from pypsa_msep.solver.presolve import by_row
+from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.lane_ldl import Rows, Visits, trace_fill
+from pypsa_msep.solver.linalg.rows import by_row
+from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Flags, Ints
-from pypsa_msep.solver.stage import Stage
 
 DENSE = 200  # neighbours that make a node dense, however small the stage
 HUB = 30  # neighbours
 ALIKE = 1.5  # how much larger than its largest member a union may be
 LONG = 16  # entries of a column of L from which it pays to take four columns at once
-MOST_ENTRIES = 6e8  # of L, over all stages: 5 GB
-MOST_WORK = 2e10  # multiplications for one stage's factorisation
+MAX_ENTRIES = 6e8  # of L, over all stages: 5 GB
+MAX_WORK = 2e10  # multiplications for one stage's factorisation
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Place:
     g_entries: Ints
 
 
-def signature(stage: Stage) -> bytes:
+def signature(stage: StandardForm) -> bytes:
     digest = hashlib.sha256(repr((stage.e.shape, stage.g.shape)).encode())
     for part in (stage.names, stage.e.indptr, stage.e.indices, stage.g.indptr, stage.g.indices):
         digest.update(np.ascontiguousarray(part, np.int32).data)
@@ -143,7 +143,7 @@ def _order(graph: sparse.csr_array, linked: Ints) -> tuple[Ints, int]:
     late[linked] = 2
     early = np.flatnonzero(late == 0)
     # Ordering a large mesh would take as long as factoring it. Unordered, it is refused by `analyse`.
-    if len(early) and band_work(graph) < 200 * MOST_WORK:
+    if len(early) and band_work(graph) < 200 * MAX_WORK:
         # qdldl gives its order only with a factorisation, so hand it a diagonal matrix that has the pattern.
         upper = sparse.csc_matrix(sparse.triu(graph[early][:, early], 1) + sparse.eye_array(len(early)), dtype=float)
         upper.data[:] = 0.0
@@ -154,7 +154,7 @@ def _order(graph: sparse.csr_array, linked: Ints) -> tuple[Ints, int]:
     return position, len(early)
 
 
-def unite(stages: list[Stage]) -> tuple[Pattern, list[Place]] | None:
+def unite(stages: list[StandardForm]) -> tuple[Pattern, list[Place]] | None:
     """The pattern of stages with different signatures, or None where they differ too much."""
     names, counts = np.unique(np.concatenate([stage.names for stage in stages]), return_counts=True)
     own, linked = len(names), max(len(stage.links) for stage in stages)

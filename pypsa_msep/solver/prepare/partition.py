@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.presolve import by_row, scale_rows
+from pypsa_msep.solver.linalg.rows import by_row, scale_rows
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints
 
 SHARED = -2
@@ -61,7 +61,7 @@ def _members(owner: Ints, count: int) -> list[Ints]:
     return [order[edges[b] : edges[b + 1]] for b in range(count)]
 
 
-class Split:
+class Partition:
     def __init__(self, lp: BlockLP) -> None:
         self.lp, self.unit = lp, _unit(lp)
         present = np.bincount(lp.block + 1)[1:] > 0

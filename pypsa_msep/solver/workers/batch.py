@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver import library
-from pypsa_msep.solver.barrier.iterate import Iterate, LaneData, Measure
+from pypsa_msep.solver import external
+from pypsa_msep.solver.barrier.iterate import Iterate, LaneData, Residuals
 from pypsa_msep.solver.barrier.pricing import Pricing, is_solved
 from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
 from pypsa_msep.solver.stop import Stop
@@ -27,7 +27,7 @@ class Offer(NamedTuple):
     slope: Floats
 
 
-class Group(Iterate):
+class Batch(Iterate):
     def __init__(self, data: LaneData) -> None:
         super().__init__(data)
         self.columns: dict[int, Floats] = {}
@@ -37,10 +37,10 @@ class Group(Iterate):
         self._box_entries = slice(len(self.g) - 2 * data.pattern.linked, len(self.g))
         self._pricing: Pricing | None = None
 
-    def report(self) -> tuple[Measure, Floats, Floats]:
+    def report(self) -> tuple[Residuals, Floats, Floats]:
         """The point last measured, with the dual residuals and values of its linked columns."""
         residual, values = (self.view(array)[self.linked].T.copy() for array in (self.residual, self.w))
-        return Measure(*self.view(self.measured).copy()), residual, values
+        return Residuals(*self.view(self.measured).copy()), residual, values
 
     def begin_pricing(self, prices: Floats, low: Floats, high: Floats, tolerance: Floats) -> None:
         """Free the linked columns within a box, at a price. Warm starts stall too often, so each round starts cold."""
@@ -73,8 +73,8 @@ class Group(Iterate):
         if named is not None:
             yield named(lp)
         elif self.structure is not None:  # otherwise PIQP would meet the fill that the kernel refused
-            yield library.solve_by_piqp(lp)
-        yield library.solve_by_highs(lp, stop)
+            yield external.solve_by_piqp(lp)
+        yield external.solve_by_highs(lp, stop)
 
     def _lane_lp(self, lane: int) -> LP:
         pattern, is_column = self.pattern, self.pattern.is_column
@@ -102,7 +102,7 @@ class Group(Iterate):
 
     def offer(self) -> Offer:
         """The point last measured, with the prices and the box taken out again."""
-        measure = Measure(*self.view(self.measured))
+        measure = Residuals(*self.view(self.measured))
         prices, linked = self.view(self.q)[self.linked] - self._linked_cost, self.view(self.w)[self.linked].copy()
         box = self.view(self.z)[self._box] * self.view(self.g)[self._box_entries]
         slope = self.view(self.residual)[self.linked] - prices - box[: len(prices)] - box[len(prices) :]

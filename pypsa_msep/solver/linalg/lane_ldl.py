@@ -12,8 +12,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pypsa_msep.solver.barrier.lanes import Lanes, add_to, like, load, size, store, where_positive
-from pypsa_msep.solver.jit import compiled, inlined
+from pypsa_msep.solver.linalg.jit import compiled, inlined
+from pypsa_msep.solver.linalg.simd import Lanes, add_to, like, load, size, store, where_positive
 from pypsa_msep.solver.problem import Floats, Ints
 
 NEGLIGIBLE = 1e-100  # fill decays along the year; subnormal numbers would slow most processors

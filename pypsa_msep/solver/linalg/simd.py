@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from pypsa_msep.solver.barrier import twofold
+from pypsa_msep.solver.linalg import double_double
 from pypsa_msep.solver.problem import Floats
 
 Lanes: TypeAlias = NDArray[np.void]
@@ -95,7 +95,7 @@ def _arithmetic(name: str, precise: Callable[..., Any]) -> Callable[[Any, Any, A
     return emit
 
 
-_add = _arithmetic("fadd", twofold.add)
+_add = _arithmetic("fadd", double_double.add)
 
 
 @intrinsic
@@ -172,9 +172,9 @@ def _define(function: Callable[..., Any], instruction: Callable[[Any, Any, Any],
 
 
 _define(operator.add, _add)
-_define(operator.sub, _arithmetic("fsub", twofold.subtract))
-_define(operator.mul, _arithmetic("fmul", twofold.multiply))
-_define(operator.truediv, _arithmetic("fdiv", twofold.divide))
+_define(operator.sub, _arithmetic("fsub", double_double.subtract))
+_define(operator.mul, _arithmetic("fmul", double_double.multiply))
+_define(operator.truediv, _arithmetic("fdiv", double_double.divide))
 _define(larger, lambda builder, a, b: _select(builder, a[0], b[0], a, b))
 _define(where_positive, _where_positive)
 

@@ -10,14 +10,14 @@ from typing import Protocol
 
 import numpy as np
 
-from pypsa_msep.solver.barrier.iterate import Measure
-from pypsa_msep.solver.barrier.passes import NEAREST, TRIALS
+from pypsa_msep.solver.barrier.iterate import Residuals
+from pypsa_msep.solver.barrier.kernels import NEAREST, TRIALS
 from pypsa_msep.solver.problem import Flags, Floats
 
 PRIMAL_ERROR, DUAL_ERROR = 1e-7, 1e-6  # residuals of a finished point, in scaled rows and costs
 MAX_ITERATIONS = 400
 PATIENCE = 30  # iterations allowed without halving the distance from optimal
-LEAST_CENTRING = 0.1
+MIN_CENTRING = 0.1
 OVERSHOOT = 1e-3  # allowed to a full step, as a share of s'z
 KEEP = 0.25  # of a slack or price that is overshot
 DAMPING = 0.3  # of the second-order term after a short predictor, as a power of its length
@@ -26,7 +26,7 @@ DOUBT = 0.1  # s'z is not lowered below this share of the residuals' worth
 HOLD = 15  # centring steps after which a lower s'z is tried
 TROUBLE = 16  # long steps without progress after which the precision is doubled
 # Rows that can only be met with equality would drive their prices to infinity, so every row gets this much room.
-ROOM, MOST_ROOM = 1e-2, 1e-8  # as a share of the mean of s'z, and at most
+ROOM, MAX_ROOM = 1e-2, 1e-8  # as a share of the mean of s'z, and at most
 
 
 class System(Protocol):
@@ -60,7 +60,7 @@ class Precision:
         self.twofold, self._error = False, np.full(count, np.inf)
         self._expected, self._trouble = np.full((2, count), np.inf), np.zeros(count)
 
-    def review(self, point: Measure, lengths: Floats, reach: Floats, target: Floats, moving: Flags) -> bool:
+    def review(self, point: Residuals, lengths: Floats, reach: Floats, target: Floats, moving: Flags) -> bool:
         # A long step that overshoots nothing must remove most of the residual.
         errors = np.array([point.primal_error / PRIMAL_ERROR, point.dual_error / DUAL_ERROR])
         inexact = (errors > self._expected).any(axis=0)
@@ -81,7 +81,7 @@ class Stepper:
         self._held = np.zeros(count)  # steps taken near `enough`
         self.precision = Precision(count)
 
-    def find(self, point: Measure, enough: Floats | float, moving: Flags) -> Floats:
+    def find(self, point: Residuals, enough: Floats | float, moving: Flags) -> Floats:
         """Leave a direction in the system, and return the step for `Iterate.advance`.
 
         Once s'z is down to `enough`, steps only centre the point, which ends the overshooting.
@@ -94,7 +94,7 @@ class Stepper:
         reach = self._system.predict()
         primal, dual = _lengths(reach, allowed)
         reached = products + primal * reach[2] + dual * reach[3] + primal * dual * reach[4]
-        target = products * np.clip((reached / products) ** 2, LEAST_CENTRING, 1.0)
+        target = products * np.clip((reached / products) ** 2, MIN_CENTRING, 1.0)
         floor = np.minimum(np.maximum(enough, DOUBT * (point.primal_doubt + point.dual_doubt)), products)
         target = np.where(holding, floor, np.maximum(target, floor))
         change = (target - self._least) / self._weight
@@ -103,17 +103,17 @@ class Stepper:
         lengths = np.nan_to_num(_lengths(reach, allowed))
         twofold = self.precision.review(point, lengths, reach, target, moving)
         self._least = np.fmin(enough, target)
-        room = np.fmin(ROOM * target / self._weight, MOST_ROOM)
+        room = np.fmin(ROOM * target / self._weight, MAX_ROOM)
         return np.array(np.broadcast_arrays(*(lengths * moving), KEEP, room, self._least / self._weight, twofold))
 
 
-class Patience:
+class StallDetector:
     """Tells when a point has broken down or stopped improving."""
 
     def __init__(self, lanes: int) -> None:
         self._best, self._since, self._count = np.full((2, lanes), np.inf), np.zeros(lanes), 0
 
-    def lasts(self, point: Measure) -> Flags:
+    def lasts(self, point: Residuals) -> Flags:
         distance = np.array(
             [point.products, np.maximum(point.primal_error / PRIMAL_ERROR, point.dual_error / DUAL_ERROR)]
         )

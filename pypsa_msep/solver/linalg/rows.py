@@ -1,0 +1,24 @@
+"""Small operations on the rows of a sparse matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_msep.solver.problem import Floats, Ints
+
+
+def unit_rows(columns: Ints, n: int) -> sparse.csr_array:
+    """One row for each of `columns`, with a 1 there."""
+    start = np.arange(len(columns) + 1, dtype=np.int32)
+    return sparse.csr_array((np.ones(len(columns)), columns.astype(np.int32), start), shape=(len(columns), n))
+
+
+def by_row(operation: np.ufunc, values: np.ndarray, matrix: sparse.csr_array) -> np.ndarray:
+    """Reduce one value per entry to one per row. No row may be empty."""
+    return operation.reduceat(values, matrix.indptr[:-1]) if len(values) else values
+
+
+def scale_rows(matrix: sparse.csr_array, factor: Floats) -> sparse.csr_array:
+    data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
