@@ -125,7 +125,7 @@ class DantzigWolfe:
     def _state(self) -> dict[str, Any]:
         return {
             "barrier": self.start is not None,
-            "statistics": self.statistics.save(),
+            "tally": self.statistics.save(),
             "stages": self.parts.save(with_point=self.start is not None),
             "master": self.master.save(),
             "rounds": self.rounds.save(),
@@ -133,7 +133,7 @@ class DantzigWolfe:
         }
 
     def _restore(self, saved: dict[str, Any]) -> None:
-        self.statistics.restore(saved["statistics"])
+        self.statistics.restore(saved["tally"])
         self.parts.restore(saved["stages"])
         self.master.restore(saved["master"])
         self.rounds.restore(saved["rounds"])
