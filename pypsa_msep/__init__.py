@@ -3,15 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pypsa_msep import importing, unused
+import pypsa
 
-with unused.left_out(), importing.quickly("pypsa"):
-    import pypsa
-
-    from pypsa_msep.accessor import MsepAccessor
-    from pypsa_msep.errors import InputError, SolveError
-    from pypsa_msep.model import guards
-    from pypsa_msep.optimize import optimize_msep
+from pypsa_msep.accessor import MsepAccessor
+from pypsa_msep.compat import hooks
+from pypsa_msep.errors import InputError, SolveError
+from pypsa_msep.optimize import optimize_msep
 
 if TYPE_CHECKING:
     from pypsa_msep.profiles import read_profile
@@ -30,7 +27,7 @@ _LAZY = {
 
 pypsa.Network.optimize_msep = optimize_msep  # type: ignore[attr-defined]
 pypsa.Network.msep = property(MsepAccessor, doc=MsepAccessor.__doc__)  # type: ignore[attr-defined]
-guards.install()
+hooks.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -13,8 +13,8 @@ import pypsa
 from pypsa_msep.cli.inputs import refusals_of_pypsa
 from pypsa_msep.cli.options import NO_SOLUTION, STOPPED
 from pypsa_msep.cli.terminal import print_plan
+from pypsa_msep.compat.shortcuts import quick_indexes
 from pypsa_msep.errors import InputError
-from pypsa_msep.model.shortcuts import quick_indexes
 from pypsa_msep.optimize import optimize_msep
 from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, read_json, uninterrupted, write_table
 from pypsa_msep.results.capacities import by_technology
@@ -22,7 +22,6 @@ from pypsa_msep.results.report.plan import report
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import summary
 from pypsa_msep.results.tables import tables
-from pypsa_msep.unused import allow_dask
 
 logger = logging.getLogger(__name__)
 
@@ -80,7 +79,6 @@ def connect(scheduler: str | None) -> Iterator[Any]:
     if scheduler is None:
         yield None
         return
-    allow_dask()
     try:
         from distributed import Client
     except ImportError:

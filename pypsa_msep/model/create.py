@@ -10,6 +10,7 @@ import pandas as pd
 from linopy import Model
 from pypsa import Network
 
+from pypsa_msep.compat.shortcuts import quick_indexes, suspended
 from pypsa_msep.components import records
 from pypsa_msep.components.battery import constrain_batteries
 from pypsa_msep.components.cofiring_plant import constrain_cofiring_plants
@@ -25,7 +26,6 @@ from pypsa_msep.model.horizon import name_snapshots
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.policies.carbon import add_carbon_limits, warn_of_uncovered_emitters
-from pypsa_msep.model.shortcuts import quick_indexes
 from pypsa_msep.model.vintages import staged_assets
 
 
@@ -70,7 +70,8 @@ def create_model(
     add_staged_capacity(m, assets)
     add_investment_costs(m, assets)
     if extra_functionality:
-        extra_functionality(n, operation.snapshots)
+        with suspended():
+            extra_functionality(n, operation.snapshots)
     tie_to_stages(n, assets)
     return m
 

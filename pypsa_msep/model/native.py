@@ -13,21 +13,22 @@ from linopy.constants import TERM_DIM
 from pypsa import Network
 from pypsa.optimization.optimize import OptimizationAccessor
 
+from pypsa_msep.compat.shortcuts import activity_remembered
+from pypsa_msep.compat.versions import supported_keywords
 from pypsa_msep.components import records
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.model.nominal import nominal_labels
 from pypsa_msep.model.quiet import quiet
-from pypsa_msep.model.shortcuts import activity_remembered
 from pypsa_msep.model.vintages import StagedAsset
 
-pypsa_create_model = OptimizationAccessor.create_model  # as it was before `guards` wrapped it
+pypsa_create_model = OptimizationAccessor.create_model  # as it was before `compat.hooks` wrapped it
 
 
 def create_native_model(
     n: Network, snapshots: Sequence | None, by_period: bool, assets: list[StagedAsset], kwargs: dict[str, Any]
 ) -> Model:
     """PyPSA's model, with the checks and the effective defaults of `n.optimize()`."""
-    kwargs = dict(kwargs)
+    kwargs = supported_keywords(kwargs)
     if kwargs.get("include_objective_constant") is None:
         kwargs["include_objective_constant"] = pypsa.options.params.optimize.include_objective_constant is not False
     with ExitStack() as stack:

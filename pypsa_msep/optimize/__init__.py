@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pypsa
 
+from pypsa_msep.compat.versions import DEFAULT_CYCLE_BASIS
+
 if TYPE_CHECKING:
     from pypsa_msep.solver.problem import BlockLP, Progress
 
@@ -39,7 +41,7 @@ def optimize_msep(
     committable_big_m: float | None = None,
     meshed_thresholds: Sequence[int] | None = None,
     piecewise_options: list | None = None,
-    cycle_basis_method: str = "bfs-refined",
+    cycle_basis_method: str = DEFAULT_CYCLE_BASIS,
     **kwargs: Any,
 ) -> tuple[str, str]:
     """Plan the network at least cost, and write the results into it as `n.optimize()` does.

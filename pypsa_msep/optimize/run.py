@@ -13,6 +13,7 @@ import linopy
 import pypsa
 
 from pypsa_msep import solver
+from pypsa_msep.compat.shortcuts import quick_indexes
 from pypsa_msep.components import records
 from pypsa_msep.diagnosis import Diagnosis, diagnose
 from pypsa_msep.errors import InputError
@@ -20,7 +21,6 @@ from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import Matrices, to_matrices
 from pypsa_msep.model.plan import clear_results
 from pypsa_msep.model.quiet import quiet
-from pypsa_msep.model.shortcuts import quick_indexes
 from pypsa_msep.model.solution import assign_to_network, write_solution
 from pypsa_msep.optimize.arguments import check_arguments, solver_keywords, whole_model_keywords
 from pypsa_msep.optimize.direct import describe_special, solve_direct

@@ -1,5 +1,6 @@
 """The quicker routes through PyPSA and xarray change nothing."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 
 import numpy as np
@@ -10,10 +11,12 @@ from optimize.random_networks import random_network
 from xarray.core import dataarray, indexes
 from xarray.structure import alignment
 
+from pypsa_msep.compat.shortcuts import activity, quick_indexes
+from pypsa_msep.compat.shortcuts.indexes import SHORTCUTS
+from pypsa_msep.compat.shortcuts.switch import Shortcut, taken
 from pypsa_msep.model import native
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import to_matrices
-from pypsa_msep.model.shortcuts import quick_indexes
 
 FEATURES = [
     {"periods", "ragged", "vintages", "carried"},
@@ -63,3 +66,45 @@ def test_the_saved_network_is_the_same(features, tmp_path):
         n.export_to_netcdf(tmp_path / "quick.nc")
     n.export_to_netcdf(tmp_path / "usual.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "quick.nc"), xr.load_dataset(tmp_path / "usual.nc"))
+
+
+def shares_coordinates():
+    """What a shortcut changes for code that edits a result's coordinates in place."""
+    array = xr.DataArray([1.0, 2.0], {"x": [1, 2]})
+    (array + array).x.attrs["units"] = "km"
+    return bool(array.x.attrs)
+
+
+def test_users_code_and_other_threads_get_plain_xarray():
+    seen = []
+    with quick_indexes(), ThreadPoolExecutor(1) as other:
+        if not shares_coordinates():
+            pytest.skip("the shortcut does not apply to this xarray")
+        seen.append(other.submit(shares_coordinates).result())
+    create_model(random_network(5, set())[0], extra_functionality=lambda *_: seen.append(shares_coordinates()))
+    assert seen == [False, False]
+
+
+def test_all_apply_to_the_version_that_they_were_written_for():
+    if xr.__version__ != "2026.9.0":
+        pytest.skip("another xarray may do without them")
+    create_model(random_network(5, FEATURES[0])[0])
+    assert [each.name for each in SHORTCUTS if not each.applies] == []
+    assert activity._applies == dict.fromkeys(activity.METHODS, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "quick", "probe"),
+    [
+        ("zeros_like", lambda original, array: array, lambda: xr.zeros_like(xr.DataArray(1)).item()),
+        ("zeros_like", lambda original, array: array._gone, lambda: xr.zeros_like(xr.DataArray(1)).item()),
+        ("zeros_like", lambda original, array: array, lambda: 0),
+        ("gone", lambda original: 0, lambda: 0),
+    ],
+    ids=["differs", "fails", "is no longer called", "is gone"],
+)
+def test_one_that_no_longer_applies_is_skipped(name, quick, probe):
+    shortcut = Shortcut("xarray", name, quick, probe)
+    with taken([shortcut]):
+        assert xr.zeros_like(xr.DataArray(1)) == 0
+    assert not shortcut.applies

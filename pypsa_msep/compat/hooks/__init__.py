@@ -1,0 +1,3 @@
+from pypsa_msep.model.guards import install
+
+__all__ = ["install"]
