@@ -1,1 +1,1 @@
-"""One file a technology: how it is added to a network, and its own constraints."""
+"""What technologies share: checks of arguments, staged capacity, stored data and the building of rows."""

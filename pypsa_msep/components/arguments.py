@@ -39,6 +39,20 @@ DURATION = Range(_TINY, np.inf, "above 0, or inf")
 YEAR = Range(0, np.inf, "a year, or inf")
 SHARE = Range(0, 1, "between 0 and 1")
 EFFICIENCY = Range(_TINY, 1, "above 0 and at most 1")
+# Arguments that mean the same in every technology.
+SHARED_RANGES = {
+    "p_min_pu": SHARE,
+    "p_max_pu": AMOUNT,
+    "e_min_pu": SHARE,
+    "e_max_pu": SHARE,
+    "ramp_per_hour": LIMIT,
+    "ramp_down_per_hour": LIMIT,
+    "standing_loss": SHARE,
+    "lifetime": DURATION,
+    "build_year": AMOUNT,
+    "marginal_cost": FINITE,
+    "marginal_cost_storage": FINITE,
+}
 
 
 def suggestion(word: Any, known: Iterable[Any]) -> str:
@@ -49,10 +63,11 @@ def suggestion(word: Any, known: Iterable[Any]) -> str:
 class Check:
     """The faults and doubts of one call. A faulty value reads as NaN, which trips no later comparison."""
 
-    def __init__(self, n: Network, call: str) -> None:
+    def __init__(self, n: Network, call: str, ranges: Mapping[str, Range] | None = None) -> None:
         records.meta(n)
         self.n = n
         self.call = call
+        self.ranges = {**SHARED_RANGES, **(ranges or {})}  # for the checks that are given no range
         self.faults: list[str] = []
         self.doubts: list[str] = []
 
@@ -68,15 +83,17 @@ class Check:
         for message in dict.fromkeys(self.doubts):
             logger.warning("%s: %s", self.call, message)
 
-    def number(self, key: str, value: Any, allowed: Range) -> float:
+    def number(self, key: str, value: Any, allowed: Range | None = None) -> float:
+        allowed = allowed or self.ranges[key]
         if isinstance(value, Real) and not isinstance(value, bool) and allowed.holds(value):
             return float(value)
         shown = value if isinstance(value, Real) else repr(value) if isinstance(value, str | None) else "not one number"
         self.fault(f"{key} is {shown}; it must be {allowed.words}.")
         return np.nan
 
-    def profile(self, key: str, value: Any, allowed: Range) -> Profile:
+    def profile(self, key: str, value: Any, allowed: Range | None = None) -> Profile:
         """A number, or a Series over the snapshots."""
+        allowed = allowed or self.ranges[key]
         if not isinstance(value, pd.Series):
             return self.number(key, value, allowed)
         if not value.index.equals(self.n.snapshots):
@@ -88,9 +105,10 @@ class Check:
         return np.nan
 
     def by_stage(
-        self, key: str, value: Any, allowed: Range, *, stages: pd.Index | None = None, gaps: bool = False
+        self, key: str, value: Any, allowed: Range | None = None, *, stages: pd.Index | None = None, gaps: bool = False
     ) -> pd.Series:
         """A number, a list with one value a stage, or a mapping by period, which may have `gaps`."""
+        allowed = allowed or self.ranges[key]
         stages = records.periods(self.n) if stages is None else stages
         known = "no periods" if list(stages) == [records.NO_PERIOD] else f"the periods {list(stages)}"
         if isinstance(value, np.ndarray | pd.Index):
@@ -113,9 +131,9 @@ class Check:
         values = pd.Series(checked, dtype=float)
         return values if gaps else values.reindex(stages)
 
-    def price(self, key: str, value: Any, allowed: Range = FINITE) -> Profile:
+    def price(self, key: str, value: Any, allowed: Range | None = None) -> Profile:
         """A price by stage or by snapshot, as PyPSA takes it: one number if it never changes."""
-        snapshots = self.n.snapshots
+        snapshots, allowed = self.n.snapshots, allowed or self.ranges.get(key, FINITE)
         if isinstance(value, pd.Series) and value.index.equals(snapshots):
             return self.profile(key, value, allowed)
         values = self.by_stage(key, value, allowed)
@@ -126,7 +144,7 @@ class Check:
     def share_range(self, prefix: str, low: Any, high: Any) -> dict[str, Profile]:
         """The attributes `{prefix}_min_pu` and `{prefix}_max_pu`."""
         low_key, high_key = f"{prefix}_min_pu", f"{prefix}_max_pu"
-        low, high = self.profile(low_key, low, SHARE), self.profile(high_key, high, AMOUNT if prefix == "p" else SHARE)
+        low, high = self.profile(low_key, low), self.profile(high_key, high)
         if np.any(low > high):
             self.fault(f"{low_key} is above {high_key}.")
         if np.any(high > 2):

@@ -9,27 +9,31 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.components import records
-from pypsa_msep.components.arguments import AMOUNT, DURATION, FINITE, LIMIT, SHARE, Check, suggestion
+from pypsa_msep.components.arguments import AMOUNT, FINITE, LIMIT, Check, suggestion
 from pypsa_msep.components.staged import staged_columns
+from pypsa_msep.components.store import LEVEL, cyclic
+from pypsa_msep.components.technology import Technology
 
 STAGED_ONLY = ("om_share", "retirement_cost", "existing_until")
-RANGES = {"lifetime": DURATION, "build_year": AMOUNT, "standing_loss": SHARE, "marginal_cost_storage": FINITE}
 
 
 class NewAsset(Check):
     """One row to be: checked in full by `add`, which alone changes the network."""
 
-    def __init__(self, n: Network, call: str, component: str, name: str, role: str) -> None:
-        super().__init__(n, f"{call}({name!r})")
-        self.new_name(component, name)
-        self.component = component
+    def __init__(self, n: Network, technology: Technology, name: str) -> None:
+        super().__init__(n, f"{technology.add.__name__}({name!r})", technology.ranges)
+        self.new_name(technology.component, name)
+        self.technology = technology
+        self.component = technology.component
         self.name = name
-        self.role = role
 
     def add(self, fixed: dict[str, Any], attributes: dict[str, Any], reserved: tuple[str, ...] = ()) -> None:
         """Add the row from the technology's `fixed` attributes and the user's, who may not set the `reserved`."""
         nominal = records.NOMINAL[self.component]
         attributes = {key: value for key, value in attributes.items() if value is not None}
+        if self.technology.roles[0].cyclic:
+            fixed = fixed | cyclic(self.component, self.n.has_periods)
+            reserved += (f"{LEVEL[self.component]}_initial", f"{LEVEL[self.component]}_initial_per_period")
         staged_keys = [key for key in STAGED_ONLY if key in attributes]
         annuitised = "discount_rate" in attributes and "horizon" not in records.meta(self.n)
         staged = bool(staged_keys) or ("overnight_cost" in attributes and not annuitised)
@@ -50,7 +54,7 @@ class NewAsset(Check):
         else:
             self._size(row, nominal, set(attributes))
         self.finish()
-        add_row(self.n, self.component, self.name, self.role, row)
+        add_row(self.n, self.technology, self.name, row)
         if staged or records.has_ramp(pd.DataFrame([row])).any():
             records.add_guard(self.n)
 
@@ -86,7 +90,7 @@ class NewAsset(Check):
                 else:
                     self.fault(f"{key} is {value!r}; it must be {'a string' if kind is str else 'True or False'}.")
             else:
-                allowed = RANGES.get(key, LIMIT if key.endswith("_max") else FINITE if "_set" in key else AMOUNT)
+                allowed = self.ranges.get(key, LIMIT if key.endswith("_max") else FINITE if "_set" in key else AMOUNT)
                 checked = (self.profile if inputs.at[key, "varying"] else self.number)(key, value, allowed)
                 if key == "build_year" and checked % 1 > 0:
                     self.fault(f"build_year is {checked}; it must be a whole year.")
@@ -95,11 +99,16 @@ class NewAsset(Check):
         return row
 
 
-def add_row(n: Network, component: str, name: str, role: str, row: dict[str, Any]) -> None:
+def add_row(n: Network, technology: Technology, name: str, row: dict[str, Any], role: str | None = None) -> None:
+    """Add a row that has been checked, by default in the technology's main role."""
+    declared = technology.role(role) if role else technology.roles[0]
+    component, row = declared.component, {"carrier": declared.carrier} | row
     records.edit_meta(n)
     if row["carrier"] and row["carrier"] not in records.static(n, "Carrier").index:
         n.add("Carrier", row["carrier"])
-    n.add(component, name, msep_role=role, **row)
+    n.add(component, name, msep_role=declared.name, **row)
+    if technology.constrain:
+        records.add_guard(n)
     if "bus2" in row:  # PyPSA leaves a new port's rate NaN in earlier rows, and then warns of it
         table = n.c[component].static
         table.loc[(table["bus2"] == "") & table["rate2"].isna(), "rate2"] = n.c[component].defaults.at[

@@ -109,6 +109,12 @@ class Assets:
     def variable(self, attribute: str) -> np.ndarray:
         return self.operation.labels(f"{self.component}-{attribute}", self.names)
 
+    def output(self) -> Terms:
+        """The dispatch `p`, for which a StorageUnit has two variables."""
+        if self.component == "StorageUnit":
+            return [(1.0, self.variable("p_dispatch")), (-1.0, self.variable("p_store"))]
+        return [(1.0, self.variable("p"))]
+
     @cached_property
     def active(self) -> np.ndarray:
         return self.variable("p_store" if self.component == "StorageUnit" else "p") != ABSENT

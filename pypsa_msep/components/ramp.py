@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pypsa_msep.components import records
-from pypsa_msep.components.arguments import LIMIT, Check
-from pypsa_msep.components.operation import Assets, Operation
+from pypsa_msep.components.arguments import Check
+from pypsa_msep.components.operation import Assets, Operation, Terms
+from pypsa_msep.components.technology import Role
 
 # PyPSA's limits are per snapshot, and know nothing of ammonia-fired output.
 NATIVE_RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
@@ -15,21 +16,22 @@ NATIVE_RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp
 
 def ramp_columns(check: Check, up: float | None, down: float | None) -> dict[str, float]:
     """A limit given for one direction holds for both."""
-    rise = np.inf if up is None else check.number("ramp_per_hour", up, LIMIT)
-    fall = rise if down is None else check.number("ramp_down_per_hour", down, LIMIT)
+    rise = np.inf if up is None else check.number("ramp_per_hour", up)
+    fall = rise if down is None else check.number("ramp_down_per_hour", down)
     if 1 < rise < np.inf:
         check.doubt(f"ramp_per_hour is {rise:g}, which never binds. It is a share of capacity: write 20% as 0.2.")
     return {"msep_ramp_up_per_hour": rise, "msep_ramp_down_per_hour": fall}
 
 
-def constrain_converters(operation: Operation) -> None:
-    """Electrolysers and fuel cells have no rows of ours but their ramps."""
-    table = records.with_role(operation.n, "Process", "electrolyzer", "fuel_cell")
-    if ramped := Assets(operation, "Process", table[table["active"] & records.has_ramp(table)]):
-        limit_ramps(ramped, "converter", [ramped.variable("p")])
+def limit_dispatch_ramps(operation: Operation, roles: list[Role]) -> None:
+    """Limit the ramps of the dispatch `p`, for the assets of these roles that were given a limit."""
+    for component in dict.fromkeys(role.component for role in roles):
+        table = records.with_role(operation.n, component, *(role.name for role in roles))
+        if ramped := Assets(operation, component, table[table["active"] & records.has_ramp(table)]):
+            limit_ramps(ramped, "converter" if component == "Process" else component, ramped.output())
 
 
-def limit_ramps(assets: Assets, name: str, outputs: list[np.ndarray], swing: ArrayLike = 1.0) -> None:
+def limit_ramps(assets: Assets, name: str, outputs: Terms, swing: ArrayLike = 1.0) -> None:
     """Limit the change in the sum of `outputs` between the snapshots of a stage.
 
     A row is left out where it cannot bind: output moves by at most `swing` times its load range.
@@ -40,5 +42,5 @@ def limit_ramps(assets: Assets, name: str, outputs: list[np.ndarray], swing: Arr
     for direction, sign in (("up", 1.0), ("down", -1.0)):
         share = assets.value(f"msep_ramp_{direction}_per_hour") * hours
         binds = ~operation.is_first[:, None] & (share < load_range * swing)
-        change = [term for output in outputs for term in ((sign, output), (-sign, np.roll(output, 1, axis=1)))]
+        change = [term for c, p in outputs for term in ((sign * c, p), (-sign * c, np.roll(p, 1, axis=1)))]
         assets.limit(f"{name}-ramp-{direction}", change, "<=", np.where(binds, share, 0), where=binds)

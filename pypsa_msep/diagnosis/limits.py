@@ -10,6 +10,7 @@ import pypsa
 from pypsa_msep.diagnosis.finding import study_key
 from pypsa_msep.model.nominal import EVERY_STAGE, GROWTH
 from pypsa_msep.model.policies.carbon import BUDGET, CAP, ROW
+from pypsa_msep.technologies import registry
 
 # Each table is tried in order. {0} is the pattern's first group, and [key] is the study file's key, if there is one.
 LIMITS = {
@@ -22,14 +23,10 @@ LIMITS = {
     r"\w+-(\w+_set)": "the set value {0} of {name}",
     GROWTH: "the growth limit of {name}",
     r"Bus-(nom_(min|max)_.*)": "{0} of bus {name}",
-    r"msep-cofiring-share": "the largest ammonia share of {name}",
-    r"msep-contract-limit": "the largest flow of the contract {name}",
 }
 OPERATING_RULES = {
-    r"(Generator|Link|Process)-(fix|ext|com)-p-lower|msep-(cofiring|haber-bosch-setpoint)-lower": (
-        "the minimum load of {name}[min_load]"
-    ),
-    r"Store-(fix|ext)-e-lower|msep-battery-level-lower": "the minimum level of {name}[min_level]",
+    r"(Generator|Link|Process)-(fix|ext|com)-p-lower": "the minimum load of {name}[min_load]",
+    r"Store-(fix|ext)-e-lower": "the minimum level of {name}[min_level]",
     r"(Generator|Link|Process|msep)-.*ramp.*": "the ramp limit of {name}[ramp_per_hour]",
 }
 
@@ -39,12 +36,14 @@ def describe_row(n: pypsa.Network, place: pd.Series) -> tuple[str, bool] | None:
     item, name = place["item"].removeprefix(EVERY_STAGE), place["name"]
     if limit := global_name(item):
         return _global_limit(n, limit), False
-    for table in (LIMITS, OPERATING_RULES):
+    technologies = registry.TECHNOLOGIES.values()
+    tables = [*((each.limits, False) for each in technologies), *((each.rules, True) for each in technologies)]
+    for table, is_rule in [*tables, (LIMITS, False), (OPERATING_RULES, True)]:
         for pattern, template in table.items():
             if found := re.fullmatch(pattern, item):
                 phrase, has_key, key = template.removesuffix("]").partition("[")
                 key = study_key(n, name, key) if has_key else ""
-                return phrase.format(*found.groups(), name=repr(name)) + key, table is not LIMITS
+                return phrase.format(*found.groups(), name=repr(name)) + key, is_rule
     return None if is_built_in(n, item) else (name_row(place), False)
 
 

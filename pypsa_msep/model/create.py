@@ -12,14 +12,7 @@ from pypsa import Network
 
 from pypsa_msep.compat.shortcuts import quick_indexes, suspended
 from pypsa_msep.components import records
-from pypsa_msep.components.battery import constrain_batteries
-from pypsa_msep.components.cofiring_plant import constrain_cofiring_plants
-from pypsa_msep.components.contract import constrain_contracts
-from pypsa_msep.components.haber_bosch import constrain_haber_bosch
 from pypsa_msep.components.operation import Operation
-from pypsa_msep.components.ramp import constrain_converters
-from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.components.store import close_cycles
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity
 from pypsa_msep.model.horizon import name_snapshots
@@ -27,6 +20,7 @@ from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.policies.carbon import add_carbon_limits, warn_of_uncovered_emitters
 from pypsa_msep.model.vintages import staged_assets
+from pypsa_msep.technologies import registry
 
 
 @quick_indexes()
@@ -49,7 +43,7 @@ def create_model(
     records.meta(n)
     by_period = n.has_periods if multi_investment_periods is None else bool(multi_investment_periods)
     name_snapshots(n)
-    close_cycles(n, by_period)
+    registry.close_cycles(n, by_period)
     assets = staged_assets(n)
     if assets and not by_period:
         raise InputError("The network has staged assets, so multi_investment_periods cannot be False.")
@@ -60,11 +54,7 @@ def create_model(
         raise InputError(
             "Staged assets need snapshots in every period. For a run of one stage, use n.msep.stage_network."
         )
-    constrain_batteries(operation)
-    constrain_converters(operation)
-    constrain_haber_bosch(operation)
-    constrain_cofiring_plants(operation)
-    constrain_contracts(operation)
+    registry.constrain(operation)
     add_carbon_limits(operation)
     warn_of_uncovered_emitters(n)
     add_staged_capacity(m, assets)
@@ -74,16 +64,3 @@ def create_model(
             extra_functionality(n, operation.snapshots)
     tie_to_stages(n, assets)
     return m
-
-
-def prefer_low(n: Network) -> np.ndarray:
-    """Labels of the outputs that could burn free power in circles. Among equal plans, curtailing is preferred."""
-    operation = Operation(n)
-    labels = [
-        operation.labels(f"{component}-{variable}", records.with_role(n, component, *roles).index).ravel()
-        for component, variable, roles in (
-            ("Process", "p", ("fuel_cell", "ammonia_firing")),
-            ("StorageUnit", "p_dispatch", ("battery",)),
-        )
-    ]
-    return np.concatenate([each[each != ABSENT] for each in labels])

@@ -14,8 +14,8 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, POSITIVE, ByStage, Check
 from pypsa_msep.components.operation import stage_of_snapshots
-from pypsa_msep.components.store import close_cycles
 from pypsa_msep.errors import InputError
+from pypsa_msep.technologies import registry
 
 logger = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ def set_horizon(
         logger.warning("set_horizon replaces the periods' objective weighting %s with %s.", before, weight.round(4))
     table["years"], table["objective"] = years, weight
     records.edit_meta(n)["horizon"] = {"discount_rate": rate, "accounting": accounting}
-    close_cycles(n, by_period=True)
+    registry.close_cycles(n, by_period=True)
 
 
 def _periods(check: Check, periods: Sequence[int] | None) -> pd.Index:

@@ -10,14 +10,13 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.components import records
-from pypsa_msep.components.cofiring_plant import plants_of
-from pypsa_msep.components.operation import series_values
 from pypsa_msep.errors import SolveError
 from pypsa_msep.model.capacity import Investment, investment
 from pypsa_msep.model.carbon import carbon_prices
 from pypsa_msep.model.costs import UnitCosts
 from pypsa_msep.model.nominal import EVERY_STAGE
 from pypsa_msep.model.vintages import StagedAsset, staged_assets
+from pypsa_msep.technologies import registry
 
 COLUMNS = ["capacity", "existing", "built", "retired", "expired", "investment", "om", "retirement", "salvage"]
 
@@ -28,7 +27,7 @@ def write_results(n: Network) -> None:
     for entry in plan:
         optimal = f"{records.NOMINAL[entry['component']]}_opt"
         records.write(n, entry["component"], entry["name"], {optimal: max(entry["capacity"])})
-    _size_shared_capacity(n)
+    registry.after_solve(n)
     _sum_duals_over_stages(n)
     records.edit_meta(n)["results"].update(plan=plan, carbon_price=carbon_prices(n))
 
@@ -47,16 +46,6 @@ def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:
         **UnitCosts(asset).of_plan(size, retired),
     }
     return {"component": asset.component, "name": asset.name} | {key: value.tolist() for key, value in columns.items()}
-
-
-def _size_shared_capacity(n: Network) -> None:
-    """Rows with no capacity of their own report their plant's, or their largest flow."""
-    firing = records.with_role(n, "Process", "ammonia_firing")
-    for name, plant in zip(firing.index, plants_of(n, firing), strict=True):
-        records.write(n, "Process", name, {"p_nom_opt": records.static(n, "Generator").at[plant, "p_nom_opt"]})
-    for name in records.with_role(n, "Generator", "purchase", "sale").index:
-        flow = np.nan_to_num(series_values(n, "Generator", "p", pd.Index([name])))
-        records.write(n, "Generator", name, {"p_nom_opt": max(flow.max(), 0.0)})
 
 
 def _sum_duals_over_stages(n: Network) -> None:

@@ -12,12 +12,12 @@ from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import Check
-from pypsa_msep.components.cofiring_plant import plants_of
 from pypsa_msep.components.store import CYCLIC, LEVEL
 from pypsa_msep.model import plan
 from pypsa_msep.model.carbon import BUDGET, CAP, covers
 from pypsa_msep.model.emissions import emitted, emitters
 from pypsa_msep.model.horizon import stages
+from pypsa_msep.technologies import registry
 
 logger = logging.getLogger(__name__)
 
@@ -87,16 +87,14 @@ def _fix_capacities(stage: Network, staged: pd.Series) -> None:
         stage.c[component].static = table.drop(columns=[f"msep_{key}" for key in STAGED_COLUMNS], errors="ignore")
     for (component, name, _), capacity in staged.items():
         records.write(stage, component, name, {records.NOMINAL[component]: capacity})
-    firing = records.with_role(stage, "Process", "ammonia_firing")
-    for name, plant in zip(firing.index, plants_of(stage, firing), strict=True):
-        records.write(stage, "Process", name, {"p_nom": records.static(stage, "Generator").at[plant, "p_nom"]})
+    registry.fix_capacities(stage)
 
 
 def _pick_values(n: Network, stage: Network, period: int) -> None:
     """Values by stage become this stage's."""
     for component in records.NOMINAL:
         table = records.static(n, component)
-        for column in ("msep_max_ammonia_share", "msep_max_capacity"):
+        for column in {"msep_max_capacity", *registry.columns_by_stage()}:
             for name, row in table[records.text(table, column) != ""].iterrows():
                 value = pd.Series(records.decode(row, column, pd.Index([period])))
                 records.write(stage, component, str(name), {column: records.encode(value)})

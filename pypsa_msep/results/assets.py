@@ -4,26 +4,15 @@ from __future__ import annotations
 
 import pandas as pd
 
-from pypsa_msep.components import records
+from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.results.solved import Solved, once
+from pypsa_msep.technologies import registry
 
 GENERATION, DEMAND, GRID, SALES = "generation", "demand", "grid", "electricity sales"
-ELECTRICITY, HYDROGEN, AMMONIA = "electricity", "hydrogen", "ammonia"
 CARRIER_SPELLINGS = {
     ELECTRICITY: r"|ac|dc|el|elec|electricity|power|low voltage",
     HYDROGEN: r"h2|hydrogen",
     AMMONIA: r"nh3|ammonia",
-}
-# What our components say about their buses, whatever carrier the user gave those.
-PORT_CARRIERS = {
-    "electrolyzer": {"bus0": ELECTRICITY, "bus1": HYDROGEN},
-    "fuel_cell": {"bus0": HYDROGEN, "bus1": ELECTRICITY},
-    "haber_bosch": {"bus0": HYDROGEN, "bus1": AMMONIA, "bus2": ELECTRICITY},
-    "ammonia_firing": {"bus0": AMMONIA, "bus1": ELECTRICITY},
-    "hydrogen_store": {"bus": HYDROGEN},
-    "ammonia_store": {"bus": AMMONIA},
-    "battery": {"bus": ELECTRICITY},
-    "cofiring_plant": {"bus": ELECTRICITY},
 }
 STORES = ("Store", "StorageUnit")
 
@@ -36,8 +25,8 @@ def bus_carriers(solved: Solved) -> pd.Series:
     for carrier, spelling in CARRIER_SPELLINGS.items():
         carriers[given.str.fullmatch(spelling, case=False)] = carrier
     known = {}
-    for (component, name), role in records.roles(solved.n).items():
-        for port, carrier in PORT_CARRIERS.get(role, {}).items():
+    for (component, name), role in registry.roles(solved.n).items():
+        for port, carrier in registry.ROLES[role].ports.items():  # whatever carrier the user gave the bus
             if bus := solved.static(component).at[name, port]:
                 known[bus] = carrier
     unknown = ~carriers.isin(list(CARRIER_SPELLINGS))
@@ -66,7 +55,7 @@ def assets(solved: Solved) -> pd.DataFrame:
             index=static.index,
         ).astype({"technology": object, "source": object, "target": object})
     table = pd.concat(tables, names=["component", "name"])
-    table["role"] = records.roles(solved.n).reindex(table.index).fillna("").astype(object)
+    table["role"] = registry.roles(solved.n).reindex(table.index).fillna("").astype(object)
     table["technology"] = _technologies(table)
     table["part"] = _parts(table)
     return table[["technology", "role", "part"]]

@@ -9,9 +9,9 @@ from pypsa.descriptors import nominal_attrs
 from pypsa_msep.model import plan
 from pypsa_msep.results.assets import assets, of_component
 from pypsa_msep.results.solved import Solved, once
+from pypsa_msep.technologies import registry
 
 CHANGES = ["capacity", "existing", "built", "retired", "expired"]
-NO_CAPACITY = ["purchase", "sale", "ammonia_firing"]  # contracts, and the burner that shares its plant's capacity
 
 
 @once
@@ -36,7 +36,8 @@ def builds(solved: Solved) -> pd.DataFrame:
     about = assets(solved).reindex(table.index.droplevel("period"))
     table.insert(0, "technology", about["technology"].to_numpy())
     table.insert(1, "unit", np.where(table.index.get_level_values("component") == "Store", "MWh", "MW"))
-    return table[~about["role"].isin(NO_CAPACITY).to_numpy()]
+    without = [role.name for role in registry.ROLES.values() if not role.has_capacity]
+    return table[~about["role"].isin(without).to_numpy()]
 
 
 @once

@@ -9,10 +9,10 @@ from pypsa.descriptors import nominal_attrs
 from pypsa_msep.results.assets import assets, of_component
 from pypsa_msep.results.capacities import active, staged
 from pypsa_msep.results.solved import Solved, once
+from pypsa_msep.technologies import registry
 
 UNATTRIBUTED = "unattributed"
 KINDS = ["investment", "om", "retirement", "fuel", "degradation", "operation", "purchases", "sales", "salvage"]
-KIND_OF_ROLE = {"purchase": "purchases", "sale": "sales", "battery": "degradation"}
 DISPATCH = {"Generator": "p", "Process": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch"}
 HOLDING = {
     "Store": {"marginal_cost_storage": "e"},
@@ -68,7 +68,7 @@ def _native_costs(solved: Solved, component: str) -> pd.DataFrame:
         )
         running = solved.yearly(price * dispatch, "objective")
         usual = "fuel" if component == "Generator" else "operation"
-        kind_of = np.array([KIND_OF_ROLE.get(role, usual) for role in about["role"]])
+        kind_of = np.array([(role and registry.ROLES[role].cost_kind) or usual for role in about["role"]])
         for kind in set(kind_of):
             kinds[kind] += running * (kind_of == kind)
         for cost, attribute in HOLDING.get(component, {}).items():

@@ -10,18 +10,12 @@ from typing import Any
 
 from plotly.colors import qualitative
 
+from pypsa_msep.technologies import registry
+
 INK, MUTED, RULE = "#1f2933", "#66727f", "#e4e8ec"
 COLOURS = {
     "wind": "#3b82c4",
     "solar": "#f5b922",
-    "coal": "#57534e",
-    "battery": "#2f9e6e",
-    "electrolyzer": "#f0a3c0",
-    "hydrogen store": "#9d174d",
-    "fuel cell": "#dc4c7c",
-    "haber-bosch": "#b9a7ee",
-    "ammonia store": "#472a94",
-    "ammonia firing": "#7c56d6",
     "hydrogen": "#dc4c7c",
     "ammonia": "#7c56d6",
     "trading": "#e07b28",
@@ -46,10 +40,14 @@ def text(value: object) -> str:
     return html.escape(str(value), quote=False)
 
 
+def known_colours() -> dict[str, str]:
+    return COLOURS | registry.colours()
+
+
 def colours(names: Iterable[str], chosen: Mapping[str, str] | None = None) -> dict[str, str]:
     """A colour for each name: the user's choice, else ours, else the next of a palette."""
     spare = cycle([*qualitative.T10, *qualitative.Dark24])
-    known = COLOURS | dict(chosen or {})
+    known = known_colours() | dict(chosen or {})
     return {name: known.get(name) or next(spare) for name in dict.fromkeys(names)}
 
 

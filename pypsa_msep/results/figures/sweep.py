@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.results.figures.style import COLOURS, INK, Panel, Plot, colours, line, stack, text
+from pypsa_msep.results.figures.style import INK, Panel, Plot, colours, known_colours, line, stack, text
 
 TARGET = "carbon.reduction.last"
 NEEDED = ["study", "status", "currency", "synthetic", "lcoe_per_kwh", "lcoe_contribution", "adds"]
@@ -40,7 +40,8 @@ def lcoe(table: pd.DataFrame, key: str | None = None) -> Plot:
 
     curves = table.groupby("curve", sort=False)
     adds = curves["adds"].first()
-    ours = {name: COLOURS[added] for name, added in adds.drop_duplicates().items() if added in COLOURS}
+    known = known_colours()
+    ours = {name: known[added] for name, added in adds.drop_duplicates().items() if added in known}
     colour = colours(adds.index, {adds.index[0]: INK} | ours)
     costs, falls = [], []
     for name, own in curves:

@@ -11,8 +11,9 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, SHARE, ByStage, Check, Profile
 from pypsa_msep.components.asset import NewAsset, add_row
-from pypsa_msep.components.operation import Assets, Operation
+from pypsa_msep.components.operation import Assets
 from pypsa_msep.components.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
+from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, Role, Technology
 from pypsa_msep.errors import InputError
 
 COAL_CO2 = 0.738 * 0.41  # t per MWh of fuel: the paper's t per MWh of output, at its plant's efficiency
@@ -52,12 +53,12 @@ def add_cofiring_plant(
     **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
         `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Generator
     """
-    new = NewAsset(n, "add_cofiring_plant", "Generator", name, "cofiring_plant")
+    new = NewAsset(n, COFIRING_PLANT, name)
     new.buses(**({"bus": bus} if ammonia_bus is None else {"bus": bus, "ammonia_bus": ammonia_bus}))
-    coal = ammonia = new.profile("efficiency", efficiency, EFFICIENCY)
+    coal = ammonia = new.profile("efficiency", efficiency)
     if ammonia_efficiency is not None:
-        ammonia = new.profile("ammonia_efficiency", ammonia_efficiency, EFFICIENCY)
-    share = new.by_stage("max_ammonia_share", max_ammonia_share, SHARE)
+        ammonia = new.profile("ammonia_efficiency", ammonia_efficiency)
+    share = new.by_stage("max_ammonia_share", max_ammonia_share)
     if ammonia_bus is not None:
         new.new_name("Process", f"{name}{SUFFIX}")
     elif ammonia_efficiency is not None or (share.max() > 0 and share.min() < 1):
@@ -78,18 +79,16 @@ def add_cofiring_plant(
             "rate0": -1 / ammonia,
             "bus1": bus,
             "rate1": 1.0,
-            "carrier": "ammonia firing",
             "msep_plant": name,
             "msep_max_ammonia_share": records.encode(share),
         }
-        add_row(n, "Process", f"{name}{SUFFIX}", "ammonia_firing", firing)
-    records.add_guard(n)
+        add_row(n, COFIRING_PLANT, f"{name}{SUFFIX}", firing, "ammonia_firing")
 
 
 def _carrier_emissions(check: Check, carrier: str, given: float | None) -> float | None:
     """The emission factor to put on the carrier, or None if it has its own."""
     own = records.static(check.n, "Carrier")["co2_emissions"].get(carrier, 0.0)
-    factor = COAL_CO2 if given is None else check.number("co2_emissions", given, AMOUNT)
+    factor = COAL_CO2 if given is None else check.number("co2_emissions", given)
     if factor > 2:
         check.doubt(f"co2_emissions is {factor:g}. It is in t per MWh of fuel, about 0.3 for coal.")
     if own:
@@ -117,12 +116,12 @@ def plants_of(n: Network, firing: pd.DataFrame) -> pd.Index:
     return pd.Index(plants, name="name", dtype=object)
 
 
-def constrain_cofiring_plants(operation: Operation) -> None:
+def constrain_cofiring_plants(plants: Assets) -> None:
+    operation = plants.operation
     firing = operation.assets("Process", "ammonia_firing")
     paired = plants_of(operation.n, firing.table)
-    plants = operation.assets("Generator", "cofiring_plant")
     if coal_only := plants.select(~plants.names.isin(paired)):
-        limit_ramps(coal_only, "coal", [coal_only.variable("p")])
+        limit_ramps(coal_only, "coal", coal_only.output())
     if not firing:
         return
     plants = Assets(operation, "Generator", records.static(operation.n, "Generator").loc[paired])
@@ -140,4 +139,42 @@ def constrain_cofiring_plants(operation: Operation) -> None:
 
     share = firing.by_stage("msep_max_ammonia_share", 1.0)
     firing.add_rows("cofiring-share", [(1 - share, ammonia), (-share, coal)], "<=", where=np.any(share < 1, axis=0))
-    limit_ramps(plants, "cofiring", [ammonia, coal])
+    limit_ramps(plants, "cofiring", output)
+
+
+def _share_capacity(n: Network, attribute: str) -> None:
+    """Ammonia firing reports its plant's capacity."""
+    firing = records.with_role(n, "Process", "ammonia_firing")
+    for name, plant in zip(firing.index, plants_of(n, firing), strict=True):
+        records.write(n, "Process", name, {attribute: records.static(n, "Generator").at[plant, attribute]})
+
+
+COFIRING_PLANT = Technology(
+    add=add_cofiring_plant,
+    table="cofiring_plants",
+    roles=[
+        Role("cofiring_plant", "Generator", "coal", "#57534e", {"bus": ELECTRICITY}),
+        Role(
+            "ammonia_firing",
+            "Process",
+            "ammonia firing",
+            "#7c56d6",
+            {"bus0": AMMONIA, "bus1": ELECTRICITY},
+            has_capacity=False,
+            prefer_low="p",
+        ),
+    ],
+    ranges={
+        "efficiency": EFFICIENCY,
+        "ammonia_efficiency": EFFICIENCY,
+        "co2_emissions": AMOUNT,
+        "max_ammonia_share": SHARE,
+    },
+    constrain=constrain_cofiring_plants,
+    own_ramps=True,
+    limits={"msep-cofiring-share": "the largest ammonia share of {name}"},
+    rules={"msep-cofiring-lower": "the minimum load of {name}[min_load]"},
+    by_stage=["msep_max_ammonia_share"],
+    after_solve=lambda n: _share_capacity(n, "p_nom_opt"),
+    fix_capacity=lambda stage: _share_capacity(stage, "p_nom"),
+)

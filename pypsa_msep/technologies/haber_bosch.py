@@ -12,6 +12,7 @@ from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, POSITIVE, Profil
 from pypsa_msep.components.asset import NewAsset
 from pypsa_msep.components.operation import Assets, Operation
 from pypsa_msep.components.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
+from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN, Role, Technology
 from pypsa_msep.errors import InputError
 
 NEGLIGIBLE_LAG = 1e-9
@@ -49,35 +50,34 @@ def add_haber_bosch(
     **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
         `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Process
     """
-    new = NewAsset(n, "add_haber_bosch", "Process", name, "haber_bosch")
+    new = NewAsset(n, HABER_BOSCH, name)
     new.buses(bus=bus, hydrogen_bus=hydrogen_bus, ammonia_bus=ammonia_bus)
-    held = 0.0 if setpoint_hours is None else new.number("setpoint_hours", setpoint_hours, POSITIVE)
+    held = 0.0 if setpoint_hours is None else new.number("setpoint_hours", setpoint_hours)
     new.faults += _misfit(name, held, n.snapshot_weightings["stores"].to_numpy())
     fixed = {
         "bus0": hydrogen_bus,
-        "rate0": -1 / new.profile("efficiency", efficiency, EFFICIENCY),
+        "rate0": -1 / new.profile("efficiency", efficiency),
         "bus1": ammonia_bus,
         "rate1": 1.0,
         "bus2": bus,
-        "rate2": -new.profile("electricity_input", electricity_input, AMOUNT),
+        "rate2": -new.profile("electricity_input", electricity_input),
         "msep_setpoint_hours": held,
-        "msep_transition_hours": new.number("transition_hours", transition_hours, AMOUNT),
+        "msep_transition_hours": new.number("transition_hours", transition_hours),
         **new.share_range("p", p_min_pu, p_max_pu),
         **ramp_columns(new, ramp_per_hour, ramp_down_per_hour),
     }
-    new.add(fixed, {"carrier": "haber-bosch"} | attributes, (*NATIVE_RAMPS, "committable", "maintainable"))
-    records.add_guard(n)
+    new.add(fixed, attributes, (*NATIVE_RAMPS, "committable", "maintainable"))
 
 
-def constrain_haber_bosch(operation: Operation) -> None:
-    plants = operation.assets("Process", "haber_bosch")
+def constrain_haber_bosch(plants: Assets) -> None:
+    operation = plants.operation
     if not plants:
         return
     swing = np.ones((len(operation.hours), len(plants)))
     held = records.number(plants.table, "msep_setpoint_hours").to_numpy() > operation.hours.min()
     if held.any():
         swing[:, held] = _follow_setpoints(plants.select(held))
-    limit_ramps(plants, "haber-bosch", [plants.variable("p")], swing)
+    limit_ramps(plants, "haber-bosch", plants.output(), swing)
 
 
 def _follow_setpoints(plants: Assets) -> np.ndarray:
@@ -124,3 +124,23 @@ def _misfit(name: str, held: float, hours: np.ndarray) -> list[str]:
     if np.ptp(hours) == 0 and 0 < step < held and abs(held / step - round(held / step)) > 1e-6:
         return [f"setpoint_hours of {name!r} is {held:g}; it must be a multiple of the snapshots' {step:g} hours."]
     return []
+
+
+HABER_BOSCH = Technology(
+    add=add_haber_bosch,
+    table="haber_bosch_plants",
+    roles=[
+        Role(
+            "haber_bosch", "Process", "haber-bosch", "#b9a7ee", {"bus0": HYDROGEN, "bus1": AMMONIA, "bus2": ELECTRICITY}
+        )
+    ],
+    ranges={
+        "efficiency": EFFICIENCY,
+        "electricity_input": AMOUNT,
+        "setpoint_hours": POSITIVE,
+        "transition_hours": AMOUNT,
+    },
+    constrain=constrain_haber_bosch,
+    own_ramps=True,
+    rules={"msep-haber-bosch-setpoint-lower": "the minimum load of {name}[min_load]"},
+)

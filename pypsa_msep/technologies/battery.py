@@ -6,11 +6,10 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_msep.components import records
-from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, POSITIVE, SHARE, ByStage, Profile
+from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, POSITIVE, ByStage, Profile
 from pypsa_msep.components.asset import NewAsset
-from pypsa_msep.components.operation import Operation
-from pypsa_msep.components.store import cyclic
+from pypsa_msep.components.operation import Assets
+from pypsa_msep.components.technology import ELECTRICITY, Role, Technology
 
 
 def add_battery(
@@ -39,37 +38,59 @@ def add_battery(
     **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
         `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a StorageUnit
     """
-    new = NewAsset(n, "add_battery", "StorageUnit", name, "battery")
+    new = NewAsset(n, BATTERY, name)
     new.buses(bus=bus)
-    low, high = new.number("e_min_pu", e_min_pu, SHARE), new.number("e_max_pu", e_max_pu, SHARE)
+    low, high = new.number("e_min_pu", e_min_pu), new.number("e_max_pu", e_max_pu)
     if low > high:
         new.fault("e_min_pu is above e_max_pu.")
-    loss = new.number("standing_loss", standing_loss, SHARE)
+    loss = new.number("standing_loss", standing_loss)
     if loss > 0.02:
         new.doubt(f"standing_loss is {loss:g}. It is a share an hour: 0.1% a day is 4.2e-5.")
     other_cost = new.price("marginal_cost", attributes.pop("marginal_cost", 0.0))
     fixed = {
         "bus": bus,
-        "max_hours": new.number("max_hours", max_hours, POSITIVE),
-        "efficiency_store": new.profile("efficiency_store", efficiency_store, EFFICIENCY),
-        "efficiency_dispatch": new.profile("efficiency_dispatch", efficiency_dispatch, EFFICIENCY),
+        "max_hours": new.number("max_hours", max_hours),
+        "efficiency_store": new.profile("efficiency_store", efficiency_store),
+        "efficiency_dispatch": new.profile("efficiency_dispatch", efficiency_dispatch),
         "standing_loss": loss,
-        "marginal_cost": new.price("degradation_cost", degradation_cost, AMOUNT) + other_cost,
+        "marginal_cost": new.price("degradation_cost", degradation_cost) + other_cost,
         "msep_e_min_pu": low,
         "msep_e_max_pu": high,
-        **cyclic("StorageUnit", n.has_periods),
     }
-    reserved = ("state_of_charge_initial", "state_of_charge_initial_per_period")
-    new.add(fixed, {"carrier": "battery"} | attributes, reserved)
-    records.add_guard(n)
+    new.add(fixed, attributes)
 
 
-def constrain_batteries(operation: Operation) -> None:
+def constrain_batteries(batteries: Assets) -> None:
     """Keep the level within its range, in place of PyPSA's range from empty to full."""
-    batteries = operation.assets("StorageUnit", "battery")
     if not batteries:
         return
     level = [(1.0, batteries.variable("state_of_charge"))]
     for side, sign, column in (("lower", ">=", "msep_e_min_pu"), ("upper", "<=", "msep_e_max_pu")):
         batteries.drop_native(f"state_of_charge-{side}")
         batteries.limit(f"battery-level-{side}", level, sign, batteries.value(column) * batteries.value("max_hours"))
+
+
+BATTERY = Technology(
+    add=add_battery,
+    table="batteries",
+    roles=[
+        Role(
+            "battery",
+            "StorageUnit",
+            "battery",
+            "#2f9e6e",
+            {"bus": ELECTRICITY},
+            cost_kind="degradation",
+            cyclic=True,
+            prefer_low="p_dispatch",
+        )
+    ],
+    ranges={
+        "max_hours": POSITIVE,
+        "efficiency_store": EFFICIENCY,
+        "efficiency_dispatch": EFFICIENCY,
+        "degradation_cost": AMOUNT,
+    },
+    constrain=constrain_batteries,
+    rules={"msep-battery-level-lower": "the minimum level of {name}[min_level]"},
+)

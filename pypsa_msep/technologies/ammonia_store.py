@@ -7,7 +7,8 @@ from typing import Any
 from pypsa import Network
 
 from pypsa_msep.components.arguments import Profile
-from pypsa_msep.components.store import add_store
+from pypsa_msep.components.asset import NewAsset
+from pypsa_msep.components.technology import AMMONIA, Role, Technology
 
 
 def add_ammonia_store(
@@ -22,4 +23,13 @@ def add_ammonia_store(
     **attributes : capacity and costs per MWh (`overnight_cost`, `om_share`, `lifetime`, `e_nom`, `e_nom_max`,
         `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Store
     """
-    add_store(n, "ammonia_store", name, bus, e_min_pu, e_max_pu, attributes)
+    new = NewAsset(n, AMMONIA_STORE, name)
+    new.buses(bus=bus)
+    new.add({"bus": bus, **new.share_range("e", e_min_pu, e_max_pu)}, attributes)
+
+
+AMMONIA_STORE = Technology(
+    add=add_ammonia_store,
+    table="ammonia_stores",
+    roles=[Role("ammonia_store", "Store", "ammonia store", "#472a94", {"bus": AMMONIA}, cyclic=True)],
+)

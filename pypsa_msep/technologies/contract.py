@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import LIMIT, ByStage, Check
 from pypsa_msep.components.asset import add_row
-from pypsa_msep.components.operation import Operation
+from pypsa_msep.components.operation import Assets, series_values
+from pypsa_msep.components.technology import Role, Technology
 
 
 def add_contract(
@@ -29,14 +31,14 @@ def add_contract(
     p_nom_max : largest flow in MW, by stage
     carrier : by default the bus's carrier followed by "purchase" or "sale"
     """
-    check = Check(n, f"add_contract({name!r})")
+    check = Check(n, f"add_contract({name!r})", CONTRACT.ranges)
     check.new_name("Generator", name)
     check.buses(bus=bus)
     if (buy_price is None) == (sell_price is None):
         check.fault("Give either buy_price or sell_price. To buy and to sell, add two contracts.")
     given = {"buy_price": buy_price, "sell_price": sell_price}
     prices = [check.price(key, value) for key, value in given.items() if value is not None]
-    limit = check.by_stage("p_nom_max", p_nom_max, LIMIT)
+    limit = check.by_stage("p_nom_max", p_nom_max)
     if not isinstance(carrier, str | None):
         check.fault(f"carrier is {carrier!r}; it must be a string.")
     check.finish()
@@ -49,13 +51,12 @@ def add_contract(
         "p_nom": limit.max(),
         "msep_max_capacity": records.encode(limit if limit.nunique() > 1 else None),
     }
-    add_row(n, "Generator", name, role, row)
-    records.add_guard(n)
+    add_row(n, CONTRACT, name, row, role)
 
 
-def constrain_contracts(operation: Operation) -> None:
+def constrain_contracts(contracts: Assets) -> None:
     """Every flow equals the stage's first, which alone needs bounds."""
-    contracts = operation.assets("Generator", "purchase", "sale")
+    operation = contracts.operation
     if not contracts:
         return
     flow = contracts.variable("p")
@@ -65,3 +66,24 @@ def constrain_contracts(operation: Operation) -> None:
         contracts.drop_native(f"p-{side}", later & contracts.is_constant(column))
     limit = contracts.by_stage("msep_max_capacity", np.inf)
     contracts.add_rows("contract-limit", [(1.0, flow)], "<=", limit, where=~later & np.isfinite(limit))
+
+
+def _report_largest_flow(n: Network) -> None:
+    for name in records.with_role(n, "Generator", *CONTRACT.main_roles).index:
+        flow = np.nan_to_num(series_values(n, "Generator", "p", pd.Index([name])))
+        records.write(n, "Generator", name, {"p_nom_opt": max(flow.max(), 0.0)})
+
+
+CONTRACT = Technology(
+    add=add_contract,
+    table="contracts",
+    roles=[
+        Role("purchase", "Generator", cost_kind="purchases", has_capacity=False),
+        Role("sale", "Generator", cost_kind="sales", has_capacity=False),
+    ],
+    ranges={"p_nom_max": LIMIT},
+    constrain=constrain_contracts,
+    limits={"msep-contract-limit": "the largest flow of the contract {name}"},
+    by_stage=["msep_max_capacity"],
+    after_solve=_report_largest_flow,
+)
