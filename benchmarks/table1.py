@@ -42,11 +42,13 @@ ROWS = {
     "capex_a": ("Ammonia CAPEX share, %", "capex_share.ammonia", 100, [NA, NA, 9.46, 16.61]),
 }
 PAPER = pd.DataFrame({key: row[3] for key, row in ROWS.items()}, CASES)
+AMMONIA_SAVES_MORE = "Ammonia takes off more than hydrogen"
+TRADING_LOWERS_CURTAILMENT = "Trading lowers curtailment further"
 
 PAGE = """\
 # Beside the paper
 
-Our cases 1 to 4, beside Table I of Yu et al., "Multi-Stage Expansion Planning for Decarbonizing Thermal Generation
+This page sets the packaged cases 1 to 4 beside Table I of Yu et al., "Multi-Stage Expansion Planning for Decarbonizing Thermal Generation
 Supported Renewable Power Systems Using Hydrogen and Ammonia Storage". The paper leaves out inputs that decide these
 numbers, so the table can be approached but not reproduced. No parameter was fitted to it.
 
@@ -60,13 +62,14 @@ and `load` columns. The project ships no weather data; without a file, the scrip
 
 ## Table I
 
-Each cell is **ours** / the paper's. The optimum is flat, so capacities are less sharp than costs.
+Each cell gives **pypsa-msep's value** / the paper's. The optimum is flat, so capacities are less sharp than costs.
 
 {table}
 
 ## Findings
 
-The script tests each of the paper's findings on our results.
+The script tests each of the paper's findings on these results. "Sign only" marks a difference that has the paper's sign
+and under a tenth of its size.
 
 {findings}
 
@@ -79,9 +82,9 @@ The paper's sensitivity to the carbon target (its Fig. 7) is a [sweep](sweeps.md
 | Wind and solar profiles | Only their full-load hours: 3000 and 1500 | The weather named above |
 | Delivery curve | A picture | The `load` column of the same profiles |
 | Costs, lifetimes and efficiencies of wind, solar, battery, electrolyser, hydrogen store, fuel cell and Haber-Bosch | \
-Mostly a reference to earlier work | Our estimates from public ranges: see the [study file](study-file.md) |
+Mostly a reference to earlier work | Estimates from public ranges: see the [study file](study-file.md) |
 | How costs fall from stage to stage | Not given | Straight lines; placeholders |
-| Coal price, and the yield of ammonia firing | Not given | Our estimates |
+| Coal price, and the yield of ammonia firing | Not given | Estimates |
 | Haber-Bosch set points | An equation with a cited source, and no values | Daily, with a two-hour lag; placeholders |
 | Largest electrolyser | 8 GW in the text, but Table I builds 10.67 GW | 12 GW |
 | What happens to surplus power | Not said, though burning it in storage costs the same as curtailing it | Curtailed |
@@ -96,9 +99,30 @@ def listed(values: pd.Series | list[float], digits: int = 2) -> str:
     return ", ".join(f"{value:.{digits}f}" for value in values)
 
 
+def savings(t: pd.DataFrame) -> pd.Series:
+    """What hydrogen, ammonia and trading each take off the LCOE, in percent of case 1's."""
+    return (-100 * t.lcoe.diff() / t.lcoe[1])[1:].set_axis(["hydrogen", "ammonia", "trading"])
+
+
+def differences(t: pd.DataFrame) -> dict[str, float]:
+    """The size of each finding that claims only that one number exceeds another."""
+    return {
+        AMMONIA_SAVES_MORE: savings(t).ammonia - savings(t).hydrogen,
+        TRADING_LOWERS_CURTAILMENT: t.curtailment[3] - t.curtailment[4],
+    }
+
+
+def outcome(claim: str, t: pd.DataFrame) -> str:
+    holds, _ = findings(t)[claim]
+    if not holds:
+        return "**no**"
+    sizes = differences(t)
+    return "**sign only**" if claim in sizes and sizes[claim] < differences(PAPER)[claim] / 10 else "yes"
+
+
 def findings(t: pd.DataFrame) -> dict[str, tuple[bool, str]]:
     """For each finding, whether it holds in a table like Table I, and the numbers that it rests on."""
-    hydrogen, ammonia, trading = (-100 * t.lcoe.diff() / t.lcoe[1])[1:]
+    hydrogen, ammonia, trading = savings(t)
     lcos, capex = t[["lcos_b", "lcos_h", "lcos_a"]], t[["capex_b", "capex_h", "capex_a"]]
     slow = t[["lcos_h", "lcos_a"]].min(axis=None)
     return {
@@ -107,14 +131,14 @@ def findings(t: pd.DataFrame) -> dict[str, tuple[bool, str]]:
             min(hydrogen, ammonia) > 10,
             f"{hydrogen:.1f}%, {ammonia:.1f}%",
         ),
-        "Ammonia takes off more than hydrogen": (ammonia > hydrogen, f"by {ammonia - hydrogen:.2f} points"),
+        AMMONIA_SAVES_MORE: (ammonia > hydrogen, f"by {ammonia - hydrogen:.2f} points"),
         "Trading takes off little (under 3%)": (0 < trading < 3, f"{trading:.1f}%"),
         "Case 3 needs under a tenth of case 1's battery": (
             t.battery[3] < t.battery[1] / 10,
             f"{t.battery[3] / t.battery[1]:.0%}",
         ),
         "Hydrogen, then ammonia, lower curtailment": (falling(t.curtailment[:3]), listed(t.curtailment[:3], 1)),
-        "Trading lowers curtailment further": (falling(t.curtailment[2:]), listed(t.curtailment[2:], 1)),
+        TRADING_LOWERS_CURTAILMENT: (falling(t.curtailment[2:]), listed(t.curtailment[2:], 1)),
         "Without ammonia all coal plant retires; in case 3 most of it stays": (
             t.retirement[:2].min() > 99.5 and t.retirement[3] < 50,
             listed(t.retirement[:3], 0) + "% retired",
@@ -163,17 +187,14 @@ def page(summaries: list[dict], source: str, step: int) -> str:
 
     table = [[row[0], *(cell(key, case) for case in CASES)] for key, row in ROWS.items()]
     printed = findings(PAPER)
-    tested = [
-        [claim, printed[claim][1], found, "yes" if holds else "**no**"]
-        for claim, (holds, found) in findings(ours).items()
-    ]
+    tested = [[claim, printed[claim][1], found, outcome(claim, ours)] for claim, (_, found) in findings(ours).items()]
     tested.append(discharge_finding(summaries[CASES.index(3)]["discharge"]))
     return PAGE.format(
         step=step,
         gap=GAP,
         source=source,
         table=markdown(["", *(f"Case {case}" for case in CASES)], table),
-        findings=markdown(["Finding", "Paper", "Ours", "Reproduced"], tested),
+        findings=markdown(["Finding", "Paper", "pypsa-msep", "Reproduced"], tested),
     )
 
 
