@@ -48,9 +48,10 @@ TRADING_LOWERS_CURTAILMENT = "Trading lowers curtailment further"
 PAGE = """\
 # Beside the paper
 
-This page sets the packaged cases 1 to 4 beside Table I of Yu et al., "Multi-Stage Expansion Planning for Decarbonizing Thermal Generation
-Supported Renewable Power Systems Using Hydrogen and Ammonia Storage". The paper leaves out inputs that decide these
-numbers, so the table can be approached but not reproduced. No parameter was fitted to it.
+This page sets the packaged cases 1 to 4 beside Table I of Yu et al., "Multi-Stage Expansion Planning for
+Decarbonizing Thermal Generation Supported Renewable Power Systems Using Hydrogen and Ammonia Storage". The paper
+leaves out inputs that decide these numbers, so the table can be approached but not reproduced. No parameter was
+fitted to it.
 
 Case 1 stores energy in batteries alone, case 2 adds hydrogen, case 3 adds ammonia, and case 4 also trades both.
 Each has five stages of three years in {step}-hour steps, and was solved to a gap of at most {gap:.3%}.
