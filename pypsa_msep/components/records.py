@@ -12,8 +12,11 @@ from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.errors import InputError
 
-FORMAT = 1
-NOMINAL = {kind: nominal_attrs[kind] for kind in ("Generator", "Link", "Process", "Store", "StorageUnit")}  # stageable
+FORMAT = 2  # a network in format 1 has the same layout, with fewer columns and its plan in `n.meta`
+NOMINAL = {
+    kind: nominal_attrs[kind]
+    for kind in ("Generator", "Link", "Process", "Store", "StorageUnit", "Line", "Transformer")
+}
 NO_PERIOD = 0  # labels the only stage of a network without periods
 GUARD = "msep guard"
 NO_PLAN = "The network has no results: call n.optimize_msep() first."
@@ -24,19 +27,20 @@ def meta(n: Network) -> dict[str, Any]:
     for key in ("msep", "msep_study"):
         part = n.meta.get(key, {})
         version = part.get("format", FORMAT) if isinstance(part, dict) else None
-        if version != FORMAT:
+        if version not in range(1, FORMAT + 1):
             is_newer = isinstance(version, int) and version > FORMAT
             advice = "Upgrade pypsa-msep." if is_newer else f"n.meta[{key!r}] is damaged."
             raise InputError(
-                f"This network has pypsa-msep format {version!r}, and this version reads format {FORMAT}. {advice}"
+                f"This network has pypsa-msep format {version!r}, and this version reads up to format {FORMAT}. "
+                + advice
             )
     return n.meta.get("msep", {})
 
 
 def edit_meta(n: Network) -> dict[str, Any]:
-    """Our part of `n.meta`, created if need be."""
+    """Our part of `n.meta`, created if need be. Any change may add data that an older release would misread."""
     ours = n.meta["msep"] = meta(n)
-    ours.setdefault("format", FORMAT)
+    ours["format"] = FORMAT
     ours.setdefault("results", {})
     return ours
 

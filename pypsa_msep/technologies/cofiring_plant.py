@@ -95,7 +95,7 @@ def _carrier_emissions(check: Check, carrier: str, given: float | None) -> float
         if given is not None and abs(factor - own) > 1e-9:
             check.fault(f"co2_emissions is {factor:g}, but carrier {carrier!r} has {own:g}. Name another carrier.")
         return None
-    if factor and any((records.static(check.n, kind)["carrier"] == carrier).any() for kind in records.NOMINAL):
+    if factor and any((records.text(records.static(check.n, c), "carrier") == carrier).any() for c in records.NOMINAL):
         check.doubt(f"Carrier {carrier!r} had no co2_emissions. It gets {factor:g}, also for its other assets.")
     return factor
 
