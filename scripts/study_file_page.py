@@ -47,7 +47,7 @@ A key marked "by stage" takes a number, a list with one value a stage, or `{ fir
 line; with one stage, that is `last`. A `max_*` capacity or a `lifetime` may be `inf`.
 
 Reading reports every fault at once, each with its key. It warns of likely slips, such as a cost per MW typed as per kW
-or a discount rate of 8. Files saved as UTF-8, UTF-16, GB18030 or Windows-1252 are read, with any line ends.
+or a discount rate of 8. Files saved as UTF-8, UTF-16 or a Windows code page are read, with any line ends.
 
 ## In Python
 

@@ -6,5 +6,6 @@ A file becomes rows (`files`), the rows a table (`table`), one of its columns (`
 
 from pypsa_msep.profiles.lineup import read_profiles
 from pypsa_msep.profiles.reader import Source, read_profile
+from pypsa_msep.profiles.snapshots import average_over
 
-__all__ = ["Source", "read_profile", "read_profiles"]
+__all__ = ["Source", "average_over", "read_profile", "read_profiles"]

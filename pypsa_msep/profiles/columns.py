@@ -13,16 +13,17 @@ from pypsa_msep.profiles.numerals import is_number
 from pypsa_msep.profiles.table import TIME_KINDS, Table, sample
 
 _PARTS = {
-    "date": r"date|datum|fecha|日期",
-    "year": r"year|yr|yyyy|jahr|ann[ée]e|año|ano|anno|jaar|年份?",
-    "month": r"month|mon?|mm|monat|mois|m[eê]se?|maand|月份?",
-    "day": r"day( of (the )?(month|year))?|dy|dd|doy|tag|jour|d[ií]a|giorno|dag|日|天",
-    "minute": r"minutes?|min|分钟?",
-    "hour": r"(hours?|hr|he|h|hh|t|time|stunde|uhrzeit|zeit|heures?|hora|ora|uur|小?时|时[刻间段]|periodo?)"
+    "date": r"date|datum|fecha|日期|日付|年月日|날짜|일자|дата",
+    "year": r"year|yr|yyyy|jahr|ann[ée]e|año|ano|anno|jaar|年份?|년|[년연]도|год",
+    "month": r"month|mon?|mm|monat|mois|m[eê]se?|maand|月份?|월|месяц",
+    "day": r"day( of (the )?(month|year))?|dy|dd|doy|tag|jour|d[ií]a|giorno|dag|日|天|일|день",
+    "minute": r"minutes?|min|分钟?|분",
+    "hour": r"(hours?|hr|he|h|hh|t|time|stunde|uhrzeit|zeit|heures?|hora|ora|uur|periodo?"
+    r"|小?[时時]|[时時][刻间間段]|時間帯|시[간각]?|час|время)"
     r"( ?(end|ending|beginning|number|of (the )?(day|year)))?|(settlement|trading) ?period|time ?(step|stamp)|snapshot",
 }
 _COUNTER = re.compile(r"index|id|no\.?|nr\.?|row|step|序号|unnamed: 0|column 1")
-_TIME_WORD = re.compile(r"\b(date|time|timestamp|datetime|datum|zeit|fecha)\b|日期|时间")
+_TIME_WORD = re.compile(r"\b(date|time|timestamp|datetime|datum|zeit|fecha)\b|日期|时间|日時|日付|일시|날짜")
 
 
 def plain(name: str) -> str:
@@ -68,12 +69,16 @@ def hour_columns(table: Table) -> dict[int, int]:
     """In a table with one row a day, each column's time of day in minutes, as headed; else nothing."""
     labels = {}
     for column, name in enumerate(table.names):
-        match = re.fullmatch(r"(?:[^\d]{0,14}?)(\d.*)", _without_units(name))
+        match = re.fullmatch(r"(?:[^\d]{0,24}?)(\d.*)", _without_units(name))
         counts_rows = name == "column 1" and stride(table.columns[column])
         if match and table.kinds[column] in ("number", "empty") and not counts_rows:
             labels[column] = match[1]
     if len(labels) < 24 or len(table.lines) >= 8760 and len(table.lines) % 8760 in (0, 24):
         return {}
+    # A word that follows every hour, as in "1時" or "1 час", is only its unit.
+    words = {re.sub(r".*\d", "", label) for label in labels.values()}
+    if len(words) == 1:
+        labels = {column: label.removesuffix(min(words)) for column, label in labels.items()}
     if all(label.isdigit() for label in labels.values()):
         numbers = [int(label) for label in labels.values()]
         # A 25th hour is for the day on which the clocks go back.
@@ -169,6 +174,8 @@ def _matches(options: list[tuple[Table, int | None]], wanted: str) -> list[int]:
         if found := [i for i, name in enumerate(names) if test(name)]:
             # "Wind" beside "wind" is as unclear as two of one spelling.
             return [i for i, name in enumerate(names) if plain(name) in {plain(names[j]) for j in found[:50]}]
+    if numbered := re.fullmatch(r"column (\d+)", key):
+        return [i for i, (table, c) in enumerate(options) if c is not None and table.number(c) == int(numbered[1])]
     # A workbook may hold one series a sheet.
     sheets = [i for i, (table, column) in enumerate(options) if plain(table.sheet) == key]
     return [i for i in sheets if (c := options[i][1]) is not None and any(map(is_number, options[i][0].columns[c]))]

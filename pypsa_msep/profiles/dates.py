@@ -19,23 +19,24 @@ _MONTH_STARTS = (
 )  # fmt: skip
 _MONTH = rf"(?:{'|'.join(_MONTH_STARTS)})[a-zéûç]*\.?"
 _DATE = (
-    r"\d{4}(?:[-/.年] ?)\d\d?(?:[-/.月] ?)\d\d?[日.]?"
+    r"\d{4}(?:[-/.年년] ?)\d\d?(?:[-/.月월] ?)\d\d?[日일.]?"
     r"|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d(?![\d:]))"
     r"|(?:19|20)\d\d[01]\d[0-3]\d"
     rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}(?:[-/, ]*(?:\d{{4}}|\d\d(?![\d:])))?"
     rf"|(?:\d{{4}}[-/ ])?{_MONTH}[-/ ]*\d\d?(?:st|nd|rd|th)?(?:[-/, ]+(?:\d{{4}}|\d\d(?![\d:])))?"
-    r"|\d\d?[-/]\d\d?(?![\d:])|\d\d?\.\d\d?\.(?!\d)|\d\d?月\d\d?日"
+    r"|\d\d?[-/]\d\d?(?![\d:])|\d\d?\.\d\d?\.(?!\d)|\d\d?[月월] ?\d\d?[日일]"
 )
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? +)?"
-_DATED = re.compile(rf"{_WEEKDAY}(?P<date>{_DATE})(?:(?:, *| +|[t_:-]|(?<=[\d日])(?=\d))(?P<rest>.+))?")
+_DATED = re.compile(rf"{_WEEKDAY}(?P<date>{_DATE})(?:(?:, *| +|[t_:-]|(?<=[\d日일])(?=\d))(?P<rest>.+))?")
 _CLOCK = re.compile(
-    r"(?P<before>上午|下午)? ?(?P<hour>\d\d?)"
-    r"(?:(?:[:.h时点]|(?<=\d\d))(?P<minute>[0-5]\d)分?(?:[:.]?(?P<second>[0-5]\d)(?:[.,]\d+)?秒?)?|[h时点])?"
+    r"(?P<before>上午|下午|午前|午後|오전|오후)? ?(?P<hour>\d\d?)"
+    r"(?:(?:[:.h时点時]|시 ?|(?<=\d\d))(?P<minute>[0-5]\d)[分분]?"
+    r"(?:[:.]?(?P<second>[0-5]\d)(?:[.,]\d+)?秒?)?|[h时点時시])?"
     r" ?(?:uhr|(?P<half>[ap])\.?m\.?)? ?(?P<tail>.*)"
 )
 _OFFSET = re.compile(r"(?:z|utc|gmt)|(?:utc|gmt)? ?(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?(?::00)?")
 _SECOND_STAMP = re.compile(r" - |/(?=\d{4}-)")
-_UNTIL = re.compile(r"(?:[-–—~/]|to|bis|至) ?[\da-z].*")
+_UNTIL = re.compile(r"(?:[-–—~～〜/]|to|bis|至) ?[\da-z].*")
 _TAIL = re.compile(r"\(?(?P<zone>(?!to\b|bis\b)[a-z][a-z/_]*(?:[+-][\d:]+)?|[+-]\d\d?(?::?\d\d)?)?\)?\*? ?(?P<end>.*)")
 
 
@@ -77,7 +78,7 @@ def parse_clock(text: str) -> Clock | None:
     if half := match["half"] or match["before"]:
         if hour > 12:
             return None
-        hour = hour % 12 + 12 * (half in ("p", "下午"))
+        hour = hour % 12 + 12 * (half in ("p", "下午", "午後", "오후"))
     minutes = hour * HOUR + int(match["minute"] or 0) + (int(match["second"] or 0) >= 30)
     zone = tail["zone"] or ""
     offset = parse_offset(zone)
@@ -93,7 +94,7 @@ def kind_of_time(cell: str) -> str | None:
         return None
     if date:
         return "stamp"
-    return "clock" if re.search(r"\d(?:[:h时点]| ?(?:[ap]m|uhr)| - )", rest) else None
+    return "clock" if re.search(r"\d(?:[:h时点時시]| ?(?:[ap]m|uhr)| - )", rest) else None
 
 
 def is_time(cell: str) -> bool:
@@ -138,7 +139,7 @@ def _fields(text: str) -> tuple[list[str], int | None]:
 @lru_cache(maxsize=256)
 def named_month(text: str) -> int | None:
     """The month that a text names, as in "3 Mar" or "3月"."""
-    if numbered := re.fullmatch(r"(\d\d?)月", text):
+    if numbered := re.fullmatch(r"(\d\d?)[月월]", text):
         return int(numbered[1])
     found = (n for n, starts in enumerate(_MONTH_STARTS, 1) if re.search(f"(?<![a-z])(?:{starts})", text.lower()))
     return next(found, None)

@@ -2,16 +2,18 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import zones
-from pypsa_msep.profiles.dates import DAY
+from pypsa_msep.profiles.dates import DAY, HOUR
 from pypsa_msep.profiles.stamps import Stamps
 from pypsa_msep.profiles.steps import faults
+from pypsa_msep.profiles.table import is_blank
 
 # One zone for each rule of clock changes, tried on a file that names none. Where several fit, the offset stays unknown.
 _RULES = (
@@ -19,6 +21,15 @@ _RULES = (
     "America/Los_Angeles", "America/Mexico_City", "America/Santiago", "America/Sao_Paulo", "Australia/Sydney",
     "Australia/Adelaide", "Pacific/Auckland",
 )  # fmt: skip
+_RARE = 0.01  # an hour is taken for a filler only if fewer than this share of all hours look like one
+
+
+@dataclass(frozen=True)
+class LocalTime:
+    """What the user says of a file's clock."""
+
+    zone: dt.tzinfo | None = None  # of stamps that state none
+    daylight_saving: bool | None = None
 
 
 @dataclass
@@ -26,33 +37,88 @@ class Standard:
     """Times on a clock that never changes."""
 
     times: np.ndarray
-    kept: np.ndarray  # false for empty rows at times that the clock skipped
+    kept: np.ndarray  # the stamp that each time comes from; rows at times that the clock skipped are left out
     offset: int | None
     note: str = ""
+    warning: str = ""
 
 
-def standard_time(stamps: Stamps, empty: np.ndarray, step: int, year: int, zone: dt.tzinfo | None) -> Standard:
+def standard_time(stamps: Stamps, cells: np.ndarray, step: int, year: int, local: LocalTime) -> Standard:
     """The reading of the stamps that leaves the fewest missing or doubled steps. They run from old to new."""
-    everything = np.ones(len(empty), dtype=bool)
+    everything = np.arange(len(cells))
     if stamps.offsets is not None:
         offset = int(stamps.offsets.min())
         note = f"daylight saving is taken out, to {zones.offset_name(offset)}" if np.ptp(stamps.offsets) else ""
         return Standard(stamps.starts - stamps.offsets + offset, everything, offset, note)
+    zone = stamps.zone or local.zone
     stated = None if zone is None else zones.standard_offset(zone, year)
     as_given = Standard(stamps.starts, everything, stated)
-    if zone is not None and _changes(zone, year):
-        as_given.note = f"the times show no clock change, so they are taken as standard time in {zone}"
-    if not stamps.dated or not len(faults(stamps.starts, step)):
+    if local.daylight_saving:
+        if zone is None or not _changes(zone, year) or not stamps.dated:
+            raise InputError(
+                "`daylight_saving` needs dates with their year, in a `timezone` whose clock changes, such as "
+                "'Europe/Paris'."
+            )
+        if pd.Index(stamps.starts).is_unique:
+            return _wall_clock(stamps.starts, year, zone)
+    if local.daylight_saving is False or not stamps.dated:
         return as_given
+    if not len(faults(stamps.starts, step)):
+        return _without_visible_changes(as_given, cells, step, year, zone)
+    empty = np.array([is_blank(cell) for cell in cells])
     options = [option for rule in _rules(zone, year) for option in _readings(stamps, empty, step, year, rule)]
     # On a tie a named zone is believed, and otherwise the times as they stand.
     options = [as_given, *options] if zone is None else [*options, as_given]
-    counts = [len(faults(option.times[option.kept], step)) for option in options]
+    counts = [len(faults(option.times, step)) for option in options]
     best = options[int(np.argmin(counts))]
     if len({option.offset for option, count in zip(options, counts, strict=True) if count == min(counts)}) > 1:
         best.offset = stated
         best.note = best.note and "the clock changes of daylight saving are taken out"
     return best
+
+
+def _without_visible_changes(
+    as_given: Standard, cells: np.ndarray, step: int, year: int, zone: dt.tzinfo | None
+) -> Standard:
+    """Every day has 24 hours: standard time, or clock time with the skipped hour filled and the doubled one cut."""
+    starts = as_given.times
+    fillers = _fillers(cells[np.argsort(starts)], HOUR // step)
+    padded = [rule for rule in _rules(zone, year) if fillers[_to_utc(np.sort(starts), rule)[1]][:1].any()]
+    if isinstance(zone, ZoneInfo) and padded:
+        warning = (
+            f"the hour that the clock skips in {zone} holds a filler, so the times are read as clock time, and the "
+            "hour that comes twice in autumn is repeated. Set `daylight_saving` to true or false to settle it"
+        )
+        return replace(_wall_clock(starts, year, zone), warning=warning)
+    if zone is None and padded or isinstance(zone, ZoneInfo) and _changes(zone, year):
+        sign = "an hour that clocks skip in spring looks like a filler" if padded else f"the clock changes in {zone}"
+        as_given.warning = (
+            f"every day has 24 hours, so the times are taken as standard time, although {sign}. If they are clock "
+            f"time, the summer is an hour late: {'give `timezone`, and ' * (zone is None)}set `daylight_saving` to "
+            "true. If not, set it to false"
+        )
+    return as_given
+
+
+def _fillers(cells: np.ndarray, per_hour: int) -> np.ndarray:
+    """Whether the hour from each cell on is empty, zero or a copy of a neighbour, where few other hours are."""
+    hour = [np.roll(cells, -i) for i in range(per_hour)]
+    is_void = np.array([is_blank(cell) or not cell.strip("0.,") for cell in cells])
+    signs = [[np.roll(is_void, -i) for i in range(per_hour)]]
+    signs += [[step == np.roll(cells, shift) for step in hour] for shift in (1, -per_hour)]
+    signs += [[step == np.roll(step, shift) for step in hour] for shift in (per_hour, -per_hour)]
+    whole_hours = np.all(signs, axis=1)
+    return whole_hours[whole_hours.mean(axis=1) < _RARE].any(axis=0)
+
+
+def _wall_clock(starts: np.ndarray, year: int, zone: dt.tzinfo) -> Standard:
+    """Clock times that each come once: the skipped ones are dropped, and the doubled ones repeated."""
+    utc, skipped = _to_utc(np.tile(starts, 2), zone)
+    real = np.flatnonzero(~skipped)
+    times, first = np.unique(utc[real], return_index=True)
+    offset = zones.standard_offset(zone, year)
+    note = f"daylight saving is taken out, to {zones.offset_name(offset)}; the hour that comes twice is repeated"
+    return Standard(times + offset, real[first] % len(starts), offset, note)
 
 
 def _changes(zone: dt.tzinfo, year: int) -> bool:
@@ -76,13 +142,15 @@ def _readings(stamps: Stamps, empty: np.ndarray, step: int, year: int, zone: dt.
     note = f"the clock changes as in {zone}; daylight saving is taken out, to {zones.offset_name(offset)}"
     for lag in (0, step) if stamps.ending else (0,):
         utc, skipped = _to_utc(stamps.starts + lag, zone)
-        yield Standard(utc - lag + offset, ~(skipped & empty), offset, note)
+        kept = np.flatnonzero(~(skipped & empty))
+        yield Standard(utc[kept] - lag + offset, kept, offset, note)
     if stamps.counted:  # a day of 23 or 25 hours, numbered without a gap
         midnight = stamps.starts // DAY * DAY
         midnight -= DAY * _overruns(stamps.starts)
         start, end = (_to_utc(midnight + days * DAY, zone, repeats=False)[0] for days in (0, 1))
         utc = start + stamps.starts - midnight
-        yield Standard(utc + offset, ~((utc >= end) & empty), offset, note)
+        kept = np.flatnonzero(~((utc >= end) & empty))
+        yield Standard(utc[kept] + offset, kept, offset, note)
 
 
 def _overruns(starts: np.ndarray) -> np.ndarray:

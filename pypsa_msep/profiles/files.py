@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import sizes
+from pypsa_msep.profiles.formats import with_plain_header
 from pypsa_msep.profiles.netcdf import read_netcdf
 from pypsa_msep.profiles.table import Table, find_table
 from pypsa_msep.profiles.text import read_text
@@ -33,7 +34,7 @@ def read_tables(path: Path) -> list[Table]:
         grids = read_workbook(path) if start.startswith(b"PK\x03\x04") else [read_text(path.read_bytes())]
     except OSError as error:
         raise InputError(f"the file cannot be read: {error.strerror or error}") from None
-    tables = [table for grid in grids if (table := find_table(grid))]
+    tables = [table for grid in grids if (table := find_table(with_plain_header(grid)))]
     if not tables:
         raise InputError("no table of numbers was found. A profile has one row a time step, or one row a day.")
     # A cover sheet's few figures are no rival to a sheet with a year in it.

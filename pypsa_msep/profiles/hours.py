@@ -1,6 +1,5 @@
 """Choose one year of a series, check that it is whole, and say in which of its 8760 hours each value falls."""
 
-import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -8,9 +7,10 @@ import numpy as np
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles.dates import DAY, HOUR
-from pypsa_msep.profiles.daylight import Standard, standard_time
-from pypsa_msep.profiles.stamps import Stamps, usual_step
+from pypsa_msep.profiles.daylight import LocalTime, Standard, standard_time
+from pypsa_msep.profiles.stamps import Stamps, as_ends, usual_step
 from pypsa_msep.profiles.steps import HOURS, YEAR, faults, new_year, spelt, without_leap_days, year_of
+from pypsa_msep.profiles.table import is_blank
 
 _OVERHANG = 7 * DAY  # a download that runs a few days over is still one year
 _WIDEST_OFFSET = 14 * HOUR
@@ -25,29 +25,37 @@ class Placement:
     phase: int  # minutes past the hour at which the steps are stamped
     step: int
     notes: list[str]
+    warning: str
+
+
+@dataclass
+class _Reading:
+    """One year of a file's cells, in standard time."""
+
+    stamps: Stamps
+    year: int
+    cells: np.ndarray
+    step: int
+    standard: Standard
+    notes: list[str]
+
+    @property
+    def is_even(self) -> bool:
+        return not len(faults(self.standard.times, self.step))
 
 
 def place_in_year(
-    stamps: Stamps, empty: np.ndarray, wanted: int | None, zone: dt.tzinfo | None, place: Callable[[int], str]
+    stamps: Stamps, texts: np.ndarray, wanted: int | None, local: LocalTime, place: Callable[[int], str]
 ) -> Placement:
-    """`zone` is that of stamps which state none, and `place` says where a cell is in the file."""
-    notes = list(stamps.notes)
-    cells = np.arange(len(empty))
-    if (np.diff(stamps.starts) < 0).mean() > 0.5:
-        cells = cells[::-1]
-        notes.append("the rows run from newest to oldest, and are turned round")
-    year, cells = _one_year(stamps, cells, wanted, notes)
-    cells = _without_spacers(stamps.starts, cells, empty)
-    step = usual_step(stamps.starts[cells])
-    if HOUR % step:
-        raise InputError(
-            f"the steps are {step} minutes long. A profile needs steps of an hour, or an even part of one."
-        )
-    offsets = None if stamps.offsets is None else stamps.offsets[cells]
-    chosen = replace(stamps, starts=stamps.starts[cells], offsets=offsets)
-    standard = standard_time(chosen, empty[cells], step, year, stamps.zone or zone)
-    cells, times = cells[standard.kept], standard.times[standard.kept]
-    _refuse_faults(times, chosen.starts[standard.kept], step, stamps, lambda i: place(cells[i]))
+    """`texts` are the cells of the series, and `place` says where one is in the file."""
+    reading = _read_year(stamps, texts, wanted, local)
+    if not reading.is_even and not stamps.ending:
+        # Labels at the ends of steps show the clock changes one step late.
+        ends = _read_year(as_ends(stamps, "since only that fits the clock changes"), texts, reading.year, local)
+        reading = ends if ends.is_even and ends.standard.note else reading
+    stamps, step, standard, notes = reading.stamps, reading.step, reading.standard, reading.notes
+    cells, times = reading.cells, standard.times
+    _refuse_faults(times, stamps.starts[cells], step, stamps, lambda i: place(cells[i]))
     _check_order(times, stamps, notes, lambda i: place(cells[i]))
     minutes, ordinary = without_leap_days(times)
     if not ordinary.all():
@@ -56,7 +64,28 @@ def place_in_year(
     _check_whole(minutes, times[ordinary], stamps.dated)
     notes += _describe(standard, minutes, step)
     phase = int(minutes.min() % HOUR) if step == HOUR else 0
-    return Placement(cells, minutes // HOUR % HOURS, year, standard.offset, phase, step, notes)
+    return Placement(
+        cells, minutes // HOUR % HOURS, reading.year, standard.offset, phase, step, notes, standard.warning
+    )
+
+
+def _read_year(stamps: Stamps, texts: np.ndarray, wanted: int | None, local: LocalTime) -> _Reading:
+    notes = list(stamps.notes)
+    cells = np.arange(len(texts))
+    if (np.diff(stamps.starts) < 0).mean() > 0.5:
+        cells = cells[::-1]
+        notes.append("the rows run from newest to oldest, and are turned round")
+    year, cells = _one_year(stamps, cells, wanted, notes)
+    cells = _without_spacers(stamps.starts, cells, texts)
+    step = usual_step(stamps.starts[cells])
+    if HOUR % step:
+        raise InputError(
+            f"the steps are {step} minutes long. A profile needs steps of an hour, or an even part of one."
+        )
+    offsets = None if stamps.offsets is None else stamps.offsets[cells]
+    chosen = replace(stamps, starts=stamps.starts[cells], offsets=offsets)
+    standard = standard_time(chosen, texts[cells], step, year, local)
+    return _Reading(stamps, year, cells[standard.kept], step, standard, notes)
 
 
 def _one_year(stamps: Stamps, cells: np.ndarray, wanted: int | None, notes: list[str]) -> tuple[int, np.ndarray]:
@@ -92,11 +121,11 @@ def _one_year(stamps: Stamps, cells: np.ndarray, wanted: int | None, notes: list
     return year, cells[inside]
 
 
-def _without_spacers(starts: np.ndarray, cells: np.ndarray, empty: np.ndarray) -> np.ndarray:
+def _without_spacers(starts: np.ndarray, cells: np.ndarray, texts: np.ndarray) -> np.ndarray:
     """Some portals list quarter hours and fill only every second or fourth."""
     for step in (30, HOUR):
         between = starts[cells] % step != 0
-        if between.mean() > 0.4 and empty[cells][between].all():
+        if between.mean() > 0.4 and all(map(is_blank, texts[cells][between])):
             cells = cells[~between]
     return cells
 

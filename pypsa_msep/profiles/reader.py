@@ -16,9 +16,11 @@ import pandas as pd
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import columns, zones
 from pypsa_msep.profiles.dates import DAY, HOUR
+from pypsa_msep.profiles.daylight import LocalTime
 from pypsa_msep.profiles.files import read_tables
 from pypsa_msep.profiles.hours import place_in_year
 from pypsa_msep.profiles.numerals import read_numbers
+from pypsa_msep.profiles.snapshots import average_over
 from pypsa_msep.profiles.stamps import read_day_stamps, read_stamps
 from pypsa_msep.profiles.steps import HOURS
 from pypsa_msep.profiles.table import Table, is_blank, sample
@@ -35,6 +37,7 @@ class Source:
     rating: float = 1
     year: int | None = None
     timezone: str | dt.tzinfo | None = None
+    daylight_saving: bool | None = None
 
 
 @dataclass
@@ -72,34 +75,62 @@ def read_profile(
     rating: float = 1,
     year: int | None = None,
     timezone: str | dt.tzinfo | None = None,
+    *,
+    daylight_saving: bool | None = None,
+    snapshots: pd.Index | None = None,
 ) -> pd.Series:
-    """Read one year of hourly values from a CSV, TSV, xlsx or netCDF file.
+    """Read one year of hourly values from a CSV, TSV, xlsx, netCDF, EPW or SRW file.
 
     Parameters
     ----------
-    file
-        The file, as it was downloaded or saved.
-    column
-        A header, or a start that only one header has. Not needed if the file has one series.
-        In a workbook, ``"Sheet!header"`` also chooses the sheet.
-    rating
-        What to divide the values by, in their own unit.
-    year
+    file : str or path-like
+        The file, as it was downloaded or saved. Its content decides how it is read, not its extension.
+    column : str, optional
+        A header, or a start that only one header has. Case, spaces and units in brackets do not matter. It is not
+        needed if the file has one series. ``"Sheet!header"`` also chooses a workbook's sheet, ``"wind north"`` one
+        label of a netCDF variable with more dimensions, and ``"column 14"`` a column by its place.
+    rating : float, default 1
+        The values are divided by this, in their own unit: the plant's MW, or 100 for percentages without a sign.
+    year : int, optional
         The year to read from a file that has several.
-    timezone
+    timezone : str or datetime.tzinfo, optional
         The site's time zone, such as ``"Europe/Berlin"`` or ``"UTC+8"``. Times that state no zone are taken to be in
         it, and times that state another are moved to it.
+    daylight_saving : bool, optional
+        Whether times without a UTC offset follow the zone's clock changes. It is only needed for a file that has
+        24 hours on every day, and so does not show it.
+    snapshots : pandas.Index, optional
+        A network's ``n.snapshots``, of any step and calendar year, with or without periods. Each snapshot gets the
+        mean of the hours from its start to the next snapshot, on the same day of the year.
 
     Returns
     -------
-    8760 values, indexed by the start of each hour in standard time, without 29 February.
+    pandas.Series
+        One value per snapshot. Without `snapshots`, 8760 values, indexed by the start of each hour in standard time,
+        without 29 February.
 
     Raises
     ------
     InputError
         If the file cannot be read beyond doubt. The message names the file, the place and the fix.
+
+    Examples
+    --------
+    A year of hourly output from 2019 goes on a network with six-hour steps in 2030.
+
+    >>> import pathlib, tempfile
+    >>> hours = pd.date_range("2019", periods=8760, freq="h")
+    >>> n = pypsa.Network(snapshots=pd.date_range("2030", periods=1460, freq="6h"))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "farm.csv")
+    ...     pd.DataFrame({"output": hours.hour}, hours).to_csv(file)
+    ...     wind = pypsa_msep.read_profile(file, "output", rating=25, snapshots=n.snapshots)
+    >>> wind.head(4).round(2).tolist()
+    [0.1, 0.34, 0.58, 0.82]
     """
-    profile = read_source(Source(file, column, rating, year, timezone))
+    profile = read_source(Source(file, column, rating, year, timezone, daylight_saving))
+    if snapshots is not None:
+        return average_over(profile.values, snapshots).rename(profile.name)
     hours = pd.date_range(f"{profile.year}-01-01", f"{profile.year}-12-31 23:00", freq="h", name="time")
     return pd.Series(profile.values, hours[(hours.month != 2) | (hours.day != 29)], name=profile.name)
 
@@ -129,6 +160,7 @@ def _check(source: Source) -> dt.tzinfo | None:
         ),
         "year": (year is None or isinstance(year, numbers.Integral) and 1700 <= int(year) <= 2250, "a year like 2021"),
         "timezone": (source.timezone is None or isinstance(zone, dt.tzinfo), "like 'Europe/Berlin', 'UTC' or 'UTC+8'"),
+        "daylight_saving": (isinstance(source.daylight_saving, bool | None), "True or False"),
     }
     faults = [f"`{key}` is {getattr(source, key)!r} and must be {rule}" for key, (ok, rule) in rules.items() if not ok]
     if faults:
@@ -150,7 +182,8 @@ def _read(source: Source, zone: dt.tzinfo | None, table: Table, column: int | No
     # A column for the 25th hour is empty on all days but one.
     kept = np.flatnonzero(~empty | np.tile(np.array(list(hours.values())) < DAY, len(table.lines)))
     stamps = read_day_stamps(table, list(hours.values()), kept) if column is None else read_stamps(table, column)
-    year = place_in_year(stamps, empty[kept], source.year, zone, lambda i: table.place(kept[i] // len(used)))
+    texts, local = np.array(cells, dtype=object)[kept], LocalTime(zone, source.daylight_saving)
+    year = place_in_year(stamps, texts, source.year, local, lambda i: table.place(kept[i] // len(used)))
     chosen = kept[year.cells]
     for row in np.intersect1d(chosen // len(used), list(table.ragged))[:1].tolist():
         raise InputError(f"{table.place(row, column)}: the row {table.ragged[row]}.")
@@ -169,6 +202,8 @@ def _read(source: Source, zone: dt.tzinfo | None, table: Table, column: int | No
         year.notes.append(profile.move_to(profile.local))
     for note in filter(None, year.notes):
         logger.info("%s: %s", label, note)
+    if year.warning:
+        logger.warning("%s: %s", label, year.warning)
     if year.step < HOUR and re.search(r"(?<![a-z])[kmg]?wh\b", name.lower()):
         logger.warning(
             "%s: energies are averaged, not summed, so the values are per %d minutes. Give `rating` likewise: "

@@ -275,15 +275,25 @@ def _combine(table: Table, column: int, days: Stamps | None, clocks: list[dates.
         return stamps
     step, first = usual_step(labels), labels.argmin()
     # A year in UTC, shown with an offset of one hour, also runs from 01:00 to 00:00.
-    closes_year = _since_new_year(labels[first]) == step and _since_new_year(labels.max()) == 0
+    closes_months = _starts_month(labels[first] - step) and _starts_month(labels.max())
     if (minutes >= DAY).sum() > 1 or _marks_end(table.names[column]):
         why = "as the file shows"
-    elif closes_year and (offsets is None or offsets[first] != step):
-        why = "since they run from one step after New Year to the next New Year"
+    elif closes_months and (offsets is None or offsets[first] != step):
+        why = "since they run from one step after the start of a month to the very start of another"
     else:
         return stamps
-    notes = [*days.notes, f"the times are read as the ends of their steps, {why}"]
-    return replace(stamps, starts=labels - step, ending=True, notes=notes)
+    return as_ends(stamps, why)
+
+
+def as_ends(stamps: Stamps, why: str) -> Stamps:
+    """The same labels, read as the ends of their steps."""
+    notes = [*stamps.notes, f"the times are read as the ends of their steps, {why}"]
+    return replace(stamps, starts=stamps.starts - usual_step(stamps.starts), ending=True, notes=notes)
+
+
+def _starts_month(minute: np.integer) -> bool:
+    time = np.datetime64(int(minute), "m")
+    return bool(time == time.astype("M8[M]"))
 
 
 def _by_order_in_day(table: Table, days: Stamps) -> Stamps:

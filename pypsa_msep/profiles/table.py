@@ -40,6 +40,10 @@ class Table:
     delimiter: str = ""
     ragged: dict[int, str] = field(default_factory=dict)  # rows whose cells may have slipped, and why
     stamps: dict[int, Any] = field(default_factory=dict)  # time columns once read, for the table's other series
+    positions: Sequence[int] = ()  # of the columns in the file, from 0, where empty ones were left out
+
+    def number(self, column: int) -> int:
+        return 1 + (self.positions[column] if self.positions else column)
 
     def place(self, row: int, column: int | None = None) -> str:
         parts = [f"sheet {self.sheet!r}"] * bool(self.sheet) + [f"{self.unit} {self.lines[row]}"]
@@ -148,11 +152,12 @@ def find_table(grid: Grid) -> Table | None:
     if len(kept) % 365 and len(kept) % 366 and (last - first + 1) in (8760, 8784):
         kept = list(range(first, last + 1))
     rows = [grid.rows[i] for i in kept]
+    upper = _upper_names(above, header, shape)
     named = max((i + 1 for row in header for i, cell in enumerate(row) if cell), default=0)
     width = max(shape.length, named) if grid.delimiter else max(map(len, rows))
     used = [i for i in range(width) if any(_cell(row, i) for row in header) or any(_cell(row, i) for row in rows)]
     return Table(
-        names=[_name(header, i) for i in used],
+        names=[_name(header, i) or _cell(upper, i) or f"column {i + 1}" for i in used],
         columns=[[_cell(row, i) for row in rows] for i in used],
         lines=[grid.lines[i] for i in kept],
         remarks=above[: len(above) - len(header)] + [grid.rows[i] for i in filled if i > last],
@@ -160,6 +165,7 @@ def find_table(grid: Grid) -> Table | None:
         sheet=grid.sheet,
         delimiter=grid.delimiter,
         ragged=_ragged(rows, shape, named) if grid.delimiter else {},
+        positions=used,
     )
 
 
@@ -192,7 +198,9 @@ def _extent(rows: list[list[str]], shape: _Shape) -> tuple[int, int] | None:
 def _header(above: list[list[str]], shape: _Shape) -> list[list[str]]:
     """The nearest row that spans the table, and those above it for as long as it does not tell the columns apart."""
     needed = min(2, len(shape.figures))
-    wide = [row for row in above[-8:] if sum(map(bool, row)) >= needed or len(shape.numbers) == 1 and not row[0]]
+    # pandas leaves the index of a single series unnamed, be it times or a row counter.
+    lone = len(shape.numbers) == 1 or shape.length == 2
+    wide = [row for row in above[-8:] if sum(map(bool, row)) >= needed or lone and not row[0]]
     wide = [row for row in wide if not _is_comment(row)] or [row for row in wide if len(row) == shape.length]
     header: list[list[str]] = []
     for row in reversed(wide[-3:]):
@@ -209,10 +217,19 @@ def _header(above: list[list[str]], shape: _Shape) -> list[list[str]]:
     return header
 
 
+def _upper_names(above: list[list[str]], header: list[list[str]], shape: _Shape) -> list[str]:
+    """The row over the header, if it names all columns that the header leaves blank, as merged cells do."""
+    if not header or not (row := above.index(header[0])):
+        return []
+    gaps = [i for i in shape.figures if not _name(header, i)]
+    upper = above[row - 1]
+    return upper if set(gaps) - {shape.anchor} and all(_kind(_cell(upper, i)) == "text" for i in gaps) else []
+
+
 def _name(header: list[list[str]], column: int) -> str:
     cells = [_cell(row, column).lstrip("#").strip() for row in header]
     parts = [f"({cell})" if i and re.match(r"[^(\[]", cell) and is_unit(cell) else cell for i, cell in enumerate(cells)]
-    return " ".join(" ".join(parts).split()) or f"column {column + 1}"
+    return " ".join(" ".join(parts).split())
 
 
 def _ragged(rows: list[list[str]], shape: _Shape, named: int) -> dict[int, str]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from pypsa_msep.study.values import Kind, Number, Text
+from pypsa_msep.study.values import Flag, Kind, Number, Text
 
 SERIES = ("wind", "solar", "load")
 
@@ -62,7 +62,10 @@ class SeriesTable(FileTable):
         default=None, description="For a file of several years"
     )
     timezone: Annotated[str | None, Text()] = Field(
-        default=None, description="The time zone, as `read_profile` takes it"
+        default=None, description='The site\'s time zone, such as `"Europe/Berlin"` or `"UTC+8"`'
+    )
+    daylight_saving: Annotated[bool | None, Flag()] = Field(
+        default=None, description="Whether the times follow the zone's clock changes, if every day has 24 hours"
     )
 
 
@@ -72,8 +75,15 @@ class WeatherYear(FileTable):
     file: Annotated[str | None, File()] = Field(
         default=None, description="The file of each series that names none itself"
     )
-    year: Annotated[int | None, Number(1, 9999, whole=True)] = Field(default=None, description="The same for the year")
-    timezone: Annotated[str | None, Text()] = Field(default=None, description="The same for the time zone")
+    year: Annotated[int | None, Number(1, 9999, whole=True)] = Field(
+        default=None, description="The year of each series that names none itself"
+    )
+    timezone: Annotated[str | None, Text()] = Field(
+        default=None, description="The time zone of each series that names none itself"
+    )
+    daylight_saving: Annotated[bool | None, Flag()] = Field(
+        default=None, description="The setting of each series that has none itself"
+    )
     synthetic: Annotated[int | None, Number(whole=True)] = Field(
         None, description="The seed of made-up weather, for each series without a file"
     )
@@ -96,5 +106,6 @@ class WeatherYear(FileTable):
                 "column": own.column or (series if own.file in (None, self.file) else None),
                 "year": own.year or self.year,
                 "timezone": own.timezone or self.timezone,
+                "daylight_saving": self.daylight_saving if own.daylight_saving is None else own.daylight_saving,
             }
         )

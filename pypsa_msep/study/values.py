@@ -44,6 +44,16 @@ class Kind:
         return core_schema.with_info_plain_validator_function(lambda value, info: self.check(value, info.context or {}))
 
 
+class Flag(Kind):
+    def __str__(self) -> str:
+        return "true or false"
+
+    def check(self, value: Any, context: dict[str, Any]) -> bool:
+        if not isinstance(value, bool):
+            raise self.refuse(value)
+        return value
+
+
 @dataclass(frozen=True)
 class Text(Kind):
     choices: tuple[str, ...] = ()

@@ -119,5 +119,27 @@ def parts(header, times=HOURS, minute=()):
     return table(header, times.year, times.month, times.day, times.hour, *minute, VALUES, VALUES[::-1])
 
 
+def two_headers():
+    rows = table("", HOURS.strftime("%F,%R"), VALUES, VALUES, *[VALUES[::-1]] * 4)
+    return ["In MW", "Date,Time,Load,Generation", ",,,Coal,Gas,Oil,Wind,Sum", *rows]
+
+
+def srw():
+    head = ["7,site,,,2013,40,96,900,1,8760", "Modelled", "Temperature,Speed,Speed", "C,m/s,m/s", "2,80,120"]
+    return [*head, *table("", VALUES[::-1], VALUES[::-1], VALUES)]
+
+
+def epw(values=VALUES):
+    times, others = typical_year(), [[3] * 8760]
+    columns = times.year, times.month, times.day, times.hour + 1, [0] * 8760, ["?9?9"] * 8760, *others * 15, values
+    head = ["LOCATION,Site,,CHN,IWEC,1,40.0,96.0,8.0,900", "GROUND TEMPERATURES,0", "DATA PERIODS,1,1,Data,Sunday"]
+    return [*head, *table("", *columns, *others * 13)]
+
+
+def tmy3():
+    rows = table("", HOURS.strftime("%m/%d/%Y"), [f"{hour + 1:02}:00" for hour in HOURS.hour], VALUES)
+    return ['1,"FIELD",CO,-7.0,39.8,-104.7,1650', "Date (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2)", *rows]
+
+
 def typical_year():
     return pd.DatetimeIndex([time.replace(year=2005 + time.month * 5 % 11) for time in HOURS])

@@ -3,6 +3,7 @@
 import logging
 
 import numpy as np
+import pandas as pd
 import pytest
 from profiles import shapes
 from profiles.shapes import HOURS, MEGAWATTS, VALUES, clock, save, table, timed
@@ -28,6 +29,7 @@ from pypsa_msep.profiles import Source, read_profiles
         (lambda: timed(HOURS.tz_localize("UTC").tz_convert("CET"), form="%F %R%z"), "UTC", 0),
         # Midnight of a southern summer's New Year is 23:00 in standard time.
         (lambda: timed(clock("Australia/Sydney")), None, -1),
+        (shapes.tmy3, "UTC", 7),
         (lambda: shapes.pvgis(minute="30"), "Asia/Kolkata", 6),
     ],
 )
@@ -35,6 +37,43 @@ def test_timezone(lines, timezone, hours_later, tmp_path):
     lines = lines()
     series = read_profile(save(tmp_path, lines), "P" if "PVGIS" in lines[-1] else None, timezone=timezone)
     np.testing.assert_array_equal(series, np.roll(VALUES, hours_later))
+
+
+def test_epw_states_its_zone_and_its_gaps(tmp_path):
+    series = read_profile(save(tmp_path, shapes.epw()), "wind speed", timezone="UTC")
+    np.testing.assert_array_equal(series, np.roll(VALUES, -8))
+    with pytest.raises(InputError, match="line 5, column 'Wind speed.*empty"):
+        read_profile(save(tmp_path, shapes.epw([1, 999, *VALUES[2:]])), "wind speed")
+
+
+@pytest.mark.parametrize("timezone", ["America/Chicago", None])
+def test_clock_changes_show_that_labels_are_ends(timezone, tmp_path):
+    starts = pd.date_range("2020-12-30", "2022-01-03 05:00", freq="h", tz="America/Chicago")
+    values = pd.Series(VALUES, clock("America/Chicago")).reindex(starts, fill_value=9)
+    path = save(tmp_path, timed(starts.tz_localize(None) + shapes.HOUR, values))
+    np.testing.assert_array_equal(read_profile(path, timezone=timezone), VALUES)
+
+
+@pytest.mark.parametrize(
+    ("filler", "arguments", "is_clock_time", "warning"),
+    [
+        ("copy", {"timezone": "Europe/Rome"}, True, "holds a filler"),
+        ("", {"timezone": "Europe/Rome"}, True, "holds a filler"),
+        (0.5, {"timezone": "Europe/Rome"}, False, "the summer is an hour late"),
+        (0.5, {"timezone": "Europe/Rome", "daylight_saving": True}, True, None),
+        ("copy", {"timezone": "Europe/Rome", "daylight_saving": False}, False, None),
+        ("copy", {}, False, "give `timezone`"),
+        (0.5, {}, False, None),
+    ],
+)
+def test_clock_time_with_24_hours_on_every_day(filler, arguments, is_clock_time, warning, tmp_path, caplog):
+    spring, autumn = HOURS.get_loc("2021-03-28 02:00"), HOURS.get_loc("2021-10-31 02:00")
+    cells = [*VALUES[:spring], VALUES[spring] if filler == "copy" else filler, *VALUES[spring:autumn]]
+    cells += [*VALUES[autumn + 1 :]]
+    series = read_profile(save(tmp_path, timed(values=cells)), **arguments)
+    repeated = [*VALUES[:autumn], VALUES[autumn - 1], *VALUES[autumn + 1 :]]
+    np.testing.assert_array_equal(series, repeated if is_clock_time else cells)
+    assert warning in caplog.text if warning else "WARNING" not in caplog.text
 
 
 def test_half_hour_zones_blend_neighbours(tmp_path):

@@ -161,6 +161,19 @@ SHAPES = {
         "wind",
     ),
     "day by hour": (lambda: shapes.by_day(f"{hour}点" for hour in range(1, 25)), None),
+    "day by Korean hour": (lambda: shapes.by_day((f"{h}시" for h in range(1, 25)), corner="날짜"), None),
+    "day by Russian hour": (lambda: shapes.by_day((f"{h} час" for h in range(24)), corner="Дата"), None),
+    "Korean dates": (
+        lambda: backwards(table("일시,x", [f"{t.year}년 {t.month}월 {t.day}일 {t.hour}시" for t in HOURS], VALUES)),
+        None,
+    ),
+    "Japanese calendar columns": (lambda: from_april(shapes.parts("年,月,日,時,風力,気温")), "風力"),
+    "one series beside a counter": (lambda: table(",wind", range(8760), VALUES), "wind"),
+    "named in the upper row": (shapes.two_headers, "Load"),
+    "named in the lower row": (shapes.two_headers, "Coal"),
+    "srw": (shapes.srw, "Speed 120"),
+    "epw": (shapes.epw, "wind speed"),
+    "epw by position": (shapes.epw, "column 22"),
     "day by clock": (lambda: shapes.by_day((f"{h:02}:00" for h in range(24)), form="%d/%m/%Y", corner=""), None),
     "day by quarter": (lambda: shapes.by_day((QUARTERS[:96] + HOUR / 4).strftime("%R"), shapes.quarters()), None),
     "day by number, newest first": (lambda: backwards(shapes.by_day(range(24), corner="date")), None),
@@ -193,7 +206,8 @@ def test_date_form(form, tmp_path):
     ("encoding", "header"),
     [
         ("utf-8-sig", "风电"), ("utf-16", "风电"), ("utf-16-be", "Größe"), ("gb18030", "风电"), ("gb18030", "风"),
-        ("cp1252", "Größe"), ("cp1252", "Auflösung °C"),
+        ("cp1252", "Größe"), ("cp1252", "Auflösung °C"), ("cp1252", "l’énergie"), ("gb18030", "敦煌"),
+        ("cp932", "風力"), ("cp932", "エリア需要"), ("cp932", "年"), ("cp949", "풍력"), ("cp949", "제주 태양광 발전량"),
     ],
 )  # fmt: skip
 def test_encoding(encoding, header, tmp_path):
