@@ -19,7 +19,7 @@ from pypsa_msep.model.policies.carbon import add_carbon_budget, add_carbon_cap, 
 from pypsa_msep.model.stage_network import stage_network
 from pypsa_msep.model.vintages import staged_table
 from pypsa_msep.results.accessor import ResultsAccessor
-from pypsa_msep.technologies import registry
+from pypsa_msep.technologies import offtake, registry
 from pypsa_msep.technologies.ammonia_store import AMMONIA_STORE, add_ammonia_store
 from pypsa_msep.technologies.battery import BATTERY, add_battery
 from pypsa_msep.technologies.cofiring_plant import COFIRING_PLANT, add_cofiring_plant
@@ -28,6 +28,8 @@ from pypsa_msep.technologies.electrolyzer import ELECTROLYZER, add_electrolyzer
 from pypsa_msep.technologies.fuel_cell import FUEL_CELL, add_fuel_cell
 from pypsa_msep.technologies.haber_bosch import HABER_BOSCH, add_haber_bosch
 from pypsa_msep.technologies.hydrogen_store import HYDROGEN_STORE, add_hydrogen_store
+from pypsa_msep.technologies.market import MARKET, add_market
+from pypsa_msep.technologies.offtake import OFFTAKE, add_offtake
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -49,6 +51,21 @@ def _method(
     return method
 
 
+TABLE_DOC = """
+List the assets that `{t.add.__name__}` added.
+
+Returns
+-------
+pandas.DataFrame
+    A copy of their {t.component} rows. To change a value, edit PyPSA's own table.
+
+Examples
+--------
+>>> pypsa.Network().msep.{t.table}.empty
+True
+"""
+
+
 def _table(technology: Technology) -> property:
     def rows(self: MsepAccessor) -> pd.DataFrame:
         records.meta(self._n)
@@ -57,7 +74,7 @@ def _table(technology: Technology) -> property:
         unused = [key for key in table if key.startswith("msep_") and (records.text(table, key) == "").all()]
         return table.drop(columns=unused)
 
-    return property(rows, doc=f"A copy of the {technology.component} rows of this technology.")
+    return property(rows, doc=TABLE_DOC.format(t=technology))
 
 
 def _registered() -> dict[str, Callable | property]:
@@ -81,6 +98,8 @@ class MsepAccessor(ResultsAccessor):
     add_cofiring_plant = _method(add_cofiring_plant)
     add_battery = _method(add_battery)
     add_contract = _method(add_contract)
+    add_market = _method(add_market)
+    add_offtake = _method(add_offtake)
     add_carbon_cap = _method(add_carbon_cap)
     add_carbon_budget = _method(add_carbon_budget)
     create_model = _method(create_model)
@@ -94,6 +113,36 @@ class MsepAccessor(ResultsAccessor):
     cofiring_plants = _table(COFIRING_PLANT)
     batteries = _table(BATTERY)
     contracts = _table(CONTRACT)
+    markets = _table(MARKET)
+    offtakes = _table(OFFTAKE)
+
+    def offtake_prices(self) -> pd.DataFrame:
+        """
+        Give the shadow price of each offtake: the undiscounted cost of one more MWh per year.
+
+        With scenarios it is the expected cost of one more MWh in every scenario.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Currency per MWh, with a row for each offtake and a column for each period.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa.Network()
+        >>> _ = n.add("Bus", "hydrogen")
+        >>> n.msep.add_market("supplier", "hydrogen", buy_price=90)
+        >>> n.msep.add_offtake("refinery", "hydrogen", 1000)
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.offtake_prices().loc["refinery"].round().tolist()
+        [90.0]
+        """
+        return offtake.prices(self._solved().n)
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *_registered()})

@@ -92,10 +92,11 @@ class Check:
         return np.nan
 
     def profile(self, key: str, value: Any, allowed: Range | None = None) -> Profile:
-        """A number, or a Series over the snapshots."""
+        """A number, or a Series over the snapshots or over the timesteps that all stages share."""
         allowed = allowed or self.ranges[key]
         if not isinstance(value, pd.Series):
             return self.number(key, value, allowed)
+        value = self._in_every_stage(value)
         if not value.index.equals(self.n.snapshots):
             self.fault(f"{key} is a Series whose index is not n.snapshots.")
         elif not pd.api.types.is_numeric_dtype(value) or not allowed.holds(value.to_numpy(float, na_value=np.nan)):
@@ -103,6 +104,14 @@ class Check:
         else:
             return value.astype(float)
         return np.nan
+
+    def _in_every_stage(self, value: pd.Series) -> pd.Series:
+        """Repeat a Series over one year's timesteps in each stage. Any other Series is returned as it is."""
+        if self.n.has_periods and not value.index.equals(self.n.periods):
+            timesteps = self.n.snapshots.get_level_values(-1)
+            if value.index.equals(timesteps.unique()):
+                return value.reindex(timesteps).set_axis(self.n.snapshots)
+        return value
 
     def by_stage(
         self, key: str, value: Any, allowed: Range | None = None, *, stages: pd.Index | None = None, gaps: bool = False
@@ -134,7 +143,7 @@ class Check:
     def price(self, key: str, value: Any, allowed: Range | None = None) -> Profile:
         """A price by stage or by snapshot, as PyPSA takes it: one number if it never changes."""
         snapshots, allowed = self.n.snapshots, allowed or self.ranges.get(key, FINITE)
-        if isinstance(value, pd.Series) and value.index.equals(snapshots):
+        if isinstance(value, pd.Series) and self._in_every_stage(value).index.equals(snapshots):
             return self.profile(key, value, allowed)
         values = self.by_stage(key, value, allowed)
         if values.nunique() <= 1:

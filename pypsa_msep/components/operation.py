@@ -129,8 +129,11 @@ class Assets:
         return np.ptp(self.series(attribute), axis=(0, 1)) == 0
 
     def by_stage(self, column: str, default: float) -> np.ndarray:
-        values = [records.decode(row, column, self.operation.periods, default) for _, row in self.table.iterrows()]
-        return np.stack(values, axis=1)[self.operation.stage]
+        """A column of values by stage, which may differ between scenarios."""
+        n, periods = self.operation.n, self.operation.periods
+        table = n.c[self.component].static.loc[columns_of(n, self.names)]
+        values = np.array([records.decode(row, column, periods, default) for _, row in table.iterrows()])
+        return values.reshape(-1, len(self), len(periods)).transpose(0, 2, 1)[:, self.operation.stage]
 
     def _on_grid(self, values: np.ndarray) -> xr.DataArray:
         grid = self.operation.grid

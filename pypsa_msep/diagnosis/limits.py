@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 import pypsa
 
+from pypsa_msep.components import records
 from pypsa_msep.diagnosis.finding import study_key
 from pypsa_msep.model.nominal import EVERY_STAGE, GROWTH
 from pypsa_msep.model.policies.carbon import BUDGET, CAP, ROW
@@ -36,15 +38,23 @@ def describe_row(n: pypsa.Network, place: pd.Series) -> tuple[str, bool] | None:
     item, name = place["item"].removeprefix(EVERY_STAGE), place["name"]
     if limit := global_name(item):
         return _global_limit(n, limit), False
-    technologies = registry.TECHNOLOGIES.values()
-    tables = [*((each.limits, False) for each in technologies), *((each.rules, True) for each in technologies)]
-    for table, is_rule in [*tables, (LIMITS, False), (OPERATING_RULES, True)]:
+    for table, is_rule in [*_of_technologies(n, item, name), (LIMITS, False), (OPERATING_RULES, True)]:
         for pattern, template in table.items():
             if found := re.fullmatch(pattern, item):
                 phrase, has_key, key = template.removesuffix("]").partition("[")
                 key = study_key(n, name, key) if has_key else ""
                 return phrase.format(*found.groups(), name=repr(name)) + key, is_rule
     return None if is_built_in(n, item) else (name_row(place), False)
+
+
+def _of_technologies(n: pypsa.Network, item: str, name: str) -> Iterator[tuple[Mapping[str, str], bool]]:
+    """The technologies' own words. Those for a row of PyPSA's apply only to their own assets."""
+    component = item.split("-")[0]
+    role = records.text(records.static(n, component), "msep_role").get(name) if component in records.NOMINAL else None
+    for technology in registry.TECHNOLOGIES.values():
+        if component == "msep" or any(role == own.name for own in technology.roles):
+            yield technology.limits, False
+            yield technology.rules, True
 
 
 def global_name(item: str) -> str | None:

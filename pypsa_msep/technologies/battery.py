@@ -8,10 +8,12 @@ from pypsa import Network
 
 from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, POSITIVE, ByStage, Profile
 from pypsa_msep.components.asset import NewAsset
+from pypsa_msep.components.documentation import takes_capacity
 from pypsa_msep.components.operation import Assets
 from pypsa_msep.components.technology import ELECTRICITY, Role, Technology
 
 
+@takes_capacity("StorageUnit")
 def add_battery(
     n: Network,
     name: str,
@@ -26,17 +28,37 @@ def add_battery(
     degradation_cost: ByStage = 0.0,
     **attributes: Any,
 ) -> None:
-    """Add a StorageUnit that ends each stage as it began it. Its capacity and costs are per MW at the grid.
+    """
+    Add a battery, which ends each stage at the level at which it began.
+
+    Its capacity and costs are per MW at the grid: multiply a cost per MWh by `max_hours`.
 
     Parameters
     ----------
-    max_hours : MWh of energy capacity per MW
-    efficiency_store, efficiency_dispatch : each way
-    standing_loss : share of the level lost in an hour
-    e_min_pu, e_max_pu : range of the level, as shares of energy capacity
-    degradation_cost : per MWh delivered, by stage
-    **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
-        `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a StorageUnit
+    name : str
+        Name of the StorageUnit.
+    bus : str
+        Where it charges and discharges.
+    max_hours : float
+        MWh of energy capacity per MW.
+    efficiency_store, efficiency_dispatch : float or pandas.Series
+        Efficiency of charging, and of discharging.
+    standing_loss : float
+        Share of the level lost per hour.
+    e_min_pu, e_max_pu : float
+        Range of the level, as shares of energy capacity.
+    degradation_cost : float, sequence, dict or pandas.Series
+        Cost per MWh delivered, by stage.
+    {capacity_keywords}
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", "power")
+    >>> n.msep.set_horizon([2030, 2040], discount_rate=0.07)
+    >>> n.msep.add_battery("battery", "power", max_hours=2, overnight_cost=[5e5, 3e5], lifetime=15)
+    >>> list(n.msep.batteries.index)
+    ['battery']
     """
     new = NewAsset(n, BATTERY, name)
     new.buses(bus=bus)
@@ -46,7 +68,8 @@ def add_battery(
     loss = new.number("standing_loss", standing_loss)
     if loss > 0.02:
         new.doubt(f"standing_loss is {loss:g}. It is a share an hour: 0.1% a day is 4.2e-5.")
-    other_cost = new.price("marginal_cost", attributes.pop("marginal_cost", 0.0))
+    marginal_cost = attributes.pop("marginal_cost", None)
+    other_cost = 0.0 if marginal_cost is None else new.price("marginal_cost", marginal_cost)
     fixed = {
         "bus": bus,
         "max_hours": new.number("max_hours", max_hours),

@@ -11,6 +11,7 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, SHARE, ByStage, Check, Profile
 from pypsa_msep.components.asset import NewAsset, add_row
+from pypsa_msep.components.documentation import takes_capacity
 from pypsa_msep.components.operation import Assets
 from pypsa_msep.components.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
 from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, Role, Technology
@@ -20,6 +21,7 @@ COAL_CO2 = 0.738 * 0.41  # t per MWh of fuel: the paper's t per MWh of output, a
 SUFFIX = " ammonia"
 
 
+@takes_capacity("Generator")
 def add_cofiring_plant(
     n: Network,
     name: str,
@@ -37,21 +39,46 @@ def add_cofiring_plant(
     carrier: str = "coal",
     **attributes: Any,
 ) -> None:
-    """Add a plant whose coal-fired and ammonia-fired output share one capacity, in MW of power delivered.
+    """
+    Add a coal plant that may also burn ammonia, within one capacity.
 
-    The Generator `name` holds the capacity and the coal-fired output, whose cost per MWh is `marginal_cost`, by stage.
-    The Process `f"{name} ammonia"` holds the ammonia-fired output.
+    The Generator `name` holds the capacity and the coal-fired output, whose cost per MWh is `marginal_cost`. The
+    Process `f"{name} ammonia"` holds the ammonia-fired output. Both are in MW of electricity delivered.
 
     Parameters
     ----------
-    bus, ammonia_bus : where it delivers power, and where it draws ammonia. Without the second it burns only coal.
-    efficiency, ammonia_efficiency : MWh of power per MWh of coal, and of ammonia (by default the same)
-    co2_emissions : t per MWh of coal, kept on the carrier. By default the carrier's own, or else 0.303.
-    max_ammonia_share : largest ammonia-fired share of output in any snapshot, by stage
-    p_min_pu, p_max_pu : range of the two outputs together, as shares of capacity
-    ramp_per_hour, ramp_down_per_hour : as for `add_haber_bosch`, on the two outputs together
-    **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
-        `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Generator
+    name : str
+        Name of the Generator.
+    bus : str
+        Where it delivers electricity.
+    ammonia_bus : str, optional
+        Where it draws ammonia. Without it, the plant burns only coal.
+    efficiency : float or pandas.Series
+        MWh of electricity per MWh of coal.
+    co2_emissions : float, optional
+        Tonnes per MWh of coal, kept on the carrier. By default it is the carrier's own, or else 0.303.
+    ammonia_efficiency : float or pandas.Series, optional
+        MWh of electricity per MWh of ammonia. By default it equals `efficiency`.
+    max_ammonia_share : float, sequence, dict or pandas.Series
+        Largest ammonia-fired share of output in any snapshot, by stage.
+    p_min_pu, p_max_pu : float or pandas.Series
+        Range of the two outputs together, as shares of capacity. The minimum holds in every snapshot.
+    ramp_per_hour : float, optional
+        Largest change in an hour, up or down, as a share of capacity. None means no limit.
+    ramp_down_per_hour : float, optional
+        A different limit downwards.
+    carrier : str
+        Carrier of the Generator, which labels it and holds `co2_emissions`.
+    {capacity_keywords}
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["power", "ammonia"])
+    >>> n.msep.set_horizon([2030, 2040], discount_rate=0.07)
+    >>> n.msep.add_cofiring_plant("unit 1", "power", "ammonia", p_nom=600, existing_until=2045, marginal_cost=30)
+    >>> list(n.msep.cofiring_plants.index)
+    ['unit 1']
     """
     new = NewAsset(n, COFIRING_PLANT, name)
     new.buses(**({"bus": bus} if ammonia_bus is None else {"bus": bus, "ammonia_bus": ammonia_bus}))
@@ -138,7 +165,9 @@ def constrain_cofiring_plants(plants: Assets) -> None:
     plants.limit("cofiring-upper", output, "<=", plants.series("p_max_pu"))
 
     share = firing.by_stage("msep_max_ammonia_share", 1.0)
-    firing.add_rows("cofiring-share", [(1 - share, ammonia), (-share, coal)], "<=", where=np.any(share < 1, axis=0))
+    firing.add_rows(
+        "cofiring-share", [(1 - share, ammonia), (-share, coal)], "<=", where=np.any(share < 1, axis=(0, 1))
+    )
     limit_ramps(plants, "cofiring", output)
 
 

@@ -9,7 +9,8 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import LIMIT, ByStage, Check
 from pypsa_msep.components.asset import add_row
-from pypsa_msep.components.operation import Assets, series_values
+from pypsa_msep.components.flows import carrier_of, report_largest_flows
+from pypsa_msep.components.operation import Assets, stage_of_snapshots
 from pypsa_msep.components.technology import Role, Technology
 
 
@@ -23,13 +24,37 @@ def add_contract(
     p_nom_max: ByStage = np.inf,
     carrier: str | None = None,
 ) -> None:
-    """Add a Generator that buys or sells at a flow `p` that is constant within each stage, and chosen by the plan.
+    """
+    Add a contract to buy or sell at a flow that is constant within each stage, and chosen by the plan.
+
+    The flow `p` of the Generator `name` is positive for purchases and sales alike. For a flow that follows hourly
+    prices, use `add_market`.
 
     Parameters
     ----------
-    buy_price, sell_price : per MWh, by stage. Give one; add a second contract for the other.
-    p_nom_max : largest flow in MW, by stage
-    carrier : by default the bus's carrier followed by "purchase" or "sale"
+    name : str
+        Name of the contract.
+    bus : str
+        Where it trades.
+    buy_price, sell_price : float, sequence, dict or pandas.Series, optional
+        Price per MWh, by stage. Give one, and add a second contract for the other.
+    p_nom_max : float, sequence, dict or pandas.Series, default inf
+        Largest flow in MW, by stage.
+    carrier : str, optional
+        Labels the contract in tables and figures. By default it is the bus's carrier followed by "purchase" or "sale".
+
+    Raises
+    ------
+    InputError
+        If any argument is faulty. The error lists every fault, and the network is unchanged.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", "ammonia", carrier="NH3")
+    >>> n.msep.add_contract("imports", "ammonia", buy_price=110, p_nom_max=50)
+    >>> n.msep.contracts.at["imports", "carrier"]
+    'NH3 purchase'
     """
     check = Check(n, f"add_contract({name!r})", CONTRACT.ranges)
     check.new_name("Generator", name)
@@ -39,13 +64,18 @@ def add_contract(
     given = {"buy_price": buy_price, "sell_price": sell_price}
     prices = [check.price(key, value) for key, value in given.items() if value is not None]
     limit = check.by_stage("p_nom_max", p_nom_max)
-    if not isinstance(carrier, str | None):
-        check.fault(f"carrier is {carrier!r}; it must be a string.")
-    check.finish()
     role, sign = ("sale", -1.0) if buy_price is None else ("purchase", 1.0)
+    carrier = carrier_of(check, carrier, bus, role)
+    for price in prices:
+        if isinstance(price, pd.Series) and price.groupby(stage_of_snapshots(n)).nunique().max() > 1:
+            check.doubt(
+                "The price varies within a stage, but a contract's flow is constant, so only the mean price counts. "
+                "For a flow that follows the price, use n.msep.add_market."
+            )
+    check.finish()
     row = {
         "bus": bus,
-        "carrier": carrier or f"{records.static(n, 'Bus').at[bus, 'carrier']} {role}",
+        "carrier": carrier,
         "sign": sign,
         "marginal_cost": sign * prices[0],
         "p_nom": limit.max(),
@@ -68,12 +98,6 @@ def constrain_contracts(contracts: Assets) -> None:
     contracts.add_rows("contract-limit", [(1.0, flow)], "<=", limit, where=~later & np.isfinite(limit))
 
 
-def _report_largest_flow(n: Network) -> None:
-    for name in records.with_role(n, "Generator", *CONTRACT.main_roles).index:
-        flow = np.nan_to_num(series_values(n, "Generator", "p", pd.Index([name])))
-        records.write(n, "Generator", name, {"p_nom_opt": max(flow.max(), 0.0)})
-
-
 CONTRACT = Technology(
     add=add_contract,
     table="contracts",
@@ -85,5 +109,5 @@ CONTRACT = Technology(
     constrain=constrain_contracts,
     limits={"msep-contract-limit": "the largest flow of the contract {name}"},
     by_stage=["msep_max_capacity"],
-    after_solve=_report_largest_flow,
+    after_solve=lambda n: report_largest_flows(n, "purchase", "sale"),
 )

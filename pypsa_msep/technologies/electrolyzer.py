@@ -8,10 +8,12 @@ from pypsa import Network
 
 from pypsa_msep.components.arguments import EFFICIENCY, Profile
 from pypsa_msep.components.asset import NewAsset
+from pypsa_msep.components.documentation import takes_capacity
 from pypsa_msep.components.ramp import NATIVE_RAMPS, ramp_columns
 from pypsa_msep.components.technology import ELECTRICITY, HYDROGEN, Role, Technology
 
 
+@takes_capacity("Process")
 def add_electrolyzer(
     n: Network,
     name: str,
@@ -25,16 +27,35 @@ def add_electrolyzer(
     ramp_down_per_hour: float | None = None,
     **attributes: Any,
 ) -> None:
-    """Add a Process that makes hydrogen. Its capacity and its dispatch `p` are MW of power drawn.
+    """
+    Add an electrolyser, which makes hydrogen from electricity.
+
+    Its capacity, its costs and its dispatch `p` refer to the electricity drawn.
 
     Parameters
     ----------
-    bus, hydrogen_bus : where it draws power, and where it delivers hydrogen
-    efficiency : MWh of hydrogen per MWh of power
-    p_min_pu, p_max_pu : load range, as shares of capacity
-    ramp_per_hour, ramp_down_per_hour : as for `add_haber_bosch`; no limit by default
-    **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
-        `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Process
+    name : str
+        Name of the Process.
+    bus, hydrogen_bus : str
+        Where it draws electricity, and where it delivers hydrogen.
+    efficiency : float or pandas.Series
+        MWh of hydrogen per MWh of electricity.
+    p_min_pu, p_max_pu : float or pandas.Series
+        Load range, as shares of capacity. The minimum holds in every snapshot.
+    ramp_per_hour : float, optional
+        Largest change in an hour, up or down, as a share of capacity. None means no limit.
+    ramp_down_per_hour : float, optional
+        A different limit downwards.
+    {capacity_keywords}
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["power", "hydrogen"])
+    >>> n.msep.set_horizon([2030, 2040], discount_rate=0.07)
+    >>> n.msep.add_electrolyzer("stack", "power", "hydrogen", overnight_cost=[9e5, 6e5], lifetime=20)
+    >>> list(n.msep.electrolyzers.index)
+    ['stack']
     """
     new = NewAsset(n, ELECTROLYZER, name)
     new.buses(bus=bus, hydrogen_bus=hydrogen_bus)

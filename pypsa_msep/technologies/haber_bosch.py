@@ -10,6 +10,7 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, POSITIVE, Profile
 from pypsa_msep.components.asset import NewAsset
+from pypsa_msep.components.documentation import takes_capacity
 from pypsa_msep.components.operation import Assets, Operation
 from pypsa_msep.components.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
 from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN, Role, Technology
@@ -18,6 +19,7 @@ from pypsa_msep.errors import InputError
 NEGLIGIBLE_LAG = 1e-9
 
 
+@takes_capacity("Process")
 def add_haber_bosch(
     n: Network,
     name: str,
@@ -35,20 +37,41 @@ def add_haber_bosch(
     transition_hours: float = 2.0,
     **attributes: Any,
 ) -> None:
-    """Add a Process that makes ammonia. Its capacity and its dispatch `p` are MW of ammonia delivered.
+    """
+    Add a Haber-Bosch plant, which makes ammonia from hydrogen and electricity.
+
+    Its capacity, its costs and its dispatch `p` refer to the ammonia delivered.
 
     Parameters
     ----------
-    bus, hydrogen_bus, ammonia_bus : where it draws power, draws hydrogen and delivers ammonia
-    efficiency : MWh of ammonia per MWh of hydrogen
-    electricity_input : MWh of power per MWh of ammonia
-    p_min_pu, p_max_pu : load range, as shares of capacity
-    ramp_per_hour : largest change of output in an hour, up or down, as a share of capacity; None for no limit
-    ramp_down_per_hour : a different limit downwards
-    setpoint_hours : hours for which each set point holds; None lets output move in every snapshot
-    transition_hours : time constant with which output follows a new set point
-    **attributes : capacity and costs (`overnight_cost`, `om_share`, `lifetime`, `p_nom`, `p_nom_max`,
-        `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Process
+    name : str
+        Name of the Process.
+    bus, hydrogen_bus, ammonia_bus : str
+        Where it draws electricity, draws hydrogen and delivers ammonia.
+    efficiency : float or pandas.Series
+        MWh of ammonia per MWh of hydrogen.
+    electricity_input : float or pandas.Series
+        MWh of electricity per MWh of ammonia.
+    p_min_pu, p_max_pu : float or pandas.Series
+        Load range, as shares of capacity. The minimum holds in every snapshot.
+    ramp_per_hour : float, optional
+        Largest change in an hour, up or down, as a share of capacity. None means no limit.
+    ramp_down_per_hour : float, optional
+        A different limit downwards.
+    setpoint_hours : float, optional
+        Hours for which each set point holds. By default output may move in every snapshot.
+    transition_hours : float
+        Time constant with which output follows a new set point.
+    {capacity_keywords}
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["power", "hydrogen", "ammonia"])
+    >>> n.msep.set_horizon([2030, 2040], discount_rate=0.07)
+    >>> n.msep.add_haber_bosch("loop", "power", "hydrogen", "ammonia", overnight_cost=9e5, setpoint_hours=24)
+    >>> list(n.msep.haber_bosch_plants.index)
+    ['loop']
     """
     new = NewAsset(n, HABER_BOSCH, name)
     new.buses(bus=bus, hydrogen_bus=hydrogen_bus, ammonia_bus=ammonia_bus)

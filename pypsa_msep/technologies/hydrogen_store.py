@@ -8,20 +8,37 @@ from pypsa import Network
 
 from pypsa_msep.components.arguments import Profile
 from pypsa_msep.components.asset import NewAsset
+from pypsa_msep.components.documentation import takes_capacity
 from pypsa_msep.components.technology import HYDROGEN, Role, Technology
 
 
+@takes_capacity("Store")
 def add_hydrogen_store(
     n: Network, name: str, bus: str, *, e_min_pu: Profile = 0.1, e_max_pu: Profile = 0.9, **attributes: Any
 ) -> None:
-    """Add a Store of hydrogen that ends each stage at the level at which it began.
+    """
+    Add a store of hydrogen, which ends each stage at the level at which it began.
+
+    Its capacity and costs are per MWh. Filling and emptying have no power limit.
 
     Parameters
     ----------
-    bus : the hydrogen bus
-    e_min_pu, e_max_pu : range of the level, as shares of capacity
-    **attributes : capacity and costs per MWh (`overnight_cost`, `om_share`, `lifetime`, `e_nom`, `e_nom_max`,
-        `retirement_cost`, `existing_until`; see `make_staged`), and any other attribute of a Store
+    name : str
+        Name of the Store.
+    bus : str
+        The hydrogen bus.
+    e_min_pu, e_max_pu : float or pandas.Series
+        Range of the level, as shares of capacity.
+    {capacity_keywords}
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", "hydrogen")
+    >>> n.msep.set_horizon([2030, 2040], discount_rate=0.07)
+    >>> n.msep.add_hydrogen_store("tank", "hydrogen", overnight_cost=15000, lifetime=20)
+    >>> list(n.msep.hydrogen_stores.index)
+    ['tank']
     """
     new = NewAsset(n, HYDROGEN_STORE, name)
     new.buses(bus=bus)

@@ -22,9 +22,22 @@ from pypsa_msep.technologies.electrolyzer import ELECTROLYZER
 from pypsa_msep.technologies.fuel_cell import FUEL_CELL
 from pypsa_msep.technologies.haber_bosch import HABER_BOSCH
 from pypsa_msep.technologies.hydrogen_store import HYDROGEN_STORE
+from pypsa_msep.technologies.market import MARKET
+from pypsa_msep.technologies.offtake import OFFTAKE
 
 # In the order in which their constraints enter the model.
-BUILT_IN = (BATTERY, ELECTROLYZER, HYDROGEN_STORE, FUEL_CELL, HABER_BOSCH, AMMONIA_STORE, COFIRING_PLANT, CONTRACT)
+BUILT_IN = (
+    BATTERY,
+    ELECTROLYZER,
+    HYDROGEN_STORE,
+    FUEL_CELL,
+    HABER_BOSCH,
+    AMMONIA_STORE,
+    COFIRING_PLANT,
+    CONTRACT,
+    MARKET,
+    OFFTAKE,
+)
 TECHNOLOGIES: dict[str, Technology] = {each.add.__name__: each for each in BUILT_IN}
 ROLES: dict[str, Role] = {role.name: role for each in BUILT_IN for role in each.roles}
 
