@@ -22,8 +22,8 @@ from pypsa_msep.model.native import guard_lifted, pypsa_create_model
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.plan import clear_results, forget_plan, write_results
 from pypsa_msep.model.vintages import staged_assets
+from pypsa_msep.technologies import registry
 
-CONSTRAINED = {"battery", "haber_bosch", "cofiring_plant", "ammonia_firing", "purchase", "sale"}
 # The statistics that read a nominal capacity or its cost. The others that do so are sums of these.
 FROM_CAPACITY = {
     "optimal_capacity",
@@ -47,8 +47,7 @@ def install() -> None:
 
 
 def _has_our_constraints(n: Network) -> bool:
-    operated = records.roles(n).isin(CONSTRAINED).any() or records.has_ramp(records.static(n, "Process")).any()
-    return operated or records.has_staged(n) or not carbon_limits(n).empty
+    return registry.has_constraints(n) or records.has_staged(n) or not carbon_limits(n).empty
 
 
 @wraps(pypsa_create_model)
