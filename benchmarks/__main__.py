@@ -1,6 +1,6 @@
 """Time pypsa-msep beside general solvers. Run it on an idle machine, from the repository's root.
 
-python -m benchmarks SUITE... [--profiles FILE] [--limit SECONDS]
+python -m benchmarks SUITE... [--network FILE]... [--profiles FILE] [--checkout FOLDER] [--limit SECONDS]
 """
 
 from __future__ import annotations
@@ -9,20 +9,24 @@ import argparse
 import json
 import statistics
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from benchmarks import models
+from benchmarks.models import Grid, Model, Ring
 from benchmarks.timing import Row, command, isolated, whole_process
 
-SUITES = ("headline", "peers", "stages", "cold", "width", "stock", "small", "years", "startup", "bandwidth", "cluster")
-GRIDS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses; the last suits the peers
+NETWORK_SUITES = ("grid", "solve", "cores", "pathway")  # these take --network
+SITE_SUITES = ("headline", "peers", "stages", "cold", "years", "startup", "bandwidth", "cluster")
+SUITES = (*NETWORK_SUITES, *SITE_SUITES, "width", "stock", "small", "release")
+RINGS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses; the last suits the peers
 
 
 class Suites:
-    def __init__(self, folder: Path, profiles: Path | None, limit: float, plot: Path | None) -> None:
-        self.folder, self.profiles, self.limit, self.plot = folder, profiles, limit, plot
+    def __init__(self, folder: Path, given: argparse.Namespace) -> None:
+        self.folder, self.profiles, self.limit, self.plot = folder, given.profiles, given.limit, given.plot
+        self.networks, self.checkout = given.network or [None], given.checkout
         self.lp = folder / "lp.pickle"
         whole_process(self.case3(hours=24), "--gap", "1e-9")  # fills the compile cache
 
@@ -32,19 +36,60 @@ class Suites:
     def run(self, function: str, *arguments: Any) -> Row:
         return isolated(function, *arguments, limit=self.limit)
 
-    def save(self, model: Path | tuple[int, int]) -> Row:
+    def save(self, model: Model) -> Row:
         row = isolated("models.save_lp", model, self.lp)
         if "status" in row:  # or the solvers would be timed on the last model's LP
             raise SystemExit(f"Building {model} failed: {row['status']}")
         return row
 
-    def ours(self, start: str = "barrier") -> Row:
+    def warm(self, function: str, *arguments: Any) -> Row:
         """A model may need a variant of the kernel that the cache lacks. Then the second run counts."""
-        row = self.run("peers.ours", self.lp, start)
-        return self.run("peers.ours", self.lp, start) if row.get("compiled") else row
+        row = self.run(function, *arguments)
+        return self.run(function, *arguments) if row.get("compiled") else row
+
+    def ours(self, start: str = "barrier") -> Row:
+        return self.warm("peers.ours", self.lp, start)
+
+    def plan(self, model: Model, cores: int | None = None, checkout: Path | None = None) -> Row:
+        return self.warm("planning.plan", model, cores, checkout)
 
     def peer(self, name: str, form: str = "presolved") -> Row:
         return {"solver": f"{name}, {form} LP"} | self.run("peers.peer", name, self.lp, form)
+
+    def grid(self) -> Iterator[Row]:
+        """The middle one of three runs, which surround the peer's."""
+        for file in self.networks:
+            self.save(grid := Grid(file))
+            runs = [self.plan(grid)]
+            peer = self.peer("HiPO")
+            runs += [self.plan(grid) for _ in range(2)]
+            yield (own := named(file) | {"solver": "ours"} | middle(runs, "s"))
+            yield named(file) | beside(own, peer)
+
+    def solve(self) -> Iterator[Row]:
+        """Without a peer, for networks that no peer finishes."""
+        yield from against_first(named(file) | self.plan(Grid(file)) for file in self.networks)
+
+    def cores(self) -> Iterator[Row]:
+        for file in self.networks:
+            yield from against_first(named(file) | {"cores": cores} | self.plan(Grid(file), cores) for cores in (2, 1))
+
+    def pathway(self) -> Iterator[Row]:
+        """The network as it is, and as pathways to zero emissions."""
+        for file in self.networks:
+            rows = (named(file) | {"stages": stages or 1} | self.plan(Grid(file, stages)) for stages in (0, 4, 10))
+            yield from against_first(rows)
+
+    def release(self) -> Iterator[Row]:
+        """This package and the one in --checkout take turns, on the networks given or else on case 3 and a ring."""
+        chosen: dict[str, Model] = {file.name: Grid(file) for file in self.networks if file}
+        chosen = chosen or {"case 3": self.case3(), "30 stages": self.case3(stages=30), "30 buses": Ring(30, 1)}
+        for name, model in chosen.items():
+            releases = {"this": None, "other": self.checkout}
+            yield from against_first(
+                {"model": name, "release": release} | self.plan(model, None, checkout)
+                for release, checkout in releases.items()
+            )
 
     def headline(self) -> Iterator[Row]:
         """The middle one of five runs, which surround the peer's since a shared machine's speed drifts."""
@@ -52,9 +97,7 @@ class Suites:
         runs = [whole_process(study) for _ in range(2)]
         peer = self.peer("HiPO")
         runs += [whole_process(study) for _ in range(3)]
-        if failed := [row["status"] for row in runs if row["status"] != "optimal"]:
-            raise SystemExit(f"{len(failed)} of our runs failed: {failed[0]}")
-        yield (own := {"solver": "ours"} | sorted(runs, key=lambda row: row["process s"])[2])
+        yield (own := {"solver": "ours"} | middle(runs, "process s"))
         yield beside(own, peer)
 
     def peers(self) -> Iterator[Row]:
@@ -77,29 +120,29 @@ class Suites:
             yield {"stages": stages, "hours a step": hours} | self.ours("cold")
 
     def width(self) -> Iterator[Row]:
-        for buses, steps in GRIDS.items():
+        for buses, steps in RINGS.items():
             for hours in steps:
                 label = {"buses": buses, "hours a step": hours}
-                yield from self._width(label, (buses, hours), with_peers=hours == steps[-1])
+                yield from self._width(label, Ring(buses, hours), with_peers=hours == steps[-1])
 
     def stock(self) -> Iterator[Row]:
-        for buses, (*_, hours) in GRIDS.items():
+        for buses, (*_, hours) in RINGS.items():
             label = {"buses": buses, "hours a step": hours, "solver": "n.optimize()"}
-            yield label | self.run("peers.stock", (buses, hours))
+            yield label | self.run("peers.stock", Ring(buses, hours))
 
     def small(self) -> Iterator[Row]:
         """Few snapshots, on both sides of the limits at which "auto" stops decomposing."""
         for buses, hours in ((1, 730), (1, 168), (1, 24), (10, 168), (30, 730), (100, 4380), (100, 730), (300, 2190)):
             label = {"buses": buses, "hours a step": hours}
-            yield from self._width(label, (buses, hours), with_peers=True)
-            yield label | {"solver": "n.optimize()"} | self.run("peers.stock", (buses, hours))
+            yield from self._width(label, Ring(buses, hours), with_peers=True)
+            yield label | {"solver": "n.optimize()"} | self.run("peers.stock", Ring(buses, hours))
 
     def years(self) -> Iterator[Row]:
         for hours in (1, 24):
             study = self.case3(hours=hours, weather_years=10)
             yield from self._width({"weather years": 10, "hours a step": hours}, study, with_peers=hours > 1)
 
-    def _width(self, label: Row, model: Path | tuple[int, int], with_peers: bool) -> Iterator[Row]:
+    def _width(self, label: Row, model: Model, with_peers: bool) -> Iterator[Row]:
         yield (own := label | {"solver": "ours"} | self.save(model) | self.ours())
         if with_peers:
             yield label | beside(own, self.peer("HiPO"))
@@ -119,6 +162,24 @@ class Suites:
         for start, hours in (("barrier", 1), ("cold", 6)):
             self.save(self.case3(hours=hours))
             yield {"start": start, "hours a step": hours} | self.run("machine.traffic", self.lp, start)
+
+
+def named(file: Path | None) -> Row:
+    return {"network": file.name if file else "made-up grid"}
+
+
+def middle(runs: list[Row], key: str) -> Row:
+    if failed := [row["status"] for row in runs if row["status"] != "optimal"]:
+        raise SystemExit(f"{len(failed)} of our runs failed: {failed[0]}")
+    return sorted(runs, key=lambda row: row[key])[len(runs) // 2] | {f"all {key}": [round(row[key], 1) for row in runs]}
+
+
+def against_first(rows: Iterable[Row]) -> Iterator[Row]:
+    """Each row, with its time as a multiple of the first one's."""
+    first: Row = {}
+    for row in rows:
+        first = first or row
+        yield row | ({"x first": row["s"] / first["s"]} if "s" in row and "s" in first else {})
 
 
 def beside(own: Row, peer: Row) -> Row:
@@ -144,14 +205,25 @@ def draw(rows: list[Row], file: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("suites", nargs="+", choices=SUITES)
+    parser.add_argument("--network", type=Path, action="append", help="a network that PyPSA saved (a made-up grid)")
+    parser.add_argument("--checkout", type=Path, help="a clone of another release, for the release suite")
     parser.add_argument("--profiles", type=Path, help="a file with wind, solar and load columns (synthetic)")
     parser.add_argument("--limit", type=float, default=900, help="seconds that one solver may take")
     parser.add_argument("--plot", type=Path, help="an image for the stages suite to draw")
     given = parser.parse_args()
+    if missing := [str(path) for path in (*(given.network or ()), given.checkout) if path and not path.exists()]:
+        parser.error(f"{', '.join(missing)} not found")
+    if given.network and not set(given.suites) & {*NETWORK_SUITES, "release"}:
+        parser.error(f"--network needs one of the suites {', '.join(NETWORK_SUITES)} or release")
+    if ("release" in given.suites) != bool(given.checkout):
+        parser.error("the release suite and --checkout need each other")
     with tempfile.TemporaryDirectory() as folder:
-        suites = Suites(Path(folder), given.profiles, given.limit, given.plot)
+        suites = Suites(Path(folder), given)
         for name in given.suites:
-            print(f"# {name}, on {given.profiles.name if given.profiles else 'synthetic weather'}", flush=True)
+            print(
+                f"# {name}" + (f", on {given.profiles.name}" if given.profiles and name in SITE_SUITES else ""),
+                flush=True,
+            )
             for row in getattr(suites, name)():
                 short = {key: round(value, 2) if isinstance(value, float) else value for key, value in row.items()}
                 print(json.dumps(short), flush=True)

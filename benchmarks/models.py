@@ -8,11 +8,28 @@ import pickle
 import re
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 YEARS = [2030, 2035, 2040, 2045]
+
+
+class Ring(NamedTuple):
+    """The network of `ring`."""
+
+    buses: int
+    hours: int
+
+
+class Grid(NamedTuple):
+    """A network file, or else the made-up grid of 50 nodes: as it is, or as a pathway of so many stages."""
+
+    file: Path | None
+    stages: int = 0
+
+
+Model = Path | Ring | Grid  # a path is a study's
 
 
 def case3(folder: Path, profiles: Path | None, stages: int = 5, hours: int = 1, weather_years: int = 0) -> Path:
@@ -29,13 +46,12 @@ def case3(folder: Path, profiles: Path | None, stages: int = 5, hours: int = 1, 
     return path
 
 
-def grid(buses: int, hours: int) -> Any:
+def ring(buses: int, hours: int) -> Any:
     """Plain PyPSA: a ring with chords, and wind, solar, gas and a battery at each bus, under a falling carbon cap."""
     import pypsa
 
     from pypsa_msep.study.synthetic import synthetic_weather
 
-    pypsa.options.api.legacy_string_dtype = True
     n = pypsa.Network()
     weather = [synthetic_weather(bus).resample(f"{hours}h").mean() for bus in range(buses)]
     n.set_snapshots(weather[0].index)
@@ -63,14 +79,25 @@ def grid(buses: int, hours: int) -> Any:
     return n
 
 
-def network(model: Path | tuple[int, int]) -> Any:
+def network(model: Model) -> Any:
+    import pypsa
+
     import pypsa_msep
+    from benchmarks import grids
 
     logging.disable(logging.WARNING)
-    return pypsa_msep.read_study(model) if isinstance(model, Path) else grid(*model)
+    pypsa.options.api.legacy_string_dtype = True
+    if isinstance(model, Path):
+        return pypsa_msep.read_study(model)
+    if isinstance(model, Ring):
+        return ring(*model)
+    n = pypsa.Network(model.file) if model.file else grids.meshed_grid(nodes=50, hours=24)
+    if model.stages:
+        grids.make_pathway(n, model.stages)
+    return n
 
 
-def save_lp(model: Path | tuple[int, int], file: Path) -> dict[str, Any]:
+def save_lp(model: Model, file: Path) -> dict[str, Any]:
     from pypsa_msep.optimize import block_lp
     from pypsa_msep.solver.choice import reason_not_to_decompose
 

@@ -109,7 +109,7 @@ def ours(file: Path, start: str = "barrier") -> Row:
     return row | {"iterations": steps, "rounds": found.rounds, "fallbacks": found.fallbacks}
 
 
-def stock(model: tuple[int, int]) -> Row:
+def stock(model: models.Ring) -> Row:
     """`n.optimize()` with its default solver, without the time to build the model."""
     n = models.network(model)
     n.optimize.create_model(multi_investment_periods=True, include_objective_constant=False)

@@ -1,0 +1,29 @@
+"""A whole `n.optimize_msep()`, through the public interface alone, so that another release can be timed alike."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from benchmarks import models
+from benchmarks.timing import Row
+
+
+def plan(model: models.Model, cores: int | None = None, checkout: Path | None = None) -> Row:
+    """Solve with the default arguments, on all cores or on so many, with this package or the one in `checkout`."""
+    if checkout is not None:
+        sys.path.insert(0, str(checkout))
+    if cores is not None and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    n, steps = models.network(model), []
+    if checkout is not None and checkout.resolve() not in Path(sys.modules["pypsa_msep"].__file__).resolve().parents:
+        raise SystemExit(f"{checkout} holds no pypsa_msep")
+    _, condition = n.optimize_msep(workers=cores, progress=steps.append)
+    record: dict[str, Any] = n.meta["msep"]["results"]["solve"]
+    row = {"status": condition, "cost": record["npc"], "s": record["seconds"]["solve"]}
+    row |= {"with building s": record["seconds"]["total"], "variables": n.model.nvars}
+    row |= {key: record[key] for key in ("method", "rounds", "fallbacks")}
+    row["iterations"] = sum(step.phase == "barrier" for step in steps)
+    return row | ({"compiled": True} if any(step.phase == "compile" for step in steps) else {})
