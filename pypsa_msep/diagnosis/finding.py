@@ -60,7 +60,7 @@ def study_key(n: pypsa.Network, name: str, other: str | None = None) -> str:
     """The study file's key for an asset's limit or price, or an `other` key of its section, in brackets."""
     key = records.meta(n).get("keys", {}).get(name)
     if key and other:
-        key = f"{key.partition('.')[0]}.{other}"
+        key = f"{key.rpartition('.')[0]}.{other}"
     return f" ({key})" if key else ""
 
 

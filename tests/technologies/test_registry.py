@@ -1,7 +1,9 @@
 """A technology from outside the package, in one file, is treated as the package's own."""
 
 import inspect
+import re
 import runpy
+from pathlib import Path
 
 import pytest
 from components.islands import close, demand, market, network, solve
@@ -13,11 +15,15 @@ from pypsa_msep.results.solved import Solved
 from pypsa_msep.technologies import battery, electrolyzer, registry
 
 
-@pytest.fixture
-def copies(tmp_path, monkeypatch):
-    """The battery's file as a flywheel, and the electrolyser's as a pyrolyser, each in a colour of its own."""
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
     monkeypatch.setattr(registry, "TECHNOLOGIES", dict(registry.TECHNOLOGIES))
     monkeypatch.setattr(registry, "ROLES", dict(registry.ROLES))
+
+
+@pytest.fixture
+def copies(tmp_path):
+    """The battery's file as a flywheel, and the electrolyser's as a pyrolyser, each in a colour of its own."""
     changes = {
         battery: {"batteries": "flywheels", "battery": "flywheel", "#2f9e6e": "#123456"},
         electrolyzer: {"electrolyzer": "pyrolyzer", "#f0a3c0": "#654321"},
@@ -57,6 +63,15 @@ def test_a_copy_is_named_in_the_diagnosis(copies):
     n.msep.add_flywheel("wheel", demand(n, "power", 0), p_nom=10, standing_loss=0.01, marginal_cost=1)
     assert n.optimize_msep(method="direct", progress=False)[1] == "infeasible"
     assert "the minimum level of 'wheel'" in n.meta["msep"]["results"]["solve"]["diagnosis"]["limits"]
+
+
+def test_the_flow_battery_of_the_manual_shares_its_converter():
+    page = Path(__file__).parents[2] / "docs" / "adding-a-technology.md"
+    exec(re.search(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)[1], {})
+    n = network(steps=1, hours=1.0)
+    n.msep.add_flow_battery("flow", market(n, "power", -10), overnight_cost=1, p_nom_max=3, efficiency_store=0.5)
+    # It is paid to waste power: 2 MW in and 1 MW out fill the converter.
+    close(solve(n).storage_units_t.p_store["flow"], [2, 2])
 
 
 @pytest.mark.parametrize("call", ["optimize", "optimize_msep"])
