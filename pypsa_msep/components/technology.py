@@ -10,7 +10,7 @@ from typing import Any
 from pypsa import Network
 
 from pypsa_msep.components.arguments import SHARED_RANGES, Range
-from pypsa_msep.components.operation import Assets
+from pypsa_msep.components.operation import Assets, Operation
 
 ELECTRICITY, HYDROGEN, AMMONIA = "electricity", "hydrogen", "ammonia"
 
@@ -68,6 +68,10 @@ class Technology:
         The allowed values of its arguments, for calls and study files alike. Their defaults are those of `add`.
     constrain : callable, optional
         Adds its constraints, given its active assets of the main component. `n.optimize()` then refuses the network.
+    prepare : callable, optional
+        Brings what it derives from other data up to date, before a model is built.
+    constrain_capacity : callable, optional
+        Adds its constraints on staged capacity, once those variables exist.
     own_ramps : bool
         Whether `constrain` limits the ramps. Otherwise a `ramp_per_hour` limits the row's dispatch `p`.
     limits, rules : mapping of str to str
@@ -86,6 +90,8 @@ class Technology:
     roles: Sequence[Role]
     ranges: Mapping[str, Range] = field(default_factory=dict)
     constrain: Callable[[Assets], None] | None = None
+    prepare: Callable[[Network], None] | None = None
+    constrain_capacity: Callable[[Operation], None] | None = None
     own_ramps: bool = False
     limits: Mapping[str, str] = field(default_factory=dict)
     rules: Mapping[str, str] = field(default_factory=dict)

@@ -31,19 +31,41 @@ def create_model(
     extra_functionality: Callable[[Network, pd.Index], None] | None = None,
     **kwargs: Any,
 ) -> Model:
-    """Build `n.model`: PyPSA's linopy model with staged capacity, our technologies' constraints and carbon limits.
+    """
+    Build `n.model`: PyPSA's linopy model with staged capacity, the technologies' constraints and the policies.
 
     Parameters
     ----------
-    snapshots : as for `n.optimize()`; with staged assets, some of every period
-    multi_investment_periods : by default, whether the network has periods
-    extra_functionality : called with the network and the snapshots, to add rows or costs of your own
-    **kwargs : passed to `n.optimize.create_model`
+    snapshots : sequence, optional
+        The snapshots to model, as for `n.optimize()`. Staged assets need some of every period.
+    multi_investment_periods : bool, optional
+        By default, whether the network has periods.
+    extra_functionality : callable, optional
+        Called with the network and the snapshots, to add rows or costs of your own.
+    **kwargs : dict
+        Options of PyPSA's `n.optimize.create_model`, such as `transmission_losses` and `linearized_unit_commitment`.
+
+    Returns
+    -------
+    linopy.Model
+        The model, which is also `n.model`.
+
+    Raises
+    ------
+    InputError
+        If the network's data or the snapshots do not fit its stages, technologies or policies.
+
+    Examples
+    --------
+    >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(1), {"horizon.hours_per_step": 2190})
+    >>> "msep-Generator-capacity" in n.msep.create_model().variables
+    True
     """
     records.meta(n)
     by_period = n.has_periods if multi_investment_periods is None else bool(multi_investment_periods)
     name_snapshots(n)
     registry.close_cycles(n, by_period)
+    registry.prepare(n)
     assets = staged_assets(n)
     if assets and not by_period:
         raise InputError("The network has staged assets, so multi_investment_periods cannot be False.")
@@ -59,6 +81,7 @@ def create_model(
     warn_of_uncovered_emitters(n)
     add_staged_capacity(m, assets)
     add_investment_costs(m, assets)
+    registry.constrain_capacity(operation)
     if extra_functionality:
         with suspended():
             extra_functionality(n, operation.snapshots)

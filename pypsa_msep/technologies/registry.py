@@ -92,6 +92,12 @@ def has_constraints(n: Network) -> bool:
     )
 
 
+def prepare(n: Network) -> None:
+    for each in used_in(n):
+        if each.prepare:
+            each.prepare(n)
+
+
 def constrain(operation: Operation) -> None:
     """Add the constraints of every technology in the network."""
     technologies = used_in(operation.n)
@@ -99,6 +105,12 @@ def constrain(operation: Operation) -> None:
         if each.constrain:
             each.constrain(operation.assets(each.component, *each.main_roles))
     limit_dispatch_ramps(operation, [role for each in technologies if not each.own_ramps for role in each.roles])
+
+
+def constrain_capacity(operation: Operation) -> None:
+    for each in used_in(operation.n):
+        if each.constrain_capacity:
+            each.constrain_capacity(operation)
 
 
 def close_cycles(n: Network, by_period: bool) -> None:
