@@ -33,6 +33,8 @@ TIME_LIMIT = {
     "xpress": "timelimit",
 }
 INTEGER_GAP = {"cplex": "mip.tolerances.mipgap", "gurobi": "MIPGap", "highs": "mip_rel_gap", "scip": "limits/gap"}
+# HiGHS's default, the simplex method, is quick on small LPs and may not end on a grid with storage.
+MIN_ROWS_FOR_INTERIOR_POINT = 10_000
 STATUSES: dict[str, Status] = {"infeasible": "infeasible", "unbounded": "unbounded", "time_limit": "time_limit"}
 
 
@@ -70,8 +72,14 @@ class ExternalSolver:
         defaults: dict[str, Any] = {"progress": False}
         if self.name == "highs":
             defaults["log_to_console"] = False
+            if m.type == "LP" and m.ncons >= MIN_ROWS_FOR_INTERIOR_POINT and not self._asks_for_simplex():
+                defaults["solver"] = "ipm"
         with quiet_linopy():
             return m.solve(solver_name=self.name, **self.with_defaults(defaults).options)
+
+    def _asks_for_simplex(self) -> bool:
+        """Whether an option was given that only the simplex method would use."""
+        return any("simplex" in key.lower() or key == "warmstart_fn" for key in self.options)
 
     def __call__(self, lp: LP) -> Solution:
         m = linopy.Model()

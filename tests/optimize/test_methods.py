@@ -2,7 +2,9 @@
 
 import json
 import pickle
+from unittest import mock
 
+import linopy
 import numpy as np
 import pytest
 from optimize.small import record, solve_again, town, two_plants
@@ -130,3 +132,14 @@ def test_a_missing_cost_is_refused():
     n.c.generators.static.loc["gas", "marginal_cost"] = np.inf
     with pytest.raises(InputError, match="Generator-p"):
         block_lp(n)
+
+
+@pytest.mark.parametrize(
+    ("snapshots", "options", "interior"),
+    [(4, {}, False), (2400, {}, True), (2400, {"solver": "simplex"}, False), (2400, {"simplex_strategy": 4}, False)],
+)
+def test_a_large_lp_goes_to_an_interior_point_method_unless_the_user_chose_otherwise(snapshots, options, interior):
+    n = two_plants(load=np.linspace(60, 100, snapshots), periods=())
+    with mock.patch.object(linopy.Model, "solve", autospec=True, side_effect=linopy.Model.solve) as solve:
+        assert n.optimize_msep(method="direct", solver_options=options, progress=False) == ("ok", "optimal")
+    assert (solve.call_args.kwargs.get("solver") == "ipm") == interior
