@@ -20,7 +20,10 @@ from pypsa_msep.solver.linalg import lane_ldl
 from pypsa_msep.solver.problem import Options
 from pypsa_msep.solver.workers import dask_pool
 
-KERNELS = {kernels: ("advance", "aim", "expand"), lane_ldl: ("factor", "forward", "backward")}
+KERNELS = {
+    kernels: ("step_and_residuals", "corrector_rhs", "recover_direction"),
+    lane_ldl: ("factor", "forward", "backward"),
+}
 
 
 def _bytes(argument: Any) -> int:

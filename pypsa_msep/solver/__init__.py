@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pypsa_msep.solver.certificate import FEASIBLE, max_violation, relative_gap, typical_rhs
+from pypsa_msep.solver.certificate import max_violation, relative_gap, typical_rhs
 from pypsa_msep.solver.external import SilentHighs, solve_by_highs
+from pypsa_msep.solver.settings import FEASIBLE
 from pypsa_msep.solver.status import rays
 from pypsa_msep.solver.stop import Stop, Stopped
 

@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pypsa_msep.solver.problem import LP, Floats, Solution
-
-FEASIBLE = 1e-6  # the largest violation that a reported plan may have
-DUAL_FEASIBLE = 1e-6
+from pypsa_msep.solver.settings import DUAL_FEASIBLE, FEASIBLE
 
 
 def typical_rhs(lp: LP) -> float:
@@ -33,7 +31,7 @@ def max_violation(lp: LP, x: Floats) -> float:
 
 
 def relative_gap(lower_bound: float, upper_bound: float) -> float:
-    """Equation (21a), taken as absolute where the cost is below one unit of money."""
+    """Equation (21a), taken as absolute where the cost is below 1."""
     if not (np.isfinite(lower_bound) and np.isfinite(upper_bound)):
         return np.inf
     return max(upper_bound - lower_bound, 0.0) / max(abs(upper_bound), 1.0)

@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 
 from pypsa_msep.errors import InputError
+from pypsa_msep.solver import settings
 from pypsa_msep.solver.problem import BlockLP
 
 logger = logging.getLogger(__name__)
 FORMAT = 1
-INTERVAL = 1.0  # seconds between checkpoints, or 20 times what writing one takes
 
 
 class Checkpoint:
@@ -97,4 +97,4 @@ class Checkpoint:
         finally:
             partial.unlink(missing_ok=True)
             now = time.monotonic()
-            self._next = now + max(INTERVAL, 20 * (now - began))
+            self._next = now + max(settings.CHECKPOINT_SECONDS, 20 * (now - began))

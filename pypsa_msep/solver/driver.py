@@ -1,4 +1,4 @@
-"""The solver's entry point: decompose, and fall back to a verdict or a library where that leads nowhere."""
+"""The solver's entry point: decompose, and where that leads nowhere, find out why or use an external solver."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from functools import cache
 
 from threadpoolctl import threadpool_limits
 
-from pypsa_msep.solver import external
+from pypsa_msep.solver import external, settings
 from pypsa_msep.solver.certificate import certify
 from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.choice import reason_not_to_decompose
@@ -23,7 +23,7 @@ from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.presolve import Contradiction
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
-from pypsa_msep.solver.status import find_verdict
+from pypsa_msep.solver.status import infeasible_or_unbounded
 from pypsa_msep.solver.stop import Stop, Stopped
 from pypsa_msep.solver.workers.dask_pool import DaskPool
 from pypsa_msep.solver.workers.pool import Pool, ThreadPool
@@ -31,8 +31,6 @@ from pypsa_msep.solver.workers.pool import Pool, ThreadPool
 __all__ = ["reason_not_to_decompose", "solve"]
 
 logger = logging.getLogger(__name__)
-MAX_IN_MASTER = 20_000  # columns
-WORTH_RETRYING = 300_000  # entries up to which a plan that misses the gap is not the best we can offer
 
 
 def solve(lp: BlockLP, options: Options) -> Solution:
@@ -46,21 +44,22 @@ def solve(lp: BlockLP, options: Options) -> Solution:
         return solution
 
     @cache
-    def rule_out_verdict() -> None:
-        if verdict := find_verdict(lp, solve_auxiliary, stop):
-            raise Stopped(verdict)
+    def check_solvable() -> None:
+        if status := infeasible_or_unbounded(lp, solve_auxiliary, stop):
+            raise Stopped(status)
 
     solution = Solution("stalled")
     # The dense systems are tiny, and BLAS threads would spin against the stages' threads.
     with stop.on_interrupt(), threadpool_limits(1), announcing(lambda: statistics.note("compile")):
         try:
-            solution = _decompose(lp, options, stop, statistics, rule_out_verdict)
-            if solution.status == "stalled" and (solution.x is None or lp.matrix.nnz <= WORTH_RETRYING):
-                rule_out_verdict()
+            solution = _decompose(lp, options, stop, statistics, check_solvable)
+            can_retry = solution.x is None or lp.matrix.nnz <= settings.MAX_RETRY_ENTRIES
+            if solution.status == "stalled" and can_retry:
+                check_solvable()
                 solution = _solve_whole(lp, options, stop, statistics, solution)
         except Stopped as stopped:
-            has_verdict = stopped.status in ("infeasible", "unbounded")
-            solution = Solution(stopped.status) if has_verdict else replace(solution, status=stopped.status)
+            unsolvable = stopped.status in ("infeasible", "unbounded")
+            solution = Solution(stopped.status) if unsolvable else replace(solution, status=stopped.status)
     return statistics.stamp(solution)
 
 
@@ -73,22 +72,22 @@ def _cores() -> int:
 
 
 def _decompose(
-    lp: BlockLP, options: Options, stop: Stop, statistics: SolveStatistics, rule_out_verdict: Callable[[], None]
+    lp: BlockLP, options: Options, stop: Stop, statistics: SolveStatistics, check_solvable: Callable[[], None]
 ) -> Solution:
     checkpoint = Checkpoint(options.checkpoint, lp) if options.checkpoint else None
     partition = Partition(lp)
-    if not partition.count or len(partition.master.cost) > MAX_IN_MASTER:
+    if not partition.count or len(partition.master.cost) > settings.MAX_MASTER_COLUMNS:
         return Solution("stalled")
     with ThreadPoolExecutor(threads := options.workers or _cores()) as executor:
         pool: Pool = DaskPool(options.client, stop) if options.client else ThreadPool(executor, threads)
         with closing(pool):
             try:
-                search = DantzigWolfe(
+                algorithm = DantzigWolfe(
                     Subproblems(partition, pool, executor, stop), options, stop, statistics, checkpoint
                 )
             except Contradiction:
                 return Solution("stalled")
-            return search.run(rule_out_verdict)
+            return algorithm.run(check_solvable)
 
 
 def _solve_whole(lp: BlockLP, options: Options, stop: Stop, statistics: SolveStatistics, so_far: Solution) -> Solution:

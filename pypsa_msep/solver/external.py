@@ -1,4 +1,4 @@
-"""General LP solvers: HiGHS for the master and for verdicts, PIQP and HiGHS for stages that the kernel leaves."""
+"""General LP solvers: HiGHS for the master and small LPs, PIQP and HiGHS for stages that the kernel leaves."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from pypsa_msep.solver import settings
 from pypsa_msep.solver.problem import LP, Solution, Status
 from pypsa_msep.solver.stop import Stop
 
-SMALL = 30_000  # entries that the simplex method takes a second or less for
 _STATUS: dict[Any, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
@@ -40,7 +40,7 @@ def load(lp: LP, **options: Any) -> highspy.Highs:
 
 
 def run(highs: highspy.Highs) -> Solution:
-    if not highs.getNumCol():  # HiGHS gives no verdict on a model without columns
+    if not highs.getNumCol():  # HiGHS gives no status for a model without columns
         model = highs.getLp()
         if (np.array(model.row_lower_) > 0).any() or (np.array(model.row_upper_) < 0).any():
             return Solution("infeasible")
@@ -55,7 +55,7 @@ def run(highs: highspy.Highs) -> Solution:
 
 def solve_by_highs(lp: LP, stop: Stop) -> Solution:
     """Always ends at a vertex, since HiGHS's interior points are not reliably optimal."""
-    first, second = ("simplex", "ipx") if lp.matrix.nnz <= SMALL else ("ipx", "simplex")
+    first, second = ("simplex", "ipx") if lp.matrix.nnz <= settings.SMALL_LP_ENTRIES else ("ipx", "simplex")
     for solver, presolve in ((first, "on"), (second, "off")):
         highs = load(lp, solver=solver, presolve=presolve)
         for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):

@@ -12,8 +12,6 @@ import numpy as np
 from pypsa_msep.solver.certificate import relative_gap
 from pypsa_msep.solver.problem import Progress, Solution
 
-COUNTS = ("iterations", "rounds", "stage_solves", "fallbacks")
-
 
 class SolveStatistics:
     def __init__(self, show: Callable[[Progress], None] | None) -> None:
@@ -44,10 +42,17 @@ class SolveStatistics:
         )
 
     def save(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in COUNTS} | {"history": [asdict(line) for line in self.history]}
+        """The keys are part of the checkpoint's format."""
+        return {
+            "iterations": self.iterations,
+            "rounds": self.rounds,
+            "stage_solves": self.stage_solves,
+            "fallbacks": self.fallbacks,
+            "history": [asdict(line) for line in self.history],
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
-        for name in COUNTS:
-            setattr(self, name, state[name])
+        self.iterations, self.rounds = state["iterations"], state["rounds"]
+        self.stage_solves, self.fallbacks = state["stage_solves"], state["fallbacks"]
         self.history = [Progress(**line) for line in state["history"]]
         self._began -= self.history[-1].seconds if self.history else 0.0

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver import external
-from pypsa_msep.solver.certificate import FEASIBLE, max_violation, typical_rhs
+from pypsa_msep.solver import external, settings
+from pypsa_msep.solver.certificate import max_violation, typical_rhs
 from pypsa_msep.solver.prepare.partition import row_owners
-from pypsa_msep.solver.problem import BlockLP, Solution
+from pypsa_msep.solver.problem import BlockLP, Solution, Status
 from pypsa_msep.solver.stop import Stop
-
-Verdict = Literal["infeasible", "unbounded"]
 
 
 def elastic(lp: BlockLP) -> BlockLP:
@@ -49,17 +46,17 @@ def rays(lp: BlockLP) -> BlockLP:
     )
 
 
-def find_verdict(lp: BlockLP, solve: Callable[[BlockLP, float], Solution], stop: Stop) -> Verdict | None:
+def infeasible_or_unbounded(lp: BlockLP, solve: Callable[[BlockLP, float], Solution], stop: Stop) -> Status | None:
     """None if neither can be shown. `solve` takes an LP and a gap."""
     if (lp.lower > lp.upper).any() or (lp.row_lower > lp.row_upper).any():
         return "infeasible"
-    if lp.matrix.nnz <= external.SMALL:
+    if lp.matrix.nnz <= settings.SMALL_LP_ENTRIES:
         status = external.solve_by_highs(lp, stop).status
         return status if status == "infeasible" or status == "unbounded" else None
     nearest = solve(elastic(lp), 1e-2)
     if nearest.lower_bound > 1e-2:
         return "infeasible"
-    if nearest.x is None or max_violation(lp, nearest.x[: len(lp.cost)]) > FEASIBLE:
+    if nearest.x is None or max_violation(lp, nearest.x[: len(lp.cost)]) > settings.FEASIBLE:
         return None
     cone = rays(lp)
     ray = solve(replace(cone, cost=lp.cost / (np.abs(lp.cost).max() or 1.0) * 1e4), 1e-3)

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from solver.block_lps import storage_lp
 
-from pypsa_msep.solver import choice
+from pypsa_msep.solver import choice, settings
 from pypsa_msep.solver.certificate import certify, max_violation
 from pypsa_msep.solver.problem import LP, MASTER
 
@@ -52,5 +52,5 @@ def test_what_is_left_to_a_general_solver(monkeypatch):
     assert "no capacity" in reason(replace(lp, upper=np.where(lp.block == MASTER, 0.0, lp.upper)))
     assert "few snapshots" in reason(storage_lp(stages=400, steps=3))
     assert reason(storage_lp(stages=100, steps=24)) is None
-    monkeypatch.setattr(choice, "MAX_WORK", 10)
+    monkeypatch.setattr(settings, "MAX_FACTOR_WORK", 10)
     assert "meshed" in reason(lp)

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from solver.block_lps import random_lp, reference, storage_lp, wide_lp
 
-from pypsa_msep.solver import external
-from pypsa_msep.solver.barrier import step
-from pypsa_msep.solver.dantzig_wolfe import subproblems
+from pypsa_msep.solver import external, settings
 from pypsa_msep.solver.driver import solve
 from pypsa_msep.solver.linalg import lane_ldl
 from pypsa_msep.solver.problem import Options
@@ -53,18 +51,18 @@ def test_the_price_of_a_cap_is_the_slope_of_the_optimum():
     assert solve(lp, Options()).row_dual[cap] == pytest.approx(slope, rel=1e-4)
 
 
-def test_twofold_precision_reaches_the_same_optimum(monkeypatch):
-    monkeypatch.setattr(step, "TROUBLE", 0)
+def test_double_double_arithmetic_reaches_the_same_optimum(monkeypatch):
+    monkeypatch.setattr(settings, "STEPS_TO_DOUBLE_DOUBLE", 0)
     assert solved_as_highs(storage_lp()).rounds == 1
 
 
-def test_narrow_groups_and_columns_in_fours_take_the_same_steps(monkeypatch):
+def test_narrow_batches_and_columns_in_fours_take_the_same_steps(monkeypatch):
     def steps(workers):
         found = solved_as_highs(wide_lp(), workers=workers)
         return [line.gap for line in found.history if line.phase == "barrier"][:10]
 
     factor, seen = lane_ldl.factor, set()
-    monkeypatch.setattr(subproblems, "WORTH_A_THREAD", 0)
+    monkeypatch.setattr(settings, "MIN_ENTRIES_PER_THREAD", 0)
     monkeypatch.setattr(
         lane_ldl, "factor", lambda *a: seen.add((a[-2]["lanes"].shape[1], a[-1])) or factor(*a[:-1], None)
     )
@@ -75,13 +73,13 @@ def test_narrow_groups_and_columns_in_fours_take_the_same_steps(monkeypatch):
 
 
 def test_stages_that_the_kernel_cannot_finish_are_handed_on_and_counted(monkeypatch):
-    monkeypatch.setattr(step, "MAX_ITERATIONS", 2)
+    monkeypatch.setattr(settings, "MAX_ITERATIONS", 2)
     found = solved_as_highs(storage_lp())
     assert found.fallbacks == found.stage_solves == 3 * found.rounds > 3
 
 
 def test_meshed_stages_go_to_the_named_library(monkeypatch):
-    monkeypatch.setattr(subproblems, "MAX_WORK", 0)
+    monkeypatch.setattr(settings, "MAX_FACTOR_WORK", 0)
     handed = []
 
     def named(lp):
@@ -93,15 +91,15 @@ def test_meshed_stages_go_to_the_named_library(monkeypatch):
 
 @STARTS
 @pytest.mark.parametrize("by_highs", [True, False])
-def test_verdicts(start, by_highs, monkeypatch):
+def test_infeasible_and_unbounded(start, by_highs, monkeypatch):
     if not by_highs:  # as for a large LP
-        monkeypatch.setattr(external, "SMALL", 0)
+        monkeypatch.setattr(settings, "SMALL_LP_ENTRIES", 0)
     short = storage_lp(most_wind=50)
     cost = (paid := storage_lp()).cost.copy()
     cost[-1] = -1.0  # for each MWh of the last stage's store
-    for lp, verdict, code in ((short, "infeasible", 2), (replace(paid, cost=cost), "unbounded", 3)):
+    for lp, status, code in ((short, "infeasible", 2), (replace(paid, cost=cost), "unbounded", 3)):
         found = solve(lp, Options(start=start))
-        assert (found.status, found.x, reference(lp)[0]) == (verdict, None, code)
+        assert (found.status, found.x, reference(lp)[0]) == (status, None, code)
 
 
 def test_a_time_limit_that_draws_near_makes_the_barrier_find_a_plan_first(monkeypatch):
@@ -111,7 +109,7 @@ def test_a_time_limit_that_draws_near_makes_the_barrier_find_a_plan_first(monkey
         return next(line for line in solve(lp, Options(time_limit=1e3)).history if np.isfinite(line.upper_bound))
 
     relaxed = first_plan()
-    monkeypatch.setattr("pypsa_msep.solver.dantzig_wolfe.barrier_start.STEPS_TO_A_PLAN", 1e12)
+    monkeypatch.setattr(settings, "STEPS_TO_A_PLAN", 1e12)
     hurried = first_plan()
     assert hurried.step < relaxed.step
     assert hurried.upper_bound > relaxed.upper_bound >= reference(lp)[1]

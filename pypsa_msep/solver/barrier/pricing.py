@@ -1,45 +1,50 @@
-"""The pricing problems (20) of a lane group: independent LPs, each with step lengths of its own."""
+"""The pricing problems (20) of a batch: independent LPs, each with step lengths of its own."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver.barrier.iterate import Iterate, Residuals
-from pypsa_msep.solver.barrier.step import DUAL_ERROR, PRIMAL_ERROR, StallDetector, Stepper
+from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.iterate import Iterate
+from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector
+from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.problem import Flags, Floats
 
 
-def is_solved(point: Residuals, tolerance: Floats, leniency: float = 1.0) -> Flags:
-    feasible = (point.primal_error <= leniency * PRIMAL_ERROR) & (point.dual_error <= leniency * DUAL_ERROR)
-    return feasible & (point.products + point.primal_doubt + point.dual_doubt <= leniency * tolerance)
+def is_solved(residuals: Residuals, tolerance: Floats, leniency: float = 1.0) -> Flags:
+    return (
+        (residuals.r_p <= leniency * settings.PRIMAL_TOLERANCE)
+        & (residuals.r_d <= leniency * settings.DUAL_TOLERANCE)
+        & (residuals.complementarity + residuals.objective_error <= leniency * tolerance)
+    )
 
 
 class Pricing:
+    """A `KKTSystem` in which each stage solves for its own linked columns."""
+
     def __init__(self, iterate: Iterate, tolerance: Floats) -> None:
         self.iterate, self.tolerance = iterate, tolerance
         self.solved = np.zeros(iterate.stages, bool)
-        self.moving = np.full(iterate.stages, iterate.structure is not None)
-        self.patience = StallDetector(iterate.stages)
-        self.stepper = Stepper(self, iterate.pattern.weight.sum(), iterate.stages)
+        self.moving = np.full(iterate.stages, iterate.symbolic is not None)
+        self._stall = StallDetector(iterate.stages)
+        self._method = PredictorCorrector(self, iterate.pattern.weight.sum(), iterate.stages)
         iterate.restart()
-        self.point = iterate.advance()
+        self._residuals = iterate.step_and_residuals()
 
     def run(self, iterations: int) -> bool:
         """Whether every lane has ended, solved or not."""
-        with np.errstate(all="ignore"):
-            for _ in range(iterations):
-                if not self.moving.any():
-                    break
-                step = self.stepper.find(self.point, self.tolerance / 2, self.moving)
-                self.point = self.iterate.advance(step)
-                self.solved = is_solved(self.point, self.tolerance)
-                self.moving &= ~self.solved & self.patience.lasts(self.point)
+        for _ in range(iterations):
+            if not self.moving.any():
+                break
+            self._residuals = self._method.iterate(self._residuals, self.tolerance / 2, self.moving)
+            self.solved = is_solved(self._residuals, self.tolerance)
+            self.moving &= ~self.solved & ~self._stall.has_stalled(self._residuals)
         return not self.moving.any()
 
-    def predict(self) -> Floats:
-        schur, rhs = self.iterate.factor()
+    def factor(self) -> None:
+        schur, self._predictor_rhs = self.iterate.factor()
         # Scaled to a unit diagonal; a lane that has ended or broken down must not spoil the batch.
-        identity = np.eye(rhs.shape[1])
+        identity = np.eye(schur.shape[1])
         usable = self.moving & np.isfinite(schur).all(axis=(1, 2))
         schur = np.where(usable[:, None, None], schur, identity)
         self._scale = 1 / np.sqrt(np.abs(np.diagonal(schur, axis1=1, axis2=2)) + self.iterate.rho)
@@ -47,15 +52,19 @@ class Pricing:
             schur * self._scale[:, :, None] * self._scale[:, None, :]
             + (self.iterate.rho * self._scale**2 + 1e-15)[:, None] * identity
         )
-        return self._finish(rhs)
 
-    def correct(self, goal: Floats) -> Floats:
-        return self._finish(self.iterate.correct(goal))
+    def solve_predictor(self) -> StepLimits:
+        return self._solve(self._predictor_rhs)
 
-    def _finish(self, rhs: Floats) -> Floats:
+    def solve_corrector(self, target: CorrectorTarget) -> StepLimits:
+        return self._solve(self.iterate.corrector_rhs(target))
+
+    def step_and_residuals(self, step: Step, double_double: bool) -> Residuals:
+        return self.iterate.step_and_residuals(step, double_double)
+
+    def _solve(self, rhs: Floats) -> StepLimits:
         try:
-            return self.iterate.finish(
-                self._scale * np.linalg.solve(self._schur, (self._scale * rhs)[..., None])[..., 0]
-            )
+            linked = self._scale * np.linalg.solve(self._schur, (self._scale * rhs)[..., None])[..., 0]
         except np.linalg.LinAlgError:
-            return self.iterate.finish(np.full_like(rhs, np.nan))
+            linked = np.full_like(rhs, np.nan)
+        return self.iterate.recover_direction(linked)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from pypsa_msep.solver import settings
 from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.dantzig_wolfe.barrier_start import BarrierStart
 from pypsa_msep.solver.dantzig_wolfe.column_generation import ColumnGeneration
@@ -17,48 +18,44 @@ from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop, Stopped
 
 logger = logging.getLogger(__name__)
-QUICK = 100_000  # entries of an LP whose iterations are so cheap that sharper prices are worth a few more
-SHARP = 1e-9
-ATTEMPTS = 3  # to have the original rows confirm the gap, each at a fifth of the last one's
 
 
 class DantzigWolfe:
     def __init__(
         self,
-        parts: Subproblems,
+        subproblems: Subproblems,
         options: Options,
         stop: Stop,
         statistics: SolveStatistics,
         checkpoint: Checkpoint | None,
     ) -> None:
-        self.parts, self.options, self.stop, self.statistics, self.checkpoint = (
-            parts,
-            options,
-            stop,
-            statistics,
-            checkpoint,
-        )
+        self.subproblems, self.options, self.stop = subproblems, options, stop
+        self.statistics, self.checkpoint = statistics, checkpoint
         self.master = Master(
-            parts.partition.master, parts.links, parts.owner, parts.partition.count, parts.worth.mean()
+            subproblems.partition.master,
+            subproblems.links,
+            subproblems.owner,
+            subproblems.partition.count,
+            subproblems.cost_scale.mean(),
         )
-        self.rounds = ColumnGeneration(parts, self.master, statistics, options.gap)
+        self.rounds = ColumnGeneration(subproblems, self.master, statistics, options.gap)
         self.start: BarrierStart | None = None
-        saved = checkpoint.read(parts.layout) if checkpoint else None
-        if parts.meshed:
-            logger.info("%d stages are too meshed for the kernel, and go to a library solver.", parts.meshed)
+        saved = checkpoint.read(subproblems.layout) if checkpoint else None
+        if subproblems.meshed:
+            logger.info("%d stages are too meshed for the kernel, and go to a library solver.", subproblems.meshed)
         elif saved["barrier"] if saved else options.start == "barrier":
-            self.start = BarrierStart(parts, self.master, statistics)
+            self.start = BarrierStart(subproblems, self.master, statistics)
         if saved:
             self._restore(saved)
         self._last_round = statistics.rounds + options.max_rounds
 
-    def run(self, rule_out_verdict: Callable[[], None]) -> Solution:
-        """`rule_out_verdict` is called on signs that the LP is infeasible or unbounded, and raises if it is."""
+    def run(self, check_solvable: Callable[[], None]) -> Solution:
+        """`check_solvable` is called on signs that the LP is infeasible or unbounded, and raises if it is."""
         try:
             solution = self._from_barrier(self.start) if self.start else None
             if self.start and not self.master.columns:
-                rule_out_verdict()
-            return solution or self._by_rounds(rule_out_verdict)
+                check_solvable()
+            return solution or self._by_rounds(check_solvable)
         except Stopped as stopped:
             if stopped.status in ("infeasible", "unbounded"):
                 raise
@@ -70,12 +67,14 @@ class DantzigWolfe:
 
     def _from_barrier(self, start: BarrierStart) -> Solution | None:
         enough = 0.9 * self.options.gap
-        quick = self.parts.partition.lp.matrix.nnz <= QUICK
-        for _ in range(ATTEMPTS):
-            goes_on = start.run(min(enough, SHARP) if quick else enough, enough, self.stop, self._between_steps)
+        quick = self.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
+        for _ in range(settings.CERTIFICATE_ATTEMPTS):
+            goes_on = start.run(
+                min(enough, settings.QUICK_LP_GAP) if quick else enough, enough, self.stop, self._between_steps
+            )
             if not self.master.columns:
                 return None
-            self.statistics.stage_solves += self.parts.partition.count
+            self.statistics.stage_solves += self.subproblems.partition.count
             if solution := self._end_round():
                 return solution
             if not goes_on:
@@ -83,14 +82,16 @@ class DantzigWolfe:
             enough = 0.2 * min(enough, start.gap)
         return None
 
-    def _by_rounds(self, rule_out_verdict: Callable[[], None]) -> Solution:
+    def _by_rounds(self, check_solvable: Callable[[], None]) -> Solution:
         if self.start and self.master.columns:
             self.rounds.update_prices()
-        self.start, self.rounds.aim = None, self.options.gap
-        while not self.rounds.stalled and self.rounds.aim > 0.2**ATTEMPTS * self.options.gap:
+        self.start, self.rounds.target_gap = None, self.options.gap
+        while (
+            not self.rounds.stalled and self.rounds.target_gap > 0.2**settings.CERTIFICATE_ATTEMPTS * self.options.gap
+        ):
             if self.rounds.suspect:
-                rule_out_verdict()
-            if not self.rounds.price(self.stop, self.options.library, rule_out_verdict):
+                check_solvable()
+            if not self.rounds.price(self.stop, self.options.library, check_solvable):
                 break
             if solution := self._end_round():
                 return solution
@@ -103,11 +104,11 @@ class DantzigWolfe:
         self.rounds.update_bounds()
         self.statistics.rounds += 1
         self.statistics.note("rounds", *self.rounds.bounds)
-        if self.rounds.gap <= self.rounds.aim:
+        if self.rounds.gap <= self.rounds.target_gap:
             solution = self.rounds.solution()
             if solution.gap <= self.options.gap:
                 return replace(solution, status="optimal")
-            self.rounds.aim *= 0.2
+            self.rounds.target_gap *= 0.2
         if self.statistics.rounds >= self._last_round:
             self.rounds.update_prices()
             raise Stopped("iteration_limit")
@@ -120,13 +121,14 @@ class DantzigWolfe:
 
     def _save(self) -> None:
         if self.checkpoint:
-            self.checkpoint.write(self.parts.layout, self._state)
+            self.checkpoint.write(self.subproblems.layout, self._state)
 
     def _state(self) -> dict[str, Any]:
+        """The keys are part of the checkpoint's format."""
         return {
             "barrier": self.start is not None,
             "tally": self.statistics.save(),
-            "stages": self.parts.save(with_point=self.start is not None),
+            "stages": self.subproblems.save(with_point=self.start is not None),
             "master": self.master.save(),
             "rounds": self.rounds.save(),
             "start": self.start.save() if self.start else {},
@@ -134,7 +136,7 @@ class DantzigWolfe:
 
     def _restore(self, saved: dict[str, Any]) -> None:
         self.statistics.restore(saved["tally"])
-        self.parts.restore(saved["stages"])
+        self.subproblems.restore(saved["stages"])
         self.master.restore(saved["master"])
         self.rounds.restore(saved["rounds"])
         if self.start:

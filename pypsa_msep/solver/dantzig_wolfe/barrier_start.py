@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pypsa_msep.solver.barrier.iterate import Residuals
-from pypsa_msep.solver.barrier.step import DUAL_ERROR, PRIMAL_ERROR, StallDetector
+from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector
+from pypsa_msep.solver.barrier.vectors import Residuals
 from pypsa_msep.solver.dantzig_wolfe.master import Master
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
@@ -16,53 +17,58 @@ from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop
 
-KEY = 0  # of the best iterate among the master's columns; rounds count from 1
-HELD_AT = 0.6  # share of the gap aimed at; the rest is for the residuals
-MAX_IDLE = 25
-STEPS_TO_A_PLAN = 20
+BEST = 0  # the key of the best iterate among the master's columns; rounds count from 1
 
 
 class BarrierStart:
-    def __init__(self, parts: Subproblems, master: Master, statistics: SolveStatistics) -> None:
-        self.parts, self.master, self.statistics = parts, master, statistics
-        self.system = SchurSystem(parts)
+    def __init__(self, subproblems: Subproblems, master: Master, statistics: SolveStatistics) -> None:
+        self.subproblems, self.master, self.statistics = subproblems, master, statistics
+        self.system = SchurSystem(subproblems)
         self.gap = np.inf  # of the best feasible iterate
         self._lower, self._upper = -np.inf, np.inf
-        self._patience, self._hurried = StallDetector(1), False
+        self._method = PredictorCorrector(self.system, self.system.weight, 1)
+        self._stall, self._hurried = StallDetector(1), False
         self.system.restart()
+        self._residuals = self.system.residuals()
 
-    def run(self, aim: float, enough: float, stop: Stop, between_steps: Callable[[], None]) -> bool:
-        """Step until the gap is `aim`. Below `enough`, give up soon if it stops falling. False if it has stalled."""
+    def run(self, target: float, enough: float, stop: Stop, between_steps: Callable[[], None]) -> bool:
+        """Step until the gap is `target`. Below `enough`, give up soon if it stops falling. False if it has stalled."""
         idle = 0
-        while self.gap > aim:
-            began, goal = time.monotonic(), enough if self.gap > enough else aim
-            point = self.system.step(np.inf if self._hurried and not self.master.columns else HELD_AT * goal)
-            self.statistics.iterations += 1
-            idle = 0 if self._record(point) else idle + (self.gap <= enough)
-            if not self._patience.lasts(point)[0] or idle > MAX_IDLE:
+        while self.gap > target:
+            began, gap = time.monotonic(), enough if self.gap > enough else target
+            self._step(np.inf if self._hurried and not self.master.columns else settings.COMPLEMENTARITY_SHARE * gap)
+            idle = 0 if self._record() else idle + (self.gap <= enough)
+            if self._stall.has_stalled(self._residuals)[0] or idle > settings.MAX_IDLE_ITERATIONS:
                 return False
             # Iterates are infeasible until s'z is held, so hold it early where time would run out with no plan.
-            self._hurried |= (
-                stop.seconds_left < STEPS_TO_A_PLAN * (time.monotonic() - began) and self.statistics.iterations > 10
-            )
+            needed = settings.STEPS_TO_A_PLAN * (time.monotonic() - began)
+            self._hurried |= stop.seconds_left < needed and self.statistics.iterations > 10
             between_steps()
         return True
 
-    def _record(self, point: Residuals) -> bool:
+    def _step(self, gap: float) -> None:
+        """One iteration towards the central point at this relative gap."""
+        cost = max(abs(self.subproblems.objective_value(self._residuals.cost[0])), 1.0)
+        enough = gap * cost / self.subproblems.partition.unit
+        self._residuals = self._method.iterate(self._residuals, enough, np.array([True]))
+        self.statistics.iterations += 1
+
+    def _record(self) -> bool:
         """Note the bounds, and hand the point to the master if it is the best so far."""
-        point = Residuals(*np.ravel(point))
-        primal, dual = point.primal_error <= PRIMAL_ERROR, point.dual_error <= DUAL_ERROR
-        upper, lower = self.parts.in_money(point.cost), self.parts.in_money(point.bound - point.dual_doubt)
+        point, subproblems = Residuals(*np.ravel(self._residuals)), self.subproblems
+        primal, dual = point.r_p <= settings.PRIMAL_TOLERANCE, point.r_d <= settings.DUAL_TOLERANCE
+        upper = subproblems.objective_value(point.cost)
+        lower = subproblems.objective_value(point.bound - point.dual_objective_error)
         self._upper = min(self._upper, upper) if primal else self._upper
         # The bound of an infeasible LP runs off to infinity, so it is shown only beside a plan.
         self._lower = max(self._lower, lower) if dual and self._upper < np.inf else self._lower
-        distance = (point.products + point.primal_doubt + point.dual_doubt) * self.parts.partition.unit
+        distance = (point.complementarity + point.objective_error) * subproblems.partition.unit
         gap = float(distance / max(abs(upper), 1.0))
         self.statistics.note("barrier", self._lower, self._upper, gap)
         if not (primal and dual and (gap < self.gap or self.gap > 1)):
             return False
         self.gap = gap
-        self.master.add(KEY, self.parts.keep(KEY))
+        self.master.add(BEST, subproblems.keep(BEST))
         return True
 
     def save(self) -> dict[str, Floats]:
@@ -72,4 +78,4 @@ class BarrierStart:
         """After the stages' points have been restored."""
         self.gap, self._lower, self._upper = state.pop("bounds")
         self.system.master.restore(state)
-        self.system.advance()
+        self._residuals = self.system.residuals()

@@ -5,28 +5,16 @@ Linked values and prices are vectors over all blocks' copies, block after block.
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver import external
-from pypsa_msep.solver.certificate import DUAL_FEASIBLE
+from pypsa_msep.solver import external, settings
 from pypsa_msep.solver.linalg.rows import unit_rows
 from pypsa_msep.solver.problem import LP, Flags, Floats, Ints, Solution
-
-TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-
-
-@dataclass(frozen=True)
-class Proposal:
-    """What one pricing of every block gave: a column each, and a cut `cost >= intercept + slope @ linked` each."""
-
-    cost: Floats
-    linked: Floats
-    intercept: Floats
-    slope: Floats
+from pypsa_msep.solver.workers.batch import Proposal
 
 
 @dataclass(frozen=True)
@@ -70,8 +58,9 @@ def first_prices(master: LP, links: Ints, owner: Ints) -> Floats:
 
 
 class Master:
-    def __init__(self, lp: LP, links: Ints, owner: Ints, blocks: int, money: float) -> None:
-        self.lp, self.links, self.owner, self.blocks, self.money = lp, links, owner, blocks, money
+    def __init__(self, lp: LP, links: Ints, owner: Ints, blocks: int, objective_scale: float) -> None:
+        self.lp, self.links, self.owner, self.blocks = lp, links, owner, blocks
+        self.objective_scale = objective_scale
         self.columns: dict[int, Proposal] = {}
         self.cuts: dict[int, Proposal] = {}
 
@@ -97,7 +86,7 @@ class Master:
                 sparse.block_array([[lp.matrix, None, None, None], linking, convexity], format="csr"),
                 np.r_[lp.row_lower, sides],
                 np.r_[lp.row_upper, sides],
-                np.r_[cost, high, -low] / self.money,
+                np.r_[cost, high, -low] / self.objective_scale,
                 np.r_[lower, np.zeros(count + 2 * copies)],
                 np.r_[upper, np.full(count + 2 * copies, np.inf)],
             )
@@ -106,21 +95,21 @@ class Master:
             return None
         x, short, over = np.split(solution.x, [n + count, n + count + copies])
         plan = MasterSolution(float(cost @ x), x[:n], of_columns @ x[n:], _weights(self.columns, x[n:]))
-        return plan, solution.row_dual[rows : rows + copies] * self.money, short - over
+        return plan, solution.row_dual[rows : rows + copies] * self.objective_scale, short - over
 
-    def prove(self, box: Floats) -> DualBound | None:
+    def dual_bound(self, box: Floats) -> DualBound | None:
         """The best bound (21c) over all mixes of the blocks' dual solutions, each of which stays dual feasible."""
         lp, found = self.lp, list(self.cuts.values())
         n, rows, free = len(lp.cost), len(lp.row_lower), np.full(self.blocks, np.inf)
         slopes = self._by_block([cut.slope for cut in found])
-        on_master = -slopes @ unit_rows(self.links, n) / self.money
+        on_master = -slopes @ unit_rows(self.links, n) / self.objective_scale
         on_blocks = sparse.vstack([sparse.eye_array(self.blocks)] * len(found))
         lower, upper = self._limits(box)
         relaxed = LP(
             sparse.block_array([[lp.matrix, None], [on_master, on_blocks]], format="csr"),
-            np.concatenate([lp.row_lower, *(cut.intercept / self.money for cut in found)]),
+            np.concatenate([lp.row_lower, *(cut.intercept / self.objective_scale for cut in found)]),
             np.r_[lp.row_upper, np.full(slopes.shape[0], np.inf)],
-            np.r_[lp.cost / self.money, np.ones(self.blocks)],
+            np.r_[lp.cost / self.objective_scale, np.ones(self.blocks)],
             np.r_[lower, -free],
             np.r_[upper, free],
         )
@@ -128,17 +117,17 @@ class Master:
         if solution.row_dual is None:
             return None
         reduced = (relaxed.cost - solution.row_dual @ relaxed.matrix)[:n]
-        pressed = np.where(reduced > 0, lower > lp.lower, upper < lp.upper) & (np.abs(reduced) > DUAL_FEASIBLE)
+        pressed = np.where(reduced > 0, lower > lp.lower, upper < lp.upper) & (np.abs(reduced) > settings.DUAL_FEASIBLE)
         of_master, of_cuts = np.split(solution.row_dual, [rows])
-        weights, money = _weights(self.cuts, of_cuts), self.money
-        return DualBound(solution.objective * money, of_master * money, weights, -of_cuts @ slopes, pressed[self.links])
+        weights, scale = _weights(self.cuts, of_cuts), self.objective_scale
+        return DualBound(solution.objective * scale, of_master * scale, weights, -of_cuts @ slopes, pressed[self.links])
 
     def _limits(self, box: Floats) -> tuple[Floats, Floats]:
         """The master's bounds, with each linked column no larger in size than its copies' `box`."""
-        reach = np.full(len(self.lp.cost), np.inf)
-        reach[self.links] = 0.0
-        np.maximum.at(reach, self.links, box)
-        return np.maximum(self.lp.lower, -reach), np.minimum(self.lp.upper, reach)
+        largest = np.full(len(self.lp.cost), np.inf)
+        largest[self.links] = 0.0
+        np.maximum.at(largest, self.links, box)
+        return np.maximum(self.lp.lower, -largest), np.minimum(self.lp.upper, largest)
 
     def _by_block(self, vectors: list[Floats]) -> sparse.csr_array:
         """A row for each vector and block, holding that block's part of the vector."""
@@ -148,15 +137,24 @@ class Master:
         return sparse.csr_array((np.concatenate(vectors), (rows, columns)), shape)
 
     def save(self) -> dict[str, Any]:
-        return {"columns": {str(key): asdict(column) for key, column in self.columns.items()}, "cuts": list(self.cuts)}
+        """The keys are part of the checkpoint's format."""
+        columns = {
+            str(key): {"cost": each.cost, "linked": each.linked, "intercept": each.intercept, "slope": each.slope}
+            for key, each in self.columns.items()
+        }
+        return {"columns": columns, "cuts": list(self.cuts)}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.columns = {int(key): Proposal(**column) for key, column in state["columns"].items()}
+        self.columns = {
+            int(key): Proposal(each["cost"], each["linked"], each["intercept"], each["slope"])
+            for key, each in state["columns"].items()
+        }
         self.cuts = {key: self.columns[key] for key in state["cuts"]}
 
 
 def _solve(lp: LP) -> Solution:
-    for options in (TIGHT, {}, {"presolve": "off", "solver": "ipx"}):
+    tight = dict.fromkeys(["primal_feasibility_tolerance", "dual_feasibility_tolerance"], settings.MASTER_TOLERANCE)
+    for options in (tight, {}, {"presolve": "off", "solver": "ipx"}):
         solution = external.run(external.load(lp, **options))
         if solution.status in ("optimal", "unbounded"):
             break

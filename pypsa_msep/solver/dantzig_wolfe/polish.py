@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver import external
+from pypsa_msep.solver import external, settings
 from pypsa_msep.solver.problem import LP, Floats, Ints
 
 
@@ -21,7 +21,7 @@ def trim(lp: LP, columns: Ints, x: Floats) -> Floats:
 
     # In terms of the change. Rows with one such column, nearly all of them, are bounds.
     single = np.diff(part.indptr) == 1
-    if (~single).sum() > external.SMALL:
+    if (~single).sum() > settings.SMALL_LP_ENTRIES:
         return x
     at = part.indptr[:-1][single]
     ends = down[single] / part.data[at], up[single] / part.data[at]

@@ -1,4 +1,4 @@
-"""The blocks as lane groups in a pool, with the bookkeeping between the master's vectors, the groups and the LP."""
+"""The blocks as batches in a pool, with the bookkeeping between the master's vectors, the batches and the LP."""
 
 from __future__ import annotations
 
@@ -6,30 +6,29 @@ import hashlib
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import lay_out
-from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, Proposal, first_prices
+from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, first_prices
+from pypsa_msep.solver.linalg.kkt import Pattern, SymbolicFactorisation
+from pypsa_msep.solver.linalg.lane_symbolic import analyse
 from pypsa_msep.solver.prepare.partition import Block, Partition
-from pypsa_msep.solver.prepare.pattern import MAX_ENTRIES, MAX_WORK, Factor, Pattern, Place, analyse, signature, unite
-from pypsa_msep.solver.prepare.standard_form import StandardForm, prepare
+from pypsa_msep.solver.prepare.pattern import Place, signature, unite
+from pypsa_msep.solver.prepare.standard_form import Postsolve, StandardForm, prepare
 from pypsa_msep.solver.problem import LP, Floats, Ints, Solution
 from pypsa_msep.solver.stop import Stop
-from pypsa_msep.solver.workers.batch import Batch, Offer
+from pypsa_msep.solver.workers.batch import Batch, Proposal
 from pypsa_msep.solver.workers.pool import Call, Pool
 
-WIDTH = 4  # lanes. Eight are no faster for each stage, even with AVX-512, and leave fewer groups for the threads
-NARROW = 2  # lanes where that gives every group a thread, and about a quarter off each iteration
-WORTH_A_THREAD = 200_000  # entries of L
-SLICE = 5  # pricing iterations between looks at the clock
-MASTER_SHARE = 0.3  # weight of the master's inequalities in the barrier, against all the stages'
+R = TypeVar("R")
 
 
 @dataclass(frozen=True)
 class Members:
-    """A group's blocks, and for each lane and linked column its index among all copies (one past the end: none)."""
+    """A batch's blocks, and for each lane and linked column its index among all copies (one past the end: none)."""
 
     blocks: Ints
     copies: Ints
@@ -55,19 +54,19 @@ def _families(stages: list[StandardForm]) -> list[tuple[Pattern, dict[int, Place
 
 def _cost_scales(stages: list[StandardForm], prices: Floats, owner: Ints) -> tuple[Floats, Floats]:
     """Each stage's rough cost, and that cost for each inequality. Medians keep penalty costs out of it."""
-    worth = np.bincount(owner, np.abs(prices), len(stages)).astype(float)
+    cost_scale = np.bincount(owner, np.abs(prices), len(stages)).astype(float)
     for b, stage in enumerate(stages):
         costs = np.abs(stage.cost[stage.cost != 0])
-        worth[b] += np.median(costs) * len(costs) if len(costs) else 0.0
-    worth = np.maximum(worth, 1e-2 * (worth.max() or 100.0))
-    return worth, worth / [max(len(stage.h), 1) for stage in stages]
+        cost_scale[b] += np.median(costs) * len(costs) if len(costs) else 0.0
+    cost_scale = np.maximum(cost_scale, 1e-2 * (cost_scale.max() or 100.0))
+    return cost_scale, cost_scale / [max(len(stage.h), 1) for stage in stages]
 
 
 class Subproblems:
     def __init__(self, partition: Partition, pool: Pool, executor: Executor, stop: Stop) -> None:
         self.partition, self.pool, self.executor = partition, pool, executor
 
-        def prepared(b: int) -> Any:
+        def prepared(b: int) -> tuple[StandardForm, Postsolve]:
             stop.check()
             return prepare(partition.block(b))
 
@@ -79,34 +78,41 @@ class Subproblems:
         self.relaxing = np.concatenate([stage.relaxing for stage in stages])
         self.offsets = np.array([stage.offset for stage in stages])
         self.first_prices = first_prices(partition.master, self.links, self.owner)
-        self.worth, self.scale = _cost_scales(stages, self.first_prices, self.owner)
-        self.groups: list[Members] = []
+        self.cost_scale, self.scale = _cost_scales(stages, self.first_prices, self.owner)
+        self.batches: list[Members] = []
         self.places: dict[int, Place] = {}
-        self.weight, self.meshed, self._width = 0.0, 0, WIDTH
+        self.weight, self.meshed, self._width = 0.0, 0, settings.LANES
         self._layout = hashlib.sha256()
+        max_entries = settings.MAX_FACTOR_ENTRIES / max(partition.count, settings.LANES)
         for pattern, places in _families(stages):
             stop.check()
-            self._add_family(
-                pattern, analyse(pattern, MAX_ENTRIES / max(partition.count, WIDTH), MAX_WORK), places, stages
-            )
+            self._add_family(pattern, analyse(pattern, max_entries, settings.MAX_FACTOR_WORK), places, stages)
 
     def _add_family(
-        self, pattern: Pattern, factor: Factor | None, places: dict[int, Place], stages: list[StandardForm]
+        self,
+        pattern: Pattern,
+        symbolic: SymbolicFactorisation | None,
+        places: dict[int, Place],
+        stages: list[StandardForm],
     ) -> None:
         self.places |= places
         for part in (*pattern.g, *pattern.e):
             self._layout.update(part.astype("<u4").data)
         self.weight += pattern.weight.sum() * self.scale[list(places)].sum()
-        self.meshed += len(places) * (factor is None)
-        is_large = factor is not None and len(factor.columns.node) >= WORTH_A_THREAD
-        self._width = width = NARROW if is_large and self.partition.count <= NARROW * self.pool.threads else WIDTH
-        for blocks in np.array_split(list(places), -(-len(places) // width) if factor else len(places)):
+        self.meshed += len(places) * (symbolic is None)
+        is_large = symbolic is not None and symbolic.entries >= settings.MIN_ENTRIES_PER_THREAD
+        self._width = width = (
+            settings.NARROW_LANES
+            if is_large and self.partition.count <= settings.NARROW_LANES * self.pool.threads
+            else settings.LANES
+        )
+        for blocks in np.array_split(list(places), -(-len(places) // width) if symbolic else len(places)):
             copies = np.full((len(blocks), pattern.linked), len(self.links))
             for lane, b in enumerate(blocks):
                 copies[lane, : len(stages[b].links)] = np.flatnonzero(self.owner == b)
-            self.groups.append(Members(blocks, copies, self.scale[blocks]))
+            self.batches.append(Members(blocks, copies, self.scale[blocks]))
             self.pool.add(
-                lay_out(pattern, factor, width, [(stages[b], places[b], self.scale[b]) for b in blocks.tolist()])
+                lay_out(pattern, symbolic, width, [(stages[b], places[b], self.scale[b]) for b in blocks.tolist()])
             )
 
     @property
@@ -114,10 +120,10 @@ class Subproblems:
         """Identifies the order of the stages' vectors."""
         return self._layout.hexdigest()
 
-    def master_group(self) -> tuple[Batch, Ints, float, float]:
+    def master_batch(self) -> tuple[Batch, Ints, float, float]:
         """The master's own rows as one more stage, linked to every column that a block copies.
 
-        Returns the group, those columns, its cost scale and its constant cost.
+        Returns the batch, those columns, its cost scale and its constant cost.
         """
         lp, linked = self.partition.master, np.unique(self.links)
         order = np.r_[np.setdiff1d(np.arange(len(lp.cost)), linked), linked]
@@ -126,64 +132,68 @@ class Subproblems:
         )
         stage, _ = prepare(Block(part, linked, np.zeros(len(order), bool)))
         pattern, places = _families([stage])[0]
-        scale = MASTER_SHARE * self.worth.sum() / max(len(stage.h), 1)
+        scale = settings.MASTER_WEIGHT * self.cost_scale.sum() / max(len(stage.h), 1)
         # In the stages' width, so that one kernel is compiled.
         data = lay_out(pattern, analyse(pattern, np.inf, np.inf), self._width, [(stage, places[0], scale)])
         return Batch(data), linked, scale, stage.offset
 
-    def each(self, calls: Callable[[Members], list[Call]]) -> list[Any]:
-        return self.pool.run([calls(members) for members in self.groups])
+    def each(self, call: Callable[[Members], Call[R]]) -> list[R]:
+        return self.pool.run([call(members) for members in self.batches])
 
-    def everywhere(self, *call: Any) -> list[Any]:
-        return self.each(lambda _: [call])
+    def everywhere(self, call: Call[R]) -> list[R]:
+        return self.each(lambda _: call)
 
-    def by_block(self, parts: list[Any]) -> Any:
+    def by_block(self, parts: list[Floats]) -> Floats:
         values = np.concatenate(parts)
-        values[np.concatenate([members.blocks for members in self.groups])] = values.copy()
+        values[np.concatenate([members.blocks for members in self.batches])] = values.copy()
         return values
 
     def keep(self, key: int) -> Proposal:
-        """Store every block's present point, and return its summary in money."""
-        offers: list[Offer] = self.everywhere("keep", key)
+        """Store every block's present point, and return its summary in the master's costs."""
+        parts = self.everywhere(Call(Batch.keep, key))
         linked, slope = np.zeros((2, len(self.links) + 1))
-        for members, offer in zip(self.groups, offers, strict=True):
-            linked[members.copies], slope[members.copies] = offer.linked, offer.slope * members.scale[:, None]
-        cost = self.by_block([offer.cost for offer in offers]) * self.scale + self.offsets
-        intercept = self.by_block([offer.intercept for offer in offers]) * self.scale + self.offsets
+        for members, part in zip(self.batches, parts, strict=True):
+            linked[members.copies], slope[members.copies] = part.linked, part.slope * members.scale[:, None]
+        cost = self.by_block([part.cost for part in parts]) * self.scale + self.offsets
+        intercept = self.by_block([part.intercept for part in parts]) * self.scale + self.offsets
         return Proposal(cost, linked[:-1], intercept, slope[:-1])
+
+    def forget(self, duals: list[int]) -> None:
+        self.everywhere(Call(Batch.forget, duals))
 
     def price(self, prices: Floats, low: Floats, high: Floats, tolerance: Floats, stop: Stop) -> bool:
         """Run the kernel on every block's pricing problem. Returns whether it solved all those that it can factor."""
         prices, low, high = np.r_[prices, 0.0], np.r_[low, -1.0], np.r_[high, 1.0]
 
-        def begin(members: Members) -> list[Call]:
+        def begin(members: Members) -> Call[None]:
             at, scale = members.copies, members.scale
             own = prices[at] / scale[:, None], low[at], high[at], tolerance[members.blocks] / scale
-            return [("begin_pricing", *own)]
+            return Call(Batch.begin_pricing, *own)
 
         self.each(begin)
         while True:
-            ended, solved = np.array(self.everywhere("continue_pricing", SLICE)).T
-            if ended.all():
-                return bool(solved.all() or self.meshed)
+            states = self.everywhere(Call(Batch.continue_pricing, settings.PRICING_SLICE))
+            if all(state.ended for state in states):
+                return all(state.solved for state in states) or self.meshed > 0
             stop.check()
 
     def finish_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> tuple[int, int]:
-        """How many blocks went to a library, and how many are unsolved even so."""
-        handed, unsolved = np.hstack(self.everywhere("end_pricing", stop, named)).sum(axis=1)
+        """How many blocks went to an external solver, and how many are unsolved even so."""
+        handed, unsolved = np.hstack(self.everywhere(Call(Batch.end_pricing, stop, named))).sum(axis=1)
         return int(handed), int(unsolved)
 
-    def in_money(self, cost: Any) -> float:
+    def objective_value(self, cost: Any) -> float:
+        """A cost of the master, as the original LP counts it."""
         return float(cost * self.partition.unit + self.partition.lp.offset)
 
-    def gather(self, plan: MasterSolution | None, proof: DualBound | None) -> tuple[Floats | None, Floats | None]:
+    def gather(self, plan: MasterSolution | None, bound: DualBound | None) -> tuple[Floats | None, Floats | None]:
         """The plan and the prices in the original LP's columns and rows."""
         partition = self.partition
         x, y = np.zeros(len(partition.lp.cost)), np.zeros(len(partition.lp.row_lower))
-        mixes = plan.weights if plan else {}, proof.weights if proof else {}
+        mixes = plan.weights if plan else {}, bound.weights if bound else {}
 
-        def combine(members: Members) -> list[Call]:
-            return [("combine", *({key: row[members.blocks] for key, row in mix.items()} for mix in mixes))]
+        def combine(members: Members) -> Call[tuple[Floats, Floats]]:
+            return Call(Batch.combine, *({key: row[members.blocks] for key, row in mix.items()} for mix in mixes))
 
         def restore(members: Members, combined: tuple[Floats, Floats]) -> None:
             for b, w, z in zip(members.blocks, *(part.T for part in combined), strict=True):
@@ -192,25 +202,25 @@ class Subproblems:
                 multipliers = np.r_[w[place.equalities], z[place.inequalities]] * self.scale[b]
                 y[partition.rows[b]] = postsolve.prices(multipliers)[: len(partition.rows[b])]
 
-        list(self.executor.map(restore, self.groups, self.each(combine)))
+        list(self.executor.map(restore, self.batches, self.each(combine)))
         if plan:
             x[partition.master_columns] = plan.master[: len(partition.master_columns)]
-        if proof:
-            y[partition.master_rows] = proof.master_duals
+        if bound:
+            y[partition.master_rows] = bound.master_duals
             partition.price_fixing_rows(y)
-        return x * partition.unit if plan else None, y if proof else None
+        return x * partition.unit if plan else None, y if bound else None
 
     def save(self, with_point: bool) -> dict[str, dict[str, Floats]]:
-        """By block, so that a run may continue with other groups on another machine."""
+        """By block, so that a run may continue with other batches on another machine."""
         return {
             str(b): {name: values[:, lane] for name, values in state.items()}
-            for members, state in zip(self.groups, self.everywhere("save", with_point), strict=True)
+            for members, state in zip(self.batches, self.everywhere(Call(Batch.save, with_point)), strict=True)
             for lane, b in enumerate(members.blocks)
         }
 
     def restore(self, saved: dict[str, dict[str, Floats]]) -> None:
-        def stacked(members: Members) -> list[Call]:
+        def stacked(members: Members) -> Call[None]:
             lanes = [saved[str(b)] for b in members.blocks]
-            return [("restore", {name: np.column_stack([lane[name] for lane in lanes]) for name in lanes[0]})]
+            return Call(Batch.restore, {name: np.column_stack([lane[name] for lane in lanes]) for name in lanes[0]})
 
         self.each(stacked)

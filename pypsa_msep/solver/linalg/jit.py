@@ -2,36 +2,57 @@
 
 from __future__ import annotations
 
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
-from numba.core import caching, event
-from numba.core.runtime import rtsys
+from numba.core import event
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
-class _Cache(caching.FunctionCache):
-    """Loads machine code without first setting up the whole compiler, which takes longer than many solves."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):  # the usual way follows, and reports what is really wrong
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        return super().load_overload(sig, target_context)
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use. The result releases the GIL, so lane groups run side by side on threads."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError):  # neither the package's folder nor the user's cache is writable
-        dispatcher._cache = _Cache(function)  # type: ignore[attr-defined]
-    return dispatcher
+def compiled(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile on first use. The result releases the GIL, so batches run side by side on threads."""
+    # numba watches only a function's own file, but it names the cache's files after the function.
+    function.__qualname__ += f"_{_digest_of_imports(sys.modules[function.__module__])}"
+    try:
+        dispatcher = numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    return cast(Callable[P, R], dispatcher)
 
 
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
     """A part of compiled functions, which is cached with them."""
-    return numba.njit(error_model="numpy", forceinline=True)(function)
+    return cast(Callable[P, R], numba.njit(error_model="numpy", forceinline=True)(function))
+
+
+def _digest_of_imports(module: ModuleType) -> str:
+    """Of all that compiled code can take from the package's other files: their source, and constants by value."""
+    package, digest = module.__name__.partition(".")[0], hashlib.sha256()
+    found = [module]
+    for importer in found:
+        for name, value in vars(importer).items():
+            if name.isupper() and isinstance(value, int | float | tuple):
+                digest.update(f"{name}={value!r}".encode())
+            origin = _origin(value)
+            if origin and origin.__name__.partition(".")[0] == package and origin not in found:
+                found.append(origin)
+                digest.update(Path(inspect.getfile(origin)).read_bytes())
+    return digest.hexdigest()[:8]
+
+
+def _origin(value: Any) -> ModuleType | None:
+    if isinstance(value, ModuleType):
+        return None if hasattr(value, "__path__") else value  # a package's attributes depend on what has been imported
+    return sys.modules.get(getattr(value, "__module__", ""))
 
 
 class _FirstCompile(event.Listener):

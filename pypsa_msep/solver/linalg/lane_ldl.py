@@ -1,8 +1,6 @@
-"""LDL' of the quasi-definite Newton matrix [G'WG + rho I, E'; E, -delta I], in lanes and without pivoting.
+"""LDL' of the KKT matrices of a batch, one per lane, entry by entry and without pivoting.
 
-Nodes come in three runs: `sparse` ones in a fill-reducing order, dense ones, and the linked columns. The last two form
-the tail, a small dense matrix. The linked columns are never eliminated: what is left of the tail is their Schur
-complement.
+The dense nodes and the linked columns form the tail, a small dense matrix.
 """
 
 # ruff: noqa: E741
@@ -13,19 +11,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pypsa_msep.solver.linalg.jit import compiled, inlined
-from pypsa_msep.solver.linalg.simd import Lanes, add_to, like, load, size, store, where_positive
+from pypsa_msep.solver.linalg.kkt import KKTMatrix, Rows
+from pypsa_msep.solver.linalg.simd import Lanes, add_to, like, load, size, store, table, where_positive, zeros
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.settings import NEGLIGIBLE_FILL
 
-NEGLIGIBLE = 1e-100  # fill decays along the year; subnormal numbers would slow most processors
-
-Four: TypeAlias = tuple[int, int, int, int]
-
-
-class Rows(NamedTuple):
-    """Compressed rows or columns."""
-
-    start: Ints
-    node: Ints
+Index: TypeAlias = int | np.int64
+Four: TypeAlias = tuple[Index, Index, Index, Index]
 
 
 class Visits(NamedTuple):
@@ -36,40 +28,59 @@ class Visits(NamedTuple):
     owner: Ints
 
 
-@compiled
-def trace_fill(
-    start: Ints, node: Ints, eliminated: int, sparse: int, cursor: Ints, rows: Ints, visits: Visits, most: float
-) -> None:
-    """Walk each row's subtree of the elimination tree. Counts into `cursor`, up to a total of `most`.
+class LaneSymbolic(NamedTuple):
+    """A `SymbolicFactorisation`: the pattern of L, and the ways into it and into G."""
 
-    Where `rows` has room, it also lists L's entries.
-    """
-    n, record, total = len(start) - 1, len(rows) > 0, 0
-    parent = np.empty(n, np.int64)
-    mark = np.empty(n, np.int64)
-    seen = 0
-    for i in range(n):
-        parent[i] = i
-        mark[i] = i
-        for q in range(start[i], start[i + 1]):
-            j = np.int64(node[q])
-            while j < eliminated and mark[j] != i:
-                mark[j] = i
-                if record:
-                    rows[cursor[j]] = i
-                    if i < sparse:
-                        visits.entry[seen] = cursor[j]
-                        visits.owner[seen] = j
-                        seen += 1
-                cursor[j] += 1
-                total += 1
-                if parent[j] == j:
-                    parent[j] = i
-                j = parent[j]
-        if record and i < sparse:
-            visits.start[i + 1] = seen
-        if total > most:
-            return
+    columns: Rows
+    visits: Visits
+    g_visits: Visits
+    side: int  # of the tail
+    linked: int
+    long: int | None  # the length from which columns are taken four at once; None where few are that long
+
+    @property
+    def entries(self) -> int:
+        return len(self.columns.node)
+
+    def allocate(self, width: int, double_double: bool) -> LaneLDL:
+        return LaneLDL(self, width, double_double)
+
+
+class Factors(NamedTuple):
+    l: Lanes
+    pivot: Lanes
+    tail: Lanes
+    work: Lanes  # by node; zero between calls
+
+
+class LaneLDL:
+    """A `Factorisation`."""
+
+    def __init__(self, symbolic: LaneSymbolic, width: int, double_double: bool) -> None:
+        eliminated = len(symbolic.columns.start) - 1
+        lengths = symbolic.entries, eliminated, symbolic.side**2, eliminated + symbolic.linked
+        self._symbolic = symbolic
+        self._factors = Factors(*(zeros(length, width, double_double) for length in lengths))
+
+    @property
+    def tail(self) -> Lanes:
+        return self._factors.tail
+
+    def factor(self, kkt: KKTMatrix, rhs: Lanes) -> None:
+        symbolic = self._symbolic
+        factor(symbolic.columns, symbolic.visits, symbolic.g_visits, kkt, self._factors, rhs, symbolic.long)
+
+    def schur_complement(self) -> Floats:
+        side, tail = self._symbolic.side, table(self.tail).T
+        dense = side - self._symbolic.linked
+        upper = tail.reshape(len(tail), side, side)[:, dense:, dense:]
+        return upper + np.triu(upper, 1).transpose(0, 2, 1)
+
+    def forward(self, rhs: Lanes) -> None:
+        forward(self._symbolic.columns, self._factors.l, rhs)
+
+    def backward(self, rhs: Lanes) -> None:
+        backward(self._symbolic.columns, self._factors.l, self._factors.pivot, rhs)
 
 
 @inlined
@@ -80,7 +91,7 @@ def _are_nested(l: Rows, columns: Four) -> bool:
 
 
 @inlined
-def _subtract_one(l: Rows, l_value: Lanes, pivot: Lanes, a: int, length: int, target: Lanes, base: int) -> None:
+def _subtract_one(l: Rows, l_value: Lanes, pivot: Lanes, a: Index, length: Index, target: Lanes, base: int) -> None:
     """Take what the last `length` entries of column `a` give to the first of their rows off that row's column."""
     at = l.start[a + 1] - length
     times = 0.0 - load(l_value, at) * load(pivot, a)
@@ -89,7 +100,9 @@ def _subtract_one(l: Rows, l_value: Lanes, pivot: Lanes, a: int, length: int, ta
 
 
 @inlined
-def _subtract_four(l: Rows, l_value: Lanes, pivot: Lanes, columns: Four, length: int, target: Lanes, base: int) -> None:
+def _subtract_four(
+    l: Rows, l_value: Lanes, pivot: Lanes, columns: Four, length: Index, target: Lanes, base: int
+) -> None:
     """The same for four columns whose last rows are the same, with a quarter of the writes."""
     i, j, k, m = columns
     a, b, c, d = l.start[i + 1] - length, l.start[j + 1] - length, l.start[k + 1] - length, l.start[m + 1] - length
@@ -146,23 +159,9 @@ def _update_tail_in_fours(
 
 @compiled
 def factor(
-    l: Rows,
-    l_visits: Visits,
-    g: Rows,
-    g_visits: Visits,
-    e: Rows,
-    shift: Floats,
-    g_value: Lanes,
-    e_value: Lanes,
-    ratios: Lanes,
-    l_value: Lanes,
-    pivot: Lanes,
-    tail: Lanes,
-    work: Lanes,
-    rhs: Lanes,
-    long: int | None,
+    l: Rows, l_visits: Visits, g_visits: Visits, kkt: KKTMatrix, factors: Factors, rhs: Lanes, long: int | None
 ) -> None:
-    """Assemble, factor and solve forward in one sweep. `tail` arrives holding its part of G'WG; `work` stays zero.
+    """Assemble, factor and solve forward in one sweep. `tail` arrives holding its part of G'WG.
 
     Sparse columns look left, which keeps writes local. The tail is updated as each column ends, since looking left
     from a dense column would read all of L again.
@@ -170,8 +169,10 @@ def factor(
     Columns of `long` entries or more are taken four at once. Their work outweighs reading them again, so their part
     of the tail waits until the end. With None, numba compiles none of that.
     """
-    sparse = len(l_visits.start) - 1
-    side = len(shift) - sparse
+    pattern, g_value, e_value, ratios, regularisation = kkt
+    l_value, pivot, tail, work = factors
+    g, e, sparse = pattern.g, pattern.e, len(l_visits.start) - 1
+    side = len(regularisation) - sparse
     for j in range(len(pivot)):
         if j < sparse:
             for v in range(g_visits.start[j], g_visits.start[j + 1]):
@@ -194,7 +195,7 @@ def factor(
             add_to(work, e.node[q], load(e_value, q))
 
         # The pivot's sign is known; rounding alone can flip it.
-        d = (size(load(work, j)) + abs(shift[j])) * (1.0 if shift[j] > 0 else -1.0)
+        d = (size(load(work, j)) + abs(regularisation[j])) * (1.0 if regularisation[j] > 0 else -1.0)
         store(work, j, 0.0)
         store(pivot, j, d)
         inverse = 1.0 / d
@@ -203,7 +204,7 @@ def factor(
         for q in range(first, l.start[j + 1]):
             row = l.node[q]
             value = load(work, row) * inverse
-            value = where_positive(size(value) - NEGLIGIBLE, value)
+            value = where_positive(size(value) - NEGLIGIBLE_FILL, value)
             store(work, row, 0.0)
             store(l_value, q, value)
             add_to(rhs, row, value * solved)

@@ -22,3 +22,8 @@ def by_row(operation: np.ufunc, values: np.ndarray, matrix: sparse.csr_array) ->
 def scale_rows(matrix: sparse.csr_array, factor: Floats) -> sparse.csr_array:
     data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def ones_at(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
+    """A pattern with these entries."""
+    return sparse.csr_array((np.ones(len(rows), np.float32), (rows, columns)), shape)

@@ -1,8 +1,8 @@
 """Arrays of `[entry, lane]`, and an LLVM vector type for numba that holds one entry of all lanes.
 
 The width is part of an array's dtype, so one source compiles for each width, and LLVM maps it to the registers at
-hand (AVX2, AVX-512, NEON). So is the precision: a twofold array has a low part beside each value, and arithmetic that
-involves one is double-double. Numba's cache does not watch this file: touch the kernels' files after changing it.
+hand (AVX2, AVX-512, NEON). So is the precision: a double-double array has a low part beside each value, and arithmetic
+that involves one is double-double.
 """
 
 from __future__ import annotations
@@ -26,8 +26,8 @@ CACHE_LINE = 64
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic  # numba's own types keep the typing context
 
 
-def zeros(length: int, width: int, is_twofold: bool = False) -> Lanes:
-    dtype = np.dtype([(part, np.float64, (width,)) for part in ("lanes", "low")[: 1 + is_twofold]])
+def zeros(length: int, width: int, is_double_double: bool = False) -> Lanes:
+    dtype = np.dtype([(part, np.float64, (width,)) for part in ("lanes", "low")[: 1 + is_double_double]])
     raw = np.zeros(length * dtype.itemsize + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + length * dtype.itemsize].view(dtype)
@@ -63,7 +63,7 @@ def _addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[An
     """Of each part of `args[0][args[1]]`."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     index = context.cast(builder, args[1], signature.args[1], types.intp)
-    # LLVM unrolls no loop that holds assembly, even none. Ours run a few times each, and unrolled they mispredict.
+    # LLVM unrolls no loop that holds assembly, even none. The kernels' loops are short, and unrolled they mispredict.
     nothing = ir.InlineAsm(ir.FunctionType(index.type, [index.type]), "", "=r,0")
     entry = builder.gep(data, [builder.call(nothing, [index], attrs=("readnone", "nounwind"))])
     vector = _entry_type(signature.args[0])

@@ -110,7 +110,7 @@ class Partition:
         return low, high
 
     def price_fixing_rows(self, y: Floats) -> None:
-        """Blocks see a fixed column as a constant. If rows fix it, they must take up what it is worth to the blocks."""
+        """Blocks see a fixed column as a constant. If rows fix it, they must take up its value to the blocks."""
         master, known = self.master, len(self.master_columns)
         rows = np.flatnonzero(np.diff(master.matrix.indptr) == 1)
         at = master.matrix.indptr[rows]

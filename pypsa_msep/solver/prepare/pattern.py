@@ -14,44 +14,12 @@ import qdldl
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from pypsa_msep.solver import settings
 from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.lane_ldl import Rows, Visits, trace_fill
-from pypsa_msep.solver.linalg.rows import by_row
+from pypsa_msep.solver.linalg.kkt import Pattern, Rows
+from pypsa_msep.solver.linalg.rows import by_row, ones_at
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Flags, Ints
-
-DENSE = 200  # neighbours that make a node dense, however small the stage
-HUB = 30  # neighbours
-ALIKE = 1.5  # how much larger than its largest member a union may be
-LONG = 16  # entries of a column of L from which it pays to take four columns at once
-MAX_ENTRIES = 6e8  # of L, over all stages: 5 GB
-MAX_WORK = 2e10  # multiplications for one stage's factorisation
-
-
-@dataclass(frozen=True)
-class Factor:
-    """The pattern of L."""
-
-    columns: Rows
-    visits: Visits
-    g_visits: Visits
-    long: int | None  # None where few columns are
-
-
-@dataclass(frozen=True)
-class Pattern:
-    """Nodes are columns and equalities, in elimination order. The last rows of `g` are a box on the linked columns."""
-
-    g: Rows
-    e: Rows  # by the earlier of each entry's two nodes
-    is_column: Flags
-    sparse: int
-    linked: int
-    weight: np.ndarray
-
-    @property
-    def eliminated(self) -> int:
-        return len(self.is_column) - self.linked
 
 
 @dataclass(frozen=True)
@@ -110,14 +78,10 @@ def _number_by_appearance(keys: Ints, slots: Ints, numbers: Ints) -> None:
             numbers[i] = numbers[slots[slot]]
 
 
-def _ones(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(rows), np.float32), (rows, columns)), shape)
-
-
 def _compress(rows: list[Ints], nodes: list[Ints], shape: tuple[int, int]) -> tuple[Rows, list[Ints]]:
     """The union of several lists of entries, and where each list's entries lie in it."""
     every = np.concatenate(rows), np.concatenate(nodes)
-    union = _ones(*every, shape)
+    union = ones_at(*every, shape)
     union.data = np.arange(union.nnz, dtype=np.int32)
     where = union[every] if union.nnz else np.zeros(0, np.int32)
     places: list[Ints] = np.split(where, np.cumsum([len(row) for row in rows])[:-1])
@@ -129,7 +93,7 @@ def band_work(graph: sparse.csr_array) -> float:
 
     Hubs are left out. One set point for a week's hours would widen the band, though it adds little fill.
     """
-    few = np.flatnonzero(np.diff(graph.indptr) <= HUB)
+    few = np.flatnonzero(np.diff(graph.indptr) <= settings.HUB_DEGREE)
     band = sparse.csr_array(graph[few][:, few] + sparse.eye_array(len(few)))
     position = np.argsort(csgraph.reverse_cuthill_mckee(band, symmetric_mode=True)) if len(few) else few
     widths = position - by_row(np.minimum, position[band.indices], band)
@@ -139,11 +103,11 @@ def band_work(graph: sparse.csr_array) -> float:
 def _order(graph: sparse.csr_array, linked: Ints) -> tuple[Ints, int]:
     """Each node's position: sparse nodes by approximate minimum degree, then dense ones, then the linked columns."""
     n = graph.shape[0]
-    late = (np.diff(graph.indptr) > max(DENSE, np.sqrt(n))).astype(int)
+    late = (np.diff(graph.indptr) > max(settings.DENSE_DEGREE, np.sqrt(n))).astype(int)
     late[linked] = 2
     early = np.flatnonzero(late == 0)
     # Ordering a large mesh would take as long as factoring it. Unordered, it is refused by `analyse`.
-    if len(early) and band_work(graph) < 200 * MAX_WORK:
+    if len(early) and band_work(graph) < 200 * settings.MAX_FACTOR_WORK:
         # qdldl gives its order only with a factorisation, so hand it a diagonal matrix that has the pattern.
         upper = sparse.csc_matrix(sparse.triu(graph[early][:, early], 1) + sparse.eye_array(len(early)), dtype=float)
         upper.data[:] = 0.0
@@ -167,9 +131,9 @@ def unite(stages: list[StandardForm]) -> tuple[Pattern, list[Place]] | None:
         rows.append([np.repeat(row, np.diff(m.indptr)) for row, m in zip(numbers[-1], matrices, strict=True)])
         entries.append([column[m.indices] for column, m in zip(columns, matrices, strict=True)])
         count = max(row.max(initial=-1) for row in numbers[-1]) + 1
-        unions.append(_ones(np.concatenate(rows[-1]), np.concatenate(entries[-1]), (count, n)))
+        unions.append(ones_at(np.concatenate(rows[-1]), np.concatenate(entries[-1]), (count, n)))
     e, g = unions
-    if e.nnz + g.nnz > ALIKE * max(stage.e.nnz + stage.g.nnz for stage in stages) + 1000:
+    if e.nnz + g.nnz > settings.MAX_UNION_GROWTH * max(stage.e.nnz + stage.g.nnz for stage in stages) + 1000:
         return None
 
     graph = sparse.block_array([[g.T @ g, e.T], [e, None]], format="csr")
@@ -193,39 +157,3 @@ def unite(stages: list[StandardForm]) -> tuple[Pattern, list[Place]] | None:
         weight[place.inequalities] = np.minimum(weight[place.inequalities], stage.weight)
     is_column[position[:n]] = True
     return Pattern(g_rows, e_rows, is_column, sparse_nodes, linked, weight), places
-
-
-def analyse(pattern: Pattern, most_entries: float, most_work: float) -> Factor | None:
-    """The factor's pattern, or None if it would hold too many entries or take too many multiplications."""
-    nodes, eliminated, few = len(pattern.is_column), pattern.eliminated, pattern.sparse
-    g, e = (
-        sparse.csr_array(
-            (np.arange(1.0, len(node) + 1), node.astype(np.int32), start.astype(np.int32)), (len(start) - 1, nodes)
-        )
-        for start, node in (pattern.g, pattern.e)
-    )
-    # A row of G is a clique, which fills just as its first node's edges do.
-    first = np.repeat(g.indices[g.indptr[:-1]], np.diff(g.indptr))
-    edges = _ones(g.indices, first, (nodes, nodes)) + e.T
-    late, dense = np.tril_indices(nodes - few, -1, eliminated - few)
-    below = sparse.csr_array(edges + _ones(few + late, few + dense, (nodes, nodes)))
-    start, node = below.indptr.astype(np.int64), below.indices.astype(np.int64)
-
-    counts, nothing = np.zeros(eliminated, np.int64), np.zeros(0, np.uint32)
-    trace_fill(start, node, eliminated, few, counts, nothing, Visits(nothing, nothing, nothing), float(most_entries))
-    work = (counts.astype(float) ** 2).sum() / 2
-    if counts.sum() > most_entries or work > most_work:
-        return None
-    l_start = np.r_[0, np.cumsum(counts)]
-    rows, entry, owner = (np.zeros(l_start[-1], np.uint32) for _ in range(3))
-    visits = Visits(np.zeros(few + 1, np.uint32), entry, owner)
-    trace_fill(start, node, eliminated, few, l_start[:-1].copy(), rows, visits, np.inf)
-    seen = visits.start[-1]
-    by_node = g.tocsc()[:, :few]
-    g_visits = Visits(*(part.astype(np.uint32) for part in (by_node.indptr, by_node.data - 1, by_node.indices)))
-    return Factor(
-        Rows(l_start.astype(np.uint32), rows),
-        Visits(visits.start, entry[:seen].copy(), owner[:seen].copy()),
-        g_visits,
-        LONG if work > LONG * counts.sum() else None,
-    )

@@ -15,11 +15,7 @@ from scipy import sparse
 from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.rows import by_row, scale_rows, unit_rows
 from pypsa_msep.solver.problem import LP, Flags, Floats, Ints
-
-ROUNDING = 1e-12
-CONFLICT = 1e-9
-SHORT_ROW = 12  # longer inequalities would fill G'WG, so they are kept as equalities with a slack
-MAX_PASSES = 8
+from pypsa_msep.solver.settings import CONFLICTING_SIDES, EQUAL_SIDES, PRESOLVE_PASSES, SHORT_ROW
 
 
 class Contradiction(Exception):
@@ -54,7 +50,7 @@ def presolve(lp: LP, linked: Flags, prefer_low: Flags) -> Reduced:
     )
     probes = np.random.default_rng(0).uniform(1, 2, (n, 2))
     _merge_parallel_rows(now, probes)
-    for _ in range(MAX_PASSES):
+    for _ in range(PRESOLVE_PASSES):
         _use_activity_limits(now)
         if not _substitute(now, linked[now.columns], prefer_low[now.columns]):
             break
@@ -101,7 +97,7 @@ def _merge_parallel_rows(now: Reduced, probes: Floats) -> None:
     """Normalise rows, drop empty and free ones, and keep the tightest sides among multiples of one row."""
     matrix, count = now.matrix, len(now.lower)
     empty = np.diff(matrix.indptr) == 0
-    if (now.lower[empty] > CONFLICT).any() or (now.upper[empty] < -CONFLICT).any():
+    if (now.lower[empty] > CONFLICTING_SIDES).any() or (now.upper[empty] < -CONFLICTING_SIDES).any():
         raise Contradiction
     rows = np.flatnonzero(~empty & (np.isfinite(now.lower) | np.isfinite(now.upper)))
     matrix.sort_indices()
@@ -118,10 +114,10 @@ def _merge_parallel_rows(now: Reduced, probes: Floats) -> None:
     sides = [(origin, factor.take(origin)) for origin in sources.take(kept, axis=1)]
     lower, upper = lower.take(sides[0][0]), upper.take(sides[1][0])
     room = (upper - lower) / (1 + np.minimum(np.abs(lower), np.abs(upper)))
-    if (room < -CONFLICT).any():
+    if (room < -CONFLICTING_SIDES).any():
         raise Contradiction
     now.matrix = scale_rows(matrix[kept] if len(kept) < count else matrix, factor[kept])
-    now.lower, now.upper = lower, np.where(room <= ROUNDING, lower, upper)
+    now.lower, now.upper = lower, np.where(room <= EQUAL_SIDES, lower, upper)
 
     def restore(y: Floats) -> Floats:
         full = np.zeros(count)
@@ -159,11 +155,11 @@ def _use_activity_limits(now: Reduced) -> None:
     least, most = np.zeros((2, len(length)))
     _add_up_limits(*_int32(matrix), matrix.data, low, high, least, most)
     long = length > 1
-    if (least > now.upper + CONFLICT * (1 + np.abs(now.upper))).any():
+    if (least > now.upper + CONFLICTING_SIDES * (1 + np.abs(now.upper))).any():
         raise Contradiction
-    if (most < now.lower - CONFLICT * (1 + np.abs(now.lower))).any():
+    if (most < now.lower - CONFLICTING_SIDES * (1 + np.abs(now.lower))).any():
         raise Contradiction
-    at_upper, at_lower = long & (least >= now.upper - ROUNDING), long & (most <= now.lower + ROUNDING)
+    at_upper, at_lower = long & (least >= now.upper - EQUAL_SIDES), long & (most <= now.lower + EQUAL_SIDES)
     forcing = np.flatnonzero(at_upper | at_lower)
     loose = long & ~at_upper & ~at_lower & (now.lower < now.upper)
     now.lower = np.where(loose & (least >= now.lower), -np.inf, now.lower)
@@ -175,7 +171,7 @@ def _use_activity_limits(now: Reduced) -> None:
     bounds, down = bound_row[pushes.indices], pushes.data > 0
     now.upper[bounds[down]] = low[pushes.indices[down]]
     now.lower[bounds[~down]] = high[pushes.indices[~down]]
-    if (now.lower[bounds] > now.upper[bounds] + CONFLICT).any():
+    if (now.lower[bounds] > now.upper[bounds] + CONFLICTING_SIDES).any():
         raise Contradiction
 
     def restore(y: Floats) -> Floats:

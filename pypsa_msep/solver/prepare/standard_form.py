@@ -10,13 +10,9 @@ from scipy import sparse
 
 from pypsa_msep.solver.linalg.rows import scale_rows, unit_rows
 from pypsa_msep.solver.prepare.partition import Block
-from pypsa_msep.solver.prepare.presolve import SHORT_ROW, presolve
+from pypsa_msep.solver.prepare.presolve import presolve
 from pypsa_msep.solver.problem import Flags, Floats, Ints
-
-# The barrier ends at the weighted centre of the optimal face. A light weight on a column's lower bound lets it come
-# close to that bound, which breaks ties without touching the costs.
-LIGHT = 0.01
-HEAVY = 0.5  # a long row's weight, as a power of its length: one among thousands would block every step
+from pypsa_msep.solver.settings import LONG_ROW_WEIGHT_POWER, PREFER_LOW_WEIGHT, SHORT_ROW
 
 
 @dataclass
@@ -84,12 +80,13 @@ def prepare(block: Block) -> tuple[StandardForm, Postsolve]:
 
     prefer_low = np.r_[np.zeros(len(long), bool), block.prefer_low[now.columns]]
     light = (np.diff(g.indptr) == 1) & (sign < 0) & prefer_low[g.indices[g.indptr[:-1]]]
+    weight = np.where(length[sides] > SHORT_ROW, length[sides] ** LONG_ROW_WEIGHT_POWER, 1.0)
     stage = StandardForm(
         e=matrix[equalities],
         b=np.where(equality, lower, 0.0)[equalities],
         g=g,
         h=np.r_[upper[below], -lower[above]],
-        weight=np.where(light, LIGHT, np.where(length[sides] > SHORT_ROW, length[sides] ** HEAVY, 1.0)),
+        weight=np.where(light, PREFER_LOW_WEIGHT, weight),
         cost=np.r_[np.zeros(len(long)), now.cost],
         offset=now.offset,
         links=block.links,

@@ -1,6 +1,6 @@
-"""A lane group as a worker holds it: the stages' interior points, their pricing, and the columns found so far.
+"""A batch of stages as a worker holds it: their interior points, their pricing, and the columns found so far.
 
-Nothing large leaves a group until the final plan is gathered.
+Nothing large leaves a batch until the final plan is gathered.
 """
 
 from __future__ import annotations
@@ -12,14 +12,15 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver import external
-from pypsa_msep.solver.barrier.iterate import Iterate, LaneData, Residuals
+from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, LaneData
 from pypsa_msep.solver.barrier.pricing import Pricing, is_solved
+from pypsa_msep.solver.barrier.vectors import Residuals, Step
 from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
 from pypsa_msep.solver.stop import Stop
 
 
-class Offer(NamedTuple):
-    """For each stage: a column's cost and linked values, and the proof that `cost >= intercept + slope @ linked`."""
+class Proposal(NamedTuple):
+    """From each stage a column, with its cost and linked values, and a cut: `cost >= intercept + slope @ linked`."""
 
     cost: Floats
     linked: Floats
@@ -27,97 +28,105 @@ class Offer(NamedTuple):
     slope: Floats
 
 
+class Report(NamedTuple):
+    """The residuals of each stage's point, and its part in those of the linked columns."""
+
+    residuals: Residuals
+    linked_residual: Floats
+    linked: Floats
+
+
+class PricingState(NamedTuple):
+    ended: bool  # every stage
+    solved: bool
+
+
+class Fallbacks(NamedTuple):
+    handed_on: Flags  # to an external solver
+    unsolved: Flags  # even so
+
+
 class Batch(Iterate):
     def __init__(self, data: LaneData) -> None:
         super().__init__(data)
         self.columns: dict[int, Floats] = {}
         self.duals: dict[int, Floats] = {}
-        self._linked_cost = self.view(self.q)[self.linked].copy()
-        self._box = slice(len(self.h) - 2 * data.pattern.linked, len(self.h))
-        self._box_entries = slice(len(self.g) - 2 * data.pattern.linked, len(self.g))
+        self._linked_cost = self.view(self.lp.q)[self.linked].copy()
+        self._box = slice(len(data.h) - 2 * data.pattern.linked, len(data.h))
+        self._box_entries = slice(len(data.g) - 2 * data.pattern.linked, len(data.g))
         self._pricing: Pricing | None = None
 
-    def report(self) -> tuple[Residuals, Floats, Floats]:
-        """The point last measured, with the dual residuals and values of its linked columns."""
-        residual, values = (self.view(array)[self.linked].T.copy() for array in (self.residual, self.w))
-        return Residuals(*self.view(self.measured).copy()), residual, values
+    def step_and_report(self, step: Step = NO_STEP, double_double: bool | None = None) -> Report:
+        residuals = self.step_and_residuals(step, double_double)
+        return Report(residuals, self.linked_part(self.vectors.residual), self.linked_part(self.point.w))
 
     def begin_pricing(self, prices: Floats, low: Floats, high: Floats, tolerance: Floats) -> None:
         """Free the linked columns within a box, at a price. Warm starts stall too often, so each round starts cold."""
-        self.view(self.q)[self.linked] = self._linked_cost + prices.T
-        self.view(self.g)[self._box_entries] = np.repeat([1.0, -1.0], self.pattern.linked)[:, None]
-        self.view(self.h)[self._box] = np.r_[high.T, -low.T]
+        self.view(self.lp.q)[self.linked] = self._linked_cost + prices.T
+        self.view(self.kkt.g)[self._box_entries] = np.repeat([1.0, -1.0], self.pattern.linked)[:, None]
+        self.view(self.lp.h)[self._box] = np.r_[high.T, -low.T]
         self._pricing = Pricing(self, tolerance)
 
-    def continue_pricing(self, iterations: int) -> tuple[bool, bool]:
-        """Whether every stage has ended, and whether every one is solved."""
+    def continue_pricing(self, iterations: int) -> PricingState:
         assert self._pricing is not None
-        return self._pricing.run(iterations), bool(self._pricing.solved.all())
+        return PricingState(self._pricing.run(iterations), bool(self._pricing.solved.all()))
 
-    def end_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> tuple[Flags, Flags]:
-        """Hand the stages that the kernel left to libraries. Returns which those were, and which are still unsolved."""
+    def end_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> Fallbacks:
+        """Hand the stages that the kernel left to external solvers."""
         assert self._pricing is not None
         left, tolerance = ~self._pricing.solved, self._pricing.tolerance
         unsolved = left.copy()
         for lane in np.flatnonzero(left).tolist():
-            for solution in self._library_solutions(self._lane_lp(lane), stop, named):
+            for solution in self._external_solutions(self._lane_lp(lane), stop, named):
                 if solution.status == "optimal" and solution.row_dual is not None:
                     self._adopt(lane, solution)
-                    unsolved[lane] = not is_solved(self.advance(), tolerance, leniency=100)[lane]
+                    unsolved[lane] = not is_solved(self.step_and_residuals(), tolerance, leniency=100)[lane]
                     if not unsolved[lane]:
                         break
-        return left, unsolved
+        return Fallbacks(left, unsolved)
 
-    def _library_solutions(self, lp: LP, stop: Stop, named: Callable[[LP], Solution] | None) -> Iterator[Solution]:
+    def _external_solutions(self, lp: LP, stop: Stop, named: Callable[[LP], Solution] | None) -> Iterator[Solution]:
         stop.check()
         if named is not None:
             yield named(lp)
-        elif self.structure is not None:  # otherwise PIQP would meet the fill that the kernel refused
+        elif self.symbolic is not None:  # otherwise PIQP would meet the fill that the kernel refused
             yield external.solve_by_piqp(lp)
         yield external.solve_by_highs(lp, stop)
 
     def _lane_lp(self, lane: int) -> LP:
         pattern, is_column = self.pattern, self.pattern.is_column
+        q, h = (self.view(vector)[:, lane] for vector in self.lp)
         g, e = (
             sparse.csr_array(
-                (self.view(values)[:, lane].copy(), node.astype(int), start.astype(int)), (len(start) - 1, len(self.q))
+                (self.view(values)[:, lane].copy(), node.astype(int), start.astype(int)), (len(start) - 1, len(q))
             )
-            for values, (start, node) in ((self.g, pattern.g), (self.e, pattern.e))
+            for values, (start, node) in ((self.kkt.g, pattern.g), (self.kkt.e, pattern.e))
         )
         matrix = sparse.vstack([(e + e.T).tocsr()[~is_column], g], format="csr")[:, is_column]
         matrix.eliminate_zeros()
-        q, h, free = self.view(self.q)[:, lane], self.view(self.h)[:, lane], np.full(is_column.sum(), np.inf)
-        return LP(
-            matrix, np.r_[-q[~is_column], np.full(len(h), -np.inf)], np.r_[-q[~is_column], h], q[is_column], -free, free
-        )
+        b, free = -q[~is_column], np.full(is_column.sum(), np.inf)
+        return LP(matrix, np.r_[b, np.full(len(h), -np.inf)], np.r_[b, h], q[is_column], -free, free)
 
     def _adopt(self, lane: int, solution: Solution) -> None:
         assert solution.x is not None and solution.row_dual is not None
-        lp, is_column, rows = self._lane_lp(lane), self.pattern.is_column, len(self.h)
-        equalities = len(lp.row_upper) - rows
-        self.view(self.w)[is_column, lane] = solution.x
-        self.view(self.w)[~is_column, lane] = -solution.row_dual[:equalities]
-        self.view(self.s)[:, lane] = np.maximum((lp.row_upper - lp.matrix @ solution.x)[equalities:], 1e-30)
-        self.view(self.z)[:, lane] = np.maximum(-solution.row_dual[equalities:], 0.0)
+        lp, is_column = self._lane_lp(lane), self.pattern.is_column
+        w, s, z = (self.view(vector)[:, lane] for vector in self.point)
+        equalities = len(lp.row_upper) - len(s)
+        w[is_column], w[~is_column] = solution.x, -solution.row_dual[:equalities]
+        s[:] = np.maximum((lp.row_upper - lp.matrix @ solution.x)[equalities:], 1e-30)
+        z[:] = np.maximum(-solution.row_dual[equalities:], 0.0)
 
-    def offer(self) -> Offer:
-        """The point last measured, with the prices and the box taken out again."""
-        measure = Residuals(*self.view(self.measured))
-        prices, linked = self.view(self.q)[self.linked] - self._linked_cost, self.view(self.w)[self.linked].copy()
-        box = self.view(self.z)[self._box] * self.view(self.g)[self._box_entries]
-        slope = self.view(self.residual)[self.linked] - prices - box[: len(prices)] - box[len(prices) :]
-        intercept = (
-            measure.bound
-            - measure.dual_doubt
-            + (self.view(self.z)[self._box] * self.view(self.h)[self._box]).sum(axis=0)
-        )
-        return Offer(measure.cost - (prices * linked).sum(axis=0), linked.T, intercept, slope.T)
-
-    def keep(self, key: int) -> Offer:
-        """Store the present point as column and dual solution number `key`."""
-        w, is_column = self.view(self.w), self.pattern.is_column
-        self.columns[key], self.duals[key] = w[is_column], np.r_[w[~is_column], self.view(self.z)]
-        return self.offer()
+    def keep(self, key: int) -> Proposal:
+        """Store the present point as column and dual solution number `key`, and propose it without prices and box."""
+        w, _, z = map(self.view, self.point)
+        is_column, residuals = self.pattern.is_column, self.residuals
+        self.columns[key], self.duals[key] = w[is_column], np.r_[w[~is_column], z]
+        prices, linked = self.view(self.lp.q)[self.linked] - self._linked_cost, w[self.linked].copy()
+        above, below = np.split(z[self._box] * self.view(self.kkt.g)[self._box_entries], 2)
+        slope = self.view(self.vectors.residual)[self.linked] - prices - above - below
+        of_box = (z[self._box] * self.view(self.lp.h)[self._box]).sum(axis=0)
+        intercept = residuals.bound - residuals.dual_objective_error + of_box
+        return Proposal(residuals.cost - (prices * linked).sum(axis=0), linked.T, intercept, slope.T)
 
     def forget(self, duals: list[int]) -> None:
         for key in duals:
@@ -126,26 +135,30 @@ class Batch(Iterate):
     def combine(self, columns: dict[int, Floats], duals: dict[int, Floats]) -> tuple[Floats, Floats]:
         """Weighted sums for each stage: a value for every node, and a multiplier for every inequality."""
         is_column = self.pattern.is_column
-        x, multipliers = (
-            np.zeros((is_column.sum(), self.stages)),
-            np.zeros(((~is_column).sum() + len(self.h), self.stages)),
-        )
-        for total, store, weights in ((x, self.columns, columns), (multipliers, self.duals, duals)):
+        equalities = int((~is_column).sum())
+        x = np.zeros((len(is_column) - equalities, self.stages))
+        multipliers = np.zeros((equalities + len(self.lp.h), self.stages))
+        for total, stored, weights in ((x, self.columns, columns), (multipliers, self.duals, duals)):
             for key, weight in weights.items():
-                total += np.where(weight > 0, store[key] * weight, 0.0)
+                total += np.where(weight > 0, stored[key] * weight, 0.0)
         w = np.empty((len(is_column), self.stages))
-        w[is_column], w[~is_column] = x, multipliers[: -len(self.h) or None]
-        return w, multipliers[len(multipliers) - len(self.h) :]
+        w[is_column], w[~is_column] = x, multipliers[:equalities]
+        return w, multipliers[equalities:]
+
+    def _point_by_key(self) -> dict[str, Floats]:
+        """The keys here and in `save` are part of the checkpoint's format."""
+        return {"w": self.view(self.point.w), "s": self.view(self.point.s), "z": self.view(self.point.z)}
 
     def save(self, with_point: bool = True) -> dict[str, Floats]:
-        point = {name: self.view(getattr(self, name)).copy() for name in ("w", "s", "z") if with_point}
+        point = {key: values.copy() for key, values in self._point_by_key().items() if with_point}
         columns = {f"columns{key}": value for key, value in self.columns.items()}
         return point | columns | {f"duals{key}": value for key, value in self.duals.items()}
 
     def restore(self, state: dict[str, Floats]) -> None:
+        point, stored = self._point_by_key(), {"columns": self.columns, "duals": self.duals}
         for name, value in state.items():
-            kind = name.rstrip("0123456789")
-            if kind == name:
-                self.view(getattr(self, name))[:] = value
+            if name in point:
+                point[name][:] = value
             else:
-                getattr(self, kind)[int(name.removeprefix(kind))] = value
+                kind = name.rstrip("0123456789")
+                stored[kind][int(name.removeprefix(kind))] = value

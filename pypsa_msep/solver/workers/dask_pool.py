@@ -1,7 +1,7 @@
-"""Lane groups on the workers of a Dask cluster.
+"""Batches on the workers of a Dask cluster.
 
-A worker gets a group once and keeps it. Every call is small and deterministic, so the client keeps a log of them: the
-groups of a lost worker are sent to another one and brought up to date by replaying it.
+A worker gets a batch once and keeps it. Every call is small and deterministic, so the client keeps a log of them: the
+batches of a lost worker are sent to another one and brought up to date by replaying it.
 """
 
 from __future__ import annotations
@@ -14,18 +14,18 @@ import uuid
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from pypsa_msep.errors import SolveError
+from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import LaneData
 from pypsa_msep.solver.stop import Stop, Stopped
 from pypsa_msep.solver.workers.batch import Batch
-from pypsa_msep.solver.workers.pool import Call, perform
+from pypsa_msep.solver.workers.pool import Call
 
 logger = logging.getLogger(__name__)
-READ_ONLY = {"save", "combine"}
-WAIT_FOR_WORKERS = 600.0  # seconds; a batch queue may take this long to start one
-MAX_LOSSES = 10  # of one group; more means that it kills its workers, for lack of memory say
+R = TypeVar("R")
+READ_ONLY = {Batch.save, Batch.combine}
 _held: dict[tuple[str, int], Batch] = {}  # on a worker
 
 
@@ -40,7 +40,9 @@ def _open(parcel: _Parcel) -> Any:
     key, data, calls = pickle.loads(parcel.content)
     if data is not None:
         _held[key] = Batch(data)
-    return perform(_held[key], calls)
+    for call in calls:
+        result = call.on(_held[key])
+    return result
 
 
 def _release(run: str) -> None:
@@ -52,10 +54,10 @@ class DaskPool:
     def __init__(self, client: Any, stop: Stop) -> None:
         self._client, self._stop, self._run = client, stop, uuid.uuid4().hex
         self._data: list[LaneData] = []
-        self._logs: list[list[Call]] = []
+        self._logs: list[list[Call[Any]]] = []
         self._homes: dict[int, str] = {}
         self._losses: Counter[int] = Counter()
-        self.traffic: Counter[str] = Counter()  # bytes of arguments and results, by a call's last method
+        self.traffic: Counter[str] = Counter()  # bytes of arguments and results, by method
 
     @property
     def threads(self) -> int:
@@ -65,26 +67,28 @@ class DaskPool:
         self._data.append(data)
         self._logs.append([])
 
-    def run(self, calls: Sequence[Sequence[Call]]) -> list[Any]:
-        futures = [self._submit(group, list(own)) for group, own in enumerate(calls)]
-        results: list[Any] = []
-        for group, own in enumerate(calls):
-            while not self._arrived(group, futures[group], results):
-                futures[group] = self._submit(group, list(own))
-            self._logs[group] += [call for call in own if call[0] not in READ_ONLY]
-            if logger.isEnabledFor(logging.DEBUG) and own[-1][0] not in READ_ONLY | {"restore"}:
-                self.traffic[own[-1][0]] += len(pickle.dumps((own, results[-1])))
+    def run(self, calls: Sequence[Call[R]]) -> list[R]:
+        futures = [self._submit(batch, call) for batch, call in enumerate(calls)]
+        results: list[R] = []
+        for batch, call in enumerate(calls):
+            while not self._arrived(batch, futures[batch], results):
+                futures[batch] = self._submit(batch, call)
+            if call.method in READ_ONLY:
+                continue
+            self._logs[batch].append(call)
+            if logger.isEnabledFor(logging.DEBUG) and call.method is not Batch.restore:
+                self.traffic[call.method.__name__] += len(pickle.dumps((call, results[-1])))
         return results
 
-    def _submit(self, group: int, calls: list[Call]) -> Any:
-        data = None
-        if group not in self._homes:
+    def _submit(self, batch: int, call: Call[Any]) -> Any:
+        data, calls = None, [call]
+        if batch not in self._homes:
             load = Counter(self._homes.values())
             threads = self._workers()
-            self._homes[group] = min(sorted(threads), key=lambda worker: (load[worker] + 1) / threads[worker])
-            data, calls = self._data[group], self._logs[group] + calls
-        home = [self._homes[group]]
-        parcel = _Parcel(pickle.dumps(((self._run, group), data, calls)))
+            self._homes[batch] = min(sorted(threads), key=lambda worker: (load[worker] + 1) / threads[worker])
+            data, calls = self._data[batch], self._logs[batch] + calls
+        home = [self._homes[batch]]
+        parcel = _Parcel(pickle.dumps(((self._run, batch), data, calls)))
         if data is not None:  # too large for the task graph
             with contextlib.suppress(OSError, TimeoutError, KeyError):
                 parcel = self._client.scatter(parcel, workers=home, hash=False, timeout=5)
@@ -94,13 +98,13 @@ class DaskPool:
         began = time.monotonic()
         while not (threads := self._client.nthreads()):
             self._stop.check()
-            if time.monotonic() - began > WAIT_FOR_WORKERS:
-                raise SolveError(f"The Dask cluster has had no worker for {WAIT_FOR_WORKERS:.0f} seconds.")
+            if time.monotonic() - began > settings.WORKER_WAIT_SECONDS:
+                raise SolveError(f"The Dask cluster has had no worker for {settings.WORKER_WAIT_SECONDS:.0f} seconds.")
             time.sleep(0.2)
         return threads
 
-    def _arrived(self, group: int, future: Any, results: list[Any]) -> bool:
-        """Wait for the result and append it, or find that the group's worker is gone."""
+    def _arrived(self, batch: int, future: Any, results: list[Any]) -> bool:
+        """Wait for the result and append it, or find that the batch's worker is gone."""
         while True:
             try:
                 results.append(future.result(timeout=1))
@@ -108,14 +112,14 @@ class DaskPool:
             except Stopped:
                 raise
             except Exception as error:
-                if self._homes[group] not in self._client.nthreads():
+                if self._homes[batch] not in self._client.nthreads():
                     break
                 if not isinstance(error, TimeoutError):
                     raise
         future.cancel()
-        logger.warning("Worker %s is gone. Its stages move to another.", self._homes.pop(group))
-        self._losses[group] += 1
-        if self._losses[group] > MAX_LOSSES:
+        logger.warning("Worker %s is gone. Its stages move to another.", self._homes.pop(batch))
+        self._losses[batch] += 1
+        if self._losses[batch] > settings.MAX_WORKER_LOSSES:
             raise SolveError("The same stages keep losing their Dask worker. It may have too little memory for them.")
         return False
 

@@ -1,46 +1,52 @@
-"""Where lane groups live: here, on threads."""
+"""Where batches live, and how their methods are called there."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from typing import Any, Protocol, TypeAlias
+from typing import Concatenate, Generic, ParamSpec, Protocol, TypeVar
 
 from pypsa_msep.solver.barrier.iterate import LaneData
 from pypsa_msep.solver.workers.batch import Batch
 
-Call: TypeAlias = tuple[Any, ...]  # the name of a method of Batch, then its arguments
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Call(Generic[R]):
+    """A method of `Batch` with its arguments, as in `Call(Batch.keep, key)`. It pickles."""
+
+    def __init__(self, method: Callable[Concatenate[Batch, P], R], *args: P.args, **kwargs: P.kwargs) -> None:
+        self.method: Callable[..., R] = method
+        self._args, self._kwargs = args, kwargs
+
+    def on(self, batch: Batch) -> R:
+        return self.method(batch, *self._args, **self._kwargs)
 
 
 class Pool(Protocol):
     @property
     def threads(self) -> int: ...
 
-    def add(self, data: LaneData) -> None: ...
+    def add(self, data: LaneData) -> None:
+        """Make a batch of these stages."""
 
-    def run(self, calls: Sequence[Sequence[Call]]) -> list[Any]:
-        """Make each group's calls in order, and return what the last one gave."""
+    def run(self, calls: Sequence[Call[R]]) -> list[R]:
+        """Make one call on each batch, in the order in which they were added."""
 
     def close(self) -> None: ...
-
-
-def perform(group: Batch, calls: Sequence[Call]) -> Any:
-    result = None
-    for method, *arguments in calls:
-        result = getattr(group, method)(*arguments)
-    return result
 
 
 class ThreadPool:
     def __init__(self, executor: Executor, threads: int) -> None:
         self._executor, self.threads = executor, threads
-        self._groups: list[Batch] = []
+        self._batches: list[Batch] = []
 
     def add(self, data: LaneData) -> None:
-        self._groups.append(Batch(data))
+        self._batches.append(Batch(data))
 
-    def run(self, calls: Sequence[Sequence[Call]]) -> list[Any]:
-        return list(self._executor.map(perform, self._groups, calls))
+    def run(self, calls: Sequence[Call[R]]) -> list[R]:
+        return list(self._executor.map(Call.on, calls, self._batches))
 
     def close(self) -> None:
-        self._groups.clear()
+        self._batches.clear()

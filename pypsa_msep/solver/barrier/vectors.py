@@ -1,0 +1,76 @@
+"""What the parts of a barrier iteration hand to each other.
+
+In `Residuals`, `StepLimits`, `CorrectorTarget` and `Step`, a field holds one number per LP: as plain floats in Python,
+and as a `Lanes` array of one entry in the kernels.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, TypeAlias
+
+from numpy.typing import NDArray
+
+from pypsa_msep.solver.linalg.simd import Lanes
+
+PerLP: TypeAlias = NDArray[Any]
+
+
+class Point(NamedTuple):
+    """A primal-dual point, or a direction."""
+
+    w: Lanes  # by node: x for a column, and the multiplier y for an equality
+    s: Lanes  # by inequality: its slack
+    z: Lanes  # and its price
+
+
+class LPVectors(NamedTuple):
+    q: Lanes  # by node: the cost c for a column, and -b for an equality
+    h: Lanes
+
+
+class KKTVectors(NamedTuple):
+    """By node."""
+
+    residual: Lanes  # c + E'y + G'z for a column, and Ex - b for an equality
+    rhs: Lanes
+
+
+class Residuals(NamedTuple):
+    """How far a point is from optimal."""
+
+    cost: PerLP
+    bound: PerLP  # the dual objective
+    complementarity: PerLP  # s'z
+    r_p: PerLP  # the largest primal residual
+    r_d: PerLP  # the largest dual residual of a column that is not linked
+    primal_objective_error: PerLP  # the primal residuals, weighted by their prices
+    dual_objective_error: PerLP  # the dual residuals, weighted by their columns' values
+
+    @property
+    def objective_error(self) -> PerLP:
+        return self.primal_objective_error + self.dual_objective_error
+
+
+class StepLimits(NamedTuple):
+    """How far a direction can be followed, and what becomes of s'z along it."""
+
+    primal_inverse: PerLP  # 1 over the step length at which the first slack is zero
+    dual_inverse: PerLP  # and the first price
+    ds_z: PerLP  # ds'z
+    s_dz: PerLP
+    ds_dz: PerLP
+    primal_overshoot: PerLP  # with a row for each trial length, and weighted as in s'z
+    dual_overshoot: PerLP
+
+
+class CorrectorTarget(NamedTuple):
+    second_order: PerLP  # the factor on the predictor's ds * dz
+    mu_change: PerLP  # sigma * mu, less the mu that the predictor aimed at
+    max_second_order: PerLP
+
+
+class Step(NamedTuple):
+    primal: PerLP  # length
+    dual: PerLP
+    relaxation: PerLP  # of every inequality, from the new point on
+    predictor_mu: PerLP  # what the new point's predictor aims at

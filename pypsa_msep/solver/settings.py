@@ -1,0 +1,105 @@
+"""The solver's tuning constants, in one place. `docs/algorithm.md` says where each enters the mathematics.
+
+"Scaled" quantities are those of a presolved stage: each row's largest entry is 1, a typical flow is 1, and the
+cost per inequality is about 1.
+"""
+
+# --- The certificate -------------------------------------------------------------------------------------------------
+
+FEASIBLE = 1e-6  # the largest relative violation of an original row that a reported plan may have
+DUAL_FEASIBLE = 1e-6  # the largest relative reduced cost of the wrong sign that counts as rounding
+CERTIFICATE_ATTEMPTS = 3  # to have the original rows confirm the gap
+
+# --- When to decompose -----------------------------------------------------------------------------------------------
+
+MIN_ENTRIES = 20_000  # of the LP's matrix; a smaller LP is solved directly
+MAX_LINKED = 3_000  # capacities in one stage, whose Schur complement is dense
+MIN_COLUMNS_PER_LINK = 6  # about where HiGHS's simplex method, the direct default, draws level
+MAX_MASTER_COLUMNS = 20_000
+MAX_RETRY_ENTRIES = 300_000  # up to this size, an LP whose plan misses the gap is solved again, whole
+SMALL_LP_ENTRIES = 30_000  # the simplex method takes a second or less for these
+
+# --- Presolve and standard form --------------------------------------------------------------------------------------
+
+PRESOLVE_PASSES = 8
+EQUAL_SIDES = 1e-12  # the sides of a row that are this close make an equality
+CONFLICTING_SIDES = 1e-9  # the sides of a row that cross by more than this make the stage infeasible
+SHORT_ROW = 12  # entries. Longer inequalities would fill G'WG, so they become equalities with a slack
+# The barrier ends at the weighted centre of the optimal face. A light weight on a column's lower bound lets it come
+# close to that bound, which breaks ties without touching the costs.
+PREFER_LOW_WEIGHT = 0.01
+LONG_ROW_WEIGHT_POWER = 0.5  # of a long row's length; with a weight of 1 among thousands, it would block every step
+MAX_UNION_GROWTH = 1.5  # how much larger than its largest stage a shared pattern may be
+
+# --- Ordering and factorisation --------------------------------------------------------------------------------------
+
+DENSE_DEGREE = 200  # neighbours that make a node dense, however small the stage
+HUB_DEGREE = 30  # neighbours that keep a node out of the estimate of a band's width
+LONG_COLUMN = 16  # entries of a column of L from which it pays to take four columns at once
+MAX_FACTOR_ENTRIES = 6e8  # of L, over all stages: 5 GB
+MAX_FACTOR_WORK = 2e10  # multiplications for one stage's factorisation
+NEGLIGIBLE_FILL = 1e-100  # fill decays along the year, and subnormal numbers would slow most processors
+PRIMAL_REGULARISATION = 1e-9  # rho, added to the pivots of columns
+DUAL_REGULARISATION = 1e-8  # delta, taken from the pivots of equalities
+FINE_PRIMAL_REGULARISATION = 1e-10  # the same in double-double arithmetic, whose rounding needs less
+FINE_DUAL_REGULARISATION = 1e-14
+
+# --- One barrier iteration -------------------------------------------------------------------------------------------
+
+INITIAL_SLACK = 100.0  # too large a start costs a few steps, and too small a one dozens
+INITIAL_PRICE = 100.0
+PRIMAL_TOLERANCE = 1e-7  # the largest scaled residual r_p of a finished point
+DUAL_TOLERANCE = 1e-6  # and r_d
+FRACTION_TO_BOUNDARY = 0.95  # a step that takes more of a slack or price overshoots
+TRIAL_LENGTHS = (1.0, 0.7, 0.45, 0.25, 0.1, 0.02)  # of a step, at which its overshoot is measured
+MAX_OVERSHOOT = 1e-3  # of a full step, as a share of s'z
+KEPT_SHARE = 0.25  # of a slack or price that is overshot
+MIN_CENTRING = 0.1  # sigma
+SECOND_ORDER_DAMPING = 0.3  # after a short predictor, as a power of its length
+MAX_SECOND_ORDER = 200.0  # in any row, as a multiple of mu
+MAX_SECOND_ORDER_CENTRING = 3.0  # the same while steps only centre the point
+OBJECTIVE_ERROR_SHARE = 0.1  # s'z is not lowered below this share of the objective's error
+CENTRING_STEPS = 15  # after which a lower s'z is tried
+# Rows that can only be met with equality would drive their prices to infinity, so every inequality is relaxed.
+BOUND_RELAXATION = 1e-2  # as a share of mu
+MAX_BOUND_RELAXATION = 1e-8
+STEPS_TO_DOUBLE_DOUBLE = 16  # long steps without progress, after which the KKT system gets twice the precision
+STALL_ITERATIONS = 30  # allowed without halving the distance from optimal
+MAX_ITERATIONS = 400
+
+# --- The barrier start -----------------------------------------------------------------------------------------------
+
+MASTER_WEIGHT = 0.3  # of the master's inequalities in the barrier, against all the stages'
+COMPLEMENTARITY_SHARE = 0.6  # of the gap that is aimed at; the rest is for the residuals
+MAX_IDLE_ITERATIONS = 25  # without a better point, once the gap is met
+STEPS_TO_A_PLAN = 20  # with time left for fewer iterations, the barrier makes its point feasible first
+QUICK_LP_ENTRIES = 100_000  # up to this size, iterations are so cheap that sharper prices are worth a few more
+QUICK_LP_GAP = 1e-9
+
+# --- Column generation -----------------------------------------------------------------------------------------------
+
+LINK_BOX = 1e4  # on linked columns without a limit, in typical flows. It keeps pricing bounded; no bound relies on it
+MAX_LINK_SLACK = 2e-7  # in a mix of columns that counts as a plan
+SLACK_PENALTY = 1e3  # as a multiple of the price
+PRICE_RADIUS = 0.5  # of the trust region on a price at first, as a share of that price
+PRICE_RADIUS_GROWTH = 3.0  # each time that it binds
+MIN_PRICE_SHARE = 0.01  # of a typical price, which stands in for a price of zero
+PRICING_ACCURACY = 0.01  # as a share of the present gap
+# Pricing keeps linked columns near the master's plan, since far-off columns are of no use to it. Cuts stay valid.
+LINK_RADIUS = 3.0  # as a share of a column's size, times the root of the gap
+MIN_LINK_RADIUS = 0.01
+MAX_LINK_RADIUS = 2.0
+MIN_LINK_SIZE = 0.3  # in typical flows
+STALL_ROUNDS = 20  # allowed without a better gap
+CUT_LIFE = 10  # rounds for which an unused dual solution is kept
+MASTER_TOLERANCE = 1e-9  # HiGHS's primal and dual feasibility tolerance
+
+# --- Workers and checkpoints -----------------------------------------------------------------------------------------
+
+LANES = 4  # stages per batch. Eight are no faster per stage, even with AVX-512, and leave fewer batches for threads
+NARROW_LANES = 2  # where that gives every batch a thread, and takes about a quarter off each iteration
+MIN_ENTRIES_PER_THREAD = 200_000  # of L, from which narrow batches pay
+PRICING_SLICE = 5  # pricing iterations between looks at the clock
+WORKER_WAIT_SECONDS = 600.0  # a batch queue may take this long to start a Dask worker
+MAX_WORKER_LOSSES = 10  # of one batch; more means that it kills its workers, for lack of memory say
+CHECKPOINT_SECONDS = 1.0  # between checkpoints, or 20 times what writing one takes
