@@ -158,8 +158,8 @@ class Assets:
         rhs = np.where(mask, rhs, 0.0)
         rows.add_rows(self.operation.m, f"msep-{name}", self._on_grid(mask), labels, coefficients, sign, rhs)
 
-    def limit(self, name: str, terms: Terms, sign: str, share: Any, where: Any = True) -> None:
-        """Rows `sum(terms) sign share * capacity`, for fixed, extendable and staged capacity alike."""
+    def limit(self, name: str, terms: Terms, sign: str, share: Any, where: Any = True, constant: Any = 0.0) -> None:
+        """Rows `sum(terms) sign share * capacity + constant`, for fixed, extendable and staged capacity alike."""
         if not np.any(where):
             return
         m, nominal = self.operation.m, records.NOMINAL[self.component]
@@ -168,7 +168,7 @@ class Assets:
             labels = m.variables[variable].labels.to_series().reindex(self.names, fill_value=ABSENT).to_numpy()
         share = np.where(self.active, share, 0.0)
         fixed = np.where((labels == ABSENT) & (share != 0), self.value(nominal), 0.0)
-        self.add_rows(name, [*terms, (-share, labels)], sign, share * fixed, where)
+        self.add_rows(name, [*terms, (-share, labels)], sign, share * fixed + constant, where)
 
     def drop_native(self, suffix: str, where: Any = True) -> None:
         """Mask PyPSA's rows `{component}-ext-{suffix}` and `{component}-fix-{suffix}` for these assets."""

@@ -10,7 +10,8 @@ import pypsa
 
 from pypsa_msep.components import records
 from pypsa_msep.diagnosis.finding import study_key
-from pypsa_msep.model.nominal import EVERY_STAGE, GROWTH
+from pypsa_msep.model.growth import GROWTH
+from pypsa_msep.model.nominal import EVERY_STAGE
 from pypsa_msep.model.policies.carbon import BUDGET, CAP, ROW
 from pypsa_msep.technologies import registry
 

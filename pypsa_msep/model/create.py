@@ -34,6 +34,10 @@ def create_model(
     """
     Build `n.model`: PyPSA's linopy model with staged capacity, the technologies' constraints and the policies.
 
+    Extend the model as any other, then solve it with `n.optimize.solve_model()`. A constraint or bound on a staged
+    asset's nominal variable, such as `Generator-p_nom`, holds for its capacity in each stage. The variables
+    `msep-<component>-capacity` and `msep-<component>-built` are by period and name.
+
     Parameters
     ----------
     snapshots : sequence, optional
@@ -85,5 +89,5 @@ def create_model(
     if extra_functionality:
         with suspended():
             extra_functionality(n, operation.snapshots)
-    tie_to_stages(n, assets)
+    tie_to_stages(m, n)
     return m

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.capacity import is_master
+from pypsa_msep.model.nominal import unused_labels
 from pypsa_msep.solver.problem import MASTER, BlockLP, Flags, Floats, Ints
 from pypsa_msep.technologies.registry import prefer_low
 
@@ -59,6 +60,8 @@ def to_matrices(n: pypsa.Network) -> Matrices:
     variables = [variable for _, variable in m.variables.items()]
     lower = np.concatenate([_active(variable, variable.lower) for variable in variables], dtype=float)
     upper = np.concatenate([_active(variable, variable.upper) for variable in variables], dtype=float)
+    unused = index.label_to_pos[unused_labels(m)]
+    lower[unused] = upper[unused] = 0.0  # bounds on these have become rows
     matrix, row_labels, row_lower, row_upper = _rows(n)
     block, stages = _blocks(n, variables, matrix)
     low = np.zeros(len(cost), dtype=bool)

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import pypsa
 from linopy import Model
 from linopy.constants import TERM_DIM
@@ -17,11 +19,15 @@ from pypsa_msep.compat.shortcuts import activity_remembered
 from pypsa_msep.compat.versions import supported_keywords
 from pypsa_msep.components import records
 from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.errors import InputError
 from pypsa_msep.model.nominal import nominal_labels
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.model.vintages import StagedAsset
 
-pypsa_create_model = OptimizationAccessor.create_model  # as it was before `compat.hooks` wrapped it
+# As they were before `compat.hooks` wrapped them.
+pypsa_create_model = OptimizationAccessor.create_model
+pypsa_assign_solution = OptimizationAccessor.assign_solution
+pypsa_post_processing = OptimizationAccessor.post_processing
 
 
 def create_native_model(
@@ -29,6 +35,7 @@ def create_native_model(
 ) -> Model:
     """PyPSA's model, with the checks and the effective defaults of `n.optimize()`."""
     kwargs = supported_keywords(kwargs)
+    check_series(n)
     if kwargs.get("include_objective_constant") is None:
         kwargs["include_objective_constant"] = pypsa.options.params.optimize.include_objective_constant is not False
     with ExitStack() as stack:
@@ -36,6 +43,8 @@ def create_native_model(
         stack.enter_context(activity_remembered(n))
         # Advice on how PyPSA builds its rows, which is nothing that a user can act on.
         stack.enter_context(quiet(["pypsa.optimization.window", "linopy.expressions"], below=logging.ERROR))
+        if "horizon" in records.meta(n):  # its stores have both cyclic flags on purpose
+            stack.enter_context(quiet(["pypsa.optimization.constraints"], logging.ERROR, "overrides global cyclic"))
         if kwargs.pop("consistency_check", True):
             n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
         if assets:
@@ -49,10 +58,33 @@ def create_native_model(
     return m
 
 
+def required_series(n: Network, component: str, attribute: str) -> pd.Index:
+    """The columns of a series that a technology wrote, and for whose gaps PyPSA's default would be wrong."""
+    c = n.c[component]
+    columns = c.dynamic[attribute].columns
+    if attribute != "marginal_cost" and not attribute.startswith("rate"):
+        return columns[:0]
+    return columns[columns.isin(c.static.index[records.text(c.static, "msep_role") != ""])]
+
+
+def check_series(n: Network) -> None:
+    """PyPSA would take a missing price for 0."""
+    for component in records.NOMINAL:
+        for attribute, frame in n.c[component].dynamic.items():
+            if not frame.empty and (gaps := frame[required_series(n, component, attribute)].isna()).any(axis=None):
+                column = gaps.any().idxmax()
+                raise InputError(
+                    f"{component} {column!r} has no {attribute} in {gaps[column].sum()} snapshots, from "
+                    f"{gaps[column].idxmax()}. If the snapshots have changed, give it again in "
+                    f"n.{n.c[component].list_name}_t.{attribute}."
+                )
+
+
 def _remove_nominal_costs(m: Model, assets: list[StagedAsset]) -> None:
     """Take staged assets' nominal variables out of the objective, where all but the token cost nothing."""
     costs = m.objective.expression
-    nominal = costs.vars.isin(nominal_labels(m, assets))
+    labels = [nominal_labels(m, c, [a.name for a in assets if a.component == c]) for c in {a.component for a in assets}]
+    nominal = costs.vars.isin(np.concatenate(labels))
     unused = nominal.any([dim for dim in nominal.dims if dim != TERM_DIM])  # a quadratic term has two factors
     data = costs.data.assign(vars=costs.vars.where(~nominal, ABSENT), coeffs=costs.coeffs.where(~unused, 0.0))
     m.add_objective(type(costs)(data, m), overwrite=True)

@@ -1,4 +1,4 @@
-"""Putting each stage's capacity in place of PyPSA's one nominal variable, in every row that uses it."""
+"""Putting each stage's capacity in place of PyPSA's one nominal variable, in every row and bound that uses it."""
 
 from __future__ import annotations
 
@@ -7,47 +7,102 @@ import logging
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import Model
+from linopy import LinearExpression, Model
+from linopy.constants import TERM_DIM
 from pypsa import Network
 
 from pypsa_msep.components import records, rows
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.errors import InputError
-from pypsa_msep.model.capacity import investment
-from pypsa_msep.model.vintages import StagedAsset
+from pypsa_msep.model.growth import GROWTH, limit_growth
 
 logger = logging.getLogger(__name__)
 
-GROWTH = "Carrier-growth_limit"
 EVERY_STAGE = "msep-stages-"  # prefixes the copy by stage of a constraint that named no period
+BOUNDS = "msep-bounds-"  # prefixes the rows that stand for bounds on a nominal variable
+NATIVE_BOUNDS = {f"{c}-ext-{nominal}-{side}" for c, nominal in records.NOMINAL.items() for side in ("lower", "upper")}
+NAMED = 5  # assets in a message
 
 
-def tie_to_stages(n: Network, assets: list[StagedAsset]) -> None:
-    """Leave no row or cost on a staged asset's nominal variable. May be called again after rows were added."""
-    if not assets:
+def tie_to_stages(m: Model, n: Network | None = None) -> None:
+    """Leave no row, bound or cost on a staged asset's nominal variable alone. May be called again after changes.
+
+    Only the network tells the period of a global constraint.
+    """
+    if not _staged_components(m):
         return
-    m = n.model
-    nominal = _Nominal(n, assets)
-    if len(used := nominal.names_in(m.objective.expression.vars.values)):
+    nominal = _Nominal(m, n)
+    if used := nominal.names_in(m.objective.expression.vars.values):
         raise InputError(
-            f"The objective uses the nominal capacity of the staged {used}, which has one value a stage. "
+            f"The objective uses the nominal capacity of the staged {used}, which has one value per stage. "
             "Use the variables msep-<component>-capacity or msep-<component>-built."
         )
     for name in list(m.constraints):
         if m.constraints[name].has_labels(nominal.labels):
             nominal.tie(name)
-    for component in {asset.component for asset in assets}:
-        variable = m.variables[f"{component}-{records.NOMINAL[component]}"]
-        unused = variable.labels.isin(nominal.labels)
-        variable.update(lower=variable.lower.where(~unused, 0.0), upper=variable.upper.where(~unused, 0.0))
+    for component in _staged_components(m):
+        _copy_bounds(m, component)
 
 
-def nominal_labels(m: Model, assets: list[StagedAsset]) -> np.ndarray:
-    by_name = {
-        component: m.variables[f"{component}-{records.NOMINAL[component]}"].labels.to_series()
-        for component in {asset.component for asset in assets}
-    }
-    return np.array([by_name[asset.component][asset.name] for asset in assets])
+def tie_expression(expression: LinearExpression) -> LinearExpression:
+    """An expression by period or snapshot, with the capacity of each entry's stage."""
+    m = expression.model
+    if not _staged_components(m):
+        return expression
+    nominal, labels = _Nominal(m, None), expression.vars.transpose(..., TERM_DIM)
+    if not (used := nominal.names_in(labels.values)):
+        return expression
+    stage = nominal.stage_of(labels.isel({TERM_DIM: 0}), _period_of(labels))
+    if stage is None:
+        raise InputError(
+            f"The expression uses the capacity of the staged {used}, and has no period or snapshot dimension to say "
+            "in which stage. Use the variable msep-<component>-capacity."
+        )
+    tied = labels.copy(data=nominal.in_stage(labels.values, stage)).transpose(*expression.vars.dims)
+    return LinearExpression(expression.data.assign(vars=tied.variable), m)
+
+
+def nominal_labels(m: Model, component: str, names: pd.Index | list[str]) -> np.ndarray:
+    return _nominal(m, component, "labels", names)
+
+
+def unused_labels(m: Model) -> np.ndarray:
+    """The nominal variables of staged assets, which are in no row."""
+    return _Nominal(m, None).labels if _staged_components(m) else np.zeros(0, dtype=int)
+
+
+def _staged_components(m: Model) -> list[str]:
+    return [component for component in records.NOMINAL if f"msep-{component}-capacity" in m.variables]
+
+
+def _capacity(m: Model, component: str) -> xr.DataArray:
+    return m.variables[f"msep-{component}-capacity"].labels.transpose("name", "period")
+
+
+def _nominal(m: Model, component: str, field: str, names: pd.Index | list[str]) -> np.ndarray:
+    values = m.variables[f"{component}-{records.NOMINAL[component]}"].data[field]
+    return values.values[values.indexes["name"].get_indexer(names)]
+
+
+def _copy_bounds(m: Model, component: str) -> None:
+    """A bound that the user put on the nominal variable, as by `fix`, holds for the capacity in every stage."""
+    capacity = _capacity(m, component)
+    for side, sign in (("lower", ">="), ("upper", "<=")):
+        name = f"{BOUNDS}{component}-{side}"
+        bound = np.broadcast_to(_nominal(m, component, side, capacity.indexes["name"])[:, None], capacity.shape)
+        is_bounded = np.isfinite(bound) & (capacity.values != ABSENT)
+        rhs = np.where(is_bounded, bound, 0.0)
+        if name in m.constraints:
+            data = rows.data_of(m, name)
+            if np.array_equal(data["labels"] != ABSENT, is_bounded) and (data["rhs"].values == rhs)[is_bounded].all():
+                continue
+            m.remove_constraints(name)
+        if is_bounded.any():
+            rows.add_rows(m, name, capacity.copy(data=is_bounded), capacity.values[..., None], np.ones(1), sign, rhs)
+
+
+def _period_of(data: xr.Dataset | xr.DataArray) -> xr.Variable | None:
+    return next((data[key].variable for key in ("period", "periods") if key in data.coords), None)
 
 
 def _any_term(labels: np.ndarray) -> np.ndarray:
@@ -56,21 +111,37 @@ def _any_term(labels: np.ndarray) -> np.ndarray:
 
 
 class _Nominal:
-    def __init__(self, n: Network, assets: list[StagedAsset]) -> None:
-        self.n, self.m, self.assets = n, n.model, assets
-        self.labels = nominal_labels(self.m, assets)
-        self.variables = [investment(self.m, asset) for asset in assets]
-        self.capacity = np.stack([own.capacity for own in self.variables])  # [asset, stage]
+    def __init__(self, m: Model, n: Network | None) -> None:
+        self.m, self.n = m, n
+        capacities = {component: _capacity(m, component) for component in _staged_components(m)}
+        self.periods = next(iter(capacities.values())).indexes["period"]
+        self.names = [name for each in capacities.values() for name in each.indexes["name"]]
+        self.labels = np.concatenate([nominal_labels(m, c, each.indexes["name"]) for c, each in capacities.items()])
+        self.capacity = np.concatenate([each.values for each in capacities.values()])  # [asset, stage]
         # By label + 1. PyPSA adds nominal variables first, so the table is short; other labels clip to its ends.
         self.lookup = np.full(self.labels.max() + 3, ABSENT, dtype=np.int32)
-        self.lookup[self.labels + 1] = np.arange(len(assets))
+        self.lookup[self.labels + 1] = np.arange(len(self.labels))
 
     def asset_of(self, labels: np.ndarray) -> np.ndarray:
         return self.lookup.take(labels + 1, mode="clip")
 
-    def names_in(self, labels: np.ndarray) -> list[str]:
+    def names_in(self, labels: np.ndarray) -> str:
         found = self.asset_of(labels)
-        return [self.assets[i].name for i in np.unique(found[found != ABSENT])]
+        names = [self.names[i] for i in np.unique(found[found != ABSENT])]
+        return f"{names[:NAMED]} and {len(names) - NAMED} more" if len(names) > NAMED else str(names or "")
+
+    def in_stage(self, labels: np.ndarray, stage: np.ndarray) -> np.ndarray:
+        """Terms with the capacity of their row's stage."""
+        asset, tied = self.asset_of(labels), labels.copy()
+        cells = np.nonzero(asset != ABSENT)
+        tied[cells] = self.capacity[asset[cells], stage[cells[:-1]]]
+        return tied
+
+    def stage_of(self, grid: xr.DataArray, period: xr.Variable | None) -> np.ndarray | None:
+        if period is None:
+            return None
+        stage = period.copy(data=self.periods.get_indexer(period.values.ravel()).reshape(period.shape))
+        return stage.set_dims(dict(grid.sizes)).values
 
     def tie(self, name: str) -> None:
         data = rows.data_of(self.m, name)
@@ -78,14 +149,16 @@ class _Nominal:
         uses = _any_term(asset) & (data["labels"].values != ABSENT)
         if not uses.any():
             return
-        if name.endswith(("_nom-lower", "_nom-upper")) and name.split("-")[0] in records.NOMINAL:
+        if name in NATIVE_BOUNDS:
             self._drop(name, data, uses)  # now the bounds of the capacity in each stage
-        elif name == GROWTH:
-            self._limit_builds(data)
-        elif (stage := self._stage_of_rows(name, data)) is not None:
-            labels = data["vars"].values.copy()
-            cells = np.nonzero(asset != ABSENT)
-            labels[cells] = self.capacity[asset[cells], stage[cells[:-1]]]
+        elif name == GROWTH and self.n is not None:
+            limit_growth(self.n)
+        elif (stage := self.stage_of(data["labels"], self._period_of_rows(name, data))) is not None:
+            if (stage < 0).any():
+                raise InputError(
+                    f"Constraint {name!r} uses the capacity of {self._users(data)} in a year that is no period."
+                )
+            labels = self.in_stage(data["vars"].values, stage)
             self._refuse_empty_rows(name, data, labels, uses)
             rows.edit_rows(self.m, name, vars=labels)
         else:
@@ -94,28 +167,27 @@ class _Nominal:
     def _drop(self, name: str, data: xr.Dataset, dropped: np.ndarray) -> None:
         rows.keep_rows(self.m, name, np.where(dropped, ABSENT, data["labels"].values))
 
-    def _stage_of_rows(self, name: str, data: xr.Dataset) -> np.ndarray | None:
-        """The stage that each row is about, if the constraint says."""
-        periods, grid = self.n.periods, data["labels"]
-        period = next((data[key].variable for key in ("period", "periods") if key in data.coords), None)
-        limits = records.static(self.n, "GlobalConstraint")
-        if name.startswith("GlobalConstraint-") and (key := name.split("-", 1)[1]) in limits.index:
-            if limits.at[key, "type"] == "transmission_expansion_cost_limit":
-                raise InputError(f"{key!r} limits capital_cost, which the staged {self._users(data)} do not have.")
-            if pd.notna(year := limits.at[key, "investment_period"]):
-                period = xr.Variable((), int(year))
-        elif name.startswith("Bus-nom_") and (year := name.rsplit("_", 1)[1]) in map(str, periods):
-            period = xr.Variable((), int(year))
-        if period is None:
-            return None
-        stage = period.copy(data=periods.get_indexer(period.values.ravel()).reshape(period.shape))
-        if (stage < 0).any():
-            raise InputError(
-                f"Constraint {name!r} uses the capacity of {self._users(data)} in a year that is no period."
-            )
-        return stage.set_dims(dict(grid.sizes)).values
+    def _period_of_rows(self, name: str, data: xr.Dataset) -> xr.Variable | None:
+        """The period that each row is about, if the constraint says."""
+        if name.startswith("GlobalConstraint-"):
+            if self.n is None:
+                raise InputError(
+                    f"The period of {name!r}, which uses the staged {self._users(data)}, is kept in the network. "
+                    "Solve with n.optimize.solve_model(), or add the constraint in extra_functionality."
+                )
+            limits, key = records.static(self.n, "GlobalConstraint"), name.split("-", 1)[1]
+            if key in limits.index and pd.notna(year := limits.at[key, "investment_period"]):
+                return xr.Variable((), int(year))
+            if key in limits.index and limits.at[key, "type"] == "transmission_expansion_cost_limit":
+                raise InputError(
+                    f"{key!r} limits capital_cost, which the staged {self._users(data)} have by stage. "
+                    "Give it an investment_period."
+                )
+        elif name.startswith("Bus-nom_") and (year := name.rsplit("_", 1)[1]) in map(str, self.periods):
+            return xr.Variable((), int(year))
+        return _period_of(data)
 
-    def _users(self, data: xr.Dataset) -> list[str]:
+    def _users(self, data: xr.Dataset) -> str:
         return self.names_in(data["vars"].values)
 
     def _refuse_empty_rows(self, name: str, data: xr.Dataset, labels: np.ndarray, uses: np.ndarray) -> None:
@@ -139,34 +211,13 @@ class _Nominal:
                     "msep-<component>-capacity."
                 )
         staged = np.where(asset != ABSENT, np.moveaxis(self.capacity[asset], -1, 0), ABSENT)
-        grid = data["labels"].expand_dims(period=self.n.periods)
+        grid = data["labels"].expand_dims(period=self.periods)
         mask = grid.copy(data=uses & _any_term(staged))
         sign, rhs = (np.broadcast_to(data[key].values, grid.shape) for key in ("sign", "rhs"))
+        if EVERY_STAGE + name in self.m.constraints:  # the user has since given the name to other rows
+            self.m.remove_constraints(EVERY_STAGE + name)
         rows.add_rows(
             self.m, EVERY_STAGE + name, mask, np.where(asset != ABSENT, staged, labels), coefficients, sign, rhs
         )
         self._drop(name, data, uses)
         logger.info("Constraint %r holds for the capacity of %s in each stage.", name, self._users(data))
-
-    def _limit_builds(self, data: xr.Dataset) -> None:
-        """A carrier's growth limit applies to what is built in each stage."""
-        if "name" in data.dims:  # where every carrier has a limit, PyPSA pairs each carrier with all the limits
-            data = data.sel(name=data["Carrier"]).drop_vars("name")
-        asset = self.asset_of(data["vars"].values)
-        grid = data["labels"].transpose("periods", "Carrier")
-        order = (*data["labels"].get_axis_num(grid.dims), -1)
-        labels = np.where(asset == ABSENT, data["vars"].values, ABSENT).transpose(order)
-        coefficients = np.nan_to_num(data["coeffs"].values).transpose(order)
-        carrier = np.array([records.static(self.n, a.component).at[a.name, "carrier"] for a in self.assets])
-        relative = self.n.c["Carrier"].static["max_relative_growth"].groupby(level="name").min().clip(lower=0)
-        built = np.stack([own.built for own in self.variables], axis=1)  # [stage, asset]
-        before = np.vstack([np.full(len(carrier), ABSENT), built[:-1]])
-        limits = []
-        for i, stage in enumerate(self.n.periods.get_indexer(grid.indexes["periods"])):
-            for j, name in enumerate(grid.indexes["Carrier"]):
-                ours = carrier == name
-                factors = np.repeat([1.0, -relative[name]], ours.sum())
-                terms = np.concatenate([labels[i, j], built[stage, ours], before[stage, ours]])
-                limits.append((terms, np.append(coefficients[i, j], factors)))
-        self.m.remove_constraints(GROWTH)
-        rows.add_rows(self.m, GROWTH, grid != ABSENT, *rows.pad(limits), "<=", data["rhs"].transpose(*grid.dims).values)

@@ -8,9 +8,11 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def quiet(names: Iterable[str], below: int) -> Iterator[None]:
+def quiet(names: Iterable[str], below: int, about: str = "") -> Iterator[None]:
+    """Drop these loggers' messages below a level, or only those that contain the text `about`."""
+
     def passes(record: logging.LogRecord) -> bool:
-        return record.levelno >= below
+        return record.levelno >= below or about not in record.getMessage()
 
     loggers = [logging.getLogger(name) for name in names]
     for logger in loggers:

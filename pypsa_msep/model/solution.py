@@ -12,6 +12,7 @@ import pypsa
 from linopy.constants import Result, Solution, Status
 
 from pypsa_msep.model.matrices import Matrices
+from pypsa_msep.model.native import pypsa_assign_solution, pypsa_post_processing
 from pypsa_msep.model.plan import write_results
 from pypsa_msep.solver.problem import Floats
 
@@ -22,8 +23,8 @@ def read_solution(m: linopy.Model, matrices: Matrices) -> tuple[Floats, Floats |
     for _, variable in m.variables.items():
         columns = matrices.columns_of(variable)
         x[columns] = variable.solution.values.ravel()[matrices.column_labels[columns] - variable.range[0]]
-    # A column with no row and no cost never reaches a solver that reads a file.
-    unused = np.isnan(x) & (np.bincount(matrices.lp.matrix.indices, minlength=len(x)) == 0)
+    # A column with no row and no cost may have any value, and never reaches a solver that reads a file.
+    unused = (matrices.lp.cost == 0) & (np.bincount(matrices.lp.matrix.indices, minlength=len(x)) == 0)
     x[unused] = np.clip(0.0, matrices.lp.lower[unused], matrices.lp.upper[unused])
     for _, constraint in m.constraints.items():
         rows = matrices.rows_of(constraint)
@@ -56,10 +57,10 @@ def write_solution(
 
 def assign_to_network(n: pypsa.Network, assign_all_duals: bool) -> None:
     """Do what `n.optimize()` does after a solve, and add the prices that it leaves out."""
-    n.optimize.assign_solution()
+    pypsa_assign_solution(n.optimize)
     with _without_scenario_limits(n):
         n.optimize.assign_duals(assign_all_duals)
-    n.optimize.post_processing()
+    pypsa_post_processing(n.optimize)
     _assign_storage_values(n)
     if n.has_scenarios:
         _assign_scenario_duals(n)

@@ -144,11 +144,6 @@ def test_every_kind_of_asset_is_built_and_retired_by_stage(lifecycle, kind):
     close(of(lifecycle, kind)[["capacity", "built", "retired"]].T, [[10, 20, 5], [0, 10, 0], [0, 0, 15]])
 
 
-def test_statistics_warn_of_staged_capacity(lifecycle):
-    with pytest.warns(UserWarning, match="n.msep.capacities"):
-        lifecycle.statistics.optimal_capacity(components="Link")
-
-
 def test_plain_optimize_refuses_to_drop_our_constraints(lifecycle):
     with pytest.raises(InputError, match="optimize_msep"):
         lifecycle.optimize(multi_investment_periods=True)

@@ -1,3 +1,9 @@
-from pypsa_msep.model.guards import install
+"""Hooks in PyPSA and linopy, so that each of their calls is right on this package's data or refuses it.
+
+Other networks and models pass through unchanged.
+"""
+
+from pypsa_msep.compat.hooks import clustering, editing, excel, expressions, methods, solving, statistics  # noqa: F401
+from pypsa_msep.compat.hooks.hook import install
 
 __all__ = ["install"]

@@ -1,0 +1,112 @@
+"""PyPSA's methods that solve a network in their own way, or that fix its results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from linopy import Model
+from pypsa import Network
+from pypsa.optimization.optimize import OptimizationAccessor
+
+from pypsa_msep.compat.hooks.hook import arguments, has_our_data, hook
+from pypsa_msep.compat.hooks.solving import USE_OURS, has_our_constraints, is_stage, whole_model_allowed
+from pypsa_msep.components import records, rows
+from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.components.store import CYCLIC
+from pypsa_msep.errors import InputError
+from pypsa_msep.model.create import create_model
+from pypsa_msep.technologies import registry
+
+NEAR_OPTIMAL = (
+    "For a near-optimal plan, take m = n.msep.create_model(), limit m.objective.expression by a constraint, "
+    "set a new objective (staged capacity is msep-<component>-capacity) and call n.optimize.solve_model()."
+)
+FEW_SNAPSHOTS = 3  # enough to show which constraints link snapshots
+
+
+@hook(OptimizationAccessor, "optimize_security_constrained")
+def _secure(original: Callable, *args: Any, **kwargs: Any) -> tuple[str, str]:
+    """PyPSA derives the outage rows from the model's own limits, which hold each stage's capacity."""
+    with whole_model_allowed():
+        return original(*args, **kwargs)
+
+
+@hook(OptimizationAccessor, "optimize_transmission_expansion_iteratively")
+def _iterate(original: Callable, self: OptimizationAccessor, *args: Any, **kwargs: Any) -> tuple[str, str]:
+    """Refuse before PyPSA has changed the lines."""
+    if has_our_constraints(self._n) and not is_stage(self._n):
+        raise InputError(
+            f"PyPSA's iteration would leave out this network's pypsa-msep constraints. {USE_OURS} "
+            "Update the impedances between solves yourself; a staged line has one impedance for all stages."
+        )
+    return original(self, *args, **kwargs)
+
+
+@hook(OptimizationAccessor, "optimize_mga", "optimize_mga_in_direction", "optimize_mga_in_multiple_directions")
+def _generate_alternatives(original: Callable, self: OptimizationAccessor, *args: Any, **kwargs: Any) -> Any:
+    in_new_processes = original.__name__.endswith("multiple_directions")  # which do not import this package
+    if has_our_constraints(self._n) and (in_new_processes or not is_stage(self._n)):
+        raise InputError(f"{original.__name__} would leave out this network's pypsa-msep constraints. {NEAR_OPTIMAL}")
+    return original(self, *args, **kwargs)
+
+
+@hook(OptimizationAccessor, "fix_optimal_capacities")
+def _fix_capacities(original: Callable, self: OptimizationAccessor) -> None:
+    if records.has_staged(self._n):
+        raise InputError(
+            "fix_optimal_capacities would give each staged asset its largest capacity in all stages. "
+            "For a run at the plan's capacities, use n.msep.stage_network(period)."
+        )
+    original(self)
+
+
+@hook(OptimizationAccessor, "optimize_with_rolling_horizon")
+def _roll(original: Callable, self: OptimizationAccessor, *args: Any, **kwargs: Any) -> Network:
+    n, given = self._n, arguments(original, args, kwargs)
+    snapshots = n.snapshots if given.get("snapshots") is None else given["snapshots"]
+    if has_our_data(n) and len(snapshots) > given.get("horizon", 100):
+        faults = _cyclic_stores(n)
+        if has_our_constraints(n):
+            if not is_stage(n):
+                raise InputError("A rolling horizon runs on one stage of a plan: use n.msep.stage_network(period).")
+            faults += _yearly_constraints(create_model(n, snapshots[:FEW_SNAPSHOTS]))
+        if faults:
+            raise InputError("A rolling horizon would misread this network:\n" + "\n".join(f"- {f}" for f in faults))
+    return original(self, *args, **kwargs)
+
+
+def _cyclic_stores(n: Network) -> list[str]:
+    faults = []
+    for component, flag in CYCLIC.items():
+        stores = records.with_role(n, component, *(role.name for role in registry.ROLES.values() if role.cyclic))
+        if len(names := stores.index[stores[flag] & stores["active"]]):
+            faults.append(
+                f"{component} {list(names)} would start each window at a level of its own choice. "
+                f"Set {flag} to False, and give an initial level."
+            )
+    return faults
+
+
+def _yearly_constraints(m: Model) -> list[str]:
+    """Constraints that sum over snapshots or link them. Only ramps continue from one window to the next."""
+    snapshot_of = np.full(max(variable.range[1] for _, variable in m.variables.items()) + 1, ABSENT)  # by label
+    for _, variable in m.variables.items():
+        if "snapshot" in variable.dims:
+            labels = variable.labels.transpose(..., "snapshot").values
+            snapshot_of[labels] = np.where(labels == ABSENT, ABSENT, np.arange(labels.shape[-1]))
+    found = []
+    for name in m.constraints:
+        if name.startswith("msep-") and "-ramp-" not in name:
+            data = rows.data_of(m, name)
+            snapshots = snapshot_of[data["vars"].values[data["labels"].values != ABSENT]]
+            if ((snapshots != ABSENT) & (snapshots < snapshots.max(axis=-1, keepdims=True))).any():
+                found.append(name)
+    if not found:
+        return []
+    return [
+        f"The constraints {found} span the year, and would hold in each window on its own. Remove or replace their "
+        "source: a carbon cap by a carbon price, a contract or offtake by a Generator with p_set, and set points by "
+        "msep_setpoint_hours = 0."
+    ]
