@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 FORMAT = 1
 OWN_FOLDER = ".pypsa-msep"  # the list of files that we wrote, checkpoints, and results on their way in
 MANIFEST = "files.json"
-SUMMARY, NETWORK, REPORT = "summary.json", "network.nc", "report.html"
+SUMMARY, NETWORK, REPORT, WORKBOOK = "summary.json", "network.nc", "report.html", "results.xlsx"
 
 
 class ResultFolder:
@@ -89,7 +89,12 @@ class ResultFolder:
             (scratch / MANIFEST).write_text(json.dumps({"format": FORMAT, "files": files}))
             with uninterrupted():
                 scratch.rename(self._own / "ready")
-                self._move_in()
+                try:
+                    self._move_in()
+                except OSError as error:
+                    raise InputError(
+                        f"{self._blocked(error)} The folder is as it was, and the new files are in {self._set_aside()}."
+                    ) from None
         except OSError as error:
             raise InputError(f"cannot write results to {self.path}: {error.strerror or error}") from None
         finally:
@@ -129,29 +134,63 @@ class ResultFolder:
     def _recover(self) -> None:
         """Finish or clear what a killed run left."""
         if (self._own / "ready").is_dir():
-            self._move_in()
+            try:
+                self._move_in()
+            except OSError as error:
+                raise InputError(f"{self._blocked(error)} Close it, and run the command again.") from None
         for scratch, process in self._numbered(r"writing-(\d+)").items():
             if not psutil.pid_exists(process):
                 shutil.rmtree(scratch, ignore_errors=True)
 
     def _move_in(self) -> None:
-        """Only renames follow the checks, and they can be repeated if the process dies among them."""
-        ready = self._own / "ready"
+        """Replace the result by renames, which are undone if one fails and can be repeated if the process dies.
+
+        Every old file leaves before a new one enters. Windows refuses to rename a file that a program has open.
+        """
+        ready, replaced = self._own / "ready", self._own / "replaced"
         if (ready / MANIFEST).is_file():
             old, new = self._written(), self._written("ready")
             arriving = sorted((name for name in new if (ready / name).exists()), key=lambda name: name == SUMMARY)
-            stale = [name for name in old if name not in new]
-            intact = {name for name in arriving + stale if name in old and _checksum(self.path / name) == old[name]}
-            for name in arriving:
-                target = self.path / name
-                if name not in intact and os.path.lexists(target):
-                    kept = target.rename(_unused(target, ".kept"))
-                    logger.warning("%s was not as pypsa-msep wrote it, so it is kept as %s.", target, kept.name)
-                os.replace(ready / name, target)
-            for name in intact.intersection(stale):
-                (self.path / name).unlink()
-            os.replace(ready / MANIFEST, self._own / MANIFEST)
+            leaving = [*reversed(arriving), *(name for name in old if name not in new)]
+            intact = [name for name in leaving if name in old and _checksum(self.path / name) == old[name]]
+            others = [self.path / name for name in arriving if name not in intact]
+            kept = {file: _unused(file, ".kept") for file in others if os.path.lexists(file)}
+            replaced.mkdir(exist_ok=True)
+            _rename_all(
+                [
+                    *((self.path / name, replaced / name) for name in intact),
+                    *kept.items(),
+                    *((ready / name, self.path / name) for name in arriving),
+                    (ready / MANIFEST, self._own / MANIFEST),
+                ]
+            )
+            for file, copy in kept.items():
+                logger.warning("%s was not as pypsa-msep wrote it, so it is kept as %s.", file, copy.name)
+        shutil.rmtree(replaced, ignore_errors=True)
         ready.rmdir()
+
+    def _blocked(self, error: OSError) -> str:
+        file = self.path / Path(error.filename).name if error.filename else f"a file in {self.path}"
+        return f"cannot replace {file}: {error.strerror or error}. Another program may have it open."
+
+    def _set_aside(self) -> Path:
+        """Move the files that could not enter to a subfolder, since their solve may have taken hours."""
+        folder = (self._own / "ready").rename(_unused(self.path / "new"))
+        (folder / MANIFEST).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # only an empty folder goes
+            (self._own / "replaced").rmdir()
+        return folder
+
+
+def _rename_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make all of these moves, or none."""
+    for done, (source, target) in enumerate(moves):
+        try:
+            os.replace(source, target)
+        except OSError:
+            for origin, place in reversed(moves[:done]):
+                place.rename(origin)
+            raise
 
 
 def _unused(path: Path, mark: str = "") -> Path:
@@ -194,13 +233,21 @@ def read_json(file: Path) -> dict[str, Any]:
     return content
 
 
-def write_atomic(path: Path, text: str) -> None:
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a file to write, which takes the place of `path` when the block ends well."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        partial.write_text(text, encoding="utf-8")
+        partial.touch()
+        yield partial
         os.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_atomic(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

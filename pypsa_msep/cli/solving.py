@@ -16,12 +16,12 @@ from pypsa_msep.cli.terminal import print_plan
 from pypsa_msep.compat.shortcuts import quick_indexes
 from pypsa_msep.errors import InputError
 from pypsa_msep.optimize import optimize_msep
-from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, read_json, uninterrupted, write_table
+from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, read_json, uninterrupted
 from pypsa_msep.results.capacities import by_technology
 from pypsa_msep.results.report.plan import report
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import summary
-from pypsa_msep.results.tables import tables
+from pypsa_msep.results.tables import write_tables
 
 logger = logging.getLogger(__name__)
 
@@ -99,8 +99,7 @@ def _deliver(n: pypsa.Network, folder: ResultFolder, began: float, read_seconds:
     facts = summary(solved)
     with folder.writing() as scratch:
         _write_network(n, scratch / NETWORK)
-        for stem, table in tables(solved).items():
-            write_table(table, scratch / f"{stem}.csv")
+        write_tables(solved, scratch)
         (scratch / REPORT).write_text(report(solved), encoding="utf-8")
         seconds = facts["seconds"]
         facts["seconds"] = seconds | {"build": seconds["build"] + read_seconds, "total": time.perf_counter() - began}

@@ -2,90 +2,250 @@
 
 from __future__ import annotations
 
+from os import PathLike
 from typing import TYPE_CHECKING, Any
+
+from pypsa_msep.components import records
+from pypsa_msep.errors import InputError
+from pypsa_msep.results.tables_accessor import TablesAccessor
 
 if TYPE_CHECKING:
     import pandas as pd
-    import pypsa
     import xarray as xr
 
     from pypsa_msep.results.figures.accessor import PlotAccessor
-    from pypsa_msep.results.solved import Solved
 
 
-class ResultsAccessor:
+class ResultsAccessor(TablesAccessor):
     """Results of a solved network. Each method raises `SolveError` if the network holds no plan."""
 
-    def __init__(self, n: pypsa.Network) -> None:
-        self._n = n
+    @property
+    def currency(self) -> str | None:
+        """The name of the unit of money in tables, figures and the report.
 
-    def _solved(self) -> Solved:
-        from pypsa_msep.results.solved import Solved
+        It is a label, and may be set before or after the solve. The plan's title is PyPSA's `n.name`.
 
-        return Solved(self._n)
+        Examples
+        --------
+        >>> n = pypsa.Network(name="Ammonia plant")
+        >>> n.msep.currency = "USD"
+        >>> n.msep.currency
+        'USD'
+        """
+        from pypsa_msep.results.solved import currency
+
+        return currency(self._n)
+
+    @currency.setter
+    def currency(self, name: str) -> None:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"currency is {name!r}; it must be a name, such as 'EUR'.")
+        records.edit_meta(self._n)["currency"] = name.strip()
 
     def summary(self) -> dict[str, Any]:
-        """Cost, indices, capacities and the record of the solve: the dict behind `summary.json`."""
+        """Return the cost, indices, capacities and record of the solve.
+
+        Returns
+        -------
+        dict
+            The content of `summary.json`. An unknown or meaningless number is None.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.summary()["condition"]
+        'optimal'
+        """
         from pypsa_msep.results.summary import summary
 
         return summary(self._solved())
 
-    def capacities(self) -> pd.DataFrame:
-        """Capacity in service, (component, name) by period, in MW and for stores in MWh."""
-        from pypsa_msep.results.capacities import capacities
-
-        return capacities(self._solved())
-
-    def builds(self) -> pd.DataFrame:
-        """What is in service, existing, built, retired early and expired, by asset and period."""
-        from pypsa_msep.results.capacities import builds
-
-        return builds(self._solved())
-
-    def costs(self) -> pd.DataFrame:
-        """Present cost, (period, technology) by kind. The whole table sums to the net present cost."""
-        from pypsa_msep.results.costs import costs
-
-        return costs(self._solved())
-
-    def energy(self) -> pd.DataFrame:
-        """Electricity supplied, used and curtailed in a year, by period and technology."""
-        from pypsa_msep.results.energy import energy
-
-        return energy(self._solved())
-
-    def emissions(self) -> pd.DataFrame:
-        """Yearly emissions, their cap and the undiscounted carbon price, by period."""
-        from pypsa_msep.results.energy import emissions
-
-        return emissions(self._solved())
-
     def indices(self) -> pd.DataFrame:
-        """Net present cost, LCOE, LCOS, the hydrogen price and the ratios, each with its unit."""
+        """Return the net present cost, the levelised costs and the paper's ratios.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each index, with its `value` and `unit`.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.indices().at["lcoe_per_kwh", "unit"]
+        'RMB/kWh'
+        """
         from pypsa_msep.results.indices import indices
 
         return indices(self._solved())
 
     def levelised_costs(self) -> pd.DataFrame:
-        """The accounts of generation and each kind of storage when they trade with each other at cost."""
+        """Return the accounts of generation and each kind of storage when they trade with each other at cost.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each part of the system, with its costs and sales, the levelised cost of the electricity that
+            it delivers, and its term of the LCOE.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.levelised_costs().index.tolist()
+        ['generation', 'battery', 'hydrogen', 'ammonia']
+        """
         from pypsa_msep.results.trading import levelised_costs
 
         return levelised_costs(self._solved())
 
     def discharge_events(self) -> pd.DataFrame:
-        """Power, energy and duration of every unbroken discharge of each kind of storage."""
+        """Return every unbroken discharge of each kind of storage.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each event, with its storage, period, start, duration, energy, and mean and peak power.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.discharge_events().columns[:4].tolist()
+        ['storage', 'period', 'start', 'duration_h']
+        """
         from pypsa_msep.results.storage import discharge_events
 
         return discharge_events(self._solved())
 
     def dataset(self) -> xr.Dataset:
-        """Capacities, dispatch, storage levels and prices as one Dataset."""
+        """Return capacities, dispatch, storage levels and prices as one Dataset.
+
+        Returns
+        -------
+        xarray.Dataset
+            Time is `period` by `step`. It can be saved with `to_netcdf`.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.dataset()["dispatch"].dims
+        ('period', 'step', 'asset')
+        """
         from pypsa_msep.results.dataset import dataset
 
         return dataset(self._solved())
 
+    def to_iamc(self, model: str, scenario: str, *, region: str | None = None, year: int | None = None) -> pd.DataFrame:
+        """Return the plan as a table in the IAMC format, which `pyam.IamDataFrame` takes.
+
+        Parameters
+        ----------
+        model, scenario : str
+            The names that the table gives to the model and to this plan.
+        region : str, optional
+            The name of the whole system. By default the buses' only `country`, or else "World". If there are several
+            countries, each is a region too.
+        year : int, optional
+            The year of a network without periods. By default that of its first snapshot.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `model`, `scenario`, `region`, `variable` and `unit`, and one for each period.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+        InputError
+            If a name is empty, or `year` is needed and missing or is given with periods.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.to_iamc("pypsa-msep", "case 3").set_index("variable").at["Capacity|Electricity|wind", "unit"]
+        'GW'
+        """
+        from pypsa_msep.results.iamc import to_iamc
+
+        return to_iamc(self._solved(), model, scenario, region, year)
+
+    def to_excel(self, file: str | PathLike[str]) -> None:
+        """Write all tables as one Excel workbook.
+
+        Parameters
+        ----------
+        file : str or path
+            The `.xlsx` file. One that exists is replaced, once the new one is complete.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+        InputError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     n.msep.to_excel(f"{folder}/plan.xlsx")
+        """
+        from pypsa_msep.results.tables import to_excel
+
+        to_excel(self._solved(), file)
+
     def report(self) -> str:
-        """The text of `report.html`: one page that works offline."""
+        """Return the report on the plan.
+
+        Returns
+        -------
+        str
+            The text of `report.html`: one page that works offline.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.report().lower().startswith("<!doctype html>")
+        True
+        """
         from pypsa_msep.results.report.plan import report
 
         return report(self._solved())

@@ -7,7 +7,8 @@ import pandas as pd
 from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.model import plan
-from pypsa_msep.results.assets import assets, of_component
+from pypsa_msep.results.assets import DEMAND, LOST_LOAD, assets, of_component
+from pypsa_msep.results.groups import By, keys_of, labels
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.technologies import registry
 
@@ -37,17 +38,34 @@ def builds(solved: Solved) -> pd.DataFrame:
     table.insert(0, "technology", about["technology"].to_numpy())
     table.insert(1, "unit", np.where(table.index.get_level_values("component") == "Store", "MWh", "MW"))
     without = [role.name for role in registry.ROLES.values() if not role.has_capacity]
-    return table[~about["role"].isin(without).to_numpy()]
+    return table[~about["role"].isin(without).to_numpy() | table.index.isin(staged(solved).index)]
 
 
 @once
 def capacities(solved: Solved) -> pd.DataFrame:
-    capacity = builds(solved)["capacity"]
-    count = len(solved.periods)
-    index = capacity.index.droplevel("period")[::count]
-    table = pd.DataFrame(capacity.to_numpy().reshape(-1, count), index, solved.periods)
+    table = _periods_across(solved, builds(solved)["capacity"])
     table.attrs["unit"] = "MW; MWh for stores"
     return table
+
+
+def builds_by(solved: Solved, by: By) -> pd.DataFrame:
+    """Technologies stay apart, since a MW of wind and a MW of line make no sum."""
+    keys, table = keys_of(solved, by), plants(solved, builds(solved))
+    if not {"technology", "carrier", "asset"}.intersection(keys):
+        keys.append("technology")
+    groups = labels(solved, keys, table.index.droplevel("period"))
+    groups = groups.assign(unit=table["unit"].to_numpy(), period=table.index.get_level_values("period"))
+    return table[CHANGES].set_axis(pd.MultiIndex.from_frame(groups)).groupby(level=list(groups), sort=False).sum()
+
+
+def capacities_by(solved: Solved, by: By) -> pd.DataFrame:
+    return _periods_across(solved, builds_by(solved, by)["capacity"])
+
+
+def plants(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `builds` without the generators that stand for demand or for lost load."""
+    function = assets(solved)["function"].reindex(table.index.droplevel("period"))
+    return table[~function.isin([DEMAND, LOST_LOAD]).to_numpy()]
 
 
 def in_service(solved: Solved, component: str) -> np.ndarray:
@@ -60,7 +78,9 @@ def study_builds(solved: Solved) -> pd.DataFrame:
     """`builds`, with a study's technologies under their sections' names and in their units."""
     table = builds(solved).copy()
     sections = {
-        about["asset"]: about | {"technology": name} for name, about in solved.study.get("sections", {}).items()
+        asset: about | {"technology": name}
+        for name, about in solved.study.get("sections", {}).items()
+        for asset in about.get("assets", [about["asset"]])
     }
     if not sections:
         return table
@@ -77,10 +97,15 @@ def study_builds(solved: Solved) -> pd.DataFrame:
 @once
 def by_technology(solved: Solved) -> pd.DataFrame:
     """Capacity in service, (technology, unit) by period, in the study's units and order."""
-    table = study_builds(solved).groupby(["technology", "unit", "period"], sort=False)["capacity"].sum()
+    table = plants(solved, study_builds(solved)).groupby(["technology", "unit", "period"], sort=False)["capacity"].sum()
     table = table.unstack("period", sort=False).reindex(columns=solved.periods)
     order = {section: rank for rank, section in enumerate(solved.study.get("sections", {}))}
     return table.iloc[np.argsort([order.get(name, len(order)) for name, _ in table.index], kind="stable")]
+
+
+def _periods_across(solved: Solved, values: pd.Series) -> pd.DataFrame:
+    count = len(solved.periods)
+    return pd.DataFrame(values.to_numpy().reshape(-1, count), values.index.droplevel("period")[::count], solved.periods)
 
 
 def _native_builds(solved: Solved, component: str) -> pd.DataFrame:

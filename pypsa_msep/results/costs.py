@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from pypsa.descriptors import nominal_attrs
 
-from pypsa_msep.results.assets import assets, of_component
+from pypsa_msep.results.assets import DEMAND, LOST_LOAD, SALE, assets, of_component
 from pypsa_msep.results.capacities import active, staged
+from pypsa_msep.results.groups import By, by_period, labels
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.technologies import registry
 
@@ -24,7 +25,7 @@ ROUNDING = 1e-9  # of all costs and revenues together
 @once
 def asset_costs(solved: Solved) -> pd.DataFrame:
     """Present cost by kind for each (component, name, period). Sales and salvage are negative."""
-    table = pd.concat([_native_costs(solved, component) for component in solved.components])
+    table = pd.concat([_native_costs(solved, component) for component in solved.components]).fillna(0.0)
     booked = staged(solved).reindex(table.index, fill_value=0.0).astype(float)
     for kind, sign in {"investment": 1, "om": 1, "retirement": 1, "salvage": -1}.items():
         table[kind] += sign * booked[kind]
@@ -38,19 +39,17 @@ def unattributed(solved: Solved) -> float:
     return float(rest) if abs(rest) > ROUNDING * np.abs(values).sum() else 0.0
 
 
-def grouped_costs(solved: Solved, by: str) -> pd.DataFrame:
-    """Present cost by kind for each period and each technology or part."""
-    table = asset_costs(solved)
-    group = assets(solved)[by].reindex(table.index.droplevel("period"))
-    keys = [table.index.get_level_values("period"), pd.Index(group.to_numpy(), name=by)]
-    return table.groupby(keys, sort=False).sum().sort_index(level="period", sort_remaining=False)
-
-
 @once
 def costs(solved: Solved) -> pd.DataFrame:
-    table = grouped_costs(solved, "technology")
+    return costs_by(solved, "technology")
+
+
+def costs_by(solved: Solved, by: By) -> pd.DataFrame:
+    own, stages = asset_costs(solved), len(solved.periods)
+    groups = labels(solved, by, own.index.droplevel("period")[::stages])
+    table = by_period(solved, groups, {kind: own[kind].to_numpy().reshape(-1, stages).T for kind in own})
     if rest := unattributed(solved):
-        index = pd.MultiIndex.from_tuples([("all", UNATTRIBUTED)], names=table.index.names)
+        index = pd.MultiIndex.from_tuples([("all", *[UNATTRIBUTED] * groups.shape[1])], names=table.index.names)
         table = pd.concat([table, pd.DataFrame({UNATTRIBUTED: [rest]}, index)]).fillna(0.0)
     table.attrs["unit"] = solved.currency
     return table.rename_axis(columns="kind")
@@ -69,8 +68,10 @@ def _native_costs(solved: Solved, component: str) -> pd.DataFrame:
         running = solved.yearly(price * dispatch, "objective")
         usual = "fuel" if component == "Generator" else "operation"
         kind_of = np.array([(role and registry.ROLES[role].cost_kind) or usual for role in about["role"]])
-        for kind in set(kind_of):
-            kinds[kind] += running * (kind_of == kind)
+        kind_of = np.where(about["function"] == LOST_LOAD, "lost_load", kind_of)
+        kind_of = np.where(about["function"].isin([SALE, DEMAND]), "sales", kind_of)
+        for kind in dict.fromkeys(kind_of.tolist()):
+            kinds[kind] = kinds.get(kind, 0.0) + running * (kind_of == kind)
         for cost, attribute in HOLDING.get(component, {}).items():
             held = solved.series(component, cost) * solved.series(component, attribute)
             kinds["operation"] += solved.yearly(held, "objective")

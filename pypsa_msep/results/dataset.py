@@ -10,6 +10,7 @@ from pypsa_msep.components.store import LEVEL
 from pypsa_msep.results.assets import assets
 from pypsa_msep.results.capacities import CHANGES, builds
 from pypsa_msep.results.energy import emissions
+from pypsa_msep.results.prices import marginal_prices
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import FORMAT
 
@@ -25,14 +26,14 @@ def dataset(solved: Solved) -> xr.Dataset:
     is_store = component.isin(list(LEVEL))
     dispatch = [solved.series(c, "p0" if c in AT_FIRST_BUS else "p") for c in component.unique()]
     held = [solved.series(c, LEVEL[c]) for c in component[is_store].unique()]
-    prices = solved.series("Bus", "marginal_price")
+    prices = marginal_prices(solved)
     carbon = emissions(solved)
 
     data = {
         "dispatch": ((*HOURLY, "asset"), _hourly(solved, dispatch), {"units": "MW"}),
         "level": ((*HOURLY, "store"), _hourly(solved, held), {"units": "MWh"}),
         "marginal_price": ((*HOURLY, "bus"), _hourly(solved, [prices]), {"units": f"{solved.currency}/MWh"}),
-        "emissions": ("period", carbon["emissions_t_per_year"].to_numpy(float), {"units": "t/year"}),
+        "emissions": ("period", carbon["emissions_t_per_year"].to_numpy(float), {"units": f"t/{solved.span}"}),
         "carbon_price": ("period", carbon["carbon_price_per_t"].to_numpy(float), {"units": f"{solved.currency}/t"}),
         "carbon_price_is_unique": ("period", carbon["carbon_price_is_unique"].to_numpy(bool), {}),
     }

@@ -7,10 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.components.technology import ELECTRICITY
 from pypsa_msep.model.policies.carbon import carbon
-from pypsa_msep.results.assets import ELECTRICITY, GENERATION, assets, bus_carriers, of_component
+from pypsa_msep.model.policies.emissions import emissions as emissions_of_assets
+from pypsa_msep.results.assets import GENERATION, assets, of_component
+from pypsa_msep.results.balance import totals
 from pypsa_msep.results.capacities import in_service
-from pypsa_msep.results.solved import Solved, once
+from pypsa_msep.results.carriers import bus_carriers
+from pypsa_msep.results.groups import By, by_period, labels
+from pypsa_msep.results.solved import Solved, once, warn_unless_year
+from pypsa_msep.results.terminals import injections
 
 
 @dataclass
@@ -30,13 +36,14 @@ class Flows:
 def flows(solved: Solved, carrier: str) -> Flows:
     """Each asset is netted over its ports on this carrier first, so a line shows only its losses."""
     groups, supply, use = [], [], []
+    on_carrier = bus_carriers(solved)[bus_carriers(solved) == carrier]
     for component in assets(solved).index.unique("component"):
-        injection, connected = _injection(solved, component, carrier)
-        about = of_component(assets(solved), component)[connected]
-        for (technology, part), members in about.groupby(["technology", "part"], sort=False).indices.items():
-            groups.append((technology, part, component))
-            supply.append(injection[..., members].clip(min=0).sum(axis=2))
-            use.append(-injection[..., members].clip(max=0).sum(axis=2))
+        for buses, power in injections(solved, component, on_carrier):
+            about = assets(solved).loc[component].loc[buses.index]
+            for (technology, part), members in about.groupby(["technology", "part"], sort=False).indices.items():
+                groups.append((technology, part, component))
+                supply.append(power[..., members].clip(min=0).sum(axis=2))
+                use.append(-power[..., members].clip(max=0).sum(axis=2))
     nothing = np.zeros((len(solved.probability), len(solved.rows), 0))
     return Flows(
         pd.DataFrame(groups, columns=["technology", "part", "component"]),
@@ -51,8 +58,8 @@ def electricity(solved: Solved) -> Flows:
 
 
 @once
-def renewables(solved: Solved) -> pd.DataFrame:
-    """Yearly available and curtailed MWh by (period, technology), of the generators that follow the weather."""
+def renewables(solved: Solved) -> tuple[pd.MultiIndex, np.ndarray, np.ndarray]:
+    """The generators that follow the weather, and their available and curtailed MWh as [stage, generator]."""
     about, static = of_component(assets(solved), "Generator"), solved.static("Generator")
     availability = solved.series("Generator", "p_max_pu")
     varies = (availability.max(axis=(0, 1)) > availability.min(axis=(0, 1))) | about["technology"].str.contains(
@@ -67,20 +74,20 @@ def renewables(solved: Solved) -> pd.DataFrame:
     over_expected = np.divide(size, solved.probability @ size, out=np.ones_like(size), where=size.any(axis=0))
     hours = solved.yearly(availability[..., chosen] * over_expected[:, None])
     available = hours * in_service(solved, "Generator")[:, chosen] * sign
-    curtailed = (available - solved.yearly(solved.series("Generator", "p")[..., chosen]) * sign).clip(min=0)
-    index = pd.MultiIndex.from_product([solved.periods, about["technology"][chosen]])
-    table = pd.DataFrame({"available": available.ravel(), "curtailed": curtailed.ravel()}, index)
-    return table.groupby(level=["period", "technology"], sort=False).sum()
+    curtailed = (available - solved.yearly(solved.series("Generator", "p", chosen)) * sign).clip(min=0)
+    return about.index[chosen], available, curtailed
 
 
 @once
 def energy(solved: Solved) -> pd.DataFrame:
-    power = electricity(solved)
-    index = pd.MultiIndex.from_product([solved.periods, power.groups["technology"]])
-    yearly = {"supplied": solved.yearly(power.supply).ravel(), "used": solved.yearly(power.use).ravel()}
-    table = pd.DataFrame(yearly, index).groupby(level=["period", "technology"], sort=False).sum()
-    table["curtailed"] = renewables(solved)["curtailed"].reindex(table.index, fill_value=0.0)
-    return table.add_suffix("_mwh_per_year")
+    return energy_by(solved, "technology")
+
+
+def energy_by(solved: Solved, by: By) -> pd.DataFrame:
+    table = totals(solved, ELECTRICITY, by)
+    generators, _, curtailed = renewables(solved)
+    table["curtailed"] = by_period(solved, labels(solved, by, generators), {"curtailed": curtailed})["curtailed"]
+    return _with_hours(solved, table.fillna(0.0).add_suffix("_mwh_per_year"))
 
 
 @once
@@ -91,18 +98,18 @@ def emissions(solved: Solved) -> pd.DataFrame:
         "price": "carbon_price_per_t",
         "price_is_unique": "carbon_price_is_unique",
     }
-    return carbon(solved.n).reindex(solved.periods)[list(names)].rename(columns=names)
+    return _with_hours(solved, carbon(solved.n).reindex(solved.periods)[list(names)].rename(columns=names))
 
 
-def _injection(solved: Solved, component: str, carrier: str) -> tuple[np.ndarray, np.ndarray]:
-    """[scenario, snapshot, asset] for the assets with a port on the carrier, and which those are."""
-    static = solved.static(component)
-    buses = bus_carriers(solved).index[bus_carriers(solved) == carrier]
-    ports = {port: static[f"bus{port}"].isin(buses).to_numpy(bool) for port in solved.n.components[component].ports}
-    connected = np.logical_or.reduce([np.zeros(len(static), bool), *ports.values()])
-    injection = np.zeros((len(solved.probability), len(solved.rows), connected.sum()))
-    for port, on_carrier in ports.items():
-        if on_carrier.any():
-            sign = on_carrier * (-1.0 if port else static["sign"].to_numpy(float))
-            injection += solved.series(component, f"p{port}")[..., connected] * sign[connected]
-    return injection, connected
+def emissions_by(solved: Solved, by: By) -> pd.DataFrame:
+    tonnes = emissions_of_assets(solved.n).reindex(solved.periods)
+    groups = labels(solved, by, tonnes.columns)
+    return _with_hours(solved, by_period(solved, groups, {"emissions_t_per_year": tonnes.to_numpy(float)}))
+
+
+def _with_hours(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
+    """Amounts that are not a year's say over how many hours they are."""
+    warn_unless_year(solved)
+    if solved.is_year:
+        return table
+    return table.assign(over_hours=solved.hours[solved.periods.get_indexer(table.index.get_level_values("period"))])

@@ -7,16 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.components.units import HYDROGEN_MWH_PER_NM3
-from pypsa_msep.results.assets import GENERATION, HYDROGEN, assets, of_component, storage_parts
+from pypsa_msep.results.assets import GENERATION, assets, storage_parts
 from pypsa_msep.results.capacities import builds
 from pypsa_msep.results.energy import renewables
+from pypsa_msep.results.products import products
 from pypsa_msep.results.solved import Solved, once
-from pypsa_msep.results.trading import levelised_costs, present_demand
+from pypsa_msep.results.trading import levelised_costs
 
+COAL = r"(hard )?coal|lignite"
 UNITS = {
     "npc": "{}",
     "lcoe_per_kwh": "{}/kWh",
+    "lcoh_per_kg": "{}/kg",
+    "lcoa_per_t": "{}/t",
     "lcoe_generation_per_kwh": "{}/kWh",
     "lcos_per_kwh": "{}/kWh",
     "hydrogen_price_per_nm3": "{}/Nm3",
@@ -33,12 +38,14 @@ def index_values(solved: Solved) -> dict[str, Any]:
     """A number for each key of `UNITS`, NaN where it has no meaning, or a dict of them by part."""
     accounts = levelised_costs(solved)
     lcos = accounts["levelised_cost_per_kwh"][storage_parts(solved)].dropna()
-    weather = renewables(solved).groupby("period").sum().reindex(solved.periods, fill_value=0.0)
-    available, curtailed = solved.discount @ weather[["available", "curtailed"]].to_numpy()
+    available, curtailed = (solved.discount @ mwh.sum(axis=1) for mwh in renewables(solved)[1:])
+    made = products(solved)["levelised_cost"]
     built, retired = _coal(solved)
     return {
         "npc": solved.npc,
-        "lcoe_per_kwh": _ratio(solved.npc, present_demand(solved)) / 1e3,
+        "lcoe_per_kwh": made.get(ELECTRICITY, np.nan) / 1e3,
+        "lcoh_per_kg": made.get(HYDROGEN, np.nan),
+        "lcoa_per_t": made.get(AMMONIA, np.nan),
         "lcoe_generation_per_kwh": accounts.at[GENERATION, "levelised_cost_per_kwh"],
         "lcos_per_kwh": lcos.to_dict(),
         "hydrogen_price_per_nm3": accounts["carrier_price_per_mwh"].get(HYDROGEN, np.nan) * HYDROGEN_MWH_PER_NM3,
@@ -62,12 +69,13 @@ def indices(solved: Solved) -> pd.DataFrame:
 
 def _coal(solved: Solved) -> tuple[float, float]:
     """MW of coal plant that ever stood, and MW retired early."""
-    about = of_component(assets(solved), "Generator")
-    is_coal = (about["role"] == "cofiring_plant") | about["technology"].str.fullmatch(
-        r"(hard )?coal|lignite", case=False
-    ).astype(bool)
+    about = assets(solved)
+    is_coal = about["role"] == "cofiring_plant"
+    for name in ("technology", "carrier", "source"):
+        is_coal |= about[name].str.fullmatch(COAL, case=False).astype(bool)
+    is_coal &= (about["part"] == GENERATION) & (about["target"] == ELECTRICITY)
     table = builds(solved)
-    table = table[table.index.droplevel("period").isin(about.index[is_coal & (about["part"] == GENERATION)])]
+    table = table[table.index.droplevel("period").isin(about.index[is_coal])]
     return float(table["existing"].sum() + table["built"].sum()), float(table["retired"].sum())
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from functools import wraps
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +20,7 @@ from pypsa_msep.results.fingerprint import changes
 logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
+HOURS_PER_YEAR, YEAR_TOLERANCE = 8760, 0.01  # a leap year and 52 weeks both count as a year
 SIZED = ("Generator", "Process", "Link", "StorageUnit", "Store", "Line", "Transformer")  # in the order of our tables
 
 
@@ -41,7 +43,9 @@ class Solved:
             )
         self.npc: float = self.record["npc"]
         self.study: dict[str, Any] = n.meta.get("msep_study", {})
-        self.currency: str = self.study.get("currency", "currency")
+        self.name: str | None = None if n.name in ("", "Unnamed Network") else n.name
+        self.has_currency = currency(n) is not None
+        self.currency: str = currency(n) or "currency"
         self.scenarios: list[str] = list(n.scenarios) if n.has_scenarios else []
         self.probability = records.probabilities(n)
 
@@ -54,11 +58,21 @@ class Solved:
         self.periods = self.stages.index.rename("period")
         self.discount = self.stages["weight"].to_numpy(float)
         self.stage_of = self.periods.get_indexer(periods)
+        self.stage_rows = [slice(*ends) for ends in pairwise(self.stage_of.searchsorted(range(len(self.periods) + 1)))]
         self.timesteps = snapshots.get_level_values(-1)
         self.weights = {name: column.to_numpy(float)[self.rows] for name, column in n.snapshot_weightings.items()}
+        self.hours = np.bincount(self.stage_of, self.weights["generators"])
+        self.is_year = bool((abs(self.hours / HOURS_PER_YEAR - 1) <= YEAR_TOLERANCE).all())
         self.components = [name for name in SIZED if not n.components[name].static.empty]
         self.memory: dict[Callable, Any] = {}
         self._static: dict[str, pd.DataFrame] = {}
+
+    @property
+    def span(self) -> str:
+        """What a stage's snapshots add up to, as it is written after "per"."""
+        if self.is_year:
+            return "year"
+        return f"{self.hours[0]:,.6g} h" if np.allclose(self.hours, self.hours[0]) else "stage's snapshots"
 
     def static(self, component: str) -> pd.DataFrame:
         if component not in self._static:
@@ -70,29 +84,34 @@ class Solved:
         values = self.n.components[component].static[column] if isinstance(column, str) else column
         return values.reindex(self._labels(component)).to_numpy(float).reshape(len(self.probability), -1)
 
-    def series(self, component: str, attribute: str) -> np.ndarray:
-        """[scenario, snapshot, asset], read-only. Saving drops series that equal their default, so those are filled."""
-        c = self.n.components[component]
+    def series(self, component: str, attribute: str, among: np.ndarray | None = None) -> np.ndarray:
+        """[scenario, snapshot, asset], read-only, of all assets or those that the mask `among` picks.
+
+        Saving drops series that equal their default, so those are filled.
+        """
+        c, scenarios = self.n.components[component], len(self.probability)
         labels = self._labels(component)
-        shape = (len(self.probability), len(self.rows), len(labels) // len(self.probability))
+        if among is not None:
+            labels = labels[np.tile(among, scenarios)]
+        shape = (scenarios, len(self.rows), len(labels) // scenarios)
         if attribute in c.static:
             fixed = c.static[attribute].reindex(labels).to_numpy(float)
         else:
             fixed = np.full(len(labels), float(c.defaults["default"].get(attribute, 0.0)))
         varying = c.dynamic.get(attribute)
-        if varying is None or varying.empty:
+        if varying is None or varying.empty or not len(labels):
             return np.broadcast_to(fixed.reshape(shape[0], 1, shape[2]), shape)
-        values = varying.reindex(columns=labels).to_numpy(float)[self.rows]
-        values = np.where(np.isnan(values), fixed, values)
-        return values.reshape(shape[1], shape[0], shape[2]).transpose(1, 0, 2)
+        values = varying.reindex(columns=labels).to_numpy(float).T  # pandas keeps each column in one piece
+        values = np.ascontiguousarray(values if len(self.rows) == len(varying) else values[:, self.rows])
+        if (missing := np.isnan(values)).any():
+            values = np.where(missing, fixed[:, None], values)
+        return values.reshape(shape[0], shape[2], shape[1]).transpose(0, 2, 1)
 
     def yearly(self, values: np.ndarray, weighting: str | None = "generators") -> np.ndarray:
         """The expected, weighted sum of [scenario, snapshot, column] over each stage: [stage, column]."""
-        expected = np.einsum("s,stc->tc", self.probability, values)
-        if weighting:
-            expected *= self.weights[weighting][:, None]
-        starts = np.flatnonzero(np.diff(self.stage_of, prepend=-1))
-        return np.add.reduceat(expected, starts, axis=0)
+        weights = self.weights[weighting] if weighting else np.ones(len(self.rows))
+        sums = [np.einsum("t,stc->sc", weights[rows], values[:, rows]) for rows in self.stage_rows]
+        return self.probability @ np.stack(sums)
 
     def choose(self, period: int | None, scenario: str | None) -> tuple[int, int]:
         """The positions of a stage and a scenario: by default the last stage and the first scenario."""
@@ -121,6 +140,25 @@ def once(work: Callable[[Solved], T]) -> Callable[[Solved], T]:
         return solved.memory[work]
 
     return remembered
+
+
+def currency(n: pypsa.Network) -> str | None:
+    """The one that the user has set, or else the study's."""
+    return records.meta(n).get("currency") or n.meta.get("msep_study", {}).get("currency")
+
+
+@once
+def warn_unless_year(solved: Solved) -> None:
+    """For each result that has an amount per year."""
+    if not solved.is_year:
+        hours = solved.hours[abs(solved.hours - HOURS_PER_YEAR).argmax()]
+        logger.warning(
+            "A stage's snapshots add up to %.6g hours, which is not a year. Energy, emissions and running costs are "
+            "totals over those hours, also where a column's name ends in per_year. For yearly figures, multiply the "
+            "snapshot weightings 'objective' and 'generators' by %.6g and solve again.",
+            hours,
+            HOURS_PER_YEAR / hours if hours else np.inf,
+        )
 
 
 def _native_record(n: pypsa.Network) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from pypsa_msep.results.capacities import by_technology
 from pypsa_msep.results.costs import costs
 from pypsa_msep.results.energy import emissions
 from pypsa_msep.results.indices import index_values
+from pypsa_msep.results.products import products
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import typical_discharge
 from pypsa_msep.results.trading import levelised_costs
@@ -37,17 +38,19 @@ def summary(solved: Solved) -> dict[str, Any]:
         {
             "format": FORMAT,
             "name": solved.n.name,
-            "currency": solved.study.get("currency"),
+            "currency": solved.currency if solved.has_currency else None,
             "synthetic": solved.study.get("synthetic", False),
             "weather": solved.study.get("weather"),
             **{key: solved.record.get(key) for key in OF_THE_SOLVE},
             **index_values(solved),
+            "products": products(solved).to_dict("index"),
             "lcoe_terms_per_kwh": levelised_costs(solved)["lcoe_term_per_kwh"].to_dict(),
             "periods": solved.periods.tolist(),
+            "hours": solved.hours.tolist(),
             "final_capacity": {name: row.iloc[-1] for (name, _), row in capacity.iterrows()},
             "capacity": {name: row.tolist() for (name, _), row in capacity.iterrows()},
             "capacity_units": dict(capacity.index.tolist()),
-            **emissions(solved).to_dict("list"),
+            **emissions(solved).drop(columns="over_hours", errors="ignore").to_dict("list"),
             "cost_by_kind": cost.sum().to_dict(),
             "cost_by_technology": totals.groupby("technology", sort=False).sum().to_dict(),
             "cost_by_stage": totals.groupby("period", sort=False).sum().rename(str).to_dict(),

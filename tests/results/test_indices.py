@@ -100,7 +100,7 @@ def test_hydrogen_has_a_price_without_a_fuel_cell():
     assert n.msep.levelised_costs().at["hydrogen", "carrier_price_per_mwh"] == approx((200 + 1600 + 120) / 60)
     assert summary["lcos_per_kwh"] == {}
     assert summary["cost_by_kind"]["purchases"] == approx(200)
-    assert summary["lcoe_terms_per_kwh"] == approx({"generation": 0.02, "hydrogen": 1920 / 200e3})
+    assert summary["lcoe_terms_per_kwh"] == approx({"generation": 0.02, "hydrogen": 0})
 
 
 def test_discharge_events_end_with_their_stage():

@@ -1,0 +1,83 @@
+"""The `by` argument of the tables: a label for each asset or bus."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.components import records
+from pypsa_msep.errors import InputError
+from pypsa_msep.results.assets import assets
+from pypsa_msep.results.solved import Solved
+from pypsa_msep.results.terminals import terminals
+
+By = str | Sequence[str]
+OF_ASSETS = ("technology", "carrier", "function", "asset")
+UNASSIGNED = "unassigned"
+
+
+def keys_of(solved: Solved, by: By) -> list[str]:
+    keys = list(by) if pd.api.types.is_list_like(by) else [by]
+    buses = solved.static("Bus")
+    for key in keys or [by]:
+        if not isinstance(key, str) or key not in (*OF_ASSETS, "bus", *buses):
+            advice = " Give the buses one, as in n.buses['country'] = ..." if key == "country" else ""
+            raise InputError(
+                f"by is {by!r}; it must be {', '.join(map(repr, OF_ASSETS))}, 'bus', a column of n.buses, or a list of "
+                f"these. The buses have no column {key!r}.{advice}"
+            )
+    return list(dict.fromkeys(keys))
+
+
+def has_countries(solved: Solved) -> bool:
+    return bool((records.text(solved.static("Bus"), "country") != "").any())
+
+
+def places(solved: Solved, key: str) -> pd.Series:
+    """Each bus's name, or its value in a column. A bus without one is where its `location` or its converters are."""
+    buses = solved.static("Bus")
+    if key == "bus":
+        return buses.index.to_series().astype(object)
+    place = records.text(buses, key).astype(object).replace("", np.nan)
+    if place.isna().any():
+        place = place.fillna(records.text(buses, "location").map(place))
+        ports = terminals(solved).table
+        while True:
+            of_asset = ports["bus"].map(place).groupby([ports["component"], ports["name"]]).transform("first")
+            beside = of_asset.groupby(ports["bus"]).agg(["first", "nunique"])
+            found = beside["first"][(beside["nunique"] == 1) & place[beside.index].isna()]
+            if found.empty:
+                break
+            place = place.fillna(found)
+    return place.astype(object).fillna(UNASSIGNED)
+
+
+def labels(solved: Solved, by: By, rows: pd.MultiIndex, buses: pd.Series | None = None) -> pd.DataFrame:
+    """A column for each key, and a row for each (component, name) of `rows`.
+
+    Places are those of `buses` or else of the assets, where transmission between two places is labelled with both.
+    """
+    about = assets(solved).reindex(rows).reset_index()
+    columns = {}
+    for key in keys_of(solved, by):
+        if key == "asset":
+            columns |= {"component": about["component"], "name": about["name"]}
+        elif key in OF_ASSETS:
+            columns[key] = about[key].where(about[key] != "", about["technology"])
+        elif buses is not None:
+            columns[key] = buses.map(places(solved, key)).to_numpy()
+        else:
+            place = places(solved, key)
+            ends = zip(about["bus"].map(place), about["to_bus"].map(place), strict=True)
+            columns[key] = [" - ".join(sorted({end for end in pair if isinstance(end, str)})) for pair in ends]
+    return pd.DataFrame(columns, index=about.index)
+
+
+def by_period(solved: Solved, groups: pd.DataFrame, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Sum arrays of [stage, row of `groups`] for each period and group."""
+    keys = groups.iloc[np.tile(np.arange(len(groups)), len(solved.periods))].reset_index(drop=True)
+    keys.insert(0, "period", solved.periods.repeat(len(groups)))
+    values = pd.DataFrame({name: array.ravel() for name, array in columns.items()}, pd.MultiIndex.from_frame(keys))
+    return values.groupby(level=list(keys), sort=False).sum()

@@ -1,0 +1,276 @@
+"""The tables of `n.msep`. Imports are late, to keep `import pypsa_msep` light."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pypsa
+
+    from pypsa_msep.results.solved import Solved
+
+
+class TablesAccessor:
+    """What the plan builds, costs, supplies and emits, by stage."""
+
+    def __init__(self, n: pypsa.Network) -> None:
+        self._n = n
+
+    def _solved(self) -> Solved:
+        from pypsa_msep.results.solved import Solved
+
+        return Solved(self._n)
+
+    def capacities(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Return the capacity in service in each stage, in MW and for stores in MWh.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Sum by "technology", "carrier", "function", "asset", "bus", "country" or another column of `n.buses`.
+            Different technologies and units stay apart. By default there is a row for each asset.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One column for each period. The rows are (component, name), or the groups and their `unit`.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+        InputError
+            If `by` names no group.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.capacities(by="bus").index.names
+        FrozenList(['bus', 'technology', 'unit'])
+        """
+        from pypsa_msep.results.capacities import capacities, capacities_by
+
+        return capacities(self._solved()) if by is None else capacities_by(self._solved(), by)
+
+    def builds(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Return what enters and leaves service in each stage.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The groups to sum by, as for `capacities`. By default there are rows for each asset.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each asset or group and each period, with the `capacity` in service, what enters as `existing`
+            or is `built`, and what is `retired` early or has `expired`. With retrofits, `converted` is what they add
+            or take.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+        InputError
+            If `by` names no group.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.builds(by="carrier").columns.tolist()
+        ['capacity', 'existing', 'built', 'retired', 'expired']
+        """
+        from pypsa_msep.results.capacities import builds, builds_by
+
+        return builds(self._solved()) if by is None else builds_by(self._solved(), by)
+
+    def costs(self, by: str | Sequence[str] = "technology") -> pd.DataFrame:
+        """Return the present cost by stage, group and kind. The whole table sums to the net present cost.
+
+        Parameters
+        ----------
+        by : str or list of str, default "technology"
+            "technology", "carrier", "function", "asset", "bus", "country" or another column of `n.buses`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each period and group, and a column for each kind of cost. Sales and salvage are negative.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+        InputError
+            If `by` names no group.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> bool(np.isclose(n.msep.costs(by="bus").sum().sum(), n.objective + n.objective_constant))
+        True
+        """
+        from pypsa_msep.results.costs import costs_by
+
+        return costs_by(self._solved(), by)
+
+    def energy(self, by: str | Sequence[str] = "technology") -> pd.DataFrame:
+        """Return the electricity that is supplied, used and curtailed in a year of each stage.
+
+        Parameters
+        ----------
+        by : str or list of str, default "technology"
+            The groups to sum by, as for `costs`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each period and group, in MWh per year. If a stage's snapshots are not a year, the amounts are
+            over the hours in the further column `over_hours`.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+        InputError
+            If `by` names no group.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.energy().columns.tolist()
+        ['supplied_mwh_per_year', 'used_mwh_per_year', 'curtailed_mwh_per_year']
+        """
+        from pypsa_msep.results.energy import energy_by
+
+        return energy_by(self._solved(), by)
+
+    def balance(self, carrier: str | None = None, by: str | Sequence[str] = "technology") -> pd.DataFrame:
+        """Return who supplies and who uses a carrier in each stage.
+
+        Transmission within a group's place shows its losses. Between places it shows as imports and exports.
+
+        Parameters
+        ----------
+        carrier : str, optional
+            The carrier of some buses, such as "electricity", "hydrogen", "H2" or "heat". By default all of them,
+            with `bus_carrier` as the first level of the rows.
+        by : str or list of str, default "technology"
+            The groups to sum by, as for `costs`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each period and group, with what is `supplied` and `used` and its `unit`, such as "MWh/year".
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+        InputError
+            If no bus has the carrier, or `by` names no group.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> hydrogen = n.msep.balance("hydrogen")
+        >>> bool(np.isclose(hydrogen["supplied"].sum(), hydrogen["used"].sum()))
+        True
+        """
+        from pypsa_msep.results.balance import balance
+
+        return balance(self._solved(), carrier, by)
+
+    def emissions(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Return the emissions in a year of each stage, with their cap and its shadow price.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The groups to sum by, as for `costs`. The table then holds only the emissions.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By period: emissions and cap in t per year, the undiscounted price per t, and whether that is unique. If a
+            stage's snapshots are not a year, the amounts are over the hours in the further column `over_hours`.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+        InputError
+            If `by` names no group.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.emissions(by="carrier").index.unique("carrier").tolist()
+        ['coal']
+        """
+        from pypsa_msep.results.energy import emissions, emissions_by
+
+        return emissions(self._solved()) if by is None else emissions_by(self._solved(), by)
+
+    def prices(self) -> pd.DataFrame:
+        """Return the marginal price of each bus in each stage, undiscounted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each period and bus, with its `carrier` and, per MWh, the mean over time, the mean weighted by
+            the bus's demand (NaN without demand), the lowest and the highest price.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.prices().columns.tolist()
+        ['carrier', 'mean_per_mwh', 'demand_weighted_per_mwh', 'min_per_mwh', 'max_per_mwh']
+        """
+        from pypsa_msep.results.prices import prices
+
+        return prices(self._solved())
+
+    def products(self) -> pd.DataFrame:
+        """Return the levelised cost of each carrier that has a demand.
+
+        Every cost is traced along the plan's flows to the demand that it serves, so cost times quantity, over all
+        products, is the net present cost.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each product, with its `levelised_cost` per `unit`: kg for hydrogen, t for ammonia and otherwise
+            MWh. `present_quantity` is the discounted demand in that unit, and `present_cost` their product.
+            `levelised_cost_per_mwh` and `present_mwh` give the same by energy. A network that has only sales has
+            those as its products, and their `present_revenue` is not taken off their cost.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.products()["unit"].to_dict()
+        {'electricity': 'MWh'}
+        """
+        from pypsa_msep.results.products import products
+
+        return products(self._solved())

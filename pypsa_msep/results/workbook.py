@@ -1,0 +1,58 @@
+"""Flat tables as one Excel workbook, in which every name stays text."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
+
+MAX_ROWS = 1_048_575  # of a sheet, below its header
+MAX_WIDTH = 40  # characters
+# XML cannot hold these characters. The file format spells them _xHHHH_, and so also what only looks like that.
+NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+def write_workbook(tables: Mapping[str, pd.DataFrame], file: Path) -> None:
+    """One sheet for each table. A table that is too long continues on further sheets."""
+    book = Workbook(write_only=True)
+    for name, table in tables.items():
+        for number, start in enumerate(range(0, max(len(table), 1), MAX_ROWS), 1):
+            _fill(book.create_sheet(name if number == 1 else f"{name} {number}"), table.iloc[start : start + MAX_ROWS])
+    book.save(file)
+
+
+def _fill(sheet: Any, table: pd.DataFrame) -> None:
+    sheet.freeze_panes = "A2"
+    for number, (header, column) in enumerate(table.head(100).items(), 1):
+        texts = [header] if column.dtype.kind == "f" else [header, *column]
+        longest = max(12, *(len(str(text)) for text in texts))
+        sheet.column_dimensions[get_column_letter(number)].width = min(longest + 2, MAX_WIDTH)
+    headers = [_text(sheet, header) if isinstance(header, str) else WriteOnlyCell(sheet, header) for header in table]
+    for cell in headers:
+        cell.font = Font(bold=True)
+    sheet.append(headers)
+    for row in table.astype(object).to_numpy().tolist():
+        sheet.append([_cell(sheet, value) for value in row])
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+    if isinstance(value, int) or (isinstance(value, datetime) and value is not pd.NaT and value.tzinfo is None):
+        return value
+    return None if value is None or value is pd.NaT or value is pd.NA else _text(sheet, str(value))
+
+
+def _text(sheet: Any, text: str) -> Any:
+    cell = WriteOnlyCell(sheet, NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text))
+    cell.data_type = "s"  # or "=1+1" would be a formula, and "#N/A" an error
+    return cell
