@@ -11,12 +11,13 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.components import records
-from pypsa_msep.components.staged import make_staged
 from pypsa_msep.components.technology import Technology
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.horizon import set_horizon
+from pypsa_msep.model.pathway import make_pathway
 from pypsa_msep.model.policies.carbon import add_carbon_budget, add_carbon_cap, carbon_limits
 from pypsa_msep.model.stage_network import stage_network
+from pypsa_msep.model.staging import make_staged
 from pypsa_msep.model.vintages import staged_table
 from pypsa_msep.results.accessor import ResultsAccessor
 from pypsa_msep.technologies import offtake, registry
@@ -89,6 +90,7 @@ class MsepAccessor(ResultsAccessor):
     """Multi-stage expansion planning: add technologies, stages and carbon limits, and read the plan."""
 
     set_horizon = _method(set_horizon)
+    make_pathway = _method(make_pathway)
     make_staged = _method(make_staged)
     add_electrolyzer = _method(add_electrolyzer)
     add_hydrogen_store = _method(add_hydrogen_store)

@@ -14,7 +14,8 @@ from pypsa_msep.components.staged import staged_columns
 from pypsa_msep.components.store import LEVEL, cyclic
 from pypsa_msep.components.technology import Technology
 
-STAGED_ONLY = ("om_share", "retirement_cost", "existing_until")
+STAGED_ONLY = ("om_share", "retirement_cost", "existing_until", "costs", "lead_time", "min_capacity", "max_build")
+COSTS = ("overnight_cost", "capital_cost", "costs")
 
 
 class NewAsset(Check):
@@ -34,18 +35,18 @@ class NewAsset(Check):
         if self.technology.roles[0].cyclic:
             fixed = fixed | cyclic(self.component, self.n.has_periods)
             reserved += (f"{LEVEL[self.component]}_initial", f"{LEVEL[self.component]}_initial_per_period")
-        staged_keys = [key for key in STAGED_ONLY if key in attributes]
-        annuitised = "discount_rate" in attributes and "horizon" not in records.meta(self.n)
-        staged = bool(staged_keys) or ("overnight_cost" in attributes and not annuitised)
+        staged = self._is_staged(attributes, nominal)
         given = {}
         if staged:
-            keys = (*STAGED_ONLY, "overnight_cost", "fom_cost", "lifetime")
-            given = {key: attributes.pop(key, None) for key in keys}
+            only_upkeep = not {*STAGED_ONLY, *COSTS}.intersection(attributes)
+            if only_upkeep and "lifetime" in attributes:  # its life runs from the first period, as if it were fixed
+                attributes.setdefault("build_year", int(self.n.periods[0]))
+            keys = (*STAGED_ONLY, *COSTS, "discount_rate", "fom_cost", "lifetime")
+            given = {key: attributes.pop(key, None) for key in dict.fromkeys(keys)}
             given["max_capacity"] = attributes.pop(f"{nominal}_max", None)
-            if attributes.get(f"{nominal}_extendable") is False and given["overnight_cost"] is not None:
-                self.fault(f"overnight_cost lets capacity be built: leave out either it or {nominal}_extendable.")
-            for key in {"capital_cost", "discount_rate"}.intersection(attributes):
-                self.fault(f"{key} does not apply to a staged asset, which is costed from overnight_cost and horizon.")
+            if attributes.get(f"{nominal}_extendable") is False:
+                for key in (key for key in COSTS if given[key] is not None):
+                    self.fault(f"{key} lets capacity be built: leave out either it or {nominal}_extendable.")
         row = self._native(attributes, {*fixed, *reserved}) | fixed
         if staged:
             defaults = self.n.c[self.component].defaults["default"].to_dict()
@@ -58,6 +59,19 @@ class NewAsset(Check):
         if staged or records.has_ramp(pd.DataFrame([row])).any():
             records.add_guard(self.n)
 
+    def _is_staged(self, attributes: dict[str, Any], nominal: str) -> bool:
+        if any(key in attributes for key in STAGED_ONLY):
+            return True
+        horizon, extendable = records.meta(self.n).get("horizon"), attributes.get(f"{nominal}_extendable")
+        if horizon is None:  # PyPSA annuitises an overnight cost that has a rate
+            return "overnight_cost" in attributes and "discount_rate" not in attributes
+        if "overnight_cost" in attributes:
+            return True
+        if "capital_cost" in attributes or extendable:
+            is_modular = f"{nominal}_mod" in attributes or attributes.get("committable")
+            return horizon["accounting"] == "annuity" and extendable is not False and not is_modular
+        return "fom_cost" in attributes  # which PyPSA does not charge on a fixed capacity
+
     def _size(self, row: dict[str, Any], nominal: str, given: set[str]) -> None:
         """An ordinary PyPSA asset: extendable if it has a cost, else fixed."""
         extendable = f"{nominal}_extendable"
@@ -66,6 +80,10 @@ class NewAsset(Check):
             self.fault(f"Give overnight_cost (staged capacity), capital_cost (one capacity) or {nominal} (fixed).")
         if row.setdefault(extendable, costed):
             row.setdefault(f"{nominal}_min", row.get(nominal, 0.0))
+        elif unpaid := [key for key in ("capital_cost", "overnight_cost", "fom_cost") if row.get(key)]:
+            self.doubt(f"{unpaid[0]} is not charged: PyPSA charges nothing for a capacity that is fixed.")
+        if "discount_rate" in given and "overnight_cost" not in given:
+            self.doubt("discount_rate is not used, since there is no overnight_cost to pay off.")
         if row.get(f"{nominal}_min", 0) > row.get(f"{nominal}_max", np.inf):
             self.fault(f"{nominal}_min, which is {nominal} unless given, is above {nominal}_max.")
         if self.n.has_periods and "build_year" not in row and np.isfinite(row.get("lifetime", np.inf)):

@@ -126,7 +126,10 @@ def encode(values: pd.Series | None) -> str:
 
 def decode(row: pd.Series, column: str, stages: pd.Index, default: float = np.nan) -> np.ndarray:
     """The values by period in a cell that `encode` wrote, or in which the user put a number."""
-    cell = row.get(column)
+    return decode_cell(row.get(column), column, row.name, stages, default)
+
+
+def decode_cell(cell: Any, column: str, name: Any, stages: pd.Index, default: float = np.nan) -> np.ndarray:
     if pd.isna(cell) or cell == "":
         return np.full(len(stages), default)
     try:
@@ -135,7 +138,7 @@ def decode(row: pd.Series, column: str, stages: pd.Index, default: float = np.na
         return np.broadcast_to(np.array(by_period, dtype=float), len(stages))
     except (KeyError, TypeError, ValueError):
         raise InputError(
-            f"{column} of {row.name!r} is {cell}, which does not give a number for each of the periods "
+            f"{column} of {name!r} is {cell}, which does not give a number for each of the periods "
             f"{list(stages)}. Give it again."
         ) from None
 

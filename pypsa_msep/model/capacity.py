@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from linopy import Model
+from pypsa import Network
 
 from pypsa_msep.components import records, rows
 from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.model.costs import UnitCosts
+from pypsa_msep.model.costs import UnitCosts, yearly_capital_cost
 from pypsa_msep.model.vintages import StagedAsset
 
-KINDS = ("capacity", "built", "existing", "retired")
+KINDS = ("capacity", "built", "existing", "retired", "converted")
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,8 @@ def add_investment_costs(m: Model, assets: list[StagedAsset]) -> None:
     if not assets:
         return
     labels, costs = [], []
-    for asset in assets:
-        variables, unit = investment(m, asset), UnitCosts(asset)
+    for asset, variables in zip(assets, investments(m, assets), strict=True):
+        unit = UnitCosts(asset)
         labels += [variables.size, variables.retired[asset.may_retire]]
         costs += [unit.of_size(), unit.of_retiring()[asset.may_retire]]
     total = rows.expression(m, np.concatenate(labels), np.concatenate(costs))
@@ -57,20 +59,44 @@ def add_investment_costs(m: Model, assets: list[StagedAsset]) -> None:
 
 
 def investment(m: Model, asset: StagedAsset, field: str = "labels") -> Investment:
-    """The `labels` of an asset's variables, or their `solution`."""
-    vintages, stages = asset.serves.shape
+    return investments(m, [asset], field)[0]
+
+
+def investments(m: Model, assets: list[StagedAsset], field: str = "labels") -> list[Investment]:
+    """The `labels` of the assets' variables, or their `solution`."""
     missing = ABSENT if field == "labels" else 0.0
 
-    def read(kind: str, *shape: int) -> np.ndarray:
-        name = f"msep-{asset.component}-{kind}"
-        if name not in m.variables:
-            return np.full(shape, missing)
-        data = m.variables[name].data
-        at = data.indexes["name"].get_loc(asset.name)
-        return np.where(data["labels"].values[..., at] == ABSENT, missing, data[field].values[..., at])
+    @cache
+    def by_name(variable: str) -> dict[str, np.ndarray]:
+        if variable not in m.variables:
+            return {}
+        data = m.variables[variable].data
+        values = np.where(data["labels"].values == ABSENT, missing, data[field].values)
+        return dict(zip(data.indexes["name"], np.moveaxis(values, -1, 0), strict=True))
 
-    size = np.append(read("existing"), read("built", stages))
-    return Investment(read("capacity", stages), size, read("retired", vintages, stages))
+    def read(asset: StagedAsset, kind: str, *shape: int) -> np.ndarray:
+        return by_name(f"msep-{asset.component}-{kind}").get(asset.name, np.full(shape, missing))
+
+    found = []
+    for asset in assets:
+        vintages, stages = asset.serves.shape
+        size = np.append(read(asset, "existing"), read(asset, "built", stages))
+        found.append(Investment(read(asset, "capacity", stages), size, read(asset, "retired", vintages, stages)))
+    return found
+
+
+def price_cost_limits(n: Network, assets: list[StagedAsset]) -> None:
+    """In a stage's `transmission_expansion_cost_limit`, a staged branch counts at the first stage's yearly cost."""
+    m, limits = n.model, records.static(n, "GlobalConstraint")
+    limits = limits[(limits["type"] == "transmission_expansion_cost_limit") & limits["investment_period"].notna()]
+    for name in {f"GlobalConstraint-{limit}" for limit in limits.index}.intersection(m.constraints):
+        data = rows.data_of(m, name)
+        coefficients = data["coeffs"].values.copy()
+        for component in {"Line", "Link"}.intersection(asset.component for asset in assets):
+            labels = m.variables[f"{component}-{records.NOMINAL[component]}"].labels.to_series()
+            for asset in (each for each in assets if each.component == component):
+                coefficients[data["vars"].values == labels[asset.name]] = yearly_capital_cost(asset)[0, 0]
+        rows.edit_rows(m, name, coeffs=coefficients)
 
 
 def _grid(group: list[StagedAsset], values: list, *dims: str) -> xr.DataArray:
@@ -88,10 +114,15 @@ def _add_variables(m: Model, group: list[StagedAsset]) -> None:
     add(
         "capacity",
         _grid(group, [asset.active for asset in group], "period"),
-        _grid(group, [asset.active * max(asset.min_capacity, 0.0) for asset in group], "period"),
+        _grid(group, [asset.active * asset.min_capacity for asset in group], "period"),
         _grid(group, [asset.max_capacity for asset in group], "period"),
     )
-    add("built", _grid(group, [asset.may_build for asset in group], "period"), 0.0, np.inf)
+    add(
+        "built",
+        _grid(group, [asset.may_build for asset in group], "period"),
+        0.0,
+        _grid(group, [asset.max_build for asset in group], "period"),
+    )
     existing = _grid(group, [asset.existing * asset.serves[0].any() for asset in group])
     add("existing", existing > 0, existing, existing)
     add("retired", _grid(group, [asset.may_retire for asset in group], "vintage", "period"), 0.0, np.inf)
@@ -99,7 +130,7 @@ def _add_variables(m: Model, group: list[StagedAsset]) -> None:
 
 def _add_stock(m: Model, group: list[StagedAsset]) -> None:
     """Capacity in service is the vintages that serve, less what has been retired of them."""
-    variables = [investment(m, asset) for asset in group]
+    variables = investments(m, group)
     stock = []
     for stage in range(len(group[0].horizon.periods)):
         for asset, own in zip(group, variables, strict=True):
@@ -115,7 +146,7 @@ def _add_retirement_limits(m: Model, group: list[StagedAsset]) -> None:
     """No vintage retires more than its size. Without vintages, a capacity of 0 or more already says so."""
     mask = _grid(group, [asset.may_retire.any(axis=1) & asset.wears_out for asset in group], "vintage")
     if mask.any():
-        variables = [investment(m, asset) for asset in group]
+        variables = investments(m, group)
         labels = np.stack([np.column_stack([own.size, own.retired]) for own in variables], axis=1)
         signs = np.append(-1.0, np.ones(labels.shape[-1] - 1))
         rows.add_rows(m, f"msep-{group[0].component}-retirable", mask, labels, signs, "<=", 0.0)

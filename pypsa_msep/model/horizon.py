@@ -15,11 +15,13 @@ from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, POSITIVE, ByStage, Check
 from pypsa_msep.components.operation import stage_of_snapshots
 from pypsa_msep.errors import InputError
+from pypsa_msep.model import yearly
 from pypsa_msep.technologies import registry
 
 logger = logging.getLogger(__name__)
 
-ACCOUNTING = ("lifecycle", "paper")
+ACCOUNTING = ("annuity", "lifecycle", "paper")
+HOURS_PER_YEAR = 8760
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Horizon:
     years: np.ndarray
     discount_rate: float
     accounting: str
+    year_share: np.ndarray | float = 1.0  # by stage: the part of a year that its snapshots stand for
 
     @property
     def start(self) -> np.ndarray:
@@ -59,42 +62,79 @@ def set_horizon(
     *,
     discount_rate: float,
     years_per_stage: ByStage | None = None,
-    accounting: Literal["lifecycle", "paper"] = "lifecycle",
+    accounting: Literal["annuity", "lifecycle", "paper"] = "lifecycle",
 ) -> None:
-    """Set the stages of the plan, and write their discounted years into the `objective` weighting of the periods.
+    """Set the stages of the plan, and how its costs are discounted and booked.
+
+    A network without periods stands for one year, and that year is repeated in every stage with its storage cycles,
+    initial levels and yearly limits. The discounted years of each stage become the periods' `objective` weighting,
+    so assets that are not staged are discounted alike.
 
     Parameters
     ----------
-    periods : each stage's first year. The snapshots and their series are repeated in every stage, and stand for one
-        of its years. By default, the periods that the network has.
-    discount_rate : a year, as a share
-    years_per_stage : by stage. By default the network's `years` weighting. For new periods, the time to the next
-        one, with the last as long as the one before.
-    accounting : "lifecycle", in which assets wear out and cost only while in service, or "paper", in which they
-        never wear out and cost until the horizon's end, even once retired
+    periods : list of int, optional
+        Each stage's first year. By default, the periods that the network has.
+    discount_rate : float
+        The rate per year, as a share.
+    years_per_stage : float, list or dict, optional
+        The length of each stage. By default it is the network's `years` weighting. A new period lasts until the next,
+        and the last as long as the one before.
+    accounting : {"lifecycle", "annuity", "paper"}
+        Under "annuity", which is PyPSA's convention and the one to prefer, a vintage pays a yearly cost while it
+        serves. Under "lifecycle" it pays its investment at once, and earns salvage at the horizon's end. "paper" is
+        like that, but nothing wears out, and retired capacity goes on paying O&M.
+
+    Raises
+    ------
+    InputError
+        If the periods are not rising years or not the network's own, or a value is out of range.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.snapshot_weightings.loc[:, :] = 8760.0
+    >>> n.msep.set_horizon([2030, 2035, 2045], discount_rate=0.07, accounting="annuity")
+    >>> n.investment_period_weightings["years"].tolist()
+    [5.0, 10.0, 10.0]
     """
     check = Check(n, "set_horizon")
+    horizon = checked_horizon(check, periods, discount_rate, years_per_stage, accounting)
+    check.finish()
+    apply_horizon(n, horizon)
+
+
+def checked_horizon(
+    check: Check, periods: Sequence[int] | None, discount_rate: float, years_per_stage: ByStage | None, accounting: str
+) -> Horizon:
+    """The horizon that these arguments describe. It has no periods if they are at fault."""
     rate = check.number("discount_rate", discount_rate, AMOUNT)
     if rate > 0.5:
-        check.doubt(f"discount_rate is {rate:g}, that is {rate:.0%} a year. Write 8% as 0.08.")
+        check.doubt(f"discount_rate is {rate:g}, that is {rate:.0%} per year. Write 8% as 0.08.")
     if accounting not in ACCOUNTING:
-        check.fault(f"accounting is {accounting!r}; it must be 'lifecycle' or 'paper'.")
+        check.fault(f"accounting is {accounting!r}; it must be 'annuity', 'lifecycle' or 'paper'.")
     index = _periods(check, periods)
     years = np.ones(0) if index.empty else _years(check, index, years_per_stage)
-    _doubt_hours(check)
-    check.finish()
+    _doubt_hours(check, accounting)
+    if not check.n.has_periods:
+        yearly.check_year(check, index)
+    return Horizon(index, years, rate, accounting)
 
+
+def apply_horizon(n: Network, horizon: Horizon) -> None:
     name_snapshots(n)
     if not n.has_periods:
-        n.set_investment_periods(index)
-    weight = Horizon(index, years, rate, accounting).weight
-    table = n.investment_period_weightings
+        yearly.repeat_year(n, horizon.periods)
+        yearly.warn_of_idle_assets(n, fixed_only=True)  # staging may yet give the others a new life
+    table, weight = n.investment_period_weightings, horizon.weight
     before = table["objective"].to_numpy()
     if (before != 1).any() and not np.allclose(before, weight) and "horizon" not in records.meta(n):
-        logger.warning("set_horizon replaces the periods' objective weighting %s with %s.", before, weight.round(4))
-    table["years"], table["objective"] = years, weight
-    records.edit_meta(n)["horizon"] = {"discount_rate": rate, "accounting": accounting}
+        logger.warning("The horizon replaces the periods' objective weighting %s with %s.", before, weight.round(4))
+    table["years"], table["objective"] = horizon.years, weight
+    yearly.scale_yearly_totals(n)
+    saved = records.edit_meta(n).setdefault("horizon", {})
+    saved.update(discount_rate=horizon.discount_rate, accounting=horizon.accounting)
     registry.close_cycles(n, by_period=True)
+    yearly.warn_of_spanning(n)
 
 
 def _periods(check: Check, periods: Sequence[int] | None) -> pd.Index:
@@ -131,13 +171,19 @@ def _years(check: Check, periods: pd.Index, given: ByStage | None) -> np.ndarray
     return years
 
 
-def _doubt_hours(check: Check) -> None:
-    hours = np.bincount(stage_of_snapshots(check.n), check.n.snapshot_weightings["objective"].to_numpy())
-    odd = hours[abs(hours / 8760 - 1) > 0.05]
-    if len(odd) and len(check.n.snapshots) > 1:
+def _hours(n: Network) -> np.ndarray:
+    return np.bincount(stage_of_snapshots(n), n.snapshot_weightings["objective"].to_numpy())
+
+
+def _doubt_hours(check: Check, accounting: str) -> None:
+    hours = _hours(check.n)
+    odd = hours[abs(hours / HOURS_PER_YEAR - 1) > 0.05]
+    if len(odd) and (len(check.n.snapshots) > 1 or accounting == "annuity"):
         check.doubt(
             f"A stage's snapshots stand for one year, but their objective weightings add up to {odd[0]:g} hours. "
-            "Running costs and emissions are not scaled to 8760."
+            f"Running costs and emissions are not scaled to {HOURS_PER_YEAR}."
+            + " As in PyPSA, an overnight cost is charged for those hours only."
+            * (accounting == "annuity")
         )
 
 
@@ -161,7 +207,8 @@ def read_horizon(n: Network) -> Horizon:
     if saved is None or not n.has_periods:
         raise InputError("The network has staged assets but no horizon: call n.msep.set_horizon.")
     table = n.investment_period_weightings
-    horizon = Horizon(n.periods, table["years"].to_numpy(float), saved["discount_rate"], saved["accounting"])
+    years = table["years"].to_numpy(float)
+    horizon = Horizon(n.periods, years, saved["discount_rate"], saved["accounting"], _hours(n) / HOURS_PER_YEAR)
     if not np.allclose(table["objective"], horizon.weight, rtol=1e-6, atol=0):
         raise InputError(
             "The periods or their weightings have changed since n.msep.set_horizon, so running costs and investment "

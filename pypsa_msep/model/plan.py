@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,8 +11,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.components import records
+from pypsa_msep.components.by_asset import write_columns
 from pypsa_msep.errors import SolveError
-from pypsa_msep.model.capacity import Investment, investment
+from pypsa_msep.model.capacity import Investment, investments
 from pypsa_msep.model.carbon import carbon_prices
 from pypsa_msep.model.costs import UnitCosts
 from pypsa_msep.model.nominal import EVERY_STAGE
@@ -19,17 +21,24 @@ from pypsa_msep.model.vintages import StagedAsset, staged_assets
 from pypsa_msep.technologies import registry
 
 COLUMNS = ["capacity", "existing", "built", "retired", "expired", "investment", "om", "retirement", "salvage"]
+COLUMNS += ["paid_capacity"]
+PLAN = "msep_plan"  # each staged row holds its own plan, since `n.meta` must fit one cell of a spreadsheet
 
 
 def write_results(n: Network) -> None:
     """Complete what PyPSA has assigned from the solved `n.model`."""
-    plan = [_record(asset, investment(n.model, asset, "solution")) for asset in staged_assets(n)]
-    for entry in plan:
-        optimal = f"{records.NOMINAL[entry['component']]}_opt"
-        records.write(n, entry["component"], entry["name"], {optimal: max(entry["capacity"])})
+    assets = staged_assets(n)
+    plans = [_record(*pair) for pair in zip(assets, investments(n.model, assets, "solution"), strict=True)]
+    for component in {asset.component for asset in assets}:
+        own = {asset.name: plan for asset, plan in zip(assets, plans, strict=True) if asset.component == component}
+        columns = {
+            f"{records.NOMINAL[component]}_opt": [max(plan["capacity"]) for plan in own.values()],
+            PLAN: [json.dumps(plan) for plan in own.values()],
+        }
+        write_columns(n, component, pd.DataFrame(columns, index=list(own)))
     registry.after_solve(n)
     _sum_duals_over_stages(n)
-    records.edit_meta(n)["results"].update(plan=plan, carbon_price=carbon_prices(n))
+    records.edit_meta(n)["results"].update(staged_assets=len(assets), carbon_price=carbon_prices(n))
 
 
 def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:
@@ -42,10 +51,11 @@ def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:
         "built": size[1:],
         "retired": retired.sum(axis=0),
         "expired": (before * ~asset.serves).sum(axis=0),
+        "paid_capacity": size[1:] @ asset.serves[1:],
         "period": asset.horizon.start,
         **UnitCosts(asset).of_plan(size, retired),
     }
-    return {"component": asset.component, "name": asset.name} | {key: value.tolist() for key, value in columns.items()}
+    return {key: value.tolist() for key, value in columns.items()}
 
 
 def _sum_duals_over_stages(n: Network) -> None:
@@ -80,25 +90,39 @@ def clear_results(n: Network, snapshots: Sequence | None = None) -> None:
 def forget_plan(n: Network) -> None:
     if records.meta(n):
         records.edit_meta(n)["results"] = {}
+    for component in records.NOMINAL:
+        if PLAN in n.c[component].static:
+            del n.c[component].static[PLAN]
 
 
 def _entries(n: Network) -> list[dict[str, Any]]:
     """The plan of each staged asset, refused if the network is no longer the one that was solved."""
-    plan = records.meta(n).get("results", {}).get("plan")
-    if not n.is_solved or (plan is None and records.has_staged(n)):
+    results = records.meta(n).get("results", {})
+    if not n.is_solved or (records.has_staged(n) and not {"plan", "staged_assets"}.intersection(results)):
         raise SolveError(records.NO_PLAN)
-    plan = plan or []
+    plan = results.get("plan") or [  # format 1 kept all plans in the results
+        {"component": component, "name": name} | json.loads(cell)
+        for component in records.NOMINAL
+        for name, cell in records.text(records.static(n, component), PLAN).items()
+        if cell
+    ]
     staged = {(c, name) for c in records.NOMINAL for name, active in records.staged(n, c)["active"].items() if active}
-    same_periods = all(entry["period"] == list(n.periods) for entry in plan)
-    if not same_periods or staged != {(entry["component"], entry["name"]) for entry in plan}:
+    periods = list(n.periods)
+    is_whole = len(plan) == results.get("staged_assets", len(plan)) and all(each["period"] == periods for each in plan)
+    if not is_whole or staged != {(entry["component"], entry["name"]) for entry in plan}:
         raise SolveError("Staged assets or periods have changed since the solve: call n.optimize_msep() again.")
     return plan
 
 
 def read(n: Network) -> pd.DataFrame:
-    """Staged assets by (component, name, period): capacity and its changes, and present costs. Salvage is a gain."""
+    """Staged assets by (component, name, period): capacity and its changes, and present costs.
+
+    Salvage is a gain. Annuities count as `investment` in the stage in which they are paid. `paid_capacity` is what has
+    been built and is within its life, whether retired or not.
+    """
     plan = _entries(n)
     keys = [(entry["component"], entry["name"], period) for entry in plan for period in entry["period"]]
     index = pd.MultiIndex.from_tuples(keys, names=["component", "name", "period"])
-    columns = {key: [value for entry in plan for value in entry[key]] for key in COLUMNS}
+    unknown = [np.nan] * len(n.periods)
+    columns = {key: [value for entry in plan for value in entry.get(key, unknown)] for key in COLUMNS}
     return pd.DataFrame(columns, index=index, dtype=float)

@@ -12,23 +12,50 @@ from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import Check
+from pypsa_msep.components.by_asset import few, write_columns
+from pypsa_msep.components.staged import COLUMNS, OWN_LIFETIME, OWN_RATE
 from pypsa_msep.components.store import CYCLIC, LEVEL
 from pypsa_msep.model import plan
 from pypsa_msep.model.carbon import BUDGET, CAP, covers
 from pypsa_msep.model.emissions import emitted, emitters
 from pypsa_msep.model.horizon import stages
+from pypsa_msep.model.yearly import ENERGY_SUMS, YEARLY, YEARS, has_energy_sum
 from pypsa_msep.technologies import registry
 
 logger = logging.getLogger(__name__)
 
-STAGED_COLUMNS = ["staged", "overnight_cost", "om_share", "fom_cost", "lifetime", "retirement_cost", "existing_until"]
-
 
 def stage_network(n: Network, period: int) -> Network:
-    """A new, unsolved network without periods: this stage's snapshots, with the plan's capacities fixed.
+    """Return one stage of the plan as a new, unsolved network without periods.
 
-    Its `optimize()` and `optimize_msep()` both keep our operating constraints and the stage's carbon cap. Its objective
-    is one year's undiscounted running cost.
+    The plan's capacities are fixed, and yearly limits are those of this stage's year. Its `optimize()` and
+    `optimize_msep()` both keep the package's operating constraints and the stage's policies. Its objective is one
+    year's undiscounted running cost.
+
+    Parameters
+    ----------
+    period : int
+        The stage's first year.
+
+    Returns
+    -------
+    pypsa.Network
+        The stage's snapshots and series, with every capacity fixed.
+
+    Raises
+    ------
+    InputError
+        If `period` is not one of the network's periods.
+    SolveError
+        If the network holds no plan.
+
+    Examples
+    --------
+    >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+    >>> _ = n.optimize_msep(progress=False)
+    >>> stage = n.msep.stage_network(n.periods[-1])
+    >>> stage.has_periods, bool(stage.generators["p_nom_extendable"].any())
+    (False, False)
     """
     check = Check(n, f"stage_network({period!r})")
     if not isinstance(period, int | np.integer) or period not in records.periods(n):
@@ -41,6 +68,7 @@ def stage_network(n: Network, period: int) -> Network:
     _fix_capacities(stage, capacity[capacity.index.get_level_values("period") == period])
     _pick_values(n, stage, period)
     _start_stores(n, stage, within)
+    _share_energy_sums(n, stage, within)
     _keep_yearly_limits(n, stage, period)
     stage.meta = {key: copy.deepcopy(value) for key, value in n.meta.items() if not str(key).startswith("msep")}
     records.edit_meta(stage)["stage"] = int(period)
@@ -84,9 +112,9 @@ def _fix_capacities(stage: Network, staged: pd.Series) -> None:
         table[nominal] = table[nominal].mask(table[f"{nominal}_extendable"], table[f"{nominal}_opt"].clip(lower=0))
         table[f"{nominal}_extendable"] = False
         table[f"{nominal}_set"] = np.nan
-        stage.c[component].static = table.drop(columns=[f"msep_{key}" for key in STAGED_COLUMNS], errors="ignore")
-    for (component, name, _), capacity in staged.items():
-        records.write(stage, component, name, {records.NOMINAL[component]: capacity})
+        stage.c[component].static = table.drop(columns=[*COLUMNS, OWN_LIFETIME, OWN_RATE], errors="ignore")
+    for component, capacity in staged.droplevel("period").groupby(level="component"):
+        write_columns(stage, component, capacity.droplevel("component").to_frame(records.NOMINAL[component]))
     registry.fix_capacities(stage)
 
 
@@ -116,6 +144,22 @@ def _start_stores(n: Network, stage: Network, within: np.ndarray) -> None:
         table[flag], table[f"{flag}_per_period"] = closed, False
 
 
+def _share_energy_sums(n: Network, stage: Network, within: np.ndarray) -> None:
+    """A generator's limit on its energy in all stages together becomes what the plan's other stages leave of it."""
+    table = stage.c["Generator"].static
+    spanning = has_energy_sum(table) & (records.number(table, YEARLY) != 1) & table["active"]
+    if spanning.any() and not within.all():
+        output = n.c["Generator"].dynamic["p"].reindex(columns=table.index[spanning]).fillna(0.0)
+        elsewhere = (n.snapshot_weightings["generators"].to_numpy() * ~within) @ output.to_numpy()
+        table.loc[spanning, list(ENERGY_SUMS)] -= elsewhere[:, None]
+        logger.warning(
+            "e_sum_min or e_sum_max of %s spans all periods. The stage network gets what the other stages leave of it.",
+            few(table.index[spanning].get_level_values("name")),
+        )
+    table.loc[~table["active"], list(ENERGY_SUMS)] = [-np.inf, np.inf]
+    stage.c["Generator"].static = table.drop(columns=YEARLY, errors="ignore")
+
+
 def _keep_yearly_limits(n: Network, stage: Network, period: int) -> None:
     """Limits on operation become limits on this stage's year. Those on capacity have done their work."""
     table, position = stage.c["GlobalConstraint"].static, records.periods(n).get_loc(period)
@@ -131,4 +175,4 @@ def _keep_yearly_limits(n: Network, stage: Network, period: int) -> None:
         logger.warning("The stage network leaves out %s, which span all periods.", list(names[spanning].unique()))
     table.loc[native, "constant"] /= stages(n).at[period, "years"]
     kept = table[here & (native | table["type"].isin([CAP, BUDGET]))]
-    stage.c["GlobalConstraint"].static = kept.assign(investment_period=np.nan)
+    stage.c["GlobalConstraint"].static = kept.assign(investment_period=np.nan).drop(columns=YEARS, errors="ignore")

@@ -14,7 +14,8 @@ from pypsa import Network
 
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import Check
-from pypsa_msep.components.staged import NEUTRAL, is_neutral, unstageable, varying_by_scenario
+from pypsa_msep.components.by_asset import few
+from pypsa_msep.components.staged import NEUTRAL, RANGES, obstacles, stored_values
 from pypsa_msep.model.horizon import Horizon, read_horizon
 
 
@@ -28,17 +29,21 @@ class StagedAsset:
     first_year: float
     existing: float
     existing_until: float
-    lifetime: float
-    min_capacity: float
+    lifetime: np.ndarray
+    lead_time: np.ndarray
+    min_capacity: np.ndarray
     max_capacity: np.ndarray
+    max_build: np.ndarray
     overnight_cost: np.ndarray
-    om_share: float
+    capital_cost: np.ndarray  # NaN where there is an overnight cost
+    discount_rate: np.ndarray
+    om_share: np.ndarray
     fom_cost: np.ndarray
     retirement_cost: np.ndarray
 
     @property
     def wears_out(self) -> bool:
-        return self.horizon.accounting == "lifecycle"
+        return self.horizon.accounting != "paper"
 
     @property
     def active(self) -> np.ndarray:
@@ -46,7 +51,9 @@ class StagedAsset:
 
     @property
     def may_build(self) -> np.ndarray:
-        return self.active & ~np.isnan(self.overnight_cost)
+        start = self.horizon.start
+        has_cost = ~np.isnan(self.overnight_cost) | ~np.isnan(self.capital_cost)
+        return self.active & has_cost & (start >= start[0] + self.lead_time)
 
     @cached_property
     def serves(self) -> np.ndarray:
@@ -82,58 +89,57 @@ def staged_assets(n: Network) -> list[StagedAsset]:
     check = Check(n, "Staged assets")
     assets = []
     for component in records.NOMINAL:
-        for _, row in records.staged(n, component).iterrows():
-            if row["active"]:
-                _check_row(check, component, row)
-                assets.append(_read(horizon, component, row))
+        table = records.staged(n, component)
+        if len(table := table[table["active"]]):
+            assets += _read(horizon, component, table)
+            _check_rows(check, horizon, component, table)
     check.finish()
     return assets
 
 
-def _check_row(check: Check, component: str, row: pd.Series) -> None:
-    nominal = records.NOMINAL[component]
-    check.faults += unstageable(check.n, component, row)
-    shared = [nominal, f"{nominal}_min", f"{nominal}_max", "build_year", "active", *NEUTRAL]
-    ours = [f"msep_{key}" for key in ("overnight_cost", "om_share", "fom_cost", "lifetime", "retirement_cost")]
-    check.faults += varying_by_scenario(check.n, component, str(row.name), shared + ours)
-    for key, neutral in NEUTRAL.items():
-        if not is_neutral(row[key], neutral):
-            check.fault(f"{component} {row.name!r} is staged, so its {key} is not read. Call n.msep.make_staged again.")
-    if not row[f"{nominal}_extendable"]:
-        check.fault(
-            f"{component} {row.name!r} is staged, but no longer extendable. "
-            "For a run at fixed capacities, use n.msep.stage_network."
+def _check_rows(check: Check, horizon: Horizon, component: str, table: pd.DataFrame) -> None:
+    def fault(rows: pd.Series | np.ndarray, message: str) -> None:
+        if rows.any():
+            check.fault(f"{component} {few(table.index[rows])} {message}")
+
+    for reason, rows in obstacles(check.n, component, table):
+        fault(rows, f"cannot be staged with {reason}.")
+    is_annuity = horizon.accounting == "annuity"
+    for key, neutral in (NEUTRAL | ({"discount_rate": np.nan} if is_annuity else {})).items():
+        changed = table[key].notna() & (table[key] != neutral)
+        fault(changed, f"is staged, so its {key} is not read. Call n.msep.make_staged again.")
+    fault(
+        ~table[f"{records.NOMINAL[component]}_extendable"],
+        "is staged, but no longer extendable. For a run at fixed capacities, use n.msep.stage_network.",
+    )
+    if not is_annuity:
+        fault(
+            records.text(table, "msep_capital_cost") != "",
+            "is staged with a capital_cost, which needs accounting='annuity'. Give it an overnight_cost.",
         )
 
 
-def _read(horizon: Horizon, component: str, row: pd.Series) -> StagedAsset:
-    nominal, periods = records.NOMINAL[component], horizon.periods
-    return StagedAsset(
-        component=component,
-        name=str(row.name),
-        horizon=horizon,
-        first_year=row["build_year"],
-        existing=row[nominal],
-        existing_until=row["msep_existing_until"],
-        lifetime=row["msep_lifetime"],
-        min_capacity=row[f"{nominal}_min"],
-        max_capacity=np.minimum(records.decode(row, "msep_max_capacity", periods, np.inf), row[f"{nominal}_max"]),
-        overnight_cost=records.decode(row, "msep_overnight_cost", periods),
-        om_share=row["msep_om_share"],
-        fom_cost=records.decode(row, "msep_fom_cost", periods, 0.0),
-        retirement_cost=records.decode(row, "msep_retirement_cost", periods),
-    )
+def _read(horizon: Horizon, component: str, table: pd.DataFrame) -> list[StagedAsset]:
+    rate = horizon.discount_rate
+    defaults = {"fom_cost": 0.0, "lead_time": 0.0, "max_build": np.inf, "discount_rate": rate}
+    values = {key: stored_values(table, component, horizon.periods, key) for key in RANGES if key != "existing_until"}
+    values |= {key: np.where(np.isnan(values[key]), default, values[key]) for key, default in defaults.items()}
+    if horizon.accounting != "annuity":
+        values["discount_rate"][:] = rate
+    scalars = table[["build_year", records.NOMINAL[component], "msep_existing_until"]].to_numpy(float)
+    return [
+        StagedAsset(component, str(name), horizon, *scalars[i], **{key: array[i] for key, array in values.items()})
+        for i, name in enumerate(table.index)
+    ]
 
 
 def staged_table(n: Network) -> pd.DataFrame:
-    by_stage = ["overnight_cost", "fom_cost", "retirement_cost", "max_capacity"]
-    constant = ["om_share", "lifetime", "existing", "existing_until"]
-    rows = [
-        [asset.component, asset.name, period]
-        + [getattr(asset, key)[stage] for key in by_stage]
-        + [getattr(asset, key) for key in constant]
-        for asset in staged_assets(n)
-        for stage, period in enumerate(asset.horizon.periods)
-    ]
-    index = ["component", "name", "period"]
-    return pd.DataFrame(rows, columns=index + by_stage + constant).set_index(index)
+    keys = ["overnight_cost", "fom_cost", "retirement_cost", "max_capacity", "om_share", "lifetime", "existing"]
+    keys += ["existing_until", "capital_cost", "discount_rate", "lead_time", "min_capacity", "max_build"]
+    assets = staged_assets(n)
+    labels = [(asset.component, asset.name, period) for asset in assets for period in asset.horizon.periods]
+    columns = {
+        key: np.ravel([np.broadcast_to(getattr(asset, key), len(asset.horizon.periods)) for asset in assets])
+        for key in keys
+    }
+    return pd.DataFrame(columns, pd.MultiIndex.from_tuples(labels, names=["component", "name", "period"]))
