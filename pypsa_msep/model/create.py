@@ -14,12 +14,14 @@ from pypsa_msep.compat.shortcuts import quick_indexes, suspended
 from pypsa_msep.components import records
 from pypsa_msep.components.operation import Operation
 from pypsa_msep.errors import InputError
-from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity
+from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity, price_cost_limits
+from pypsa_msep.model.caveats import warn_of_horizon
 from pypsa_msep.model.horizon import name_snapshots
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.policies.carbon import add_carbon_limits, warn_of_uncovered_emitters
 from pypsa_msep.model.vintages import staged_assets
+from pypsa_msep.model.yearly import limit_yearly_energy
 from pypsa_msep.technologies import registry
 
 
@@ -74,6 +76,7 @@ def create_model(
     if assets and not by_period:
         raise InputError("The network has staged assets, so multi_investment_periods cannot be False.")
 
+    warn_of_horizon(n, assets)
     m = create_native_model(n, snapshots, by_period, assets, kwargs)
     operation = Operation(n)
     if assets and len(np.unique(operation.stage)) < len(n.periods):
@@ -81,6 +84,8 @@ def create_model(
             "Staged assets need snapshots in every period. For a run of one stage, use n.msep.stage_network."
         )
     registry.constrain(operation)
+    limit_yearly_energy(operation)
+    price_cost_limits(n, assets)
     add_carbon_limits(operation)
     warn_of_uncovered_emitters(n)
     add_staged_capacity(m, assets)

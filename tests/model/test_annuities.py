@@ -93,7 +93,11 @@ def random_year(rng, hours):
         nominal, life = NOMINAL[component], float(rng.integers(4, 30))
         cost = {"capital_cost": yearly * rng.uniform(0.5, 1.5), "fom_cost": yearly * rng.uniform(0, 0.1)}
         if rng.random() < 0.5:
-            cost |= {"capital_cost": 0, "overnight_cost": 10 * cost["capital_cost"], "discount_rate": rng.uniform(0, 0.1)}
+            cost |= {
+                "capital_cost": 0,
+                "overnight_cost": 10 * cost["capital_cost"],
+                "discount_rate": rng.uniform(0, 0.1),
+            }
         size = {f"{nominal}_extendable": True, nominal: rng.choice([0, 8.0]), "build_year": rng.choice([0, 2024, 2033])}
         n.add(component, name, carrier=name, lifetime=life, **cost, **size, **attributes)
 
@@ -141,7 +145,9 @@ def test_a_pathway_costs_what_pypsa_s_own_vintages_do(seed, hours):
     falling = {name: np.cumprod(rng.uniform(0.6, 1, 3)) for name in names}
     growing = np.cumprod(rng.uniform(1, 1.4, 3))
     expected = with_a_copy_per_vintage(n.copy(), periods, years, rate, falling, growing)
-    n.msep.make_pathway(periods, discount_rate=rate, years_per_stage=years, cost_factors=falling, demand_factors=growing)
+    n.msep.make_pathway(
+        periods, discount_rate=rate, years_per_stage=years, cost_factors=falling, demand_factors=growing
+    )
     close(solve(n).objective, expected)
 
 

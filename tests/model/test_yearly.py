@@ -47,7 +47,9 @@ def one_year():
     n.add("Bus", ["west", "middle"])
     n.add("Generator", "wind", bus="west", carrier="wind", capital_cost=1e4, p_max_pu=series(n, [1, 0.5]), **new)
     grid = {"x": 0.1, "s_nom_extendable": True, "capital_cost": 1e3, "lifetime": 40}
-    n.add("Line", "direct", bus0="west", bus1=island("east", 50), s_nom=5, s_nom_min=5, length=100, carrier="AC", **grid)
+    n.add(
+        "Line", "direct", bus0="west", bus1=island("east", 50), s_nom=5, s_nom_min=5, length=100, carrier="AC", **grid
+    )
     n.add("Line", "detour", bus0="west", bus1="middle", length=60, carrier="AC", **grid)
     n.add("Transformer", "step", bus0="middle", bus1="east", s_nom=1, s_nom_min=1, **grid)
     n.add("Link", "cable", bus0="west", bus1="east", carrier="DC", capital_cost=3e3, **new)

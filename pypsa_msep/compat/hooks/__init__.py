@@ -3,7 +3,16 @@
 Other networks and models pass through unchanged.
 """
 
-from pypsa_msep.compat.hooks import clustering, editing, excel, expressions, methods, solving, statistics  # noqa: F401
+from pypsa_msep.compat.hooks import (  # noqa: F401
+    clustering,
+    editing,
+    excel,
+    expressions,
+    methods,
+    primary_energy,
+    solving,
+    statistics,
+)
 from pypsa_msep.compat.hooks.hook import install
 
 __all__ = ["install"]
