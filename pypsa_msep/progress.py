@@ -17,6 +17,10 @@ logger = logging.getLogger(__name__)
 
 HEADER = f"{'phase':<8}{'step':>5}{'lower bound':>16}{'upper bound':>16}{'gap':>10}{'seconds':>9}"
 BARRIER_STRIDE = 10  # barrier iterations between lines that stay
+ANNOUNCEMENTS = {  # of phases that have no bounds to show
+    "compile": "Compiling the solver's kernel. This happens once; later runs read it from the cache.",
+    "ordering": "Ordering the stages' rows and columns for the factorisation.",
+}
 
 
 class ProgressTable:
@@ -32,8 +36,8 @@ class ProgressTable:
         self.pending: str | None = None  # the newest barrier line, if it is not yet there to stay
 
     def __call__(self, step: Progress) -> None:
-        if step.phase == "compile":
-            self.say("Compiling the solver's kernel. This happens once; later runs read it from the cache.")
+        if step.phase in ANNOUNCEMENTS:
+            self.say(ANNOUNCEMENTS[step.phase])
             return
         if not self.has_header:
             self.say(HEADER)

@@ -17,6 +17,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 Status: TypeAlias = Literal[
     "optimal", "infeasible", "unbounded", "time_limit", "iteration_limit", "interrupted", "stalled"
 ]
+Phase: TypeAlias = Literal["compile", "ordering", "barrier", "rounds"]
 
 MASTER = -1
 
@@ -49,7 +50,7 @@ class BlockLP(LP):
 class Progress:
     """One line of the solver's history. Bounds are infinite until known; till then the barrier estimates the gap."""
 
-    phase: Literal["compile", "barrier", "rounds"]
+    phase: Phase
     step: int  # barrier iteration, or round
     lower_bound: float
     upper_bound: float

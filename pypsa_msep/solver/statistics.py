@@ -5,12 +5,12 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from pypsa_msep.solver.certificate import relative_gap
-from pypsa_msep.solver.problem import Progress, Solution
+from pypsa_msep.solver.problem import Phase, Progress, Solution
 
 
 class SolveStatistics:
@@ -21,7 +21,7 @@ class SolveStatistics:
 
     def note(
         self,
-        phase: Literal["compile", "barrier", "rounds"],
+        phase: Phase,
         lower: float = -np.inf,
         upper: float = np.inf,
         estimate: float = np.inf,
@@ -31,7 +31,7 @@ class SolveStatistics:
         seconds, gap = time.perf_counter() - self._began, float(relative_gap(lower, upper))
         shown = estimate if gap == np.inf and estimate < 1 else gap
         line = Progress(phase, step, float(lower), float(upper), shown, seconds)
-        if phase != "compile":
+        if phase in ("barrier", "rounds"):
             self.history.append(line)
         if self._show:
             self._show(line)

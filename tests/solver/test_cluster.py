@@ -3,14 +3,19 @@
 import runpy
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, Event, LocalCluster
 from solver.block_lps import storage_lp
 
 from pypsa_msep.solver.driver import solve
 from pypsa_msep.solver.problem import Options
+from pypsa_msep.solver.stop import Stop
+from pypsa_msep.solver.workers import dask_worker
 
 LP = storage_lp(stages=6, steps=24)
 
@@ -37,7 +42,7 @@ def cluster(tmp_path_factory):
 
 
 def held(client):
-    return sorted(client.run(eval, "len(__import__('pypsa_msep').solver.workers.dask_pool._held)").values())
+    return sorted(client.run(eval, "len(__import__('pypsa_msep').solver.workers.dask_worker._held)").values())
 
 
 @pytest.mark.parametrize("start", ["barrier", "cold"])
@@ -64,3 +69,41 @@ def test_a_worker_killed_in_mid_solve_costs_nothing(cluster, caplog):
     assert "is gone" in caplog.text
     assert found.status == "optimal"
     assert found.objective == pytest.approx(solve(LP, Options()).objective, rel=1e-10)
+
+
+def local_cluster(workers):
+    addresses = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, processes=False, **addresses)
+
+
+def test_an_adaptive_cluster_without_workers_starts_one():
+    with local_cluster(0) as local, Client(local, set_as_default=False) as client:
+        local.adapt(minimum=0, maximum=1, interval="100ms")
+        assert solve(LP, Options(client=client, time_limit=120)).status == "optimal"
+
+
+def test_a_worker_that_lost_its_stages_at_the_same_address_gets_them_again(caplog):
+    with local_cluster(1) as local, Client(local, set_as_default=False) as client:
+        found = solve(LP, Options(client=client, progress=lambda line: line.step == 5 and dask_worker._held.clear()))
+    assert "restarted" in caplog.text
+    assert found.objective == pytest.approx(solve(LP, Options()).objective, rel=1e-10)
+
+
+@pytest.mark.parametrize("has_plan", [False, True])
+def test_a_stop_is_heeded_and_the_best_plan_kept_while_other_work_holds_the_worker(has_plan, monkeypatch):
+    """The other work is let go only after the solve, which therefore cannot have waited for it."""
+    other_work = []
+
+    def occupy(line):
+        if line.phase == "barrier" and (line.lower_bound > -np.inf) == has_plan and not other_work:
+            other_work.append(client.submit(Event.wait, may_end, 60))
+            while not any(client.processing().values()):
+                time.sleep(0.01)
+            threading.Timer(0.2, monkeypatch.setattr, (Stop, "seconds_left", 0.0)).start()
+
+    with local_cluster(1) as local, Client(local, set_as_default=False) as client:
+        may_end = Event(client=client)
+        found = solve(LP, Options(client=client, progress=occupy))
+        may_end.set()
+        assert other_work[0].result()
+    assert found.status in ("time_limit", "optimal") and (found.x is not None) == has_plan

@@ -7,123 +7,117 @@ batches of a lost worker are sent to another one and brought up to date by repla
 from __future__ import annotations
 
 import contextlib
+import itertools
 import logging
 import pickle
-import time
 import uuid
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from concurrent.futures import CancelledError
+from typing import Any, NamedTuple, TypeVar
 
 from pypsa_msep.errors import SolveError
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import LaneData
+from pypsa_msep.solver.cluster import POLL_SECONDS, Cluster
 from pypsa_msep.solver.stop import Stop, Stopped
+from pypsa_msep.solver.workers import dask_worker
 from pypsa_msep.solver.workers.batch import Batch
+from pypsa_msep.solver.workers.dask_worker import BatchLost, PickledRequest, Request
 from pypsa_msep.solver.workers.pool import Call
 
 logger = logging.getLogger(__name__)
 R = TypeVar("R")
 READ_ONLY = {Batch.save, Batch.combine}
-_held: dict[tuple[str, int], Batch] = {}  # on a worker
 
 
-@dataclass(frozen=True)
-class _Parcel:
-    """Opaque to Dask, which would search plain tuples and lists for tasks."""
-
-    content: bytes
-
-
-def _open(parcel: _Parcel) -> Any:
-    key, data, calls = pickle.loads(parcel.content)
-    if data is not None:
-        _held[key] = Batch(data)
-    for call in calls:
-        result = call.on(_held[key])
-    return result
-
-
-def _release(run: str) -> None:
-    for key in [key for key in _held if key[0] == run]:
-        del _held[key]
+class _Task(NamedTuple):
+    future: Any
+    request: PickledRequest | None  # None while the batch is being delivered
 
 
 class DaskPool:
     def __init__(self, client: Any, stop: Stop) -> None:
-        self._client, self._stop, self._run = client, stop, uuid.uuid4().hex
+        self._client, self._stop, self._solve = client, stop, uuid.uuid4().hex
+        self._cluster, self._numbers = Cluster(client, stop), itertools.count()
         self._data: list[LaneData] = []
         self._logs: list[list[Call[Any]]] = []
         self._homes: dict[int, str] = {}
+        self._tasks: dict[int, _Task] = {}  # the last ones stay, or an adaptive cluster would retire their workers
         self._losses: Counter[int] = Counter()
         self.traffic: Counter[str] = Counter()  # bytes of arguments and results, by method
 
     @property
     def threads(self) -> int:
-        return sum(self._workers().values())
+        return sum(self._cluster.threads_by_worker().values())
 
     def add(self, data: LaneData) -> None:
         self._data.append(data)
         self._logs.append([])
 
     def run(self, calls: Sequence[Call[R]]) -> list[R]:
-        futures = [self._submit(batch, call) for batch, call in enumerate(calls)]
-        results: list[R] = []
         for batch, call in enumerate(calls):
-            while not self._arrived(batch, futures[batch], results):
-                futures[batch] = self._submit(batch, call)
-            if call.method in READ_ONLY:
-                continue
-            self._logs[batch].append(call)
-            if logger.isEnabledFor(logging.DEBUG) and call.method is not Batch.restore:
-                self.traffic[call.method.__name__] += len(pickle.dumps((call, results[-1])))
-        return results
+            self._submit(batch, call)
+        return [self._complete(batch, call) for batch, call in enumerate(calls)]
 
-    def _submit(self, batch: int, call: Call[Any]) -> Any:
+    def _submit(self, batch: int, call: Call[Any]) -> None:
         data, calls = None, [call]
         if batch not in self._homes:
-            load = Counter(self._homes.values())
-            threads = self._workers()
+            load, threads = Counter(self._homes.values()), self._cluster.threads_by_worker()
             self._homes[batch] = min(sorted(threads), key=lambda worker: (load[worker] + 1) / threads[worker])
             data, calls = self._data[batch], self._logs[batch] + calls
         home = [self._homes[batch]]
-        parcel = _Parcel(pickle.dumps(((self._run, batch), data, calls)))
+        request = argument = PickledRequest(pickle.dumps(Request(self._solve, batch, next(self._numbers), data, calls)))
         if data is not None:  # too large for the task graph
             with contextlib.suppress(OSError, TimeoutError, KeyError):
-                parcel = self._client.scatter(parcel, workers=home, hash=False, timeout=5)
-        return self._client.submit(_open, parcel, workers=home, pure=False)
+                argument = self._client.scatter(request, workers=home, hash=False, timeout=5)
+        future = self._client.submit(dask_worker.serve, argument, workers=home, pure=False)
+        self._tasks[batch] = _Task(future, request if data is None else None)
 
-    def _workers(self) -> dict[str, int]:
-        began = time.monotonic()
-        while not (threads := self._client.nthreads()):
-            self._stop.check()
-            if time.monotonic() - began > settings.WORKER_WAIT_SECONDS:
-                raise SolveError(f"The Dask cluster has had no worker for {settings.WORKER_WAIT_SECONDS:.0f} seconds.")
-            time.sleep(0.2)
-        return threads
-
-    def _arrived(self, batch: int, future: Any, results: list[Any]) -> bool:
-        """Wait for the result and append it, or find that the batch's worker is gone."""
+    def _complete(self, batch: int, call: Call[R]) -> R:
         while True:
             try:
-                results.append(future.result(timeout=1))
-                return True
+                result: R = self._wait(batch)
+                break
+            except BatchLost:
+                self._forget_home(batch)
+                self._submit(batch, call)
+        if call.method not in READ_ONLY:
+            self._logs[batch].append(call)
+            if logger.isEnabledFor(logging.DEBUG) and call.method is not Batch.restore:
+                self.traffic[call.method.__name__] += len(pickle.dumps((call, result)))
+        return result
+
+    def _wait(self, batch: int) -> Any:
+        task, home = self._tasks[batch], self._homes[batch]
+        while True:
+            try:
+                if not self._stop.due or task.future.done():
+                    return task.future.result(timeout=POLL_SECONDS)
+                if task.request is None:
+                    self._stop.check()
+                # Other work may hold the worker's threads. Going round them ends the step and keeps the best plan.
+                return self._client.run(dask_worker.serve_beside_tasks, task.request, workers=[home])[home]
             except Stopped:
                 raise
             except Exception as error:
-                if self._homes[batch] not in self._client.nthreads():
-                    break
+                # Dask cancels a task whose scattered argument went down with the worker.
+                if isinstance(error, CancelledError) or not self._cluster.has(home):
+                    raise BatchLost from error
                 if not isinstance(error, TimeoutError):
                     raise
-        future.cancel()
-        logger.warning("Worker %s is gone. Its stages move to another.", self._homes.pop(batch))
+
+    def _forget_home(self, batch: int) -> None:
+        self._tasks[batch].future.cancel()
+        logger.warning("Worker %s is gone or was restarted. Its stages are set up again.", self._homes.pop(batch))
         self._losses[batch] += 1
         if self._losses[batch] > settings.MAX_WORKER_LOSSES:
             raise SolveError("The same stages keep losing their Dask worker. It may have too little memory for them.")
-        return False
 
     def close(self) -> None:
         logger.debug("Bytes exchanged with workers, by step: %s", dict(self.traffic))
         with contextlib.suppress(OSError):
-            self._client.run(_release, self._run, on_error="ignore")
+            self._client.cancel([task.future for task in self._tasks.values()])
+            self._client.run(dask_worker.release, self._solve, on_error="ignore")
+        self._tasks.clear()
+        self._cluster.close()

@@ -1,0 +1,37 @@
+"""The workers of a Dask cluster, which may not have started yet."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from pypsa_msep.errors import SolveError
+from pypsa_msep.solver import settings
+from pypsa_msep.solver.stop import Stop
+
+POLL_SECONDS = 0.25
+
+
+class Cluster:
+    def __init__(self, client: Any, stop: Stop) -> None:
+        self._client, self._stop = client, stop
+        self._demand: Any = None
+
+    def threads_by_worker(self) -> dict[str, int]:
+        """Waits until there is a worker."""
+        began = time.monotonic()
+        while not (threads := self._client.nthreads()):
+            # An adaptive cluster starts a worker only for a waiting task, and keeps one that holds a result.
+            if self._demand is None:
+                self._demand = self._client.submit(bytes, 1, pure=False)
+            self._stop.check()
+            if time.monotonic() - began > settings.WORKER_WAIT_SECONDS:
+                raise SolveError(f"The Dask cluster has had no worker for {settings.WORKER_WAIT_SECONDS:.0f} seconds.")
+            time.sleep(POLL_SECONDS)
+        return threads
+
+    def has(self, worker: str) -> bool:
+        return worker in self._client.nthreads()
+
+    def close(self) -> None:
+        self._demand = None
