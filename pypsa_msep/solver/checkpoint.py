@@ -20,7 +20,7 @@ from pypsa_msep.solver import settings
 from pypsa_msep.solver.problem import BlockLP
 
 logger = logging.getLogger(__name__)
-FORMAT = 1
+FORMAT = 2
 
 
 class Checkpoint:
@@ -44,7 +44,8 @@ class Checkpoint:
     def due(self) -> bool:
         return time.monotonic() >= self._next
 
-    def read(self, layout: str) -> dict[str, Any] | None:
+    def read(self, layout: str, from_format_1: Callable[[Any, str], Any]) -> dict[str, Any] | None:
+        """`from_format_1` takes the stages and layout of that format, and gives the stages in today's or None."""
         if not self.path.exists():
             return None
         try:
@@ -57,7 +58,9 @@ class Checkpoint:
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             message = f"{self.path} is not a checkpoint, or is damaged. Name another file to start afresh."
             raise InputError(message) from error
-        if header["layout"] != layout:
+        if header["format"] == 1 and (stages := from_format_1(header["state"]["stages"], header["layout"])):
+            header["state"]["stages"] = stages
+        elif header["layout"] != layout:
             raise InputError(
                 f"The checkpoint {self.path} orders the stages' rows differently from this installation. "
                 "Continue where it was made, or remove it to start afresh."

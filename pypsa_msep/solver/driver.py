@@ -19,6 +19,7 @@ from pypsa_msep.solver.choice import reason_not_to_decompose
 from pypsa_msep.solver.dantzig_wolfe.algorithm import DantzigWolfe
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.linalg.jit import announcing
+from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.presolve import Contradiction
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
@@ -82,9 +83,10 @@ def _decompose(
         pool: Pool = DaskPool(options.client, stop) if options.client else ThreadPool(executor, threads)
         with closing(pool):
             try:
-                algorithm = DantzigWolfe(
-                    Subproblems(partition, pool, executor, stop), options, stop, statistics, checkpoint
+                subproblems = Subproblems(
+                    partition, pool, Threads(executor, threads), stop, lambda: statistics.note("ordering")
                 )
+                algorithm = DantzigWolfe(subproblems, options, stop, statistics, checkpoint)
             except Contradiction:
                 return Solution("stalled")
             return algorithm.run(check_solvable)

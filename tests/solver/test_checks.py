@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from solver.block_lps import storage_lp
 
-from pypsa_msep.solver import choice, settings
+from pypsa_msep.solver import choice
 from pypsa_msep.solver.certificate import certify, max_violation
 from pypsa_msep.solver.problem import LP, MASTER
 
@@ -45,12 +45,10 @@ def test_a_saving_from_a_tolerated_violation_counts_as_a_gap():
     assert found.gap == pytest.approx(5 / 15, rel=1e-4)
 
 
-def test_what_is_left_to_a_general_solver(monkeypatch):
+def test_what_is_left_to_a_general_solver():
     lp, reason = storage_lp(steps=600), choice.reason_not_to_decompose
     assert reason(lp) is None
     assert "small" in reason(storage_lp())
     assert "no capacity" in reason(replace(lp, upper=np.where(lp.block == MASTER, 0.0, lp.upper)))
     assert "few snapshots" in reason(storage_lp(stages=400, steps=3))
     assert reason(storage_lp(stages=100, steps=24)) is None
-    monkeypatch.setattr(settings, "MAX_FACTOR_WORK", 10)
-    assert "meshed" in reason(lp)

@@ -78,8 +78,8 @@ def test_stages_that_the_kernel_cannot_finish_are_handed_on_and_counted(monkeypa
     assert found.fallbacks == found.stage_solves == 3 * found.rounds > 3
 
 
-def test_meshed_stages_go_to_the_named_library(monkeypatch):
-    monkeypatch.setattr(settings, "MAX_FACTOR_WORK", 0)
+def test_unfinished_stages_go_to_the_named_library(monkeypatch):
+    monkeypatch.setattr(settings, "MAX_ITERATIONS", 2)
     handed = []
 
     def named(lp):

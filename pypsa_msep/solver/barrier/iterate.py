@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import bisect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,10 +11,20 @@ import numpy as np
 
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier import kernels
-from pypsa_msep.solver.barrier.vectors import CorrectorTarget, KKTVectors, LPVectors, Point, Residuals, Step, StepLimits
+from pypsa_msep.solver.barrier.vectors import (
+    CorrectorTarget,
+    KKTVectors,
+    LPVectors,
+    Part,
+    Point,
+    Residuals,
+    Step,
+    StepLimits,
+)
 from pypsa_msep.solver.linalg import simd
-from pypsa_msep.solver.linalg.kkt import Factorisation, KKTMatrix, Pattern, SymbolicFactorisation
+from pypsa_msep.solver.linalg.kkt import KKTMatrix, Pattern, SymbolicFactorisation
 from pypsa_msep.solver.linalg.simd import Lanes, table
+from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.prepare.pattern import Place
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Floats
@@ -26,7 +37,7 @@ class LaneData:
     """The numbers of up to `width` stages, `[entry, stage]`, with costs divided by each stage's scale."""
 
     pattern: Pattern
-    symbolic: SymbolicFactorisation | None  # None where the stages are too meshed to factor
+    symbolic: SymbolicFactorisation
     width: int
     g: Floats
     e: Floats
@@ -43,7 +54,7 @@ class LinkedSystem(NamedTuple):
 
 def lay_out(
     pattern: Pattern,
-    symbolic: SymbolicFactorisation | None,
+    symbolic: SymbolicFactorisation,
     width: int,
     members: list[tuple[StandardForm, Place, float]],
 ) -> LaneData:
@@ -57,20 +68,37 @@ def lay_out(
     return LaneData(pattern, symbolic, width, g, e, q, h)
 
 
+def _parts(pattern: Pattern, subtrees: list[range]) -> list[Part]:
+    """One for each subtree, and a last one for the nodes that they share."""
+    nodes, g = len(pattern.is_column), pattern.g
+    shared = max((run.stop for run in subtrees), default=0)
+
+    def first_row(node: int) -> int:  # the rows of the box, which are out of order, all belong to the last part
+        return bisect.bisect_left(range(len(pattern.weight)), node, key=lambda i: g.node[g.start[i]])
+
+    parts = [
+        Part(k, run.start, run.stop, first_row(run.start), first_row(run.stop), shared, (k + 1) * (nodes - shared))
+        for k, run in enumerate(subtrees)
+    ]
+    return [*parts, Part(len(parts), shared, nodes, first_row(shared), len(pattern.weight), shared, 0)]
+
+
 class Iterate:
     """Arguments and results have one row for each stage; spare lanes repeat the first stage and never move."""
 
-    def __init__(self, data: LaneData) -> None:
+    def __init__(self, data: LaneData, threads: Threads = ONE_THREAD) -> None:
         self.pattern, self.symbolic, self.width = data.pattern, data.symbolic, data.width
         nodes, self.stages = data.q.shape
         rows = len(data.h)
         self.linked = slice(data.pattern.eliminated, nodes)
         self.lp = LPVectors(self._fill(data.q), self._fill(data.h))
         self.point, self.direction = (Point(*self._zeros(nodes, rows, rows)) for _ in range(2))
-        ratios, residual = self._zeros(rows, nodes)
+        self._threads, self._parts = threads, _parts(data.pattern, data.symbolic.subtrees)
+        ratios, residual = self._zeros(rows, nodes + max(part.shift for part in self._parts))
         self.kkt = KKTMatrix(data.pattern, self._fill(data.g), self._fill(data.e), ratios, np.zeros(nodes))
-        self._residuals = Residuals(*self._zeros(*[1] * len(Residuals._fields)))
-        self._limits = StepLimits(*self._zeros(1, 1, 1, 1, 1, *[len(settings.TRIAL_LENGTHS)] * 2))
+        count = len(self._parts)
+        self._residuals = Residuals(*self._zeros(*[count] * len(Residuals._fields)))
+        self._limits = StepLimits(*self._zeros(*[count] * 5, *[count * len(settings.TRIAL_LENGTHS)] * 2))
         self._set_precision(False, residual)
         table(self.point.s)[:] = table(self.point.z)[:] = 1.0
 
@@ -78,17 +106,17 @@ class Iterate:
         """Of the KKT system alone: the point and its residuals are plain doubles."""
         pattern, self.double_double = self.pattern, double_double
         self.rho = settings.FINE_PRIMAL_REGULARISATION if double_double else settings.PRIMAL_REGULARISATION
-        delta = np.full(len(residual), settings.FINE_DUAL_REGULARISATION)
+        delta = np.full(len(pattern.is_column), settings.FINE_DUAL_REGULARISATION)
         if not double_double:
             delta[: pattern.sparse] = settings.DUAL_REGULARISATION  # later pivots are not small
         self.kkt.regularisation[:] = np.where(pattern.is_column, self.rho, -delta)
         self.vectors = KKTVectors(residual, simd.zeros(len(residual), self.width, double_double))
-        self._factorisation = self.symbolic.allocate(self.width, double_double) if self.symbolic else None
+        self._rhs = self.vectors.rhs[: len(delta)]
+        self.factorisation = self.symbolic.allocate(self.width, double_double, self._threads)
 
-    @property
-    def factorisation(self) -> Factorisation:
-        assert self._factorisation is not None, "too meshed to factor"
-        return self._factorisation
+    def _in_parts(self, kernel: Callable[[Part], None]) -> None:
+        self._threads.map(kernel, self._parts[:-1])
+        kernel(self._parts[-1])
 
     def _zeros(self, *lengths: int) -> list[Lanes]:
         return [simd.zeros(length, self.width) for length in lengths]
@@ -116,7 +144,9 @@ class Iterate:
     @property
     def residuals(self) -> Residuals:
         """Of the present point."""
-        return Residuals(*(self.view(field)[0].copy() for field in self._residuals))
+        by_part = Residuals(*map(self.view, self._residuals))
+        sums = Residuals(*(field.sum(axis=0) for field in by_part))
+        return sums._replace(r_p=by_part.r_p.max(axis=0), r_d=by_part.r_d.max(axis=0))
 
     def restart(self) -> None:
         """Start from x = 0, far inside every inequality, with products no larger for distant limits."""
@@ -131,31 +161,46 @@ class Iterate:
         """Step along the direction, and set up the new point's KKT system, in another precision if one is given."""
         if double_double is not None and double_double != self.double_double:
             self._set_precision(double_double, self.vectors.residual)
-        tail = self._factorisation.tail if self._factorisation else self.vectors.rhs[:0]
-        lengths = Step(*self._spread(step))
-        kernels.step_and_residuals(
-            self.kkt, self.lp, self.point, self.direction, lengths, self.vectors, tail, self._residuals
-        )
+        kkt, point, direction, shared = self.kkt, self.point, self.direction, self._parts[-1]
+        lengths, tail = Step(*self._spread(step)), self.factorisation.tail
+
+        def advance(part: Part) -> None:
+            if part is not shared:
+                kernels.step_nodes(part, kkt, point, direction, lengths)
+            kernels.step_and_residuals(
+                part, kkt, self.lp, point, direction, lengths, self.vectors, tail, self._residuals
+            )
+
+        kernels.step_nodes(shared, kkt, point, direction, lengths)
+        self._in_parts(advance)
         return self.residuals
 
     def factor(self) -> LinkedSystem:
         """Factor the KKT matrix, and begin to solve for the predictor."""
-        self.factorisation.factor(self.kkt, self.vectors.rhs)
+        self.factorisation.factor(self.kkt, self._rhs)
         return LinkedSystem(self.factorisation.schur_complement()[: self.stages], self.linked_part(self.vectors.rhs))
 
     def corrector_rhs(self, target: CorrectorTarget) -> Floats:
         """Begin to solve for the corrector. Returns the linked columns' right-hand side."""
         target = CorrectorTarget(*self._spread(target))
-        kernels.corrector_rhs(self.kkt, self.point.s, self.direction, target, self.vectors)
-        self.factorisation.forward(self.vectors.rhs)
+        self._in_parts(
+            lambda part: kernels.corrector_rhs(part, self.kkt, self.point.s, self.direction, target, self.vectors)
+        )
+        self.factorisation.forward(self._rhs)
         return self.linked_part(self.vectors.rhs)
 
     def recover_direction(self, linked: Floats) -> StepLimits:
         """Complete the predictor or the corrector, given its linked columns."""
-        rhs = self.vectors.rhs
+        rhs = self._rhs
         rhs[self.linked] = 0
         self.view(rhs)[self.linked] = linked.T
         self.factorisation.backward(rhs)
-        kernels.recover_direction(self.kkt, self.point, self.direction, rhs, self._limits)
-        *numbers, primal_overshoot, dual_overshoot = (self.view(field).copy() for field in self._limits)
-        return StepLimits._make([*(number[0] for number in numbers), primal_overshoot, dual_overshoot])
+        self._in_parts(
+            lambda part: kernels.recover_direction(part, self.kkt, self.point, self.direction, rhs, self._limits)
+        )
+        by_part = [self.view(field) for field in self._limits]
+        return StepLimits(
+            *(field.max(axis=0) for field in by_part[:2]),
+            *(field.sum(axis=0) for field in by_part[2:5]),
+            *(field.reshape(len(self._parts), -1, self.stages).sum(axis=0) for field in by_part[5:]),
+        )

@@ -25,7 +25,7 @@ class Pricing:
     def __init__(self, iterate: Iterate, tolerance: Floats) -> None:
         self.iterate, self.tolerance = iterate, tolerance
         self.solved = np.zeros(iterate.stages, bool)
-        self.moving = np.full(iterate.stages, iterate.symbolic is not None)
+        self.moving = np.ones(iterate.stages, bool)
         self._stall = StallDetector(iterate.stages)
         self._method = PredictorCorrector(self, iterate.pattern.weight.sum(), iterate.stages)
         iterate.restart()

@@ -1,7 +1,7 @@
 """What the parts of a barrier iteration hand to each other.
 
 In `Residuals`, `StepLimits`, `CorrectorTarget` and `Step`, a field holds one number per LP: as plain floats in Python,
-and as a `Lanes` array of one entry in the kernels.
+and as a `Lanes` array in the kernels.
 """
 
 from __future__ import annotations
@@ -29,10 +29,26 @@ class LPVectors(NamedTuple):
 
 
 class KKTVectors(NamedTuple):
-    """By node."""
+    """By node, and then the parts' copies."""
 
     residual: Lanes  # c + E'y + G'z for a column, and Ex - b for an equality
     rhs: Lanes
+
+
+class Part(NamedTuple):
+    """A run of nodes, and the inequalities that begin there, for one thread.
+
+    Only the *shared* nodes, which come last, are reached from several parts. Each part adds into a copy of their
+    entries at the end of `KKTVectors`. The part of the shared nodes themselves runs last, and collects the copies.
+    """
+
+    number: int  # its entry in the results
+    first: int
+    end: int
+    first_row: int
+    end_row: int
+    shared: int  # the first shared node
+    shift: int  # from a shared node to this part's copy
 
 
 class Residuals(NamedTuple):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -16,8 +15,6 @@ from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.problem import Options, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop, Stopped
-
-logger = logging.getLogger(__name__)
 
 
 class DantzigWolfe:
@@ -40,10 +37,8 @@ class DantzigWolfe:
         )
         self.rounds = ColumnGeneration(subproblems, self.master, statistics, options.gap)
         self.start: BarrierStart | None = None
-        saved = checkpoint.read(subproblems.layout) if checkpoint else None
-        if subproblems.meshed:
-            logger.info("%d stages are too meshed for the kernel, and go to a library solver.", subproblems.meshed)
-        elif saved["barrier"] if saved else options.start == "barrier":
+        saved = checkpoint.read(subproblems.layout, subproblems.from_format_1) if checkpoint else None
+        if saved["barrier"] if saved else options.start == "barrier":
             self.start = BarrierStart(subproblems, self.master, statistics)
         if saved:
             self._restore(saved)

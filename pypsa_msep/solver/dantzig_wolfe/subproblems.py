@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -13,10 +11,12 @@ import numpy as np
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import lay_out
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, first_prices
-from pypsa_msep.solver.linalg.kkt import Pattern, SymbolicFactorisation
-from pypsa_msep.solver.linalg.lane_symbolic import analyse
+from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.prepare import saved_order
+from pypsa_msep.solver.prepare.families import Family, find_families, lane_family
 from pypsa_msep.solver.prepare.partition import Block, Partition
-from pypsa_msep.solver.prepare.pattern import Place, signature, unite
+from pypsa_msep.solver.prepare.pattern import Positions
+from pypsa_msep.solver.prepare.saved_order import State
 from pypsa_msep.solver.prepare.standard_form import Postsolve, StandardForm, prepare
 from pypsa_msep.solver.problem import LP, Floats, Ints, Solution
 from pypsa_msep.solver.stop import Stop
@@ -33,23 +33,7 @@ class Members:
     blocks: Ints
     copies: Ints
     scale: Floats
-
-
-def _families(stages: list[StandardForm]) -> list[tuple[Pattern, dict[int, Place]]]:
-    """Stages that can share a pattern, with each one's place in it."""
-    candidates: dict[int, dict[bytes, list[int]]] = {}
-    for b, stage in enumerate(stages):
-        candidates.setdefault(stage.original_columns, {}).setdefault(signature(stage), []).append(b)
-    waiting, families = [list(kinds.values()) for kinds in candidates.values()], []
-    while waiting:
-        kinds = waiting.pop(0)
-        united = unite([stages[same[0]] for same in kinds])
-        if united is None:
-            waiting += [kinds[: len(kinds) // 2], kinds[len(kinds) // 2 :]]
-        else:
-            places = {b: place for same, place in zip(kinds, united[1], strict=True) for b in same}
-            families.append((united[0], dict(sorted(places.items()))))
-    return families
+    positions: Positions
 
 
 def _cost_scales(stages: list[StandardForm], prices: Floats, owner: Ints) -> tuple[Floats, Floats]:
@@ -63,15 +47,17 @@ def _cost_scales(stages: list[StandardForm], prices: Floats, owner: Ints) -> tup
 
 
 class Subproblems:
-    def __init__(self, partition: Partition, pool: Pool, executor: Executor, stop: Stop) -> None:
-        self.partition, self.pool, self.executor = partition, pool, executor
+    def __init__(
+        self, partition: Partition, pool: Pool, threads: Threads, stop: Stop, on_ordering: Callable[[], None]
+    ) -> None:
+        self.partition, self.pool, self.threads = partition, pool, threads
 
         def prepared(b: int) -> tuple[StandardForm, Postsolve]:
             stop.check()
             return prepare(partition.block(b))
 
         stages, self.postsolves = (
-            list(part) for part in zip(*executor.map(prepared, range(partition.count)), strict=True)
+            list(part) for part in zip(*threads.map(prepared, range(partition.count)), strict=True)
         )
         self.links = np.concatenate([stage.links for stage in stages])
         self.owner = np.repeat(np.arange(partition.count), [len(stage.links) for stage in stages])
@@ -80,45 +66,29 @@ class Subproblems:
         self.first_prices = first_prices(partition.master, self.links, self.owner)
         self.cost_scale, self.scale = _cost_scales(stages, self.first_prices, self.owner)
         self.batches: list[Members] = []
-        self.places: dict[int, Place] = {}
-        self.weight, self.meshed, self._width = 0.0, 0, settings.LANES
-        self._layout = hashlib.sha256()
-        max_entries = settings.MAX_FACTOR_ENTRIES / max(partition.count, settings.LANES)
-        for pattern, places in _families(stages):
+        self.families = find_families(stages, threads, stop.check, on_ordering)
+        self.places = {b: place for family in self.families for b, place in family.places.items()}
+        self.weight = sum(f.pattern.weight.sum() * self.scale[list(f.places)].sum() for f in self.families)
+        for family in self.families:
             stop.check()
-            self._add_family(pattern, analyse(pattern, max_entries, settings.MAX_FACTOR_WORK), places, stages)
+            self._add_family(family, stages)
 
-    def _add_family(
-        self,
-        pattern: Pattern,
-        symbolic: SymbolicFactorisation | None,
-        places: dict[int, Place],
-        stages: list[StandardForm],
-    ) -> None:
-        self.places |= places
-        for part in (*pattern.g, *pattern.e):
-            self._layout.update(part.astype("<u4").data)
-        self.weight += pattern.weight.sum() * self.scale[list(places)].sum()
-        self.meshed += len(places) * (symbolic is None)
-        is_large = symbolic is not None and symbolic.entries >= settings.MIN_ENTRIES_PER_THREAD
-        self._width = width = (
-            settings.NARROW_LANES
-            if is_large and self.partition.count <= settings.NARROW_LANES * self.pool.threads
-            else settings.LANES
-        )
-        for blocks in np.array_split(list(places), -(-len(places) // width) if symbolic else len(places)):
-            copies = np.full((len(blocks), pattern.linked), len(self.links))
+    def _add_family(self, family: Family, stages: list[StandardForm]) -> None:
+        self._width = width = family.width(self.partition.count, self.pool.threads)
+        for blocks in np.array_split(list(family.places), -(-len(family.places) // width)):
+            copies = np.full((len(blocks), family.pattern.linked), len(self.links))
             for lane, b in enumerate(blocks):
                 copies[lane, : len(stages[b].links)] = np.flatnonzero(self.owner == b)
-            self.batches.append(Members(blocks, copies, self.scale[blocks]))
-            self.pool.add(
-                lay_out(pattern, symbolic, width, [(stages[b], places[b], self.scale[b]) for b in blocks.tolist()])
-            )
+            self.batches.append(Members(blocks, copies, self.scale[blocks], family.positions))
+            members = [(stages[b], family.places[b], self.scale[b]) for b in blocks.tolist()]
+            self.pool.add(lay_out(family.pattern, family.symbolic, width, members))
 
     @property
     def layout(self) -> str:
-        """Identifies the order of the stages' vectors."""
-        return self._layout.hexdigest()
+        return saved_order.layout(self.families)
+
+    def from_format_1(self, stages: dict[str, State], layout: str) -> dict[str, State] | None:
+        return saved_order.from_format_1(stages, layout, self.families)
 
     def master_batch(self) -> tuple[Batch, Ints, float, float]:
         """The master's own rows as one more stage, linked to every column that a block copies.
@@ -131,10 +101,10 @@ class Subproblems:
             lp.matrix[:, order], lp.row_lower, lp.row_upper, lp.cost[order], lp.lower[order], lp.upper[order]
         )
         stage, _ = prepare(Block(part, linked, np.zeros(len(order), bool)))
-        pattern, places = _families([stage])[0]
+        family = lane_family(stage)
         scale = settings.MASTER_WEIGHT * self.cost_scale.sum() / max(len(stage.h), 1)
         # In the stages' width, so that one kernel is compiled.
-        data = lay_out(pattern, analyse(pattern, np.inf, np.inf), self._width, [(stage, places[0], scale)])
+        data = lay_out(family.pattern, family.symbolic, self._width, [(stage, family.places[0], scale)])
         return Batch(data), linked, scale, stage.offset
 
     def each(self, call: Callable[[Members], Call[R]]) -> list[R]:
@@ -162,7 +132,7 @@ class Subproblems:
         self.everywhere(Call(Batch.forget, duals))
 
     def price(self, prices: Floats, low: Floats, high: Floats, tolerance: Floats, stop: Stop) -> bool:
-        """Run the kernel on every block's pricing problem. Returns whether it solved all those that it can factor."""
+        """Run the kernel on every block's pricing problem. Returns whether it solved them all."""
         prices, low, high = np.r_[prices, 0.0], np.r_[low, -1.0], np.r_[high, 1.0]
 
         def begin(members: Members) -> Call[None]:
@@ -174,7 +144,7 @@ class Subproblems:
         while True:
             states = self.everywhere(Call(Batch.continue_pricing, settings.PRICING_SLICE))
             if all(state.ended for state in states):
-                return all(state.solved for state in states) or self.meshed > 0
+                return all(state.solved for state in states)
             stop.check()
 
     def finish_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> tuple[int, int]:
@@ -202,7 +172,7 @@ class Subproblems:
                 multipliers = np.r_[w[place.equalities], z[place.inequalities]] * self.scale[b]
                 y[partition.rows[b]] = postsolve.prices(multipliers)[: len(partition.rows[b])]
 
-        list(self.executor.map(restore, self.batches, self.each(combine)))
+        self.threads.map(lambda pair: restore(*pair), list(zip(self.batches, self.each(combine), strict=True)))
         if plan:
             x[partition.master_columns] = plan.master[: len(partition.master_columns)]
         if bound:
@@ -210,17 +180,17 @@ class Subproblems:
             partition.price_fixing_rows(y)
         return x * partition.unit if plan else None, y if bound else None
 
-    def save(self, with_point: bool) -> dict[str, dict[str, Floats]]:
-        """By block, so that a run may continue with other batches on another machine."""
+    def save(self, with_point: bool) -> dict[str, State]:
+        """By block, so that a run may continue with other batches and another ordering."""
         return {
-            str(b): {name: values[:, lane] for name, values in state.items()}
+            str(b): saved_order.to_saved({name: values[:, lane] for name, values in state.items()}, members.positions)
             for members, state in zip(self.batches, self.everywhere(Call(Batch.save, with_point)), strict=True)
             for lane, b in enumerate(members.blocks)
         }
 
-    def restore(self, saved: dict[str, dict[str, Floats]]) -> None:
+    def restore(self, saved: dict[str, State]) -> None:
         def stacked(members: Members) -> Call[None]:
-            lanes = [saved[str(b)] for b in members.blocks]
+            lanes = [saved_order.from_saved(saved[str(b)], members.positions) for b in members.blocks]
             return Call(Batch.restore, {name: np.column_stack([lane[name] for lane in lanes]) for name in lanes[0]})
 
         self.each(stacked)

@@ -29,8 +29,13 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], dispatcher)
 
 
+def internal(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that only compiled ones call, and which is cached with them."""
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
-    """A part of compiled functions, which is cached with them."""
+    """The same, for one that is called in their inner loops."""
     return cast(Callable[P, R], numba.njit(error_model="numpy", forceinline=True)(function))
 
 

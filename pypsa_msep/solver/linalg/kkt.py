@@ -10,6 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple, Protocol
 
 from pypsa_msep.solver.linalg.simd import Lanes
+from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 
 
@@ -72,4 +73,11 @@ class SymbolicFactorisation(Protocol):
     def entries(self) -> int:
         """Of one stage's L."""
 
-    def allocate(self, width: int, double_double: bool) -> Factorisation: ...
+    @property
+    def subtrees(self) -> list[range]:
+        """Runs of nodes that come first, and that no row or entry joins to each other. There may be none."""
+
+    def numbers(self, threads: int) -> int:
+        """How many one stage's factorisation holds."""
+
+    def allocate(self, width: int, double_double: bool, threads: Threads) -> Factorisation: ...

@@ -13,6 +13,7 @@ import numpy as np
 from pypsa_msep.solver.linalg.jit import compiled, inlined
 from pypsa_msep.solver.linalg.kkt import KKTMatrix, Rows
 from pypsa_msep.solver.linalg.simd import Lanes, add_to, like, load, size, store, table, where_positive, zeros
+from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.problem import Floats, Ints
 from pypsa_msep.solver.settings import NEGLIGIBLE_FILL
 
@@ -42,7 +43,14 @@ class LaneSymbolic(NamedTuple):
     def entries(self) -> int:
         return len(self.columns.node)
 
-    def allocate(self, width: int, double_double: bool) -> LaneLDL:
+    @property
+    def subtrees(self) -> list[range]:
+        return []
+
+    def numbers(self, threads: int) -> int:
+        return self.entries + 2 * len(self.columns.start) + self.side**2
+
+    def allocate(self, width: int, double_double: bool, threads: Threads) -> LaneLDL:
         return LaneLDL(self, width, double_double)
 
 

@@ -14,14 +14,12 @@ from pypsa_msep.solver.problem import Ints
 
 
 @compiled
-def trace_fill(
-    start: Ints, node: Ints, eliminated: int, sparse: int, cursor: Ints, rows: Ints, visits: Visits, most: float
-) -> None:
-    """Walk each row's subtree of the elimination tree. Counts into `cursor`, up to a total of `most`.
+def trace_fill(start: Ints, node: Ints, eliminated: int, sparse: int, cursor: Ints, rows: Ints, visits: Visits) -> None:
+    """Walk each row's subtree of the elimination tree. Counts into `cursor`.
 
     Where `rows` has room, it also lists L's entries.
     """
-    n, record, total = len(start) - 1, len(rows) > 0, 0
+    n, record = len(start) - 1, len(rows) > 0
     parent = np.empty(n, np.int64)
     mark = np.empty(n, np.int64)
     seen = 0
@@ -39,18 +37,14 @@ def trace_fill(
                         visits.owner[seen] = j
                         seen += 1
                 cursor[j] += 1
-                total += 1
                 if parent[j] == j:
                     parent[j] = i
                 j = parent[j]
         if record and i < sparse:
             visits.start[i + 1] = seen
-        if total > most:
-            return
 
 
-def analyse(pattern: Pattern, max_entries: float, max_work: float) -> LaneSymbolic | None:
-    """The factor's pattern, or None if it would hold too many entries or take too many multiplications."""
+def analyse(pattern: Pattern) -> LaneSymbolic:
     nodes, eliminated, few = len(pattern.is_column), pattern.eliminated, pattern.sparse
     g, e = (
         sparse.csr_array(
@@ -66,14 +60,12 @@ def analyse(pattern: Pattern, max_entries: float, max_work: float) -> LaneSymbol
     start, node = below.indptr.astype(np.int64), below.indices.astype(np.int64)
 
     counts, nothing = np.zeros(eliminated, np.int64), np.zeros(0, np.uint32)
-    trace_fill(start, node, eliminated, few, counts, nothing, Visits(nothing, nothing, nothing), float(max_entries))
+    trace_fill(start, node, eliminated, few, counts, nothing, Visits(nothing, nothing, nothing))
     work = (counts.astype(float) ** 2).sum() / 2
-    if counts.sum() > max_entries or work > max_work:
-        return None
     l_start = np.r_[0, np.cumsum(counts)]
     rows, entry, owner = (np.zeros(l_start[-1], np.uint32) for _ in range(3))
     visits = Visits(np.zeros(few + 1, np.uint32), entry, owner)
-    trace_fill(start, node, eliminated, few, l_start[:-1].copy(), rows, visits, np.inf)
+    trace_fill(start, node, eliminated, few, l_start[:-1].copy(), rows, visits)
     seen = visits.start[-1]
     by_node = g.tocsc()[:, :few]
     g_visits = Visits(*(part.astype(np.uint32) for part in (by_node.indptr, by_node.data - 1, by_node.indices)))

@@ -27,3 +27,15 @@ def scale_rows(matrix: sparse.csr_array, factor: Floats) -> sparse.csr_array:
 def ones_at(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
     """A pattern with these entries."""
     return sparse.csr_array((np.ones(len(rows), np.float32), (rows, columns)), shape)
+
+
+def inverse(permutation: Ints) -> Ints:
+    undone = np.empty(len(permutation), np.int32)
+    undone[permutation] = np.arange(len(permutation), dtype=np.int32)
+    return undone
+
+
+def stable_order(keys: Ints, bound: int) -> Ints:
+    """`np.argsort(keys, kind="stable")` for keys below `bound`, in linear time: a transposition is a counting sort."""
+    start = np.arange(len(keys) + 1, dtype=np.int32)
+    return sparse.csr_array((np.ones(len(keys), np.bool_), keys, start), (len(keys), bound)).tocsc().indices

@@ -1,4 +1,4 @@
-"""One sparsity pattern and elimination order for stages that are alike, and each stage's place in it.
+"""One sparsity pattern for stages that are alike, and each stage's place in it.
 
 The pattern is the stages' union. Where a stage lacks an entry its lane holds zero; a row or column of zeros does no
 harm, since the equalities are regularised and a missing inequality reads 0 <= 1.
@@ -7,24 +7,22 @@ harm, since the equalities are regularised and a missing inequality reads 0 <= 1
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import qdldl
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.kkt import Pattern, Rows
-from pypsa_msep.solver.linalg.rows import by_row, ones_at
+from pypsa_msep.solver.linalg.rows import by_row, inverse, ones_at, stable_order
+from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare.standard_form import StandardForm
-from pypsa_msep.solver.problem import Flags, Ints
+from pypsa_msep.solver.problem import Flags, Floats, Ints
 
 
-@dataclass(frozen=True)
-class Place:
-    """Where a stage's columns, rows and entries lie in the pattern."""
+class Place(NamedTuple):
+    """Where a stage's columns, rows and entries lie in a union, or in the pattern made of it."""
 
     columns: Ints
     equalities: Ints
@@ -33,17 +31,53 @@ class Place:
     g_entries: Ints
 
 
-def signature(stage: StandardForm) -> bytes:
-    digest = hashlib.sha256(repr((stage.e.shape, stage.g.shape)).encode())
-    for part in (stage.names, stage.e.indptr, stage.e.indices, stage.g.indptr, stage.g.indices):
-        digest.update(np.ascontiguousarray(part, np.int32).data)
+class Positions(NamedTuple):
+    """Where a union's nodes (its columns, then its equalities) and inequalities (then the box) lie in a pattern."""
+
+    nodes: Ints
+    rows: Ints
+    columns: int  # how many of the nodes are
+
+
+class Union(NamedTuple):
+    """The entries of some stages, before any ordering. The last columns are linked."""
+
+    e: sparse.csr_array
+    g: sparse.csr_array
+    linked: int
+    weight: Floats
+    places: list[Place]
+
+    @classmethod
+    def of(cls, pattern: Pattern, positions: Positions) -> Union:
+        """Undo `arrange`, but for the places."""
+        nodes, count = positions.nodes, positions.columns
+        g, e = (
+            sparse.csr_array((np.ones(len(node), np.float32), node, start), (len(start) - 1, len(nodes)))
+            for start, node in (pattern.g, pattern.e)
+        )
+        rows, columns = positions.rows[: len(positions.rows) - 2 * pattern.linked], nodes[:count]
+        equalities = (e + e.T).tocsr()[nodes[count:]]
+        return cls(equalities[:, columns], g[rows][:, columns], pattern.linked, pattern.weight[rows], [])
+
+    @property
+    def digest(self) -> bytes:
+        return _digest(self.e, self.g)
+
+
+def _digest(e: sparse.csr_array, g: sparse.csr_array, *more: Ints) -> bytes:
+    digest = hashlib.sha256(repr([int(size) for size in (*e.shape, *g.shape)]).encode())
+    for part in (*more, e.indptr, e.indices, g.indptr, g.indices):
+        digest.update(np.ascontiguousarray(part, "<i4").data)
     return digest.digest()
+
+
+def signature(stage: StandardForm) -> bytes:
+    return _digest(stage.e, stage.g, stage.names)
 
 
 def _match_rows(matrices: list[sparse.csr_array], columns: list[Ints], common: Flags, own: int) -> list[Ints]:
     """Number the rows so that those on the same columns share a number, ignoring columns that some stages lack."""
-    if len(matrices) == 1:
-        return [np.arange(matrices[0].shape[0])]
     tag = np.random.default_rng(0).integers(1, 2**62, len(common), np.uint64)
     tag[own:] = 0
     keys = []
@@ -78,82 +112,77 @@ def _number_by_appearance(keys: Ints, slots: Ints, numbers: Ints) -> None:
             numbers[i] = numbers[slots[slot]]
 
 
-def _compress(rows: list[Ints], nodes: list[Ints], shape: tuple[int, int]) -> tuple[Rows, list[Ints]]:
+def _compress(rows: list[Ints], columns: list[Ints], width: int) -> tuple[sparse.csr_array, list[Ints]]:
     """The union of several lists of entries, and where each list's entries lie in it."""
-    every = np.concatenate(rows), np.concatenate(nodes)
-    union = ones_at(*every, shape)
-    union.data = np.arange(union.nnz, dtype=np.int32)
-    where = union[every] if union.nnz else np.zeros(0, np.int32)
-    places: list[Ints] = np.split(where, np.cumsum([len(row) for row in rows])[:-1])
-    return Rows(union.indptr.astype(np.uint32), union.indices.astype(np.uint32)), places
+    every = np.concatenate(rows), np.concatenate(columns)
+    union = ones_at(*every, (every[0].max(initial=-1) + 1, width))
+    numbered = sparse.csr_array((np.arange(union.nnz, dtype=np.int32), union.indices, union.indptr), union.shape)
+    where = numbered[every] if union.nnz else np.zeros(0, np.int32)
+    return union, np.split(where, np.cumsum([len(row) for row in rows])[:-1])
 
 
-def band_work(graph: sparse.csr_array) -> float:
-    """Multiplications to factor a symmetric pattern as a band: quick, and on grids some 200 times the real figure.
-
-    Hubs are left out. One set point for a week's hours would widen the band, though it adds little fill.
-    """
-    few = np.flatnonzero(np.diff(graph.indptr) <= settings.HUB_DEGREE)
-    band = sparse.csr_array(graph[few][:, few] + sparse.eye_array(len(few)))
-    position = np.argsort(csgraph.reverse_cuthill_mckee(band, symmetric_mode=True)) if len(few) else few
-    widths = position - by_row(np.minimum, position[band.indices], band)
-    return float((widths.astype(float) ** 2).sum() / 2)
+def _pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(matrix.nnz, np.float32), matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _order(graph: sparse.csr_array, linked: Ints) -> tuple[Ints, int]:
-    """Each node's position: sparse nodes by approximate minimum degree, then dense ones, then the linked columns."""
-    n = graph.shape[0]
-    late = (np.diff(graph.indptr) > max(settings.DENSE_DEGREE, np.sqrt(n))).astype(int)
-    late[linked] = 2
-    early = np.flatnonzero(late == 0)
-    # Ordering a large mesh would take as long as factoring it. Unordered, it is refused by `analyse`.
-    if len(early) and band_work(graph) < 200 * settings.MAX_FACTOR_WORK:
-        # qdldl gives its order only with a factorisation, so hand it a diagonal matrix that has the pattern.
-        upper = sparse.csc_matrix(sparse.triu(graph[early][:, early], 1) + sparse.eye_array(len(early)), dtype=float)
-        upper.data[:] = 0.0
-        upper.data[upper.indptr[1:] - 1] = 1.0
-        early = early[qdldl.Solver(upper, upper=True).factors()[2]]
-    position = np.empty(n, np.int64)
-    position[np.r_[early, np.flatnonzero(late == 1), linked]] = np.arange(n)
-    return position, len(early)
-
-
-def unite(stages: list[StandardForm]) -> tuple[Pattern, list[Place]] | None:
+def unite(stages: list[StandardForm]) -> Union | None:
     """The pattern of stages with different signatures, or None where they differ too much."""
+    if len(stages) == 1:
+        e, g = _pattern_of(stages[0].e), _pattern_of(stages[0].g)
+        whole = (np.arange(count, dtype=np.int32) for count in (e.shape[1], e.shape[0], g.shape[0], e.nnz, g.nnz))
+        return Union(e, g, len(stages[0].links), np.minimum(stages[0].weight, 1.0), [Place(*whole)])
+
     names, counts = np.unique(np.concatenate([stage.names for stage in stages]), return_counts=True)
     own, linked = len(names), max(len(stage.links) for stage in stages)
-    n = own + linked
     common = np.r_[counts == len(stages), np.ones(linked, bool)]
     columns = [np.r_[np.searchsorted(names, stage.names), own + np.arange(len(stage.links))] for stage in stages]
-    numbers, rows, entries, unions = [], [], [], []
+    numbers, unions, entries = [], [], []
     for matrices in ([stage.e for stage in stages], [stage.g for stage in stages]):
         numbers.append(_match_rows(matrices, columns, common, own))
-        rows.append([np.repeat(row, np.diff(m.indptr)) for row, m in zip(numbers[-1], matrices, strict=True)])
-        entries.append([column[m.indices] for column, m in zip(columns, matrices, strict=True)])
-        count = max(row.max(initial=-1) for row in numbers[-1]) + 1
-        unions.append(ones_at(np.concatenate(rows[-1]), np.concatenate(entries[-1]), (count, n)))
+        union, where = _compress(
+            [np.repeat(row, np.diff(m.indptr)) for row, m in zip(numbers[-1], matrices, strict=True)],
+            [column[m.indices] for column, m in zip(columns, matrices, strict=True)],
+            own + linked,
+        )
+        unions.append(union)
+        entries.append(where)
     e, g = unions
     if e.nnz + g.nnz > settings.MAX_UNION_GROWTH * max(stage.e.nnz + stage.g.nnz for stage in stages) + 1000:
         return None
-
-    graph = sparse.block_array([[g.T @ g, e.T], [e, None]], format="csr")
-    position, sparse_nodes = _order(graph, own + np.arange(linked))
-    nodes, m = len(position), g.shape[0]
-    row_position = np.empty(m, np.int64)
-    row_position[np.argsort(by_row(np.minimum, position[g.indices], g), kind="stable")] = np.arange(m)
-    g_rows, g_places = _compress(
-        [row_position[row] for row in rows[1]] + [m + np.arange(2 * linked)],
-        [position[column] for column in entries[1]] + [nodes - linked + np.tile(np.arange(linked), 2)],
-        (m + 2 * linked, nodes),
-    )
-    ends = [(position[n + row], position[column]) for row, column in zip(rows[0], entries[0], strict=True)]
-    e_rows, e_places = _compress([np.minimum(*end) for end in ends], [np.maximum(*end) for end in ends], (nodes, nodes))
-    places = [
-        Place(position[columns[i]], position[n + numbers[0][i]], row_position[numbers[1][i]], e_places[i], g_places[i])
-        for i in range(len(stages))
-    ]
-    weight, is_column = np.ones(m + 2 * linked), np.zeros(nodes, bool)
+    places = [Place(*parts) for parts in zip(columns, *numbers, *entries, strict=True)]
+    weight = np.ones(g.shape[0])
     for stage, place in zip(stages, places, strict=True):
         weight[place.inequalities] = np.minimum(weight[place.inequalities], stage.weight)
-    is_column[position[:n]] = True
-    return Pattern(g_rows, e_rows, is_column, sparse_nodes, linked, weight), places
+    return Union(e, g, linked, weight, places)
+
+
+def _sort_entries(rows: Ints, nodes: Ints, shape: tuple[int, int]) -> tuple[Rows, Ints]:
+    """Distinct entries as compressed rows, and where each went."""
+    matrix = sparse.csr_array((np.arange(len(rows), dtype=np.int32), (rows, nodes)), shape)
+    return Rows(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)), inverse(matrix.data)
+
+
+def arrange(union: Union, order: Ints, sparse_nodes: int, threads: Threads) -> tuple[Pattern, Positions, list[Place]]:
+    """Put the nodes in this order and the inequalities by their first node, followed by a box on the linked columns."""
+    e, g, linked = union.e, union.g, union.linked
+    (m, columns), nodes, position = g.shape, len(order), inverse(order)
+    box = np.arange(2 * linked, dtype=np.int32)
+    row_position = np.empty(m + len(box), np.int32)
+
+    def inequalities() -> tuple[Rows, Ints]:
+        entries = position[g.indices]
+        row_position[:m], row_position[m:] = inverse(stable_order(by_row(np.minimum, entries, g), nodes)), m + box
+        rows = np.r_[np.repeat(row_position[:m], np.diff(g.indptr)), m + box]
+        return _sort_entries(rows, np.r_[entries, nodes - linked + box % max(linked, 1)], (m + len(box), nodes))
+
+    def equalities() -> tuple[Rows, Ints]:
+        ends = np.repeat(position[columns:], np.diff(e.indptr)), position[e.indices]
+        return _sort_entries(np.minimum(*ends), np.maximum(*ends), (nodes, nodes))
+
+    (g_rows, g_entry), (e_rows, e_entry) = threads.map(lambda part: part(), [inequalities, equalities])
+    maps = position, position[columns:], row_position, e_entry, g_entry
+    places = [Place(*(new[old] for new, old in zip(maps, place, strict=True))) for place in union.places]
+    weight = np.ones(len(row_position))
+    weight[row_position[:m]] = union.weight
+    pattern = Pattern(g_rows, e_rows, order < columns, sparse_nodes, linked, weight)
+    return pattern, Positions(position, row_position, columns), places

@@ -15,6 +15,7 @@ from pypsa_msep.solver import external
 from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, LaneData
 from pypsa_msep.solver.barrier.pricing import Pricing, is_solved
 from pypsa_msep.solver.barrier.vectors import Residuals, Step
+from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
 from pypsa_msep.solver.stop import Stop
 
@@ -47,8 +48,8 @@ class Fallbacks(NamedTuple):
 
 
 class Batch(Iterate):
-    def __init__(self, data: LaneData) -> None:
-        super().__init__(data)
+    def __init__(self, data: LaneData, threads: Threads = ONE_THREAD) -> None:
+        super().__init__(data, threads)
         self.columns: dict[int, Floats] = {}
         self.duals: dict[int, Floats] = {}
         self._linked_cost = self.view(self.lp.q)[self.linked].copy()
@@ -89,7 +90,7 @@ class Batch(Iterate):
         stop.check()
         if named is not None:
             yield named(lp)
-        elif self.symbolic is not None:  # otherwise PIQP would meet the fill that the kernel refused
+        elif self.width > 1:  # on a wide stage, PIQP's ordering would fill in for hours
             yield external.solve_by_piqp(lp)
         yield external.solve_by_highs(lp, stop)
 

@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from typing import Concatenate, Generic, ParamSpec, Protocol, TypeVar
 
 from pypsa_msep.solver.barrier.iterate import LaneData
+from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.workers.batch import Batch
 
 P = ParamSpec("P")
@@ -43,7 +44,7 @@ class ThreadPool:
         self._batches: list[Batch] = []
 
     def add(self, data: LaneData) -> None:
-        self._batches.append(Batch(data))
+        self._batches.append(Batch(data, Threads(self._executor, self.threads)))
 
     def run(self, calls: Sequence[Call[R]]) -> list[R]:
         return list(self._executor.map(Call.on, calls, self._batches))

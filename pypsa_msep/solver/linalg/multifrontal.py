@@ -1,0 +1,91 @@
+"""The multifrontal LDL' of one stage, for stages whose columns of L are long. Its tasks run on threads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_msep.solver.linalg.assembly_tree import Task
+from pypsa_msep.solver.linalg.fronts import Fronts, Storage
+from pypsa_msep.solver.linalg.kkt import KKTMatrix
+from pypsa_msep.solver.linalg.simd import Lanes, table, zeros
+from pypsa_msep.solver.linalg.sweeps import Factors, Workspace, sweep_down, sweep_up
+from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.linalg.tiles import TILE
+from pypsa_msep.solver.problem import Floats
+
+
+class MultifrontalSymbolic(NamedTuple):
+    """A `SymbolicFactorisation`."""
+
+    fronts: Fronts
+    storage: Storage
+    waves: list[list[Task]]
+
+    @property
+    def entries(self) -> int:
+        return self.storage.short + self.storage.dense
+
+    def numbers(self, threads: int) -> int:
+        stacks = min(threads, len(self.waves[0])) * self.storage.stack
+        return self.entries + len(self.fronts.node_local) + self.storage.kept + stacks
+
+    @property
+    def subtrees(self) -> list[range]:
+        fronts, tasks = self.fronts.table, self.waves[0] if len(self.waves) > 1 else []
+        return [range(fronts["first"][task.first], fronts["first"][task.last + 1]) for task in tasks]
+
+    def allocate(self, width: int, double_double: bool, threads: Threads) -> Multifrontal:
+        assert width == 1, "the vectors run along one stage's rows"
+        return Multifrontal(self, double_double, threads)
+
+
+class Multifrontal:
+    """A `Factorisation`. The tasks are the same for any number of threads, and so is the result."""
+
+    def __init__(self, symbolic: MultifrontalSymbolic, double_double: bool, threads: Threads) -> None:
+        self._symbolic, self._double_double, self._threads = symbolic, double_double, threads
+        storage, nodes = symbolic.storage, len(symbolic.fronts.node_local)
+        self._factors = Factors(*self._zeros(storage.short, storage.dense, nodes, storage.kept))
+        self._idle: list[Workspace] = []
+        (self.tail,) = self._zeros(0)
+
+    def _zeros(self, *lengths: int) -> list[Lanes]:
+        return [zeros(length, 1, self._double_double) for length in lengths]
+
+    def _sweep(self, waves: list[list[Task]], sweep: Callable[[Task, Workspace], None]) -> None:
+        storage = self._symbolic.storage
+
+        def run(task: Task) -> None:
+            try:
+                work = self._idle.pop()
+            except IndexError:
+                work = Workspace(*self._zeros(storage.stack, storage.side, TILE * storage.side))
+            sweep(task, work)
+            self._idle.append(work)
+
+        for wave in waves:
+            self._threads.map(run, wave)
+
+    def _sweep_up(self, rhs: Lanes, factor: bool) -> None:
+        fronts, _, waves = self._symbolic
+        self._sweep(waves, lambda task, work: sweep_up(task, fronts, self._kkt, self._factors, work, rhs, factor))
+
+    def factor(self, kkt: KKTMatrix, rhs: Lanes) -> None:
+        self._kkt = kkt
+        self._sweep_up(rhs, True)
+
+    def schur_complement(self) -> Floats:
+        root = self._symbolic.fronts.table[-1]
+        side, linked = root["side"], slice(root["row_local"], root["row_local"] + root["rows"])
+        by_column = table(self._factors.kept)[root["offset"] :][: side * side].reshape(side, side)[linked, linked]
+        return np.where(np.tri(len(by_column), dtype=bool), by_column.T, by_column)[None]
+
+    def forward(self, rhs: Lanes) -> None:
+        self._sweep_up(rhs, False)
+
+    def backward(self, rhs: Lanes) -> None:
+        fronts, _, waves = self._symbolic
+        self._sweep(waves[::-1], lambda task, work: sweep_down(task, fronts, self._factors, work, rhs))

@@ -1,0 +1,99 @@
+"""The choice of an elimination order, and with it of the factorisation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import qdldl
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from pypsa_msep.solver import settings
+from pypsa_msep.solver.linalg.assembly_tree import AssemblyTree, assembly_tree
+from pypsa_msep.solver.linalg.dissection import induced, nested_dissection
+from pypsa_msep.solver.linalg.elimination_tree import EliminationTree, elimination_tree
+from pypsa_msep.solver.linalg.kkt import Rows
+from pypsa_msep.solver.linalg.rows import by_row
+from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.problem import Ints
+
+
+class KKTGraph(NamedTuple):
+    """The symmetric pattern of a KKT matrix, and its three runs of nodes."""
+
+    matrix: sparse.csr_array
+    sparse: Ints
+    dense: Ints
+    linked: Ints
+
+
+class Ordering(NamedTuple):
+    nodes: Ints  # in the order of their elimination
+    sparse: int
+    fronts: AssemblyTree | None  # None for the lane kernel
+
+
+def kkt_graph(e: sparse.csr_array, g: sparse.csr_array, linked: int) -> KKTGraph:
+    """Nodes are the columns, of which the last are linked, and then the equalities."""
+    columns, equalities = g.T.tocsr() @ g, e.shape[0]
+    above = sparse.hstack([columns, e.T.tocsr()], format="csr")
+    below = sparse.csr_array((e.data, e.indices, e.indptr), (equalities, above.shape[1]))
+    matrix = sparse.vstack([above, below], format="csr")
+    run = (np.diff(matrix.indptr) > max(settings.DENSE_DEGREE, np.sqrt(matrix.shape[0]))).astype(np.int8)
+    run[g.shape[1] - linked : g.shape[1]] = 2
+    return KKTGraph(matrix, *(np.flatnonzero(run == which).astype(np.int32) for which in range(3)))
+
+
+def is_narrow(graph: KKTGraph) -> bool:
+    """Whether the matrix takes little work even as a band with a border, so that no better order is worth seeking.
+
+    Hubs are left out. One set point for a week's hours would widen the band, though it adds little fill.
+    """
+    matrix, border = graph.matrix, len(graph.dense) + len(graph.linked)
+    most = max(settings.NARROW_WORK_PER_NODE * matrix.shape[0], settings.NARROW_WORK)
+    if len(graph.sparse) * border**2 / 2 > most:
+        return False
+    few = np.flatnonzero(np.diff(matrix.indptr) <= settings.HUB_DEGREE)
+    band = sparse.csr_array(matrix[few][:, few] + sparse.eye_array(len(few)))
+    position = np.argsort(csgraph.reverse_cuthill_mckee(band, symmetric_mode=True)) if len(few) else few
+    widths = np.zeros(matrix.shape[0])
+    widths[few] = position - by_row(np.minimum, position[band.indices], band)
+    hubs = graph.sparse[np.diff(matrix.indptr)[graph.sparse] > settings.HUB_DEGREE]
+    widths[hubs] = np.diff(matrix.indptr)[hubs]
+    return bool(((widths[graph.sparse] + border) ** 2).sum() / 2 <= most)
+
+
+def minimum_degree_order(graph: KKTGraph) -> Ordering:
+    """Approximate minimum degree, for the lane kernel. Checkpoints of format 1 hold their vectors in this order."""
+    nodes = graph.sparse
+    if len(nodes):
+        # qdldl gives its order only with a factorisation, so hand it a diagonal matrix that has the pattern.
+        upper = sparse.triu(graph.matrix[nodes][:, nodes], 1) + sparse.eye_array(len(nodes))
+        upper = sparse.csc_matrix(upper, dtype=float)
+        upper.data[:] = 0.0
+        upper.data[upper.indptr[1:] - 1] = 1.0
+        nodes = nodes[qdldl.Solver(upper, upper=True).factors()[2]]
+    return Ordering(np.r_[nodes, graph.dense, graph.linked], len(nodes), None)
+
+
+def _lane_nanoseconds(tree: EliminationTree, stages: int) -> float:
+    """Per stage, for a factorisation and its solves, and less what lanes save in the passes over the rows."""
+    lanes = stages / -(-stages // settings.LANES)
+    return (40 * len(tree.node) + 8 * tree.entries + 0.8 * tree.work) / lanes - 100 * len(tree.node) * (1 - 1 / lanes)
+
+
+def dissection_order(graph: KKTGraph, stages: int, threads: Threads, check: Callable[[], None]) -> Ordering:
+    """Nested dissection, for whichever factorisation its exact counts favour on this many alike stages."""
+    size, late = graph.matrix.shape[0], np.r_[graph.dense, graph.linked]
+    whole = Rows(graph.matrix.indptr.astype(np.int32, copy=False), graph.matrix.indices.astype(np.int32, copy=False))
+    rows = induced(whole, graph.sparse, size, halo=late)
+    order = nested_dissection(rows, size, threads, check)
+    check()
+    tree = elimination_tree(rows, size, order)
+    check()
+    fronts = assembly_tree(tree, len(graph.dense), len(graph.linked))
+    if stages > 1 and _lane_nanoseconds(tree, stages) < fronts.nanoseconds:
+        return Ordering(np.r_[graph.sparse[tree.node], late], len(order), None)
+    return Ordering(np.r_[graph.sparse[fronts.order], late], len(order), fronts)

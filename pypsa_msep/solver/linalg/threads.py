@@ -1,0 +1,48 @@
+"""Parts of one stage's work, shared with whichever of the solver's threads are idle."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Threads:
+    """The caller always works too, so it may itself be one of the executor's threads."""
+
+    executor: Executor | None = None
+    count: int = 1
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        results: list[Any] = [None] * len(items)
+        waiting = deque(enumerate(items))
+
+        def work() -> None:
+            try:
+                while True:
+                    try:
+                        index, item = waiting.popleft()
+                    except IndexError:
+                        return
+                    results[index] = function(item)
+            finally:
+                waiting.clear()  # after an error, the other threads stop too
+
+        spare = min(self.count, len(items)) - 1
+        helpers = [self.executor.submit(work) for _ in range(spare)] if self.executor else []
+        try:
+            work()
+        finally:
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+        return results
+
+
+ONE_THREAD = Threads()

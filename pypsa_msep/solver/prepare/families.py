@@ -1,0 +1,98 @@
+"""Stages grouped into families, each with one pattern, one order and one symbolic factorisation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pypsa_msep.solver import settings
+from pypsa_msep.solver.linalg import lane_symbolic
+from pypsa_msep.solver.linalg.fronts import analyse_fronts, lay_out_fronts
+from pypsa_msep.solver.linalg.kkt import Pattern, SymbolicFactorisation
+from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
+from pypsa_msep.solver.linalg.ordering import Ordering, dissection_order, is_narrow, kkt_graph, minimum_degree_order
+from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
+from pypsa_msep.solver.prepare.pattern import Place, Positions, Union, arrange, signature, unite
+from pypsa_msep.solver.prepare.standard_form import StandardForm
+
+
+@dataclass(frozen=True)
+class Family:
+    pattern: Pattern
+    symbolic: SymbolicFactorisation
+    positions: Positions
+    places: dict[int, Place]  # by stage
+    digest: bytes  # identifies the pattern, in whatever order
+
+    def width(self, stages: int, threads: int) -> int:
+        """The lanes of a batch, where the whole LP has this many stages."""
+        if isinstance(self.symbolic, MultifrontalSymbolic):
+            return 1
+        is_large = self.symbolic.entries >= settings.MIN_ENTRIES_PER_THREAD
+        return settings.NARROW_LANES if is_large and stages <= settings.NARROW_LANES * threads else settings.LANES
+
+    def memory(self, stages: int, threads: int) -> int:
+        """The bytes that the family's batches will take, in plain double precision."""
+        pattern, width = self.pattern, self.width(stages, threads)
+        nodes, rows = len(pattern.is_column), len(pattern.weight)
+        vectors = 7 * nodes + 7 * rows + len(pattern.g.node) + len(pattern.e.node)  # with one stored proposal
+        return 8 * -(-len(self.places) // width) * width * (vectors + self.symbolic.numbers(threads))
+
+
+def _unions(stages: list[StandardForm]) -> list[tuple[Union, list[list[int]]]]:
+    """Stages that can share a pattern, listed by their place in it."""
+    candidates: dict[int, dict[bytes, list[int]]] = {}
+    for b, stage in enumerate(stages):
+        kind = signature(stage) if len(stages) > 1 else b""
+        candidates.setdefault(stage.original_columns, {}).setdefault(kind, []).append(b)
+    waiting, unions = [list(kinds.values()) for kinds in candidates.values()], []
+    while waiting:
+        kinds = waiting.pop(0)
+        union = unite([stages[same[0]] for same in kinds])
+        if union is None:
+            waiting += [kinds[: len(kinds) // 2], kinds[len(kinds) // 2 :]]
+        else:
+            unions.append((union, kinds))
+    return unions
+
+
+def _family(
+    union: Union, kinds: list[list[int]], ordering: Ordering, threads: Threads, check: Callable[[], None]
+) -> Family:
+    check()
+    pattern, positions, places = arrange(union, ordering.nodes, ordering.sparse, threads)
+    check()
+    symbolic: SymbolicFactorisation
+    if ordering.fronts is None:
+        symbolic = lane_symbolic.analyse(pattern)
+    else:
+        table, storage = lay_out_fronts(ordering.fronts)
+        fronts = analyse_fronts(ordering.fronts, table, pattern.g, pattern.e, threads, check)
+        symbolic = MultifrontalSymbolic(fronts, storage, ordering.fronts.waves)
+    by_stage = {b: place for same, place in zip(kinds, places, strict=True) for b in same}
+    return Family(pattern, symbolic, positions, dict(sorted(by_stage.items())), union.digest)
+
+
+def find_families(
+    stages: list[StandardForm], threads: Threads, check: Callable[[], None], on_ordering: Callable[[], None]
+) -> list[Family]:
+    """`check` is called often, and may raise. `on_ordering` is called before an ordering that may take a while."""
+    families = []
+    for union, kinds in _unions(stages):
+        check()
+        graph = kkt_graph(union.e, union.g, union.linked)
+        if is_narrow(graph):
+            ordering = minimum_degree_order(graph)
+        else:
+            on_ordering()
+            ordering = dissection_order(graph, sum(map(len, kinds)), threads, check)
+        del graph
+        families.append(_family(union, kinds, ordering, threads, check))
+    return families
+
+
+def lane_family(stage: StandardForm) -> Family:
+    """Of one small or narrow stage, for the lane kernel."""
+    ((union, kinds),) = _unions([stage])
+    ordering = minimum_degree_order(kkt_graph(union.e, union.g, union.linked))
+    return _family(union, kinds, ordering, ONE_THREAD, lambda: None)
