@@ -77,6 +77,6 @@ def test_refusals_leave_the_file_alone(tmp_path, monkeypatch):
     kill(file := tmp_path / "run.npz", "barrier")
     refused(storage_lp(stages=2, steps=8, cap=(0.5, 0.1)), "another model")
     monkeypatch.setattr(checkpoint, "FORMAT", 0)
-    refused(LP, "has format 1.*Upgrade")
+    refused(LP, "has format 2.*Upgrade")
     file.write_bytes(file.read_bytes()[:-50])
     refused(LP, "damaged")
