@@ -15,7 +15,12 @@ from pypsa_msep.components.technology import Technology
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.horizon import set_horizon
 from pypsa_msep.model.pathway import make_pathway
+from pypsa_msep.model.policies.audit import emitters, set_emission_factor
 from pypsa_msep.model.policies.carbon import add_carbon_budget, add_carbon_cap, carbon_limits
+from pypsa_msep.model.policies.carbon_price import add_carbon_price
+from pypsa_msep.model.policies.clean_share import add_clean_share
+from pypsa_msep.model.policies.lost_load import add_lost_load
+from pypsa_msep.model.policies.reserve_margin import add_reserve_margin
 from pypsa_msep.model.stage_network import stage_network
 from pypsa_msep.model.staging import make_staged
 from pypsa_msep.model.vintages import staged_table
@@ -104,6 +109,12 @@ class MsepAccessor(ResultsAccessor):
     add_offtake = _method(add_offtake)
     add_carbon_cap = _method(add_carbon_cap)
     add_carbon_budget = _method(add_carbon_budget)
+    add_carbon_price = _method(add_carbon_price)
+    add_reserve_margin = _method(add_reserve_margin)
+    add_clean_share = _method(add_clean_share)
+    add_lost_load = _method(add_lost_load)
+    emitters = _method(emitters)
+    set_emission_factor = _method(set_emission_factor)
     create_model = _method(create_model)
     stage_network = _method(stage_network)
 

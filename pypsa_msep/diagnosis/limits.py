@@ -12,7 +12,7 @@ from pypsa_msep.components import records
 from pypsa_msep.diagnosis.finding import study_key
 from pypsa_msep.model.growth import GROWTH
 from pypsa_msep.model.nominal import EVERY_STAGE
-from pypsa_msep.model.policies.carbon import BUDGET, CAP, ROW
+from pypsa_msep.model.policies.policy import BUDGET, CAP, CARBON_ROW, IN_STAGE, POLICY_ROW, RESERVE, SHARE
 from pypsa_msep.technologies import registry
 
 # Each table is tried in order. {0} is the pattern's first group, and [key] is the study file's key, if there is one.
@@ -60,8 +60,9 @@ def _of_technologies(n: pypsa.Network, item: str, name: str) -> Iterator[tuple[M
 
 def global_name(item: str) -> str | None:
     """The name of the global constraint that a constraint of the model stands for."""
-    found = re.fullmatch(f"(?:GlobalConstraint-|{ROW})(.*)", item.removeprefix(EVERY_STAGE))
-    return found[1] if found else None
+    pattern = rf"(?:GlobalConstraint-|{CARBON_ROW})(.*)|{POLICY_ROW}(.*?)(?:{IN_STAGE}\d+)?"
+    found = re.fullmatch(pattern, item.removeprefix(EVERY_STAGE))
+    return found[1] or found[2] if found else None
 
 
 def is_built_in(n: pypsa.Network, item: str) -> bool:
@@ -71,7 +72,7 @@ def is_built_in(n: pypsa.Network, item: str) -> bool:
 
 
 def is_overall_limit(n: pypsa.Network, item: str) -> bool:
-    """A carbon limit, a global constraint, or a constraint of the user's."""
+    """A policy, a global constraint, or a constraint of the user's."""
     return global_name(item) is not None or not is_built_in(n, item)
 
 
@@ -102,6 +103,9 @@ def _global_limit(n: pypsa.Network, name: str) -> str:
     if kind == CAP:
         of_year = f" of {period:.0f}" if pd.notna(period) else ""
         return f"the carbon cap{of_year}, {constant:,.0f} t a year{study_key(n, 'carbon')}"
+    if kind in (RESERVE, SHARE):
+        policy = "reserve margin" if kind == RESERVE else "clean share"
+        return f"the {policy} {name!r}, {constant:.1%} of demand{study_key(n, policy)}"
     if kind == BUDGET:
         return f"the carbon budget {name!r}, {constant:,.0f} t"
     return f"the global constraint {name!r} ({kind} {rows.iloc[0]['sense']} {constant:g})"

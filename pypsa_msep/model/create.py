@@ -19,7 +19,7 @@ from pypsa_msep.model.caveats import warn_of_horizon
 from pypsa_msep.model.horizon import name_snapshots
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
-from pypsa_msep.model.policies.carbon import add_carbon_limits, warn_of_uncovered_emitters
+from pypsa_msep.model.policies import add_policies
 from pypsa_msep.model.vintages import staged_assets
 from pypsa_msep.model.yearly import limit_yearly_energy
 from pypsa_msep.technologies import registry
@@ -86,8 +86,7 @@ def create_model(
     registry.constrain(operation)
     limit_yearly_energy(operation)
     price_cost_limits(n, assets)
-    add_carbon_limits(operation)
-    warn_of_uncovered_emitters(n)
+    add_policies(operation)
     add_staged_capacity(m, assets)
     add_investment_costs(m, assets)
     registry.constrain_capacity(operation)

@@ -14,9 +14,9 @@ from pypsa_msep.components import records
 from pypsa_msep.components.by_asset import write_columns
 from pypsa_msep.errors import SolveError
 from pypsa_msep.model.capacity import Investment, investments
-from pypsa_msep.model.carbon import carbon_prices
 from pypsa_msep.model.costs import UnitCosts
 from pypsa_msep.model.nominal import EVERY_STAGE
+from pypsa_msep.model.policies.prices import policy_results
 from pypsa_msep.model.vintages import StagedAsset, staged_assets
 from pypsa_msep.technologies import registry
 
@@ -38,7 +38,7 @@ def write_results(n: Network) -> None:
         write_columns(n, component, pd.DataFrame(columns, index=list(own)))
     registry.after_solve(n)
     _sum_duals_over_stages(n)
-    records.edit_meta(n)["results"].update(staged_assets=len(assets), carbon_price=carbon_prices(n))
+    records.edit_meta(n)["results"].update(staged_assets=len(assets), **policy_results(n))
 
 
 def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:

@@ -16,9 +16,8 @@ from pypsa_msep.components.by_asset import few, write_columns
 from pypsa_msep.components.staged import COLUMNS, OWN_LIFETIME, OWN_RATE
 from pypsa_msep.components.store import CYCLIC, LEVEL
 from pypsa_msep.model import plan
-from pypsa_msep.model.carbon import BUDGET, CAP, covers
-from pypsa_msep.model.emissions import emitted, emitters
 from pypsa_msep.model.horizon import stages
+from pypsa_msep.model.policies import policies_of_stage
 from pypsa_msep.model.yearly import ENERGY_SUMS, YEARLY, YEARS, has_energy_sum
 from pypsa_msep.technologies import registry
 
@@ -162,17 +161,13 @@ def _share_energy_sums(n: Network, stage: Network, within: np.ndarray) -> None:
 
 def _keep_yearly_limits(n: Network, stage: Network, period: int) -> None:
     """Limits on operation become limits on this stage's year. Those on capacity have done their work."""
-    table, position = stage.c["GlobalConstraint"].static, records.periods(n).get_loc(period)
+    table = stage.c["GlobalConstraint"].static
     names = table.index.get_level_values("name")
-    for name, limit in records.static(n, "GlobalConstraint").iterrows():
-        if limit["type"] == BUDGET and n.has_periods:
-            planned = sum(emitted(n, emitter)[:, position] for emitter in emitters(n) if covers(limit, emitter))
-            table.loc[names == name, "constant"] = planned
-            records.write(stage, "GlobalConstraint", str(name), {"type": CAP, "investment_period": period})
     native = table["type"].isin(["primary_energy", "operational_limit"]) & (names != records.GUARD)
     here = (table["investment_period"] == period) | (table["investment_period"].isna() & (len(n.periods) <= 1))
     if (spanning := native & table["investment_period"].isna() & ~here).any():
         logger.warning("The stage network leaves out %s, which span all periods.", list(names[spanning].unique()))
     table.loc[native, "constant"] /= stages(n).at[period, "years"]
-    kept = table[here & (native | table["type"].isin([CAP, BUDGET]))]
+    kept = pd.concat([table[here & native], policies_of_stage(n, period)])
+    kept = kept.loc[table.index.intersection(kept.index, sort=False)]
     stage.c["GlobalConstraint"].static = kept.assign(investment_period=np.nan).drop(columns=YEARS, errors="ignore")

@@ -7,7 +7,7 @@ import pytest
 from components.islands import close, demand, market, network, solve
 
 from pypsa_msep import InputError
-from pypsa_msep.model.policies.carbon import carbon, warn_of_uncovered_emitters
+from pypsa_msep.model.policies.carbon import carbon
 from pypsa_msep.model.policies.emissions import emissions
 
 
@@ -71,10 +71,11 @@ def test_the_price_is_undiscounted_and_that_of_a_zero_cap_is_marked(n):
 
 def test_an_emitter_that_no_cap_covers_is_named(caplog):
     n = emitting()
+    n.stores["e_initial_per_period"] = True
     n.add("GlobalConstraint", "native", type="primary_energy", carrier_attribute="co2_emissions", constant=1)
     with caplog.at_level(logging.WARNING):
-        warn_of_uncovered_emitters(n)
-    assert "covers the emissions of ['oil']" in caplog.text
+        n.msep.create_model()
+    assert "covers the emissions of 'oil'." in caplog.text
 
 
 def test_a_cap_for_a_year_that_is_no_period_is_refused():

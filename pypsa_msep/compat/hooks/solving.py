@@ -19,7 +19,7 @@ from pypsa_msep.model.create import create_model
 from pypsa_msep.model.native import check_series, guard_lifted
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.plan import clear_results, forget_plan, write_results
-from pypsa_msep.model.policies.carbon import carbon_limits
+from pypsa_msep.model.policies import has_policies
 from pypsa_msep.technologies import registry
 
 USE_OURS = "Use n.optimize_msep(), with method='direct' for any linopy solver, or n.msep.create_model()."
@@ -31,7 +31,7 @@ def has_our_constraints(n: Network) -> bool:
     if not has_our_data(n):
         return False
     yearly = (records.number(n.c["Generator"].static, "msep_yearly") == 1).any()
-    return registry.has_constraints(n) or records.has_staged(n) or not carbon_limits(n).empty or bool(yearly)
+    return registry.has_constraints(n) or records.has_staged(n) or has_policies(n) or bool(yearly)
 
 
 def is_stage(n: Network) -> bool:
@@ -65,8 +65,7 @@ def _create_model(original: Callable, self: OptimizationAccessor, *args: Any, **
         # `n.optimize()` has already set these, one of them to a bool, which netCDF cannot save.
         n._linearized_uc, n._multi_invest = int(n._linearized_uc), int(n.has_periods)
         raise InputError(
-            "PyPSA alone would leave out this network's staged capacity, carbon limits or operating constraints. "
-            + USE_OURS
+            "PyPSA alone would leave out this network's staged capacity, policies or operating constraints. " + USE_OURS
         )
     m = create_model(n, **given)
     forget_plan(n)

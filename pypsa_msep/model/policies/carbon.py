@@ -1,30 +1,38 @@
-"""Yearly carbon caps (9), carbon budgets, and the price that they put on a tonne."""
+"""Yearly carbon caps (9) and carbon budgets, and the checks of the count that they and a carbon price rest on."""
 
 from __future__ import annotations
 
-import json
-import logging
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from pypsa import Network
 
 from pypsa_msep.components import records, rows
-from pypsa_msep.components.arguments import FINITE, ByStage, Check, Range, suggestion
-from pypsa_msep.components.operation import Operation, static_values
+from pypsa_msep.components.arguments import FINITE, ByStage, Check, Range
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.horizon import stages
-from pypsa_msep.model.policies.emissions import Emitter, emissions, emitters, survey
+from pypsa_msep.model.policies.emissions import by_asset, tonnes
+from pypsa_msep.model.policies.emitters import Doubt, Emitter, Inventory
+from pypsa_msep.model.policies.policy import (
+    BUDGET,
+    CAP,
+    PRICE,
+    Policy,
+    add_policy,
+    by_settings,
+    check_stored,
+    chosen,
+    known_carriers,
+    read_policies,
+    scenario_grid,
+    some,
+)
+from pypsa_msep.model.policies.terms import ModelTimeline
 
-logger = logging.getLogger(__name__)
-
-CAP, BUDGET = "msep_carbon_cap", "msep_carbon_budget"
-ROW = "msep-carbon-"  # prefixes a limit's name in the model
 TONNES = Range(FINITE.low, np.inf, "a number of tonnes, or inf")
+REMEDY = "See n.msep.emitters(), and state what is meant with n.msep.set_emission_factor."
 
 
 def add_carbon_cap(
@@ -36,47 +44,62 @@ def add_carbon_cap(
 
     Parameters
     ----------
-    limit : t CO2 a year, by stage. A dict or Series may leave stages out.
-    carriers : count only these carriers' emissions; by default, all
+    limit : float, sequence of float, dict or pandas.Series
+        Tonnes of CO2 per year, by stage. A dict or Series may leave stages out.
+    name : str, default "carbon cap"
+        The name of the cap.
+    carriers : str or list of str, optional
+        Count only the emissions of these carriers. By default, all are counted.
+
+    Raises
+    ------
+    InputError
+        If a limit is not a number, a period or carrier is unknown, or the name is taken.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.msep.set_horizon([2030, 2040], discount_rate=0.05)
+    >>> n.msep.add_carbon_cap([1e6, 0])
+    >>> n.msep.carbon_limits["constant"].to_dict()
+    {'carbon cap 2030': 1000000.0, 'carbon cap 2040': 0.0}
     """
     check = Check(n, f"add_carbon_cap({name!r})")
     limits = check.by_stage("limit", limit, TONNES, gaps=True)
-    names = [f"{name} {period}" for period in limits.index] if n.has_periods and isinstance(name, str) else [name]
-    periods = limits.index.to_numpy(float) if n.has_periods else np.nan
-    _add_limits(check, names, carriers, type=CAP, constant=limits.to_numpy(), investment_period=periods)
+    add_policy(
+        check, CAP, name, limits, "<=", carriers=chosen(check, "carriers", carriers, known_carriers(n), "carrier")
+    )
 
 
 def add_carbon_budget(
     n: Network, limit: float, *, name: str = "carbon budget", carriers: str | Iterable[str] | None = None
 ) -> None:
-    """Limit the emissions of all years together, in every scenario, with a GlobalConstraint of this name.
+    """Limit the emissions of all years together, in every scenario.
 
     Parameters
     ----------
-    limit : t CO2 over the horizon. Each stage counts as often as its `years` weighting says.
-    carriers : count only these carriers' emissions; by default, all
+    limit : float
+        Tonnes of CO2 over the horizon. Each stage counts as often as its `years` weighting says.
+    name : str, default "carbon budget"
+        The name of its GlobalConstraint.
+    carriers : str or list of str, optional
+        Count only the emissions of these carriers. By default, all are counted.
+
+    Raises
+    ------
+    InputError
+        If the limit is not one number, a carrier is unknown, or the name is taken.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.msep.add_carbon_budget(2e7)
+    >>> n.msep.carbon_limits["constant"].to_dict()
+    {'carbon budget': 20000000.0}
     """
     check = Check(n, f"add_carbon_budget({name!r})")
-    _add_limits(check, [name], carriers, type=BUDGET, constant=check.number("limit", limit, TONNES))
-
-
-def _add_limits(check: Check, names: list[str], carriers: str | Iterable[str] | None, **columns: Any) -> None:
-    n = check.n
-    for name in names:
-        check.new_name("GlobalConstraint", name)
-    covered = ""
-    if carriers is not None:
-        known = records.static(n, "Carrier").index
-        chosen = [str(each) for each in (carriers if pd.api.types.is_list_like(carriers) else [carriers])]
-        if not chosen:
-            check.fault("carriers is empty; leave it out to cover all.")
-        for carrier in chosen:
-            if carrier not in known:
-                check.fault(f"carriers has {carrier!r}, which is not a carrier.{suggestion(carrier, known)}")
-        covered = json.dumps(chosen)
-    check.finish()
-    n.add("GlobalConstraint", names, sense="<=", msep_carriers=covered, **columns)
-    records.add_guard(n)
+    covered = chosen(check, "carriers", carriers, known_carriers(n), "carrier")
+    add_policy(check, BUDGET, name, check.number("limit", limit, TONNES), "<=", carriers=covered)
 
 
 def carbon_limits(n: Network) -> pd.DataFrame:
@@ -84,116 +107,139 @@ def carbon_limits(n: Network) -> pd.DataFrame:
     return table[table["type"].isin([CAP, BUDGET])]
 
 
-def _with_native_limits(n: Network) -> pd.DataFrame:
-    table = records.static(n, "GlobalConstraint")
-    native = (table["type"] == "primary_energy") & (table["carrier_attribute"] == "co2_emissions")
-    return table[native | table["type"].isin([CAP, BUDGET])]
+def all_limits(n: Network) -> list[Policy]:
+    """Caps and budgets, and PyPSA's own limits on `co2_emissions`."""
+    found = read_policies(n, CAP, BUDGET, "primary_energy")
+    return [each for each in found if each.type in (CAP, BUDGET) or each.row["carrier_attribute"] == "co2_emissions"]
 
 
-def covers(limit: pd.Series, emitter: Emitter) -> bool:
-    if limit["type"] not in (CAP, BUDGET):
-        return emitter.component not in ("Link", "Process")  # PyPSA's own limit does not see them
-    carriers = limit.get("msep_carriers")
-    return not (isinstance(carriers, str) and carriers) or emitter.carrier in json.loads(carriers)
+def covers(policy: Policy, emitter: Emitter) -> bool:
+    return emitter.is_under(policy.carriers) if policy.type in (CAP, BUDGET, PRICE) else emitter.is_native
 
 
-def _years_counted(years: pd.Series, limit: pd.Series) -> np.ndarray:
-    """By stage: how often a year's emissions count towards the limit, given each stage's `years`."""
-    counted = np.ones(len(years)) if limit["type"] == CAP else years.to_numpy()
-    period = limit["investment_period"]
-    return counted if pd.isna(period) else counted * (years.index == period)
+def covered(policy: Policy, inventory: Inventory) -> list[Emitter]:
+    return [emitter for emitter in inventory.emitters if covers(policy, emitter)]
 
 
-def add_carbon_limits(operation: Operation) -> None:
-    n, limits = operation.n, carbon_limits(operation.n)
-    if limits.empty:
-        return
-    sources = emitters(n)
-    _check_limits(n, limits, sources)
-    labels = [operation.labels(f"{e.component}-{e.variable}", pd.Index([e.name]))[..., 0] for e in sources]
-    tonnes = [emitter.tonnes(n)[:, operation.position] for emitter in sources]
-    grid = xr.ones_like(operation.grid.isel(snapshot=0, drop=True), dtype=bool)
-    constants = static_values(n, "GlobalConstraint", "constant", limits.index)[:, 0].T
-    lengths = stages(n)["years"]
-    for (name, limit), constant in zip(limits.iterrows(), constants, strict=True):
-        years = _years_counted(lengths, limit)[operation.stage]
-        within = np.flatnonzero(years)
-        counted = [i for i, e in enumerate(sources) if covers(limit, e) and (labels[i][:, within] != ABSENT).any()]
-        if len(within) and not counted and (constant < 0).any():
-            raise InputError(f"{name!r} asks for negative emissions, and nothing that it covers can give them.")
-        if counted and np.isfinite(constant).any():
-            terms = np.hstack([labels[i][:, within] for i in counted])
-            rates = np.hstack([tonnes[i][:, within] * years[within] for i in counted])
-            sense = "=" if limit["sense"] == "==" else limit["sense"]
-            rows.add_rows(operation.m, f"{ROW}{name}", grid, terms, rates, sense, constant)
+def years_counted(years: pd.Series, policy: Policy) -> np.ndarray:
+    """By stage: how often a year's emissions count towards a limit or price, given each stage's `years`."""
+    return (1.0 if policy.type in (CAP, PRICE) else years.to_numpy()) * policy.holds_in(years.index)
 
 
-def _check_limits(n: Network, limits: pd.DataFrame, sources: list[Emitter]) -> None:
-    check, periods = Check(n, "Carbon limits"), list(n.periods)
-    for name, limit in limits.iterrows():
-        period = limit["investment_period"]
-        if pd.isna(limit["constant"]):
-            check.fault(f"The constant of {name!r} is NaN.")
-        if pd.notna(period) and period not in periods:
-            check.fault(f"{name!r} is for {period:g}, which is not one of the periods {periods}.")
-        if pd.isna(period) and limit["type"] == CAP and n.has_periods:
-            check.fault(f"{name!r} was added before the periods. Remove it and call n.msep.add_carbon_cap again.")
-    curves = n.c["Generator"].piecewise.get("efficiency")
-    for emitter in sources:
-        if curves is not None and emitter.component == "Generator" and emitter.name in curves.columns.unique(0):
-            check.fault(f"The emissions of {emitter.name!r} cannot be counted, since its efficiency is piecewise.")
-    if not sources:
-        check.doubt("Nothing in the network emits: no carrier in use has co2_emissions.")
+def add_carbon_limits(timeline: ModelTimeline, inventory: Inventory) -> None:
+    operation, lengths = timeline.operation, stages(timeline.n)["years"]
+    for limits in by_settings(read_policies(timeline.n, CAP, BUDGET), "carriers"):
+        emitted = timeline.linear(tonnes(timeline, covered(limits[0], inventory)))
+        for limit in limits:
+            years = years_counted(lengths, limit)[timeline.stage]
+            labels, rates, unavoidable = emitted.total(years)
+            allowed = limit.constant - unavoidable
+            if (labels != ABSENT).any():
+                if np.isfinite(allowed).any():
+                    sense = "=" if limit.row["sense"] == "==" else limit.row["sense"]
+                    rows.add_rows(
+                        operation.m, limit.constraint, scenario_grid(operation), labels, rates, sense, allowed
+                    )
+            elif years.any() and (allowed < 0).any():
+                raise InputError(
+                    f"{limit.name!r} asks for negative emissions, and nothing that it covers can give them."
+                )
+
+
+def check_count(inventory: Inventory) -> None:
+    """Refuse a limit or price that depends on what the rule cannot settle. Warn of it otherwise."""
+    n = inventory.system.n
+    check = Check(n, "Carbon")
+    limits, prices = read_policies(n, CAP, BUDGET), read_policies(n, PRICE)
+    check_stored(check, limits, TONNES)
+    check_stored(check, prices, FINITE)
+    for limit in limits:
+        if pd.isna(limit.period) and limit.type == CAP and n.has_periods:
+            check.fault(f"{limit.name!r} was added before the periods. Remove it and call n.msep.add_carbon_cap again.")
+    in_force = [each for each in limits if np.isfinite(each.constant).any()] + [p for p in prices if p.constant.any()]
+    problems: dict[str, list[Doubt]] = {}
+    for doubt in inventory.doubts:
+        problems.setdefault(doubt.problem, []).append(doubt)
+    for problem, doubts in problems.items():
+        touched = frozenset().union(*(doubt.carriers for doubt in doubts))
+        dependent = [repr(each.label) for each in in_force if each.carriers is None or each.carriers & touched]
+        finding = f"{'Each of ' * (len({d.asset for d in doubts}) > 1)}{some(d.asset for d in doubts)} {problem}."
+        if doubts[0].unsettled and dependent:
+            check.fault(f"{finding} The count for {some(dependent)} depends on this. {REMEDY}")
+        else:
+            check.doubt(f"{finding} {'The reported emissions may be wrong. ' * doubts[0].unsettled}{REMEDY}")
+    for policies in by_settings(in_force, "carriers"):
+        _check_carriers(check, policies[0], inventory)
+    _check_coverage(check, all_limits(n), prices, inventory)
     check.finish()
 
 
-def warn_of_uncovered_emitters(n: Network) -> None:
-    limits = [limit for _, limit in _with_native_limits(n).iterrows()]
-    if not limits:
+def _check_carriers(check: Check, policy: Policy, inventory: Inventory) -> None:
+    """A limit or price on some carriers needs their tonnes to be told apart from the others."""
+    fuels, wanted = inventory.fuels, policy.carriers
+    if wanted is None:
+        if not inventory.emitters:
+            check.doubt("Nothing in the network emits: no carrier in use has co2_emissions.")
         return
-    sources, clean = survey(n)
-    missed = [e.name for e in sources if not any(covers(limit, e) for limit in limits)]
-    if missed:
-        logger.warning("No carbon cap or budget covers the emissions of %s.", list(dict.fromkeys(missed)))
-    if clean:
-        logger.warning("The fuel from %s counts as clean, since their carriers have no co2_emissions.", clean)
+    start = f"{policy.label!r} is for some carriers only, but"
+    if mixed := [each.asset for each in inventory.emitters if each.fuels & wanted and each.fuels - wanted]:
+        check.fault(f"{start} they cannot be told apart from other fuels in {some(mixed)}.")
+    in_use = {asset.carrier for asset in inventory.system.assets} | {each.carrier for each in fuels.declared.values()}
+    vented = {fuels.declared[bus].carrier for bus in fuels.vented if bus in fuels.declared}
+    vented |= {a.carrier for a in inventory.system.assets if fuels.own(a) and {p.bus for p in a.ports} & fuels.vented}
+    on_account = frozenset().union(*(each.carriers for each in inventory.emitters))
+    air = {each.factor.carrier for each in inventory.emitters if each.asset.bus in fuels.air}
+    if wanted & vented and not wanted & air:
+        check.fault(f"{start} the CO2 of {some(sorted(wanted & vented))} is counted in the air, with all the rest.")
+    elif not wanted & on_account and (elsewhere := wanted & in_use & set(fuels.factors)):
+        check.fault(
+            f"{start} nothing is counted under {some(sorted(elsewhere))}. "
+            "n.msep.emitters() shows under which carrier each fuel is counted."
+        )
+    elif clean := wanted - on_account - set(fuels.factors):
+        check.doubt(f"{policy.label!r} names {some(sorted(clean))}, under which nothing emits.")
 
 
-def carbon_prices(n: Network) -> list[float | None]:
-    """By stage, from the solved model: the undiscounted price of a tonne, to the emitter that pays most.
+def _check_coverage(check: Check, limits: list[Policy], prices: list[Policy], inventory: Inventory) -> None:
+    if limits:
+        policies = [
+            each[0] for each in by_settings([p for p in limits + prices if p.type != "primary_energy"], "carriers")
+        ]
+        policies += [limit for limit in limits if limit.type == "primary_energy"][:1]
+        missed = [e.asset.name for e in net_emitters(inventory) if not any(covers(each, e) for each in policies)]
+        if missed:
+            check.doubt(f"No carbon cap, budget or price covers the emissions of {some(map(repr, missed))}.")
+    if inventory.fuels.vented and any(limit.type == "primary_energy" for limit in limits):
+        fuels = inventory.fuels
+        if twice := [a for a in inventory.system.of("Generator") if a.bus in fuels.vented and fuels.emitting(a)]:
+            check.doubt(f"PyPSA's own limit counts the fuel of {some(twice)} again in the air. Use add_carbon_cap.")
 
-    Also fills in `mu` of our limits. On a stochastic network the price is that of a tonne in every scenario.
-    """
-    m, table, sources = n.model, n.c["GlobalConstraint"].static, emitters(n)
-    lengths, weight = (stages(n)[key] for key in ("years", "weight"))
-    paid = np.zeros((len(sources), len(weight)))
-    for name, limit in _with_native_limits(n).iterrows():
-        ours = limit["type"] in (CAP, BUDGET)
-        row = f"{ROW}{name}" if ours else f"GlobalConstraint-{name}"
-        if row not in m.constraints:
-            continue
-        if "dual" not in m.constraints[row].data:
-            return [None] * paid.shape[1]
-        dual = np.nan_to_num(m.constraints[row].dual.values)
-        if ours:
-            table.loc[table.index.get_level_values("name") == name, "mu"] = dual
-        paid -= np.outer([covers(limit, emitter) for emitter in sources], dual.sum() * _years_counted(lengths, limit))
-    highest = paid.max(axis=0) if sources else np.zeros(len(weight))
-    return [float(price / w) + 0.0 if w else None for price, w in zip(highest, weight, strict=True)]
+
+def net_emitters(inventory: Inventory) -> list[Emitter]:
+    """Without the entries that cancel, which only move tonnes to the account of a link's carrier."""
+    net: dict[tuple, np.ndarray] = {}
+    for each in inventory.emitters:
+        key = each.asset, each.port, each.flow
+        net[key] = net.get(key, 0.0) + each.sign * np.array(each.factor.values)
+    return [each for each in inventory.emitters if net[each.asset, each.port, each.flow].any()]
 
 
 def carbon(n: Network) -> pd.DataFrame:
-    """By stage: emissions and the tightest cap on all carriers in t a year, and the undiscounted price per t.
+    """By stage: emissions and the tightest cap on all carriers in t per year, and the undiscounted price per t.
 
-    Any price high enough to keep emissions at zero fits a limit of zero, so there `price_is_unique` is False.
+    Emissions and cap are expected values over the scenarios. Any price high enough to keep emissions at zero fits a
+    limit of zero, so there `price_is_unique` is False.
     """
-    total, sources, lengths = emissions(n).sum(axis=1), emitters(n), stages(n)["years"]
-    cap, unique = np.full(len(total), np.nan), np.ones(len(total), dtype=bool)
-    for _, limit in _with_native_limits(n).iterrows():
-        years = _years_counted(lengths, limit)
-        unique &= ~((years > 0) & (limit["constant"] == 0))
-        yearly = limit["type"] != BUDGET and np.count_nonzero(years) == 1 and np.isfinite(limit["constant"])
-        if yearly and limit["sense"] != ">=" and all(covers(limit, emitter) for emitter in sources):
-            cap[years > 0] = np.fmin(cap[years > 0], limit["constant"] / years.max())
+    inventory, lengths, probabilities = Inventory(n), stages(n)["years"], records.probabilities(n)
+    total, emitters = by_asset(n, inventory.emitters).sum(axis=1), net_emitters(inventory)
+    cap, unique = np.full((len(probabilities), len(total)), np.inf), np.ones(len(total), dtype=bool)
+    for limit in all_limits(n):
+        years = years_counted(lengths, limit)
+        unique &= ~((years > 0) & (limit.constant == 0).any())
+        yearly = limit.type != BUDGET and np.count_nonzero(years) == 1 and limit.row["sense"] != ">="
+        if yearly and all(covers(limit, emitter) for emitter in emitters):
+            cap[:, years > 0] = np.fmin(cap[:, years > 0], limit.constant[:, None] / years.max())
+    cap[np.isinf(cap)] = np.nan
+    expected = np.where(np.ptp(cap, axis=0) == 0, cap[0], probabilities @ cap)  # one cap for all stays exact
     price = np.array(records.meta(n).get("results", {}).get("carbon_price", np.nan), dtype=float)
-    return pd.DataFrame({"emissions": total, "cap": cap, "price": price, "price_is_unique": unique})
+    return pd.DataFrame({"emissions": total, "cap": expected, "price": price, "price_is_unique": unique})

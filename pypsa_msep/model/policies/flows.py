@@ -1,0 +1,195 @@
+"""A network as flows between buses, whichever way round its links, processes and generators are written."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_msep.components import records
+from pypsa_msep.components.technology import ELECTRICITY
+from pypsa_msep.technologies import registry
+
+ELECTRIC_CARRIERS = re.compile(r"|ac|dc|el|elec|electricity|power|low voltage", re.IGNORECASE)
+BRANCHES, STORES, LINES = ("Link", "Process"), ("Store", "StorageUnit"), ("Line", "Transformer")
+
+
+@dataclass(frozen=True)
+class Port:
+    bus: str
+    number: str  # "" where the component has one bus
+    low: float  # the range of what the bus receives per unit of dispatch
+    high: float
+
+    @property
+    def size(self) -> float:
+        return max(-self.low, self.high)
+
+
+@dataclass(eq=False)
+class Asset:
+    component: str
+    name: str
+    row: dict[str, Any]
+    ports: list[Port]
+    flows: list[Flow] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        return f"{self.component} {self.name!r}"
+
+    @property
+    def carrier(self) -> str:
+        return self.row.get("carrier", "")
+
+    @property
+    def role(self) -> str:
+        role = self.row.get("msep_role")
+        return role if isinstance(role, str) else ""
+
+    @property
+    def bus(self) -> str:
+        return self.ports[0].bus
+
+    @property
+    def trade(self) -> str:
+        """Whether it makes "purchases" or "sales" under a contract or on a market, or else ""."""
+        kind = registry.ROLES[self.role].cost_kind if self.role in registry.ROLES else ""
+        return kind if kind in ("purchases", "sales") else ""
+
+    @property
+    def is_demand(self) -> bool:
+        """A load, or a generator that only withdraws and is not a sale."""
+        withdraws = self.component == "Generator" and not any(flow.outputs for flow in self.flows)
+        return self.component == "Load" or (withdraws and not self.trade)
+
+
+@dataclass(eq=False)
+class Flow:
+    """One direction in which an asset can run."""
+
+    asset: Asset
+    direction: int  # the sign of its dispatch
+    inputs: list[Port]
+    outputs: list[Port]
+
+
+class System:
+    """The active assets, with what can flow into and out of each bus. Stores and lines are not flows."""
+
+    def __init__(self, n: Network) -> None:
+        self.n = n
+        self.bus_carrier: dict[str, str] = records.static(n, "Bus")["carrier"].to_dict()
+        self.assets = [asset for kind in ("Generator", *STORES, *BRANCHES, "Load", *LINES) for asset in _read(n, kind)]
+        self.into: dict[str, list[Flow]] = defaultdict(list)
+        self.out_of: dict[str, list[Flow]] = defaultdict(list)
+        self.stores: dict[str, list[Asset]] = defaultdict(list)
+        for asset in self.assets:
+            if asset.component in STORES:
+                self.stores[asset.bus].append(asset)
+            elif asset.role != "lost_load":  # it supplies nothing: it stands for demand that is not there
+                for flow in asset.flows:
+                    for ports, table in ((flow.inputs, self.out_of), (flow.outputs, self.into)):
+                        for port in ports:
+                            table[port.bus].append(flow)
+        self.wired = {port.bus for asset in self.of(*LINES) for port in asset.ports}
+        self.stated = {  # what a technology says of its buses
+            asset.row[port]: carries
+            for asset in self.assets
+            if asset.role in registry.ROLES
+            for port, carries in registry.ROLES[asset.role].ports.items()
+            if asset.row.get(port)
+        }
+        self.electric = self._electric_buses()
+
+    def of(self, *components: str) -> list[Asset]:
+        return [asset for asset in self.assets if asset.component in components]
+
+    def _electric_buses(self) -> set[str]:
+        known = self.wired | {bus for bus, carries in self.stated.items() if carries == ELECTRICITY}
+        carriers = {self.bus_carrier.get(bus) for bus in known}
+        return {
+            bus
+            for bus, carrier in self.bus_carrier.items()
+            if (carrier in carriers or ELECTRIC_CARRIERS.fullmatch(carrier))
+            and self.stated.get(bus, ELECTRICITY) == ELECTRICITY
+        }
+
+
+def reachable(start: Iterable[str], neighbours: Callable[[str], Iterable[str]]) -> set[str]:
+    """The buses of `start`, and all that steps to their `neighbours` lead to."""
+    found = set(start)
+    waiting = list(found)
+    while waiting:
+        new = set(neighbours(waiting.pop())) - found
+        found |= new
+        waiting += new
+    return found
+
+
+def rate_attribute(component: str, number: str) -> str:
+    return f"rate{number}" if component == "Process" else "efficiency" + number * (number != "1")
+
+
+def curve(n: Network, component: str, attribute: str, name: str) -> pd.DataFrame | None:
+    """The breakpoints of an attribute that is piecewise linear in the dispatch."""
+    curves = n.c[component].piecewise.get(attribute)
+    if curves is None or curves.empty or name not in curves.columns.unique("name"):
+        return None
+    points = curves.xs(name, axis=1, level="name").dropna()
+    return points if len(points) else None
+
+
+def extremes(n: Network, component: str, attribute: str) -> dict[str, tuple[float, float]]:
+    """Each asset's lowest and highest value in any snapshot and scenario, or on its curve."""
+    c = n.c[component]
+    low = records.number(c.static, attribute)
+    high = low.copy()
+    varying = c.dynamic.get(attribute)
+    if varying is not None and not varying.empty:
+        low.update(varying.min())
+        high.update(varying.max())
+    if n.has_scenarios:
+        low, high = low.groupby(level="name").min(), high.groupby(level="name").max()
+    found = dict(zip(low.index, zip(low, high, strict=True), strict=True))
+    if attribute in c.piecewise and not c.piecewise[attribute].empty:
+        for name in found:
+            if (points := curve(n, component, attribute, name)) is not None:
+                found[name] = points[attribute].min(), points[attribute].max()
+    return found
+
+
+def _read(n: Network, component: str) -> Iterator[Asset]:
+    table = records.static(n, component)
+    if table.empty:
+        return
+    rates = {}
+    if component in BRANCHES:
+        numbers = [number for number in n.c[component].ports if (component, number) != ("Link", "0")]
+        rates = {number: extremes(n, component, rate_attribute(component, number)) for number in numbers}
+    dispatched = component not in STORES + LINES
+    bounds = ["p_set"] if component == "Load" else ["p_min_pu", "p_max_pu"]
+    limits = [extremes(n, component, attribute) for attribute in bounds if dispatched]
+    for name, row in zip(table.index, table.to_dict("records"), strict=True):
+        if not row["active"]:
+            continue
+        if "bus" in row:
+            ports = [Port(row["bus"], "", row["sign"], row["sign"])]
+        elif component in LINES:
+            ports = [Port(row["bus0"], "0", -1.0, -1.0), Port(row["bus1"], "1", 1.0, 1.0)]
+        else:
+            ports = [Port(row["bus0"], "0", -1.0, -1.0)] if component == "Link" else []
+            ports += [Port(row[f"bus{i}"], i, *rate[name]) for i, rate in rates.items() if row[f"bus{i}"]]
+        asset = Asset(component, name, row, ports)
+        if dispatched:
+            takes, gives = [port for port in ports if port.low < 0], [port for port in ports if port.high > 0]
+            backward = limits[0][name][0] < 0
+            if limits[-1][name][1] > 0 or not backward:
+                asset.flows.append(Flow(asset, 1, takes, gives))
+            if backward:
+                asset.flows.append(Flow(asset, -1, gives, takes))
+        yield asset
