@@ -15,8 +15,8 @@ from scipy import sparse
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.capacity import is_master
 from pypsa_msep.model.nominal import unused_labels
+from pypsa_msep.model.ties import prefer_low
 from pypsa_msep.solver.problem import MASTER, BlockLP, Flags, Floats, Ints
-from pypsa_msep.technologies.registry import prefer_low
 
 ZERO = 1e-10  # linopy drops smaller coefficients before any solver sees them
 FEW = 4  # an asset's variable with no more columns than this in a stage describes investment
