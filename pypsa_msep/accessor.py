@@ -15,12 +15,14 @@ from pypsa_msep.components.technology import Technology
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.horizon import set_horizon
 from pypsa_msep.model.pathway import make_pathway
+from pypsa_msep.model.plan import PLAN
 from pypsa_msep.model.policies.audit import emitters, set_emission_factor
 from pypsa_msep.model.policies.carbon import add_carbon_budget, add_carbon_cap, carbon_limits
 from pypsa_msep.model.policies.carbon_price import add_carbon_price
 from pypsa_msep.model.policies.clean_share import add_clean_share
 from pypsa_msep.model.policies.lost_load import add_lost_load
 from pypsa_msep.model.policies.reserve_margin import add_reserve_margin
+from pypsa_msep.model.retrofit import add_retrofit, retrofit_table
 from pypsa_msep.model.stage_network import stage_network
 from pypsa_msep.model.staging import make_staged
 from pypsa_msep.model.vintages import staged_table
@@ -78,7 +80,7 @@ def _table(technology: Technology) -> property:
         table = self._n.c[technology.component].static
         table = table[records.text(table, "msep_role").isin(technology.main_roles)]
         unused = [key for key in table if key.startswith("msep_") and (records.text(table, key) == "").all()]
-        return table.drop(columns=unused)
+        return table.drop(columns=[*unused, PLAN], errors="ignore")
 
     return property(rows, doc=TABLE_DOC.format(t=technology))
 
@@ -107,6 +109,7 @@ class MsepAccessor(ResultsAccessor):
     add_contract = _method(add_contract)
     add_market = _method(add_market)
     add_offtake = _method(add_offtake)
+    add_retrofit = _method(add_retrofit)
     add_carbon_cap = _method(add_carbon_cap)
     add_carbon_budget = _method(add_carbon_budget)
     add_carbon_price = _method(add_carbon_price)
@@ -128,6 +131,23 @@ class MsepAccessor(ResultsAccessor):
     contracts = _table(CONTRACT)
     markets = _table(MARKET)
     offtakes = _table(OFFTAKE)
+
+    @property
+    def retrofits(self) -> pd.DataFrame:
+        """
+        List the conversions that `add_retrofit` allows. What the plan converts is in `builds`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `cost` and `ratio` of each, by component, source, target and period.
+
+        Examples
+        --------
+        >>> pypsa.Network().msep.retrofits.empty
+        True
+        """
+        return retrofit_table(self._n)
 
     def offtake_prices(self) -> pd.DataFrame:
         """

@@ -19,19 +19,32 @@ CAPACITY_KEYWORDS = {
         "Investment per {unit}, by stage. It gives the asset a capacity for each stage, which needs `set_horizon`.",
     ),
     "capital_cost": (
-        "float",
-        "Yearly cost per {unit}. Without a keyword of staged capacity, it gives one capacity for all periods.",
+        BY_STAGE,
+        "Yearly cost per {unit}, in place of `overnight_cost`. Under annuity accounting it is by stage, and gives a "
+        "capacity for each stage. Otherwise it is one number, and gives one capacity for all periods.",
     ),
-    "om_share": ("float", "Yearly operation and maintenance, as a share of the vintage's overnight cost."),
+    "costs": ("pandas.DataFrame", "One technology's rows of `read_costs`, which give its costs and lifetime by stage."),
+    "discount_rate": (
+        BY_STAGE,
+        "The rate at which `overnight_cost` is paid off, by default the horizon's. With a horizon, it needs annuity "
+        "accounting.",
+    ),
+    "om_share": (BY_STAGE, "Yearly operation and maintenance, as a share of the vintage's overnight cost."),
     "fom_cost": (BY_STAGE, "Further yearly cost per {unit}, by stage."),
-    "lifetime": ("float", "Years that new capacity serves. By default it never wears out."),
+    "lifetime": (BY_STAGE, "Years that new capacity serves, by stage of building. By default it never wears out."),
+    "lead_time": (
+        BY_STAGE,
+        "Years that building takes. Nothing new serves sooner, and the investment carries interest.",
+    ),
     "{nominal}": ("float", "Existing capacity in {unit}. Without a cost of investment, the capacity is fixed at this."),
     "{nominal}_max": (BY_STAGE, "Largest capacity in service in {unit}, by stage."),
+    "min_capacity": (BY_STAGE, "Least capacity in service in {unit}, by stage."),
+    "max_build": (BY_STAGE, "Most capacity built in a stage in {unit}, by stage."),
     "build_year": ("int", "First year in which the asset exists and may be built."),
     "existing_until": (
         "float",
         "Existing capacity serves in the stages that start before this year. "
-        "By default that is `build_year + lifetime`, or never without a `build_year`.",
+        "By default that is `build_year + lifetime`, and there is no end without a `build_year`.",
     ),
     "retirement_cost": (BY_STAGE, "Cost per {unit} retired early, by stage. Without it, nothing retires early."),
     "marginal_cost": (BY_STAGE, "Cost per MWh of the dispatch `p`, by stage or by snapshot."),

@@ -72,6 +72,15 @@ class Operation:
             found[..., position >= 0] = labels.values[..., position[position >= 0]]
         return found
 
+    def capacity_labels(self, variable: str, name: str) -> np.ndarray:
+        """One asset's labels of an investment variable as [stage, vintage], absent where it has none."""
+        if variable not in self.m.variables or name not in self.m.variables[variable].indexes["name"]:
+            return np.full((len(self.periods), 1), ABSENT)
+        labels = self.m.variables[variable].labels.sel(name=name, drop=True)
+        if "period" not in labels.dims:
+            labels = labels.expand_dims(period=len(self.periods))
+        return labels.transpose("period", ...).values.reshape(len(self.periods), -1)
+
     def assets(self, component: str, *roles: str) -> Assets:
         table = records.with_role(self.n, component, *roles)
         return Assets(self, component, table[table["active"]])

@@ -13,8 +13,10 @@ from pypsa_msep.diagnosis.finding import study_key
 from pypsa_msep.model.growth import GROWTH
 from pypsa_msep.model.nominal import EVERY_STAGE
 from pypsa_msep.model.policies.policy import BUDGET, CAP, CARBON_ROW, IN_STAGE, POLICY_ROW, RESERVE, SHARE
+from pypsa_msep.model.retrofit import retrofit_table
 from pypsa_msep.technologies import registry
 
+CONVERTIBLE = "the capacity of {name} that is left to retrofit"
 # Each table is tried in order. {0} is the pattern's first group, and [key] is the study file's key, if there is one.
 LIMITS = {
     r"\w+-ext-._nom-upper": "the capacity limit of {name}[]",
@@ -24,6 +26,7 @@ LIMITS = {
     r"\w+-e_sum_max": "the yearly energy limit of {name}",
     r"\w+-e_sum_min": "the least yearly energy of {name}",
     r"\w+-(\w+_set)": "the set value {0} of {name}",
+    r"msep-\w+-convertible": CONVERTIBLE,
     GROWTH: "the growth limit of {name}",
     r"Bus-(nom_(min|max)_.*)": "{0} of bus {name}",
 }
@@ -84,11 +87,15 @@ def name_row(place: pd.Series, kind: str = "constraint") -> str:
 def describe_bound(n: pypsa.Network, place: pd.Series, is_upper: bool) -> str | None:
     item, name = place["item"], place["name"]
     if re.fullmatch(r"msep-\w+-capacity", item):
-        return f"the capacity limit of {name!r}{study_key(n, name)}" if is_upper else None
-    if re.fullmatch(r"msep-\w+-existing", item):
-        return None if is_upper else f"the existing capacity of {name!r}"
+        return (
+            f"the capacity limit of {name!r}{study_key(n, name)}" if is_upper else f"the minimum capacity of {name!r}"
+        )
+    if found := re.fullmatch(r"msep-(\w+)-existing", item):
+        if is_upper and (found[1], name) in retrofit_table(n).index.droplevel(["target", "period"]):
+            return CONVERTIBLE.format(name=repr(name))
+        return f"the existing capacity of {name!r}"
     if re.fullmatch(r"msep-\w+-built", item):
-        return f"that {name!r} cannot be built yet" if is_upper else None
+        return f"the limit on what is built of {name!r} in a stage" if is_upper else None
     if is_built_in(n, item):
         return None
     return f"the {'upper' if is_upper else 'lower'} bound of the variable {item!r}"

@@ -20,6 +20,7 @@ from pypsa_msep.model.horizon import name_snapshots
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.policies import add_policies
+from pypsa_msep.model.retrofit import add_conversions, retrofits
 from pypsa_msep.model.vintages import staged_assets
 from pypsa_msep.model.yearly import limit_yearly_energy
 from pypsa_msep.technologies import registry
@@ -89,6 +90,7 @@ def create_model(
     add_policies(operation)
     add_staged_capacity(m, assets)
     add_investment_costs(m, assets)
+    add_conversions(m, retrofits(n, assets))
     registry.constrain_capacity(operation)
     if extra_functionality:
         with suspended():

@@ -17,11 +17,12 @@ from pypsa_msep.model.capacity import Investment, investments
 from pypsa_msep.model.costs import UnitCosts
 from pypsa_msep.model.nominal import EVERY_STAGE
 from pypsa_msep.model.policies.prices import policy_results
+from pypsa_msep.model.retrofit import book_conversions
 from pypsa_msep.model.vintages import StagedAsset, staged_assets
 from pypsa_msep.technologies import registry
 
 COLUMNS = ["capacity", "existing", "built", "retired", "expired", "investment", "om", "retirement", "salvage"]
-COLUMNS += ["paid_capacity"]
+COLUMNS += ["paid_capacity", "converted"]
 PLAN = "msep_plan"  # each staged row holds its own plan, since `n.meta` must fit one cell of a spreadsheet
 
 
@@ -29,6 +30,7 @@ def write_results(n: Network) -> None:
     """Complete what PyPSA has assigned from the solved `n.model`."""
     assets = staged_assets(n)
     plans = [_record(*pair) for pair in zip(assets, investments(n.model, assets, "solution"), strict=True)]
+    book_conversions(n, assets, plans)
     for component in {asset.component for asset in assets}:
         own = {asset.name: plan for asset, plan in zip(assets, plans, strict=True) if asset.component == component}
         columns = {
@@ -124,5 +126,6 @@ def read(n: Network) -> pd.DataFrame:
     keys = [(entry["component"], entry["name"], period) for entry in plan for period in entry["period"]]
     index = pd.MultiIndex.from_tuples(keys, names=["component", "name", "period"])
     unknown = [np.nan] * len(n.periods)
-    columns = {key: [value for entry in plan for value in entry.get(key, unknown)] for key in COLUMNS}
+    missing = {key: unknown if key == "paid_capacity" else [0.0] * len(unknown) for key in COLUMNS}
+    columns = {key: [value for entry in plan for value in entry.get(key, missing[key])] for key in COLUMNS}
     return pd.DataFrame(columns, index=index, dtype=float)

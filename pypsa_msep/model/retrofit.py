@@ -1,0 +1,254 @@
+"""Retrofits: converting the capacity of one staged asset into that of another."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy import Model
+from pypsa import Network
+
+from pypsa_msep.components import records, rows
+from pypsa_msep.components.arguments import AMOUNT, POSITIVE, ByStage, Check, suggestion
+from pypsa_msep.components.by_asset import write_columns
+from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.components.staged import Staging, setting_of
+from pypsa_msep.errors import InputError
+from pypsa_msep.model.capacity import investments
+from pypsa_msep.model.costs import UnitCosts
+from pypsa_msep.model.staging import has_own_capacity
+from pypsa_msep.model.vintages import StagedAsset
+
+COLUMN = "msep_retrofits"  # in the target's row, as JSON: {source: {"cost": ..., "ratio": ...}}
+
+
+def add_retrofit(n: Network, component: str, source: str, target: str, *, cost: ByStage, ratio: float = 1) -> None:
+    """
+    Let the plan convert the capacity of one asset into that of another, such as a gas turbine to hydrogen.
+
+    Converted capacity leaves the source for good, and serves the target until the end of the life that it had as part
+    of the source. It pays the target's O&M in place of the source's, and the source's annuity goes on. A second call
+    for the same two assets replaces the first.
+
+    Parameters
+    ----------
+    component : str
+        The component of both assets: "Generator", "Link", "Process", "Store", "StorageUnit", "Line" or "Transformer".
+    source, target : str
+        The asset that gives up capacity, and the one that gains it. Each is staged or has a fixed capacity, which is
+        then staged as existing capacity. A target with a fixed capacity of 0 can only come about by conversion.
+    cost : float, sequence, dict or pandas.Series
+        Investment per MW (MWh for a store) taken from the source, by stage. It is paid off over the remaining life.
+    ratio : float, default 1
+        Capacity that the target gains per unit taken from the source.
+
+    Raises
+    ------
+    InputError
+        If any argument is faulty, or the network has no horizon. The network is then unchanged.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["gas", "hydrogen", "power"])
+    >>> _ = n.add("Link", ["gas turbine", "H2 turbine"], bus0=["gas", "hydrogen"], bus1="power", p_nom=[900, 0])
+    >>> n.msep.set_horizon([2030, 2040], discount_rate=0.07, accounting="annuity")
+    >>> n.msep.add_retrofit("Link", "gas turbine", "H2 turbine", cost=[9e4, 6e4], ratio=0.9)
+    >>> n.msep.retrofits["cost"].tolist()
+    [90000.0, 60000.0]
+    """
+    check = Check(n, f"add_retrofit({component!r}, {source!r}, {target!r})")
+    component = {n.c[kind].list_name: kind for kind in records.NOMINAL}.get(str(component), component)
+    if not isinstance(component, str) or component not in records.NOMINAL:
+        check.fault(f"component must be one of {', '.join(records.NOMINAL)}.{suggestion(component, records.NOMINAL)}")
+        check.finish()
+    table = records.static(n, component)
+    for name in (source, target):
+        if not isinstance(name, str) or name not in table.index:
+            check.fault(f"The network has no {component} named {name!r}.{suggestion(name, table.index)}")
+    if str(source) == str(target):
+        check.fault("source and target must be different assets.")
+    costs, ratio = check.by_stage("cost", cost, AMOUNT), check.number("ratio", ratio, POSITIVE)
+    columns = _stage_fixed(check, component, table[table.index.isin([str(source), str(target)])])
+    check.finish()
+    if len(columns):
+        write_columns(n, component, columns)
+    stored = _stored(table).get(target, {}) | {source: {"cost": json.loads(records.encode(costs)), "ratio": ratio}}
+    records.write(n, component, target, {COLUMN: json.dumps(stored)})
+    records.add_guard(n)
+
+
+def _stage_fixed(check: Check, component: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The attributes that stage those of these assets that have a fixed capacity."""
+    for name in table.index[~has_own_capacity(table)]:
+        check.fault(f"{name!r} has no capacity of its own to convert.")
+    table = table[records.number(table, "msep_staged") != 1]
+    for name in table.index[table[f"{records.NOMINAL[component]}_extendable"]]:
+        check.fault(f"{name!r} is extendable, with one capacity for all periods. Call n.msep.make_staged on it first.")
+    if table.empty or check.faults:
+        return pd.DataFrame()
+    staging = Staging(check, component, table, setting_of(check))
+    staging.asks_for_cost = True  # conversion stands in for a cost of building
+    return staging.columns()
+
+
+def _stored(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """By target and source."""
+    return {str(name): json.loads(cell) for name, cell in records.text(table, COLUMN).items() if cell}
+
+
+def _cost(stored: dict[str, Any], target: str, periods: pd.Index) -> np.ndarray:
+    return records.decode(pd.Series({COLUMN: json.dumps(stored["cost"])}, name=target), COLUMN, periods)
+
+
+def retrofit_table(n: Network) -> pd.DataFrame:
+    periods = records.periods(n)
+    found = [
+        (component, source, target, period, cost, stored["ratio"])
+        for component in records.NOMINAL
+        for target, sources in _stored(records.staged(n, component)).items()
+        for source, stored in sources.items()
+        for period, cost in zip(periods, _cost(stored, target, periods), strict=True)
+    ]
+    index = ["component", "source", "target", "period"]
+    return pd.DataFrame(found, columns=[*index, "cost", "ratio"]).set_index(index)
+
+
+@dataclass(frozen=True)
+class Retrofit:
+    """Arrays are [vintage of the source, stage of conversion, stage], per unit taken from the source."""
+
+    source: StagedAsset
+    target: StagedAsset
+    cost: np.ndarray  # by stage
+    ratio: float
+
+    @property
+    def name(self) -> str:
+        return f"{self.source.name} -> {self.target.name}"
+
+    @property
+    def variable(self) -> str:
+        return f"msep-{self.source.component}-converted"
+
+    @cached_property
+    def allowed(self) -> np.ndarray:
+        """[vintage, stage of conversion]. Like retirement, conversion comes after the stage of building."""
+        serves = self.source.serves
+        return serves & ~np.eye(*serves.shape, k=-1, dtype=bool) & self.target.active
+
+    @cached_property
+    def serves(self) -> np.ndarray:
+        since = np.triu(np.ones((len(self.cost), len(self.cost)), dtype=bool))
+        return self.allowed[:, :, None] & since & self.source.serves[:, None, :]
+
+    @cached_property
+    def costs(self) -> dict[str, np.ndarray]:
+        """Present costs. A conversion is costed as a vintage of the target that lasts for the remaining life."""
+        source, start = self.source, self.source.horizon.start
+        parts = []
+        for end in np.append(source.existing_until, start + source.lifetime):
+            life = np.where(end > start, end - start, 1.0)
+            vintage = replace(self.target, lifetime=life, lead_time=np.zeros(len(start)))
+            upkeep = UnitCosts(replace(vintage, overnight_cost=np.nan_to_num(vintage.overnight_cost))).om
+            works = UnitCosts(replace(vintage, overnight_cost=self.cost, capital_cost=np.full(len(start), np.nan)))
+            salvage = np.diag((works.salvage * works.asset.serves[:, -1])[1:])
+            parts.append((works.investment[1:], self.ratio * upkeep[1:], salvage))
+        investment, om, salvage = np.moveaxis(parts, 1, 0) * self.allowed[:, :, None]
+        saved_om = UnitCosts(source).om[:, None, :] * self.serves
+        return {"investment": investment, "om": om, "salvage": salvage, "saved_om": saved_om}
+
+    @property
+    def net_cost(self) -> np.ndarray:
+        return self.costs["investment"] + self.costs["om"] - self.costs["salvage"] - self.costs["saved_om"]
+
+    def read(self, m: Model, field: str = "labels") -> np.ndarray:
+        """[vintage, stage of conversion]: the `labels` of what is converted, or their `solution`."""
+        values = m.variables[self.variable].data[field].sel(name=self.name).values
+        return np.where(self.allowed, values, ABSENT if field == "labels" else 0.0)
+
+
+def retrofits(n: Network, assets: list[StagedAsset]) -> list[Retrofit]:
+    """The retrofits between these assets that can take place."""
+    by_name = {(asset.component, asset.name): asset for asset in assets}
+    found = []
+    for component in dict.fromkeys(asset.component for asset in assets):
+        staged = records.staged(n, component)
+        for target, sources in _stored(staged).items():
+            for source, stored in sources.items():
+                if source not in staged.index:
+                    raise InputError(
+                        f"{component} {target!r} is a retrofit of {source!r}, which is missing or not staged. "
+                        f"Correct or clear its {COLUMN}."
+                    )
+                if (component, source) in by_name and (component, target) in by_name:  # both are active
+                    pair = by_name[component, source], by_name[component, target]
+                    found.append(Retrofit(*pair, _cost(stored, target, n.periods), stored["ratio"]))
+    return [retrofit for retrofit in found if retrofit.allowed.any()]
+
+
+def add_conversions(m: Model, found: list[Retrofit]) -> None:
+    """Add what is converted to the stock of capacity and to the objective."""
+    for variable in dict.fromkeys(retrofit.variable for retrofit in found):
+        group = [retrofit for retrofit in found if retrofit.variable == variable]
+        periods = group[0].source.horizon.periods
+        coords = [("vintage", [0, *periods]), ("period", list(periods)), ("name", [each.name for each in group])]
+        mask = xr.DataArray(np.stack([each.allowed for each in group], axis=-1), coords)
+        m.add_variables(0.0, np.inf, coords=mask.coords, mask=mask, name=variable)
+        _move_stock(m, group)
+        _limit_to_vintages(m, group)
+    if found:
+        labels = np.concatenate([each.read(m)[each.allowed] for each in found])
+        costs = np.concatenate([each.net_cost.sum(axis=2)[each.allowed] for each in found])
+        m.add_objective(m.objective.expression + rows.expression(m, labels, costs), overwrite=True)
+
+
+def _move_stock(m: Model, group: list[Retrofit]) -> None:
+    name = f"msep-{group[0].source.component}-stock"
+    data = rows.data_of(m, name)
+    labels, coefficients = data["vars"].values, data["coeffs"].values  # [stage, asset, term]
+    terms = {cell: (labels[cell], coefficients[cell]) for cell in np.ndindex(labels.shape[:2])}
+    for retrofit in group:
+        converted = retrofit.read(m)
+        for asset, coefficient in ((retrofit.source, 1.0), (retrofit.target, -retrofit.ratio)):
+            for stage in range(len(labels)):
+                cell, moved = (stage, data.indexes["name"].get_loc(asset.name)), converted[retrofit.serves[..., stage]]
+                terms[cell] = np.append(terms[cell][0], moved), np.append(terms[cell][1], [coefficient] * len(moved))
+    labels, coefficients = (part.reshape(*labels.shape[:2], -1) for part in rows.pad(list(terms.values())))
+    rows.edit_rows(m, name, vars=labels, coeffs=coefficients)
+
+
+def _limit_to_vintages(m: Model, group: list[Retrofit]) -> None:
+    """No more of a vintage is converted or retired than its size."""
+    sources = list({each.source.name: each.source for each in group}.values())
+    limits = []
+    for source, own in zip(sources, investments(m, sources), strict=True):
+        converted = np.hstack([each.read(m) for each in group if each.source is source])
+        taken = np.hstack([converted, own.retired]) if source.wears_out else converted
+        limits += [
+            (np.append(size, row), np.append(-1.0, np.ones(len(row))))
+            for size, row in zip(own.size, taken, strict=True)
+        ]
+    coords = [("name", [source.name for source in sources]), ("vintage", [0, *sources[0].horizon.periods])]
+    mask = xr.DataArray([source.serves.any(axis=1) for source in sources], coords)
+    rows.add_rows(m, f"msep-{sources[0].component}-convertible", mask, *rows.pad(limits), "<=", 0.0)
+
+
+def book_conversions(n: Network, assets: list[StagedAsset], plans: list[dict[str, list[float]]]) -> None:
+    """Add the solved conversions to the assets' plans. The target bears their cost."""
+    plan_of = {(asset.component, asset.name): plan for asset, plan in zip(assets, plans, strict=True)}
+    for retrofit in retrofits(n, assets):
+        converted = np.maximum(retrofit.read(n.model, "solution"), 0)
+        costs = {kind: np.tensordot(converted, unit) for kind, unit in retrofit.costs.items()}
+        taken = converted.sum(axis=0)
+        expired = np.tensordot(converted, np.diff(retrofit.serves.astype(int), prepend=0) == -1)
+        of_source = {"converted": -taken, "expired": -expired, "om": -costs.pop("saved_om")}
+        of_target = {"converted": retrofit.ratio * taken, "expired": retrofit.ratio * expired, **costs}
+        for asset, changes in ((retrofit.source, of_source), (retrofit.target, of_target)):
+            plan = plan_of[asset.component, asset.name]
+            plan |= {key: np.add(plan.get(key, 0.0), change).tolist() for key, change in changes.items()}
