@@ -21,6 +21,7 @@ def optimize_msep(
     transmission_losses: bool | int | dict = False,
     linearized_unit_commitment: bool = False,
     *,
+    foresight: int | None = None,
     method: Literal["auto", "dwd-cg", "direct"] = "auto",
     start: Literal["barrier", "cold"] = "barrier",
     gap: float = 1e-4,
@@ -48,33 +49,81 @@ def optimize_msep(
 
     Parameters
     ----------
-    multi_investment_periods
+    snapshots : sequence, optional
+        The snapshots to plan on, by default all. Staged assets need some of every period.
+    multi_investment_periods : bool, optional
         By default, periods are used if the network has any.
-    method
+    transmission_losses : bool, int or dict, default False
+        The approximation of line losses, as for `n.optimize()`.
+    linearized_unit_commitment : bool, default False
+        Whether committable assets are relaxed to a linear model, as for `n.optimize()`.
+    foresight : int, optional
+        The number of stages that the plan sees at a time; 1 is myopic. By default it sees all, unless the network's
+        study says otherwise. It needs annuity accounting, and no limit or storage level that spans stages.
+    method : {"auto", "dwd-cg", "direct"}
         "dwd-cg" decomposes the model by stage, "direct" hands it whole to a linopy solver, and "auto" decomposes
         unless that is impossible or known to be slower.
-    start
+    start : {"barrier", "cold"}
         "barrier" takes the first columns and prices from a coupled interior-point run; "cold" starts from nothing.
-    gap
+    gap : float, default 1e-4
         Stop once the net present cost is proven to be within this fraction of the optimum.
-    max_rounds, time_limit
-        Stop after this many rounds, or seconds of solving, and keep the best feasible plan.
-    solver_name, solver_options
-        The linopy solver of "direct", and of any stage that the kernel cannot take.
-    workers, client
-        The number of threads (all cores by default), or a Dask client whose workers take the stages.
-    checkpoint
+    max_rounds : int, default 100
+        Stop after this many rounds of column generation, and keep the best feasible plan.
+    time_limit : float, optional
+        Stop after this many seconds of solving, and keep the best feasible plan.
+    solver_name : str, optional
+        The linopy solver of "direct", and of any stage that the kernel cannot take. By default it is HiGHS.
+    solver_options : dict, optional
+        That solver's options.
+    extra_functionality : callable, optional
+        Called with the network and the snapshots once `n.model` is built, to add constraints or costs.
+    workers : int, optional
+        The number of threads, by default one per core.
+    client : dask.distributed.Client, optional
+        A Dask client whose workers take the stages.
+    checkpoint : str or path, optional
         A file that the solver keeps up to date, and continues from if it exists.
-    progress
-        False for no table, or a function to call with each step. By default a table goes to stderr,
-        or to a notebook's output.
-
-    The other arguments are those of `n.optimize()`.
+    progress : bool or callable, optional
+        False for no table, or a function to call with each step. By default a table goes to stderr, or to a
+        notebook's output.
+    model_kwargs : dict, optional
+        Keywords of `linopy.Model`.
+    assign_all_duals : bool, default False
+        Whether to write the dual of every constraint into the network.
+    log_to_console : bool, optional
+        Whether a linopy solver prints its log. False also turns the default progress table off.
+    compute_infeasibilities : bool, default False
+        Whether Gurobi also lists the conflicting constraints of an infeasible direct solve.
+    include_objective_constant : bool, optional
+        Whether the capital cost of unstaged existing capacity is taken off the objective, as for `n.optimize()`.
+    committable_big_m : float, optional
+        The bound on extendable committable assets, as for `n.optimize()`.
+    meshed_thresholds : sequence of int, optional
+        How buses are grouped to build their balances, as for `n.optimize()`.
+    piecewise_options : list, optional
+        The formulation of piecewise curves, as for `n.optimize()`.
+    cycle_basis_method : str, optional
+        How the cycles of Kirchhoff's voltage law are chosen, as for `n.optimize()`.
+    **kwargs : dict
+        Further options of the solver, or keywords of `linopy.Model.solve`.
 
     Returns
     -------
-    status, condition
-        ("ok", "optimal") once the gap is met. The status is "ok" exactly when the network holds a feasible plan.
+    status : str
+        "ok" exactly when the network holds a feasible plan.
+    condition : str
+        "optimal" once the gap is met. Otherwise it says why the solve ended, such as "infeasible" or "time_limit".
+
+    Raises
+    ------
+    InputError
+        If an argument is faulty, or the network cannot be modelled as it is.
+
+    Examples
+    --------
+    >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+    >>> n.optimize_msep(progress=False)
+    ('ok', 'optimal')
     """
     arguments = {name: value for name, value in locals().items() if name != "n"}
     from pypsa_msep.optimize.run import run

@@ -15,6 +15,7 @@ import highspy
 import linopy
 import pypsa
 
+from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
 from pypsa_msep.optimize.library import TIME_LIMIT
 from pypsa_msep.solver import SilentHighs
@@ -25,7 +26,7 @@ WHOLE_MODEL = ("problem_fn", "solution_fn", "basis_fn", "warmstart_fn", "remote"
 
 def check_arguments(n: pypsa.Network, given: Mapping[str, Any]) -> None:
     """`given` holds every argument by name, with the solver's name and options already defaulted."""
-    faults = [*_value_faults(given), *_solver_faults(given), *_network_faults(n, given)]
+    faults = [*_value_faults(given), *_solver_faults(given), *_network_faults(n, given), *_foresight_faults(n, given)]
     if faults:
         raise InputError("optimize_msep cannot use these arguments:\n" + "\n".join(f"- {fault}" for fault in faults))
 
@@ -38,6 +39,11 @@ def solver_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def whole_model_keywords(given: Mapping[str, Any]) -> list[str]:
     return [name for name in WHOLE_MODEL if solver_keywords(given).get(name) is not None]
+
+
+def limits_foresight(n: pypsa.Network, given: Mapping[str, Any]) -> bool:
+    """Whether the plan sees fewer stages at a time than there are."""
+    return _is(given["foresight"], Integral) and 1 <= given["foresight"] < len(n.periods)
 
 
 def _is(value: Any, kind: type) -> bool:
@@ -54,6 +60,7 @@ def _value_faults(given: Mapping[str, Any]) -> Iterator[str]:
     }
     optional = {
         "time_limit": (lambda v: _is(v, Real) and v > 0 and not math.isnan(v), "a number of seconds above 0"),
+        "foresight": (lambda v: _is(v, Integral) and v >= 1, "a whole number of stages, 1 or more"),
         "workers": (lambda v: _is(v, Integral) and v >= 1, "a whole number, 1 or more"),
         "client": (lambda v: hasattr(v, "submit") and hasattr(v, "scheduler_info"), "a dask.distributed.Client"),
         "checkpoint": (_is_file_path, "the path of a file in a folder that exists and can be written to"),
@@ -114,3 +121,18 @@ def _network_faults(n: pypsa.Network, given: Mapping[str, Any]) -> Iterator[str]
         chosen = n.snapshots[:0]
     if chosen.empty or not chosen.isin(n.snapshots).all():
         yield "snapshots must be one or more of n.snapshots"
+
+
+def _foresight_faults(n: pypsa.Network, given: Mapping[str, Any]) -> Iterator[str]:
+    if not limits_foresight(n, given):
+        return
+    accounting = records.meta(n).get("horizon", {}).get("accounting", "annuity")  # which is PyPSA's own
+    if accounting != "annuity":
+        yield (
+            f"foresight needs accounting='annuity', since under {accounting!r} a window would pay whole investments "
+            "for a few years of service"
+        )
+    if given["multi_investment_periods"] is not None and not given["multi_investment_periods"]:
+        yield "foresight needs the periods, so multi_investment_periods cannot be False"
+    for name in (*whole_model_keywords(given), *["checkpoint"] * (given["checkpoint"] is not None)):
+        yield f"{name} belongs to one solve, and foresight makes one for each window; leave out either"

@@ -111,6 +111,27 @@ def solve_direct(
     return Solution(ending, x, dual, cost, bound, relative_gap(bound, cost), violation), word
 
 
+def solve_lp(lp: BlockLP, library: ExternalSolver, options: Options) -> Solution:
+    """The same for an LP that has no linopy model of its own."""
+    began = time.perf_counter()
+    try:
+        found = library.within(options.time_limit)(lp)
+    except KeyboardInterrupt:
+        return Solution("interrupted")
+    if found.x is None or found.row_dual is None:
+        return found
+    if not found.max_violation <= FEASIBLE:
+        logger.warning("%s returned a plan that violates the constraints by %.1e.", library.name, found.max_violation)
+        return Solution("stalled")
+    bound = found.objective - _complementarity(lp, found.x, found.row_dual)
+    left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
+    x = _break_tie(lp, found.x, found.row_dual, lp.block == MASTER, library.within(left))
+    cost = float(lp.cost @ x + lp.offset)
+    gap = relative_gap(bound := min(bound, cost), cost)
+    status: Status = "optimal" if gap <= options.gap else "stalled"
+    return Solution(status, x, found.row_dual, cost, bound, gap, max_violation(lp, x))
+
+
 def _curvature(m: linopy.Model, matrices: Matrices, x: Floats) -> Floats:
     """The gradient of the quadratic part of the cost."""
     if not isinstance(cost := m.objective.expression, linopy.QuadraticExpression):

@@ -22,8 +22,9 @@ from pypsa_msep.model.matrices import Matrices, to_matrices
 from pypsa_msep.model.plan import clear_results
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.model.solution import assign_to_network, write_solution
-from pypsa_msep.optimize.arguments import check_arguments, solver_keywords, whole_model_keywords
-from pypsa_msep.optimize.direct import describe_special, solve_direct
+from pypsa_msep.optimize.arguments import check_arguments, limits_foresight, solver_keywords, whole_model_keywords
+from pypsa_msep.optimize.direct import describe_special, solve_direct, solve_lp
+from pypsa_msep.optimize.foresight import RollingHorizon
 from pypsa_msep.optimize.library import ExternalSolver, quiet_linopy, spend_banner
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
 from pypsa_msep.progress import ProgressReporter, ProgressTable
@@ -55,6 +56,8 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
         for name in ("model_kwargs", "solver_name", "solver_options", "log_to_console")
         if given[name] is None
     }
+    if given["foresight"] is None:
+        given["foresight"] = records.meta(n).get("foresight")  # a study's
     spend_banner()
     check_arguments(n, given)
     library = ExternalSolver(given["solver_name"], solver_keywords(given))
@@ -67,7 +70,8 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
     reporter.announce("Building the model.")
     m = create_model(n, **{name: given[name] for name in MODEL_ARGUMENTS}, **given["model_kwargs"])
     matrices = to_matrices(n)
-    method, reason = _choose_method(m, matrices.lp, given)
+    rolling = RollingHorizon(n, matrices, int(given["foresight"])) if limits_foresight(n, given) else None
+    method, reason = _choose_method(m, (rolling.last if rolling else matrices).lp, given)
     window = n.snapshots.isin(pypsa.common.as_index(n, given["snapshots"], "snapshots"))
     clear_results(n, n.snapshots[window])
     built = time.perf_counter()
@@ -75,15 +79,24 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
     with ExitStack() as files:
         if method == "dwd-cg" and (log := library.options.get("log_fn")):  # a library writes its own
             reporter.files.append(ProgressTable(files.enter_context(open(log, "a", encoding="utf-8"))))
-        reporter.say(_opening(matrices, method, reason, library, options))
-        solution, ending = _solve(m, matrices, method, library, options)
+        if rolling and _is_impossible(matrices):
+            rolling = None  # whatever the foresight
+        if rolling:
+            solution = _solve_windows(rolling, method, reason, library, options, reporter)
+            ending = ending_of(solution)
+        else:
+            reporter.say(_opening(matrices, method, reason, library, options))
+            solution, ending = _solve(m, matrices, method, library, options)
         solved = time.perf_counter()
         reporter.say(_closing(solution, ending, matrices.sense, solved - built))
 
     diagnosis = None
     if solution.status in ("infeasible", "unbounded"):
         reporter.announce("Looking for the cause.")
-        diagnosis = _diagnose(n, matrices, ending[1], library, options)
+        diagnosis = _diagnose(n, rolling.last if rolling else matrices, ending[1], library, options)
+        if diagnosis:
+            diagnosis = rolling.explain(diagnosis) if rolling else diagnosis
+            logger.warning(diagnosis.message)
         if given["compute_infeasibilities"] and ending[1] == "infeasible" and m.solver_name == "gurobi":
             logger.info(m.format_infeasibilities())
 
@@ -96,6 +109,8 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
             method=method,
             start=options.start if method == "dwd-cg" else None,
             reason=reason,
+            foresight=rolling.foresight if rolling else None,
+            windows=rolling.windows if rolling else None,
             snapshots=None if window.all() else runs_of(window),
             ignores_periods=n.has_periods and not n._multi_invest,
             diagnosis=asdict(diagnosis) if diagnosis else None,
@@ -136,11 +151,15 @@ def _choose_method(m: linopy.Model, lp: BlockLP, given: dict[str, Any]) -> tuple
     return "direct" if reason else "dwd-cg", reason
 
 
+def _is_impossible(matrices: Matrices) -> bool:
+    return bool(len(matrices.impossible_rows()) or (matrices.lp.lower > matrices.lp.upper).any())
+
+
 def _solve(
     m: linopy.Model, matrices: Matrices, method: str, library: ExternalSolver, options: Options
 ) -> tuple[Solution, tuple[str, str]]:
     word = None
-    if len(matrices.impossible_rows()) or (matrices.lp.lower > matrices.lp.upper).any():
+    if _is_impossible(matrices):
         solution = Solution("infeasible")
     elif method == "direct":
         solution, word = solve_direct(m, matrices, library, options)
@@ -154,6 +173,22 @@ def _solve(
     return solution, (status, condition)
 
 
+def _solve_windows(
+    rolling: RollingHorizon,
+    method: str,
+    reason: str | None,
+    library: ExternalSolver,
+    options: Options,
+    reporter: ProgressReporter,
+) -> Solution:
+    def solve(window: Matrices, options: Options, years: str) -> Solution:
+        reporter.say(f"Window {years}: {_opening(window, method, reason, library, options)}")
+        found = solve_lp(window.lp, library, options) if method == "direct" else solver.solve(window.lp, options)
+        return replace(found, x=None, row_dual=None) if found.status in ("infeasible", "unbounded") else found
+
+    return rolling.solve(solve, options)
+
+
 def _diagnose(
     n: pypsa.Network, matrices: Matrices, condition: str, library: ExternalSolver, options: Options
 ) -> Diagnosis | None:
@@ -165,11 +200,9 @@ def _diagnose(
         )
 
     try:
-        diagnosis = diagnose(n, matrices, condition, solve)
+        return diagnose(n, matrices, condition, solve)
     except KeyboardInterrupt:
         return None
-    logger.warning(diagnosis.message)
-    return diagnosis
 
 
 def _write_back(
