@@ -106,6 +106,7 @@ def _copy_period(n: Network, period: int, within: np.ndarray) -> Network:
 
 
 def _fix_capacities(stage: Network, staged: pd.Series) -> None:
+    rating = stage.c["Transformer"].static["s_nom"].copy()
     for component, nominal in nominal_attrs.items():
         table = stage.c[component].static
         table[nominal] = table[nominal].mask(table[f"{nominal}_extendable"], table[f"{nominal}_opt"].clip(lower=0))
@@ -114,7 +115,18 @@ def _fix_capacities(stage: Network, staged: pd.Series) -> None:
         stage.c[component].static = table.drop(columns=[*COLUMNS, OWN_LIFETIME, OWN_RATE], errors="ignore")
     for component, capacity in staged.droplevel("period").groupby(level="component"):
         write_columns(stage, component, capacity.droplevel("component").to_frame(records.NOMINAL[component]))
+    _keep_impedances(stage.c["Transformer"].static, rating)
     registry.fix_capacities(stage)
+
+
+def _keep_impedances(transformers: pd.DataFrame, rating: pd.Series) -> None:
+    """A transformer's impedance is per unit of its `s_nom`, and the plan was made with the `rating` that it had."""
+    resized = (transformers["s_nom"] != rating) & (rating > 0)
+    transformers.loc[resized, "s_nom"] = transformers["s_nom"].clip(lower=1e-9 * rating)
+    ratio = (transformers["s_nom"] / rating)[resized]
+    for key, power in {"x": 1, "r": 1, "g": -1, "b": -1}.items():
+        transformers.loc[resized, key] *= ratio**power
+    transformers.loc[resized, "type"] = ""  # a type would put its own rating back
 
 
 def _pick_values(n: Network, stage: Network, period: int) -> None:
