@@ -37,7 +37,7 @@ def existing_network(hours_per_step: int) -> pypsa.Network:
 
 n = existing_network(int(sys.argv[1]) if len(sys.argv) > 1 else 12)
 
-n.msep.set_horizon([2030, 2035, 2040], discount_rate=0.07)
+n.msep.set_horizon([2030, 2035, 2040], discount_rate=0.07, accounting="annuity")
 n.msep.make_staged("Generator", "wind", overnight_cost=[1.3e6, 1.2e6, 1.1e6], om_share=0.02, lifetime=25)
 n.add("Carrier", ["H2", "NH3"])
 n.add("Bus", ["H2", "NH3"], carrier=["H2", "NH3"])

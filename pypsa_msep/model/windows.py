@@ -96,7 +96,9 @@ class Timeline:
         starts, has_terms = matrix.indptr[:-1], np.diff(matrix.indptr) > 0
         first, last = np.full((2, len(starts)), NO_STAGE, dtype=np.int16)
         for found, reduce, filler in ((first, np.minimum, beyond), (last, np.maximum, NO_STAGE)):
-            found[has_terms] = reduce.reduceat(np.where(counted, self.column_stage, filler)[matrix.indices], starts[has_terms])
+            found[has_terms] = reduce.reduceat(
+                np.where(counted, self.column_stage, filler)[matrix.indices], starts[has_terms]
+            )
         return np.minimum(first, last), last
 
     def _classify_rows(self) -> Flags:

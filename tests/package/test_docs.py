@@ -56,7 +56,7 @@ def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch):
 
 
 def test_the_own_network_page_quotes_its_example():
-    example = (ROOT / "examples" / "add_storage.py").read_text()
+    example = (ROOT / "examples" / "pypsa_eur.py").read_text()
     quoted = blocks("docs/own-network.md", "python")[0].splitlines()
     assert not [line for line in quoted if line not in example]
 
