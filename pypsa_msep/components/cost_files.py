@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
@@ -144,7 +145,7 @@ def _read_file(path: Path, year: int | None) -> pd.DataFrame:
     text = table["value"]
     if separator != "," and not text.str.contains(".", regex=False).any():  # a spreadsheet's decimal commas
         text = text.str.replace(",", ".")
-    values, parameter = pd.to_numeric(text, errors="coerce"), table["parameter"].str.lower()
+    values, parameter = pd.to_numeric(text, errors="coerce"), table["parameter"].str.lower().str.rstrip(".:")
     if (wrong := ~np.isfinite(values) & (text != "") & parameter.isin(["investment", *PARAMETERS])).any():
         first = table[wrong].iloc[0]
         raise InputError(
@@ -160,7 +161,8 @@ def _text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot be read. {error.strerror}.") from None
     # The columns that are read are plain ASCII, so a source's name may be garbled without harm.
-    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    return unicodedata.normalize("NFKC", text)
 
 
 def _investment(row: dict, currency: str) -> dict:
