@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import logging
 import os
 import re
 import unicodedata
@@ -15,6 +16,8 @@ import pandas as pd
 
 from pypsa_msep.components.by_asset import few
 from pypsa_msep.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 File: TypeAlias = str | os.PathLike[str]
 
@@ -92,6 +95,7 @@ def read_costs(files: File | Iterable[File] | Mapping[int, File]) -> pd.DataFram
     for (technology, year), entry in entries.items():
         if "source_unit" not in entry:
             entry["problem"] = f"{technology!r} has no investment for {year}."
+    logger.info("Assets take investment, fixed O&M and lifetime from cost files, but no efficiency, VOM or fuel price.")
     index = pd.MultiIndex.from_tuples(entries, names=["technology", "year"])
     table = pd.DataFrame(list(entries.values()), index, [*COLUMNS, "problem"]).sort_index()
     words = ["per", "side", "source_unit"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from typing import Any
 
@@ -14,11 +13,9 @@ from pypsa_msep.components.annuity import annuity_factor
 from pypsa_msep.components.arguments import Check
 from pypsa_msep.components.by_asset import few
 
-logger = logging.getLogger(__name__)
-
 NUMBERS = ["overnight_cost", "om_share", "lifetime", "discount_rate", "efficiency"]
 NEEDED = {*NUMBERS, "per", "side", "source_unit", "problem"}
-NOT_TAKEN = "Efficiencies, variable O&M and fuel prices are not taken from the cost files."
+BOTH_PARTS = "Name both parts, as in ['battery inverter', 'battery storage']."
 
 
 def is_cost_table(costs: Any) -> bool:
@@ -44,14 +41,10 @@ def from_cost_table(
     if not all(parts):
         return {}
     if component == "StorageUnit" and kinds == ["MWh"]:
-        check.doubt(f"The cost of {few(table.index)} is only that of its storage. {_BOTH_PARTS}")
+        check.doubt(f"The cost of {few(table.index)} is only that of its storage. {BOTH_PARTS}")
     elif component == "StorageUnit" and "MWh" not in kinds and groups[0][1]["side"].iloc[0] == "input":
-        check.doubt(f"The cost of {few(table.index)} is only that of its charger. {_BOTH_PARTS}")
-    logger.info(NOT_TAKEN)
+        check.doubt(f"The cost of {few(table.index)} is only that of its charger. {BOTH_PARTS}")
     return parts[0] if len(parts) == 1 else _combined(parts, rate)
-
-
-_BOTH_PARTS = "Name both parts, as in ['battery inverter', 'battery storage']."
 
 
 def _part(

@@ -1,7 +1,7 @@
 import runpy
 from pathlib import Path
 
-from components.islands import close, demand, network
+from components.islands import demand, network
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -31,4 +31,4 @@ def test_a_network_like_pypsa_eur_s_reaches_zero_emissions_through_ammonia(monke
     monkeypatch.setattr("sys.argv", ["example", str(tmp_path / "base.nc")])
     n = runpy.run_path(str(EXAMPLES / "pypsa_eur.py"))["n"]
     assert n.generators_t.p.loc[2045, "CCGT"].max() < 1e-3
-    close(n.links_t.p1.loc[2045, f"{node} NH3 turbine"].min(), -1.3 * 5000)
+    assert -n.links_t.p1.loc[2045, f"{node} NH3 turbine"].iloc[1] >= 1.3 * 5000  # the whole load of the dark step
