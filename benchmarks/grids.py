@@ -101,7 +101,7 @@ def _add_store(
         n.add("Link", own + f" {word}", bus0=source, bus1=sink, carrier="converter", efficiency=efficiency, **size)
 
 
-def make_pathway(n: pypsa.Network, stages: int, last_cap: float = 0.0) -> None:
+def make_pathway(n: pypsa.Network, stages: int, last_cap: float = 0.0, per_euro: float = 1.0) -> None:
     """Stages of five years with growing demand, cheaper wind and solar, ammonia at five nodes and a falling cap.
 
     The caps are shares of what gas turbines would emit if they served all of the first stage's demand.
@@ -123,9 +123,11 @@ def make_pathway(n: pypsa.Network, stages: int, last_cap: float = 0.0) -> None:
     for node in nodes:
         if (hydrogen := f"{node} H2") in n.buses.index:
             n.add("Bus", ammonia := f"{node} NH3", carrier="NH3")
-            n.msep.add_haber_bosch(f"{node} synthesis", node, hydrogen, ammonia, overnight_cost=8e5, lifetime=30)
-            n.msep.add_ammonia_store(f"{node} tank", ammonia, overnight_cost=150, lifetime=20)
+            n.msep.add_haber_bosch(
+                f"{node} synthesis", node, hydrogen, ammonia, overnight_cost=8e5 * per_euro, lifetime=30
+            )
+            n.msep.add_ammonia_store(f"{node} tank", ammonia, overnight_cost=150 * per_euro, lifetime=20)
             size = {"p_nom_extendable": True, "efficiency": 0.55}
             n.add("Link", turbine := f"{node} ammonia turbine", bus0=ammonia, bus1=node, carrier="NH3", **size)
-            n.msep.make_staged("Link", turbine, overnight_cost=5e5, lifetime=25)
+            n.msep.make_staged("Link", turbine, overnight_cost=5e5 * per_euro, lifetime=25)
     n.msep.add_carbon_cap(0.35 * demand.sum() * np.linspace(0.12, last_cap, stages))
