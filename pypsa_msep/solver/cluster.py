@@ -9,8 +9,6 @@ from pypsa_msep.errors import SolveError
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.stop import Stop
 
-POLL_SECONDS = 0.25
-
 
 class Cluster:
     def __init__(self, client: Any, stop: Stop) -> None:
@@ -27,7 +25,7 @@ class Cluster:
             self._stop.check()
             if time.monotonic() - began > settings.WORKER_WAIT_SECONDS:
                 raise SolveError(f"The Dask cluster has had no worker for {settings.WORKER_WAIT_SECONDS:.0f} seconds.")
-            time.sleep(POLL_SECONDS)
+            time.sleep(settings.POLL_SECONDS)
         return threads
 
     def has(self, worker: str) -> bool:

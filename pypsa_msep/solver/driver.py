@@ -10,9 +10,8 @@ from contextlib import closing
 from dataclasses import replace
 from functools import cache
 
-from threadpoolctl import threadpool_limits
-
 from pypsa_msep.solver import external, settings
+from pypsa_msep.solver.blas_threads import one_blas_thread
 from pypsa_msep.solver.certificate import certify
 from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.choice import reason_not_to_decompose
@@ -50,8 +49,7 @@ def solve(lp: BlockLP, options: Options) -> Solution:
             raise Stopped(status)
 
     solution = Solution("stalled")
-    # The dense systems are tiny, and BLAS threads would spin against the stages' threads.
-    with stop.on_interrupt(), threadpool_limits(1), announcing(lambda: statistics.note("compile")):
+    with stop.on_interrupt(), one_blas_thread, announcing(lambda: statistics.note("compile")):
         try:
             solution = _decompose(lp, options, stop, statistics, check_solvable)
             can_retry = solution.x is None or lp.matrix.nnz <= settings.MAX_RETRY_ENTRIES

@@ -100,6 +100,7 @@ LANES = 4  # stages per batch. Eight are no faster per stage, even with AVX-512,
 NARROW_LANES = 2  # where that gives every batch a thread, and takes about a quarter off each iteration
 MIN_ENTRIES_PER_THREAD = 200_000  # of L, from which narrow batches pay
 PRICING_SLICE = 5  # pricing iterations between looks at the clock
+POLL_SECONDS = 0.25  # between looks at the clock while a Dask worker is awaited
 WORKER_WAIT_SECONDS = 600.0  # a batch queue may take this long to start a Dask worker
 POLL_SECONDS = 0.25  # between looks at the clock while a Dask worker is awaited
 MAX_WORKER_LOSSES = 10  # of one batch; more means that it kills its workers, for lack of memory say

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, TypeVar
 from pypsa_msep.errors import SolveError
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import LaneData
-from pypsa_msep.solver.cluster import POLL_SECONDS, Cluster
+from pypsa_msep.solver.cluster import Cluster
 from pypsa_msep.solver.stop import Stop, Stopped
 from pypsa_msep.solver.workers import dask_worker
 from pypsa_msep.solver.workers.batch import Batch
@@ -93,7 +93,7 @@ class DaskPool:
         while True:
             try:
                 if not self._stop.due or task.future.done():
-                    return task.future.result(timeout=POLL_SECONDS)
+                    return task.future.result(timeout=settings.POLL_SECONDS)
                 if task.request is None:
                     self._stop.check()
                 # Other work may hold the worker's threads. Going round them ends the step and keeps the best plan.
