@@ -8,7 +8,18 @@ cost per inequality is about 1.
 
 FEASIBLE = 1e-6  # the largest relative violation of an original row that a reported plan may have
 DUAL_FEASIBLE = 1e-6  # the largest relative reduced cost of the wrong sign that counts as rounding
+MIN_ROW_SIZE = 0.1  # in typical flows: a row with smaller terms is judged as if it were this large
+MIN_BALANCE_SIZE = 1e-4  # the same for an equality with a right-hand side
 CERTIFICATE_ATTEMPTS = 3  # to have the original rows confirm the gap
+TIGHTENING = 0.1  # of the barrier's residuals, after an attempt that failed
+
+# --- Removing traces -------------------------------------------------------------------------------------------------
+
+VANISHING = 0.5  # a slack that loses this share along the affine direction is taken to be zero at the optimum
+PINNED_WEIGHT = 1e4  # of such a row in the projection, as a multiple of its z / s
+PROJECTION_PASSES = 5
+PROJECTION_TOLERANCE = 3e-10  # scaled
+SNAP_DISTANCE = 1e-9  # in typical flows: a value this near to zero or to a limit is put there
 
 # --- When to decompose -----------------------------------------------------------------------------------------------
 
@@ -69,6 +80,9 @@ MAX_ITERATIONS = 400
 
 # --- The barrier start -----------------------------------------------------------------------------------------------
 
+MAX_DENSE_SCHUR = 400  # linked columns; with more, the Schur complement is factored by blocks
+MIN_PANEL_COLUMNS = 128  # of its Cholesky factor; narrower stages share a panel
+CHOLESKY_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3)  # shares of the diagonal, added until a panel is definite
 MASTER_WEIGHT = 0.3  # of the master's inequalities in the barrier, against all the stages'
 COMPLEMENTARITY_SHARE = 0.6  # of the gap that is aimed at; the rest is for the residuals
 MAX_IDLE_ITERATIONS = 25  # without a better point, once the gap is met
@@ -92,6 +106,7 @@ MAX_LINK_RADIUS = 2.0
 MIN_LINK_SIZE = 0.3  # in typical flows
 STALL_ROUNDS = 20  # allowed without a better gap
 CUT_LIFE = 10  # rounds for which an unused dual solution is kept
+MAX_HIGHS_ENTRY = 1e9  # rows with larger entries are scaled down for HiGHS, which refuses 1e15
 MASTER_TOLERANCE = 1e-9  # HiGHS's primal and dual feasibility tolerance
 
 # --- Workers and checkpoints -----------------------------------------------------------------------------------------
