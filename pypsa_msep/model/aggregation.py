@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.components import records
+from pypsa_msep.components.by_asset import few
 from pypsa_msep.errors import InputError
-
-RESULTS = ("msep_plan",)
+from pypsa_msep.model.plan import PLAN
 
 
 def kept_apart(n: Network, component: str) -> pd.Index:
@@ -24,9 +25,26 @@ def kept_apart(n: Network, component: str) -> pd.Index:
     return table.index[(records.text(table, "msep_role") != "") | (retrofits != "") | is_source]
 
 
+def mapped_regions(limits: pd.DataFrame, busmap: Mapping[str, str]) -> pd.Series:
+    """The `msep_buses` of the policies, with the buses' new names."""
+
+    def mapped(name: object, cell: str) -> str:
+        region = json.loads(cell)
+        new = list(dict.fromkeys(busmap.get(bus, bus) for bus in region))
+        if outside := [bus for bus, cluster in busmap.items() if cluster in new and bus not in region]:
+            raise InputError(
+                f"Bus {outside[0]!r} would join buses of the policy {name!r}, which does not cover it. "
+                "Cluster within the policy's region, or add the policy afterwards."
+            )
+        return json.dumps(new)
+
+    cells = records.text(limits, "msep_buses")
+    return pd.Series([cell and mapped(name, cell) for name, cell in cells.items()], cells.index, dtype=object)
+
+
 def aggregate(n: Network, component: str, group: pd.DataFrame, cost_factors: np.ndarray) -> dict[str, Any]:
     """Limits are summed, costs are averaged by existing capacity as in PyPSA, and all else must agree."""
-    columns = [key for key in group if key.startswith("msep_") and key not in RESULTS]
+    columns = [key for key in group if key.startswith("msep_") and key != PLAN]
     if _common(component, group, "msep_staged") != 1:
         return {key: _common(component, group, key) for key in columns}
     nominal, periods = records.NOMINAL[component], records.periods(n)
@@ -71,8 +89,7 @@ def _common(component: str, group: pd.DataFrame, key: str) -> Any:
 
 
 def _disagreement(component: str, group: pd.DataFrame, key: str) -> InputError:
-    others = f" and {len(group) - 3} more" * (len(group) > 3)
     return InputError(
-        f"{component} {list(group.index[:3])}{others} would become one asset, but differ in "
+        f"{component} {few(group.index)} would become one asset, but differ in "
         f"{key.removeprefix('msep_')}. Cluster the network before staging it, or keep these assets apart."
     )

@@ -12,6 +12,7 @@ from linopy.constants import TERM_DIM
 from pypsa import Network
 
 from pypsa_msep.components import records, rows
+from pypsa_msep.components.by_asset import few
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.growth import GROWTH, limit_growth
@@ -21,7 +22,6 @@ logger = logging.getLogger(__name__)
 EVERY_STAGE = "msep-stages-"  # prefixes the copy by stage of a constraint that named no period
 BOUNDS = "msep-bounds-"  # prefixes the rows that stand for bounds on a nominal variable
 NATIVE_BOUNDS = {f"{c}-ext-{nominal}-{side}" for c, nominal in records.NOMINAL.items() for side in ("lower", "upper")}
-NAMED = 5  # assets in a message
 
 
 def tie_to_stages(m: Model, n: Network | None = None) -> None:
@@ -93,7 +93,7 @@ def _copy_bounds(m: Model, component: str) -> None:
         is_bounded = np.isfinite(bound) & (capacity.values != ABSENT)
         rhs = np.where(is_bounded, bound, 0.0)
         if name in m.constraints:
-            data = rows.data_of(m, name)
+            data = rows.data_of(m, name).transpose(*capacity.dims, ...)
             if np.array_equal(data["labels"] != ABSENT, is_bounded) and (data["rhs"].values == rhs)[is_bounded].all():
                 continue
             m.remove_constraints(name)
@@ -127,8 +127,7 @@ class _Nominal:
 
     def names_in(self, labels: np.ndarray) -> str:
         found = self.asset_of(labels)
-        names = [self.names[i] for i in np.unique(found[found != ABSENT])]
-        return f"{names[:NAMED]} and {len(names) - NAMED} more" if len(names) > NAMED else str(names or "")
+        return few(self.names[i] for i in np.unique(found[found != ABSENT]))
 
     def in_stage(self, labels: np.ndarray, stage: np.ndarray) -> np.ndarray:
         """Terms with the capacity of their row's stage."""

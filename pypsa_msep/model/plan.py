@@ -22,7 +22,7 @@ from pypsa_msep.model.vintages import StagedAsset, staged_assets
 from pypsa_msep.technologies import registry
 
 COLUMNS = ["capacity", "existing", "built", "retired", "expired", "investment", "om", "retirement", "salvage"]
-COLUMNS += ["paid_capacity", "converted"]
+COLUMNS += ["paid_capacity", "converted", "conversion_cost"]
 PLAN = "msep_plan"  # each staged row holds its own plan, since `n.meta` must fit one cell of a spreadsheet
 
 
@@ -97,10 +97,11 @@ def forget_plan(n: Network) -> None:
             del n.c[component].static[PLAN]
 
 
-def _entries(n: Network) -> list[dict[str, Any]]:
+def _entries(n: Network, whole: bool) -> list[dict[str, Any]]:
     """The plan of each staged asset, refused if the network is no longer the one that was solved."""
     results = records.meta(n).get("results", {})
-    if not n.is_solved or (records.has_staged(n) and not {"plan", "staged_assets"}.intersection(results)):
+    is_recorded = n.is_solved and (not records.has_staged(n) or {"plan", "staged_assets"}.intersection(results))
+    if whole and not is_recorded:
         raise SolveError(records.NO_PLAN)
     plan = results.get("plan") or [  # format 1 kept all plans in the results
         {"component": component, "name": name} | json.loads(cell)
@@ -110,19 +111,24 @@ def _entries(n: Network) -> list[dict[str, Any]]:
     ]
     staged = {(c, name) for c in records.NOMINAL for name, active in records.staged(n, c)["active"].items() if active}
     periods = list(n.periods)
-    is_whole = len(plan) == results.get("staged_assets", len(plan)) and all(each["period"] == periods for each in plan)
-    if not is_whole or staged != {(entry["component"], entry["name"]) for entry in plan}:
+    planned = {(entry["component"], entry["name"]) for entry in plan if set(periods) <= set(entry["period"])}
+    is_whole = len(staged) == len(plan) == results.get("staged_assets", len(plan))
+    is_whole &= all(entry["period"] == periods for entry in plan)
+    if not staged <= planned or (whole and not is_whole):
         raise SolveError("Staged assets or periods have changed since the solve: call n.optimize_msep() again.")
     return plan
 
 
-def read(n: Network) -> pd.DataFrame:
+def read(n: Network, whole: bool = True) -> pd.DataFrame:
     """Staged assets by (component, name, period): capacity and its changes, and present costs.
 
+    Unless `whole`, the network may be a part of the one that was solved.
+
     Salvage is a gain. Annuities count as `investment` in the stage in which they are paid. `paid_capacity` is what has
-    been built and is within its life, whether retired or not.
+    been built and is within its life, whether retired or not. `conversion_cost` is the overnight cost of the
+    retrofits that are in service.
     """
-    plan = _entries(n)
+    plan = _entries(n, whole)
     keys = [(entry["component"], entry["name"], period) for entry in plan for period in entry["period"]]
     index = pd.MultiIndex.from_tuples(keys, names=["component", "name", "period"])
     unknown = [np.nan] * len(n.periods)

@@ -249,6 +249,7 @@ def book_conversions(n: Network, assets: list[StagedAsset], plans: list[dict[str
         expired = np.tensordot(converted, np.diff(retrofit.serves.astype(int), prepend=0) == -1)
         of_source = {"converted": -taken, "expired": -expired, "om": -costs.pop("saved_om")}
         of_target = {"converted": retrofit.ratio * taken, "expired": retrofit.ratio * expired, **costs}
+        of_target["conversion_cost"] = np.tensordot(converted * retrofit.cost, retrofit.serves)
         for asset, changes in ((retrofit.source, of_source), (retrofit.target, of_target)):
             plan = plan_of[asset.component, asset.name]
             plan |= {key: np.add(plan.get(key, 0.0), change).tolist() for key, change in changes.items()}

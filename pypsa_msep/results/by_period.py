@@ -5,20 +5,29 @@ Each table has a row for each period and a column for each (component, name) who
 
 from __future__ import annotations
 
+import logging
+
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.components import records
-from pypsa_msep.components.operation import series_values, stage_of_snapshots
+from pypsa_msep.components.annuity import annuity_factor
+from pypsa_msep.components.by_asset import few
+from pypsa_msep.components.operation import columns_of, series_values, stage_of_snapshots
 from pypsa_msep.model import plan
 from pypsa_msep.model.costs import UnitCosts
 from pypsa_msep.model.horizon import stages
-from pypsa_msep.model.vintages import staged_assets
+from pypsa_msep.model.policies.carbon_price import carbon_payments
+from pypsa_msep.model.vintages import StagedAsset, staged_assets
 from pypsa_msep.technologies import registry
 from pypsa_msep.technologies.cofiring_plant import plants_of
 
+logger = logging.getLogger(__name__)
+
 Key = tuple[str, str]
+# The series by which `n.statistics.opex` multiplies the marginal cost.
+PRICED_FLOW = {"Generator": "p", "Store": "p", "StorageUnit": "p_dispatch", "Link": "p0", "Process": "p0"}
 
 
 def without_capacity(n: Network) -> list[Key]:
@@ -33,8 +42,7 @@ def without_capacity(n: Network) -> list[Key]:
 def optimal_capacity(n: Network) -> pd.DataFrame:
     """As in `p_nom_opt`, ammonia firing has its plant's capacity, and a contract its largest flow."""
     capacity = dict(_planned(n, "capacity").items())
-    firing = records.with_role(n, "Process", "ammonia_firing")
-    plants = dict(zip(firing.index, plants_of(n, firing), strict=True))
+    plants = _plants(n)
     for component, name in without_capacity(n):
         if component == "Process" and name in plants:
             if ("Generator", plants[name]) in capacity:
@@ -43,6 +51,36 @@ def optimal_capacity(n: Network) -> pd.DataFrame:
             flow = np.nan_to_num(series_values(n, component, "p", pd.Index([name])))
             capacity[component, name] = pd.Series(abs(flow).max(axis=(0, 2))).groupby(stage_of_snapshots(n)).max()
     return _table(n, capacity)
+
+
+def available_power(n: Network) -> dict[str, pd.DataFrame]:
+    """By component with a `p_max_pu`: what each asset could give in each snapshot, in MW.
+
+    An asset out of service has none, nor has a contract or the like. What a plant makes of ammonia is not available.
+    """
+    capacity, stage = optimal_capacity(n), stage_of_snapshots(n)
+    for key in without_capacity(n):
+        capacity[key] = 0.0
+    available = {}
+    for c in n.components:
+        if records.NOMINAL.get(c.name) == "p_nom" and not c.static.empty:
+            own = capacity.reindex(
+                columns=pd.MultiIndex.from_product([[c.name], c.static.index.get_level_values("name")])
+            )
+            size = np.where(own.isna(), c.static["p_nom_opt"], own)
+            if n.has_periods:
+                size = np.where([c.get_active_assets(period) for period in n.periods], size, 0.0)
+            available[c.name] = n.get_switchable_as_dense(c.name, "p_max_pu")[c.static.index] * size[stage]
+    for name, plant in _plants(n).items():
+        fired = np.nan_to_num(series_values(n, "Process", "p", pd.Index([name])))
+        available["Generator"][columns_of(n, pd.Index([plant]))] -= fired[..., 0].T
+    return available
+
+
+def _plants(n: Network) -> dict[str, str]:
+    """The plant of each process that fires ammonia."""
+    firing = records.with_role(n, "Process", "ammonia_firing")
+    return dict(zip(firing.index, plants_of(n, firing), strict=True))
 
 
 def installed_capacity(n: Network) -> pd.DataFrame:
@@ -55,13 +93,22 @@ def optimal_cost(n: Network, attribute: str) -> pd.DataFrame:
     """A whole asset's `capital_cost` or `fom_cost` per year, or the `overnight_cost` of its vintages in service."""
     if attribute == "overnight_cost":
         built, assets = _planned(n, "built"), {(asset.component, asset.name): asset for asset in staged_assets(n)}
-        paid = {key: np.nan_to_num(asset.overnight_cost) * built[key].to_numpy() for key, asset in assets.items()}
-        return _table(n, {key: paid[key] @ asset.serves[1:] for key, asset in assets.items()})
+        paid = {key: _overnight_cost(asset) * built[key].to_numpy() for key, asset in assets.items()}
+        converted = _planned(n, "conversion_cost")
+        return _table(n, {key: paid[key] @ asset.serves[1:] + converted[key] for key, asset in assets.items()})
     if attribute == "fom_cost":
         present = _planned(n, "om")
     else:
         present = _planned(n, "investment") + _planned(n, "retirement") - _planned(n, "salvage")
     return present.div(stages(n)["weight"], axis=0).fillna(0.0)
+
+
+def _overnight_cost(asset: StagedAsset) -> np.ndarray:
+    """By vintage. As in PyPSA, a yearly `capital_cost` is worked back with the annuity factor."""
+    factor = annuity_factor(asset.discount_rate, asset.lifetime) * np.mean(asset.horizon.year_share)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        cost = np.where(np.isnan(asset.overnight_cost), asset.capital_cost / factor, asset.overnight_cost)
+    return np.where(np.isnan(cost), 0.0, cost)
 
 
 def installed_cost(n: Network, attribute: str) -> pd.DataFrame:
@@ -70,13 +117,34 @@ def installed_cost(n: Network, attribute: str) -> pd.DataFrame:
     return _table(n, {(a.component, a.name): share * a.existing * UnitCosts(a).om[0] for a in staged_assets(n)})
 
 
+def marginal_costs(n: Network) -> dict[str, pd.DataFrame]:
+    """By component that pays a carbon price: `marginal_cost` plus each stage's payments per unit of its dispatch."""
+    stage, hours = stage_of_snapshots(n), n.snapshot_weightings["objective"].to_numpy()
+    costs: dict[str, pd.DataFrame] = {}
+    left_out = []
+    for (component, name), paid in carbon_payments(n).items():
+        if component not in PRICED_FLOW:
+            left_out += [name] * bool(paid.any())
+            continue
+        flow = np.nan_to_num(series_values(n, component, PRICED_FLOW[component], pd.Index([name])))[..., 0]
+        energy = np.stack([np.bincount(stage, hours * each) for each in flow])
+        left_out += [name] * bool(paid[energy == 0].any())
+        if component not in costs:
+            costs[component] = n.get_switchable_as_dense(component, "marginal_cost").copy()
+        rate = np.divide(paid, energy, out=np.zeros(energy.shape), where=energy != 0)
+        costs[component][columns_of(n, pd.Index([name]))] += rate[:, stage].T
+    if left_out:
+        logger.warning("n.statistics has no place for the carbon payments of %s. Use n.msep.costs().", few(left_out))
+    return costs
+
+
 def _planned(n: Network, column: str) -> pd.DataFrame:
     """As in PyPSA, an unsolved network has results of 0."""
     staged = [(component, name) for component in records.NOMINAL for name in records.staged(n, component).index]
     has_results = n.is_solved or any(n.c[c].static[f"{records.NOMINAL[c]}_opt"].any() for c in dict(staged))
     if not (staged and has_results):
         return _table(n, dict.fromkeys(staged, np.zeros(len(records.periods(n)))))
-    return plan.read(n)[column].unstack(["component", "name"])
+    return plan.read(n, whole=False)[column].unstack(["component", "name"]).loc[n.periods]
 
 
 def _table(n: Network, columns: dict) -> pd.DataFrame:

@@ -24,7 +24,7 @@ from pypsa_msep.compat.hooks.hook import (
 )
 from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
-from pypsa_msep.model.aggregation import aggregate, kept_apart
+from pypsa_msep.model.aggregation import aggregate, kept_apart, mapped_regions
 from pypsa_msep.model.plan import forget_plan
 
 MEMBERS = "msep_members"  # while PyPSA clusters, the one column of ours: the names that a row stands for
@@ -51,7 +51,9 @@ def _cluster(original: Callable, self: spatial.SpatialClusteringMixin, *args: An
         clustering = original(self, **given | _strategies(given, one_ports))
 
     clustered = clustering.n
-    clustered.c["GlobalConstraint"].static = n.c["GlobalConstraint"].static.copy()  # PyPSA shares the table
+    limits = clustered.c["GlobalConstraint"].static = n.c["GlobalConstraint"].static.copy()  # PyPSA shares the table
+    if "msep_buses" in limits:
+        limits["msep_buses"] = mapped_regions(limits, busmap.to_dict())
     for component in (*one_ports, "Line", "Link"):
         scales = component == "Line" or (component == "Link" and given.get("scale_link_capital_costs", True))
         _restore_columns(n, clustered, component, scales)

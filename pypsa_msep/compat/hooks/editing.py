@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pypsa import Network
+from pypsa import Components, Network
 
 from pypsa_msep.compat.hooks.hook import arguments, copy_meta, has_our_data, hook, refuse_to_lose_series, replaced
 from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
+from pypsa_msep.model.aggregation import mapped_regions
 from pypsa_msep.model.native import required_series
 from pypsa_msep.model.plan import forget_plan
 
@@ -55,6 +56,14 @@ def _slice(original: Callable, n: Network, *args: Any, **kwargs: Any) -> Network
         if part.has_periods:
             part.investment_period_weightings = n.investment_period_weightings.loc[part.periods].copy()
     return part
+
+
+@hook(Components, "rename_component_names")
+def _rename(original: Callable, c: Components, /, **names: str) -> None:
+    original(c, **names)
+    if c.name == "Bus" and c.attached and "msep_buses" in c.n_save.c["GlobalConstraint"].static:
+        limits = c.n_save.c["GlobalConstraint"].static
+        limits["msep_buses"] = mapped_regions(limits, names)
 
 
 @hook(Network, "merge")

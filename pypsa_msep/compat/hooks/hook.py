@@ -34,7 +34,7 @@ def hook(owner: Any, *names: str) -> Callable[[Replacement], Replacement]:
 
 def install() -> None:
     while _pending:
-        owner, name, replacement = _pending.pop()
+        owner, name, replacement = _pending.pop(0)
         setattr(owner, name, _method(getattr(owner, name), replacement))
 
 

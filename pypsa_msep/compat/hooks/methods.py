@@ -13,6 +13,7 @@ from pypsa.optimization.optimize import OptimizationAccessor
 from pypsa_msep.compat.hooks.hook import arguments, has_our_data, hook
 from pypsa_msep.compat.hooks.solving import USE_OURS, has_our_constraints, is_stage, whole_model_allowed
 from pypsa_msep.components import records, rows
+from pypsa_msep.components.by_asset import few
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.components.store import CYCLIC
 from pypsa_msep.errors import InputError
@@ -83,7 +84,7 @@ def _cyclic_stores(n: Network) -> list[str]:
         stores = records.with_role(n, component, *(role.name for role in registry.ROLES.values() if role.cyclic))
         if len(names := stores.index[stores[flag] & stores["active"]]):
             faults.append(
-                f"{component} {list(names)} would start each window at a level of its own choice. "
+                f"{component} {few(names)} would start each window at a level of its own choice. "
                 f"Set {flag} to False, and give an initial level."
             )
     return faults
@@ -106,7 +107,7 @@ def _yearly_constraints(m: Model) -> list[str]:
     if not found:
         return []
     return [
-        f"The constraints {found} span the year, and would hold in each window on its own. Remove or replace their "
-        "source: a carbon cap by a carbon price, a contract or offtake by a Generator with p_set, and set points by "
-        "msep_setpoint_hours = 0."
+        f"The constraints {few(found)} span the year, and would hold in each window on its own. Remove or replace "
+        "their source: a carbon cap or clean share by a carbon price, a contract or offtake by a Generator with "
+        "p_set, and set points by msep_setpoint_hours = 0."
     ]

@@ -1,7 +1,7 @@
 """`n.statistics` and its plots, by period.
 
 PyPSA knows one capacity and one cost per asset. So its own statistic is computed once for each period, on tables that
-hold that period's values. All other statistics are made from the seven here, or read no capacity.
+hold that period's values. All other statistics are made from those here, or read no capacity.
 """
 
 from __future__ import annotations
@@ -9,6 +9,8 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
+from contextvars import ContextVar
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,6 @@ from pypsa.statistics.expressions import StatisticsAccessor
 
 from pypsa_msep.compat.hooks.hook import arguments, has_our_data, hook, replaced
 from pypsa_msep.components import records
-from pypsa_msep.components.operation import stage_of_snapshots
 from pypsa_msep.results import by_period
 
 COSTS = ("capital_cost", "fom_cost", "overnight_cost")
@@ -32,6 +33,7 @@ STATISTICS = {
     "overnight_cost": (True, "overnight_cost"),
 }
 
+_in_system_cost = ContextVar("in_system_cost", default=False)
 _lock = threading.RLock()  # two threads must not put back each other's tables
 
 
@@ -87,19 +89,52 @@ def _show(stack: ExitStack, n: Network, columns: dict[str, pd.Series]) -> None:
         stack.enter_context(replaced(n.c[component], "static", table))
 
 
-@hook(vars(StatisticsAccessor)["curtailment"], "func")
-def _curtailment(original: Callable, self: StatisticsAccessor, *args: Any, **kwargs: Any) -> Any:
-    """One unit of capacity, whose availability is the stage's in MW. A contract or the like has nothing to curtail."""
+@hook(vars(StatisticsAccessor)["system_cost"], "func")
+def _system_cost(original: Callable, self: StatisticsAccessor, *args: Any, **kwargs: Any) -> Any:
+    """PyPSA adds one year's `fom` to the whole period's `capex` and `opex`."""
+    token = _in_system_cost.set(any("horizon" in records.meta(n) for n in _networks(self)) and _adds_yearly_fom())
+    try:
+        return original(self, *args, **kwargs)
+    finally:
+        _in_system_cost.reset(token)
+
+
+@hook(vars(StatisticsAccessor)["fom"], "func")
+def _fom(original: Callable, self: StatisticsAccessor, *args: Any, **kwargs: Any) -> Any:
+    yearly = original(self, *args, **kwargs)
+    if not _in_system_cost.get() or yearly.empty:
+        return yearly
+    return yearly.multiply(self._n.investment_period_weightings["objective"], level="period")
+
+
+@cache
+def _adds_yearly_fom() -> bool:
+    """Whether the installed PyPSA still does."""
+    n = Network()
+    n.set_investment_periods([1])
+    n.investment_period_weightings["objective"] = 2.0
+    n.add("Bus", "bus")
+    n.add("Generator", "plant", bus="bus", p_nom_opt=1.0, fom_cost=1.0)
+    return bool(n.statistics.system_cost(components="Generator").sum(axis=None) == 1)
+
+
+@hook(vars(StatisticsAccessor)["opex"], "func")
+def _opex(original: Callable, self: StatisticsAccessor, *args: Any, **kwargs: Any) -> Any:
+    """A carbon price is shown as a part of each emitter's marginal cost."""
     with _lock, ExitStack() as stack:
         for n in _networks(self):
-            capacity = by_period.optimal_capacity(n)
-            for key in by_period.without_capacity(n):
-                capacity[key] = 0.0
-            capacity = capacity.loc[:, [records.NOMINAL[component] == "p_nom" for component, _ in capacity]]
-            for component in capacity.columns.unique("component"):
-                available = n.get_switchable_as_dense(component, "p_max_pu")
-                names = available.columns.get_level_values("name")
-                factors = capacity[component].reindex(columns=names, fill_value=1.0).to_numpy()[stage_of_snapshots(n)]
-                stack.enter_context(replaced(n.c[component].dynamic, "p_max_pu", available * factors))
-            _show(stack, n, {"{}_opt": pd.Series(1.0, capacity.columns)})
+            for component, costs in (by_period.marginal_costs(n) if n.is_solved else {}).items():
+                stack.enter_context(replaced(n.c[component].dynamic, "marginal_cost", costs))
+        return original(self, *args, **kwargs)
+
+
+@hook(vars(StatisticsAccessor)["curtailment"], "func")
+def _curtailment(original: Callable, self: StatisticsAccessor, *args: Any, **kwargs: Any) -> Any:
+    """One unit of capacity, whose availability is in MW."""
+    with _lock, ExitStack() as stack:
+        for n in _networks(self):
+            for component, available in by_period.available_power(n).items():
+                c = n.c[component]
+                stack.enter_context(replaced(c.dynamic, "p_max_pu", available))
+                stack.enter_context(replaced(c, "static", c.static.assign(p_nom_opt=1.0)))
         return original(self, *args, **kwargs)

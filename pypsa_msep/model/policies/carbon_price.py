@@ -14,7 +14,7 @@ from pypsa_msep.components.operation import Operation
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.model.horizon import stages
 from pypsa_msep.model.policies.carbon import covered
-from pypsa_msep.model.policies.emissions import by_asset, tonnes
+from pypsa_msep.model.policies.emissions import by_asset, tonnes, yearly_tonnes
 from pypsa_msep.model.policies.emitters import Inventory
 from pypsa_msep.model.policies.policy import (
     PRICE,
@@ -102,12 +102,20 @@ def _add_running_cost(operation: Operation, cost: Linear) -> None:
     m.add_objective(m.objective.expression + added, overwrite=True)
 
 
-def carbon_costs(n: Network) -> pd.DataFrame:
-    """The expected, undiscounted yearly payments of carbon prices, by stage and by (component, name)."""
-    costs = by_asset(n, [])
+def carbon_payments(n: Network) -> dict[tuple[str, str], np.ndarray]:
+    """The undiscounted yearly payments of carbon prices as [scenario, stage], by (component, name)."""
+    paid: dict[tuple[str, str], np.ndarray] = {}
     if prices := read_policies(n, PRICE):
         inventory = Inventory(n)
         for policies in by_settings(prices, "carriers"):
-            paid = by_asset(n, covered(policies[0], inventory), _by_stage(policies, records.periods(n)))
-            costs = paid if costs.columns.empty else costs.add(paid, fill_value=0.0)
+            for key, emitted in yearly_tonnes(n, covered(policies[0], inventory)).items():
+                paid[key] = paid.get(key, 0.0) + emitted * _by_stage(policies, records.periods(n))
+    return paid
+
+
+def carbon_costs(n: Network) -> pd.DataFrame:
+    """The expected, undiscounted yearly payments of carbon prices, by stage and by (component, name)."""
+    costs = by_asset(n, [])
+    for key, paid in carbon_payments(n).items():
+        costs[key] = records.probabilities(n) @ paid
     return costs

@@ -69,15 +69,21 @@ def _continues(timeline: Timeline, store: Asset) -> np.ndarray | bool:
     return row[flag] | (np.cumsum(_in_service(timeline, store)) > 1)
 
 
-def by_asset(n: Network, emitters: Iterable[Emitter], prices: np.ndarray | float = 1.0) -> pd.DataFrame:
-    """Expected tonnes per year times `prices` [scenario, stage], by stage and by (component, name)."""
-    if not n.is_solved:
-        raise SolveError(records.NO_PLAN)
-    timeline, probabilities = Timeline(n), records.probabilities(n)
+def yearly_tonnes(n: Network, emitters: Iterable[Emitter]) -> dict[tuple[str, str], np.ndarray]:
+    """[scenario, stage], by (component, name)."""
+    timeline = Timeline(n)
     found: dict[tuple[str, str], np.ndarray] = {}
     for emitter in emitters:
         key = emitter.asset.component, emitter.asset.name
-        found[key] = found.get(key, 0.0) + probabilities @ (prices * timeline.by_stage(tonnes(timeline, [emitter])))
+        found[key] = found.get(key, 0.0) + timeline.by_stage(tonnes(timeline, [emitter]))
+    return found
+
+
+def by_asset(n: Network, emitters: Iterable[Emitter]) -> pd.DataFrame:
+    """Expected tonnes per year, by stage and by (component, name)."""
+    if not n.is_solved:
+        raise SolveError(records.NO_PLAN)
+    found = {key: records.probabilities(n) @ each for key, each in yearly_tonnes(n, emitters).items()}
     columns = pd.MultiIndex.from_tuples(list(found), names=["component", "name"])
     return pd.DataFrame(found, index=records.periods(n), columns=columns, dtype=float)
 
