@@ -194,5 +194,18 @@ class MsepAccessor(ResultsAccessor):
 
     @property
     def staged_assets(self) -> pd.DataFrame:
-        """The costs, lifetimes and limits of staged assets, by component, name and period."""
+        """
+        List the costs, lifetimes and limits of staged assets, as the model reads them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each component, name and period. A cost is NaN where its action is not allowed.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(1), {"horizon.hours_per_step": 2190})
+        >>> n.msep.staged_assets.xs("wind", level="name")["lifetime"].unique().tolist()
+        [20.0]
+        """
         return staged_table(self._n)

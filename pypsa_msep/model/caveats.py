@@ -10,6 +10,7 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.by_asset import decode, few
 from pypsa_msep.model.horizon import Horizon
+from pypsa_msep.model.retrofit import retrofits
 from pypsa_msep.model.vintages import StagedAsset
 from pypsa_msep.model.yearly import warn_of_idle_assets, warn_of_spanning
 
@@ -24,7 +25,8 @@ def warn_of_horizon(n: Network, assets: list[StagedAsset]) -> None:
         return
     warn_of_spanning(n)
     warn_of_idle_assets(n)
-    if idle := [asset.name for asset in assets if not asset.serves.any()]:
+    targets = {retrofit.target.name for retrofit in retrofits(n, assets)}
+    if idle := [asset.name for asset in assets if not asset.serves.any() and asset.name not in targets]:
         logger.warning("%s serves in no stage. Look at its build_year, lead_time and existing_until.", few(idle))
     if gone := [each.name for each in assets if each.existing and each.serves.any() and not each.serves[0].any()]:
         logger.warning("The existing capacity of %s serves in no stage, since its life ends before one.", few(gone))

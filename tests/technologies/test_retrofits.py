@@ -102,10 +102,26 @@ def test_converted_capacity_moves_to_the_target_for_the_rest_of_its_life(account
     close(n.msep.stage_network(2035).generators.loc[names, "p_nom"], [25, 60, 25, 60])
 
 
-def test_scenarios_share_one_conversion():
+def test_scenarios_share_one_conversion_under_the_decomposition(caplog):
     n = turbines()
     n.set_scenarios({"a": 0.5, "b": 0.5})
-    close(solve(n).objective, cost_of_turbines(ANNUITIES))
+    assert n.optimize_msep(method="dwd-cg", gap=1e-6, progress=False) == ("ok", "optimal")
+    assert n.objective == pytest.approx(cost_of_turbines(ANNUITIES), rel=1e-6)
+    assert "serves in no stage" not in caplog.text
+
+
+def test_a_myopic_plan_keeps_what_it_has_converted_and_retrofitted():
+    """Both pay in 2035 alone, and go on costing in 2040, when hydrogen and ammonia are dear again."""
+    n = stages()
+    n.add("Generator", "gas", bus=demand(n, "north", 10), p_nom=10, marginal_cost=series(n, [1, 100, 1]))
+    n.add("Generator", "hydrogen", bus="north", marginal_cost=series(n, [500, 50, 500]))
+    n.msep.add_retrofit("Generator", "gas", "hydrogen", cost=1e5)
+    buses = demand(n, "south", 10), market(n, "ammonia", [100, 1, 100])
+    n.msep.add_cofiring_plant("coal", *buses, p_nom=10, efficiency=0.5, marginal_cost=10, retrofit_cost=1e5)
+    n.set_scenarios({"a": 0.5, "b": 0.5})
+    solve(n, foresight=1)
+    yearly = 10 * YEAR * np.array([1 + 10, 50 + 2, 500 + 10]) + 20 * 1e5 * 0.1 * np.array([0, 1, 1])
+    close(n.msep.summary()["npc"], WEIGHTS @ yearly)
 
 
 def test_a_built_vintage_is_converted_once_and_its_annuity_goes_on():
