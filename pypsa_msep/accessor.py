@@ -20,7 +20,7 @@ from pypsa_msep.model.policies.audit import emitters, set_emission_factor
 from pypsa_msep.model.policies.carbon import add_carbon_budget, add_carbon_cap, carbon_limits
 from pypsa_msep.model.policies.carbon_price import add_carbon_price
 from pypsa_msep.model.policies.clean_share import add_clean_share
-from pypsa_msep.model.policies.lost_load import add_lost_load
+from pypsa_msep.model.policies.lost_load import LOST_LOAD, add_lost_load
 from pypsa_msep.model.policies.reserve_margin import add_reserve_margin
 from pypsa_msep.model.retrofit import add_retrofit, retrofit_table
 from pypsa_msep.model.stage_network import stage_network
@@ -131,6 +131,7 @@ class MsepAccessor(ResultsAccessor):
     contracts = _table(CONTRACT)
     markets = _table(MARKET)
     offtakes = _table(OFFTAKE)
+    lost_load = _table(LOST_LOAD)
 
     @property
     def retrofits(self) -> pd.DataFrame:
