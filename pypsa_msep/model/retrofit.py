@@ -140,7 +140,7 @@ class Retrofit:
     def allowed(self) -> np.ndarray:
         """[vintage, stage of conversion]. Like retirement, conversion comes after the stage of building."""
         serves = self.source.serves
-        return serves & ~np.eye(*serves.shape, k=-1, dtype=bool) & self.target.active
+        return serves & ~np.eye(len(serves), len(self.cost), k=-1, dtype=bool) & self.target.active
 
     @cached_property
     def serves(self) -> np.ndarray:
@@ -159,7 +159,7 @@ class Retrofit:
             works = UnitCosts(replace(vintage, overnight_cost=self.cost, capital_cost=np.full(len(start), np.nan)))
             salvage = np.diag((works.salvage * works.asset.serves[:, -1])[1:])
             parts.append((works.investment[1:], self.ratio * upkeep[1:], salvage))
-        investment, om, salvage = np.moveaxis(parts, 1, 0) * self.allowed[:, :, None]
+        investment, om, salvage = np.moveaxis(np.array(parts), 1, 0) * self.allowed[:, :, None]
         saved_om = UnitCosts(source).om[:, None, :] * self.serves
         return {"investment": investment, "om": om, "salvage": salvage, "saved_om": saved_om}
 

@@ -102,3 +102,14 @@ def test_selling_above_the_buying_price_is_refused_and_hourly_prices_on_a_contra
         assert "add_market" not in caplog.text
         n.msep.add_contract("hourly", "power", buy_price=series(n, [5, 9]))
     assert "add_market" in caplog.text
+
+
+def test_at_one_price_only_the_net_flow_is_reported():
+    n = network(periods=None, steps=2)
+    n.add("Generator", "sun", bus=demand(n, "town", 1), p_nom=3, p_max_pu=series(n, [0, 1]))
+    n.msep.add_market("grid", "town", buy_price=20, sell_price=20, p_nom=50)
+
+    def buy_to_sell_again(n, snapshots):
+        n.model.add_constraints(n.model["Generator-p"].sel(name="grid") >= 10, name="wash")
+
+    close(solve(n, extra_functionality=buy_to_sell_again).generators_t.p[["grid", "grid sale"]].T, [[1, 0], [0, 2]])
