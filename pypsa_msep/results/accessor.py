@@ -115,6 +115,57 @@ class ResultsAccessor(TablesAccessor):
 
         return levelised_costs(self._solved())
 
+    def policies(self) -> pd.DataFrame:
+        """Return what each policy costs at the margin.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each policy and each period in which it holds, with its `type`, its `limit`, and its undiscounted
+            shadow `price` per `unit`. A carbon price has no limit, and shows the price that was given.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.policies()["type"].unique().tolist()
+        ['carbon cap']
+        """
+        from pypsa_msep.model.policies.prices import policy_prices
+
+        return policy_prices(self._solved().n)
+
+    def stranded(self) -> pd.DataFrame:
+        """Return the staged capacity that the plan builds and has no use for in a later stage of its life.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each (component, name, period) that strands some: what was `retired` early, what stands `idle`
+            above the stage's peak use, and, under annuity accounting, the `present_cost` of the stage's annuities on
+            both.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.stranded().columns.tolist()
+        ['technology', 'unit', 'retired', 'idle', 'present_cost']
+        """
+        from pypsa_msep.results.stranded import stranded
+
+        return stranded(self._solved())
+
     def discharge_events(self) -> pd.DataFrame:
         """Return every unbroken discharge of each kind of storage.
 

@@ -34,6 +34,8 @@ def active(solved: Solved, component: str) -> np.ndarray:
 def builds(solved: Solved) -> pd.DataFrame:
     table = pd.concat([_native_builds(solved, component) for component in solved.components])
     table = staged(solved)[CHANGES].reindex(table.index).fillna(table)
+    if np.any(staged(solved).get("converted", 0.0)):
+        table["converted"] = staged(solved)["converted"].reindex(table.index, fill_value=0.0)
     about = assets(solved).reindex(table.index.droplevel("period"))
     table.insert(0, "technology", about["technology"].to_numpy())
     table.insert(1, "unit", np.where(table.index.get_level_values("component") == "Store", "MWh", "MW"))
@@ -55,7 +57,9 @@ def builds_by(solved: Solved, by: By) -> pd.DataFrame:
         keys.append("technology")
     groups = labels(solved, keys, table.index.droplevel("period"))
     groups = groups.assign(unit=table["unit"].to_numpy(), period=table.index.get_level_values("period"))
-    return table[CHANGES].set_axis(pd.MultiIndex.from_frame(groups)).groupby(level=list(groups), sort=False).sum()
+    return (
+        table[_amounts(table)].set_axis(pd.MultiIndex.from_frame(groups)).groupby(level=list(groups), sort=False).sum()
+    )
 
 
 def capacities_by(solved: Solved, by: By) -> pd.DataFrame:
@@ -86,7 +90,7 @@ def study_builds(solved: Solved) -> pd.DataFrame:
         return table
     about = pd.DataFrame.from_dict(sections, orient="index").reindex(table.index.get_level_values("name"))
     own = about["factor"].notna().to_numpy()
-    table[CHANGES] = table[CHANGES].to_numpy() * np.where(own, about["factor"], 1.0)[:, None]
+    table[_amounts(table)] = table[_amounts(table)].to_numpy() * np.where(own, about["factor"], 1.0)[:, None]
     for column in ("technology", "unit"):
         table[column] = np.where(own, about[column], table[column])
     mixed = table.groupby("technology")["unit"].transform("nunique") > 1
@@ -101,6 +105,10 @@ def by_technology(solved: Solved) -> pd.DataFrame:
     table = table.unstack("period", sort=False).reindex(columns=solved.periods)
     order = {section: rank for rank, section in enumerate(solved.study.get("sections", {}))}
     return table.iloc[np.argsort([order.get(name, len(order)) for name, _ in table.index], kind="stable")]
+
+
+def _amounts(table: pd.DataFrame) -> pd.Index:
+    return table.columns.drop(["technology", "unit"])
 
 
 def _periods_across(solved: Solved, values: pd.Series) -> pd.DataFrame:

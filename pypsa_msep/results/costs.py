@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pypsa.descriptors import nominal_attrs
 
+from pypsa_msep.model.policies.carbon_price import carbon_costs
 from pypsa_msep.results.assets import DEMAND, LOST_LOAD, SALE, assets, of_component
 from pypsa_msep.results.capacities import active, staged
 from pypsa_msep.results.groups import By, by_period, labels
@@ -29,6 +30,10 @@ def asset_costs(solved: Solved) -> pd.DataFrame:
     booked = staged(solved).reindex(table.index, fill_value=0.0).astype(float)
     for kind, sign in {"investment": 1, "om": 1, "retirement": 1, "salvage": -1}.items():
         table[kind] += sign * booked[kind]
+    if (paid := carbon_costs(solved.n).reindex(solved.periods)).size:
+        carbon = paid.mul(solved.discount, axis=0).unstack().rename_axis(table.index.names)
+        rows = table.index.append(carbon.index.difference(table.index, sort=False))  # a load may emit too
+        table = table.reindex(rows, fill_value=0.0).assign(carbon=carbon.reindex(rows, fill_value=0.0))
     return table
 
 

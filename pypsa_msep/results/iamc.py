@@ -117,10 +117,13 @@ def _capacity(solved: Solved) -> Iterator[Entry]:
     rows = assets(solved).reindex(table.index.droplevel("period")[::stages])
     for about, capacity, added in zip(rows.itertuples(), serving, built, strict=True):
         (component, name), size = about.Index, about.output * mwh_per_unit(solved)[about.target] / 1e3
-        if about.function == SALE or not np.isfinite(capacity * size).all():
+        is_fuel_supply = about.part == GENERATION == about.function and about.target != ELECTRICITY
+        if about.function == SALE or is_fuel_supply or not np.isfinite(capacity * size).all():
             continue
         ratings = {"Transmission Capacity" if about.function == TRANSMISSION else "Capacity": ("GW", size)}
-        if component == "Store":
+        if about.role == "ammonia_firing":  # it lies within its plant's capacity
+            ratings = {"Co-firing Capacity": ("GW", size)}
+        elif component == "Store":
             ratings = {"Storage Energy Capacity": ("GWh", size)}
         elif component == "StorageUnit":
             ratings = {"Storage Power Capacity": ("GW", size), "Storage Energy Capacity": ("GWh", size * hours[name])}
@@ -147,7 +150,8 @@ def _energy(solved: Solved) -> Iterator[Entry]:
             yield Entry("Sales", (carrier,), "TWh/yr", port.bus, used * scale)
         elif port.function in (GENERATION, CONVERSION, STORAGE) and port.supplied > 0:
             family = "Secondary Energy" if port.carrier in made else "Primary Energy"
-            if port.function == STORAGE or port.part in batteries:
+            is_reservoir = port.component == "StorageUnit" and port.used == 0  # fed by inflow alone
+            if (port.function == STORAGE or port.part in batteries) and not is_reservoir:
                 family = "Storage Discharge"
             if port.function == STORAGE or port.carrier not in batteries:
                 yield Entry(f"{family}|{carrier}", (_level(port.technology),), "TWh/yr", port.bus, supplied * scale)
@@ -167,10 +171,12 @@ def _costs(solved: Solved) -> Iterator[Entry]:
     """Each stage's present cost, as the equal yearly payment that it amounts to within the stage."""
     if not solved.is_year:
         return
-    for kind, column in asset_costs(solved).items():
+    table = asset_costs(solved)
+    payers = list(assets(solved).reindex(table.index.droplevel("period")[:: len(solved.periods)]).itertuples())
+    for kind, column in table.items():
         yearly = column.to_numpy().reshape(-1, len(solved.periods)) / solved.discount / 1e6
         level, unit = KINDS.get(kind, kind.title()), f"million {solved.currency}/yr"
-        for about, values in zip(assets(solved).itertuples(), yearly, strict=False):  # loads come last
+        for about, values in zip(payers, yearly, strict=True):
             if values.any():
                 yield from _halves(about, "System Cost", (level,), unit, values)
 

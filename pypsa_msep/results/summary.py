@@ -12,6 +12,7 @@ from pypsa_msep.results.indices import index_values
 from pypsa_msep.results.products import products
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import typical_discharge
+from pypsa_msep.results.stress import stored_stress_test
 from pypsa_msep.results.trading import levelised_costs
 
 FORMAT = 1
@@ -20,6 +21,7 @@ OF_THE_SOLVE = (
     "condition",
     "method",
     "start",
+    "foresight",
     "lower_bound",
     "gap",
     "rounds",
@@ -33,7 +35,7 @@ OF_THE_SOLVE = (
 
 def summary(solved: Solved) -> dict[str, Any]:
     capacity, cost = by_technology(solved), costs(solved)
-    totals = cost.sum(axis=1)
+    totals, stress = cost.sum(axis=1), stored_stress_test(solved)
     return _strict(
         {
             "format": FORMAT,
@@ -55,6 +57,7 @@ def summary(solved: Solved) -> dict[str, Any]:
             "cost_by_technology": totals.groupby("technology", sort=False).sum().to_dict(),
             "cost_by_stage": totals.groupby("period", sort=False).sum().rename(str).to_dict(),
             "discharge": typical_discharge(solved),
+            "stress_test": None if stress is None else stress.reset_index().to_dict("records"),
         }
     )
 

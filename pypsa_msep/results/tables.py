@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from pypsa_msep.errors import InputError
+from pypsa_msep.model.policies.prices import policy_prices
 from pypsa_msep.output import WORKBOOK, replacing, write_table
 from pypsa_msep.results.balance import balance
 from pypsa_msep.results.capacities import by_technology, capacities_by, study_builds
@@ -20,6 +21,8 @@ from pypsa_msep.results.prices import prices
 from pypsa_msep.results.products import products
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import discharge_events
+from pypsa_msep.results.stranded import has_limited_foresight, stranded
+from pypsa_msep.results.stress import stored_stress_test
 from pypsa_msep.results.trading import levelised_costs
 from pypsa_msep.results.workbook import write_workbook
 
@@ -43,6 +46,12 @@ def tables(solved: Solved) -> dict[str, pd.DataFrame]:
     for place in (place for place, present in has_place.items() if present):
         found[f"capacities_by_{place}"] = capacities_by(solved, place).rename(columns=str).reset_index()
         found[f"costs_by_{place}"] = costs_by(solved, place).reset_index().assign(**money)
+    if len(policies := policy_prices(solved.n)):
+        found["policies"] = policies.reset_index().assign(**money)
+    if has_limited_foresight(solved):
+        found["stranded"] = stranded(solved).reset_index().assign(**money)
+    if (stress := stored_stress_test(solved)) is not None:
+        found["stress_test"] = stress.reset_index().assign(**money)
     return found | {"discharge_events": discharge_events(solved), "convergence": convergence(solved).assign(**money)}
 
 

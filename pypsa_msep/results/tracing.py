@@ -55,6 +55,7 @@ def trace(solved: Solved, costs: pd.Series, demand: pd.Series, ends_at: str | No
     ports = _ports(solved, first_asset)
     running = ports[ports["runs"]]
     inputs = running[(running["used"] > 0) & (running["carrier"] != ends_at)]
+    inputs = inputs[~inputs["pool"].isin(_atmospheres(solved))]
     outputs = running[running["supplied"] > 0]
     to_sinks = _edges(demand.index, first_sink + sinks.get_indexer(carrier[demand.index]), demand)
 
@@ -97,6 +98,13 @@ def trace(solved: Solved, costs: pd.Series, demand: pd.Series, ends_at: str | No
         pd.DataFrame(shares[:first_asset], carrier.index, sinks),
         paid / quantity,
     )
+
+
+def _atmospheres(solved: Solved) -> pd.Series:
+    """The pools of stores that stand for the air. Their carbon price falls on what emits, and not on air capture."""
+    stores = solved.static("Store")
+    factors = stores["carrier"].map(solved.static("Carrier")["co2_emissions"]).astype(float)
+    return stores["bus"][factors < 0].map(pools(solved))
 
 
 def _ports(solved: Solved, first_node: int) -> pd.DataFrame:

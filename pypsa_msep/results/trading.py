@@ -21,7 +21,7 @@ from pypsa_msep.results.terminals import terminals
 from pypsa_msep.results.tracing import pools, trace
 
 NEGLIGIBLE = 1e-4  # of the energy demanded: a part that delivers less has no levelised cost
-CAPITAL = ["investment", "retrofit", "om", "salvage"]
+CAPITAL = ["investment", "om", "salvage"]
 MONEY = ["capital", "running", "internal_purchases", "sales", "internal_sales"]
 
 

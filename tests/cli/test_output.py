@@ -65,6 +65,25 @@ def test_a_death_between_two_renames_is_mended_by_the_next_command(tmp_path, mon
     assert contents(tmp_path) == {"a": "new", "b": "new"}
 
 
+@pytest.mark.parametrize("locked", ["a", "b", "edited", "stale"])
+def test_a_file_that_is_open_elsewhere_leaves_the_folder_whole_and_loses_nothing(locked, tmp_path, monkeypatch):
+    write(tmp_path, a="old", b="old", edited="old", stale="old")
+    (tmp_path / "edited").write_text("mine")
+    before, rename = contents(tmp_path), os.replace
+
+    def as_on_windows(source, target):
+        if tmp_path / locked in (source, target):
+            raise PermissionError(13, "The file is being used by another process", str(source))
+        rename(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match=f"cannot replace .*{locked}: .*new-1"):
+        patch.setattr(os, "replace", as_on_windows)
+        write(tmp_path, a="new", b="new", edited="new")
+    ResultFolder(tmp_path)
+    assert contents(tmp_path) == before
+    assert contents(tmp_path / "new-1") == dict.fromkeys(("a", "b", "edited"), "new")
+
+
 def test_a_folder_that_cannot_take_results_is_refused_at_once(tmp_path):
     (tmp_path / "report.html").write_text("mine")
     for path in (tmp_path / "report.html", tmp_path / "report.html" / "out"):

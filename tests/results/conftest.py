@@ -1,5 +1,5 @@
 import pytest
-from results.plans import coal_exit, solved, three_stores
+from results.plans import coal_exit, solved, three_stores, two_countries
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +10,8 @@ def stores():
 @pytest.fixture(scope="session")
 def staged():
     return solved(coal_exit())
+
+
+@pytest.fixture(scope="session")
+def countries():
+    return solved(two_countries())

@@ -1,5 +1,6 @@
 """Small networks whose plans are worked by hand."""
 
+import pandas as pd
 import pypsa
 
 import pypsa_msep  # noqa: F401
@@ -62,4 +63,22 @@ def coal_exit():
                               overnight_cost=1000, om_share=0.1, lifetime=2, retirement_cost=50,
                               existing_until=2050)  # fmt: skip
     n.msep.add_carbon_cap([43_800, 0])
+    return n
+
+
+def two_countries(north="NO", wind="wind"):
+    """One year, in two halves. The city takes 100 MW. In the windy half they come through the cable, which loses a
+    fifth, and in the calm half from gas. An electrolyser at the coast takes 10 MW of the wind for an offtake.
+    """
+    n = pypsa.Network(snapshots=pd.to_datetime(["2030-01-01", "2030-07-02"]))
+    n.snapshot_weightings[list(n.snapshot_weightings)] = 4380.0
+    n.add("Carrier", ["AC", "DC", "H2", wind, "gas"], co2_emissions=[0, 0, 0, 0, 0.2])
+    n.add("Bus", ["coast", "city", "tank"], carrier=["AC", "AC", "H2"], country=[north, "DE", ""])
+    n.add("Load", "homes", bus="city", p_set=100.0)
+    n.add("Generator", "park", bus="coast", carrier=wind, p_nom=200, p_max_pu=[1.0, 0.0], marginal_cost=4)
+    n.add("Generator", "turbine", bus="city", carrier="gas", p_nom=150, efficiency=0.5, marginal_cost=80)
+    n.add("Link", "cable", bus0="coast", bus1="city", carrier="DC", efficiency=0.8, p_nom_extendable=True,
+          capital_cost=4380)  # fmt: skip
+    n.add("Link", "stack", bus0="coast", bus1="tank", carrier="H2", efficiency=0.5, p_nom=20)
+    n.msep.add_offtake("refinery", "tank", 5 * 4380)
     return n
