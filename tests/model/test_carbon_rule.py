@@ -196,6 +196,15 @@ def a_synthetic_fuel_returns_the_carbon_that_it_took(i):
     i.link("gas", "el", 0.5, bus2="co2", efficiency2=0.2)
 
 
+@case([40, 40 + 0.2 * 12.5])
+def a_level_that_is_carried_over_loses_fuel_to_the_air(i):
+    """Half of the level is lost in each snapshot, and 25 MWh are left after each stage."""
+    loss, level = 1 - 0.5 ** (1 / 5), series(i.n, [0, 25])
+    i.add("Store", "tank", bus="gas", standing_loss=loss, e_set=level, e_initial=0)
+    i.supply("gas")
+    i.link("gas", "el", 0.5)
+
+
 @case(30)
 def an_override_settles_a_clean_supply(i):
     i.supply("gas", "gas")
@@ -337,6 +346,24 @@ def test_a_link_that_emits_both_ways_is_unsettled():
     assert "both ways" in n.msep.emitters()["doubt"].item()
     n.msep.set_emission_factor("Link", i("abroad to el"), 0.4)
     assert n.msep.emitters()[["factor", "doubt"]].values.tolist() == [[0.4, ""]]
+
+
+def test_fuel_that_passes_a_venting_compressor_is_not_lost_silently():
+    i = Island(network(periods=()), "town", gas=0.2)
+    i.air()
+    i.supply("gas", "gas")
+    i.link("gas", "grid", 0.98, bus2="co2", efficiency2=0.004)
+    i.link("grid", "el", 0.5)
+    assert "vents only part" in i.n.msep.emitters().at[("Link", i("gas to grid")), "doubt"]
+
+
+def test_a_tank_shows_what_a_bus_of_the_default_carrier_holds():
+    i = Island(network(periods=()), "town", gas=0.2)
+    i.n.add("Bus", i("depot"))
+    i.supply("depot")
+    i.add("Store", "tank", "gas", bus="depot")
+    i.link("depot", "el", 0.5, "gas")
+    assert i.n.msep.emitters()["reason"].tolist() == ["fuel enters", "own carrier"]
 
 
 def test_the_audit_names_factor_place_and_limits():

@@ -9,7 +9,8 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import FINITE, Check
 from pypsa_msep.model.policies.carbon import all_limits, covers
-from pypsa_msep.model.policies.emitters import Emitter, Inventory
+from pypsa_msep.model.policies.emitters import Inventory
+from pypsa_msep.model.policies.entries import Emitter
 from pypsa_msep.model.policies.flows import BRANCHES, STORES
 from pypsa_msep.model.policies.fuels import OVERRIDE
 from pypsa_msep.model.policies.policy import PRICE, chosen, read_policies

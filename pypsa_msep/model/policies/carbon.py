@@ -10,11 +10,13 @@ from pypsa import Network
 
 from pypsa_msep.components import records, rows
 from pypsa_msep.components.arguments import FINITE, ByStage, Check, Range
+from pypsa_msep.components.by_asset import few
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.horizon import stages
 from pypsa_msep.model.policies.emissions import by_asset, tonnes
-from pypsa_msep.model.policies.emitters import Doubt, Emitter, Inventory
+from pypsa_msep.model.policies.emitters import Inventory
+from pypsa_msep.model.policies.entries import Doubt, Emitter
 from pypsa_msep.model.policies.policy import (
     BUDGET,
     CAP,
@@ -27,7 +29,6 @@ from pypsa_msep.model.policies.policy import (
     known_carriers,
     read_policies,
     scenario_grid,
-    some,
 )
 from pypsa_msep.model.policies.terms import ModelTimeline
 
@@ -141,9 +142,7 @@ def add_carbon_limits(timeline: ModelTimeline, inventory: Inventory) -> None:
                         operation.m, limit.constraint, scenario_grid(operation), labels, rates, sense, allowed
                     )
             elif years.any() and (allowed < 0).any():
-                raise InputError(
-                    f"{limit.name!r} asks for negative emissions, and nothing that it covers can give them."
-                )
+                raise InputError(f"{limit.name!r} cannot be met: nothing that it covers can lower the emissions.")
 
 
 def check_count(inventory: Inventory) -> None:
@@ -157,15 +156,16 @@ def check_count(inventory: Inventory) -> None:
         if pd.isna(limit.period) and limit.type == CAP and n.has_periods:
             check.fault(f"{limit.name!r} was added before the periods. Remove it and call n.msep.add_carbon_cap again.")
     in_force = [each for each in limits if np.isfinite(each.constant).any()] + [p for p in prices if p.constant.any()]
-    problems: dict[str, list[Doubt]] = {}
+    problems: dict[tuple[str, str], list[Doubt]] = {}
     for doubt in inventory.doubts:
-        problems.setdefault(doubt.problem, []).append(doubt)
-    for problem, doubts in problems.items():
+        problems.setdefault((doubt.asset.component, doubt.problem), []).append(doubt)
+    for (component, problem), doubts in problems.items():
         touched = frozenset().union(*(doubt.carriers for doubt in doubts))
-        dependent = [repr(each.label) for each in in_force if each.carriers is None or each.carriers & touched]
-        finding = f"{'Each of ' * (len({d.asset for d in doubts}) > 1)}{some(d.asset for d in doubts)} {problem}."
+        dependent = [each.label for each in in_force if each.carriers is None or each.carriers & touched]
+        names = dict.fromkeys(doubt.asset.name for doubt in doubts)
+        finding = f"{component} {few(names)}{': each' * (len(names) > 1)} {problem}."
         if doubts[0].unsettled and dependent:
-            check.fault(f"{finding} The count for {some(dependent)} depends on this. {REMEDY}")
+            check.fault(f"{finding} The count for {few(dependent)} depends on this. {REMEDY}")
         else:
             check.doubt(f"{finding} {'The reported emissions may be wrong. ' * doubts[0].unsettled}{REMEDY}")
     for policies in by_settings(in_force, "carriers"):
@@ -182,22 +182,24 @@ def _check_carriers(check: Check, policy: Policy, inventory: Inventory) -> None:
             check.doubt("Nothing in the network emits: no carrier in use has co2_emissions.")
         return
     start = f"{policy.label!r} is for some carriers only, but"
-    if mixed := [each.asset for each in inventory.emitters if each.fuels & wanted and each.fuels - wanted]:
-        check.fault(f"{start} they cannot be told apart from other fuels in {some(mixed)}.")
+    if mixed := [each.asset.name for each in inventory.emitters if each.fuels & wanted and each.fuels - wanted]:
+        check.fault(f"{start} they cannot be told apart from other fuels in {few(mixed)}.")
     in_use = {asset.carrier for asset in inventory.system.assets} | {each.carrier for each in fuels.declared.values()}
     vented = {fuels.declared[bus].carrier for bus in fuels.vented if bus in fuels.declared}
     vented |= {a.carrier for a in inventory.system.assets if fuels.own(a) and {p.bus for p in a.ports} & fuels.vented}
     on_account = frozenset().union(*(each.carriers for each in inventory.emitters))
     air = {each.factor.carrier for each in inventory.emitters if each.asset.bus in fuels.air}
     if wanted & vented and not wanted & air:
-        check.fault(f"{start} the CO2 of {some(sorted(wanted & vented))} is counted in the air, with all the rest.")
+        check.fault(f"{start} the CO2 of {few(sorted(wanted & vented))} is counted in the air, with all the rest.")
+    elif "stage" in records.meta(inventory.system.n):
+        return  # it lacks the assets of other stages
     elif not wanted & on_account and (elsewhere := wanted & in_use & set(fuels.factors)):
         check.fault(
-            f"{start} nothing is counted under {some(sorted(elsewhere))}. "
+            f"{start} nothing is counted under {few(sorted(elsewhere))}. "
             "n.msep.emitters() shows under which carrier each fuel is counted."
         )
     elif clean := wanted - on_account - set(fuels.factors):
-        check.doubt(f"{policy.label!r} names {some(sorted(clean))}, under which nothing emits.")
+        check.doubt(f"{policy.label!r} names {few(sorted(clean))}, under which nothing emits.")
 
 
 def _check_coverage(check: Check, limits: list[Policy], prices: list[Policy], inventory: Inventory) -> None:
@@ -208,11 +210,11 @@ def _check_coverage(check: Check, limits: list[Policy], prices: list[Policy], in
         policies += [limit for limit in limits if limit.type == "primary_energy"][:1]
         missed = [e.asset.name for e in net_emitters(inventory) if not any(covers(each, e) for each in policies)]
         if missed:
-            check.doubt(f"No carbon cap, budget or price covers the emissions of {some(map(repr, missed))}.")
+            check.doubt(f"No carbon cap, budget or price covers the emissions of {few(missed)}.")
     if inventory.fuels.vented and any(limit.type == "primary_energy" for limit in limits):
         fuels = inventory.fuels
-        if twice := [a for a in inventory.system.of("Generator") if a.bus in fuels.vented and fuels.emitting(a)]:
-            check.doubt(f"PyPSA's own limit counts the fuel of {some(twice)} again in the air. Use add_carbon_cap.")
+        if twice := [a.name for a in inventory.system.of("Generator") if a.bus in fuels.vented and fuels.emitting(a)]:
+            check.doubt(f"PyPSA's own limit counts the fuel of {few(twice)} again in the air. Use add_carbon_cap.")
 
 
 def net_emitters(inventory: Inventory) -> list[Emitter]:

@@ -9,8 +9,8 @@ from pypsa import Network
 
 from pypsa_msep.components import arguments
 from pypsa_msep.components.arguments import ByStage, Check
+from pypsa_msep.components.by_asset import few
 from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.model.policies.demand import demand
 from pypsa_msep.model.policies.flows import BRANCHES, STORES, Asset, System
 from pypsa_msep.model.policies.policy import (
     SHARE,
@@ -24,7 +24,6 @@ from pypsa_msep.model.policies.policy import (
     read_policies,
     row_name,
     scenario_grid,
-    some,
 )
 from pypsa_msep.model.policies.terms import ModelTimeline, scaled
 
@@ -68,7 +67,7 @@ def add_clean_shares(timeline: ModelTimeline, system: System) -> None:
     if not policies:
         return
     check_stored(check, policies, arguments.SHARE)
-    if not (demanded := demand(timeline, system, system.electric)):
+    if not (demanded := timeline.demand(system, system.electric)):
         check.fault("The network has no demand on a bus that carries electricity, of which a share could be taken.")
     groups = [(group, _suppliers(check, group[0], system)) for group in by_settings(policies, "carriers")]
     check.finish()
@@ -95,9 +94,9 @@ def _suppliers(check: Check, policy: Policy, system: System) -> list[Asset]:
     found = [a for a in named if a in delivering or (a.component in STORES and a.bus in system.electric)]
     if stray := {asset.carrier for asset in named} - {asset.carrier for asset in found}:
         check.fault(
-            f"{policy.label!r} names {some(map(repr, sorted(stray)))}, whose assets deliver to no bus that carries "
+            f"{policy.label!r} names {few(sorted(stray))}, whose assets deliver to no bus that carries "
             "electricity. Name the carriers of the plants, not those of their fuels."
         )
     elif unused := wanted - {asset.carrier for asset in named}:
-        check.doubt(f"{policy.label!r} names {some(map(repr, sorted(unused)))}, which no active asset has.")
+        check.doubt(f"{policy.label!r} names {few(sorted(unused))}, which no active asset has.")
     return found

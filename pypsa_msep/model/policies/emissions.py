@@ -11,7 +11,8 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.store import CYCLIC, LEVEL
 from pypsa_msep.errors import SolveError
-from pypsa_msep.model.policies.emitters import DRAWN, LEVEL_FALL, PRIMARY_ENERGY, Emitter, Inventory
+from pypsa_msep.model.policies.emitters import Inventory
+from pypsa_msep.model.policies.entries import DRAWN, LEVEL_FALL, PRIMARY_ENERGY, Emitter
 from pypsa_msep.model.policies.flows import Asset
 from pypsa_msep.model.policies.terms import CONSTANT, Term, Timeline, scaled
 

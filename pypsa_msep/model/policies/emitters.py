@@ -4,59 +4,30 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from pypsa import Network
 
+from pypsa_msep.model.policies.entries import (
+    AIR,
+    BURNT,
+    DELIVERED,
+    DRAWN,
+    ENTRY,
+    LEVEL_FALL,
+    OVERRIDDEN,
+    OWN,
+    PRIMARY_ENERGY,
+    SOLD,
+    STORED,
+    Doubt,
+    Emitter,
+)
 from pypsa_msep.model.policies.flows import BRANCHES, LINES, STORES, Asset, Flow, Port, System
-from pypsa_msep.model.policies.fuels import DEFAULT_BUS_CARRIERS, Factor, Fuels
+from pypsa_msep.model.policies.fuels import DEFAULT_BUS_CARRIERS, PASSES_ON, Factor, Fuels
 
-# What a factor multiplies.
-PRIMARY_ENERGY, LEVEL_FALL, DELIVERED, DRAWN = "primary energy", "fall in level", "delivered", "drawn"
-# Why it is counted there.
-OWN, AIR, ENTRY, BURNT, STORED, SOLD = "own carrier", "air", "fuel enters", "burnt unvented", "fuel stored", "fuel sold"
-OVERRIDDEN = "set by the user"
-PASSES_ON = 0.9  # a branch that delivers this much per unit of fuel may not have burnt it
 ROUNDING = 1e-9
-
-
-@dataclass(frozen=True)
-class Emitter:
-    """Tonnes are `sign` times the factor times one flow of an asset."""
-
-    asset: Asset
-    port: Port
-    flow: str
-    factor: Factor
-    reason: str
-    sign: int = 1
-    fuels: frozenset[str] = frozenset()  # the carriers under which this fuel was counted before it came here
-
-    @property
-    def carriers(self) -> frozenset[str]:
-        """The carriers on whose account it is. A credit goes to those that were charged."""
-        return self.fuels if self.sign < 0 and self.fuels else self.fuels | {self.factor.carrier}
-
-    @property
-    def is_native(self) -> bool:
-        """Whether PyPSA's own `primary_energy` limit counts it."""
-        return self.reason in (OWN, AIR) and self.asset.component not in BRANCHES and self.sign > 0
-
-    def is_under(self, chosen: frozenset[str] | None) -> bool:
-        if chosen is None or (self.fuels and self.fuels <= chosen):
-            return True
-        return self.factor.carrier in chosen and not (self.sign < 0 and self.fuels)
-
-
-@dataclass(frozen=True)
-class Doubt:
-    """Why an asset's count is unsettled, or only worth a look, and the carriers whose count that touches."""
-
-    asset: Asset
-    problem: str
-    carriers: frozenset[str]
-    unsettled: bool = True
 
 
 class Inventory:
@@ -113,6 +84,9 @@ class Inventory:
         if bus in fuels.vented or bus in fuels.co2 or (fuels.is_cyclic(store) and not self._has_inflow(store)):
             return []
         if own:
+            if own.value > 0 and re.search("atmosph", f"{store.name} {bus}", re.I):
+                problem = "has a positive factor, so what it takes in is a credit, whereas the air needs a negative one"
+                self._doubt(store, problem, own, unsettled=False)
             return [self._at_own_flow(store, own, OWN)]
         is_burnt = bus in fuels.declared or any(flow.asset.component in BRANCHES for flow in self.system.out_of[bus])
         content = fuels.content(bus) if is_burnt else None
@@ -184,11 +158,13 @@ class Inventory:
         if own:
             mine = [self._at_own_flow(asset, own, OWN)]
             return mine if port.bus in fuels.vented else self._in_place_of_fuel(asset, mine, [port], [])
-        return self._unvented(asset, [port]) if port.bus in fuels.vented and not self._air_has_loads else []
+        is_in_air = self._air_has_loads and content is not None
+        return self._unvented(asset, [port]) if port.bus in fuels.vented and not is_in_air else []
 
     def _branch(self, flow: Flow) -> list[Emitter]:
         fuels, asset = self.fuels, flow.asset
         if fuels.vents(flow):
+            self._doubt_lost_trail(flow)
             return []
         own = None if fuels.moves_co2(flow) else fuels.own(asset)
         held = [port for port in fuels.feedstock(flow) if fuels.holds_counted(port.bus)]
@@ -242,15 +218,31 @@ class Inventory:
         is_label = any(own.values == content.values for _, content in drawn + kept)
         if is_label and (kept or all(own == content for _, content in drawn)):
             return []
-        passed = [p for p in outputs if p.size >= PASSES_ON * sum(port.size for port in held)]
-        onward = [f for p in passed if p.bus not in fuels.power for f in self.system.out_of[p.bus]]
-        if not kept and not is_label and any(flow.asset.component in BRANCHES for flow in onward):
+        if not kept and not is_label and self._onward(held, outputs):
             self._doubt(asset, "has co2_emissions, and may either burn its fuel or pass it on", own, *contents)
             return []
         counted_as = frozenset().union(*(self._counted_as(port.bus) for port in held))
         found = mine + [Emitter(asset, port, DRAWN, content, OWN, -1) for port, content in drawn]
         found += [Emitter(asset, port, DELIVERED, content, OWN) for port, content in kept]
         return [replace(each, fuels=counted_as) for each in found]
+
+    def _onward(self, drawn: list[Port], outputs: list[Port]) -> list[Flow]:
+        """The branches that take up an output which is so large that it may be the drawn fuel itself."""
+        large = [port.bus for port in outputs if port.size >= PASSES_ON * sum(each.size for each in drawn)]
+        buses = set(large) - self.fuels.power - self.fuels.co2
+        return [flow for bus in buses for flow in self.system.out_of[bus] if flow.asset.component in BRANCHES]
+
+    def _doubt_lost_trail(self, flow: Flow) -> None:
+        """A branch that vents a little, as a compressor does, may pass its fuel on to where nothing counts it."""
+        fuels = self.fuels
+        drawn = [(port, content) for port in fuels.feedstock(flow) if (content := fuels.content(port.bus))]
+        released = sum(port.size for port in flow.outputs if port.bus in fuels.co2)
+        if released < 0.5 * sum(port.size * content.value for port, content in drawn):
+            unknown = [port for port in flow.outputs if port.bus not in fuels.declared]
+            onward = self._onward([port for port, _ in drawn], unknown)
+            if any(not (fuels.vents(f) or fuels.own(f.asset) or fuels.override(f.asset)) for f in onward):
+                problem = "vents only part of its fuel's carbon, and may pass the rest on to links that vent none"
+                self._doubt(flow.asset, problem, *(content for _, content in drawn))
 
     def _new_fuel(self, flow: Flow, made: list[Port]) -> list[Emitter]:
         """What a branch delivers to fuel buses, beyond the counted fuel that it draws."""

@@ -88,7 +88,12 @@ class System:
         self.into: dict[str, list[Flow]] = defaultdict(list)
         self.out_of: dict[str, list[Flow]] = defaultdict(list)
         self.stores: dict[str, list[Asset]] = defaultdict(list)
+        self.demands: dict[str, list[Asset]] = defaultdict(list)
         for asset in self.assets:
+            for port in asset.ports:
+                self.bus_carrier.setdefault(port.bus, port.bus)  # a missing bus is for PyPSA's own check to report
+            if asset.is_demand:
+                self.demands[asset.bus].append(asset)
             if asset.component in STORES:
                 self.stores[asset.bus].append(asset)
             elif asset.role != "lost_load":  # it supplies nothing: it stands for demand that is not there

@@ -16,6 +16,7 @@ from pypsa_msep.model.policies.flows import BRANCHES, STORES, Asset, Flow, Port,
 
 OVERRIDE = "msep_emission_factor"
 DEFAULT_BUS_CARRIERS = ("AC", "")
+PASSES_ON = 0.9  # what delivers this much per unit of fuel may not have burnt it
 CO2_BALANCE = 0.15  # how much a branch may lose of the CO2 that it moves, as air capture and pipelines do
 
 
@@ -49,8 +50,12 @@ class Fuels:
         self._efficiency = extremes(n, "Generator", "efficiency") if system.of("Generator") else {}
         self.origins = cache(self._origins)
         self.air = {asset.bus for asset in system.of("Store", "Generator") if self._is_air(asset)}
-        self.declared = self._declared()  # bus: the factor of the fuel that it holds
-        self.power = {bus for bus in system.electric - self.air - set(self.declared) if self._is_power(bus)}
+        of_bus = {bus: self.factors.get(carrier) for bus, carrier in system.bus_carrier.items() if bus not in self.air}
+        self.declared = {bus: factor for bus, factor in of_bus.items() if factor and factor.value > 0}  # hold a fuel
+        self.power = {bus for bus in of_bus if bus not in self.declared and self._is_power(bus)}  # hold no carbon
+        for store in system.of("Store"):
+            if (own := self.emitting(store)) and store.bus not in self.power | self.air:
+                self.declared.setdefault(store.bus, own)
         self.co2 = set(self.air)
         self._follow_co2()
         self._follow_fuel()
@@ -156,24 +161,18 @@ class Fuels:
             return asset.carrier == self.system.bus_carrier[asset.bus] and asset.flows[-1].direction < 0
         return own.value == -1 or bool(self.system.into[asset.bus]) or not asset.row["e_initial"]
 
-    def _declared(self) -> dict[str, Factor]:
-        """Buses whose carrier emits, or that of a Store on them."""
-        system = self.system
-        found = {bus: self.factors[carrier] for bus, carrier in system.bus_carrier.items() if carrier in self.factors}
-        for store in system.of("Store"):
-            if (own := self.emitting(store)) and store.bus not in system.electric:
-                found.setdefault(store.bus, own)
-        return {bus: factor for bus, factor in found.items() if factor.value > 0 and bus not in self.air}
-
     def _is_power(self, bus: str) -> bool:
-        """A bus left at PyPSA's default carrier may hold a fuel, unless its use shows otherwise."""
+        """Electricity, or whatever a plant makes by burning fuel. PyPSA's default carrier may also hide a fuel."""
         system = self.system
+        supplies = [flow.asset for flow in system.into[bus]]
+        plants = [asset for asset in supplies if asset.component == "Generator" and self.emitting(asset)]
+        if any(self._efficiency[plant.name][1] < PASSES_ON for plant in plants):
+            return bus in system.electric or bool(system.demands[bus])
+        if bus not in system.electric:
+            return False
         if system.bus_carrier[bus] not in DEFAULT_BUS_CARRIERS or bus in system.wired or bus in system.stated:
             return True
-        supplies = [flow.asset for flow in system.into[bus]]
-        if any(a.component == "Generator" and self.emitting(a) and not self._delivers_its_fuel(a) for a in supplies):
-            return True
-        if not any(flow.asset.is_demand for flow in system.out_of[bus]):
+        if not system.demands[bus]:
             return False
         fuels = [self.emitting(asset) if asset.component == "Generator" else None for asset in supplies]
         burners = [flow for flow in system.out_of[bus] if flow.asset.component in BRANCHES]

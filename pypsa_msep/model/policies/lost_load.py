@@ -10,13 +10,13 @@ from pypsa import Network
 
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, ByStage, Check
+from pypsa_msep.components.by_asset import few
 from pypsa_msep.components.operation import Assets, series_values
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.components.technology import Role, Technology
-from pypsa_msep.model.policies.demand import demand
 from pypsa_msep.model.policies.flows import System
 from pypsa_msep.model.policies.fuels import Fuels
-from pypsa_msep.model.policies.policy import chosen, some
+from pypsa_msep.model.policies.policy import chosen
 from pypsa_msep.model.policies.terms import ModelTimeline, Term
 from pypsa_msep.technologies import registry
 
@@ -65,10 +65,10 @@ def add_lost_load(
     if not isinstance(name, str) or not name:
         check.fault(f"name is {name!r}; it must be one non-empty string.")
     names, taken = [f"{bus} {name}" for bus in at], set(records.with_role(n, "Generator", ROLE.name)["bus"])
-    if again := [repr(bus) for bus in at if bus in taken]:
-        check.fault(f"There is lost load at {some(again)} already.")
+    if again := [bus for bus in at if bus in taken]:
+        check.fault(f"There is lost load at {few(again)} already.")
     elif clashes := records.static(n, "Generator").index.intersection(names).tolist():
-        check.fault(f"The network already has the generators {some(map(repr, clashes))}. Give another name.")
+        check.fault(f"The network already has the generators {few(clashes)}. Give another name.")
     check.finish()
 
     records.add_guard(n)
@@ -84,11 +84,12 @@ def limit_lost_load(unserved: Assets) -> None:
         return
     timeline, system = ModelTimeline(unserved.operation), System(unserved.operation.n)
     first = unserved.select(~unserved.table["bus"].duplicated().to_numpy())
-    generators = [asset for asset in system.of("Generator") if asset.role == ROLE.name]
+    leading = set(first.names)
+    further = [asset for asset in system.of("Generator") if asset.role == ROLE.name and asset.name not in leading]
     served = []  # at each bus, before the output of its first generator
-    for name, bus in first.table["bus"].items():
-        others = [Term(asset, "p", -1.0) for asset in generators if asset.bus == bus and asset.name != name]
-        served.append(timeline.linear(demand(timeline, system, {bus}) + others))
+    for bus in first.table["bus"]:
+        others = [Term(asset, "p", -1.0) for asset in further if asset.bus == bus]
+        served.append(timeline.linear(timeline.demand(system, {bus}) + others))
     shape = (max(each.labels.shape[1] for each in served), *timeline.shape, len(first))
     labels, rates = np.full(shape, ABSENT), np.zeros(shape)
     for i, each in enumerate(served):

@@ -14,6 +14,7 @@ from pypsa import Network
 
 from pypsa_msep.components import records, rows
 from pypsa_msep.components.arguments import Check, Range, suggestion
+from pypsa_msep.components.by_asset import few
 from pypsa_msep.components.operation import Operation, static_values
 from pypsa_msep.components.rows import ABSENT
 
@@ -22,7 +23,6 @@ RESERVE, SHARE = "msep_reserve_margin", "msep_clean_share"
 TYPES = (CAP, BUDGET, PRICE, RESERVE, SHARE)
 CARBON_ROW, POLICY_ROW = "msep-carbon-", "msep-policy-"  # prefix a policy's name in the model
 IN_STAGE = "@"  # joins a period to the name of a row that holds in every stage
-NAMED = 5  # how many assets a message names before it counts the rest
 
 
 @dataclass(frozen=True)
@@ -123,16 +123,11 @@ def check_stored(check: Check, policies: list[Policy], allowed: Range) -> None:
         if pd.notna(policy.period) and policy.period not in periods:
             check.fault(f"{policy.name!r} is for {policy.period:g}, which is not one of the periods {periods}.")
         for key, known in {"carriers": carriers, "credit": carriers, "buses": buses}.items():
-            if gone := [repr(name) for name in policy.setting(key) or () if name not in known]:
+            if gone := [name for name in policy.setting(key) or () if name not in known]:
                 check.fault(
-                    f"{policy.label!r} names {some(gone)} in its {key}, which the network no longer has. "
+                    f"{policy.label!r} names {few(gone)} in its {key}, which the network no longer has. "
                     "Remove its rows from n.global_constraints, and add it again."
                 )
-
-
-def some(things: Iterable[Any]) -> str:
-    names = list(dict.fromkeys(map(str, things)))
-    return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED} more" if len(names) > NAMED else "")
 
 
 def by_settings(policies: list[Policy], *keys: str) -> Iterator[list[Policy]]:

@@ -12,7 +12,6 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, SHARE, ByStage, Check
 from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.model.policies.demand import demand
 from pypsa_msep.model.policies.flows import BRANCHES, Asset, Flow, Port, reachable
 from pypsa_msep.model.policies.fuels import Fuels
 from pypsa_msep.model.policies.policy import (
@@ -30,7 +29,7 @@ from pypsa_msep.model.policies.policy import (
 from pypsa_msep.model.policies.terms import CONSTANT, ModelTimeline, Term, merged, scaled
 
 CAPACITY = "p_nom"
-ROUNDING = 1e-9  # of the demand
+ROUNDING = 1e-6  # of the demand: a stage's fixed capacities meet the margin only to the solver's tolerance
 
 
 def add_reserve_margin(
@@ -93,7 +92,7 @@ def add_reserve_margins(timeline: ModelTimeline, fuels: Fuels) -> None:
     check.finish()
     for group in by_settings(policies, "buses", "credit"):
         region, credit = set(group[0].setting("buses") or fuels.system.electric), group[0].setting("credit") or {}
-        if not (demanded := demand(timeline, fuels.system, region)):
+        if not (demanded := timeline.demand(fuels.system, region)):
             check.fault(f"{group[0].label!r} has no demand at its buses, over which there could be a margin.")
         firm = {asset: terms for asset in fuels.system.assets if (terms := _firm(timeline, fuels, asset, region))}
         if "stage" not in records.meta(timeline.n):  # a stage lacks the assets of other stages

@@ -13,7 +13,7 @@ from pypsa.optimization.piecewise import define_piecewise
 from pypsa_msep.components import records
 from pypsa_msep.components.operation import Operation, stage_of_snapshots
 from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.model.policies.flows import BRANCHES, LINES, Asset, Port, curve, rate_attribute
+from pypsa_msep.model.policies.flows import BRANCHES, LINES, Asset, Port, System, curve, rate_attribute
 
 CONSTANT = ""
 PRIMARY = "p_primary_piecewise"  # PyPSA's variable for the fuel of a generator with a piecewise efficiency
@@ -80,6 +80,11 @@ class Timeline:
         if curve(self.n, asset.component, attribute, asset.name) is not None:
             return [Term(asset, f"p{port.number}_piecewise", 1.0)]
         return [Term(asset, "p", self.series(asset, attribute))]
+
+    def demand(self, system: System, buses: Iterable[str]) -> list[Term]:
+        """The MW that loads, and generators that only withdraw, take from these buses."""
+        assets = [asset for bus in sorted(buses) for asset in system.demands[bus]]
+        return scaled([term for asset in assets for term in self.injection(asset, asset.ports[0])], -1)
 
     def rate_at_full_load(self, asset: Asset, port: Port) -> np.ndarray | float:
         attribute = rate_attribute(asset.component, port.number)
