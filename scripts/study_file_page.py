@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3
-from pypsa_msep.study.schema import Study
-from pypsa_msep.study.sources import SeriesTable, Table, WeatherYear
+from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
+from pypsa_msep.study.plants import CAPACITY_STEMS, COST_STEMS, Plant, Sized
+from pypsa_msep.study.schema import SECTIONS, Study, kind_of
+from pypsa_msep.study.sources import NetworkSource, SeriesTable, Table, WeatherYear
 from pypsa_msep.study.template import keys_in_order, literal
-from pypsa_msep.study.validation import SECTIONS, kind_of
-from pypsa_msep.study.values import Staged
+from pypsa_msep.study.validation import PLANTS
+from pypsa_msep.study.values import ByName, Kind, Staged
 
 PAGE = Path(__file__).parents[1] / "docs" / "study-file.md"
 
@@ -18,8 +19,8 @@ OPENING = """\
 
 # The study file
 
-A study is a TOML file that describes one site: a load, and the technologies that may serve it. `pypsa-msep init`
-writes a commented one. This is a complete study:
+A study is a TOML file that describes either one site, with what it delivers and the technologies that may serve it,
+or a pathway on [a PyPSA network](#a-given-network). `pypsa-msep init` writes a commented one. This is a complete study:
 
 ```toml
 currency = "EUR"
@@ -30,7 +31,8 @@ first_year = 2030
 stages = 3
 years_per_stage = 5
 discount_rate = 0.06
-hours_per_step = 24
+hours_per_step = 4
+accounting = "annuity"
 
 [export]
 capacity_mw = [100, 120, 150]
@@ -42,12 +44,13 @@ capex_per_kw = { first = 1300, last = 1000 }
 capex_per_kwh = 200
 ```
 
-`profiles`, `[horizon]` and `[export]` are required, and a technology whose section is left out is not available.
-A key marked "by stage" takes a number, a list with one value a stage, or `{ first = a, last = b }` for a straight
-line; with one stage, that is `last`. A `max_*` capacity or a `lifetime` may be `inf`.
+Every study needs `[horizon]`. A site also needs something to deliver, which is `[export]`, an offtake or a sale, and
+`profiles` for the series that it uses. A technology whose section is left out is not available.
+A key marked "by stage" takes a number, a list with one value per stage, or `{ first = a, last = b }` for a straight
+line; with one stage, that is `last`. A largest capacity or a `lifetime` may be `inf`.
 
-Reading reports every fault at once, each with its key. It warns of likely slips, such as a cost per MW typed as per kW
-or a discount rate of 8. Files saved as UTF-8, UTF-16 or a Windows code page are read, with any line ends.
+Reading reports every fault at once, each with its key. It warns of implausible values, such as a cost per MW typed as
+per kW or a discount rate of 8. Files saved as UTF-8, UTF-16 or a Windows code page are read, with any line ends.
 
 ## In Python
 
@@ -55,19 +58,23 @@ or a discount rate of 8. Files saved as UTF-8, UTF-16 or a Windows code page are
 n = pypsa_msep.read_study("study.toml", {"horizon.hours_per_step": 6, "battery": None})
 ```
 
-The second argument is optional. It replaces keys, and `None` removes a key or a section.
+The second argument replaces keys, as `--set` does on the command line, and `None` removes a key or a section.
 
-Each asset takes its section's name. The buses are `electricity`, `hydrogen` and `ammonia`, and the load is `export`.
-The network is in MW and MWh of lower heating value, at {hydrogen} kWh for a Nm³ of hydrogen and {ammonia} MWh for a
-tonne of ammonia. The summary and the tables give capacities in the study's units.
-"""
+Each asset takes its section's name. A site's buses are `electricity`, `hydrogen` and `ammonia`, and its load is
+`export`. The network is in MW and MWh of lower heating value, at {units}.
+The summary and the tables give capacities in the study's units.
+""".replace(
+    "{units}",
+    f"{1000 * HYDROGEN_MWH_PER_NM3:g} kWh per Nm³ and {HYDROGEN_MWH_PER_T:.2f} MWh per tonne of hydrogen,\n"
+    f"and {AMMONIA_MWH_PER_T:.3f} MWh per tonne of ammonia",
+)
 
 PROFILES = """\
 ## Profiles
 
-`profiles` is one file with `wind`, `solar` and `load` columns, per unit. Paths are relative to the study file, and
-only the series that the study uses are read. [Profile files](profiles.md) lists the layouts that are understood.
-A table gives each series its own source:
+`profiles` is one file with the columns `wind`, `solar` and `load`, per unit, and `price`, per MWh. Paths are relative
+to the study file, and only the series that the study uses are read.
+[Profile files](profiles.md) lists the layouts that are understood. A table gives each series its own source:
 
 ```toml
 [profiles]
@@ -77,7 +84,7 @@ load = "delivery.csv"
 ```
 
 A list gives several weather years. They become PyPSA scenarios that share one investment plan, at the least expected
-cost. The carbon cap holds in each of them; its baseline is their expected load.
+cost. Every policy holds in each of them, and the baseline of `carbon.reduction` is their expected load.
 
 ```toml
 profiles = [
@@ -87,42 +94,115 @@ profiles = [
 ```
 
 `{ synthetic = SEED }` is made-up weather for trying things out, and results say so. It has 3000 full-load hours of
-wind, 1500 of solar and 5000 of load, as in the paper. It describes no real place.
+wind, 1500 of solar and 5000 of load, as in the paper, and prices of about 60 per MWh. It describes no real place.
+"""
+
+NETWORK = """\
+## A given network
+
+`network = "base.nc"` plans a PyPSA network of one year, saved as netCDF or as a CSV folder, in place of a site.
+The horizon and [`[pathway]`](#pathway) turn it into [a pathway](own-network.md) with annuity accounting.
+[Plan a network of regions](regions.md) goes through an example.
+
+- `horizon.hours_per_step` averages the network's series over longer steps, and scales its ramp limits to them.
+- The network brings its own series, so `profiles`, `[export]`, `[wind]`, `[solar]` and `[grid]` are refused.
+- Any other technology, offtake or contract is added at each of its `buses`, by default every bus whose carrier is AC
+  or electricity. Its capacities, limits and amounts hold at each bus, and its assets are named `BUS SECTION`.
+- Such an asset uses the hydrogen or ammonia bus that a link or process joins to its electricity bus. Where there is
+  none, it gets a new one named `BUS hydrogen` or `BUS ammonia`. No pipelines are added.
+
+`network` may also be a table with one of these keys:
+"""
+
+TECHNOLOGIES = """\
+## Keys of every technology
+
+These keys are shown as for a section in MW. The second table gives each section's own units and defaults: a battery
+has `capex_per_kwh` and `max_mwh`, for example. The overnight cost is required, unless `technology` is given.
+A list of technologies is added up as the parts of one asset.
+"""
+
+NAMED_PLANTS = """\
+### Several plants of a kind
+
+Give each plant a section `[KIND.NAME]`. The section `[KIND]` then describes no plant of its own. Its keys hold for each
+plant that does not give them itself, and a limit among them is that of each plant, not of their sum.
+
+```toml
+[coal]
+capex_per_kw = 1500
+coal_price_per_t = 100
+max_build_mw = 0
+
+[coal.old]
+existing_mw = 600
+existing_until = 2040
+
+[coal.new]
+existing_mw = 1400
+```
+
+The assets are named `coal old` and `coal new`, and their keys are set as `coal.old.existing_until`.
 """
 
 
-def key_table(table: type[Table]) -> str:
+def allowed(kind: Kind | None) -> str:
+    if isinstance(kind, ByName):
+        return f"{allowed(kind.each)}; {'or a table of these' if kind.or_for_all else 'in a table'} by name"
+    return f"{kind.each}, by stage" if isinstance(kind, Staged) else str(kind or "see below")
+
+
+def key_table(table: type[Table], keys: list[str] | None = None) -> str:
     rows = ["| Key | Meaning | Allowed | Default |", "|---|---|---|---|"]
-    for key in keys_in_order(table):
-        field, kind = table.model_fields[key], kind_of(table, key)
-        if table is Study and key in SECTIONS:
-            continue
-        allowed = f"{kind.each}, by stage" if isinstance(kind, Staged) else str(kind or "see [Profiles](#profiles)")
+    for key in keys or keys_in_order(table):
+        field = table.model_fields[key]
         if field.is_required():
-            default = "required"
-        elif field.default is None or isinstance(field.default, Table) or (table is Study and key == "name"):
+            default = "see below" if table is Plant else "required"
+        elif field.default in (None, []) or isinstance(field.default, Table) or (table is Study and key == "name"):
             default = ""
         else:
             default = f"`{literal(field.default)}`"
-        rows.append(f"| `{key}` | {field.description} | {allowed} | {default} |")
+        words = allowed(kind_of(table, key)) if kind_of(table, key) or table is Study else "a file name or a table"
+        rows.append(f"| `{key}` | {field.description} | {words} | {default} |")
     return "\n".join(rows) + "\n"
+
+
+def unit_table() -> str:
+    rows = ["| Section | Overnight cost | Largest capacity | `om_share` | `lifetime` |", "|---|---|---|---|---|"]
+    for name, table in PLANTS.items():
+        defaults = [literal(table.model_fields[key].default) for key in ("om_share", "lifetime")]
+        cells = [f"[{name}]", table.key("capex"), table.key("max"), *defaults]
+        rows.append("| " + " | ".join(f"`{cell}`" for cell in cells) + " |")
+    return "\n".join(rows) + "\n"
+
+
+def section(name: str) -> list[str]:
+    table, shared = SECTIONS[name], set()
+    if issubclass(table, Sized):
+        shared = {*Sized.model_fields, *map(table.key, COST_STEMS + CAPACITY_STEMS)}
+    own = [key for key in keys_in_order(table) if key not in shared]
+    return [f"## `[{name}]`\n", f"{table.__doc__}\n", *[key_table(table, own)] * bool(own)]
 
 
 def page() -> str:
     parts = [
-        OPENING.replace("{hydrogen}", f"{1000 * HYDROGEN_MWH_PER_NM3:g}").replace(
-            "{ammonia}", f"{AMMONIA_MWH_PER_T:.3f}"
-        ),
+        OPENING,
         "## Top-level keys\n",
-        key_table(Study),
+        key_table(Study, [key for key in Study.model_fields if key not in SECTIONS]),
         PROFILES,
         "The keys of a weather year:\n",
         key_table(WeatherYear),
-        "The keys of its `wind`, `solar` and `load`:\n",
+        "The keys of each of its series:\n",
         key_table(SeriesTable),
+        NETWORK,
+        key_table(NetworkSource),
+        *(part for name in SECTIONS if name not in PLANTS for part in section(name)),
+        TECHNOLOGIES,
+        key_table(Plant),
+        unit_table(),
+        NAMED_PLANTS,
+        *(part for name in PLANTS for part in section(name)),
     ]
-    for name, table in SECTIONS.items():
-        parts += [f"## `[{name}]`\n", f"{table.__doc__}\n", key_table(table)]
     return "\n".join(parts)
 
 

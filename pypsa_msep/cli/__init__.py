@@ -5,6 +5,7 @@ import gc
 import logging
 import signal
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
@@ -25,12 +26,25 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 solved, 1 solver failed, 2 bad input, 3 infeasible or unbounded, 4 stopped short of the gap.",
 )
-app.command()(run)
-app.command()(demo)
-app.command()(init)
-app.command()(check)
-app.command()(sweep)
-app.command()(report)
+
+# Each command, with the examples that close its help.
+COMMANDS: dict[Callable[..., None], list[str]] = {
+    run: [
+        "run study.toml --out out",
+        "run study.toml --set horizon.hours_per_step=6 --set battery=none",
+        "run study.toml --foresight 1 --out myopic",
+    ],
+    demo: ["demo --case 1 --hours-per-step 6"],
+    init: ["init", "init plant.toml --template ammonia-plant"],
+    check: ["check study.toml --set horizon.hours_per_step=1"],
+    sweep: [
+        "sweep study.toml --vary carbon.price_per_t=0:200:50",
+        "sweep --case 1 --case 3 --vary carbon.reduction.last=0.5,0.9,1",
+    ],
+    report: ["report out"],
+}
+for command, examples in COMMANDS.items():
+    app.command(epilog="\n\n".join(["Examples:", *(f"pypsa-msep {example}" for example in examples)]))(command)
 
 
 def _print_version(wanted: bool) -> None:

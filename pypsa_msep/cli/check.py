@@ -1,28 +1,42 @@
 """The `check` command."""
 
-from pypsa_msep.cli.inputs import is_network, network_size, read_source
-from pypsa_msep.cli.options import Source
+from collections.abc import Iterator
+
+from pypsa_msep.cli.assignments import parse_set
+from pypsa_msep.cli.inputs import is_network, read_source
+from pypsa_msep.cli.options import Set, Source
 from pypsa_msep.limits import machine_memory
-from pypsa_msep.study import load_study
-from pypsa_msep.study.size import model_size
-from pypsa_msep.study.weather import read_weather
+from pypsa_msep.model.resolution import coarse_step_caveat
+from pypsa_msep.study import Study, build_network, load_study
+from pypsa_msep.study.inputs import Inputs, read_inputs
+from pypsa_msep.study.size import network_size
 
 
-def check(source: Source) -> None:
-    """Validate a study and its profiles, and print its size and expected memory without solving."""
+def check(source: Source, fixed: Set = None) -> None:
+    """Validate a study and the files that it names, and print its size and expected memory without solving."""
     if is_network(source):
-        size, lines = network_size(read_source(source)), []
+        n, lines = read_source(source, parse_set(fixed)), []
     else:
-        study = load_study(source)
-        size = model_size(study)
-        size.check()
-        periods = study.horizon.periods
-        lines = [
-            f"Horizon: {periods[0]} to {periods[-1] + study.horizon.years_per_stage - 1}",
-            f"Technologies: {', '.join(study.technologies)}",
-        ]
-        for year in read_weather(study):
-            hours = ", ".join(f"{series} {8760 * mean:.0f}" for series, mean in year.profiles.mean().items())
-            lines.append(f"Weather: {year.origin}; full-load hours: {hours}")
+        study = load_study(source, parse_set(fixed))
+        inputs = read_inputs(study)
+        n, lines = build_network(study, inputs), list(_describe(study, inputs))
+    size = network_size(n)
     print(f"{source} is valid.", *lines, f"Size: {size}", sep="\n")
     print(f"Expected memory: about {size.bytes / 1e9:.1f} GB, of this machine's {machine_memory() / 1e9:.1f} GB")
+    if caveat := coarse_step_caveat(n):
+        print(caveat)
+
+
+def _describe(study: Study, inputs: Inputs) -> Iterator[str]:
+    periods = study.horizon.periods
+    yield f"Horizon: {periods[0]} to {periods[-1] + study.horizon.years_per_stage - 1}"
+    if study.network:
+        yield f"Network: {inputs.origin}"
+    if study.technologies:
+        yield f"Technologies: {', '.join(study.technologies)}"
+    for year in inputs.weather:
+        means = year.profiles.mean()
+        hours = ", ".join(f"{series} {8760 * mean:.0f}" for series, mean in means.items() if series != "price")
+        facts = [f"full-load hours: {hours}"] * bool(hours)
+        facts += [f"mean price: {means['price']:.4g} {study.currency}/MWh"] if "price" in means else []
+        yield f"Weather: {'; '.join([year.origin, *facts])}"

@@ -33,20 +33,38 @@ def _seconds(value: float | None) -> float | None:
     return value
 
 
-Source = Annotated[Path, typer.Argument(metavar="STUDY.toml|NETWORK.nc", help="A study file, or a PyPSA network.")]
+Source = Annotated[
+    Path, typer.Argument(metavar="STUDY.toml|NETWORK", help="A study file, or a PyPSA network as netCDF or CSV folder.")
+]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Replace a key of the study. Repeatable.")
+]
+Foresight = Annotated[
+    int | None,
+    typer.Option(
+        min=1, metavar="STAGES", help="Plan with only this many stages in view; 1 is myopic. By default, all."
+    ),
+]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The result folder.")]
 Method = Annotated[Methods, typer.Option(help="Decompose by stage, or solve the whole model at once.")]
 Start = Annotated[Starts, typer.Option(help="Start from a coupled barrier run, or from nothing as the paper does.")]
-Gap = Annotated[float, typer.Option(callback=_fraction, help="Stop once the cost is proven to be this near the best.")]
+Gap = Annotated[
+    float,
+    typer.Option(
+        metavar="FRACTION", callback=_fraction, help="Stop once the cost is proven to be this near the optimum."
+    ),
+]
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", callback=_seconds, help="Stop solving then, and keep the best plan.")
 ]
-Workers = Annotated[int | None, typer.Option(min=1, help="The number of threads. By default, all cores.")]
+Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="The number of threads. By default, all cores.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or its file, whose workers take the stages.")
 ]
 Resume = Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint in the result folder.")]
 Case = Annotated[
     int,
-    typer.Option(min=1, max=4, help="The paper's case: 1 batteries, 2 with hydrogen, 3 with ammonia, 4 with trade."),
+    typer.Option(
+        min=1, max=4, metavar="N", help="The paper's case: 1 batteries, 2 with hydrogen, 3 with ammonia, 4 with trade."
+    ),
 ]

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from pypsa_msep.cli.inputs import read_network
 from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.output import NETWORK, REPORT, ResultFolder
 from pypsa_msep.results.report import plan
 from pypsa_msep.results.solved import Solved
+from pypsa_msep.study.network_file import read_network
 from pypsa_msep.sweeps.folder import INDEX
 
 

@@ -5,15 +5,18 @@ from typing import Annotated
 
 import typer
 
+from pypsa_msep.cli.assignments import parse_set
 from pypsa_msep.cli.inputs import read_source
 from pypsa_msep.cli.options import (
     Case,
+    Foresight,
     Gap,
     Method,
     Methods,
     Out,
     Resume,
     Scheduler,
+    Set,
     Source,
     Start,
     Starts,
@@ -27,6 +30,8 @@ from pypsa_msep.study import packaged_case, read_study
 def run(
     source: Source,
     out: Out = Path("out"),
+    fixed: Set = None,
+    foresight: Foresight = None,
     method: Method = Methods.auto,
     start: Start = Starts.barrier,
     gap: Gap = 1e-4,
@@ -37,14 +42,18 @@ def run(
 ) -> None:
     """Plan a study or a network, and write the summary, network, tables and report."""
     settings = {"method": method.value, "start": start.value, "gap": gap, "time_limit": time_limit, "workers": workers}
-    raise typer.Exit(plan(lambda: read_source(source), out, settings, scheduler, resume))
+    settings |= {"foresight": foresight} if foresight else {}
+    overrides = parse_set(fixed)
+    raise typer.Exit(plan(lambda: read_source(source, overrides), out, settings, scheduler, resume))
 
 
 def demo(
     out: Out = Path("out"),
     case: Case = 3,
-    hours_per_step: Annotated[int, typer.Option(help="A longer step, such as 6 or 24, is quicker.")] = 1,
-    seed: Annotated[int, typer.Option(min=0, help="The seed of the synthetic weather.")] = 0,
+    hours_per_step: Annotated[
+        int, typer.Option(metavar="HOURS", help="A longer step, such as 3 or 6, is quicker.")
+    ] = 1,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the synthetic weather.")] = 0,
     method: Method = Methods.auto,
     start: Start = Starts.barrier,
     gap: Gap = 1e-4,

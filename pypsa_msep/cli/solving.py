@@ -10,10 +10,10 @@ from typing import Any
 
 import pypsa
 
-from pypsa_msep.cli.inputs import refusals_of_pypsa
 from pypsa_msep.cli.options import NO_SOLUTION, STOPPED
 from pypsa_msep.cli.terminal import print_plan
 from pypsa_msep.compat.shortcuts import quick_indexes
+from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
 from pypsa_msep.optimize import optimize_msep
 from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, read_json, uninterrupted
@@ -22,6 +22,7 @@ from pypsa_msep.results.report.plan import report
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import summary
 from pypsa_msep.results.tables import write_tables
+from pypsa_msep.study.network_file import refusals_of_pypsa
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +45,11 @@ def plan(
             read_seconds = time.perf_counter() - began
             if n.meta.get("msep_study", {}).get("synthetic"):
                 logger.info("The weather is synthetic: this plan describes no real place.")
-            checkpoint = None if direct else folder.checkpoint(resume)
+            foresight = settings.get("foresight") or records.meta(n).get("foresight")
+            rolling = foresight is not None and foresight < len(n.periods)
+            if rolling and resume:
+                raise InputError("--resume needs a checkpoint, which a plan with limited foresight does not have")
+            checkpoint = None if direct or rolling else folder.checkpoint(resume)
             with connect(scheduler) as client, refusals_of_pypsa():
                 status, condition = optimize_msep(n, **settings, client=client, checkpoint=checkpoint)
             if condition in ("infeasible", "unbounded", "infeasible_or_unbounded"):

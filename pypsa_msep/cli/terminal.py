@@ -8,7 +8,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-MOST_STAGES, MOST_ROWS = 6, 20
+from pypsa_msep.sweeps.table import levelised_costs
+
+MAX_STAGES, MAX_ROWS = 6, 20
 
 
 def print_plan(summary: dict[str, Any], capacities: pd.DataFrame) -> None:
@@ -20,20 +22,25 @@ def print_plan(summary: dict[str, Any], capacities: pd.DataFrame) -> None:
     gap = "gap unknown" if summary["gap"] is None else f"gap {summary['gap']:.1e}"
     cost = format(summary["npc"], ",.0f" if abs(summary["npc"]) >= 1e5 else ".6g")
     console.print(f"Net present cost {cost} {currency} ({gap})" if currency else f"Net present cost {cost} ({gap})")
-    if summary["lcoe_per_kwh"] is not None:
-        console.print(f"LCOE {summary['lcoe_per_kwh']:.4g} " + (f"{currency}/kWh" if currency else "per kWh"))
+    for cost in levelised_costs(summary):
+        console.print(cost)
 
     stages = len(capacities.columns)
-    shown = np.linspace(0, stages - 1, min(stages, MOST_STAGES)).round().astype(int)
+    shown = np.linspace(0, stages - 1, min(stages, MAX_STAGES)).round().astype(int)
     notes = [f"{len(shown)} of {stages} stages"] * (len(shown) < stages)
-    notes += [f"{MOST_ROWS} of {len(capacities)} technologies"] * (len(capacities) > MOST_ROWS)
+    notes += [f"{MAX_ROWS} of {len(capacities)} technologies"] * (len(capacities) > MAX_ROWS)
     table = Table("In service", "", box=box.SIMPLE_HEAD, pad_edge=False, caption=", ".join(notes))
     for period in capacities.columns[shown]:
         table.add_column(str(period or ""), justify="right")
-    for (technology, unit), values in capacities.iloc[:MOST_ROWS, shown].iterrows():
+    for (technology, unit), values in capacities.iloc[:MAX_ROWS, shown].iterrows():
         table.add_row(str(technology), unit, *map(_number, values))
     if any(emissions := summary["emissions_t_per_year"]):
-        table.add_row("CO2", "t/year", *(_number(emissions[stage]) for stage in shown))
+        hours = summary["hours"][-1]
+        table.add_row(
+            "CO2",
+            "t/year" if abs(hours / 8760 - 1) <= 0.01 else f"t/{hours:g} h",
+            *(_number(emissions[stage]) for stage in shown),
+        )
     console.print(table)
 
 

@@ -21,6 +21,7 @@ from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import Matrices, to_matrices
 from pypsa_msep.model.plan import clear_results
 from pypsa_msep.model.quiet import quiet
+from pypsa_msep.model.resolution import coarse_step_caveat
 from pypsa_msep.model.solution import assign_to_network, write_solution
 from pypsa_msep.optimize.arguments import check_arguments, limits_foresight, solver_keywords, whole_model_keywords
 from pypsa_msep.optimize.direct import describe_special, solve_direct, solve_lp
@@ -69,6 +70,8 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
 
     reporter.announce("Building the model.")
     m = create_model(n, **{name: given[name] for name in MODEL_ARGUMENTS}, **given["model_kwargs"])
+    if caveat := coarse_step_caveat(n):
+        logger.warning("%s", caveat)
     matrices = to_matrices(n)
     rolling = RollingHorizon(n, matrices, int(given["foresight"])) if limits_foresight(n, given) else None
     method, reason = _choose_method(m, (rolling.last if rolling else matrices).lp, given)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import zones
 from pypsa_msep.profiles.dates import HOUR
 from pypsa_msep.profiles.numerals import is_number
@@ -50,7 +51,7 @@ def _epw(grid: Grid, top: dict[int, list[str]]) -> Grid | None:
         [cell * (cell.removesuffix(".0") != mark) for cell, mark in zip(row, missing, strict=False)]
         for row in grid.rows[first:]
     ]
-    return _headed(grid, [*_zone_remark(top[records["LOCATION"]], 8), names], rows)
+    return _headed(grid, [_zone_remark(top[records["LOCATION"]], 8), names], rows)
 
 
 def _srw(grid: Grid, top: dict[int, list[str]]) -> Grid | None:
@@ -71,17 +72,19 @@ def _srw(grid: Grid, top: dict[int, list[str]]) -> Grid | None:
 def _tmy3(grid: Grid, top: dict[int, list[str]]) -> Grid | None:
     """The station's row has no keys; its fourth cell is the offset from UTC."""
     for station, header in zip(top, list(top)[1:], strict=False):
-        is_station = len(top[station]) >= 7 and all(map(is_number, top[station][3:7]))
-        if is_station and top[header][0].upper().startswith("DATE (MM/DD/YYYY"):
-            return _headed(grid, _zone_remark(top[station], 3), grid.rows[header:])
+        if sum(map(bool, top[station])) >= 6 and top[header][0].upper().startswith("DATE (MM/DD/YYYY"):
+            return _headed(grid, [_zone_remark(top[station], 3)], grid.rows[header:])
     return None
 
 
-def _zone_remark(row: list[str], column: int) -> list[list[str]]:
-    hours = "".join(row[column : column + 1]).replace(",", ".")
+def _zone_remark(row: list[str], column: int) -> list[str]:
+    cell = "".join(row[column : column + 1])
+    hours = cell.replace(",", ".")
     if not re.fullmatch(r"[+-]?\d+(\.\d*)?", hours) or abs(float(hours)) > 14:
-        return []
-    return [[f"Time zone: {zones.offset_name(round(float(hours) * HOUR))}"]]
+        raise InputError(
+            f"cell {column + 1} of the station's row is {cell[:40]!r}. Put the hours from UTC there, as in -5."
+        )
+    return [f"Time zone: {zones.offset_name(round(float(hours) * HOUR))}"]
 
 
 def _headed(grid: Grid, head: list[list[str]], rows: list[list[str]]) -> Grid:

@@ -1,7 +1,7 @@
 """Read a study's series and line them up, hour by hour, in one standard time."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 
 import numpy as np
@@ -21,13 +21,14 @@ FAINT = 0.02  # a peak below this suggests a rating in kW for values in MW
 LOWEST = -0.05  # an idle plant draws a little power
 
 
-def read_profiles(sources: Mapping[str, Source]) -> pd.DataFrame:
-    """One column of 8760 per-unit values for each source. One error names the faults of all."""
+def read_profiles(sources: Mapping[str, Source], prices: Collection[str] = ()) -> pd.DataFrame:
+    """One column of 8760 values for each source, per unit but for the `prices`. One error names the faults of all."""
     open_file = cache(read_tables)
     profiles, faults = {}, []
     for key, source in sources.items():
         try:
-            profiles[key] = _per_unit(read_source(source, key, open_file), source)
+            profile = read_source(source, key, open_file)
+            profiles[key] = profile if key in prices else _per_unit(profile, source)
         except InputError as error:
             faults.append(f"profiles.{key}: {error}")
     if faults:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
-from pypsa_msep.components.units import AMMONIA_MWH_PER_T
+from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_T
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.technologies import registry
 
@@ -15,7 +15,7 @@ SPELLINGS = {
     AMMONIA: r"nh3|ammonia",
 }
 TONNES = {"t": 1.0, "kg": 1e-3}
-MWH_PER_T = {HYDROGEN: 120 / 3.6, AMMONIA: AMMONIA_MWH_PER_T}  # lower heating values
+MWH_PER_T = {HYDROGEN: HYDROGEN_MWH_PER_T, AMMONIA: AMMONIA_MWH_PER_T}  # lower heating values
 
 
 @once

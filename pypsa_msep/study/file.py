@@ -81,7 +81,7 @@ def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
             inner = table.setdefault(parent, {})
             if isinstance(inner, int | float) and key in ("first", "last"):
                 inner = table[parent] = {"first": inner, "last": inner}
-            elif isinstance(inner, str) and parents[0] == "profiles":
+            elif isinstance(inner, str) and parents[0] in ("profiles", "network"):
                 inner = table[parent] = {"file": inner}
             if not isinstance(inner, dict):
                 raise InputError(f"{dotted}: cannot be set, because {'.'.join(parents[:depth])} is not a table")

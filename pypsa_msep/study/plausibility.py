@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pypsa_msep.study.schema import Study
+from pypsa_msep.study.plants import Battery, Coal, HaberBosch
+from pypsa_msep.study.schema import Study, kind_in
+from pypsa_msep.study.sources import SeriesTable
 from pypsa_msep.study.values import per_stage
 
 # Orders of magnitude in RMB, from the packaged cases.
@@ -16,6 +18,10 @@ USUAL = {
     "coal.capex_per_kw": 3500,
     "coal.retirement_cost_per_kw": 500,
     "coal.coal_price_per_t": 700,
+    "coal.retrofit_cost_per_kw": 500,
+    "gas_turbine.capex_per_kw": 3500,
+    "gas_turbine.variable_cost_per_kwh": 0.03,
+    "coal.ammonia_variable_cost_per_kwh": 0.03,
     "battery.capex_per_kwh": 1500,
     "battery.degradation_cost_per_kwh": 0.02,
     "electrolyzer.capex_per_kw": 3000,
@@ -45,18 +51,18 @@ def plausibility_warnings(study: Study) -> Iterator[str]:
 
 def _odd_costs(study: Study) -> Iterator[str]:
     values = {}
-    for key in USUAL:
-        section, name = key.split(".")
-        if (value := getattr(getattr(study, section), name, None)) is not None:
-            by_stage = per_stage(value, study.horizon.stages)
-            if (by_stage > 0).any():
-                values[key] = by_stage[by_stage > 0]
+    for header, section in study.sections.items():
+        for name, value in section:
+            if (typical := USUAL.get(f"{kind_in(header)}.{name}")) and value is not None:
+                by_stage = per_stage(value, study.horizon.stages)
+                if (by_stage > 0).any():
+                    values[f"{header}.{name}"] = by_stage[by_stage > 0], typical
     if not values:
         return
-    # In a currency that we do not know, the study's other costs set the scale.
-    scale = EXCHANGE.get(study.currency.upper()) or np.median([v.max() / USUAL[key] for key, v in values.items()])
-    for key, value in values.items():
-        usual = USUAL[key] * scale
+    # In an unknown currency, the study's other costs set the scale.
+    scale = EXCHANGE.get(study.currency.upper()) or np.median([v.max() / typical for v, typical in values.values()])
+    for key, (value, typical) in values.items():
+        usual = typical * scale
         if value.max() > MAX_RATIO * usual:
             meant = "a cost per MW or MWh" if "_kw" in key else "in another unit"
             yield f"{key}: {value.max():g} is far above the usual {usual:.3g} or so. Is it {meant}?"
@@ -65,30 +71,40 @@ def _odd_costs(study: Study) -> Iterator[str]:
 
 
 def _odd_sizes(study: Study) -> Iterator[str]:
-    fractions = {"horizon.discount_rate": study.horizon.discount_rate}
-    fractions |= {f"{name}.om_share": section.om_share for name, section in study.technologies.items()}
-    for key, value in fractions.items():
-        if value > 0.3:
-            yield f"{key}: {value:g} means {100 * value:g}% a year. For {value:g}%, write {value / 100:g}."
-    if study.coal:
-        for key in ("coal_kg_per_kwh", "co2_kg_per_kwh"):
-            if (value := getattr(study.coal, key)) > 5:
-                yield f"coal.{key}: {value:g} kg for a kWh is far too much. Is it in grams?"
-    if study.battery and study.battery.loss_per_hour > 0.02:
-        yield f"battery.loss_per_hour: {study.battery.loss_per_hour:g} empties it in days. Is it a percentage?"
-    if study.haber_bosch and (ramp := study.haber_bosch.ramp_per_hour) > 1:
-        yield f"haber_bosch.ramp_per_hour: {ramp:g} is no limit at all. For {ramp:g}%, write {ramp / 100:g}."
-    if (largest := per_stage(study.export.capacity_mw, study.horizon.stages).max()) >= 1e6:
+    stages = study.horizon.stages
+    for name, section in study.sections.items():
+        for key in ("discount_rate", "om_share"):
+            if (value := per_stage(getattr(section, key, None) or 0, stages).max()) > 0.3:
+                yield f"{name}.{key}: {value:g} means {100 * value:g}% per year. For {value:g}%, write {value / 100:g}."
+        if isinstance(section, Coal):
+            for key in ("coal_kg_per_kwh", "co2_kg_per_kwh"):
+                if (value := getattr(section, key)) > 5:
+                    yield f"{name}.{key}: {value:g} kg per kWh is far too much. Is it in grams?"
+        if isinstance(section, Battery) and section.loss_per_hour > 0.02:
+            yield f"{name}.loss_per_hour: {section.loss_per_hour:g} empties it in days. Is it a percentage?"
+        if isinstance(section, HaberBosch) and 1 < (ramp := section.ramp_per_hour) < np.inf:
+            yield f"{name}.ramp_per_hour: {ramp:g} is no limit at all. For {ramp:g}%, write {ramp / 100:g}."
+    if study.export and (largest := per_stage(study.export.capacity_mw, stages).max()) >= 1e6:
         yield f"export.capacity_mw: {largest:g} MW is a terawatt or more. Is it in kW?"
 
 
 def _idle_keys(study: Study) -> Iterator[str]:
-    if study.coal and "coal_price_per_t" not in study.coal.model_fields_set:
-        yield "coal.coal_price_per_t: is not given, so coal is free."
-    if study.coal and study.coal.max_ammonia_share != 1 and study.coal.ammonia_mwh_per_t is None:
-        yield "coal.max_ammonia_share: has no effect without coal.ammonia_mwh_per_t."
     for name, section in study.technologies.items():
+        if isinstance(section, Coal):
+            yield from _idle_coal_keys(name, section)
         if section.existing_until is not None and not section.value("existing"):
             yield f"{name}.existing_until: has no effect without {name}.{section.key('existing')}."
         elif section.existing_until is not None and study.horizon.accounting == "paper":
             yield f'{name}.existing_until: has no effect with accounting = "paper", where nothing wears out.'
+    if "price" not in study.series and any(year.price != SeriesTable() for year in study.profiles):
+        yield "profiles.price: has no effect, since only a [grid] without price_per_mwh uses it."
+
+
+def _idle_coal_keys(name: str, coal: Coal) -> Iterator[str]:
+    given = coal.model_fields_set
+    if "coal_price_per_t" not in given:
+        yield f"{name}.coal_price_per_t: is not given, so coal is free."
+    if coal.max_ammonia_share != 1 and coal.ammonia_mwh_per_t is None:
+        yield f"{name}.max_ammonia_share: has no effect without {name}.ammonia_mwh_per_t."
+    if name != "coal" and "coal_kg_per_kwh" in given and "co2_kg_per_kwh" not in given:
+        yield f"{name}.co2_kg_per_kwh: is not given, so it is {coal.co2_kg_per_kwh:g} however much coal is burnt."

@@ -1,46 +1,56 @@
-"""Every key of a study file, with its unit, range and default. The manual's page is generated from this."""
+"""A study file's sections, with each key's unit, range and default. The manual's page is generated from this."""
 
 from __future__ import annotations
 
 import math
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PrivateAttr
 
-from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, RATED_HOURS
+from pypsa_msep.components.technology import AMMONIA, HYDROGEN
+from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
 from pypsa_msep.limits import MAX_STAGES
-from pypsa_msep.study.sources import Table, WeatherYear
-from pypsa_msep.study.values import ByStage, Number, Staged, Step, Text
+from pypsa_msep.study.plants import (
+    YEAR,
+    AmmoniaStore,
+    Amount,
+    Battery,
+    Coal,
+    Electrolyzer,
+    FuelCell,
+    GasTurbine,
+    HaberBosch,
+    HydrogenStore,
+    Placed,
+    Sized,
+    Solar,
+    Wind,
+)
+from pypsa_msep.study.sources import Files, NetworkSource, Table, WeatherYear
+from pypsa_msep.study.values import ByName, ByStage, Flag, Kind, Names, Number, Staged, Step, Text
 
 FORMAT = 1
-HYDROGEN_KWH_PER_NM3 = 1000 * HYDROGEN_MWH_PER_NM3
 
-Share = Annotated[float, Number(0, 1)]
-Positive = Annotated[float, Number(above=True)]
 Price = Annotated[ByStage | None, Staged(Number(-math.inf))]
-Capex = Annotated[ByStage, Staged(), Field(description="Overnight cost of what is built in a stage")]
-Retirement = Annotated[ByStage | None, Staged(), Field(description="Cost of retiring early, which it allows")]
-Limit = Annotated[ByStage | None, Staged(Number(endless=True)), Field(description="Most capacity in service")]
-Existing = Annotated[float, Number(), Field(description="Capacity already there, with no investment or salvage")]
-OmShare = Annotated[float, Number(), Field(description="Yearly O&M as a share of the overnight cost")]
-Lifetime = Annotated[float, Number(above=True, endless=True), Field(description="Years")]
-MinLoad = Annotated[Share, Field(description="Lowest output as a share of capacity")]
-MaxLoad = Annotated[float, Number(0, 1.5, above=True), Field(description="Highest output as a share of capacity")]
-MinLevel = Annotated[Share, Field(description="Lowest level as a share of capacity")]
-MaxLevel = Annotated[float, Number(0, 1, above=True), Field(description="Highest level as a share of capacity")]
-Year = Number(1, 9999, whole=True)
+Shares = Annotated[ByStage, Staged(Number(0, 1))]
+NameList = Annotated[list[str] | None, Names()]
 
 
 class Horizon(Table):
-    """The stages. Each is operated over one whole year of profiles."""
+    """The stages of the plan. Each is operated over one whole year."""
 
-    first_year: Annotated[int, Year] = Field(description="The year in which the first stage starts")
+    first_year: Annotated[int, YEAR] = Field(description="The year in which the first stage starts")
     stages: Annotated[int, Number(1, MAX_STAGES, whole=True)] = Field(description="Number of stages")
-    years_per_stage: Annotated[int, Number(1, 100, whole=True)] = Field(description="Length of a stage")
-    discount_rate: Annotated[float, Number()] = Field(description="A year, as a fraction: 0.08 is 8%")
-    hours_per_step: Annotated[int, Step()] = Field(1, description="Profiles are averaged over steps of this length")
-    accounting: Annotated[str, Text(("lifecycle", "paper"))] = Field(
-        "lifecycle", description="Whether assets wear out, or last and pay O&M to the horizon's end as in the paper"
+    years_per_stage: Annotated[int, Number(1, 100, whole=True)] = Field(description="Length of each stage")
+    discount_rate: Annotated[float, Number()] = Field(description="Yearly discount rate, as a fraction: 0.08 is 8%")
+    hours_per_step: Annotated[int, Step()] = Field(
+        1, description="Series are averaged over steps of this length. A `network` keeps its own steps without it"
+    )
+    accounting: Annotated[str, Text(("annuity", "lifecycle", "paper"))] = Field(
+        "lifecycle", description="How investment is paid for. On a `network` it is always annuity"
+    )
+    foresight: Annotated[int | None, Number(1, whole=True)] = Field(
+        None, description="Stages that the planner sees at a time, under annuity accounting; by default all"
     )
 
     @property
@@ -52,219 +62,137 @@ class Horizon(Table):
         return 8760 // self.hours_per_step
 
 
+class Pathway(Table):
+    """How a `network` changes from stage to stage. Without this section, its costs and demand stay as they are."""
+
+    demand_factors: Annotated[Any, ByName(Staged(), or_for_all=True)] = Field(
+        None, description="Multiplies every load, or the loads by the carrier of their bus"
+    )
+    cost_factors: Annotated[Any, ByName(Staged())] = Field(
+        None, description="Multiplies the investment cost of new capacity, by carrier"
+    )
+    technologies: Annotated[Any, ByName(Names())] = Field(
+        None, description="For each carrier, the technology in the `costs` files that gives its costs and lifetime"
+    )
+    ignore_build_years: Annotated[bool, Flag()] = Field(
+        False, description="Whether the assets' `build_year` is dropped, so that what exists stands in every stage"
+    )
+
+
 class Export(Table):
-    """The load, which is met exactly in every step."""
+    """The electric load, which is met exactly in every step."""
 
     capacity_mw: Annotated[ByStage, Staged(Number(above=True))] = Field(description="Multiplies the `load` profile")
 
 
+class Offtake(Placed):
+    mwh_per_t: ClassVar[float]
+
+    buses: NameList = Field(None, description="Required on a `network`: the electricity buses that each get one")
+    t_per_year: Amount = Field(description="Amount delivered per year")
+    max_t_per_hour: Annotated[ByStage | None, Staged(Number(endless=True))] = Field(
+        None, description="Highest rate of delivery; the amount divided by 8760 makes it constant"
+    )
+
+
+class HydrogenOfftake(Offtake):
+    """A yearly amount of hydrogen, which is delivered whenever the plan likes."""
+
+    uses = (HYDROGEN,)
+    mwh_per_t = HYDROGEN_MWH_PER_T
+
+
+class AmmoniaOfftake(Offtake):
+    """A yearly amount of ammonia, which is delivered whenever the plan likes."""
+
+    uses = (AMMONIA,)
+    mwh_per_t = AMMONIA_MWH_PER_T
+
+
+class Grid(Table):
+    """A connection to a power market, where the plan buys and sells in each step."""
+
+    max_mw: Annotated[ByStage, Staged(Number(endless=True))] = Field(description="Largest flow in either direction")
+    price_per_mwh: Price = Field(None, description="One price for all steps; without it, the `price` profile")
+    price_factor: Amount = Field(1.0, description="Multiplies the price")
+    fee_per_mwh: Amount = Field(0.0, description="Added to the price of purchases, for network charges and taxes")
+    buy: Annotated[bool, Flag()] = Field(True, description="Whether the plan may buy")
+    sell: Annotated[bool, Flag()] = Field(True, description="Whether the plan may sell")
+    co2_kg_per_kwh: Annotated[float, Number(0, 5)] = Field(0.0, description="CO2 counted per kWh bought")
+
+
+class FuelMarket(Placed):
+    mwh_per_unit: ClassVar[float]
+
+    @property
+    def prices(self) -> dict[str, ByStage]:
+        return {key: price for key, price in self if "price" in key and price is not None}
+
+    @property
+    def fuels(self) -> tuple[str, ...]:
+        return self.uses if self.prices else ()
+
+
+class HydrogenMarket(FuelMarket):
+    """Contracts for hydrogen. For each price given, the plan chooses one constant flow per stage."""
+
+    uses = (HYDROGEN,)
+    mwh_per_unit = HYDROGEN_MWH_PER_NM3
+
+    buy_price_per_nm3: Price = Field(None, description="Price of purchases; without it, nothing is bought")
+    sell_price_per_nm3: Price = Field(None, description="Price of sales; without it, nothing is sold")
+
+
+class AmmoniaMarket(FuelMarket):
+    """Contracts for ammonia. For each price given, the plan chooses one constant flow per stage."""
+
+    uses = (AMMONIA,)
+    mwh_per_unit = AMMONIA_MWH_PER_T
+
+    buy_price_per_t: Price = Field(None, description="Price of purchases; without it, nothing is bought")
+    sell_price_per_t: Price = Field(None, description="Price of sales; without it, nothing is sold")
+
+
 class Carbon(Table):
-    """A yearly cap on coal-fired energy: baseline share × the first stage's yearly load × (1 − reduction)."""
+    """Limits on CO2 and its price. `reduction` is the paper's form of a cap, for a site where only `[coal]` emits."""
 
-    baseline_coal_share: Share = Field(0.5, description="Coal's share of the first stage's load before any reduction")
-    reduction: Annotated[ByStage, Staged(Number(0, 1))] = Field(description="Cut from the baseline: 1 allows no coal")
-
-
-class Technology(Table):
-    """A section with a capacity. Its keys carry its own units."""
-
-    unit: ClassVar[str] = "MW"
-    capacity_suffix: ClassVar[str] = "mw"  # of max_* and existing_*
-    cost_suffix: ClassVar[str] = "kw"  # of capex_per_* and retirement_cost_per_*
-    costed_per_unit: ClassVar[float] = 1000.0  # kW in a MW
-
-    existing_until: Annotated[int | None, Year] = Field(
-        None, description="Existing capacity serves in stages that start before this year; without it, in all"
+    cap_t_per_year: Annotated[ByStage | None, Staged(Number(-math.inf, endless=True))] = Field(
+        None, description="Largest yearly emissions; `inf` leaves a stage uncapped"
     )
-    om_share: OmShare
-    lifetime: Lifetime
-
-    @classmethod
-    def key(cls, stem: str) -> str:
-        """This section's key for `max`, `existing`, `capex` or `retirement_cost`."""
-        return f"{stem}_{cls.capacity_suffix}" if stem in ("max", "existing") else f"{stem}_per_{cls.cost_suffix}"
-
-    def value(self, stem: str) -> Any:
-        return getattr(self, self.key(stem))
-
-    @property
-    def factor(self) -> float:
-        """This section's units of capacity in one of PyPSA's."""
-        return 1.0
-
-
-class Plant(Technology):
-    capex_per_kw: Capex
-    max_mw: Limit = None
-    existing_mw: Existing = 0.0
-    retirement_cost_per_kw: Retirement = None
-
-
-class Wind(Plant):
-    """Follows the `wind` profile, and may be curtailed."""
-
-    om_share: OmShare = 0.02
-    lifetime: Lifetime = 20
-
-
-class Solar(Plant):
-    """Follows the `solar` profile, and may be curtailed."""
-
-    om_share: OmShare = 0.02
-    lifetime: Lifetime = 25
-
-
-class Coal(Plant):
-    """A coal plant that may also burn ammonia, within one capacity and load range."""
-
-    om_share: OmShare = 0.03
-    lifetime: Lifetime = 25
-    min_load: MinLoad = 0.3
-    max_load: MaxLoad = 1.0
-    coal_kg_per_kwh: Positive = Field(0.3, description="Coal burnt for a kWh of coal-fired output")
-    co2_kg_per_kwh: Annotated[float, Number()] = Field(0.738, description="Emitted for a kWh of coal-fired output")
-    coal_price_per_t: Annotated[ByStage, Staged()] = Field(0.0, description="Price of coal")
-    ammonia_mwh_per_t: Annotated[float | None, Number(0, AMMONIA_MWH_PER_T, above=True)] = Field(
-        None, description="Output from a tonne of ammonia; without it the plant burns none"
+    budget_t: Annotated[float | None, Number(-math.inf)] = Field(
+        None, description="Largest emissions over the whole horizon"
     )
-    max_ammonia_share: Annotated[ByStage, Staged(Number(0, 1))] = Field(
-        1.0, description="Highest ammonia-fired share of output in any step"
+    price_per_t: Annotated[ByStage | None, Staged()] = Field(None, description="Price of each tonne emitted")
+    reduction: Annotated[ByStage | None, Staged(Number(0, 1))] = Field(
+        None, description="Caps yearly coal-fired energy at the baseline times (1 − reduction), so 1 allows no coal"
+    )
+    baseline_coal_share: Annotated[float, Number(0, 1)] = Field(
+        0.5, description="The baseline of `reduction`, as a share of the first stage's yearly load"
     )
 
 
-class Battery(Technology):
-    """Capacity is energy; power is measured at the grid."""
+class Reserve(Table):
+    """A reserve margin: in every step, firm capacity exceeds the electric load by this share."""
 
-    unit = "MWh"
-    capacity_suffix = "mwh"
-    cost_suffix = "kwh"
-
-    capex_per_kwh: Capex
-    max_mwh: Limit = None
-    existing_mwh: Existing = 0.0
-    retirement_cost_per_kwh: Retirement = None
-    om_share: OmShare = 0.01
-    lifetime: Lifetime = 15
-    hours: Positive = Field(4.0, description="Capacity over the highest charging or discharging power")
-    efficiency: Annotated[float, Number(0, 1, above=True)] = Field(0.95, description="Each way")
-    loss_per_hour: Share = Field(4.2e-5, description="Share of the level lost in an hour")
-    min_level: MinLevel = 0.1
-    max_level: MaxLevel = 0.9
-    degradation_cost_per_kwh: Annotated[ByStage, Staged()] = Field(0.0, description="Charged on energy delivered")
-
-    @property
-    def factor(self) -> float:
-        return self.hours
-
-
-class Electrolyzer(Plant):
-    """Capacity and load are power in."""
-
-    om_share: OmShare = 0.03
-    lifetime: Lifetime = 20
-    kwh_per_nm3: Annotated[float, Number(HYDROGEN_KWH_PER_NM3)] = Field(
-        5.0, description="Power used for a Nm³ of hydrogen; 3 is an efficiency of 1"
+    margin: Amount = Field(description="Share of the load: 0.15 is 15%")
+    credit: Annotated[Any, ByName(Number(0, 1))] = Field(
+        None, description="Share of available capacity that counts, by section or carrier; by default 1"
     )
-    min_load: MinLoad = 0.05
-    max_load: MaxLoad = 1.0
+    buses: NameList = Field(None, description="On a `network`: the buses that share the margin; by default all")
 
 
-class HydrogenStore(Technology):
-    """Cyclic within each stage."""
+class CleanShare(Table):
+    """A smallest share of each year's electricity demand that chosen sources must generate."""
 
-    unit = "Nm3"
-    capacity_suffix = cost_suffix = "nm3"
-    costed_per_unit = 1.0
-
-    capex_per_nm3: Capex
-    max_nm3: Limit = None
-    existing_nm3: Existing = 0.0
-    retirement_cost_per_nm3: Retirement = None
-    om_share: OmShare = 0.02
-    lifetime: Lifetime = 20
-    min_level: MinLevel = 0.1
-    max_level: MaxLevel = 0.9
-
-    @property
-    def factor(self) -> float:
-        return 1 / HYDROGEN_MWH_PER_NM3
+    share: Shares = Field(description="Share of the demand")
+    carriers: Annotated[list[str], Names()] = Field(description="The sections or carriers whose output counts")
 
 
-class FuelCell(Plant):
-    """Capacity and load are power out."""
+class LostLoad(Table):
+    """Electricity demand may go unserved, at a price."""
 
-    om_share: OmShare = 0.05
-    lifetime: Lifetime = 10
-    kwh_per_nm3: Annotated[float, Number(0, HYDROGEN_KWH_PER_NM3, above=True)] = Field(
-        1.5, description="Power made from a Nm³ of hydrogen; 3 is an efficiency of 1"
-    )
-    min_load: MinLoad = 0.0
-    max_load: MaxLoad = 1.0
-
-
-class HaberBosch(Technology):
-    """Ammonia synthesis. Rated output is the yearly capacity over 8000 hours."""
-
-    unit = "t/year"
-    capacity_suffix = cost_suffix = "t_per_year"
-    costed_per_unit = 1.0
-
-    capex_per_t_per_year: Capex
-    max_t_per_year: Limit = None
-    existing_t_per_year: Existing = 0.0
-    retirement_cost_per_t_per_year: Retirement = None
-    om_share: OmShare = 0.03
-    lifetime: Lifetime = 30
-    kwh_per_nm3: Annotated[float, Number()] = Field(0.3, description="Power drawn for a Nm³ of hydrogen")
-    ammonia_kg_per_nm3: Annotated[float, Number(0, HYDROGEN_KWH_PER_NM3 / AMMONIA_MWH_PER_T, above=True)] = Field(
-        0.5, description="Ammonia made from a Nm³ of hydrogen"
-    )
-    min_load: MinLoad = 0.3
-    max_load: MaxLoad = 1.0
-    ramp_per_hour: Annotated[float, Number()] = Field(0.2, description="Largest change an hour, of rated output")
-    setpoint_hours: Annotated[int | None, Number(1, 8760, whole=True)] = Field(
-        None, description="Hours between changes of set point: a multiple of the step, or at most one step"
-    )
-    transition_hours: Annotated[float, Number()] = Field(2.0, description="Time constant of the lag to a new set point")
-
-    @property
-    def factor(self) -> float:
-        return RATED_HOURS / AMMONIA_MWH_PER_T
-
-
-class AmmoniaStore(Technology):
-    """Cyclic within each stage."""
-
-    unit = "t"
-    capacity_suffix = cost_suffix = "t"
-    costed_per_unit = 1.0
-
-    capex_per_t: Capex
-    max_t: Limit = None
-    existing_t: Existing = 0.0
-    retirement_cost_per_t: Retirement = None
-    om_share: OmShare = 0.01
-    lifetime: Lifetime = 20
-    min_level: MinLevel = 0.1
-    max_level: MaxLevel = 0.9
-
-    @property
-    def factor(self) -> float:
-        return 1 / AMMONIA_MWH_PER_T
-
-
-class HydrogenMarket(Table):
-    """One constant flow a stage for each price given."""
-
-    buy_price_per_nm3: Price = Field(None, description="Allows purchases")
-    sell_price_per_nm3: Price = Field(None, description="Allows sales")
-
-
-class AmmoniaMarket(Table):
-    """One constant flow a stage for each price given."""
-
-    buy_price_per_t: Price = Field(None, description="Allows purchases")
-    sell_price_per_t: Price = Field(None, description="Allows sales")
+    price_per_mwh: Amount = Field(description="Value of lost load")
+    buses: NameList = Field(None, description="On a `network`: the buses where it may; by default all with a load")
 
 
 class Study(Table):
@@ -275,25 +203,86 @@ class Study(Table):
     currency: Annotated[str, Text()] = Field("currency", description="The unit of every cost and price; only a label")
     profiles: Annotated[
         list[WeatherYear], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
-    ] = Field(description="A profile file, a table, or a list of either for several weather years")
+    ] = Field([], description="A profile file, a table, or a list of either for several weather years")
+    network: NetworkSource | None = Field(None, description="A PyPSA network of one year, to plan in place of a site")
+    costs: Annotated[list[str] | None, Files()] = Field(
+        None, description="The `costs_YEAR.csv` files of technology-data, or their folder"
+    )
     horizon: Horizon
-    export: Export
+    pathway: Pathway | None = None
+    export: Export | None = None
+    hydrogen_offtake: HydrogenOfftake | None = None
+    ammonia_offtake: AmmoniaOfftake | None = None
     carbon: Carbon | None = None
+    reserve: Reserve | None = None
+    clean_share: CleanShare | None = None
+    lost_load: LostLoad | None = None
     wind: Wind | None = None
     solar: Solar | None = None
     coal: Coal | None = None
+    gas_turbine: GasTurbine | None = None
     battery: Battery | None = None
     electrolyzer: Electrolyzer | None = None
     hydrogen_store: HydrogenStore | None = None
     fuel_cell: FuelCell | None = None
     haber_bosch: HaberBosch | None = None
     ammonia_store: AmmoniaStore | None = None
+    grid: Grid | None = None
     hydrogen_market: HydrogenMarket | None = None
     ammonia_market: AmmoniaMarket | None = None
 
+    # Sections such as [coal.north], with the keys that they share filled in. Their kind's own field is then None.
+    _named_plants: dict[str, Sized] = PrivateAttr(default_factory=dict)
+
     @property
-    def technologies(self) -> dict[str, Technology]:
-        return {name: section for name, section in self if isinstance(section, Technology)}
+    def sections(self) -> dict[str, Table]:
+        """By their headers in the file, such as "wind" or "coal.north"."""
+        found: dict[str, Table] = {}
+        for name, section in self:
+            if isinstance(section, Table) and name != "network":
+                found[name] = section
+            found |= {header: plant for header, plant in self._named_plants.items() if kind_in(header) == name}
+        return found
+
+    @property
+    def technologies(self) -> dict[str, Sized]:
+        return {header: section for header, section in self.sections.items() if isinstance(section, Sized)}
+
+    @property
+    def series(self) -> list[str]:
+        """The profiles that it needs."""
+        kinds = {kind_in(header) for header in self.sections}
+        return needed_series(kinds, self.grid is not None and self.grid.price_per_mwh is not None)
+
+    def as_written(self) -> dict[str, Any]:
+        """The tables of an equivalent study file, with defaults filled in."""
+        written = self.model_dump(exclude_none=True, exclude={*self.sections, *["profiles"] * (not self.profiles)})
+        for header, section in self.sections.items():
+            keys = section.model_dump(
+                exclude_none=True, exclude=_idle_defaults(self, section) - section.model_fields_set
+            )
+            kind, _, name = header.partition(".")
+            written.setdefault(kind, {}).update({name: keys} if name else keys)
+        return written
+
+
+def _idle_defaults(study: Study, section: Table) -> set[str]:
+    """The keys whose defaults do not apply to this study."""
+    if isinstance(section, Sized) and section.technology:
+        return {"om_share", "lifetime"}
+    if isinstance(section, Horizon) and study.network:
+        return {"hours_per_step", "accounting"}
+    return {"baseline_coal_share"} if isinstance(section, Carbon) and section.reduction is None else set()
+
+
+def kind_in(header: str) -> str:
+    """The kind of section that a header names: "coal" for "coal.north"."""
+    return header.partition(".")[0]
+
+
+def needed_series(kinds: set[str], has_flat_price: bool) -> list[str]:
+    users = {"wind": "wind", "solar": "solar", "load": "export", "price": None if has_flat_price else "grid"}
+    return [series for series, kind in users.items() if kind in kinds]
 
 
 def table_type(parent: type[Table], key: str) -> type[Table] | None:
@@ -301,3 +290,14 @@ def table_type(parent: type[Table], key: str) -> type[Table] | None:
     annotation = parent.model_fields[key].annotation
     options = getattr(annotation, "__args__", (annotation,))
     return next((option for option in options if isinstance(option, type) and issubclass(option, Table)), None)
+
+
+def kind_of(table: type[Table], key: str) -> Kind | None:
+    return next((item for item in table.model_fields[key].metadata if isinstance(item, Kind)), None)
+
+
+SECTIONS = {
+    name: table
+    for name in Study.model_fields
+    if (table := table_type(Study, name)) and name not in ("profiles", "network")
+}

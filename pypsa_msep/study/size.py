@@ -1,15 +1,46 @@
-"""How large a study's model will be, known before anything is read or built."""
+"""How large a study's model will be, known before it is built."""
+
+import pypsa
 
 from pypsa_msep.limits import ModelSize
-from pypsa_msep.study.schema import Study
+from pypsa_msep.study.plants import Coal, Placed, Sized
+from pypsa_msep.study.schema import FuelMarket, Grid, LostLoad, Offtake, Study, kind_in
+from pypsa_msep.study.sites import electricity_buses
+from pypsa_msep.study.sources import Table
 
 # A battery charges, discharges and has a level; a store has a flow and a level.
-VARIABLES_A_STEP = {"battery": 3, "hydrogen_store": 2, "ammonia_store": 2}
+SECTION_VARIABLES = {"battery": 3, "hydrogen_store": 2, "ammonia_store": 2}
+ROW_VARIABLES = {"Generator": 1, "Link": 1, "Process": 1, "Line": 1, "Transformer": 1, "Store": 2, "StorageUnit": 3}
 
 
-def model_size(study: Study) -> ModelSize:
-    variables = sum(VARIABLES_A_STEP.get(name, 1) for name in study.technologies)
-    variables += bool(study.coal and study.coal.ammonia_mwh_per_t)
-    for market in (study.hydrogen_market, study.ammonia_market):
-        variables += sum(price is not None for _, price in market or ())
-    return ModelSize(study.horizon.stages, len(study.profiles), study.horizon.steps, variables)
+def model_size(study: Study, network: pypsa.Network | None = None) -> ModelSize:
+    """`network` is the one year that the study plans, if it names one."""
+    base = (
+        ModelSize(1, max(len(study.profiles), 1), study.horizon.steps, 0) if network is None else network_size(network)
+    )
+    everywhere = 1 if network is None else len(electricity_buses(network))
+    variables = base.variables_a_step
+    for header, section in study.sections.items():
+        places = len(section.buses) if isinstance(section, Placed | LostLoad) and section.buses else everywhere
+        variables += places * _variables(header, section)
+    return ModelSize(study.horizon.stages, base.scenarios, base.steps, variables)
+
+
+def network_size(n: pypsa.Network) -> ModelSize:
+    stages, scenarios = max(len(n.periods), 1), max(len(n.scenarios), 1)
+    variables = sum(count * len(n.components[name].static) for name, count in ROW_VARIABLES.items())
+    return ModelSize(stages, scenarios, len(n.snapshots) / stages, variables // scenarios)
+
+
+def _variables(header: str, section: Table) -> int:
+    """Per step and place."""
+    match section:
+        case Coal():
+            return 1 + len(section.fuels)
+        case Sized():
+            return SECTION_VARIABLES.get(kind_in(header), 1)
+        case FuelMarket():
+            return len(section.prices)
+        case Grid():
+            return section.buy + section.sell
+    return int(isinstance(section, Offtake | LostLoad))

@@ -1,8 +1,9 @@
-"""The `profiles` key of a study: where each weather year's wind, solar and load come from."""
+"""The keys of a study that name other files: its profiles, its network and its costs."""
 
 from __future__ import annotations
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pypsa_msep.study.values import Flag, Kind, Number, Text
 
-SERIES = ("wind", "solar", "load")
+SERIES = ("wind", "solar", "load", "price")
 
 
 class Table(BaseModel):
@@ -19,9 +20,12 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
+@dataclass(frozen=True)
 class File(Kind):
+    or_folder: bool = False
+
     def __str__(self) -> str:
-        return "a file name in quotes"
+        return "the name of a file or folder, in quotes" if self.or_folder else "a file name in quotes"
 
     def check(self, value: Any, context: dict[str, Any]) -> str:
         if not isinstance(value, str | Path) or not str(value).strip():
@@ -34,9 +38,18 @@ class File(Kind):
         folder = context.get("folder", Path())
         for spelling in (name, name.strip().replace("\\", "/")):  # a study written on Windows runs anywhere
             path = folder / os.path.expanduser(spelling)
-            if os.path.isfile(path):
+            if os.path.isfile(path) or self.or_folder and os.path.isdir(path):
                 return str(path.resolve())
-        raise ValueError(f"there is no file {name} (looked for {os.path.abspath(path)})")
+        raise ValueError(f"there is no file {'or folder ' * self.or_folder}{name} (looked for {os.path.abspath(path)})")
+
+
+class Files(Kind):
+    def __str__(self) -> str:
+        return "the name of a file or folder in quotes, or a list of names"
+
+    def check(self, value: Any, context: dict[str, Any]) -> list[str]:
+        names = value if isinstance(value, list | tuple) and value else [value]
+        return [File(or_folder=True).check(name, context) for name in names]
 
 
 class FileTable(Table):
@@ -46,6 +59,17 @@ class FileTable(Table):
     @classmethod
     def _bare_file(cls, value: Any) -> Any:
         return {"file": value} if isinstance(value, str | Path) else value
+
+
+class NetworkSource(FileTable):
+    """The network that a study plans."""
+
+    file: Annotated[str | None, File(or_folder=True)] = Field(
+        default=None, description="A netCDF file or a CSV folder; relative to the study"
+    )
+    synthetic: Annotated[int | None, Number(whole=True)] = Field(
+        default=None, description="The weather's seed in a made-up network of three regions"
+    )
 
 
 class SeriesTable(FileTable):
@@ -70,7 +94,7 @@ class SeriesTable(FileTable):
 
 
 class WeatherYear(FileTable):
-    """One year of wind, solar and load."""
+    """One year of wind, solar, load and prices."""
 
     file: Annotated[str | None, File()] = Field(
         default=None, description="The file of each series that names none itself"
@@ -90,6 +114,7 @@ class WeatherYear(FileTable):
     wind: SeriesTable = Field(SeriesTable(), description="Wind output per unit of capacity")
     solar: SeriesTable = Field(SeriesTable(), description="Solar output per unit of capacity")
     load: SeriesTable = Field(SeriesTable(), description="Load per unit of `export.capacity_mw`")
+    price: SeriesTable = Field(SeriesTable(), description="Price per MWh at the `[grid]`")
     name: Annotated[str | None, Text()] = Field(
         default=None, description="The scenario's name, among several weather years"
     )

@@ -16,6 +16,12 @@ def synthetic_weather(seed: int) -> pd.DataFrame:
     return pd.DataFrame({"wind": _wind(random), "solar": _solar(random), "load": _load()}, index=YEAR)
 
 
+def synthetic_price(weather: pd.DataFrame) -> pd.Series:
+    """Hourly prices of about 60 per MWh, which rise with the load and fall with wind and sun."""
+    excess = weather / weather.mean() - 1
+    return (60 + 45 * excess["load"] - 25 * excess["wind"] - 10 * excess["solar"]).clip(lower=0)
+
+
 def _red_noise(random: np.random.RandomState, hours: float) -> np.ndarray:
     """Unit-variance noise whose autocorrelation falls by 1/e in `hours`; the year's end joins its start."""
     lag = np.minimum(np.arange(8760), 8760 - np.arange(8760))

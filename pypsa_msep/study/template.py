@@ -8,13 +8,12 @@ from typing import Any
 
 from pypsa_msep.study import load_study, packaged_case
 from pypsa_msep.study.sources import Table
-from pypsa_msep.study.validation import SECTIONS
 
 OPENING = """\
-# A pypsa-msep study: case {case} of Yu et al., with our estimates of the costs that the paper leaves out.
+# A pypsa-msep study: case {case} of Yu et al., with annuity accounting and estimates of the costs that it leaves out.
 # Check it with `pypsa-msep check FILE`, and plan it with `pypsa-msep run FILE --out out`.
 # A section left out is not available. Costs, prices and limits may change by stage: give a number,
-# a list with one value a stage, or {{ first = a, last = b }} for a straight line.
+# a list with one value per stage, or {{ first = a, last = b }} for a straight line.
 format = 1
 currency = "RMB"  # Only a label
 
@@ -24,31 +23,36 @@ currency = "RMB"  # Only a label
 #   profiles.wind = {{ file = "wind.xlsx", column = "output", rating = 200 }}
 profiles = {{ synthetic = 0 }}
 """
+NOT_FOR_A_SITE = ("buses", "technology")
 
 
 def commented_case(case: int) -> str:
-    study = load_study(packaged_case(case))
+    study = load_study(packaged_case(case), {"horizon.accounting": "annuity"})
     lines = [OPENING.format(case=case)]
-    for name in SECTIONS:
-        if section := getattr(study, name):
-            lines += [f"# {section.__doc__}", f"[{name}]", *_lines(section), ""]
+    for name, section in study.sections.items():
+        lines += [f"# {section.__doc__}", f"[{name}]", *_lines(section), ""]
     return "\n".join(lines)
 
 
 def keys_in_order(table: type[Table]) -> list[str]:
-    """Required keys first."""
-    return sorted(table.model_fields, key=lambda key: (not table.model_fields[key].is_required(), "existing" in key))
+    """Required keys and the overnight cost first, and the keys that few studies need last."""
+
+    def rank(key: str) -> tuple[bool, bool]:
+        is_first = table.model_fields[key].is_required() or key.startswith("capex")
+        return not is_first, key.startswith(("existing", "discount_rate", "lead_time", "technology", "buses"))
+
+    return sorted(table.model_fields, key=rank)
 
 
 def _lines(section: Table) -> Iterator[str]:
-    for key in keys_in_order(type(section)):
+    for key in (key for key in keys_in_order(type(section)) if key not in NOT_FOR_A_SITE):
         value = getattr(section, key)
         setting = f"# {key} = ..." if value is None else f"{key} = {literal(value)}"
         yield f"{setting:<34}  # {type(section).model_fields[key].description}"
 
 
 def literal(value: Any) -> str:
-    """A number, text or straight line in TOML."""
+    """A number, flag, text or straight line in TOML."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {literal(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value) if isinstance(value, str) else f"{value:.10g}"
+    return json.dumps(value) if isinstance(value, str | bool) else f"{value:.10g}"

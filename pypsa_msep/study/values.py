@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import reprlib
+import sys
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -12,11 +13,13 @@ import numpy as np
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import core_schema
 
+from pypsa_msep.components.technology import Technology
+
 ByStage: TypeAlias = float | list[float] | dict[str, float]
 
 
 def per_stage(value: ByStage, stages: int) -> np.ndarray:
-    """One number a stage. A straight line over a single stage is its `last` value."""
+    """One number per stage. A straight line over a single stage is its `last` value."""
     if isinstance(value, dict):
         return np.linspace(value["first"], value["last"], stages) if stages > 1 else np.array([value["last"]], float)
     return np.full(stages, value, dtype=float)
@@ -69,6 +72,19 @@ class Text(Kind):
         return value.strip().lower() if self.choices else value.strip()
 
 
+class Names(Kind):
+    def __str__(self) -> str:
+        return "a name in quotes, or a list of names"
+
+    def check(self, value: Any, context: dict[str, Any]) -> list[str]:
+        names = list(value) if isinstance(value, list | tuple) else [value]
+        if not names or not all(isinstance(name, str) and name.strip() for name in names):
+            raise self.refuse(value)
+        if len(set(names)) < len(names):
+            raise ValueError(f"names {max(names, key=names.count)!r} twice")
+        return names
+
+
 @dataclass(frozen=True)
 class Number(Kind):
     low: float = 0
@@ -76,6 +92,15 @@ class Number(Kind):
     above: bool = False  # `low` itself is not allowed
     whole: bool = False
     endless: bool = False  # `inf` is allowed
+
+    @classmethod
+    def of(cls, technology: Technology, argument: str) -> Number:
+        """The range that a technology declares for an argument of its call."""
+        low, high, _ = technology.allowed(argument)
+        above = low == sys.float_info.min
+        return cls(
+            0 if above else low, math.inf if high == sys.float_info.max else high, above, endless=high == math.inf
+        )
 
     def __str__(self) -> str:
         noun = "a whole number" if self.whole else "a number"
@@ -87,6 +112,8 @@ class Number(Kind):
         return f"{noun} above {self.low:g}" if self.above else f"{noun} of {self.low:g} or more"
 
     def check(self, value: Any, context: dict[str, Any]) -> Any:
+        if self.endless and isinstance(value, str) and value == "inf":  # as a network's copy of its study has it
+            return math.inf
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise self.refuse(value)
         number: Any = value
@@ -121,7 +148,7 @@ class Step(Number):
 
 @dataclass(frozen=True)
 class Staged(Kind):
-    """A number, a list with one number a stage, or `{ first, last }` for a straight line."""
+    """A number, a list with one number per stage, or `{ first, last }` for a straight line."""
 
     each: Number = Number()
 
@@ -132,24 +159,48 @@ class Staged(Kind):
         if isinstance(value, dict):
             if set(value) != {"first", "last"}:
                 raise ValueError(f"a straight line is written {{ first = a, last = b }}, not {shown(value)}")
-            line = dict(zip(value, self._numbers(value), strict=True))
+            line = dict(zip(value, _each(self.each, value, {}), strict=True))
             if math.inf in line.values():
                 raise ValueError("a straight line needs two finite numbers; use a list for a limit in some stages only")
             return line
         if isinstance(value, list | tuple | np.ndarray):
             stages = context.get("stages") or len(value)
             if len(value) != stages or not stages:
-                raise ValueError(f"has {len(value)} values, but horizon.stages is {stages}: give one value a stage")
-            return self._numbers({f"value {i}": item for i, item in enumerate(value, 1)})
+                raise ValueError(f"has {len(value)} values, but horizon.stages is {stages}: give one value per stage")
+            return _each(self.each, {f"value {i}": item for i, item in enumerate(value, 1)}, {})
         return self.each.check(value, context)
 
-    def _numbers(self, values: dict[str, Any]) -> list[float]:
-        found, faults = [], []
-        for place, value in values.items():
-            try:
-                found.append(self.each.check(value, {}))
-            except ValueError as fault:
-                faults.append(f"{place} {fault}")
-        if faults:
-            raise ValueError("; ".join(faults))
-        return found
+
+@dataclass(frozen=True)
+class ByName(Kind):
+    """A table whose keys are the user's own names, such as carriers."""
+
+    each: Kind
+    or_for_all: bool = False  # one value may stand for the table
+
+    def __str__(self) -> str:
+        return f"{self.each}, or a table of such values" if self.or_for_all else f"a table; each value is {self.each}"
+
+    def check(self, value: Any, context: dict[str, Any]) -> Any:
+        if isinstance(value, dict) and value and not is_line(value):
+            return dict(zip(value, _each(self.each, value, context), strict=True))
+        if not self.or_for_all:
+            raise self.refuse(value)
+        return self.each.check(value, context)
+
+
+def is_line(value: Any) -> bool:
+    """Whether a value is meant as a straight line, `{ first, last }`."""
+    return isinstance(value, dict) and ("first" in value or "last" in value)
+
+
+def _each(kind: Kind, values: dict[str, Any], context: dict[str, Any]) -> list[Any]:
+    found, faults = [], []
+    for place, value in values.items():
+        try:
+            found.append(kind.check(value, context))
+        except ValueError as fault:
+            faults.append(f"{place} {fault}")
+    if faults:
+        raise ValueError("; ".join(faults))
+    return found

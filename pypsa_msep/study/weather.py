@@ -11,8 +11,8 @@ import pandas as pd
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import Source, read_profiles
 from pypsa_msep.study.schema import Study
-from pypsa_msep.study.sources import SERIES, WeatherYear
-from pypsa_msep.study.synthetic import YEAR, synthetic_weather
+from pypsa_msep.study.sources import WeatherYear
+from pypsa_msep.study.synthetic import YEAR, synthetic_price, synthetic_weather
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,13 @@ class Weather:
     probability: float
     origin: str
     synthetic: bool
-    profiles: pd.DataFrame  # per unit, by time step
+    profiles: pd.DataFrame  # by time step; all but the price are per unit
 
 
 def read_weather(study: Study) -> list[Weather]:
-    needed = [series for series in SERIES if series == "load" or getattr(study, series)]
+    needed = study.series
+    if not needed:
+        return []
     weights = np.array([year.probability or 1.0 for year in study.profiles])
     step = study.horizon.hours_per_step
     found: list[Weather] = []
@@ -53,9 +55,11 @@ def read_weather(study: Study) -> list[Weather]:
 
 
 def _hourly(year: WeatherYear, sources: dict[str, Source], needed: list[str]) -> np.ndarray:
-    series = dict(synthetic_weather(year.synthetic).items()) if year.synthetic is not None else {}
-    series |= dict(read_profiles(sources).items()) if sources else {}
-    if not series["load"].any():
+    series = {}
+    if year.synthetic is not None:
+        series = dict(synthetic_weather(year.synthetic).assign(price=synthetic_price).items())
+    series |= dict(read_profiles(sources, prices={"price"}).items()) if sources else {}
+    if "load" in needed and not series["load"].any():
         raise InputError(f"profiles.load: {sources['load'].file}: the load is zero in every hour")
     return np.column_stack([series[name] for name in needed])
 

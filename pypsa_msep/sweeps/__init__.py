@@ -15,7 +15,7 @@ from pypsa_msep.study.size import model_size
 from pypsa_msep.sweeps.folder import SweepFolder
 from pypsa_msep.sweeps.points import Point, make_points
 from pypsa_msep.sweeps.solving import Outcome, solve_here, solve_on_cluster
-from pypsa_msep.sweeps.table import tidy
+from pypsa_msep.sweeps.table import levelised_costs, tidy
 
 __all__ = ["sweep"]
 
@@ -36,27 +36,54 @@ def sweep(
     client: Any = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Solve each study for every combination of values, and return a table with one row a point.
+    """Solve each study for every combination of values, and return a table with one row per point.
 
     Every point is validated before the first is solved. One that is infeasible gets its row, and the sweep goes on.
     Ctrl-C ends the sweep, and the points that are left have the condition "not_run".
 
     Parameters
     ----------
-    studies
+    studies : str, pathlib.Path or iterable of these
         One or more study files. Each is compared with the one before it.
-    vary
-        The values of each study key, as in `{"carbon.reduction.last": [0.5, 1.0]}`. None removes a key or a section.
-    overrides
+    vary : dict of str to iterable, optional
+        The values of each study key, as in ``{"carbon.price_per_t": [50, 100]}``. None removes a key or a section.
+        Several keys give all their combinations, up to 10,000 points.
+    overrides : dict, optional
         Keys that have one value at all points, as in `read_study`.
-    out
+    out : str or pathlib.Path, optional
         A folder for the table, the report and each finished point. Points that it already holds are not solved again.
-    method, start, gap, time_limit, workers
-        As in `optimize_msep`, for each point.
-    client
+    method : {"auto", "dwd-cg", "direct"}, default "auto"
+        How each point is solved, as in `optimize_msep`.
+    start : {"barrier", "cold"}, default "barrier"
+        How the decomposition starts, as in `optimize_msep`.
+    gap : float, default 1e-4
+        The relative gap at which each point's solve stops.
+    time_limit : float, optional
+        Seconds for each point's solve.
+    workers : int, optional
+        The number of threads for each point. By default, all cores.
+    client : distributed.Client, optional
         A Dask client whose workers take whole points, one at a time on all of their threads.
-    progress
-        Print a line to stderr for each point.
+    progress : bool, default True
+        Whether to print a line to stderr for each point.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per point, ordered by study: the varied keys, how its solve ended, its costs and its final capacities.
+
+    Raises
+    ------
+    InputError
+        If a study is faulty at any point, or if `out` cannot be written.
+
+    Examples
+    --------
+    >>> coarse = {"horizon.hours_per_step": 2190, "horizon.stages": 1}
+    >>> targets = {"carbon.reduction.last": [0.5, 0.9]}
+    >>> table = pypsa_msep.sweep(pypsa_msep.packaged_case(1), targets, overrides=coarse, progress=False)
+    >>> table["condition"].tolist()
+    ['optimal', 'optimal']
     """
     accuracy = {"method": method, "start": start, "gap": gap}
     settings = accuracy | {"time_limit": time_limit, "workers": workers}
@@ -66,7 +93,7 @@ def sweep(
         waiting = list({point.key: point for point in points if point.key not in outcomes}.values())
         if client is None:
             for point in waiting:
-                model_size(point.study).check()
+                model_size(point.study, point.inputs.network).check()
         if progress and outcomes:
             print(f"{out} holds {len(outcomes)} of the points already, which are not solved again.", file=sys.stderr)
         solving = solve_here(waiting, settings) if client is None else solve_on_cluster(waiting, settings, client)
@@ -87,7 +114,5 @@ def sweep(
 
 
 def _account(point: Point, outcome: Outcome) -> str:
-    words = f"{point}: {outcome.condition.replace('_', ' ')}"
-    if outcome.summary:
-        words += f", LCOE {outcome.summary['lcoe_per_kwh']:.4g} {outcome.summary['currency']}/kWh"
-    return words
+    costs = levelised_costs(outcome.summary) if outcome.summary else []
+    return ", ".join([f"{point}: {outcome.condition.replace('_', ' ')}", *costs])

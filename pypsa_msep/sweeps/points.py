@@ -17,11 +17,11 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.study import Study, load_study
-from pypsa_msep.study.weather import Weather, read_weather
+from pypsa_msep.study import FILE_KEYS, Study, build_network, load_study
+from pypsa_msep.study.inputs import Inputs, read_inputs, sources_of
 
 MAX_POINTS = 10_000
-MOST_FAULTS = 5  # one bad value may spoil thousands of points
+MAX_FAULTS = 5  # one bad value may spoil thousands of points
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Point:
     label: str  # of its study
     values: dict[str, Any]  # of the varied keys: each a number or a text
     study: Study
-    weather: list[Weather]
+    inputs: Inputs
     key: str  # a digest of all that decides its result
 
     def __str__(self) -> str:
@@ -49,22 +49,24 @@ def make_points(
     solver = repr([version("pypsa-msep"), accuracy])
     points: list[Point] = []
     faults: dict[str, str] = {}
-    weather: dict[str, list[Weather]] = {}
+    inputs: dict[str, Inputs] = {}
     for (label, file), *values in itertools.product(files.items(), *axes.values()):
         changes = dict(zip(axes, values, strict=True))
         cells = {key: _cell(value) for key, value in changes.items()}
         try:
             # A section is set before the keys within it.
             study = load_study(file, dict(sorted({**overrides, **changes}.items(), key=lambda item: item[0])))
-            source = repr([study.profiles, study.horizon.hours_per_step, bool(study.wind), bool(study.solar)])
-            if source not in weather:
-                weather[source] = read_weather(study)
+            if (source := sources_of(study)) not in inputs:
+                inputs[source] = read_inputs(study)
+            # Only building shows whether carriers, buses and technologies exist. It is too slow to do at every point.
+            if (study.network or study.costs) and not (points and points[-1].label == label):
+                build_network(study, inputs[source])
         except InputError as error:
             faults.setdefault(str(error), f"At {_describe(label, cells)}: {error}")
-            if len(faults) == MOST_FAULTS:
+            if len(faults) == MAX_FAULTS:
                 break
         else:
-            points.append(Point(label, cells, study, weather[source], _digest(solver, study, weather[source])))
+            points.append(Point(label, cells, study, inputs[source], _digest(solver, study, inputs[source])))
     if faults:
         raise InputError("\n".join(faults.values()))
     return points
@@ -115,10 +117,7 @@ def _describe(label: str, values: Mapping[str, Any]) -> str:
     return ", ".join([label, *(f"{key} = {value}" for key, value in values.items())])
 
 
-def _digest(solver: str, study: Study, weather: list[Weather]) -> str:
-    """The weather counts by its numbers, so an edited profile file is noticed and a moved one does no harm."""
-    digest = hashlib.sha256(repr([solver, study.model_dump(exclude={"profiles"})]).encode())
-    for year in weather:
-        digest.update(repr([year.name, year.origin, year.probability]).encode())
-        digest.update(year.profiles.to_numpy().tobytes())
-    return digest.hexdigest()[:20]
+def _digest(solver: str, study: Study, inputs: Inputs) -> str:
+    """Other files count by their contents, not by their paths."""
+    keys = {key: value for key, value in study.as_written().items() if key not in FILE_KEYS}
+    return hashlib.sha256(repr([solver, keys, inputs.digest]).encode()).hexdigest()[:20]

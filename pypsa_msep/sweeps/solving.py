@@ -37,11 +37,11 @@ Solving = Generator[tuple[Point, Outcome], None, None]
 
 def solve_point(point: Point, settings: dict[str, Any]) -> Outcome:
     try:
-        n = build_network(point.study, point.weather)
+        n = build_network(point.study, point.inputs)
         status, condition = optimize_msep(n, **settings, progress=False)
         if status == "ok":
             return Outcome(status, condition, summary=summary(Solved(n)))
-    except (SolveError, MemoryError) as error:
+    except (InputError, SolveError, MemoryError) as error:
         return Outcome(FAILED, FAILED, str(error) or "Out of memory.")
     diagnosis = records.meta(n)["results"]["solve"]["diagnosis"]
     return Outcome(status, condition, diagnosis["message"] if diagnosis else "")
@@ -56,7 +56,7 @@ def solve_here(points: list[Point], settings: dict[str, Any]) -> Solving:
 
 
 def solve_on_cluster(points: list[Point], settings: dict[str, Any], client: Any) -> Solving:
-    """In the order in which they finish. Points carry their weather, so workers need none of the user's files."""
+    """In the order in which they finish. Points carry their inputs, so workers need none of the user's files."""
     if not hasattr(client, "scheduler_info"):
         raise InputError(f"client is {client!r}; it must be a dask.distributed.Client")
     from distributed import KilledWorker, as_completed
@@ -70,8 +70,6 @@ def solve_on_cluster(points: list[Point], settings: dict[str, Any], client: Any)
                 outcome = future.result()
             except KilledWorker:
                 outcome = Outcome(FAILED, FAILED, "Each worker that took this point died, perhaps for lack of memory.")
-            except InputError as error:  # too large for that worker's memory
-                outcome = Outcome(FAILED, FAILED, str(error))
             yield futures[future], outcome
     finally:
         client.cancel(list(futures))

@@ -1,4 +1,4 @@
-"""A sweep's tidy table: one row a point, with units in the columns' names."""
+"""A sweep's tidy table: one row per point, with units in the columns' names."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ import pandas as pd
 
 from pypsa_msep.results.indices import UNITS
 from pypsa_msep.study import Study
+from pypsa_msep.study.schema import kind_in
 from pypsa_msep.sweeps.points import Point
 from pypsa_msep.sweeps.solving import Outcome
 
 NOT_RUN = Outcome("aborted", "not_run")
 OF_THE_LAST_STAGE = ("emissions_t_per_year", "carbon_price_per_t", "carbon_price_is_unique")
+LEVELISED = ("lcoe_per_kwh", "lcoh_per_kg", "lcoa_per_t")
 # The paper's names for groups of sections.
 GROUPS = {
     "hydrogen": ("electrolyzer", "hydrogen_store", "fuel_cell"),
@@ -33,12 +35,12 @@ def tidy(points: list[Point], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
             "status": end.status,
             "condition": end.condition,
             "currency": point.study.currency,
-            "synthetic": any(year.synthetic for year in point.weather),
+            "synthetic": point.inputs.synthetic,
         }
         for point, end in zip(points, ends, strict=True)
     )
     numbers = pd.DataFrame([_numbers(end.summary) if end.summary else {} for end in ends], index=table.index)
-    first = ["npc", "gap", "lcoe_per_kwh"]
+    first = ["npc", "gap", *LEVELISED]
     table[first] = numbers.reindex(columns=first).astype(float)
 
     stride = len(points) // table["study"].nunique()  # from a point to the same one of the next study
@@ -54,10 +56,17 @@ def tidy(points: list[Point], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
     return pd.concat([table, numbers[rest]], axis=1).assign(message=[end.message for end in ends])
 
 
+def levelised_costs(summary: dict[str, Any]) -> list[str]:
+    """A phrase such as "LCOA 650 EUR/t" for each product that a plan delivers."""
+    per = f"{summary['currency']}/" if summary["currency"] else "per "
+    costs = [(*key.split("_per_"), summary[key]) for key in LEVELISED if summary.get(key) is not None]
+    return [f"{index.upper()} {cost:.4g} {per}{unit.replace('kwh', 'kWh')}" for index, unit, cost in costs]
+
+
 def _numbers(summary: dict[str, Any]) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for key in ("gap", *UNITS):
-        value = summary[key]
+        value = summary.get(key)
         row |= {f"{key}.{part}": each for part, each in value.items()} if isinstance(value, dict) else {key: value}
     for name, capacity in summary["final_capacity"].items():
         unit = summary["capacity_units"][name].lower().replace("/", "_per_")
@@ -70,5 +79,5 @@ def _numbers(summary: dict[str, Any]) -> dict[str, Any]:
 def _added(before: Study, study: Study) -> str:
     """The sections that a study has and the one before it lacks."""
     group_of = {section: group for group, sections in GROUPS.items() for section in sections}
-    new = [name for name, section in study if section is not None and getattr(before, name) is None]
-    return ", ".join(dict.fromkeys(group_of.get(name, name) for name in new))
+    new = [name for name in study.sections if name not in before.sections]
+    return ", ".join(dict.fromkeys(group_of.get(kind_in(name), name) for name in new))

@@ -13,12 +13,13 @@ from study.studies import COAL, WIND, write_study
 from pypsa_msep import limits, read_study
 from pypsa_msep.errors import InputError
 from pypsa_msep.study import load_study, packaged_case
+from pypsa_msep.study.schema import SECTIONS
 from pypsa_msep.study.template import commented_case
-from pypsa_msep.study.validation import SECTIONS, validate
+from pypsa_msep.study.validation import validate
 from pypsa_msep.study.values import per_stage
 
 CASE = packaged_case(4)
-KEYS = [f"{name}.{key}" for name, table in SECTIONS.items() for key in table.model_fields]
+KEYS = [f"{name}.{key}" for name, section in load_study(CASE).sections.items() for key in type(section).model_fields]
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
 
@@ -46,8 +47,7 @@ FAULTS = [
     ("coal.max_ammonia_share", 20, "coal.max_ammonia_share: must be a number from 0 to 1"),
     ("wind.existing_mw", 30000, "wind.existing_mw: 30000 is above wind.max_mw, 24200"),
     ("horizon.hours_per_step", 10, "haber_bosch.setpoint_hours: must be a multiple of the 10-hour step"),
-    ("horizon.accounting", "annuity", 'horizon.accounting: must be "lifecycle" or "paper"'),
-    ("export", None, "export: the section [export] is missing"),
+    ("horizon.accounting", "cash", 'horizon.accounting: must be "annuity" or "lifecycle" or "paper"'),
     ("ammonia_store", 3, "ammonia_store: must be a section"),
     ("profiles", "nowhere.csv", "profiles.file: there is no file"),
 ]
@@ -66,6 +66,22 @@ def test_all_faults_are_reported_at_once():
         ({"wind.existing_mw": 5, "wind.max_mw": [5, 5, 4, 4, 4]}, "5 is above wind.max_mw, 4 in 2031"),
         ({"horizon.stages": 10**9}, "horizon.stages: must be a whole number from 1 to 200"),
         ({"format": 2, "novelty": 1}, "has format 2, and this version reads format 1"),
+        ({"export": None, "hydrogen_market": None, "ammonia_market": None}, "the section [export] is missing"),
+        ({"horizon.foresight": 1}, 'horizon.foresight: needs horizon.accounting = "annuity"'),
+        ({"wind.discount_rate": 0.1}, 'wind.discount_rate: needs horizon.accounting = "annuity"'),
+        ({"coal.ammonia_mwh_per_t": None, "coal.retrofit_cost_per_kw": 500}, "needs coal.ammonia_mwh_per_t"),
+        ({"carbon.cap_t_per_year": 1}, "give either it or carbon.cap_t_per_year"),
+        ({"gas_turbine": {"capex_per_kw": 3500, "gas_price_per_mwh": 1}}, "only one [coal] emits"),
+        ({"carbon": {}}, "carbon: is empty"),
+        ({"pathway.demand_factors": 2}, "pathway: needs a `network`"),
+        ({"wind.technology": "onwind"}, "wind.technology: needs `costs`"),
+        ({"network.synthetic": 0}, "wind: describes a site"),
+        ({"grid": {"max_mw": 1, "buy": False, "fee_per_mwh": 2}}, "grid.fee_per_mwh: applies to purchases"),
+        ({"wind": [{"capex_per_kw": 1}]}, "one for each plant, [wind.NAME]"),
+        ({"wind.coast": {"max_mv": 1}}, "wind.coast.max_mv: unknown key; did you mean max_mw?"),
+        ({"wind.coast": {"max_mw": 1}}, "wind.max_mw: has no effect, since every plant"),
+        ({"wind.coast": {}, "wind.cost.max_mw": 1}, "no plant [wind.cost]. Did you mean 'coast'?"),
+        ({"wind.coast": {}, "wind.hill": {}, "wind.lifetime": 0}, "1 fault\n  wind.lifetime: must be"),
         ({"profiles": []}, "from 1 to 100 weather years"),
         ({"profiles": [{"synthetic": 1, "probability": 0.5}, {"synthetic": 2}]}, "every weather year, or for none"),
         ({"profiles": [{"synthetic": s, "probability": 0.4} for s in (1, 2)]}, "must sum to 1, not 0.8"),
@@ -160,9 +176,11 @@ def test_values_by_stage():
 
 
 @pytest.mark.parametrize("case", [1, 2, 3, 4])
-def test_the_commented_study_is_the_packaged_case(tmp_path, caplog, case):
+def test_the_commented_study_is_the_packaged_case_with_annuities(tmp_path, caplog, case):
     (file := tmp_path / f"case{case}.toml").write_text(commented_case(case), encoding="utf-8")
-    assert load_study(file).model_dump() == load_study(packaged_case(case)).model_dump()
+    assert (
+        load_study(file).model_dump() == load_study(packaged_case(case), {"horizon.accounting": "annuity"}).model_dump()
+    )
     assert caplog.messages == []
 
 
@@ -192,7 +210,7 @@ def test_any_value_is_read_as_given_or_refused_by_its_key(key, value):
         assert key in str(error) or key == "horizon.hours_per_step"
     else:
         read = getattr(getattr(study, section), name)
-        assert read == pytest.approx(value) and not isinstance(value, bool)
+        assert read in (pytest.approx(value), [value]) and not isinstance(value, bool)
         assert "NaN" not in json.dumps(read)
 
 

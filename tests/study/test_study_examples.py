@@ -14,7 +14,7 @@ def test_each_of_the_papers_cases_adds_options_and_so_costs_less():
 
 
 def test_the_brownfield_fleet_retires_early_and_keeps_to_its_ammonia_share():
-    n = read_study(EXAMPLES / "brownfield.toml")
+    n = read_study(EXAMPLES / "brownfield.toml", {"horizon.hours_per_step": 60})
     assert n.optimize_msep(progress=False) == ("ok", "optimal")
     summary = n.msep.summary()
     assert summary["coal_retired_mw"] > 100
@@ -26,7 +26,7 @@ def test_the_brownfield_fleet_retires_early_and_keeps_to_its_ammonia_share():
 def test_a_plan_for_three_weather_years_costs_more_than_for_one_of_them():
     costs = []
     for overrides in ({}, {"profiles": {"synthetic": 1}}):
-        n = read_study(EXAMPLES / "weather_years.toml", overrides)
+        n = read_study(EXAMPLES / "weather_years.toml", overrides | {"horizon.hours_per_step": 120})
         assert n.optimize_msep(progress=False) == ("ok", "optimal")
         costs.append(n.msep.summary()["npc"])
     assert costs[0] > costs[1]

@@ -115,7 +115,7 @@ def test_an_interrupted_sweep_keeps_its_points_and_the_earlier_result(here, monk
 
 def test_dask_workers_need_none_of_the_files(here, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("pypsa_msep.study.network.read_weather", None)
+    monkeypatch.setattr("pypsa_msep.study.network.read_inputs", None)
     monkeypatch.setattr("pypsa_msep.sweeps.solve_here", None)
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:

@@ -9,6 +9,7 @@ from pypsa_msep.results.figures.style import INK, Panel, Plot, colours, known_co
 
 TARGET = "carbon.reduction.last"
 NEEDED = ["study", "status", "currency", "synthetic", "lcoe_per_kwh", "lcoe_contribution", "adds"]
+LEVELISED = {"lcoe_per_kwh": ("LCOE", "kWh"), "lcoh_per_kg": ("LCOH", "kg"), "lcoa_per_t": ("LCOA", "t")}
 
 
 def varied_keys(table: pd.DataFrame) -> list[str]:
@@ -19,7 +20,7 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
 
 
 def lcoe(table: pd.DataFrame, key: str | None = None) -> Plot:
-    """One line for each study and each combination of the other keys."""
+    """One panel for each product, and one line for each study and each combination of the other keys."""
     keys = varied_keys(table)
     if key is None:
         key = max(keys, key=lambda each: table[each].nunique(), default="study")
@@ -29,7 +30,7 @@ def lcoe(table: pd.DataFrame, key: str | None = None) -> Plot:
     rest = pd.Series("", table.index)
     for other in others:
         rest += f", {other} = " + table[other].astype(str)
-    table = table.assign(curve=table["study"].astype(str) + rest if keys else "LCOE", adds=table["adds"].fillna(""))
+    table = table.assign(curve=table["study"].astype(str) + rest if keys else "cost", adds=table["adds"].fillna(""))
     axis = {"title": key}
     if key == TARGET:
         axis = {"title": "carbon reduction in the last stage", "tickformat": ".0%"}
@@ -43,13 +44,19 @@ def lcoe(table: pd.DataFrame, key: str | None = None) -> Plot:
     known = known_colours()
     ours = {name: known[added] for name, added in adds.drop_duplicates().items() if added in known}
     colour = colours(adds.index, {adds.index[0]: INK} | ours)
-    costs, falls = [], []
+    products = [column for column in LEVELISED if column in table and table[column].notna().any()] or ["npc"]
+    costs: dict[str, list] = {column: [] for column in products}
+    falls = []
     for name, own in curves:
         label, x = f"{name} (adds {adds[name]})" if adds[name] else name, own[key].to_numpy()
-        costs.append(line(label, x, own["lcoe_per_kwh"].to_numpy(float), colour[name], "lines+markers"))
+        for column, lines in costs.items():
+            lines.append(line(label, x, own[column].to_numpy(float), colour[name], "lines+markers"))
         if own["lcoe_contribution"].notna().any():
             falls.append(line(label, x, own["lcoe_contribution"].to_numpy(float), colour[name], "lines+markers"))
-    panels = [Panel(f"LCOE ({' or '.join(table['currency'].unique())}/kWh)", costs, x=axis, height=260)]
+    currency = " or ".join(table["currency"].unique())
+    titles = {column: f"{index} ({currency}/{unit})" for column, (index, unit) in LEVELISED.items()}
+    titles["npc"] = f"Net present cost ({currency})"
+    panels = [Panel(titles[column], lines, x=axis, height=260) for column, lines in costs.items()]
     if falls:
         panels.append(Panel("Contribution to a lower LCOE", falls, {"tickformat": ".1~%"}, axis | {"matches": "x"}))
     return stack(panels, "synthetic weather" if table["synthetic"].any() else "")

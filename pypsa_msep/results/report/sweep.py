@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from pypsa_msep.results.figures.sweep import lcoe, varied_keys
+from pypsa_msep.results.figures.sweep import LEVELISED, lcoe, varied_keys
 from pypsa_msep.results.report.page import Block, Figure, Section, Table, render
 
 CONTRIBUTION = (
@@ -40,7 +40,7 @@ def report(table: pd.DataFrame) -> str:
 def _costs(table: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "net present cost": table["npc"],
-        "LCOE per kWh": table["lcoe_per_kwh"],
+        **{f"{index} per {unit}": table[column] for column, (index, unit) in LEVELISED.items()},
         "in": table["currency"],
         "contribution (%)": (100 * table["lcoe_contribution"]).round(2),
         "curtailed (%)": (100 * table["curtailment_ratio"]).round(1),

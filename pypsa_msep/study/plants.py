@@ -1,0 +1,318 @@
+"""The sections of a study file that have a capacity. Technical defaults and ranges are those of the `add_*` calls."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from pypsa_msep.components.technology import AMMONIA, HYDROGEN, Technology
+from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, RATED_HOURS
+from pypsa_msep.study.sources import Table
+from pypsa_msep.study.values import ByStage, Names, Number, Staged
+from pypsa_msep.technologies.ammonia_store import AMMONIA_STORE
+from pypsa_msep.technologies.battery import BATTERY
+from pypsa_msep.technologies.cofiring_plant import COFIRING_PLANT
+from pypsa_msep.technologies.electrolyzer import ELECTROLYZER
+from pypsa_msep.technologies.fuel_cell import FUEL_CELL
+from pypsa_msep.technologies.haber_bosch import HABER_BOSCH
+from pypsa_msep.technologies.hydrogen_store import HYDROGEN_STORE
+
+HYDROGEN_KWH_PER_NM3 = 1000 * HYDROGEN_MWH_PER_NM3
+# The keys that every section has in its own units: per unit of cost, and in units of capacity.
+COST_STEMS, CAPACITY_STEMS = ("capex", "retirement_cost"), ("max", "min", "max_build", "existing")
+
+YEAR = Number(1, 9999, whole=True)
+Amount = Annotated[ByStage, Staged()]
+Capex = Annotated[
+    ByStage | None, Staged(), Field(description="Overnight cost of what is built in a stage, and the base of O&M")
+]
+Retirement = Annotated[
+    ByStage | None, Staged(), Field(description="Cost of retiring capacity early; without it, nothing retires early")
+]
+Limit = Annotated[ByStage | None, Staged(Number(endless=True)), Field(description="Largest capacity in service")]
+Floor = Annotated[ByStage | None, Staged(), Field(description="Smallest capacity in service")]
+BuildLimit = Annotated[
+    ByStage | None, Staged(Number(endless=True)), Field(description="Largest capacity built in one stage")
+]
+Existing = Annotated[float, Number(), Field(description="Capacity that already stands, and pays only O&M")]
+OmShare = Annotated[ByStage, Staged(), Field(description="Yearly O&M as a share of the vintage's overnight cost")]
+Lifetime = Annotated[
+    ByStage, Staged(Number(above=True, endless=True)), Field(description="Years for which a vintage serves")
+]
+# Stricter than the calls, so that a percentage is refused.
+MaxLoad = Annotated[float, Number(0, 1.5, above=True), Field(description="Highest output as a share of capacity")]
+MinLoad = Annotated[
+    float, Number.of(ELECTROLYZER, "p_min_pu"), Field(description="Lowest output as a share of capacity")
+]
+MinLevel = Annotated[float, Number.of(BATTERY, "e_min_pu"), Field(description="Lowest level as a share of capacity")]
+MaxLevel = Annotated[float, Number(0, 1, above=True), Field(description="Highest level as a share of capacity")]
+
+
+def declared(technology: Technology, argument: str, description: str, by_stage: bool = False) -> Any:
+    """A key with the default and the range of a call's argument."""
+    field = Field(technology.default(argument), description=description)
+    allowed = Number.of(technology, argument)
+    field.metadata.append(Staged(allowed) if by_stage else allowed)
+    return field
+
+
+class Placed(Table):
+    """A section whose assets stand at the site, or at buses of a given network."""
+
+    uses: ClassVar[tuple[str, ...]] = ()
+
+    buses: Annotated[list[str] | None, Names()] = Field(
+        None, description="On a `network`: the electricity buses that each get one; by default all"
+    )
+
+    @property
+    def fuels(self) -> tuple[str, ...]:
+        """The buses that it needs beside electricity."""
+        return self.uses
+
+
+class Sized(Placed):
+    """A section with a capacity. Its keys carry its own units."""
+
+    unit: ClassVar[str] = "MW"
+    capacity_suffix: ClassVar[str] = "mw"
+    cost_suffix: ClassVar[str] = "kw"
+    costed_per_unit: ClassVar[float] = 1000.0  # kW in a MW
+
+    existing_until: Annotated[int | None, YEAR] = Field(
+        None, description="Existing capacity serves in stages that start before this year; without it, in all"
+    )
+    om_share: OmShare
+    lifetime: Lifetime
+    discount_rate: Annotated[float | None, Number()] = Field(
+        None, description="Financing rate of its annuities; by default that of the horizon"
+    )
+    lead_time: Annotated[float | None, Number()] = Field(
+        None, description="Years from the first year until anything new may serve"
+    )
+    technology: Annotated[list[str] | None, Names()] = Field(
+        None, description="Its name in the `costs` files, which then give the overnight cost, O&M and lifetime"
+    )
+
+    @classmethod
+    def key(cls, stem: str) -> str:
+        """This section's key for one of `COST_STEMS` or `CAPACITY_STEMS`."""
+        return f"{stem}_per_{cls.cost_suffix}" if stem in COST_STEMS else f"{stem}_{cls.capacity_suffix}"
+
+    def value(self, stem: str) -> Any:
+        return getattr(self, self.key(stem))
+
+    @property
+    def factor(self) -> float:
+        """This section's units of capacity in one of PyPSA's."""
+        return 1.0
+
+
+class Plant(Sized):
+    capex_per_kw: Capex = None
+    max_mw: Limit = None
+    min_mw: Floor = None
+    max_build_mw: BuildLimit = None
+    existing_mw: Existing = 0.0
+    retirement_cost_per_kw: Retirement = None
+
+
+class Wind(Plant):
+    """Wind turbines follow the `wind` profile, and may be curtailed."""
+
+    om_share: OmShare = 0.02
+    lifetime: Lifetime = 20
+
+
+class Solar(Plant):
+    """Solar plants follow the `solar` profile, and may be curtailed."""
+
+    om_share: OmShare = 0.02
+    lifetime: Lifetime = 25
+
+
+class Coal(Plant):
+    """A coal plant may also burn ammonia, within one capacity and load range."""
+
+    om_share: OmShare = 0.03
+    lifetime: Lifetime = 25
+    min_load: MinLoad = COFIRING_PLANT.default("p_min_pu")
+    max_load: MaxLoad = COFIRING_PLANT.default("p_max_pu")
+    coal_kg_per_kwh: Annotated[float, Number(above=True)] = Field(
+        0.3, description="Coal burnt per kWh of coal-fired output"
+    )
+    co2_kg_per_kwh: Annotated[float, Number()] = Field(0.738, description="CO2 emitted per kWh of coal-fired output")
+    coal_price_per_t: Amount = Field(0.0, description="Price of coal")
+    ammonia_mwh_per_t: Annotated[float | None, Number(0, AMMONIA_MWH_PER_T, above=True)] = Field(
+        None, description="Output per tonne of ammonia; without it, the plant burns none"
+    )
+    max_ammonia_share: ByStage = declared(
+        COFIRING_PLANT, "max_ammonia_share", "Highest ammonia-fired share of output in any step", by_stage=True
+    )
+    retrofit_cost_per_kw: Annotated[ByStage | None, Staged()] = Field(
+        None, description="Cost of equipping the plant, per kW of ammonia-fired output; without it, it is equipped"
+    )
+    ammonia_variable_cost_per_kwh: Annotated[ByStage | None, Staged()] = Field(
+        None, description="Cost of ammonia-fired output beside the fuel, such as the removal of nitrogen oxides"
+    )
+
+    @property
+    def fuels(self) -> tuple[str, ...]:
+        return () if self.ammonia_mwh_per_t is None else (AMMONIA,)
+
+
+class GasTurbine(Plant):
+    """A gas turbine burns bought gas. Gas is measured at its lower heating value."""
+
+    om_share: OmShare = 0.02
+    lifetime: Lifetime = 25
+    efficiency: Annotated[float, Number(0, 1, above=True)] = Field(0.4, description="Output per unit of gas")
+    gas_price_per_mwh: Amount = Field(description="Price of gas")
+    co2_t_per_mwh_of_gas: Annotated[float, Number(0, 2)] = Field(0.2, description="CO2 emitted per MWh of gas burnt")
+    variable_cost_per_kwh: Amount = Field(0.0, description="Cost of output beside the fuel")
+    min_load: MinLoad = 0.0
+    max_load: MaxLoad = 1.0
+
+
+class Battery(Sized):
+    """A battery's capacity is its energy. Its power is measured at the grid."""
+
+    unit = "MWh"
+    capacity_suffix = "mwh"
+    cost_suffix = "kwh"
+
+    capex_per_kwh: Capex = None
+    max_mwh: Limit = None
+    min_mwh: Floor = None
+    max_build_mwh: BuildLimit = None
+    existing_mwh: Existing = 0.0
+    retirement_cost_per_kwh: Retirement = None
+    om_share: OmShare = 0.01
+    lifetime: Lifetime = 15
+    hours: float = declared(BATTERY, "max_hours", "Capacity divided by the highest charging or discharging power")
+    efficiency: float = declared(BATTERY, "efficiency_store", "Efficiency of charging, and again of discharging")
+    loss_per_hour: float = declared(BATTERY, "standing_loss", "Share of the level lost per hour")
+    min_level: MinLevel = BATTERY.default("e_min_pu")
+    max_level: MaxLevel = BATTERY.default("e_max_pu")
+    degradation_cost_per_kwh: ByStage = declared(
+        BATTERY, "degradation_cost", "Cost of wear per kWh delivered", by_stage=True
+    )
+
+    @property
+    def factor(self) -> float:
+        return self.hours
+
+
+class Electrolyzer(Plant):
+    """An electrolyser's capacity and load are the power that it draws."""
+
+    uses = (HYDROGEN,)
+
+    om_share: OmShare = 0.03
+    lifetime: Lifetime = 20
+    kwh_per_nm3: Annotated[float, Number(HYDROGEN_KWH_PER_NM3)] = Field(
+        HYDROGEN_KWH_PER_NM3 / ELECTROLYZER.default("efficiency"),
+        description="Electricity used per Nm³ of hydrogen; 3 would be an efficiency of 100%",
+    )
+    min_load: MinLoad = ELECTROLYZER.default("p_min_pu")
+    max_load: MaxLoad = ELECTROLYZER.default("p_max_pu")
+
+
+class HydrogenStore(Sized):
+    """A hydrogen store ends each stage's year at the level at which it began."""
+
+    uses = (HYDROGEN,)
+    unit = "Nm3"
+    capacity_suffix = cost_suffix = "nm3"
+    costed_per_unit = 1.0
+
+    capex_per_nm3: Capex = None
+    max_nm3: Limit = None
+    min_nm3: Floor = None
+    max_build_nm3: BuildLimit = None
+    existing_nm3: Existing = 0.0
+    retirement_cost_per_nm3: Retirement = None
+    om_share: OmShare = 0.02
+    lifetime: Lifetime = 20
+    min_level: MinLevel = HYDROGEN_STORE.default("e_min_pu")
+    max_level: MaxLevel = HYDROGEN_STORE.default("e_max_pu")
+
+    @property
+    def factor(self) -> float:
+        return 1 / HYDROGEN_MWH_PER_NM3
+
+
+class FuelCell(Plant):
+    """A fuel cell's capacity and load are the power that it delivers."""
+
+    uses = (HYDROGEN,)
+
+    om_share: OmShare = 0.05
+    lifetime: Lifetime = 10
+    kwh_per_nm3: Annotated[float, Number(0, HYDROGEN_KWH_PER_NM3, above=True)] = Field(
+        HYDROGEN_KWH_PER_NM3 * FUEL_CELL.default("efficiency"),
+        description="Electricity made per Nm³ of hydrogen; 3 would be an efficiency of 100%",
+    )
+    min_load: MinLoad = FUEL_CELL.default("p_min_pu")
+    max_load: MaxLoad = FUEL_CELL.default("p_max_pu")
+
+
+class HaberBosch(Sized):
+    """A Haber-Bosch plant makes ammonia. Its rated output is its yearly capacity divided by 8000 hours."""
+
+    uses = (HYDROGEN, AMMONIA)
+    unit = "t/year"
+    capacity_suffix = cost_suffix = "t_per_year"
+    costed_per_unit = 1.0
+
+    capex_per_t_per_year: Capex = None
+    max_t_per_year: Limit = None
+    min_t_per_year: Floor = None
+    max_build_t_per_year: BuildLimit = None
+    existing_t_per_year: Existing = 0.0
+    retirement_cost_per_t_per_year: Retirement = None
+    om_share: OmShare = 0.03
+    lifetime: Lifetime = 30
+    # The call's efficiency and electricity input are these two figures, rounded.
+    kwh_per_nm3: Annotated[float, Number()] = Field(0.3, description="Electricity used per Nm³ of hydrogen")
+    ammonia_kg_per_nm3: Annotated[float, Number(0, HYDROGEN_KWH_PER_NM3 / AMMONIA_MWH_PER_T, above=True)] = Field(
+        0.5, description="Ammonia made per Nm³ of hydrogen"
+    )
+    min_load: MinLoad = HABER_BOSCH.default("p_min_pu")
+    max_load: MaxLoad = HABER_BOSCH.default("p_max_pu")
+    ramp_per_hour: float = declared(HABER_BOSCH, "ramp_per_hour", "Largest change per hour, as a share of rated output")
+    setpoint_hours: Annotated[int | None, Number(1, 8760, whole=True)] = Field(
+        None, description="Hours between changes of set point: a multiple of the step, or at most one step"
+    )
+    transition_hours: float = declared(
+        HABER_BOSCH, "transition_hours", "Time constant with which output follows a new set point"
+    )
+
+    @property
+    def factor(self) -> float:
+        return RATED_HOURS / AMMONIA_MWH_PER_T
+
+
+class AmmoniaStore(Sized):
+    """An ammonia store ends each stage's year at the level at which it began."""
+
+    uses = (AMMONIA,)
+    unit = "t"
+    capacity_suffix = cost_suffix = "t"
+    costed_per_unit = 1.0
+
+    capex_per_t: Capex = None
+    max_t: Limit = None
+    min_t: Floor = None
+    max_build_t: BuildLimit = None
+    existing_t: Existing = 0.0
+    retirement_cost_per_t: Retirement = None
+    om_share: OmShare = 0.01
+    lifetime: Lifetime = 20
+    min_level: MinLevel = AMMONIA_STORE.default("e_min_pu")
+    max_level: MaxLevel = AMMONIA_STORE.default("e_max_pu")
+
+    @property
+    def factor(self) -> float:
+        return 1 / AMMONIA_MWH_PER_T
