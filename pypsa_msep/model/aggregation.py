@@ -12,8 +12,11 @@ from pypsa import Network
 
 from pypsa_msep.components import records
 from pypsa_msep.components.by_asset import few
+from pypsa_msep.components.staged import OWN_LIFETIME, stored_values
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.plan import PLAN
+
+LIMITS = ("msep_min_capacity", "msep_max_capacity", "msep_max_build")
 
 
 def kept_apart(n: Network, component: str) -> pd.Index:
@@ -46,40 +49,44 @@ def aggregate(n: Network, component: str, group: pd.DataFrame, cost_factors: np.
     """Limits are summed, costs are averaged by existing capacity as in PyPSA, and all else must agree."""
     columns = [key for key in group if key.startswith("msep_") and key != PLAN]
     if _common(component, group, "msep_staged") != 1:
+        if records.number(group, OWN_LIFETIME).nunique(dropna=False) > 1:  # PyPSA gives up a lifetime too
+            columns.remove(OWN_LIFETIME)
         return {key: _common(component, group, key) for key in columns}
-    nominal, periods = records.NOMINAL[component], records.periods(n)
-    existing = group[nominal].to_numpy(float)
-    weights = existing / existing.sum() if existing.sum() > 0 else np.full(len(group), 1 / len(group))
-
-    def by_stage(key: str, default: float = np.nan) -> np.ndarray:  # [asset, stage]
-        return np.stack([records.decode(row, key, periods, default) for _, row in group.iterrows()])
-
-    def cell(values: np.ndarray) -> str:
-        return records.encode(None if np.isnan(values).all() else pd.Series(values, periods))
-
-    limits = {
-        "msep_max_capacity": np.minimum(by_stage("msep_max_capacity", np.inf), group[[f"{nominal}_max"]].to_numpy()),
-        "msep_min_capacity": np.maximum(by_stage("msep_min_capacity", 0.0), group[[f"{nominal}_min"]].to_numpy()),
-        "msep_max_build": by_stage("msep_max_build", np.inf),
-    }
-    merged: dict[str, Any] = {}
-    for key in columns:
-        if (records.text(group, key) == "").all():
-            merged[key] = group[key].iloc[0]
-        elif key in limits:
-            merged[key] = cell(limits[key].sum(axis=0))
-        elif key.endswith("_cost"):
-            costs = by_stage(key, 0.0 if key == "msep_fom_cost" else np.nan)
-            if (np.isnan(costs) != np.isnan(costs[0])).any():
-                raise _disagreement(component, group, key)
-            merged[key] = cell((weights * cost_factors) @ costs)
-        elif key == "msep_existing_until" and existing.any():
-            merged[key] = _common(component, group[existing > 0], key)
-        else:
-            merged[key] = _common(component, group, key)
+    periods = records.periods(n)
     if group["build_year"].map(lambda year: (periods < year).sum()).nunique() > 1:
         raise _disagreement(component, group, "build_year")
-    return merged | {"build_year": group["build_year"].max()}
+    existing = group[records.NOMINAL[component]].to_numpy(float)
+    weights = existing / existing.sum() if existing.sum() > 0 else np.full(len(group), 1 / len(group))
+
+    merged: dict[str, Any] = {"build_year": group["build_year"].max()}
+    for key in columns:
+        if key.endswith("_cost"):
+            costs = stored_values(group, component, periods, key.removeprefix("msep_"))
+            costs = np.nan_to_num(costs) if key == "msep_fom_cost" else costs
+            if (np.isnan(costs) != np.isnan(costs[0])).any():
+                raise _disagreement(component, group, key)
+            merged[key] = _cell((weights * cost_factors) @ costs, periods)
+        elif key == "msep_existing_until" and existing.any():
+            merged[key] = _common(component, group[existing > 0], key)
+        elif key not in LIMITS:
+            merged[key] = _common(component, group, key)
+    return merged | _summed_limits(component, group, periods)
+
+
+def _summed_limits(component: str, group: pd.DataFrame, periods: pd.Index) -> dict[str, str]:
+    """PyPSA sums the limits that are the same in all stages."""
+    least, most, build = (stored_values(group, component, periods, key.removeprefix("msep_")) for key in LIMITS)
+    # What one asset has beyond its minimum, and cannot retire, does not count towards the minimum of another.
+    stays = periods.to_numpy() < group[["msep_existing_until"]].to_numpy(float)
+    stays &= np.isnan(stored_values(group, component, periods, "retirement_cost"))
+    kept = np.where(stays & least.any(axis=0), group[[records.NOMINAL[component]]].to_numpy(float), 0.0)
+    sums = np.maximum(least, kept).sum(axis=0), most.sum(axis=0), build.sum(axis=0)
+    matters = least.any(), (most != most[:, :1]).any(), True
+    return {key: _cell(total, periods) * bool(used) for key, total, used in zip(LIMITS, sums, matters, strict=True)}
+
+
+def _cell(values: np.ndarray, periods: pd.Index) -> str:
+    return records.encode(None if np.isnan(values).all() else pd.Series(values, periods))
 
 
 def _common(component: str, group: pd.DataFrame, key: str) -> Any:

@@ -41,7 +41,7 @@ def without_capacity(n: Network) -> list[Key]:
 
 def optimal_capacity(n: Network) -> pd.DataFrame:
     """As in `p_nom_opt`, ammonia firing has its plant's capacity, and a contract its largest flow."""
-    capacity = dict(_planned(n, "capacity").items())
+    capacity = dict(_planned(n)["capacity"].items())
     plants = _plants(n)
     for component, name in without_capacity(n):
         if component == "Process" and name in plants:
@@ -91,15 +91,16 @@ def installed_capacity(n: Network) -> pd.DataFrame:
 
 def optimal_cost(n: Network, attribute: str) -> pd.DataFrame:
     """A whole asset's `capital_cost` or `fom_cost` per year, or the `overnight_cost` of its vintages in service."""
+    planned = _planned(n)
     if attribute == "overnight_cost":
-        built, assets = _planned(n, "built"), {(asset.component, asset.name): asset for asset in staged_assets(n)}
+        built, converted = planned["built"], planned["conversion_cost"]
+        assets = {(asset.component, asset.name): asset for asset in staged_assets(n)}
         paid = {key: _overnight_cost(asset) * built[key].to_numpy() for key, asset in assets.items()}
-        converted = _planned(n, "conversion_cost")
         return _table(n, {key: paid[key] @ asset.serves[1:] + converted[key] for key, asset in assets.items()})
     if attribute == "fom_cost":
-        present = _planned(n, "om")
+        present = planned["om"]
     else:
-        present = _planned(n, "investment") + _planned(n, "retirement") - _planned(n, "salvage")
+        present = planned["investment"] + planned["retirement"] - planned["salvage"]
     return present.div(stages(n)["weight"], axis=0).fillna(0.0)
 
 
@@ -138,13 +139,19 @@ def marginal_costs(n: Network) -> dict[str, pd.DataFrame]:
     return costs
 
 
-def _planned(n: Network, column: str) -> pd.DataFrame:
+def _planned(n: Network) -> dict[str, pd.DataFrame]:
     """As in PyPSA, an unsolved network has results of 0."""
-    staged = [(component, name) for component in records.NOMINAL for name in records.staged(n, component).index]
+    staged = [(component, name) for component in records.NOMINAL for name in _active(n, component)]
     has_results = n.is_solved or any(n.c[c].static[f"{records.NOMINAL[c]}_opt"].any() for c in dict(staged))
     if not (staged and has_results):
-        return _table(n, dict.fromkeys(staged, np.zeros(len(records.periods(n)))))
-    return plan.read(n, whole=False)[column].unstack(["component", "name"]).loc[n.periods]
+        return dict.fromkeys(plan.COLUMNS, _table(n, dict.fromkeys(staged, np.zeros(len(records.periods(n))))))
+    planned = plan.read(n, whole=False).unstack(["component", "name"]).loc[n.periods]
+    return {column: planned[column] for column in plan.COLUMNS}
+
+
+def _active(n: Network, component: str) -> pd.Index:
+    staged = records.staged(n, component)
+    return staged.index[staged["active"]]
 
 
 def _table(n: Network, columns: dict) -> pd.DataFrame:

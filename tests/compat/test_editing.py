@@ -76,6 +76,42 @@ def test_clustering_sums_limits_averages_costs_and_keeps_technologies():
     close(clustered.generators_t.p["import"], [15, 15, 5, 5])
 
 
+def test_a_cluster_s_minimum_counts_no_asset_s_surplus_for_another():
+    n = grid()
+    n.msep.make_staged("Generator", "a", min_capacity=10)
+    close(cluster(n).msep.staged_assets["min_capacity"], 10 + 3)
+
+
+def test_parallel_staged_lines_cost_what_pypsa_gives_extendable_ones():
+    n = network(steps=1, accounting="annuity")
+    n.add("Bus", ["a", "b", "c"], x=[0, 0.5, 2], y=0)
+    lines = {"s_nom": [10, 30], "s_nom_max": [50, 70], "length": [300, 100], "capital_cost": [900, 200]}
+    n.add("Line", ["ac", "bc"], bus0=["a", "b"], bus1="c", x=0.1, r=0.1, s_nom_extendable=True, **lines)
+    busmap = pd.Series({"a": "ab", "b": "ab", "c": "c"})
+    native = n.cluster.spatial.cluster_by_busmap(busmap).lines.iloc[0]
+    n.msep.make_staged("Line", n.lines.index)
+    staged = n.cluster.spatial.cluster_by_busmap(busmap).msep.staged_assets.iloc[0]
+    close(staged[["capital_cost", "max_capacity", "existing"]], native[["capital_cost", "s_nom_max", "s_nom"]].tolist())
+
+
+def test_a_reserve_region_follows_its_buses():
+    n = grid()
+    n.msep.add_reserve_margin(0.1, buses=["a", "c"])
+    with pytest.raises(InputError, match="'b' would join"):
+        cluster(n)
+    n.rename_component_names("Bus", a="c", c="b", b="a")
+    assert set(n.global_constraints["msep_buses"].dropna()) - {""} == {'["c", "b"]'}
+    n.rename_component_names("Bus", a="c", c="a")
+    assert set(cluster(n).global_constraints["msep_buses"].dropna()) - {""} == {'["ab"]'}
+
+
+def test_pypsa_s_own_aggregation_refuses_limits_by_stage():
+    n = grid()
+    n.msep.make_staged("Generator", ["a", "b"], overnight_cost=4e5, max_capacity=[20, 30])
+    with pytest.raises(InputError, match="cluster_by_busmap"):
+        pypsa.clustering.spatial.aggregateoneport(n, {"a": "ab", "b": "ab"}, "Generator", carriers=["wind"])
+
+
 @pytest.mark.parametrize(("column", "value"), [("msep_lifetime", 30.0), ("build_year", 2035), ("msep_staged", np.nan)])
 def test_unlike_staged_assets_are_not_aggregated(column, value):
     n = grid()

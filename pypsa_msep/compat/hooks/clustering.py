@@ -23,11 +23,26 @@ from pypsa_msep.compat.hooks.hook import (
     replaced,
 )
 from pypsa_msep.components import records
+from pypsa_msep.components.by_asset import few
 from pypsa_msep.errors import InputError
-from pypsa_msep.model.aggregation import aggregate, kept_apart, mapped_regions
+from pypsa_msep.model.aggregation import LIMITS, aggregate, kept_apart, mapped_regions
 from pypsa_msep.model.plan import forget_plan
 
 MEMBERS = "msep_members"  # while PyPSA clusters, the one column of ours: the names that a row stands for
+
+
+def _refuse_to_aggregate(cells: pd.Series) -> Any:
+    if len(cells) > 1 and (cells.fillna("") != "").any():
+        raise InputError(
+            f"{few(cells.index)} have limits by stage, which this function cannot sum. "
+            "Use n.cluster.spatial.cluster_by_busmap, or cluster the network before staging it."
+        )
+    return cells.iloc[0]
+
+
+# For scripts that call `aggregateoneport` or `aggregatelines` themselves, which would keep the limit of one asset.
+for _defaults in (spatial.DEFAULT_ONE_PORT_STRATEGIES, spatial.DEFAULT_LINE_STRATEGIES):
+    _defaults.update(dict.fromkeys(LIMITS, _refuse_to_aggregate))  # type: ignore[attr-defined]
 
 
 @hook(spatial.SpatialClusteringMixin, "get_clustering_from_busmap")
