@@ -10,13 +10,14 @@ from scipy import sparse
 
 from pypsa_msep.solver import external, settings
 from pypsa_msep.solver.certificate import max_violation, typical_rhs
-from pypsa_msep.solver.prepare.partition import row_owners
 from pypsa_msep.solver.problem import BlockLP, Solution, Status
 from pypsa_msep.solver.stop import Stop
 
 
 def elastic(lp: BlockLP) -> BlockLP:
     """Minimise the violation of the rows that the point nearest zero violates. A typical flow of it costs 1e4."""
+    from pypsa_msep.solver.prepare.partition import row_owners  # here, since it loads numba
+
     activity = lp.matrix @ np.clip(0.0, lp.lower, lp.upper)
     rows = np.flatnonzero((activity < lp.row_lower) | (activity > lp.row_upper))
     entries, count = lp.matrix[rows], len(rows)

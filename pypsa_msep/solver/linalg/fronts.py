@@ -164,7 +164,7 @@ def _analyse_task(fronts: Fronts, task: Task, g: Rows, e: Rows, short_node: Ints
             _insert(short_node, at, g.node, g.start[first_row[j]], g.start[first_row[j + 1]], j)
             _insert(short_node, at, e.node, e.start[j], e.start[j + 1], j)
             if at < stop and short_node[at] < front.first_pivot:
-                _insert(short_node, np.int64(short_start[short_node[at]]), short_node, at + 1, stop, j)
+                _insert(short_node, short_start[short_node[at]], short_node, at + 1, stop, j)
 
         end = first = front.row_start
         is_last = f == len(table) - 1

@@ -18,25 +18,35 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def compiled(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile on first use. The result releases the GIL, so batches run side by side on threads."""
+def _jit(function: Callable[P, R], allocates: bool = False, **options: bool) -> Callable[P, R]:
+    """Only a function that makes arrays counts references: numba leaves those atomic counts in inner loops."""
+    settings: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates, **options}
+    return cast(Callable[P, R], numba.njit(**settings)(function))
+
+
+def compiled(function: Callable[P, R], allocates: bool = False) -> Callable[P, R]:
+    """Compile on first use. The result releases the GIL, so it runs side by side on threads."""
     # numba watches only a function's own file, but it names the cache's files after the function.
     function.__qualname__ += f"_{_digest_of_imports(sys.modules[function.__module__])}"
     try:
-        dispatcher = numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+        return _jit(function, allocates, nogil=True, cache=True)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    return cast(Callable[P, R], dispatcher)
+        return _jit(function, allocates, nogil=True)
 
 
-def internal(function: Callable[..., Any]) -> Callable[..., Any]:
+def allocating(function: Callable[P, R]) -> Callable[P, R]:
+    """The same, for a function that makes arrays."""
+    return compiled(function, allocates=True)
+
+
+def internal(function: Callable[P, R]) -> Callable[P, R]:
     """A function that only compiled ones call, and which is cached with them."""
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return _jit(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
     """The same, for one that is called in their inner loops."""
-    return cast(Callable[P, R], numba.njit(error_model="numpy", forceinline=True)(function))
+    return _jit(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _digest_of_imports(module: ModuleType) -> str:

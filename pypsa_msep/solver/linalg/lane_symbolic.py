@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver import settings
-from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.jit import allocating
 from pypsa_msep.solver.linalg.kkt import Pattern, Rows
 from pypsa_msep.solver.linalg.lane_ldl import LaneSymbolic, Visits
 from pypsa_msep.solver.linalg.rows import ones_at
 from pypsa_msep.solver.problem import Ints
 
 
-@compiled
+@allocating
 def trace_fill(start: Ints, node: Ints, eliminated: int, sparse: int, cursor: Ints, rows: Ints, visits: Visits) -> None:
     """Walk each row's subtree of the elimination tree. Counts into `cursor`.
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.jit import allocating, compiled
 from pypsa_msep.solver.linalg.kkt import Rows
 from pypsa_msep.solver.linalg.tiles import count_bits
 from pypsa_msep.solver.problem import Ints
@@ -55,7 +55,7 @@ def eliminate_peeled(graph: Rows, label: Ints, seen: Ints, left: Rows) -> None:
         left.start[own + 1] = end
 
 
-@compiled
+@allocating
 def order_by_minimum_degree(graph: Rows, nodes: Ints, local: Ints, order: Ints) -> None:
     """Write `nodes` into `order`, by exact degree in a bit matrix. All other nodes are their halo.
 

@@ -2,10 +2,35 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
+from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.problem import Floats, Ints
+
+
+class Compressed(NamedTuple):
+    """A matrix by rows, as compiled functions take it. One type of index lets each compile once."""
+
+    start: Ints
+    column: Ints
+    value: Floats
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> Compressed:
+        return cls(matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data)
+
+    @classmethod
+    def empty(cls, rows: int, entries: int) -> Compressed:
+        """Room for at most so many."""
+        return cls(np.zeros(rows + 1, np.int32), np.empty(entries, np.int32), np.empty(entries))
+
+    def matrix(self, shape: tuple[int, int]) -> sparse.csr_array:
+        """Of the first rows."""
+        end = self.start[shape[0]]
+        return sparse.csr_array((self.value[:end], self.column[:end], self.start[: shape[0] + 1]), shape)
 
 
 def unit_rows(columns: Ints, n: int) -> sparse.csr_array:
@@ -22,6 +47,23 @@ def by_row(operation: np.ufunc, values: np.ndarray, matrix: sparse.csr_array) ->
 def scale_rows(matrix: sparse.csr_array, factor: Floats) -> sparse.csr_array:
     data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+@compiled
+def _take_rows(matrix: Compressed, rows: Ints, factor: Floats, taken: Compressed) -> None:
+    end = 0
+    for i in range(len(rows)):
+        for q in range(matrix.start[rows[i]], matrix.start[rows[i] + 1]):
+            taken.column[end], taken.value[end] = matrix.column[q], matrix.value[q] * factor[i]
+            end += 1
+        taken.start[i + 1] = end
+
+
+def take_rows(matrix: sparse.csr_array, rows: Ints, factor: Floats) -> sparse.csr_array:
+    """`scale_rows(matrix[rows], factor)` in one pass."""
+    taken = Compressed.empty(len(rows), int(np.diff(matrix.indptr)[rows].sum()))
+    _take_rows(Compressed.of(matrix), rows.astype(np.int64, copy=False), factor, taken)
+    return taken.matrix((len(rows), matrix.shape[1]))
 
 
 def ones_at(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.jit import compiled, internal
+from pypsa_msep.solver.linalg.jit import allocating, internal
 from pypsa_msep.solver.problem import Ints
 
 SEPARATOR = 2  # the sides are 0 and 1
@@ -42,7 +42,7 @@ def _next_random(state: int) -> int:
     return (state * 1103515245 + 12345) & 0x7FFFFFFF
 
 
-@internal
+@allocating
 def _coarsen(graph: WeightedGraph, max_weight: int, state: int) -> tuple[WeightedGraph, Ints]:
     """Merge each vertex with the free neighbour to which it is tied most strongly. Also returns where each went."""
     start, neighbour, edge_weight, weight = graph
@@ -158,7 +158,7 @@ def _refine(graph: WeightedGraph, side: Ints, work: _Workspace) -> float:
     """
     start, neighbour, _, weight = graph
     members, place, gain, log, heap = work
-    cut = near = far = count = fruitless = 0
+    cut = near = far = count = fruitless = np.int64(0)
     for v in range(len(weight)):
         if side[v] == SEPARATOR:
             members[count] = v
@@ -169,7 +169,7 @@ def _refine(graph: WeightedGraph, side: Ints, work: _Workspace) -> float:
             far += weight[v] * (side[v] == 1)
     to, limit, best = 0, MAX_SIDE * (cut + near + far), _badness(cut, near, far)
     for _ in range(MAX_PASSES):
-        size = logged = kept = rated = idle = 0
+        size = logged = kept = rated = idle = np.int64(0)
         best_state, patience = (cut, near, far), min(3 * count, MAX_FRUITLESS_MOVES)
         while idle <= patience:
             for at in range(rated, count):
@@ -213,7 +213,7 @@ def _refine(graph: WeightedGraph, side: Ints, work: _Workspace) -> float:
     return best
 
 
-@compiled
+@allocating
 def find_separator(graph: WeightedGraph, seed: int) -> Ints:
     """The side of each vertex: 0, 1 or SEPARATOR."""
     n, total = len(graph.weight), 0

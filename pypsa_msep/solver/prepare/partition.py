@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.linalg.rows import by_row, scale_rows
+from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.rows import Compressed, by_row, scale_rows, unit_rows
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints
 
 SHARED = -2
@@ -36,22 +37,50 @@ class Block:
 
 def _unit(lp: LP) -> float:
     """A typical large flow: high among the equalities' right-hand sides, or else among all limits."""
-    for values in (lp.row_lower[lp.row_lower == lp.row_upper], np.r_[lp.row_lower, lp.row_upper, lp.lower, lp.upper]):
+    for parts in ([lp.row_lower[lp.row_lower == lp.row_upper]], [lp.row_lower, lp.row_upper, lp.lower, lp.upper]):
+        values = np.concatenate(parts)
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
         if len(sizes):
             return float(np.quantile(sizes, 0.9, method="lower"))
     return 1.0
 
 
+@compiled
+def _find_owners(matrix: Compressed, block: Ints, owner: Ints) -> None:
+    for i in range(len(owner)):
+        found = MASTER
+        for q in range(matrix.start[i], matrix.start[i + 1]):
+            other = block[matrix.column[q]]
+            if other != MASTER and other != found:
+                found = other if found == MASTER else SHARED
+        owner[i] = found
+
+
 def row_owners(matrix: sparse.csr_array, block: Ints) -> Ints:
-    filled = np.flatnonzero(np.diff(matrix.indptr))
-    owner = np.full(matrix.shape[0], MASTER, np.int32)
-    if len(filled):
-        of_entry = block[matrix.indices]
-        last = np.maximum.reduceat(of_entry, matrix.indptr[filled])
-        first = np.minimum.reduceat(of_entry.view(np.uint32), matrix.indptr[filled]).view(np.int32)  # MASTER sorts last
-        owner[filled] = np.where(first == last, last, SHARED)
+    owner = np.empty(matrix.shape[0], np.int32)
+    _find_owners(Compressed.of(matrix), block.astype(np.int32, copy=False), owner)
     return owner
+
+
+@compiled
+def _copy_rows(
+    matrix: Compressed, rows: Ints, place: Ints, fixed: Floats, own: int, first: int, copy: Compressed, moved: Floats
+) -> None:
+    """Write rows into a block from its row `first` on, with master columns after its `own`.
+
+    `place` is a column's index in its block, or -1 less its index in the master. Master columns with a value in `fixed`
+    go into `moved` instead.
+    """
+    end = copy.start[first]
+    for i in range(len(rows)):
+        for q in range(matrix.start[rows[i]], matrix.start[rows[i] + 1]):
+            j, value = place[matrix.column[q]], matrix.value[q]
+            if j < 0 and fixed[-1 - j] == fixed[-1 - j]:  # not NaN
+                moved[first + i] += value * fixed[-1 - j]
+            elif value:
+                copy.column[end], copy.value[end] = j if j >= 0 else own - 1 - j, value
+                end += 1
+        copy.start[first + i + 1] = end
 
 
 def _members(owner: Ints, count: int) -> list[Ints]:
@@ -81,7 +110,8 @@ class Partition:
         shares = sparse.csr_array((entries.data[shared], (share, entries.col[shared])), (len(pairs), rows.shape[1]))
         # A share is measured as its columns' mean, so that it is near 1 like them.
         norm = by_row(np.add, np.abs(shares.data), shares)
-        self._shares = scale_rows(shares, 1 / norm)
+        own_share = unit_rows(np.arange(len(pairs)), len(pairs))
+        self._shares = sparse.hstack([scale_rows(shares, 1 / norm), -own_share], format="csr")
         of_shares = sparse.csr_array((norm, (share_row, np.arange(len(pairs)))), (rows.shape[0], len(pairs)))
         free = np.full(len(pairs), np.inf)
         self.master = LP(
@@ -93,10 +123,10 @@ class Partition:
             np.r_[lp.upper[self.master_columns] / self.unit, free],
         )
         self.low, self.high = self._master_limits()
-        self._place = np.empty(len(block), np.int32)
-        for columns in (*self.columns, self.master_columns):
-            self._place[columns] = np.arange(len(columns))
-        self._in_master = block == MASTER
+        self._place = np.empty(len(block) + len(pairs), np.int32)
+        for columns in self.columns:
+            self._place[columns] = np.arange(len(columns), dtype=np.int32)
+        self._place[np.r_[self.master_columns, len(block) + np.arange(len(pairs))]] = -1 - np.arange(len(self.low))
 
     def _master_limits(self) -> tuple[Floats, Floats]:
         """Bounds of the master's columns, with those that are written as rows."""
@@ -129,27 +159,31 @@ class Partition:
     def block(self, b: int) -> Block:
         """Master columns that are fixed enter as constants, since they would leave the block no interior."""
         lp, columns, rows = self.lp, self.columns[b], self.rows[b]
-        own, shares = len(columns), np.flatnonzero(self._share_owner == b)
-        matrix = sparse.vstack([lp.matrix[rows], self._shares[shares]], format="csr")
-        matrix.eliminate_zeros()
-        index = self._place[matrix.indices] + np.int32(own) * self._in_master[matrix.indices]
-        shape = (matrix.shape[0], own + len(self.master.cost))
-        matrix = sparse.csr_array((matrix.data, index, matrix.indptr), shape)
-        if len(shares):
-            where = len(rows) + np.arange(len(shares)), own + len(self.master_columns) + shares
-            matrix = matrix - sparse.csr_array((np.ones(len(shares)), where), shape)
-        used = np.unique(matrix.indices[matrix.indices >= own]) - own
-        fixed = self.low[used] == self.high[used]
-        links, constants = used[~fixed], np.zeros(shape[1])
-        constants[own + used[fixed]] = self.low[used[fixed]]
-        moved, closed, free = matrix @ constants, np.zeros(len(shares)), np.full(len(links), np.inf)
+        own, shares = len(columns), np.flatnonzero(self._share_owner == b).astype(np.int32)
+        count, fixed = len(rows) + len(shares), np.where(self.low == self.high, self.low, np.nan)
+        entries = int(np.diff(lp.matrix.indptr)[rows].sum() + np.diff(self._shares.indptr)[shares].sum())
+        copy, moved = Compressed.empty(count, entries), np.zeros(count)
+        _copy_rows(Compressed.of(lp.matrix), rows, self._place, fixed, own, 0, copy, moved)
+        _copy_rows(Compressed.of(self._shares), shares, self._place, fixed, own, len(rows), copy, moved)
+        in_master = np.flatnonzero(copy.column[: copy.start[-1]] >= own)
+        used = np.bincount(copy.column[in_master] - own, minlength=len(fixed)) > 0
+        copy.column[in_master] = (own + np.cumsum(used) - 1)[copy.column[in_master] - own]
+        links = np.flatnonzero(used)
+
+        def scaled(values: Floats, at: Ints, extra: int, fill: float) -> Floats:
+            """The values at these indices in `unit`, followed by so many of `fill`."""
+            out = np.empty(len(at) + extra)
+            np.divide(values[at], self.unit, out=out[: len(at)])
+            out[len(at) :] = fill
+            return out
+
         part = LP(
-            matrix[:, np.r_[np.arange(own), own + links]],
-            np.r_[lp.row_lower[rows] / self.unit, closed] - moved,
-            np.r_[lp.row_upper[rows] / self.unit, closed] - moved,
+            copy.matrix((count, own + len(links))),
+            scaled(lp.row_lower, rows, len(shares), 0.0) - moved,
+            scaled(lp.row_upper, rows, len(shares), 0.0) - moved,
             np.r_[lp.cost[columns], np.zeros(len(links))],
-            np.r_[lp.lower[columns] / self.unit, -free],
-            np.r_[lp.upper[columns] / self.unit, free],
+            scaled(lp.lower, columns, len(links), -np.inf),
+            scaled(lp.upper, columns, len(links), np.inf),
         )
         prefer_low = np.zeros(own + len(links), bool)
         if lp.prefer_low is not None:

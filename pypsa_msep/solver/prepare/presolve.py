@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.rows import by_row, scale_rows, unit_rows
+from pypsa_msep.solver.linalg.jit import allocating, compiled
+from pypsa_msep.solver.linalg.rows import Compressed, by_row, scale_rows, take_rows, unit_rows
 from pypsa_msep.solver.problem import LP, Flags, Floats, Ints
 from pypsa_msep.solver.settings import CONFLICTING_SIDES, EQUAL_SIDES, PRESOLVE_PASSES, SHORT_ROW
 
@@ -41,7 +42,7 @@ def presolve(lp: LP, linked: Flags, prefer_low: Flags) -> Reduced:
     rows, n = lp.matrix.shape
     bounded = np.flatnonzero(np.isfinite(lp.lower) | np.isfinite(lp.upper))
     now = Reduced(
-        sparse.vstack([lp.matrix, unit_rows(bounded, n)], format="csr"),
+        sparse.vstack([lp.matrix, unit_rows(bounded, n)], format="csr") if len(bounded) else lp.matrix,
         np.r_[lp.row_lower, lp.lower[bounded]],
         np.r_[lp.row_upper, lp.upper[bounded]],
         lp.cost,
@@ -54,123 +55,151 @@ def presolve(lp: LP, linked: Flags, prefer_low: Flags) -> Reduced:
         _use_activity_limits(now)
         if not _substitute(now, linked[now.columns], prefer_low[now.columns]):
             break
-        _merge_parallel_rows(now, probes[now.columns])
+        _merge_parallel_rows(now, probes)
     return now
 
 
+class _Sides(NamedTuple):
+    """Of merged rows, and the rows that they came from."""
+
+    lower: Floats
+    upper: Floats
+    lower_from: Ints
+    upper_from: Ints
+
+
 @compiled
-def _normalise(start: Ints, column: Ints, value: Floats, probes: Floats, factor: Floats, projections: Floats) -> None:
-    """The factor that makes a row's largest entry 1 in size and its first positive, and that row times `probes`."""
+def _merge(
+    matrix: Compressed,
+    lower: Floats,
+    upper: Floats,
+    probes: Floats,
+    slots: Ints,
+    projections: Floats,
+    factor: Floats,
+    merged: Compressed,
+    sides: _Sides,
+) -> int:
+    """Returns the number of merged rows, or -1 for a contradiction.
+
+    `factor` makes a row's largest entry 1 in size and its first positive. Rows are multiples of each other when two
+    random projections then agree. `slots` begins with an entry per column, for bounds, and goes on as a hash table.
+    """
+    start, column, value = matrix
+    columns, count = len(probes), 0
+    mask = len(slots) - columns - 1
     for i in range(len(factor)):
-        largest = first = second = 0.0
-        for q in range(start[i], start[i + 1]):
-            largest = max(largest, abs(value[q]))
-            first += value[q] * probes[column[q], 0]
-            second += value[q] * probes[column[q], 1]
-        factor[i] = np.sign(value[start[i]]) / largest if largest else 1.0
-        projections[i, 0], projections[i, 1] = first * factor[i], second * factor[i]
-
-
-@compiled
-def _find_tightest(
-    rows: Ints, projections: Floats, lower: Floats, upper: Floats, slots: Ints, lower_from: Ints, upper_from: Ints
-) -> None:
-    """Give the first of equal `rows` those with the tightest sides. `slots` is a hash table."""
-    mask = len(slots) - 1
-    for i in rows:
-        first, second = projections[i, 0], projections[i, 1]
-        slot = np.int64(first * 1.2345e9) & mask
-        j = slots[slot]
-        while j >= 0 and max(abs(first - projections[j, 0]), abs(second - projections[j, 1])) >= 1e-14:
-            slot = (slot + 1) & mask
-            j = slots[slot]
-        if j < 0:
-            slots[slot] = lower_from[i] = upper_from[i] = i
+        begin, end, factor[i] = start[i], start[i + 1], 1.0
+        if begin == end and (lower[i] > CONFLICTING_SIDES or upper[i] < -CONFLICTING_SIDES):
+            return -1
+        if begin == end or (lower[i] == -np.inf and upper[i] == np.inf):
             continue
-        if lower[i] > lower[lower_from[j]]:
-            lower_from[j] = i
-        if upper[i] < upper[upper_from[j]]:
-            upper_from[j] = i
+        if end - begin == 1:
+            factor[i], slot = 1 / value[begin], np.int64(column[begin])
+        else:
+            largest = first = second = 0.0
+            for q in range(begin, end):
+                largest = max(largest, abs(value[q]))
+                first += value[q] * probes[column[q], 0]
+                second += value[q] * probes[column[q], 1]
+            factor[i] = (1.0 if value[begin] > 0 else -1.0) / largest
+            first, second = first * factor[i], second * factor[i]
+            slot = columns + (np.int64(first * 1.2345e9) & mask)
+            while slots[slot] >= 0:
+                if max(abs(first - projections[slots[slot], 0]), abs(second - projections[slots[slot], 1])) < 1e-14:
+                    break
+                slot = columns + ((slot - columns + 1) & mask)
+            projections[count, 0], projections[count, 1] = first, second
+        low, high = min(lower[i] * factor[i], upper[i] * factor[i]), max(lower[i] * factor[i], upper[i] * factor[i])
+        k, is_new = slots[slot], slots[slot] < 0
+        if is_new:
+            k, slots[slot] = count, count
+            count += 1
+            merged.start[count] = merged.start[k] + end - begin
+            for q in range(end - begin):
+                merged.column[merged.start[k] + q] = column[begin + q]
+                merged.value[merged.start[k] + q] = value[begin + q] * factor[i]
+        if is_new or low > sides.lower[k]:
+            sides.lower[k], sides.lower_from[k] = low, i
+        if is_new or high < sides.upper[k]:
+            sides.upper[k], sides.upper_from[k] = high, i
+    for k in range(count):
+        room = (sides.upper[k] - sides.lower[k]) / (1 + min(abs(sides.lower[k]), abs(sides.upper[k])))
+        if room < -CONFLICTING_SIDES:
+            return -1
+        if room <= EQUAL_SIDES:
+            sides.upper[k] = sides.lower[k]
+    return count
 
 
 def _merge_parallel_rows(now: Reduced, probes: Floats) -> None:
     """Normalise rows, drop empty and free ones, and keep the tightest sides among multiples of one row."""
-    matrix, count = now.matrix, len(now.lower)
-    empty = np.diff(matrix.indptr) == 0
-    if (now.lower[empty] > CONFLICTING_SIDES).any() or (now.upper[empty] < -CONFLICTING_SIDES).any():
-        raise Contradiction
-    rows = np.flatnonzero(~empty & (np.isfinite(now.lower) | np.isfinite(now.upper)))
+    matrix, (count, n) = now.matrix, now.matrix.shape
     matrix.sort_indices()
-    factor, projections = np.empty(count), np.empty((count, 2))
-    _normalise(*_int32(matrix), matrix.data, probes, factor, projections)
-    ends = now.lower * factor, now.upper * factor
-    lower, upper = np.minimum(*ends), np.maximum(*ends)
-
-    # Rows are multiples of each other when two random projections both agree.
-    slots = np.full(1 << (2 * len(rows)).bit_length(), -1, np.int32)
-    sources = np.full((2, count), -1, np.int32)
-    _find_tightest(rows, projections, lower, upper, slots, *sources)
-    kept = np.flatnonzero(sources[0] >= 0)
-    sides = [(origin, factor.take(origin)) for origin in sources.take(kept, axis=1)]
-    lower, upper = lower.take(sides[0][0]), upper.take(sides[1][0])
-    room = (upper - lower) / (1 + np.minimum(np.abs(lower), np.abs(upper)))
-    if (room < -CONFLICTING_SIDES).any():
+    slots = np.full(n + (2 << int(np.count_nonzero(np.diff(matrix.indptr) > 1)).bit_length()), -1, np.int32)
+    factor, merged = np.empty(count), Compressed.empty(count, matrix.nnz)
+    sides = _Sides(np.empty(count), np.empty(count), np.empty(count, np.int32), np.empty(count, np.int32))
+    projections = np.empty((count, 2))
+    kept = _merge(Compressed.of(matrix), now.lower, now.upper, probes[:n], slots, projections, factor, merged, sides)
+    if kept < 0:
         raise Contradiction
-    now.matrix = scale_rows(matrix[kept] if len(kept) < count else matrix, factor[kept])
-    now.lower, now.upper = lower, np.where(room <= EQUAL_SIDES, lower, upper)
+    now.matrix = merged.matrix((kept, n))
+    now.lower, now.upper, lower_from, upper_from = (part[:kept] for part in sides)
 
     def restore(y: Floats) -> Floats:
         full = np.zeros(count)
-        for (origin, times), part in zip(sides, (np.maximum(y, 0), np.minimum(y, 0)), strict=True):
-            full[origin] += part * times
-        return full
+        full[np.where(y > 0, lower_from, upper_from)] = y
+        return np.multiply(full, factor, out=full)
 
     now.dual_steps.append(restore)
 
 
 @compiled
-def _add_up_limits(
-    start: Ints, column: Ints, value: Floats, low: Floats, high: Floats, least: Floats, most: Floats
-) -> None:
-    for i in range(len(least)):
+def _compare_activity(matrix: Compressed, lower: Floats, upper: Floats, bound_row: Ints, forced: Ints) -> bool:
+    """Free the sides that cannot bind, and mark rows that are forced to their upper (1) or lower (-1) side.
+
+    Also finds each column's row of bounds. Returns False for a contradiction.
+    """
+    start, column, value = matrix
+    for i in range(len(lower)):
+        if start[i + 1] - start[i] == 1:
+            bound_row[column[start[i]]] = i
+    for i in range(len(lower)):
+        if start[i + 1] - start[i] == 1:
+            continue
+        least = most = 0.0
         for q in range(start[i], start[i + 1]):
-            at_low, at_high = value[q] * low[column[q]], value[q] * high[column[q]]
-            least[i] += min(at_low, at_high)
-            most[i] += max(at_low, at_high)
-
-
-def _int32(matrix: sparse.csr_array) -> tuple[Ints, Ints]:
-    """One type of index, so that each function compiles once."""
-    return matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False)
+            row = bound_row[column[q]]
+            at_low, at_high = (value[q] * lower[row], value[q] * upper[row]) if row >= 0 else (-np.inf, np.inf)
+            least += min(at_low, at_high)
+            most += max(at_low, at_high)
+        if least > upper[i] + CONFLICTING_SIDES * (1 + abs(upper[i])):
+            return False
+        if most < lower[i] - CONFLICTING_SIDES * (1 + abs(lower[i])):
+            return False
+        if least >= upper[i] - EQUAL_SIDES:
+            forced[i] = 1
+        elif most <= lower[i] + EQUAL_SIDES:
+            forced[i] = -1
+        elif lower[i] < upper[i]:
+            lower[i] = -np.inf if least >= lower[i] else lower[i]
+            upper[i] = np.inf if most <= upper[i] else upper[i]
+    return True
 
 
 def _use_activity_limits(now: Reduced) -> None:
     """Fix the columns of a row that only their bounds can meet (a zero cap); drop sides that can never bind."""
-    matrix, n = now.matrix, len(now.cost)
-    length = np.diff(matrix.indptr)
-    singles = np.flatnonzero(length == 1)
-    bound_row = np.full(n, -1, np.int32)
-    bound_row[matrix.indices[matrix.indptr[singles]]] = singles
-    low, high = np.r_[now.lower, -np.inf][bound_row], np.r_[now.upper, np.inf][bound_row]
-    least, most = np.zeros((2, len(length)))
-    _add_up_limits(*_int32(matrix), matrix.data, low, high, least, most)
-    long = length > 1
-    if (least > now.upper + CONFLICTING_SIDES * (1 + np.abs(now.upper))).any():
+    matrix = now.matrix
+    bound_row, forced = np.full(len(now.cost), -1, np.int32), np.zeros(len(now.lower), np.int8)
+    if not _compare_activity(Compressed.of(matrix), now.lower, now.upper, bound_row, forced):
         raise Contradiction
-    if (most < now.lower - CONFLICTING_SIDES * (1 + np.abs(now.lower))).any():
-        raise Contradiction
-    at_upper, at_lower = long & (least >= now.upper - EQUAL_SIDES), long & (most <= now.lower + EQUAL_SIDES)
-    forcing = np.flatnonzero(at_upper | at_lower)
-    loose = long & ~at_upper & ~at_lower & (now.lower < now.upper)
-    now.lower = np.where(loose & (least >= now.lower), -np.inf, now.lower)
-    now.upper = np.where(loose & (most <= now.upper), np.inf, now.upper)
+    forcing = np.flatnonzero(forced)
     if not len(forcing):
         return
-    sign = np.where(at_upper[forcing], 1.0, -1.0)
-    pushes = scale_rows(matrix[forcing], sign)
+    sign = forced[forcing].astype(float)
+    pushes = take_rows(matrix, forcing, sign)
     bounds, down = bound_row[pushes.indices], pushes.data > 0
-    now.upper[bounds[down]] = low[pushes.indices[down]]
-    now.lower[bounds[~down]] = high[pushes.indices[~down]]
+    now.upper[bounds[down]], now.lower[bounds[~down]] = now.lower[bounds[down]], now.upper[bounds[~down]]
     if (now.lower[bounds] > now.upper[bounds] + CONFLICTING_SIDES).any():
         raise Contradiction
 
@@ -184,10 +213,17 @@ def _use_activity_limits(now: Reduced) -> None:
     now.dual_steps.append(restore)
 
 
-@compiled
-def _choose_pivots(start: Ints, column: Ints, value: Floats, rows: Ints, uses: Ints, keep: Ints, pivot: Ints) -> None:
-    """For each equality, an entry whose column is cheap to substitute and occurs in no other chosen row."""
-    state = np.zeros(len(uses), np.int8)  # 1: in a chosen row; 2: chosen
+@allocating
+def _choose_pivots(matrix: Compressed, lower: Floats, upper: Floats, rows: Ints, keep: Ints, pivot: Ints) -> None:
+    """For each equality in `rows`, an entry whose column is cheap to substitute and occurs in no other chosen row."""
+    start, column, value = matrix
+    uses = np.zeros(len(keep), np.float32)
+    for i in range(len(lower)):
+        # Substituting into an inequality costs more: it has a row for each side, and each fills G'WG.
+        sides = 1.0 if lower[i] == upper[i] else 1.5 * (lower[i] > -np.inf) + 1.5 * (upper[i] < np.inf)
+        for q in range(start[i], start[i + 1]):
+            uses[column[q]] += sides
+    state = np.zeros(len(keep), np.float32)  # 1: in a chosen row; 2: chosen
     for k in range(len(rows)):
         first, end = start[rows[k]], start[rows[k] + 1]
         length, best = end - first, -1
@@ -210,14 +246,10 @@ def _choose_pivots(start: Ints, column: Ints, value: Floats, rows: Ints, uses: I
 
 def _substitute(now: Reduced, linked: Flags, prefer_low: Flags) -> bool:
     matrix, n = now.matrix, len(now.cost)
-    length, equality = np.diff(matrix.indptr), now.lower == now.upper
-    rows = np.flatnonzero(equality)
+    length, rows = np.diff(matrix.indptr), np.flatnonzero(now.lower == now.upper)
     rows = rows[np.argsort(length[rows], kind="stable")]
-    # Substituting into an inequality costs more: it has a row for each side, and each fills G'WG.
-    sides = np.where(equality, 1.0, 1.5 * np.isfinite(now.lower) + 1.5 * np.isfinite(now.upper))
-    uses = np.bincount(matrix.indices, np.repeat(sides, length), n)
     pivot = np.full(len(rows), -1)
-    _choose_pivots(*_int32(matrix), matrix.data, rows, uses, np.where(linked, 2, prefer_low), pivot)
+    _choose_pivots(Compressed.of(matrix), now.lower, now.upper, rows, np.where(linked, np.int8(2), prefer_low), pivot)
     rows, pivot = rows[pivot >= 0], pivot[pivot >= 0]
     if not len(rows):
         return False
@@ -227,7 +259,7 @@ def _substitute(now: Reduced, linked: Flags, prefer_low: Flags) -> bool:
     kept = np.flatnonzero(stays)
 
     # x = expansion @ (the columns that stay) + constant
-    stacked = sparse.vstack([unit_rows(np.arange(len(kept)), len(kept)), scale_rows(matrix[rows][:, kept], -inverse)])
+    stacked = sparse.vstack([unit_rows(np.arange(len(kept)), len(kept)), take_rows(matrix, rows, -inverse)[:, kept]])
     place = np.empty(n, np.int32)
     place[np.r_[kept, gone]] = np.arange(n)
     expansion, constant = sparse.csr_array(stacked)[place], np.zeros(n)

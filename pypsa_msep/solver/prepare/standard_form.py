@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.linalg.rows import scale_rows, unit_rows
+from pypsa_msep.solver.linalg.rows import take_rows, unit_rows
 from pypsa_msep.solver.prepare.partition import Block
 from pypsa_msep.solver.prepare.presolve import presolve
 from pypsa_msep.solver.problem import Flags, Floats, Ints
@@ -63,30 +63,37 @@ def prepare(block: Block) -> tuple[StandardForm, Postsolve]:
     now = presolve(block.lp, np.arange(n) >= own, block.prefer_low)
     length = np.diff(now.matrix.indptr)
     equality = now.lower == now.upper
-    scale = np.where(length > SHORT_ROW, 1 / np.sqrt(length), 1.0)
-    lower, upper = now.lower * scale, now.upper * scale
+    is_long = length > SHORT_ROW
+    equalities = np.flatnonzero(equality | is_long)
+    scale = np.where(is_long[equalities], 1 / np.sqrt(length[equalities]), 1.0)
+    below, above = np.flatnonzero(~equality & np.isfinite(now.upper)), np.flatnonzero(~equality & np.isfinite(now.lower))
+    sides, sign = np.r_[below, above], np.repeat([1.0, -1.0], [len(below), len(above)])
+    e, g = take_rows(now.matrix, equalities, scale), take_rows(now.matrix, sides, sign)
+    h, weight = np.r_[now.upper[below], -now.lower[above]], np.ones(len(sides))
 
     # A long inequality's slack takes its sides. Slacks come first, so that the linked columns stay last.
-    long = np.flatnonzero(~equality & (length > SHORT_ROW))
-    slacks = -unit_rows(long, len(length)).T.tocsr()
-    matrix = sparse.hstack([slacks, scale_rows(now.matrix, scale)], format="csr")
-    equalities = np.flatnonzero(equality | (length > SHORT_ROW))
-    side_row = np.arange(len(length))
-    side_row[long] = len(length) + np.arange(len(long))
-    below, above = np.flatnonzero(~equality & np.isfinite(upper)), np.flatnonzero(~equality & np.isfinite(lower))
-    sides, sign = np.r_[below, above], np.r_[np.ones(len(below)), -np.ones(len(above))]
-    rows = sparse.vstack([matrix, unit_rows(np.arange(len(long)), matrix.shape[1])], format="csr")
-    g = scale_rows(rows[side_row[sides]], sign)
+    long, long_sides = np.flatnonzero(is_long & ~equality), np.flatnonzero(is_long[sides])
+    if len(long):
+        slacks = unit_rows(np.searchsorted(equalities, long), len(equalities)).T.tocsr()
+        e = sparse.hstack([-slacks, e], format="csr")
+        g.data[np.repeat(is_long[sides], np.diff(g.indptr))] = 0.0
+        g.eliminate_zeros()
+        where = long_sides.astype(np.int32), np.searchsorted(long, sides[long_sides]).astype(np.int32)
+        g = sparse.hstack([sparse.csr_array((sign[long_sides], where), (len(sides), len(long))), g], format="csr")
+        long_scale = 1 / np.sqrt(length[sides[long_sides]])
+        h[long_sides] *= long_scale
+        sign[long_sides] *= long_scale
+        weight[long_sides] = length[sides[long_sides]] ** LONG_ROW_WEIGHT_POWER
 
-    prefer_low = np.r_[np.zeros(len(long), bool), block.prefer_low[now.columns]]
-    light = (np.diff(g.indptr) == 1) & (sign < 0) & prefer_low[g.indices[g.indptr[:-1]]]
-    weight = np.where(length[sides] > SHORT_ROW, length[sides] ** LONG_ROW_WEIGHT_POWER, 1.0)
+    if block.prefer_low.any():
+        prefer_low = np.r_[np.zeros(len(long), bool), block.prefer_low[now.columns]]
+        weight[(np.diff(g.indptr) == 1) & (sign < 0) & prefer_low[g.indices[g.indptr[:-1]]]] = PREFER_LOW_WEIGHT
     stage = StandardForm(
-        e=matrix[equalities],
-        b=np.where(equality, lower, 0.0)[equalities],
+        e=e,
+        b=np.where(equality[equalities], now.lower[equalities] * scale, 0.0),
         g=g,
-        h=np.r_[upper[below], -lower[above]],
-        weight=np.where(light, PREFER_LOW_WEIGHT, weight),
+        h=h,
+        weight=weight,
         cost=np.r_[np.zeros(len(long)), now.cost],
         offset=now.offset,
         links=block.links,
@@ -95,6 +102,6 @@ def prepare(block: Block) -> tuple[StandardForm, Postsolve]:
         original_columns=own,
     )
     # A long inequality's price is taken from its sides, where it has the right sign.
-    factor = -np.r_[(equality * scale)[equalities], sign * scale[sides]]
+    factor = -np.r_[equality[equalities] * scale, sign]
     origin = np.r_[equalities, sides].astype(np.int32)
     return stage, Postsolve(own, now.primal_steps, now.dual_steps, len(long), origin, factor, len(length))
