@@ -15,12 +15,13 @@ from pypsa_msep.solver.linalg.elimination_tree import EliminationTree, find_post
 from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.rows import stable_order
 from pypsa_msep.solver.problem import Floats, Ints
-
-MAX_SHORT = 16  # entries of a short column
-MAX_SHORT_HEIGHT = 8  # of a subtree of short columns
-SUBTREES = 12  # tasks are at most this small a share of the work
-MAX_TOP = 64  # fronts above the subtrees
-MIN_TASK = 3e5  # nanoseconds
+from pypsa_msep.solver.settings import (
+    MAX_SHORT_COLUMN,
+    MAX_SHORT_HEIGHT,
+    MAX_TOP_FRONTS,
+    MIN_TASK_NANOSECONDS,
+    SUBTREE_TASKS,
+)
 
 
 class Task(NamedTuple):
@@ -62,7 +63,7 @@ def _amalgamate(tree: EliminationTree, head: Ints, height: Ints, pivots: Ints, c
     n = len(tree.parent)
     for j in range(n):
         parent, rows = tree.parent[j], np.int64(tree.count[j])
-        is_short = rows <= MAX_SHORT and height[j] < MAX_SHORT_HEIGHT and head[j] == 0
+        is_short = rows <= MAX_SHORT_COLUMN and height[j] < MAX_SHORT_HEIGHT and head[j] == 0
         joins = True
         if is_short:
             height[j] += 1
@@ -99,7 +100,9 @@ def _schedule(parent: Ints, cost: Floats) -> tuple[Ints, Ints, Ints]:
     find_postorder(parent, first, place)
     total = np.r_[0.0, np.cumsum(cost)]
     below = total[1:] - total[first]
-    most = max(total[-1] / SUBTREES, MIN_TASK, np.sort(below)[-MAX_TOP:][0] * (root >= MAX_TOP))
+    most = max(
+        total[-1] / SUBTREE_TASKS, MIN_TASK_NANOSECONDS, np.sort(below)[-MAX_TOP_FRONTS:][0] * (root >= MAX_TOP_FRONTS)
+    )
     is_top = below > most
     is_top[root] = True
 

@@ -13,9 +13,7 @@ from pypsa_msep.solver.linalg.jit import inlined, internal
 from pypsa_msep.solver.linalg.simd import Lanes, load, size, store, where_positive
 from pypsa_msep.solver.linalg.tiles import TILE, load_repeated, load_tile, store_tile, zero_tile
 from pypsa_msep.solver.problem import Floats
-from pypsa_msep.solver.settings import NEGLIGIBLE_FILL
-
-BLOCK = 24_000  # entries of L that stay in the second-level cache while the update sweeps over them
+from pypsa_msep.solver.settings import CACHE_BLOCK, NEGLIGIBLE_FILL
 
 Front = Any  # a record of `fronts.FRONT`
 
@@ -112,7 +110,7 @@ def eliminate_pivots(front: Front, matrix: Lanes, regularisation: Floats, l: Lan
                 store(l, out + i, 0.0)
 
     if count:
-        step = 3 * max(BLOCK // (3 * stride), 4)
+        step = 3 * max(CACHE_BLOCK // (3 * stride), 4)
         for end in range(tiles, own, -step):
             for t in range(own, end):
                 top = max(t, end - step)

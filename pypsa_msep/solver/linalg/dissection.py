@@ -13,11 +13,7 @@ from pypsa_msep.solver.linalg.minimum_degree import choose_peeled, eliminate_pee
 from pypsa_msep.solver.linalg.separator import SEPARATOR, WeightedGraph, find_separator
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.problem import Ints
-
-PEELING_ROUNDS = 4
-LEAF = 300  # nodes of a piece that is ordered by minimum degree
-MAX_LEAF = 5_000  # the same, where no separator is found
-PIECES = 32  # that are handed to threads
+from pypsa_msep.solver.settings import LEAF_NODES, MAX_LEAF_NODES, ORDERING_TASKS, PEELING_ROUNDS
 
 
 @compiled
@@ -77,7 +73,7 @@ def nested_dissection(graph: Rows, size: int, threads: Threads, check: Callable[
         check()
         part, nodes, first = piece
         end = first + len(nodes)
-        if len(nodes) > LEAF:
+        if len(nodes) > LEAF_NODES:
             weighted = WeightedGraph(*part, np.ones(part.start[-1], np.int32), np.ones(len(nodes), np.int32))
             side = find_separator(weighted, first)
             one, other, separator = (np.flatnonzero(side == which) for which in (0, 1, SEPARATOR))
@@ -87,7 +83,7 @@ def nested_dissection(graph: Rows, size: int, threads: Threads, check: Callable[
                     (induced(part, one, len(nodes)), nodes[one], first),
                     (induced(part, other, len(nodes)), nodes[other], first + len(one)),
                 ]
-        if len(nodes) > MAX_LEAF:  # almost a clique, so any order is as good
+        if len(nodes) > MAX_LEAF_NODES:  # almost a clique, so any order is as good
             order[first:end] = nodes
         else:
             if not hasattr(scratch, "local"):
@@ -101,7 +97,7 @@ def nested_dissection(graph: Rows, size: int, threads: Threads, check: Callable[
             waiting += split(waiting.pop())
 
     pieces = [(induced(core, np.arange(count), count + halo), np.arange(count, dtype=np.int32), 0)]
-    while 0 < len(pieces) < PIECES:
+    while 0 < len(pieces) < ORDERING_TASKS:
         pieces = [side for sides in threads.map(split, pieces) for side in sides]
     threads.map(finish, sorted(pieces, key=lambda piece: -len(piece[1])))
     return np.concatenate([*peeled, core_nodes[order]])

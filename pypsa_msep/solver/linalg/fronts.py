@@ -97,6 +97,8 @@ def lay_out_fronts(tree: AssemblyTree) -> tuple[NDArray[np.void], Storage]:
     table["pivot_local"] = whole_tiles(tree.height)
     table["row_local"] = table["pivot_local"] + pivots
     table["side"] = side = table["row_local"] + rows
+    if side.max() >= MAX_SIDE:
+        raise MemoryError(f"A frontal matrix of {side.max():,} rows is too large.")
     entries, size = tree.pivots * (pivots + rows), side * (side + 1)
     table["l_offset"] = np.cumsum(entries) - entries
 
@@ -160,7 +162,7 @@ def _analyse_task(fronts: Fronts, task: Task, g: Rows, e: Rows, short_node: Ints
         front = table[f]
         beyond = front.first_pivot + front.pivots
         for j in range(front.first, front.first_pivot):
-            at, stop = np.int64(short_start[j]), np.int64(short_start[j + 1])
+            at, stop = short_start[j], short_start[j + 1]
             _insert(short_node, at, g.node, g.start[first_row[j]], g.start[first_row[j + 1]], j)
             _insert(short_node, at, e.node, e.start[j], e.start[j + 1], j)
             if at < stop and short_node[at] < front.first_pivot:

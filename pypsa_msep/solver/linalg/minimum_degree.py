@@ -12,8 +12,7 @@ from pypsa_msep.solver.linalg.jit import allocating, compiled
 from pypsa_msep.solver.linalg.kkt import Rows
 from pypsa_msep.solver.linalg.tiles import count_bits
 from pypsa_msep.solver.problem import Ints
-
-MAX_PEELED_DEGREE = 24  # with the halo
+from pypsa_msep.solver.settings import MAX_PEELED_DEGREE
 
 
 @compiled

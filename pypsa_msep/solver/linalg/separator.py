@@ -13,13 +13,15 @@ import numpy as np
 
 from pypsa_msep.solver.linalg.jit import allocating, internal
 from pypsa_msep.solver.problem import Ints
+from pypsa_msep.solver.settings import (
+    COARSEST_GRAPH,
+    MAX_FRUITLESS_MOVES,
+    MAX_SIDE_SHARE,
+    SEPARATOR_PASSES,
+    SEPARATOR_TRIALS,
+)
 
 SEPARATOR = 2  # the sides are 0 and 1
-COARSEST = 60  # vertices
-TRIALS = 5  # separators grown on the coarsest graph
-MAX_SIDE = 0.62  # share of the graph's weight
-MAX_PASSES = 10  # of refinement on one level
-MAX_FRUITLESS_MOVES = 200  # in one pass
 
 
 class WeightedGraph(NamedTuple):
@@ -146,7 +148,7 @@ def _pop(heap: Ints, size: int) -> int:
 def _badness(cut: int, one: int, other: int) -> float:
     """Of a separator between sides of these weights."""
     larger = max(one, other) / (one + other + cut)
-    return (cut + 0.5) * (1.0 + (larger - 0.5) ** 2 + 100.0 * max(larger - MAX_SIDE, 0.0))
+    return (cut + 0.5) * (1.0 + (larger - 0.5) ** 2 + 100.0 * max(larger - MAX_SIDE_SHARE, 0.0))
 
 
 @internal
@@ -167,8 +169,8 @@ def _refine(graph: WeightedGraph, side: Ints, work: _Workspace) -> float:
         else:
             near += weight[v] * (side[v] == 0)
             far += weight[v] * (side[v] == 1)
-    to, limit, best = 0, MAX_SIDE * (cut + near + far), _badness(cut, near, far)
-    for _ in range(MAX_PASSES):
+    to, limit, best = 0, MAX_SIDE_SHARE * (cut + near + far), _badness(cut, near, far)
+    for _ in range(SEPARATOR_PASSES):
         size = logged = kept = rated = idle = np.int64(0)
         best_state, patience = (cut, near, far), min(3 * count, MAX_FRUITLESS_MOVES)
         while idle <= patience:
@@ -220,9 +222,9 @@ def find_separator(graph: WeightedGraph, seed: int) -> Ints:
     for weight in graph.weight:
         total += weight
     finer = []
-    while len(graph.weight) > COARSEST:
+    while len(graph.weight) > COARSEST_GRAPH:
         seed = _next_random(seed)
-        coarser, coarse = _coarsen(graph, 2 * total // COARSEST + 1, seed)
+        coarser, coarse = _coarsen(graph, 2 * total // COARSEST_GRAPH + 1, seed)
         if len(coarser.weight) > 0.95 * len(graph.weight):
             break
         finer.append((graph, coarse))
@@ -237,7 +239,7 @@ def find_separator(graph: WeightedGraph, seed: int) -> Ints:
         np.empty(n + edges, np.int64),
     )
     side, other, best = np.empty(n, np.int32), np.empty(n, np.int32), np.inf
-    for _ in range(TRIALS):
+    for _ in range(SEPARATOR_TRIALS):
         seed = _next_random(seed)
         _grow(graph, (seed >> 8) % len(graph.weight), 9 * total // 20, other, work.log)
         badness = _refine(graph, other, work)

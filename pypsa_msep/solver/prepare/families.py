@@ -31,13 +31,6 @@ class Family:
         is_large = self.symbolic.entries >= settings.MIN_ENTRIES_PER_THREAD
         return settings.NARROW_LANES if is_large and stages <= settings.NARROW_LANES * threads else settings.LANES
 
-    def memory(self, stages: int, threads: int) -> int:
-        """The bytes that the family's batches will take, in plain double precision."""
-        pattern, width = self.pattern, self.width(stages, threads)
-        nodes, rows = len(pattern.is_column), len(pattern.weight)
-        vectors = 7 * nodes + 7 * rows + len(pattern.g.node) + len(pattern.e.node)  # with one stored proposal
-        return 8 * -(-len(self.places) // width) * width * (vectors + self.symbolic.numbers(threads))
-
 
 def _unions(stages: list[StandardForm]) -> list[tuple[Union, list[list[int]]]]:
     """Stages that can share a pattern, listed by their place in it."""

@@ -1,0 +1,187 @@
+"""Nested dissection and the multifrontal factorisation, against dense algebra and HiGHS."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+from solver.block_lps import random_lp, reference, storage_lp, wide_lp
+
+from pypsa_msep.solver import settings, solve
+from pypsa_msep.solver.linalg import assembly_tree, dissection, ordering, simd
+from pypsa_msep.solver.linalg.elimination_tree import elimination_tree
+from pypsa_msep.solver.linalg.kkt import KKTMatrix, Rows
+from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
+from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
+from pypsa_msep.solver.prepare.families import find_families
+from pypsa_msep.solver.prepare.memory import predict_memory
+from pypsa_msep.solver.prepare.partition import Partition
+from pypsa_msep.solver.prepare.standard_form import prepare
+from pypsa_msep.solver.problem import MASTER, BlockLP, Options
+from pypsa_msep.solver.stop import Stopped
+
+
+@pytest.fixture(autouse=True)
+def treat_small_stages_as_wide(monkeypatch):
+    monkeypatch.setattr(settings, "NARROW_WORK", -1)
+    monkeypatch.setattr(settings, "NARROW_WORK_PER_NODE", -1)
+    monkeypatch.setattr(settings, "DENSE_DEGREE", 30)
+    monkeypatch.setattr(ordering, "_lane_nanoseconds", lambda tree, stages: np.inf)
+    monkeypatch.setattr(dissection, "LEAF_NODES", 20)
+    monkeypatch.setattr(assembly_tree, "MIN_TASK_NANOSECONDS", 0)
+
+
+def lattice(side):
+    """Lines by buses, with +1 and -1 at each line's ends."""
+    path = sparse.eye_array(side - 1, side) - sparse.eye_array(side - 1, side, k=1)
+    return sparse.vstack([sparse.kron(path, sparse.eye_array(side)), sparse.kron(sparse.eye_array(side), path)]).tocsr()
+
+
+def grid_lp(side=3, steps=12, stages=1, storage=True, cap=True):
+    """A lattice of buses with wind, gas and a store at each. Wind, stores and lines are built, and gas may be capped."""
+    rng = np.random.default_rng(side)
+    buses, lines = side**2, lattice(side)
+    count, flows = buses * steps, lines.shape[0] * steps
+    one, every_step = sparse.eye_array(count), np.ones((steps, 1))
+    before = sparse.kron(sparse.eye_array(buses), np.roll(np.eye(steps), 1, axis=0) * storage)
+    per_bus, per_line = (sparse.kron(sparse.eye_array(n), every_step) for n in (buses, lines.shape[0]))
+    wind = sparse.diags_array(rng.beta(1, 2, count)) @ per_bus
+    rows = sparse.block_array(  # wind, gas, level, flow; capacities of wind, stores and lines
+        [
+            [one, one, 0.95 * before - one, sparse.kron(lines.T, sparse.eye_array(steps)), None, None, None],
+            [one, None, None, None, -wind, None, None],
+            [None, None, one, None, None, -per_bus, None],
+            [None, None, None, sparse.eye_array(flows), None, None, -per_line],
+            [None, None, None, -sparse.eye_array(flows), None, None, -per_line],
+            [None, np.ones((1, count)) * cap, None, None, None, None, None],
+        ],
+        format="csr",
+    )
+    own, built = 3 * count + flows, 2 * buses + lines.shape[0]
+    loads = [rng.uniform(50, 150, count) * 1.2**stage for stage in range(stages)]
+    limits = np.zeros(2 * count + 2 * flows)
+    running = np.repeat([0.0, 60.0, 0.01, 0.0], [count, count, count, flows])
+    return BlockLP(
+        sparse.hstack([sparse.block_diag([rows[:, :own]] * stages), sparse.vstack([rows[:, own:]] * stages)], "csr"),
+        np.concatenate([np.r_[load, limits - np.inf, -np.inf] for load in loads]),
+        np.concatenate([np.r_[load, limits, 0.2 * load.sum()] for load in loads]),
+        np.r_[np.tile(running, stages), steps * np.repeat([25.0, 4.0, 2.0], [buses, buses, lines.shape[0]])],
+        np.r_[np.tile(np.repeat([0.0, -np.inf], [3 * count, flows]), stages), np.zeros(built)],
+        np.full(stages * own + built, np.inf),
+        block=np.r_[np.repeat(np.arange(stages), own), np.full(built, MASTER)],
+    )
+
+
+def family_of(lp, threads=ONE_THREAD, check=lambda: None):
+    (family,) = find_families([prepare(Partition(lp).block(0))[0]], threads, check, lambda: None)
+    return family
+
+
+def lanes(values, double_double=False):
+    array = simd.zeros(len(values), 1, double_double)
+    simd.table(array)[:, 0] = values
+    return array
+
+
+def solve_kkt(family, threads=ONE_THREAD, double_double=False, spread=1.0):
+    """A random matrix of the family's pattern, a right-hand side, the Schur complement and the solution."""
+    pattern, rng = family.pattern, np.random.default_rng(0)
+    nodes, first_linked = len(pattern.is_column), pattern.eliminated
+    g, e = (
+        sparse.csr_array((rng.normal(size=len(node)), node, start), (len(start) - 1, nodes))
+        for start, node in (pattern.g, pattern.e)
+    )
+    ratios, diagonal = 10 ** rng.uniform(-spread, spread, g.shape[0]), np.where(pattern.is_column, 0.1, -0.1)
+    matrix = (g.T @ sparse.diags_array(ratios) @ g + e + e.T).toarray()
+    matrix += np.diag(diagonal * (np.arange(nodes) < first_linked))
+    factorisation = pickle.loads(pickle.dumps(family.symbolic)).allocate(1, double_double, threads)
+    kkt = KKTMatrix(pattern, lanes(g.data), lanes(e.data), lanes(ratios), diagonal)
+    factorisation.factor(kkt, lanes(np.ones(nodes), double_double))  # leaves used work space behind
+    b = rng.normal(size=nodes)
+    factorisation.factor(kkt, rhs := lanes(b, double_double))
+    factorisation.forward(again := lanes(b, double_double))
+    assert again.tobytes() == rhs.tobytes()
+    (schur,) = factorisation.schur_complement()
+    rhs[first_linked:] = lanes(np.linalg.solve(schur, simd.table(rhs)[first_linked:, 0]), double_double)
+    factorisation.backward(rhs)
+    return matrix, b, schur, simd.table(rhs)[:, 0]
+
+
+PATTERNS = {
+    "grid": lambda: grid_lp(4, 10),
+    "unrelated snapshots": lambda: grid_lp(2, 60, storage=False, cap=False),
+    "chain": lambda: storage_lp(1, 150),
+    "nearly dense": lambda: wide_lp(1, 300),
+} | {f"random {seed}": lambda seed=seed: random_lp(seed) for seed in range(12)}
+
+
+@pytest.mark.parametrize("name", PATTERNS)
+def test_the_factorisation_solves_as_a_dense_one_does(name):
+    family = family_of(PATTERNS[name]())
+    assert isinstance(family.symbolic, MultifrontalSymbolic)
+    matrix, b, schur, x = solve_kkt(family)
+    own, linked = slice(family.pattern.eliminated), slice(family.pattern.eliminated, None)
+    expected = matrix[linked, linked] - matrix[linked, own] @ np.linalg.solve(matrix[own, own], matrix[own, linked])
+    assert schur == pytest.approx(expected, rel=1e-9, abs=1e-9)
+    assert x == pytest.approx(np.linalg.solve(matrix, b), rel=1e-8, abs=1e-8)
+
+
+def test_threads_change_neither_the_order_nor_the_solution():
+    with ThreadPoolExecutor(3) as executor:
+        family = family_of(grid_lp(4, 10), threads := Threads(executor, 3))
+        assert len(family.symbolic.subtrees) > 3
+        assert (solve_kkt(family, threads)[-1] == solve_kkt(family_of(grid_lp(4, 10)))[-1]).all()
+
+
+def test_column_counts_are_exact_and_dissection_saves_fill():
+    lines = lattice(24)
+    graph = sparse.csr_array(lines.T @ lines + sparse.eye_array(24**2))
+    size, ordered = 24**2, 24**2 - 10
+    whole = Rows(graph.indptr.astype(np.int32), graph.indices.astype(np.int32))
+    rows = dissection.induced(whole, np.arange(ordered), size, halo=np.arange(ordered, size))
+    order = dissection.nested_dissection(rows, size, ONE_THREAD, lambda: None)
+    assert sorted(order) == list(range(ordered))
+    tree = elimination_tree(rows, size, order)
+    nodes = np.r_[tree.node, ordered:size]
+    factor = np.linalg.cholesky(graph[nodes][:, nodes].toarray())
+    assert (np.count_nonzero(factor, axis=0)[:ordered] == tree.count + 1).all()
+    assert tree.work < 0.5 * elimination_tree(rows, size, np.arange(ordered, dtype=np.int32)).work
+
+
+def test_the_ordering_can_be_stopped_between_its_pieces():
+    looks = []
+
+    def check():
+        looks.append(1)
+        if len(looks) > 10:
+            raise Stopped("time_limit")
+
+    with pytest.raises(Stopped) as stopped:
+        family_of(grid_lp(4, 30), check=check)
+    assert "nested_dissection" in [entry.name for entry in stopped.traceback]
+
+
+@pytest.mark.parametrize(("stages", "start"), [(1, "barrier"), (3, "barrier"), (2, "cold")])
+def test_a_meshed_grid_costs_what_highs_finds(stages, start):
+    lp, phases = grid_lp(2 if start == "cold" else 4, 12, stages), set()
+    found = solve(lp, Options(start=start, workers=2, progress=lambda line: phases.add(line.phase)))
+    assert (found.status, found.fallbacks) == ("optimal", 0)
+    assert found.objective == pytest.approx(reference(lp)[1], rel=1e-4)
+    assert "ordering" in phases
+
+
+@pytest.mark.parametrize("start", ["barrier", "cold"])
+def test_checkpoints_of_format_1_continue_in_another_order(start, tmp_path):
+    from solver.test_checkpoint import continues
+
+    (file := tmp_path / "run.npz").write_bytes((Path(__file__).parent / "format1" / f"{start}.npz").read_bytes())
+    continues(file, start)
+
+
+def test_predicted_memory_covers_the_factors_and_grows_with_the_stages():
+    family = family_of(grid_lp(4, 24))
+    held = sum(part.nbytes for part in family.symbolic.allocate(1, False, ONE_THREAD)._factors)
+    assert held < (one := predict_memory(grid_lp(4, 24), ONE_THREAD)) < 3 * held
+    assert predict_memory(grid_lp(4, 24, stages=3), ONE_THREAD) == 3 * one
