@@ -34,7 +34,7 @@ def kill(file, start):
 def continues(file, start):
     shown = []
     found = solve(LP, Options(start=start, checkpoint=file, progress=shown.append))
-    assert next(line.step for line in shown if line.phase != "compile") == KILLED_AT[start]
+    assert next(line.step for line in shown if line.phase in ("barrier", "rounds")) == KILLED_AT[start]
     assert found.history[0].step == 1
     assert found.status == "optimal" and found.objective == pytest.approx(OPTIMUM, rel=1e-4)
 

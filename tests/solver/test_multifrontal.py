@@ -40,7 +40,7 @@ def lattice(side):
 
 
 def grid_lp(side=3, steps=12, stages=1, storage=True, cap=True):
-    """A lattice of buses with wind, gas and a store at each. Wind, stores and lines are built, and gas may be capped."""
+    """A lattice of buses with wind, gas and a store at each. All but gas is built, and gas may be capped."""
     rng = np.random.default_rng(side)
     buses, lines = side**2, lattice(side)
     count, flows = buses * steps, lines.shape[0] * steps
@@ -128,11 +128,29 @@ def test_the_factorisation_solves_as_a_dense_one_does(name):
     assert x == pytest.approx(np.linalg.solve(matrix, b), rel=1e-8, abs=1e-8)
 
 
+def test_local_indices_stay_inside_their_fronts():
+    """The kernels check no bounds, and a stray write need not show in a solution."""
+    for seed in range(60):
+        family = family_of(random_lp(seed))
+        if not len(family.pattern.is_column):
+            continue
+        fronts, storage, waves = family.symbolic
+        table, g, e = fronts.table, family.pattern.g, family.pattern.e
+        side = np.repeat(table["side"], np.diff(table["first"], append=len(fronts.node_local)))
+        assert (fronts.node_local < np.maximum(side, 1)).all()
+        assert (fronts.short_local < np.repeat(side, np.diff(fronts.short_start))).all()
+        assert (fronts.e_local < np.repeat(side, np.diff(e.start.astype(int)))).all()
+        assert (fronts.g_local < side[g.node[g.start[:-1]]].repeat(np.diff(g.start.astype(int)))).all()
+        room = np.full(len(table), storage.stack)
+        room[[task.last for wave in waves for task in wave]] = storage.kept
+        assert (table["offset"] + table["side"] * (table["side"] + 1) <= room).all()
+
+
 def test_threads_change_neither_the_order_nor_the_solution():
     with ThreadPoolExecutor(3) as executor:
-        family = family_of(grid_lp(4, 10), threads := Threads(executor, 3))
+        family = family_of(grid_lp(4, 20), threads := Threads(executor, 3))
         assert len(family.symbolic.subtrees) > 3
-        assert (solve_kkt(family, threads)[-1] == solve_kkt(family_of(grid_lp(4, 10)))[-1]).all()
+        assert (solve_kkt(family, threads)[-1] == solve_kkt(family_of(grid_lp(4, 20)))[-1]).all()
 
 
 def test_column_counts_are_exact_and_dissection_saves_fill():

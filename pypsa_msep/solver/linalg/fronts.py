@@ -193,7 +193,7 @@ def _analyse_task(fronts: Fronts, task: Task, g: Rows, e: Rows, short_node: Ints
             elif short_start[j] < short_start[j + 1]:
                 local[j] = min(local[short_node[short_start[j]]], front.pivot_local) - 1
             else:
-                local[j] = 0
+                local[j] = front.pivot_local - 1
             node_local[j] = local[j]
         for q in range(g_begin, g_end):
             g_local[q] = local[g.node[q]]
