@@ -66,7 +66,10 @@ def prepare(block: Block) -> tuple[StandardForm, Postsolve]:
     is_long = length > SHORT_ROW
     equalities = np.flatnonzero(equality | is_long)
     scale = np.where(is_long[equalities], 1 / np.sqrt(length[equalities]), 1.0)
-    below, above = np.flatnonzero(~equality & np.isfinite(now.upper)), np.flatnonzero(~equality & np.isfinite(now.lower))
+    below, above = (
+        np.flatnonzero(~equality & np.isfinite(now.upper)),
+        np.flatnonzero(~equality & np.isfinite(now.lower)),
+    )
     sides, sign = np.r_[below, above], np.repeat([1.0, -1.0], [len(below), len(above)])
     e, g = take_rows(now.matrix, equalities, scale), take_rows(now.matrix, sides, sign)
     h, weight = np.r_[now.upper[below], -now.lower[above]], np.ones(len(sides))
