@@ -59,7 +59,7 @@ class Asset:
     def trade(self) -> str:
         """Whether it makes "purchases" or "sales" under a contract or on a market, or else ""."""
         kind = registry.ROLES[self.role].cost_kind if self.role in registry.ROLES else ""
-        return kind if kind in ("purchases", "sales") else ""
+        return kind if kind in ("purchases", "sales") and self.role != "offtake" else ""  # an offtake is a demand
 
     @property
     def is_demand(self) -> bool:
