@@ -27,6 +27,7 @@ from pypsa_msep.model.stage_network import stage_network
 from pypsa_msep.model.staging import make_staged
 from pypsa_msep.model.vintages import staged_table
 from pypsa_msep.results.accessor import ResultsAccessor
+from pypsa_msep.stress import stress_test
 from pypsa_msep.technologies import offtake, registry
 from pypsa_msep.technologies.ammonia_store import AMMONIA_STORE, add_ammonia_store
 from pypsa_msep.technologies.battery import BATTERY, add_battery
@@ -120,6 +121,7 @@ class MsepAccessor(ResultsAccessor):
     set_emission_factor = _method(set_emission_factor)
     create_model = _method(create_model)
     stage_network = _method(stage_network)
+    stress_test = _method(stress_test)
 
     electrolyzers = _table(ELECTROLYZER)
     hydrogen_stores = _table(HYDROGEN_STORE)

@@ -16,6 +16,7 @@ from pypsa_msep.cli.init import init
 from pypsa_msep.cli.options import BAD_INPUT, NO_VERDICT
 from pypsa_msep.cli.report import report
 from pypsa_msep.cli.run import demo, run
+from pypsa_msep.cli.stress_test import stress_test
 from pypsa_msep.cli.sweep import sweep
 from pypsa_msep.errors import InputError, SolveError
 
@@ -41,6 +42,7 @@ COMMANDS: dict[Callable[..., None], list[str]] = {
         "sweep study.toml --vary carbon.price_per_t=0:200:50",
         "sweep --case 1 --case 3 --vary carbon.reduction.last=0.5,0.9,1",
     ],
+    stress_test: ["stress-test out 2010.csv 2012.csv", "stress-test out --synthetic 10 --lift-carbon-caps"],
     report: ["report out"],
 }
 for command, examples in COMMANDS.items():

@@ -103,16 +103,25 @@ def _deliver(n: pypsa.Network, folder: ResultFolder, began: float, read_seconds:
     solved = Solved(n)
     facts = summary(solved)
     with folder.writing() as scratch:
-        _write_network(n, scratch / NETWORK)
-        write_tables(solved, scratch)
-        (scratch / REPORT).write_text(report(solved), encoding="utf-8")
+        write_plan(solved, scratch)
         seconds = facts["seconds"]
         facts["seconds"] = seconds | {"build": seconds["build"] + read_seconds, "total": time.perf_counter() - began}
-        (scratch / SUMMARY).write_text(json.dumps(facts, indent=2, allow_nan=False) + "\n")
+        write_summary(facts, scratch)
         if facts["condition"] != "optimal" and read_json(folder.path / SUMMARY).get("condition") == "optimal":
             logger.info("The finished result that was there is kept in %s.", folder.keep_earlier())
     print_plan(facts, by_technology(solved))
     print(f"Results are in {folder.path}; open {folder.path / REPORT}")
+
+
+def write_plan(solved: Solved, folder: Path) -> None:
+    """All of a result but its summary, which also tells how long this took."""
+    _write_network(solved.n, folder / NETWORK)
+    write_tables(solved, folder)
+    (folder / REPORT).write_text(report(solved), encoding="utf-8")
+
+
+def write_summary(facts: dict[str, Any], folder: Path) -> None:
+    (folder / SUMMARY).write_text(json.dumps(facts, indent=2, allow_nan=False) + "\n")
 
 
 def _write_network(n: pypsa.Network, file: Path) -> None:

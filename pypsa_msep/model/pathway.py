@@ -96,6 +96,10 @@ def make_pathway(
     records.edit_meta(n)["horizon"]["pathway"] = True
     for component, factors in demand.items():
         _scale_demand(n, component, factors)
+        # By bus carrier, so that a stress test can scale another year's demand alike.
+        carriers = records.static(n, component)["bus"].map(records.static(n, "Bus")["carrier"])
+        by_carrier = factors.groupby(carriers).first().T.to_dict("list")
+        records.edit_meta(n).setdefault("demand_factors", {}).update(by_carrier)
     if columns:
         records.add_guard(n)
 
