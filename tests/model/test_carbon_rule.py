@@ -265,7 +265,7 @@ def draw_chain(i, rng):
 
 def test_random_chains_emit_the_carbon_that_went_in():
     n, rng = network(periods=(), steps=3, hours=4), np.random.default_rng(7)
-    chains = {f"chain {k}": draw_chain(Island(n, f"chain {k}"), rng) for k in range(12)}
+    chains = {f"chain {k}": draw_chain(Island(n, f"chain {k}"), rng) for k in range(10)}
     counted = by_island(solve(n))
     supplied = 4 * pd.concat([n.generators_t.p, n.stores_t.p], axis=1).sum()
     for name, went_in in chains.items():

@@ -42,8 +42,8 @@ def emitters(n: Network) -> pd.DataFrame:
     >>> _ = n.add("Carrier", "gas", co2_emissions=0.2)
     >>> _ = n.add("Bus", "hub", carrier="gas")
     >>> n.msep.add_contract("import", "hub", buy_price=30)
-    >>> n.msep.emitters().loc[("Generator", "import"), ["factor", "reason"]].tolist()
-    [np.float64(0.2), 'fuel enters']
+    >>> n.msep.emitters().loc[("Generator", "import"), ["factor", "reason"]].to_dict()
+    {'factor': 0.2, 'reason': 'fuel enters'}
     """
     inventory, probabilities = Inventory(n), records.probabilities(n)
     policies = all_limits(n) + read_policies(n, PRICE)
@@ -101,7 +101,7 @@ def set_emission_factor(n: Network, component: str, name: str | list[str], facto
     [0.2, 0.0]
     """
     check = Check(n, "set_emission_factor")
-    names = []
+    names: list[str] | None = None
     if component in COMPONENTS:
         names = chosen(check, "name", [name] if name is None else name, records.static(n, component).index, component)
     else:

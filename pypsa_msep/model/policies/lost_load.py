@@ -55,8 +55,8 @@ def add_lost_load(
     """
     check = Check(n, f"add_lost_load({name!r})")
     prices = check.price("price", price, AMOUNT)
-    at = chosen(check, "buses", buses, records.static(n, "Bus").index, "bus")
-    if at is None:
+    at = chosen(check, "buses", buses, records.static(n, "Bus").index, "bus") or []
+    if buses is None:
         system = System(n)
         demands = [a for a in system.of("Load", "Generator") if a.is_demand and any(f.inputs for f in a.flows)]
         wanted = (system.electric | {asset.bus for asset in demands}) - Fuels(system).co2

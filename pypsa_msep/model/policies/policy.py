@@ -78,7 +78,8 @@ def read_policies(n: Network, *types: str) -> list[Policy]:
 def add_policy(check: Check, kind: str, name: str, values: pd.Series | float, sense: str, **settings: Any) -> None:
     """Add a row for each stage of `values`, or one row for all stages, unless the check has found a fault."""
     n = check.n
-    names, columns = [name], {"constant": values}
+    names = [name]
+    columns: dict[str, Any] = {"constant": values}
     if isinstance(values, pd.Series):
         columns = {"constant": values.to_numpy()}
         if n.has_periods and isinstance(name, str):
@@ -89,8 +90,8 @@ def add_policy(check: Check, kind: str, name: str, values: pd.Series | float, se
     if any(policy.name == name != names[0] for policy in read_policies(n, kind)):
         check.fault(f"The network already has {name!r} for every stage. Remove it, or give another name.")
     check.finish()
-    cells = {f"msep_{key}": "" if value is None else json.dumps(value) for key, value in settings.items()}
-    n.add("GlobalConstraint", names, type=kind, sense=sense, **columns, **cells)
+    columns |= {f"msep_{key}": "" if value is None else json.dumps(value) for key, value in settings.items()}
+    n.add("GlobalConstraint", names, type=kind, sense=sense, **columns)
     records.add_guard(n)
 
 

@@ -75,7 +75,8 @@ def policy_prices(n: Network) -> pd.DataFrame:
     stored = records.meta(n).get("results", {}).get("policy_prices", {})
     periods, probabilities = records.periods(n), records.probabilities(n)
     table = []
-    for policy in all_limits(n) + read_policies(n, PRICE, RESERVE, SHARE):
+    policies = all_limits(n) + read_policies(n, PRICE, RESERVE, SHARE)
+    for policy in sorted(policies, key=lambda each: (list(KINDS).index(each.type), each.name)):  # netCDF may reorder
         kind, unit = KINDS[policy.type]
         value = policy.constant[0] if (policy.constant == policy.constant[0]).all() else probabilities @ policy.constant
         prices = np.broadcast_to(np.array(stored.get(policy.name, np.nan), dtype=float), len(periods))

@@ -47,7 +47,7 @@ class Timeline:
         self.position = np.arange(len(n.snapshots)) if position is None else position
         self.stage = stage_of_snapshots(n)[self.position]
         self.periods = records.periods(n)
-        self.scenarios = list(n.scenarios) if n.has_scenarios else []
+        self.scenarios: list[str] = list(n.scenarios) if n.has_scenarios else []
         self.shape = (max(len(self.scenarios), 1), len(self.position))
         self.hours = {key: column.to_numpy(float)[self.position] for key, column in n.snapshot_weightings.items()}
         self._tables: dict[tuple[str, str], tuple[dict, dict, np.ndarray]] = {}
@@ -62,7 +62,8 @@ class Timeline:
             self._tables[key] = records.number(c.static, attribute).to_dict(), columns, frame.to_numpy(float)
         static, columns, varying = self._tables[key]
         values = np.empty(self.shape)
-        for i, column in enumerate([(each, asset.name) for each in self.scenarios] or [asset.name]):
+        by_scenario: list[Any] = [(scenario, asset.name) for scenario in self.scenarios]
+        for i, column in enumerate(by_scenario or [asset.name]):
             values[i] = varying[self.position, columns[column]] if column in columns else static[column]
         return values
 
