@@ -24,6 +24,7 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # the boxed help shows every flag as taking a "<bool>"
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 solved, 1 solver failed, 2 bad input, 3 infeasible or unbounded, 4 stopped short of the gap.",
 )
@@ -46,7 +47,8 @@ COMMANDS: dict[Callable[..., None], list[str]] = {
     report: ["report out"],
 }
 for command, examples in COMMANDS.items():
-    app.command(epilog="\n\n".join(["Examples:", *(f"pypsa-msep {example}" for example in examples)]))(command)
+    lines = ["\b", "Examples:", *(f"  pypsa-msep {example}" for example in examples)]  # \b keeps the line breaks
+    app.command(epilog="\n".join(lines), short_help=command.__doc__)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -17,13 +17,14 @@ from pypsa_msep.errors import InputError
 from pypsa_msep.study.assets import Assembly, Network, add_grid, add_section, grid_prices, label_of
 from pypsa_msep.study.inputs import Inputs, read_inputs
 from pypsa_msep.study.network_file import refusals_of_pypsa, without_dtype_notice
-from pypsa_msep.study.plants import Placed
+from pypsa_msep.study.plants import Coal, Placed
 from pypsa_msep.study.policies import add_policy
 from pypsa_msep.study.schema import FORMAT, Grid, Pathway, Study, kind_in
 from pypsa_msep.study.size import model_size
 from pypsa_msep.study.synthetic import YEAR
 from pypsa_msep.study.values import is_line, per_stage
 from pypsa_msep.study.weather import Weather
+from pypsa_msep.technologies.cofiring_plant import SUFFIX as FIRING_SUFFIX
 
 
 def build_network(study: Study, inputs: Inputs | None = None) -> pypsa.Network:
@@ -131,6 +132,16 @@ def _series(build: Assembly, year: Weather) -> dict[tuple[str, str], dict[str, n
     return series
 
 
+def _capacity_labels(build: Assembly) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The rows of the capacity tables: each section in its own unit, and each plant's retrofit."""
+    for header, section in build.study.technologies.items():
+        is_retrofitted = isinstance(section, Coal) and section.retrofit_cost_per_kw is not None
+        for suffix, kind in [("", kind_in(header)), *[(FIRING_SUFFIX, "ammonia firing")] * is_retrofitted]:
+            names = [name + suffix for name in build.assets[header]]
+            about = {"asset": names[0], "assets": names, "kind": kind, "unit": section.unit, "factor": section.factor}
+            yield label_of(header) + suffix, about
+
+
 def _describe(build: Assembly) -> None:
     """Leave what solves, results and diagnoses need to speak in the study's terms."""
     n, study = build.n, build.study
@@ -142,16 +153,7 @@ def _describe(build: Assembly) -> None:
         "synthetic": build.inputs.synthetic,
         "weather": build.inputs.origin,
         "inputs": json.loads(json.dumps(study.as_written()), parse_constant=lambda _: "inf"),
-        "sections": {
-            label_of(header): {
-                "asset": build.assets[header][0],
-                "assets": build.assets[header],
-                "kind": kind_in(header),
-                "unit": section.unit,
-                "factor": section.factor,
-            }
-            for header, section in study.technologies.items()
-        },
+        "sections": dict(_capacity_labels(build)),
     }
     meta = records.edit_meta(n)
     meta["keys"] = build.keys

@@ -65,7 +65,8 @@ def test_run_takes_a_network_even_an_integer_one(tmp_path, command):
     n.add("Generator", "=base", bus="bus", p_nom=10, p_min_pu=0.5, marginal_cost=1, committable=True)
     n.add("Generator", "[/peak]", bus="bus", p_nom=10, marginal_cost=10)
     n.export_to_netcdf(tmp_path / "grid.nc")
-    assert "1 stage x 2 steps" in command("check", tmp_path / "grid.nc")[1]
+    n.export_to_csv_folder(tmp_path / "grid")
+    assert "1 stage x 2 steps" in command("check", tmp_path / "grid")[1]
     code, printed, _ = command("run", tmp_path / "grid.nc", "--out", tmp_path / "out")
     assert code == 0 and "Net present cost 38 (" in printed and "None" not in printed
     assert summary(tmp_path / "out")["npc"] == pytest.approx(3 * 10 + 8)
@@ -103,6 +104,33 @@ def test_init_writes_a_valid_study_and_never_over_a_file(tmp_path, command):
 
 
 @pytest.mark.parametrize(
+    ("template", "fact"),
+    [("ammonia-plant", "mean price"), ("coal-fleet", "coal.old"), ("regions", "synthetic network")],
+)
+def test_each_template_is_valid_as_it_is(tmp_path, command, template, fact):
+    assert command("init", tmp_path, "--template", template)[0] == 0
+    code, printed, warnings = command("check", tmp_path / "study.toml")
+    assert (code, warnings) == (0, "") and fact in printed and "too little storage" not in printed
+
+
+def test_run_takes_keys_and_foresight(tmp_path, command):
+    """Coal lasts both years but is banned in the second, which the myopic planner does not see."""
+    study = write_study(tmp_path, COAL, WIND, "[carbon]\ncap_t_per_year = [inf, 0]", "[lost_load]\nprice_per_mwh = 400")
+    keys = ["horizon.stages=2", "horizon.accounting=annuity", "coal.lifetime=2", "coal.capex_per_kw=4000", "wind=none"]
+    run = ["run", study, "--out", tmp_path / "out", *(f"--set={key}" for key in keys), "--foresight", 1]
+    assert command(*run)[0] == 0
+    assert summary(tmp_path / "out")["npc"] == pytest.approx(10 * 4e6 + 87_600 * (30 + 400), rel=1e-4)
+    code, _, message = command(*run, "--resume")
+    assert code == 2 and "limited foresight" in message
+
+
+@pytest.mark.parametrize("verb", ["run", "demo", "init", "check", "sweep", "report"])
+def test_help_has_examples(command, verb):
+    code, printed, _ = command(verb, "--help")
+    assert code == 0 and f"pypsa-msep {verb}" in printed.partition("Examples:")[2] and "<bool" not in printed
+
+
+@pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (["run", "missing.toml"], "missing.toml"),
@@ -113,6 +141,9 @@ def test_init_writes_a_valid_study_and_never_over_a_file(tmp_path, command):
         (["run", "study.toml", "--time-limit", "-1"], "seconds"),
         (["run", "study.toml", "--method", "direct", "--resume"], "decomposition"),
         (["run", "study.toml", "--scheduler", "scheduler.json"], "no such file"),
+        (["run", "garbled.nc", "--set", "name=x"], "--set changes a study"),
+        (["run", "."], "holds no PyPSA network"),
+        (["init", "--case", "1", "--template", "regions"], "either --case or --template"),
         (["report", "."], "no result folder"),
     ],
 )

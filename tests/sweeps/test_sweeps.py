@@ -176,3 +176,14 @@ def test_other_files_are_never_replaced(files, message, here, solves):
     with pytest.raises(InputError, match=message):
         pypsa_msep.sweep("wind.toml", out=here)
     assert not solves and (here / files[0]).read_text() == '{"format": 2}'
+
+
+def test_a_study_that_delivers_no_electricity(tmp_path, capsys):
+    sections = "[electrolyzer]\ncapex_per_kw = 0", "[grid]\nmax_mw = 100", "[hydrogen_offtake]\nt_per_year = 900"
+    study = write_study(tmp_path, *sections)
+    table = pypsa_msep.sweep(
+        study, {"grid.price_per_mwh": [18, 36]}, overrides={"export": None}, out=tmp_path / "out", method="direct"
+    )
+    assert table["lcoh_per_kg"].tolist() == pytest.approx([1, 2]) and table["lcoe_per_kwh"].isna().all()
+    assert "LCOH 2 EUR/kg" in capsys.readouterr().err
+    assert "LCOH" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
