@@ -28,11 +28,14 @@ def print_plan(summary: dict[str, Any], capacities: pd.DataFrame) -> None:
     stages = len(capacities.columns)
     shown = np.linspace(0, stages - 1, min(stages, MAX_STAGES)).round().astype(int)
     notes = [f"{len(shown)} of {stages} stages"] * (len(shown) < stages)
-    notes += [f"{MAX_ROWS} of {len(capacities)} technologies"] * (len(capacities) > MAX_ROWS)
+    count = len(capacities)
+    if count > MAX_ROWS:
+        capacities = capacities[capacities.max(axis=1) >= 0.05].iloc[:MAX_ROWS]
+    notes += [f"{len(capacities)} of {count} technologies"] * (len(capacities) < count)
     table = Table("In service", "", box=box.SIMPLE_HEAD, pad_edge=False, caption=", ".join(notes))
     for period in capacities.columns[shown]:
         table.add_column(str(period or ""), justify="right")
-    for (technology, unit), values in capacities.iloc[:MAX_ROWS, shown].iterrows():
+    for (technology, unit), values in capacities.iloc[:, shown].iterrows():
         table.add_row(str(technology), unit, *map(_number, values))
     if any(emissions := summary["emissions_t_per_year"]):
         hours = summary["hours"][-1]

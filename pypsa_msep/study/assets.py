@@ -51,6 +51,8 @@ def add_section(build: Assembly, header: str, section: Placed) -> None:
     for site in sites_on_network(build.n, section) if build.study.network else [Site()]:
         name = site.prefix + label_of(header)
         if isinstance(section, Sized):
+            if any(name in build.n.c[kind].static.index.unique(-1) for kind in records.NOMINAL):
+                raise InputError(f"the network has an asset {name!r}. Name the section, as in [{kind_in(header)}.new].")
             _add_plant(build, header, name, site, section)
             build.assets.setdefault(header, []).append(name)
             build.keys[name] = f"{header}.{section.key('max')}"
@@ -151,8 +153,6 @@ def _store(build: Assembly, section: Any, nominal: str = "e_nom") -> dict[str, A
 
 
 def _add_generator(build: Assembly, name: str, site: Site, section: Sized, **attributes: Any) -> None:
-    if name in records.static(build.n, "Generator").index:
-        raise InputError(f"The network already has a Generator named {name!r}.")
     keywords = _investment(build, section, "p_nom", "max_capacity")
     build.n.add("Generator", name, bus=site.electricity, p_nom=keywords.pop("p_nom"), **attributes)
     build.n.msep.make_staged("Generator", name, **keywords)

@@ -26,7 +26,7 @@ def study(tmp_path):
     n.add("Load", "west", bus="west", p_set=10)
     gas = {"carrier": "gas", "p_nom_extendable": True, "capital_cost": 1e5, "lifetime": 5, "marginal_cost": 50}
     n.add("Generator", ["east gas", "west gas"], bus=["east", "west"], **gas)
-    n.add("Generator", "old", bus="west", carrier="old", p_nom=4, build_year=2020, lifetime=1, ramp_limit_up=0.1)
+    n.add("Generator", "west coal", bus="west", carrier="old", p_nom=4, build_year=2020, lifetime=1, ramp_limit_up=0.1)
     n.add("Link", "electrolysis", bus0="east", bus1="east H2", carrier="H2", p_nom=1)
     n.export_to_netcdf(tmp_path / "base.nc")
     n.export_to_csv_folder(tmp_path / "base")
@@ -46,7 +46,7 @@ def test_a_coarser_pathway_from_a_csv_folder(study):
     summary = n.msep.summary()
     assert summary["npc"] == approx(5 * (16 * 1e5 + 36 * 5e4 + (16 + 36) * 8760 * 50))
     assert (summary["name"], summary["currency"], summary["synthetic"]) == ("study", "EUR", False)
-    assert n.generators.at["old", "ramp_limit_up"] == approx(0.2)
+    assert n.generators.at["west coal", "ramp_limit_up"] == approx(0.2)
 
 
 def test_cost_files_price_the_network_and_an_added_section(study):
@@ -74,6 +74,7 @@ def test_added_sections_use_the_hydrogen_buses_that_there_are(study):
         ({"pathway.cost_factors.gass": 1}, r"\[pathway\]: (?s:.*)Did you mean 'gas'"),
         ({"battery": {"capex_per_kwh": 100, "buses": "east H2"}}, r"\[battery\]: buses: 'east H2' is not an electric"),
         ({"hydrogen_offtake.t_per_year": 1}, "hydrogen_offtake.buses: is missing"),
+        ({"coal": {"capex_per_kw": 1500, "coal_price_per_t": 90}}, r"asset 'west coal'. Name the section"),
         ({"network": "."}, "holds no PyPSA network"),
     ],
 )
