@@ -99,12 +99,13 @@ def test_each_stage_survives_the_outage_of_a_line():
     n = network(steps=1, hours=8760.0)
     n.add("Bus", "plant")
     demand(n, "city", [50, 80])
-    n.add("Line", ["a", "b"], bus0="plant", bus1="city", x=0.1, s_nom=60)
+    n.add("Line", ["a", "b"], bus0="plant", bus1="city", x=0.1, s_nom=10)
+    n.msep.make_staged("Line", ["a", "b"], overnight_cost=1e3, lifetime=20, max_capacity=[40, 60])
     n.add("Generator", ["far", "near"], bus=["plant", "city"])
     n.msep.make_staged("Generator", "far", overnight_cost=1e5, lifetime=20)
     n.msep.make_staged("Generator", "near", overnight_cost=9e5, lifetime=20)
     n.optimize.optimize_security_constrained(multi_investment_periods=True, **QUIET)
-    close(n.msep.capacities().loc["Generator"].loc[["far", "near"]], [[50, 60], [0, 20]])
+    close(n.msep.capacities().loc["Generator"].loc[["far", "near"]], [[40, 60], [10, 20]])
 
 
 def test_a_store_stays_cyclic_in_periods_that_came_after_it():

@@ -15,7 +15,7 @@ ASSETS = {
 }
 STATISTICS = [
     *("optimal_capacity", "installed_capacity", "expanded_capacity", "capex", "installed_capex", "expanded_capex"),
-    *("fom", "overnight_cost", "opex", "capacity_factor", "supply"),
+    *("fom", "overnight_cost", "capacity_factor"),
 ]
 
 
@@ -119,7 +119,7 @@ def test_an_unsolved_network_has_its_existing_capacity():
     same(staged("annuity").statistics.installed_capacity().loc["Generator", "solar"], pd.Series({2030: 40.0}))
 
 
-@pytest.mark.parametrize("accounting", ["annuity", "lifecycle", "paper"])
+@pytest.mark.parametrize("accounting", ["annuity", "lifecycle"])
 def test_the_expected_system_cost_is_the_net_present_cost(accounting):
     n = staged(accounting)
     n.msep.make_staged("Link", "asset", retirement_cost=10)

@@ -22,7 +22,8 @@ from pypsa_msep.technologies import registry
 
 NEAR_OPTIMAL = (
     "For a near-optimal plan, take m = n.msep.create_model(), limit m.objective.expression by a constraint, "
-    "set a new objective (staged capacity is msep-<component>-capacity) and call n.optimize.solve_model()."
+    "set a new objective (staged capacity is msep-<component>-capacity) and call n.optimize.solve_model(). "
+    "The plan's cost is then in n.statistics.system_cost()."
 )
 FEW_SNAPSHOTS = 3  # enough to show which constraints link snapshots
 
