@@ -139,7 +139,11 @@ def test_lost_load_is_at_most_the_demand():
     n.add("Link", "cable", bus0="factory", bus1="town", p_nom=99)
     n.msep.add_lost_load(1, "factory")
     n.msep.add_lost_load(100, "town")
-    close(solve(n).generators_t.p[["factory lost load", "town lost load"]], [[3, 10], [4, 6]])
+    n.add("Bus", "port")
+    n.msep.add_offtake("ships", "port", 12, max_rate=2)
+    n.msep.add_lost_load(1, "port")
+    unserved = solve(n).generators_t.p[["factory lost load", "town lost load", "port lost load"]]
+    close(unserved, [[3, 10, 2], [4, 6, 2]])
 
 
 CALLS = {
