@@ -12,6 +12,7 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, SHARE, ByStage, Check
 from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.components.technology import HYDROGEN
 from pypsa_msep.model.policies.flows import BRANCHES, Asset, Flow, Port, reachable
 from pypsa_msep.model.policies.fuels import Fuels
 from pypsa_msep.model.policies.policy import (
@@ -27,6 +28,7 @@ from pypsa_msep.model.policies.policy import (
     row_name,
 )
 from pypsa_msep.model.policies.terms import CONSTANT, ModelTimeline, Term, merged, scaled
+from pypsa_msep.technologies import registry
 
 CAPACITY = "p_nom"
 ROUNDING = 1e-6  # of the demand: a stage's fixed capacities meet the margin only to the solver's tolerance
@@ -152,7 +154,9 @@ def _is_plant(fuels: Fuels, flow: Flow, ports: list[Port]) -> bool:
     inputs = [port.bus for port in flow.inputs if port not in ports and port.bus not in fuels.co2]
     if any(bus in system.electric or system.bus_carrier[bus] in carriers for bus in inputs):
         return False  # an import
-    return flow.asset.role != "fuel_cell" and not any(_is_stored(fuels, bus) for bus in inputs)
+    role = registry.ROLES.get(flow.asset.role)
+    burns_hydrogen = role is not None and HYDROGEN in role.ports.values()
+    return not burns_hydrogen and not any(_is_stored(fuels, bus) for bus in inputs)
 
 
 def _is_stored(fuels: Fuels, bus: str) -> bool:
