@@ -1,11 +1,13 @@
-"""Checks of a plan against the original rows."""
+"""Checks of a plan and its prices against the original rows."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
 from pypsa_msep.solver.problem import LP, Floats, Solution
-from pypsa_msep.solver.settings import DUAL_FEASIBLE, FEASIBLE
+from pypsa_msep.solver.settings import DUAL_FEASIBLE, FEASIBLE, MIN_BALANCE_SIZE, MIN_ROW_SIZE
 
 
 def typical_rhs(lp: LP) -> float:
@@ -13,20 +15,37 @@ def typical_rhs(lp: LP) -> float:
     return float(np.abs(lp.row_lower[lp.row_lower == lp.row_upper]).max(initial=0.0)) or 1.0
 
 
-def max_violation(lp: LP, x: Floats) -> float:
-    """The worst violation of a row or bound, each divided by max(|b|, sum |a x|, typical_rhs * max |a|)."""
+def typical_flow(lp: LP) -> float:
+    """The median of the equalities' right-hand sides, or else of all limits. Many tiny ones do not pull it far down."""
+    for values in (lp.row_lower[lp.row_lower == lp.row_upper], np.r_[lp.row_lower, lp.row_upper, lp.lower, lp.upper]):
+        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+        if len(sizes):
+            median, high = np.quantile(sizes, [0.5, 0.9], method="lower")
+            return float(max(median, 1e-2 * high))
+    return 1.0
+
+
+def max_violation(lp: LP, x: Floats, typical: float | None = None) -> float:
+    """The worst violation of a row or bound, each divided by its own size: the larger of |b| and sum |a x|.
+
+    A row whose terms are all zero has no size, so each column counts at least at a share of the `typical` flow. That
+    share is far smaller in an equality with a right-hand side, such as the balance of a bus with a load.
+    """
     if not np.isfinite(x).all():
         return np.inf
-    typical = typical_rhs(lp)
+    typical = typical or typical_flow(lp)
+    least, least_in_balance = (max(share * typical, min(typical, 1.0)) for share in (MIN_ROW_SIZE, MIN_BALANCE_SIZE))
     activity = lp.matrix @ x
-    rows = np.flatnonzero((activity < lp.row_lower) | (activity > lp.row_upper))
-    bound = np.clip(activity[rows], lp.row_lower[rows], lp.row_upper[rows])
+    distance = np.maximum(lp.row_lower - activity, activity - lp.row_upper)
+    rows = np.flatnonzero(distance > 0)
+    side = np.clip(activity[rows], lp.row_lower[rows], lp.row_upper[rows])
     entries = abs(lp.matrix[rows])
-    largest = entries.max(axis=1).toarray().ravel() if entries.nnz else np.zeros(len(rows))
-    size = np.maximum.reduce([np.abs(bound), entries @ np.abs(x), typical * largest])
-    of_rows = np.abs(activity[rows] - bound) / np.where(size > 0, size, 1.0)
+    is_balance = (lp.row_lower[rows] == lp.row_upper[rows]) & (side != 0)
+    floor = np.where(is_balance, least_in_balance, least) * np.sqrt(entries.power(2) @ np.ones(len(x)))
+    size = np.maximum.reduce([np.abs(side), entries @ np.abs(x), floor])
+    of_rows = distance[rows] / np.where(size > 0, size, 1.0)
     nearest = np.clip(x, lp.lower, lp.upper)
-    of_bounds = np.abs(x - nearest) / np.maximum(np.maximum(np.abs(nearest), np.abs(x)), typical)
+    of_bounds = np.abs(x - nearest) / np.maximum(np.maximum(np.abs(nearest), np.abs(x)), least)
     return float(max(of_rows.max(initial=0.0), of_bounds.max(initial=0.0)))
 
 
@@ -59,14 +78,48 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
     return float(y[usable] @ side[usable] + reduced @ limit + lp.offset)
 
 
-def certify(lp: LP, x: Floats | None, row_dual: Floats | None) -> Solution:
-    """What the original rows confirm of a plan and its prices. The caller decides on the status.
+class Incumbent:
+    """The best plan and the best prices that the original rows have confirmed, which need not be of one point."""
 
-    A cost below the bound was bought with violations, however small, so that distance counts as a gap too.
-    """
-    lower = -np.inf if row_dual is None else dual_bound(lp, row_dual, np.zeros(len(lp.cost)) if x is None else x)
-    if x is None or not (violation := max_violation(lp, x)) <= FEASIBLE:
-        return Solution("stalled", lower_bound=lower)
-    cost = float(lp.cost @ x + lp.offset)
-    prices = row_dual if np.isfinite(lower) else None
-    return Solution("stalled", x, prices, cost, min(lower, cost), relative_gap(*sorted([lower, cost])), violation)
+    def __init__(self, lp: LP) -> None:
+        self._lp, self.typical_flow = lp, typical_flow(lp)
+        self._plan = Solution("stalled")
+        self._prices: Floats | None = None
+        self.lower_bound = -np.inf
+
+    def gap_at(self, cost: float) -> float:
+        """A cost below the bound was bought with violations, however small, so that distance counts as a gap too."""
+        return relative_gap(*sorted([self.lower_bound, cost]))
+
+    def offer_prices(self, row_dual: Floats, x: Floats | None) -> float:
+        """Returns the bound that they prove."""
+        bound = dual_bound(self._lp, row_dual, np.zeros(len(self._lp.cost)) if x is None else x)
+        if np.isfinite(bound) and (bound > self.lower_bound or self.lower_bound > self._plan.objective):
+            self._prices, self.lower_bound = row_dual, bound
+        return bound
+
+    def offer_plan(self, x: Floats, good_enough: float = 0.0) -> bool:
+        """Returns whether it is feasible. With a gap that is `good_enough`, it replaces even a better plan."""
+        violation = max_violation(self._lp, x, self.typical_flow)
+        if not violation <= FEASIBLE:
+            return False
+        cost, before = float(self._lp.cost @ x + self._lp.offset), self._plan.objective
+        if self.gap_at(cost) <= good_enough or (self.gap_at(cost), cost) < (self.gap_at(before), before):
+            self._plan = Solution("stalled", x, objective=cost, max_violation=violation)
+        return True
+
+    @property
+    def solution(self) -> Solution:
+        """The caller decides on the status."""
+        cost, prices = self._plan.objective, None if self._plan.x is None else self._prices
+        return replace(self._plan, row_dual=prices, lower_bound=min(self.lower_bound, cost), gap=self.gap_at(cost))
+
+
+def certify(lp: LP, x: Floats | None, row_dual: Floats | None) -> Solution:
+    """What the original rows confirm of one plan and its prices."""
+    incumbent = Incumbent(lp)
+    if row_dual is not None:
+        incumbent.offer_prices(row_dual, x)
+    if x is not None:
+        incumbent.offer_plan(x)
+    return incumbent.solution

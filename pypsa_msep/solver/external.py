@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +10,12 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from pypsa_msep.errors import SolveError
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.problem import LP, Solution, Status
 from pypsa_msep.solver.stop import Stop
 
+logger = logging.getLogger(__name__)
 _STATUS: dict[Any, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
@@ -27,16 +30,47 @@ class SilentHighs(highspy.Highs):
         super().enableCallbacks()
 
 
+class Refused(SolveError):
+    """HiGHS did not take an option or a part of an LP, and would solve what is left."""
+
+
 def load(lp: LP, **options: Any) -> highspy.Highs:
-    highs = SilentHighs()
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    matrix, n = lp.matrix, len(lp.cost)
-    highs.addVars(n, lp.lower, lp.upper)
-    highs.changeColsCost(n, np.arange(n, dtype=np.int32), lp.cost)
-    highs.addRows(matrix.shape[0], lp.row_lower, lp.row_upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-    highs.changeObjectiveOffset(lp.offset)
+    highs, matrix, n = SilentHighs(), lp.matrix, len(lp.cost)
+
+    def check(status: highspy.HighsStatus, what: str) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise Refused(f"HiGHS refused {what}.")
+
+    for name, value in ({"small_matrix_value": 1e-12} | options).items():  # the least that it allows
+        check(highs.setOptionValue(name, value), f"the option {name}={value!r}")
+    check(highs.addVars(n, lp.lower, lp.upper), "the bounds of an LP")
+    check(highs.changeColsCost(n, np.arange(n, dtype=np.int32), lp.cost), "the costs of an LP")
+    sides, entries = (lp.row_lower, lp.row_upper), (matrix.indptr, matrix.indices, matrix.data)
+    largest = np.abs(matrix.data).max(initial=0.0)
+    check(highs.addRows(matrix.shape[0], *sides, matrix.nnz, *entries), f"rows with entries of up to {largest:.0e}")
+    check(highs.changeObjectiveOffset(lp.offset), "the constant cost of an LP")
     return highs
+
+
+def solve_once(lp: LP, stop: Stop | None = None, **options: Any) -> Solution:
+    """One run of HiGHS with these options. Rows with entries too large for it are scaled down."""
+    largest = abs(lp.matrix).max(axis=1).toarray().ravel() if lp.matrix.nnz else np.zeros(len(lp.row_lower))
+    if not (np.isfinite(largest).all() and np.isfinite(lp.cost).all()):
+        return Solution("stalled")
+    scale = settings.MAX_HIGHS_ENTRY / np.maximum(largest, settings.MAX_HIGHS_ENTRY)
+    matrix = sparse.csr_array(sparse.diags_array(scale) @ lp.matrix) if (scale < 1).any() else lp.matrix
+    try:
+        highs = load(
+            replace(lp, matrix=matrix, row_lower=lp.row_lower * scale, row_upper=lp.row_upper * scale), **options
+        )
+    except Refused as refusal:
+        logger.warning("%s", refusal)
+        return Solution("stalled")
+    if stop is not None:
+        for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+            callback.subscribe(lambda event: event.interrupt(stop.due))
+    solution = run(highs)
+    return solution if solution.row_dual is None else replace(solution, row_dual=solution.row_dual * scale)
 
 
 def run(highs: highspy.Highs) -> Solution:
@@ -57,10 +91,7 @@ def solve_by_highs(lp: LP, stop: Stop) -> Solution:
     """Always ends at a vertex, since HiGHS's interior points are not reliably optimal."""
     first, second = ("simplex", "ipx") if lp.matrix.nnz <= settings.SMALL_LP_ENTRIES else ("ipx", "simplex")
     for solver, presolve in ((first, "on"), (second, "off")):
-        highs = load(lp, solver=solver, presolve=presolve)
-        for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-            callback.subscribe(lambda event: event.interrupt(stop.due))
-        solution = run(highs)
+        solution = solve_once(lp, stop, solver=solver, presolve=presolve)
         # Its presolve has called unbounded LPs infeasible. Without costs, that cannot be confused.
         if solution.status == "infeasible" and lp.cost.any():
             if solve_by_highs(replace(lp, cost=np.zeros_like(lp.cost)), stop).status == "infeasible":

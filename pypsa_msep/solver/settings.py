@@ -15,11 +15,18 @@ TIGHTENING = 0.1  # of the barrier's residuals, after an attempt that failed
 
 # --- Removing traces -------------------------------------------------------------------------------------------------
 
-VANISHING = 0.5  # a slack that loses this share along the affine direction is taken to be zero at the optimum
-PINNED_WEIGHT = 1e4  # of such a row in the projection, as a multiple of its z / s
+# By the share of a slack that is left after the affine step:
+SURELY_VANISHING = 0.02
+PROBABLY_VANISHING = 0.7
+IMPLIED_VANISHING = 0.3  # and by what is left of a probable one after a pass of the projection
+MAX_DOUBTFUL_TRACE = 1e-4  # in typical flows: what may be left of a slack that only probably vanishes
+# Weights in the projection lie between rho and 1 / delta, so that equalities stay the stiffest rows.
+PROJECTION_WEIGHT = 1e-8  # of a row with a scaled slack of 1
+MAX_PROJECTION_WEIGHT = 1e5
+PINNED_WEIGHT = 1e7  # of a row whose slack is to be zero
 PROJECTION_PASSES = 5
-PROJECTION_TOLERANCE = 3e-10  # scaled
-SNAP_DISTANCE = 1e-9  # in typical flows: a value this near to zero or to a limit is put there
+PROJECTION_TOLERANCE = 1e-9  # in typical flows
+SNAP_DISTANCES = (3e-9, 1e-11, 0.0)  # likewise: values this near to zero or a limit are put there, if the rows allow
 
 # --- When to decompose -----------------------------------------------------------------------------------------------
 

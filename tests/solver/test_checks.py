@@ -35,7 +35,7 @@ def test_prices_that_are_not_dual_feasible_prove_nothing():
 
 
 def test_a_plan_that_breaks_a_row_is_dropped():
-    assert max_violation(PLANTS, np.array([6.1, 3.9])) == pytest.approx(0.01)
+    assert max_violation(PLANTS, np.array([6.1, 3.9])) == pytest.approx(0.1 / 6.1)
     assert certify(PLANTS, np.array([6.1, 3.9]), np.array([3.0, -2.0])).x is None
 
 

@@ -6,6 +6,7 @@ passing them: those rows stay inside, and the next steps remove the residual tha
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -28,14 +29,27 @@ class KKTSystem(Protocol):
     def step_and_residuals(self, step: Step, double_double: bool) -> Residuals: ...
 
 
+@dataclass
+class Tolerances:
+    """Of a finished point. They are tightened where the original rows do not confirm it."""
+
+    r_p: float = settings.PRIMAL_TOLERANCE
+    r_d: float = settings.DUAL_TOLERANCE
+    relaxation: float = settings.MAX_BOUND_RELAXATION
+
+    def infeasibility(self, residuals: Residuals) -> Floats:
+        """The primal and the dual residual, in tolerances."""
+        return np.array([residuals.r_p / self.r_p, residuals.r_d / self.r_d])
+
+
 class PredictorCorrector:
     """The iterations of `count` LPs. `weight` is the sum of the inequalities' weights, so that mu is s'z / weight."""
 
-    def __init__(self, system: KKTSystem, weight: float, count: int) -> None:
-        self._system, self._weight = system, weight
+    def __init__(self, system: KKTSystem, weight: float, count: int, tolerances: Tolerances | None = None) -> None:
+        self._system, self._weight, self._tolerances = system, weight, tolerances or Tolerances()
         self._predictor_target = np.zeros(count)  # of s'z
         self._centring_steps = np.zeros(count)
-        self._precision = PrecisionMonitor(count)
+        self._precision = PrecisionMonitor(count, self._tolerances)
 
     @np.errstate(all="ignore")  # a breakdown shows in the residuals
     def iterate(self, residuals: Residuals, enough: Floats | float, moving: Flags) -> Residuals:
@@ -75,7 +89,7 @@ class PredictorCorrector:
         step = Step(
             primal=lengths[0] * moving,
             dual=lengths[1] * moving,
-            relaxation=np.fmin(settings.BOUND_RELAXATION * target / weight, settings.MAX_BOUND_RELAXATION),
+            relaxation=np.fmin(settings.BOUND_RELAXATION * target / weight, self._tolerances.relaxation),
             predictor_mu=self._predictor_target / weight,
         )
         return system.step_and_residuals(step, double_double)
@@ -94,15 +108,11 @@ def step_lengths(limits: StepLimits, max_overshoot: Floats) -> Floats:
     return np.where(excess[:, 1:] <= 0, found, 0.0).max(axis=1)
 
 
-def _infeasibility(residuals: Residuals) -> Floats:
-    """The primal and the dual residual, in tolerances."""
-    return np.array([residuals.r_p / settings.PRIMAL_TOLERANCE, residuals.r_d / settings.DUAL_TOLERANCE])
-
-
 class PrecisionMonitor:
     """Tells when rounding is to blame for a lack of progress."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, tolerances: Tolerances) -> None:
+        self._tolerances = tolerances
         self._double_double, self._error = False, np.full(count, np.inf)
         self._expected, self._futile_steps = np.full((2, count), np.inf), np.zeros(count)
 
@@ -110,7 +120,7 @@ class PrecisionMonitor:
         self, residuals: Residuals, lengths: Floats, limits: StepLimits, target: Floats, moving: Flags
     ) -> bool:
         # A long step that overshoots nothing must remove most of the residual.
-        errors, longest = _infeasibility(residuals), lengths.max(axis=0)
+        errors, longest = self._tolerances.infeasibility(residuals), lengths.max(axis=0)
         inexact = (errors > self._expected).any(axis=0)
         inside = lengths * [limits.primal_inverse, limits.dual_inverse] < 1
         self._expected = np.where((lengths > 0.7) & inside, np.maximum(errors / 2, 1), np.inf)
@@ -126,11 +136,12 @@ class PrecisionMonitor:
 class StallDetector:
     """Tells when a point has broken down or stopped improving."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, tolerances: Tolerances | None = None) -> None:
+        self._tolerances = tolerances or Tolerances()
         self._best, self._since, self._iterations = np.full((2, count), np.inf), np.zeros(count), 0
 
     def has_stalled(self, residuals: Residuals) -> Flags:
-        distance = np.array([residuals.complementarity, _infeasibility(residuals).max(axis=0)])
+        distance = np.array([residuals.complementarity, self._tolerances.infeasibility(residuals).max(axis=0)])
         halved = distance < 0.5 * self._best
         halved[1] &= distance[1] > 0.5
         self._best = np.where(halved, distance, self._best)

@@ -4,17 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.step import Tolerances
+from pypsa_msep.solver.certificate import Incumbent
 from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.dantzig_wolfe.barrier_start import BarrierStart
 from pypsa_msep.solver.dantzig_wolfe.column_generation import ColumnGeneration
-from pypsa_msep.solver.dantzig_wolfe.master import Master
+from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution
+from pypsa_msep.solver.dantzig_wolfe.polish import repair_master_prices, snap, trim
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.problem import Options, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop, Stopped
+
+
+class Confirmed(NamedTuple):
+    """What the original rows have accepted."""
+
+    plan: bool
+    bound: bool
 
 
 class DantzigWolfe:
@@ -36,12 +48,17 @@ class DantzigWolfe:
             subproblems.cost_scale.mean(),
         )
         self.rounds = ColumnGeneration(subproblems, self.master, statistics, options.gap)
+        self.incumbent = Incumbent(subproblems.partition.lp)
+        self._flow = flow = self.incumbent.typical_flow / subproblems.partition.unit
+        self.tolerances = Tolerances(
+            r_p=flow * settings.PRIMAL_TOLERANCE, relaxation=flow * settings.MAX_BOUND_RELAXATION
+        )
         self.start: BarrierStart | None = None
         saved = checkpoint.read(subproblems.layout, subproblems.from_format_1) if checkpoint else None
-        if saved["barrier"] if saved else options.start == "barrier":
-            self.start = BarrierStart(subproblems, self.master, statistics)
         if saved:
             self._restore(saved)
+        elif options.start == "barrier":
+            self.start = BarrierStart(subproblems, self.master, statistics, self.tolerances, None)
         self._last_round = statistics.rounds + options.max_rounds
 
     def run(self, check_solvable: Callable[[], None]) -> Solution:
@@ -57,57 +74,91 @@ class DantzigWolfe:
             self._save()
             if self.master.columns:
                 self.rounds.update_bounds()
-            solution = self.rounds.solution()
-            return replace(solution, status="optimal" if solution.gap <= self.options.gap else stopped.status)
+                self._certify(self.rounds.plan, self.rounds.bound)
+            return self._optimum or replace(self.incumbent.solution, status=stopped.status)
+
+    @property
+    def _optimum(self) -> Solution | None:
+        solution = self.incumbent.solution
+        return replace(solution, status="optimal") if solution.gap <= self.options.gap else None
 
     def _from_barrier(self, start: BarrierStart) -> Solution | None:
         enough = 0.9 * self.options.gap
-        quick = self.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
+        is_quick = self.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
+        target = min(enough, settings.QUICK_LP_GAP) if is_quick else enough
         for _ in range(settings.CERTIFICATE_ATTEMPTS):
-            goes_on = start.run(
-                min(enough, settings.QUICK_LP_GAP) if quick else enough, enough, self.stop, self._between_steps
-            )
-            if not self.master.columns:
-                return None
+            start.run(target, enough, self.stop, self._between_steps)
+            if start.gap == np.inf:
+                break
             self.statistics.stage_solves += self.subproblems.partition.count
-            if solution := self._end_round():
-                return solution
-            if not goes_on:
-                return None
-            enough = 0.2 * min(enough, start.gap)
+            self._end_round()
+            clean = (
+                start.plan_without_traces(self.statistics.rounds + 1, self._flow, self.stop)
+                if start.gap <= enough
+                else None
+            )
+            confirmed = self._certify(clean or self.rounds.plan, self.rounds.bound)
+            if clean and not self._optimum:
+                confirmed = confirmed._replace(plan=self._certify(self.rounds.plan, None).plan)
+            if self._optimum:
+                return self._optimum
+            start.go_back()
+            self._check_round_limit()
+            if start.gap > enough:
+                break
+            if confirmed.plan and confirmed.bound:
+                enough = 0.2 * start.gap
+            start.tighten(primal=not confirmed.plan, dual=not confirmed.bound)
+            target = enough
         return None
 
     def _by_rounds(self, check_solvable: Callable[[], None]) -> Solution:
+        rounds, least_gap = self.rounds, 0.2**settings.CERTIFICATE_ATTEMPTS * self.options.gap
         if self.start and self.master.columns:
-            self.rounds.update_prices()
-        self.start, self.rounds.target_gap = None, self.options.gap
-        while (
-            not self.rounds.stalled and self.rounds.target_gap > 0.2**settings.CERTIFICATE_ATTEMPTS * self.options.gap
-        ):
-            if self.rounds.suspect:
+            rounds.update_prices()
+        self.start = None
+        while not rounds.stalled and rounds.target_gap > least_gap:
+            if rounds.suspect:
                 check_solvable()
-            if not self.rounds.price(self.stop, self.options.library, check_solvable):
+            if not rounds.price(self.stop, self.options.library, check_solvable):
                 break
-            if solution := self._end_round():
-                return solution
-            self.rounds.update_prices()
+            self._end_round()
+            if rounds.gap <= rounds.target_gap:
+                self._certify(rounds.plan, rounds.bound)
+                if self._optimum:
+                    return self._optimum
+                rounds.target_gap *= 0.2
+            self._check_round_limit()
+            rounds.update_prices()
             self._between_steps()
         raise Stopped("stalled")
 
-    def _end_round(self) -> Solution | None:
-        """The solution, if it meets the gap."""
+    def _end_round(self) -> None:
         self.rounds.update_bounds()
         self.statistics.rounds += 1
         self.statistics.note("rounds", *self.rounds.bounds)
-        if self.rounds.gap <= self.rounds.target_gap:
-            solution = self.rounds.solution()
-            if solution.gap <= self.options.gap:
-                return replace(solution, status="optimal")
-            self.rounds.target_gap *= 0.2
+
+    def _check_round_limit(self) -> None:
         if self.statistics.rounds >= self._last_round:
             self.rounds.update_prices()
             raise Stopped("iteration_limit")
-        return None
+
+    def _certify(self, plan: MasterSolution | None, bound: DualBound | None) -> Confirmed:
+        """Put a plan and prices into the original rows, and keep them if they are the best so far."""
+        partition, incumbent, gap = self.subproblems.partition, self.incumbent, self.options.gap
+        x, y = self.subproblems.gather(plan, bound)
+        proven = -np.inf
+        if y is not None:
+            proven = incumbent.offer_prices(y, x)
+        if x is None:
+            return Confirmed(plan=False, bound=proven > -np.inf)
+        distances = np.multiply(settings.SNAP_DISTANCES, incumbent.typical_flow)
+        built = partition.master_columns[np.abs(x[partition.master_columns]) >= distances[0]]
+        x = trim(partition.lp, built, x)
+        is_feasible = any(incumbent.offer_plan(snap(partition, x, distance), gap) for distance in distances)
+        if y is not None and not self._optimum and (repaired := repair_master_prices(partition, y, x)) is not None:
+            proven = max(proven, incumbent.offer_prices(repaired, x))
+        return Confirmed(is_feasible, proven > -np.inf)
 
     def _between_steps(self) -> None:
         self.stop.check()
@@ -134,7 +185,7 @@ class DantzigWolfe:
         self.subproblems.restore(saved["stages"])
         self.master.restore(saved["master"])
         self.rounds.restore(saved["rounds"])
-        if self.start:
-            self.start.restore(saved["start"])
+        if saved["barrier"]:
+            self.start = BarrierStart(self.subproblems, self.master, self.statistics, self.tolerances, saved["start"])
         elif self.master.columns:
             self.rounds.update_bounds()

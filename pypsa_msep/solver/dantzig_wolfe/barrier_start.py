@@ -8,28 +8,49 @@ from collections.abc import Callable
 import numpy as np
 
 from pypsa_msep.solver import settings
-from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector
+from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector, Tolerances
 from pypsa_msep.solver.barrier.vectors import Residuals
-from pypsa_msep.solver.dantzig_wolfe.master import Master
+from pypsa_msep.solver.dantzig_wolfe.master import Master, MasterSolution
+from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.dantzig_wolfe.traces import remove_traces
+from pypsa_msep.solver.prepare.saved_order import State
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop
+from pypsa_msep.solver.workers.batch import Batch
+from pypsa_msep.solver.workers.pool import Call
 
-BEST = 0  # the key of the best iterate among the master's columns; rounds count from 1
+BEST = 0  # the key of the best column and the best cut of all iterates; rounds count from 1
 
 
 class BarrierStart:
-    def __init__(self, subproblems: Subproblems, master: Master, statistics: SolveStatistics) -> None:
+    """With a `saved` state, the stages' points must have been restored."""
+
+    def __init__(
+        self,
+        subproblems: Subproblems,
+        master: Master,
+        statistics: SolveStatistics,
+        tolerances: Tolerances,
+        saved: State | None,
+    ) -> None:
         self.subproblems, self.master, self.statistics = subproblems, master, statistics
-        self.system = SchurSystem(subproblems)
-        self.gap = np.inf  # of the best feasible iterate
-        self._lower, self._upper = -np.inf, np.inf
-        self._method = PredictorCorrector(self.system, self.system.weight, 1)
-        self._stall, self._hurried = StallDetector(1), False
-        self.system.restart()
+        self.system = SchurSystem(subproblems, MasterStage(subproblems, saved))
+        self.gap = np.inf  # of the best iterate that is primal and dual feasible
+        self._lower, self._upper = -np.inf, np.inf  # of all iterates
+        self._tolerances = tolerances
+        self._method = PredictorCorrector(self.system, self.system.weight, 1, self._tolerances)
+        self._stall, self._hurried = StallDetector(1, self._tolerances), False
+        if saved:
+            self.gap, self._lower, self._upper = saved["bounds"]
+            self.system.master.restore(saved)
+        else:
+            self.system.restart()
+        self._cut_bound, self._column_cost = self._lower, self._upper  # of BEST
         self._residuals = self.system.residuals()
+        if self.gap < np.inf:
+            self.system.remember()
 
     def run(self, target: float, enough: float, stop: Stop, between_steps: Callable[[], None]) -> bool:
         """Step until the gap is `target`. Below `enough`, give up soon if it stops falling. False if it has stalled."""
@@ -54,9 +75,9 @@ class BarrierStart:
         self.statistics.iterations += 1
 
     def _record(self) -> bool:
-        """Note the bounds, and hand the point to the master if it is the best so far."""
+        """Note the bounds, and keep what is best of the point. Returns whether it has the best gap so far."""
         point, subproblems = Residuals(*np.ravel(self._residuals)), self.subproblems
-        primal, dual = point.r_p <= settings.PRIMAL_TOLERANCE, point.r_d <= settings.DUAL_TOLERANCE
+        primal, dual = (self._tolerances.infeasibility(point) <= 1).tolist()
         upper = subproblems.objective_value(point.cost)
         lower = subproblems.objective_value(point.bound - point.dual_objective_error)
         self._upper = min(self._upper, upper) if primal else self._upper
@@ -65,17 +86,53 @@ class BarrierStart:
         distance = (point.complementarity + point.objective_error) * subproblems.partition.unit
         gap = float(distance / max(abs(upper), 1.0))
         self.statistics.note("barrier", self._lower, self._upper, gap)
-        if not (primal and dual and (gap < self.gap or self.gap > 1)):
+
+        is_first = primal and dual and self.gap > 1
+        if is_first or self.gap <= 1:
+            cost = subproblems.objective_value(point.cost + point.primal_objective_error)
+            column = is_first or (primal and cost < self._column_cost)
+            cut = is_first or (dual and lower > self._cut_bound)
+            self._keep(cost if column else None, lower if cut else None)
+        if not (is_first or (primal and dual and gap < self.gap)):
             return False
         self.gap = gap
-        self.master.add(BEST, subproblems.keep(BEST))
+        self.system.remember()
         return True
 
-    def save(self) -> dict[str, Floats]:
-        return self.system.master.save() | {"bounds": np.array([self.gap, self._lower, self._upper])}
+    def _keep(self, cost: float | None, bound: float | None) -> None:
+        """Make the point BEST's column if its cost is given, and BEST's cut if its bound is."""
+        if cost is None and bound is None:
+            return
+        new = self.subproblems.keep(BEST, column=cost is not None, dual=bound is not None)
+        column, cut = (self.master.columns[BEST] if value is None else new for value in (cost, bound))
+        self.master.add(BEST, column._replace(intercept=cut.intercept, slope=cut.slope))
+        self._column_cost = self._column_cost if cost is None else cost
+        self._cut_bound = self._cut_bound if bound is None else bound
 
-    def restore(self, state: dict[str, Floats]) -> None:
-        """After the stages' points have been restored."""
-        self.gap, self._lower, self._upper = state.pop("bounds")
-        self.system.master.restore(state)
-        self._residuals = self.system.residuals()
+    def go_back(self) -> None:
+        """To the best iterate."""
+        self._residuals = self.system.recall()
+
+    def tighten(self, primal: bool, dual: bool) -> None:
+        """Ask for smaller residuals than the present point has."""
+        tolerances = self._tolerances
+        if primal:
+            tolerances.r_p = settings.TIGHTENING * np.clip(self._residuals.r_p[0], tolerances.r_p / 10, tolerances.r_p)
+            tolerances.relaxation *= settings.TIGHTENING
+        if dual:
+            tolerances.r_d = settings.TIGHTENING * np.clip(self._residuals.r_d[0], tolerances.r_d / 10, tolerances.r_d)
+        self.gap, self._stall = np.inf, StallDetector(1, tolerances)
+
+    def plan_without_traces(self, key: int, flow: float, stop: Stop) -> MasterSolution | None:
+        """Of the best iterate. The stages store it as column `key`, but the master does not get it."""
+        system, subproblems = self.system, self.subproblems
+        if remove_traces(system, flow, stop):
+            cost = system.residuals().cost[0]
+            subproblems.everywhere(Call(Batch.keep, key, column=True, dual=False))
+            values = system.master.values
+            return MasterSolution(cost, values, values[subproblems.links], {key: np.ones(subproblems.partition.count)})
+        return None
+
+    def save(self) -> State:
+        """The keys are part of the checkpoint's format."""
+        return self.system.master.save() | {"bounds": np.array([self.gap, self._lower, self._upper])}

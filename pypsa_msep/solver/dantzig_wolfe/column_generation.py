@@ -7,9 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pypsa_msep.solver import settings
-from pypsa_msep.solver.certificate import certify, relative_gap
+from pypsa_msep.solver.certificate import relative_gap
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution
-from pypsa_msep.solver.dantzig_wolfe.polish import trim
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.problem import LP, Floats, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
@@ -27,14 +26,12 @@ class ColumnGeneration:
         first, owner = np.abs(subproblems.first_prices), subproblems.owner
         share = subproblems.cost_scale[owner] / np.bincount(owner)[owner]
         self._typical = np.where(first > 0, first, share)
-        self.prices = np.where(
-            subproblems.relaxing & (first == 0), settings.MIN_PRICE_SHARE * share, subproblems.first_prices
-        )
+        unpriced = subproblems.relaxing & (first == 0)
+        self.prices = np.where(unpriced, settings.MIN_PRICE_SHARE * share, subproblems.first_prices)
         self.radius = np.full(len(subproblems.links), settings.PRICE_RADIUS)
         limits = np.abs([subproblems.partition.low, subproblems.partition.high])[:, subproblems.links]
-        self._first_box = self.box = settings.LINK_BOX + np.where(limits < 100 * settings.LINK_BOX, limits, 0).max(
-            axis=0, initial=0.0
-        )
+        limits[limits >= 100 * settings.LINK_BOX] = 0.0
+        self._first_box = self.box = settings.LINK_BOX + limits.max(axis=0, initial=0.0)
         self.low, self.high = -self.box, self.box
         self._best, self._idle = np.inf, 0
 
@@ -61,15 +58,12 @@ class ColumnGeneration:
     def price(self, stop: Stop, named: Callable[[LP], Solution] | None, before_fallback: Callable[[], None]) -> bool:
         """Add a column and a cut for every stage. False if a stage could not be solved."""
         subproblems, partition = self.subproblems, self.subproblems.partition
-        low, high = (
-            np.maximum(partition.low[subproblems.links], self.low),
-            np.minimum(partition.high[subproblems.links], self.high),
-        )
+        low = np.maximum(partition.low[subproblems.links], self.low)
+        high = np.minimum(partition.high[subproblems.links], self.high)
         known = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
         size = max(min(known), 1.0) / partition.unit if known else subproblems.cost_scale.sum()
-        accuracy = max(0.1 * self.target_gap, settings.PRICING_ACCURACY * min(self.gap, 0.1)) * 0.5 ** max(
-            self._idle - 3, 0
-        )
+        accuracy = max(0.1 * self.target_gap, settings.PRICING_ACCURACY * min(self.gap, 0.1))
+        accuracy *= 0.5 ** max(self._idle - 3, 0)
         tolerance = max(accuracy * size / subproblems.cost_scale.sum(), 1e-10) * subproblems.cost_scale
         if not subproblems.price(self.prices, low, high, tolerance, stop):
             before_fallback()
@@ -108,9 +102,8 @@ class ColumnGeneration:
             held = (slack > 1e-9) | ((slack < -1e-9) & (low != 0))
             self.radius = np.minimum(self.radius * np.where(held, settings.PRICE_RADIUS_GROWTH, 1.0), 1e3)
             ends = np.array([mix.linked, mix.master[self.subproblems.links]])
-            radius = np.clip(
-                settings.LINK_RADIUS * self.gap**0.5, settings.MIN_LINK_RADIUS, settings.MAX_LINK_RADIUS
-            ) * (np.abs(ends).max(axis=0) + settings.MIN_LINK_SIZE)
+            share = np.clip(settings.LINK_RADIUS * self.gap**0.5, settings.MIN_LINK_RADIUS, settings.MAX_LINK_RADIUS)
+            radius = share * (np.abs(ends).max(axis=0) + settings.MIN_LINK_SIZE)
             self.low, self.high = ends.min(axis=0) - radius, ends.max(axis=0) + radius
         if guide and self.plan and self.plan.cost - guide.bound <= 0.01 * abs(self.plan.cost):
             self.box = np.where(guide.pressed, 100 * self.box, self.box)
@@ -119,12 +112,6 @@ class ColumnGeneration:
         for key in old:
             del self.master.cuts[key]
         self.subproblems.forget(old)
-
-    def solution(self) -> Solution:
-        """The best plan and bound, as far as the original rows confirm them."""
-        x, y = self.subproblems.gather(self.plan, self.bound)
-        partition = self.subproblems.partition
-        return certify(partition.lp, None if x is None else trim(partition.lp, partition.master_columns, x), y)
 
     def save(self) -> dict[str, Floats]:
         """The keys are part of the checkpoint's format."""

@@ -49,7 +49,7 @@ def first_prices(master: LP, links: Ints, owner: Ints) -> Floats:
         np.r_[master.upper, np.full(count, np.inf)],
     )
     # Blocks that share a column, as scenarios do, share its price.
-    found = external.run(external.load(lp)).row_dual
+    found = external.solve_once(lp).row_dual
     if found is None:
         return np.zeros(count)
     prices = found[len(master.row_lower) :]
@@ -155,7 +155,7 @@ class Master:
 def _solve(lp: LP) -> Solution:
     tight = dict.fromkeys(["primal_feasibility_tolerance", "dual_feasibility_tolerance"], settings.MASTER_TOLERANCE)
     for options in (tight, {}, {"presolve": "off", "solver": "ipx"}):
-        solution = external.run(external.load(lp, **options))
+        solution = external.solve_once(lp, **options)
         if solution.status in ("optimal", "unbounded"):
             break
     return solution

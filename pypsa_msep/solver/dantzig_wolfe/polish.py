@@ -1,18 +1,20 @@
-"""The cheapest master columns for a given operation of the blocks.
-
-An interior point leaves room to spare in every capacity, and any amount of it in a capacity that costs nothing.
-"""
+"""Last changes to a plan and its prices, in the original LP, where the blocks' own part stays as it is."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from pypsa_msep.solver import external, settings
-from pypsa_msep.solver.problem import LP, Floats, Ints
+from pypsa_msep.solver.certificate import typical_rhs
+from pypsa_msep.solver.prepare.partition import Partition
+from pypsa_msep.solver.problem import LP, MASTER, Floats, Ints
 
 
 def trim(lp: LP, columns: Ints, x: Floats) -> Floats:
-    """Re-optimise `columns` with the others fixed. No row ends further from its sides than it was."""
+    """Re-optimise `columns` with the others fixed. No row ends further from its sides than it was.
+
+    An interior point leaves room to spare in every capacity, and any amount of it in a capacity that costs nothing.
+    """
     part = lp.matrix[:, columns]
     part.eliminate_zeros()
     rows = np.flatnonzero(np.diff(part.indptr))
@@ -32,9 +34,47 @@ def trim(lp: LP, columns: Ints, x: Floats) -> Floats:
     cost = np.where(cost == 0, 1e-6 * np.sign(x[columns]), cost)
     lower = np.where((x[columns] > 0) & (lp.cost[columns] == 0), np.maximum(lower, -x[columns]), lower)
     upper = np.where((x[columns] < 0) & (lp.cost[columns] == 0), np.minimum(upper, -x[columns]), upper)
-    change = external.run(external.load(LP(part[~single], down[~single], up[~single], cost, lower, upper))).x
+    change = external.solve_once(LP(part[~single], down[~single], up[~single], cost, lower, upper)).x
     if change is None or lp.cost[columns] @ change > 0:
         return x
     trimmed = x.copy()
     trimmed[columns] += change
     return trimmed
+
+
+def snap(partition: Partition, x: Floats, rounding: float) -> Floats:
+    """Put what is within `rounding` of zero at zero, and likewise the master's columns at their limits."""
+    lp, columns = partition.lp, partition.master_columns
+    snapped = np.clip(np.where(np.abs(x) < rounding, 0.0, x), np.minimum(lp.lower, x), np.maximum(lp.upper, x))
+    rows = partition.master_rows[np.diff(lp.matrix.indptr)[partition.master_rows] == 1]
+    at = lp.matrix.indptr[rows]
+    for limited, limits, entry in (
+        (columns, (lp.lower[columns], lp.upper[columns]), 1.0),
+        (lp.matrix.indices[at], (lp.row_lower[rows], lp.row_upper[rows]), lp.matrix.data[at]),
+    ):
+        for limit in limits:
+            near = np.abs(x[limited] * entry - limit) < rounding * np.abs(entry)
+            snapped[limited[near]] = limit[near] / np.broadcast_to(entry, near.shape)[near]
+    return snapped
+
+
+def repair_master_prices(partition: Partition, y: Floats, x: Floats) -> Floats | None:
+    """The best prices of the master's own rows, given those of all rows that hold a block's column.
+
+    The master's LP sees the blocks' prices only as presolved and scaled cuts, whose rounding can leave its columns with
+    reduced costs of the wrong sign.
+    """
+    lp, columns = partition.lp, partition.master_columns
+    rows = partition.master_rows[abs(lp.matrix[partition.master_rows]) @ (lp.block != MASTER) == 0]
+    repaired = y.copy()
+    repaired[rows] = 0.0
+    cost = (lp.cost - repaired @ lp.matrix)[columns]
+    scale = np.abs(cost).mean() if cost.any() else 1.0
+    reach = np.abs(x[columns]) + typical_rhs(lp)  # as far as `dual_bound` charges a residual
+    lower, upper = np.maximum(lp.lower[columns], x[columns] - reach), np.minimum(lp.upper[columns], x[columns] + reach)
+    own = LP(lp.matrix[rows][:, columns], lp.row_lower[rows], lp.row_upper[rows], cost / scale, lower, upper)
+    found = external.solve_once(own, dual_feasibility_tolerance=settings.MASTER_TOLERANCE).row_dual
+    if found is None:
+        return None
+    repaired[rows] = found * scale
+    return repaired

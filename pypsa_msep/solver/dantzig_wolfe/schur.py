@@ -8,34 +8,89 @@ from typing import TypeVar
 import numpy as np
 from scipy import linalg
 
+from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.iterate import NO_STEP
 from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Residuals, Step, StepLimits
+from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.linalg.block_cholesky import BlockCholesky
+from pypsa_msep.solver.linalg.sparse_schur import SparseSchur, SparseSchurSymbolic
+from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.problem import Floats, Ints
 from pypsa_msep.solver.workers.batch import Batch, Report
 from pypsa_msep.solver.workers.pool import Call
 
 R = TypeVar("R")
 
 
+class DenseSchur:
+    """The sum of the stages' and the master's Schur complements, as one matrix with an LU factorisation."""
+
+    def __init__(self, master: MasterStage, columns: list[Ints]) -> None:
+        self._master, self._columns = master, columns
+
+    def factor(self, of_stages: list[tuple[Floats, float]], of_master: Floats) -> None:
+        schur = np.zeros(of_master.shape)
+        for columns, (block, scale) in zip(self._columns, of_stages, strict=True):
+            schur[np.ix_(columns, columns)] += block[: len(columns), : len(columns)] * scale
+        schur += (of_master + self._master.batch.rho * np.eye(len(schur))) * self._master.scale
+        self._scale = 1 / np.sqrt(np.abs(schur.diagonal()))
+        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):  # a breakdown shows in the point
+            self._factor = linalg.lu_factor(schur * self._scale * self._scale[:, None], check_finite=False)
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self._scale * linalg.lu_solve(self._factor, self._scale * rhs, check_finite=False)
+
+
+class BlockSchur:
+    """The same sum as a dense block per stage, joined by the master's sparse matrix."""
+
+    def __init__(self, master: MasterStage, columns: list[Ints], stages: Ints, threads: Threads) -> None:
+        assert isinstance(master.batch.symbolic, SparseSchurSymbolic)
+        self._master, self._in_time = master, np.argsort(stages).tolist()
+        pattern = master.batch.symbolic.schur_pattern
+        self._cholesky = BlockCholesky([columns[lane] for lane in self._in_time], pattern, threads)
+
+    def factor(self, of_stages: list[tuple[Floats, float]], of_master: Floats) -> None:
+        factorisation = self._master.batch.factorisation
+        assert isinstance(factorisation, SparseSchur)
+        self._cholesky.factor([of_stages[lane] for lane in self._in_time], factorisation.matrix * self._master.scale)
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self._cholesky.solve(rhs)
+
+
 class SchurSystem:
     """A `KKTSystem`. Its costs are the master's, while complementarity is balanced in each stage's own scale."""
 
-    def __init__(self, subproblems: Subproblems) -> None:
-        self._pool = subproblems.pool
-        self.master, linked, master_scale, master_offset = subproblems.master_batch()
-        self._size = len(linked)
-        position = np.r_[np.searchsorted(linked, subproblems.links), self._size]
+    def __init__(self, subproblems: Subproblems, master: MasterStage) -> None:
+        self._pool, self.master, self._size = subproblems.pool, master, len(master.linked)
+        position = np.r_[np.searchsorted(master.linked, subproblems.links), self._size]
         # By batch, with the master's last: where each lane's linked columns lie in the Schur complement, and its scale.
         self._positions = [position[batch.copies] for batch in subproblems.batches] + [np.arange(self._size)[None]]
-        self._scales = [batch.scale for batch in subproblems.batches] + [np.array([master_scale])]
-        self._offset = subproblems.offsets.sum() + master_offset
-        self.weight = subproblems.weight + self.master.pattern.weight.sum() * master_scale
+        self._scales = [batch.scale for batch in subproblems.batches] + [np.array([master.scale])]
+        self._offset = subproblems.offsets.sum() + master.offset
+        self.weight = subproblems.weight + master.batch.pattern.weight.sum() * master.scale
+        self.relaxation = self._remembered_relaxation = settings.MAX_BOUND_RELAXATION  # of the present point
 
-    def _run(self, calls: list[Call[R]]) -> list[R]:
-        return [*self._pool.run(calls[:-1]), calls[-1].on(self.master)]
+        columns = [lane[lane < self._size] for batch in self._positions[:-1] for lane in batch]
+        stages = np.concatenate([batch.blocks for batch in subproblems.batches])
+        self._schur: DenseSchur | BlockSchur = (
+            BlockSchur(master, columns, stages, subproblems.threads)
+            if master.is_sparse
+            else DenseSchur(master, columns)
+        )
 
-    def _everywhere(self, call: Call[R]) -> list[R]:
-        return self._run([call] * len(self._scales))
+    def run(self, calls: list[Call[R]]) -> list[R]:
+        """One call for each batch, and a last one for the master."""
+        return [*self._pool.run(calls[:-1]), calls[-1].on(self.master.batch)]
+
+    def everywhere(self, call: Call[R]) -> list[R]:
+        return self.run([call] * len(self._scales))
+
+    def spread(self, linked: Floats) -> list[Floats]:
+        """A vector over all linked columns, as each batch's lanes hold it."""
+        return [np.r_[linked, 0.0][position] for position in self._positions]
 
     def _add_up(self, parts: list[Floats]) -> Floats:
         """The sum of each lane's vector over its linked columns, in the master's costs."""
@@ -45,13 +100,24 @@ class SchurSystem:
         return total[:-1]
 
     def restart(self) -> None:
-        self._everywhere(Call(Batch.restart))
+        self.everywhere(Call(Batch.restart))
 
     def residuals(self) -> Residuals:
-        return self._combine(self._everywhere(Call(Batch.step_and_report)))
+        return self._combine(self.everywhere(Call(Batch.step_and_report)))
 
     def step_and_residuals(self, step: Step, double_double: bool) -> Residuals:
-        return self._combine(self._everywhere(Call(Batch.step_and_report, step, double_double)))
+        self.relaxation = step.relaxation[0]
+        return self._combine(self.everywhere(Call(Batch.step_and_report, step, double_double)))
+
+    def remember(self) -> None:
+        self._remembered_relaxation = self.relaxation
+        self.everywhere(Call(Batch.remember))
+
+    def recall(self) -> Residuals:
+        """Go back to the remembered point."""
+        self.relaxation = self._remembered_relaxation
+        step = NO_STEP._replace(relaxation=np.array([self.relaxation]))
+        return self._combine(self.everywhere(Call(Batch.recall, step)))
 
     def _combine(self, reports: list[Report]) -> Residuals:
         lanes, scale = Residuals(*np.hstack([report.residuals for report in reports])), np.concatenate(self._scales)
@@ -69,27 +135,21 @@ class SchurSystem:
         return Residuals(*np.array(whole)[:, None])
 
     def factor(self) -> None:
-        systems = self._everywhere(Call(Batch.factor))
-        schur = np.zeros((self._size + 1, self._size + 1))
-        for position, scale, system in zip(self._positions, self._scales, systems, strict=True):
-            at = position[:, :, None], position[:, None, :]
-            np.add.at(schur, at, system.schur_complement * scale[:, None, None])
-        schur = schur[:-1, :-1] + self.master.rho * self._scales[-1] * np.eye(self._size)
-        self._scale = 1 / np.sqrt(np.abs(schur.diagonal()))
-        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):  # a breakdown shows in the point
-            self._factor = linalg.lu_factor(schur * self._scale * self._scale[:, None], check_finite=False)
+        systems = self.everywhere(Call(Batch.factor))
+        blocks = [block for system in systems for block in system.schur_complement]
+        self._schur.factor(list(zip(blocks, np.concatenate(self._scales), strict=True))[:-1], blocks[-1])
         self._predictor_rhs = [system.rhs for system in systems]
 
     def solve_predictor(self) -> StepLimits:
-        return self._solve(self._predictor_rhs)
+        return self.solve(self._predictor_rhs)
 
     def solve_corrector(self, target: CorrectorTarget) -> StepLimits:
-        return self._solve(self._everywhere(Call(Batch.corrector_rhs, target)))
+        return self.solve(self.everywhere(Call(Batch.corrector_rhs, target)))
 
-    def _solve(self, rhs: list[Floats]) -> StepLimits:
-        scaled = linalg.lu_solve(self._factor, self._scale * self._add_up(rhs), check_finite=False)
-        linked = np.r_[self._scale * scaled, 0.0]
-        found = self._run([Call(Batch.recover_direction, linked[position]) for position in self._positions])
+    def solve(self, rhs: list[Floats]) -> StepLimits:
+        """Finish a solve, given each batch's right-hand side for its linked columns."""
+        linked = self._schur.solve(self._add_up(rhs))
+        found = self.run([Call(Batch.recover_direction, part) for part in self.spread(linked)])
         primal, dual, *sums = (np.hstack(field) for field in zip(*found, strict=True))
         scale = np.concatenate(self._scales)[:, None]
         return StepLimits(primal.max(keepdims=True), dual.max(keepdims=True), *(field @ scale for field in sums))

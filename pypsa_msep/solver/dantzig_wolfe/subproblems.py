@@ -13,8 +13,8 @@ from pypsa_msep.solver.barrier.iterate import lay_out
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, first_prices
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare import saved_order
-from pypsa_msep.solver.prepare.families import Family, find_families, lane_family
-from pypsa_msep.solver.prepare.partition import Block, Partition
+from pypsa_msep.solver.prepare.families import Family, find_families
+from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.pattern import Positions
 from pypsa_msep.solver.prepare.saved_order import State
 from pypsa_msep.solver.prepare.standard_form import Postsolve, StandardForm, prepare
@@ -74,7 +74,7 @@ class Subproblems:
             self._add_family(family, stages)
 
     def _add_family(self, family: Family, stages: list[StandardForm]) -> None:
-        self._width = width = family.width(self.partition.count, self.pool.threads)
+        self.width = width = family.width(self.partition.count, self.pool.threads)
         for blocks in np.array_split(list(family.places), -(-len(family.places) // width)):
             copies = np.full((len(blocks), family.pattern.linked), len(self.links))
             for lane, b in enumerate(blocks):
@@ -90,23 +90,6 @@ class Subproblems:
     def from_format_1(self, stages: dict[str, State], layout: str) -> dict[str, State] | None:
         return saved_order.from_format_1(stages, layout, self.families)
 
-    def master_batch(self) -> tuple[Batch, Ints, float, float]:
-        """The master's own rows as one more stage, linked to every column that a block copies.
-
-        Returns the batch, those columns, its cost scale and its constant cost.
-        """
-        lp, linked = self.partition.master, np.unique(self.links)
-        order = np.r_[np.setdiff1d(np.arange(len(lp.cost)), linked), linked]
-        part = type(lp)(
-            lp.matrix[:, order], lp.row_lower, lp.row_upper, lp.cost[order], lp.lower[order], lp.upper[order]
-        )
-        stage, _ = prepare(Block(part, linked, np.zeros(len(order), bool)))
-        family = lane_family(stage)
-        scale = settings.MASTER_WEIGHT * self.cost_scale.sum() / max(len(stage.h), 1)
-        # In the stages' width, so that one kernel is compiled.
-        data = lay_out(family.pattern, family.symbolic, self._width, [(stage, family.places[0], scale)])
-        return Batch(data), linked, scale, stage.offset
-
     def each(self, call: Callable[[Members], Call[R]]) -> list[R]:
         return self.pool.run([call(members) for members in self.batches])
 
@@ -118,9 +101,9 @@ class Subproblems:
         values[np.concatenate([members.blocks for members in self.batches])] = values.copy()
         return values
 
-    def keep(self, key: int) -> Proposal:
+    def keep(self, key: int, column: bool = True, dual: bool = True) -> Proposal:
         """Store every block's present point, and return its summary in the master's costs."""
-        parts = self.everywhere(Call(Batch.keep, key))
+        parts = self.everywhere(Call(Batch.keep, key, column, dual))
         linked, slope = np.zeros((2, len(self.links) + 1))
         for members, part in zip(self.batches, parts, strict=True):
             linked[members.copies], slope[members.copies] = part.linked, part.slope * members.scale[:, None]

@@ -14,6 +14,7 @@ from scipy import sparse
 from pypsa_msep.solver import external
 from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, LaneData
 from pypsa_msep.solver.barrier.pricing import Pricing, is_solved
+from pypsa_msep.solver.barrier.projection import Levels, Projection, needless_light_rows, rows_closed_by
 from pypsa_msep.solver.barrier.vectors import Residuals, Step
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
@@ -56,10 +57,48 @@ class Batch(Iterate):
         self._box = slice(len(data.h) - 2 * data.pattern.linked, len(data.h))
         self._box_entries = slice(len(data.g) - 2 * data.pattern.linked, len(data.g))
         self._pricing: Pricing | None = None
+        self._projection: Projection | None = None
+        self._needless: Flags = np.zeros((1, 1), bool)
+        self._remembered: list[Floats] = []
 
     def step_and_report(self, step: Step = NO_STEP, double_double: bool | None = None) -> Report:
         residuals = self.step_and_residuals(step, double_double)
         return Report(residuals, self.linked_part(self.vectors.residual), self.linked_part(self.point.w))
+
+    def remember(self) -> None:
+        self._remembered = [vector.view(float).copy() for vector in self.point]
+
+    def recall(self, step: Step) -> Report:
+        """Go back to the remembered point. The step has no length."""
+        for vector, remembered in zip(self.point, self._remembered, strict=True):
+            vector.view(float)[:] = remembered
+        return self.step_and_report(step)
+
+    def mark_needless_light_rows(self) -> None:
+        self._needless = needless_light_rows(self)
+
+    def pin(self, levels: Levels, rows: Flags) -> None:
+        """Begin a projection, or its next pass, with these rows pinned too."""
+        if self._projection is None:
+            self._projection = Projection(self, levels, rows.copy())
+        else:
+            self._projection.revise(rows)
+
+    def pin_traces(self, levels: Levels, traces: Floats) -> None:
+        """The same for the marked rows, and those that the linked columns' `traces` keep open."""
+        slack = self._projection.first_slack if self._projection else self.view(self.point.s)
+        self.pin(levels, self._needless | rows_closed_by(self, slack, traces))
+
+    def step_projection(self, step: Step) -> float:
+        """Returns the error that is left."""
+        assert self._projection is not None
+        self.step_and_residuals(step)
+        return self._projection.error()
+
+    def end_projection(self) -> None:
+        assert self._projection is not None
+        self._projection.end()
+        self._projection = None
 
     def begin_pricing(self, prices: Floats, low: Floats, high: Floats, tolerance: Floats) -> None:
         """Free the linked columns within a box, at a price. Warm starts stall too often, so each round starts cold."""
@@ -117,11 +156,14 @@ class Batch(Iterate):
         s[:] = np.maximum((lp.row_upper - lp.matrix @ solution.x)[equalities:], 1e-30)
         z[:] = np.maximum(-solution.row_dual[equalities:], 0.0)
 
-    def keep(self, key: int) -> Proposal:
+    def keep(self, key: int, column: bool = True, dual: bool = True) -> Proposal:
         """Store the present point as column and dual solution number `key`, and propose it without prices and box."""
         w, _, z = map(self.view, self.point)
         is_column, residuals = self.pattern.is_column, self.residuals
-        self.columns[key], self.duals[key] = w[is_column], np.r_[w[~is_column], z]
+        if column:
+            self.columns[key] = w[is_column]
+        if dual:
+            self.duals[key] = np.r_[w[~is_column], z]
         prices, linked = self.view(self.lp.q)[self.linked] - self._linked_cost, w[self.linked].copy()
         above, below = np.split(z[self._box] * self.view(self.kkt.g)[self._box_entries], 2)
         slope = self.view(self.vectors.residual)[self.linked] - prices - above - below

@@ -1,0 +1,92 @@
+"""A batch's part in moving a feasible point to the nearest one at which some inequalities hold with equality.
+
+Distance is measured by the barrier's own weights z / s, so rows with a high price hardly move. Each pass is a solve of
+the KKT system without costs, in which `s` is the slack that a row should have and z / s is its weight.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.iterate import Iterate
+from pypsa_msep.solver.barrier.vectors import CorrectorTarget
+from pypsa_msep.solver.problem import Flags, Floats
+
+
+class Levels(NamedTuple):
+    """Of the point that is projected, and of the result."""
+
+    mu: float
+    relaxation: float  # with which the residuals are taken throughout
+    tolerance: float
+
+
+def unweighting_rhs(iterate: Iterate, mu: float) -> Floats:
+    """Begin to solve for the direction in which the point moves as the light rows lose their weight in the barrier."""
+    kkt, weight, zero = iterate.kkt, iterate.pattern.weight, np.zeros(1)
+    for vector in (*iterate.direction, iterate.vectors.residual):
+        vector.view(float)[:] = 0.0
+    iterate.kkt = kkt._replace(pattern=kkt.pattern._replace(weight=np.where(weight < 1, weight, 0.0)))
+    rhs = iterate.corrector_rhs(CorrectorTarget(zero, np.array([-mu]), zero))
+    iterate.kkt = kkt
+    return rhs
+
+
+def needless_light_rows(iterate: Iterate) -> Flags:
+    """The light rows that lose most of their slack along that direction, so that only the barrier keeps them open."""
+    s, ds = iterate.view(iterate.point.s), iterate.view(iterate.direction.s)
+    return (ds < -0.5 * s) & (iterate.pattern.weight < 1)[:, None]
+
+
+def rows_closed_by(iterate: Iterate, s: Floats, linked: Floats) -> Flags:
+    """The rows that have no more slack than these values of the linked columns, `[stage, column]`, give them."""
+    g, eliminated = iterate.pattern.g, iterate.pattern.eliminated
+    entries = np.flatnonzero(g.node >= eliminated)
+    rows = np.repeat(np.arange(len(s), dtype=np.int32), np.diff(g.start))[entries]
+    given = np.abs(iterate.view(iterate.kkt.g)[entries] * linked.T[g.node[entries] - eliminated])
+    return s < 2 * np.column_stack([np.bincount(rows, lane, len(s)) for lane in given.T])
+
+
+class Projection:
+    """Takes the costs out of the iterate until `end`, and pins these rows to a slack of zero."""
+
+    def __init__(self, iterate: Iterate, levels: Levels, pinned: Flags) -> None:
+        self._iterate, self._levels, self._pinned = iterate, levels, pinned
+        w, s, z = map(iterate.view, iterate.point)
+        q, is_column = iterate.view(iterate.lp.q), iterate.pattern.is_column[:, None]
+        self._q, self.first_slack = q.copy(), s.copy()
+        q *= ~is_column
+        w *= is_column
+        self._weights = settings.PROJECTION_WEIGHT / levels.mu * z / s
+        self._weigh()
+
+    def _weigh(self) -> None:
+        _, s, z = map(self._iterate.view, self._iterate.point)
+        np.minimum(self._weights, settings.MAX_PROJECTION_WEIGHT, out=self._weights)
+        np.copyto(s, self._levels.relaxation, where=self._pinned)
+        np.multiply(np.where(self._pinned, settings.PINNED_WEIGHT, self._weights), s, out=z)
+
+    def error(self) -> float:
+        """After a pass. Pinned rows are to become exact zeros, so their errors count more than others'."""
+        iterate, slack = self._iterate, self._slack()
+        of_equalities = iterate.view(iterate.vectors.residual)[: len(self._q)][~iterate.pattern.is_column]
+        errors = np.abs(slack[self._pinned] - self._levels.relaxation), -slack / 20, np.abs(of_equalities)
+        return float(np.max([error.max(initial=0.0) for error in errors]))
+
+    def revise(self, pinned: Flags) -> None:
+        """Before another pass: pin these rows and the broken ones, and weigh the others by the slack that is left."""
+        slack, s = self._slack(), self._iterate.view(self._iterate.point.s)
+        self._pinned |= pinned | (slack < -self._levels.tolerance)
+        np.maximum(slack, self._levels.tolerance, out=s)
+        np.maximum(self._weights, settings.PROJECTION_WEIGHT / s**2, out=self._weights)
+        self._weigh()
+
+    def _slack(self) -> Floats:
+        """As it really is, relaxation included: a new direction begins as the residual's negative."""
+        return self._iterate.view(self._iterate.point.s) + self._iterate.view(self._iterate.direction.s)
+
+    def end(self) -> None:
+        self._iterate.view(self._iterate.lp.q)[:] = self._q

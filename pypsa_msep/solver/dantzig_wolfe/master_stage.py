@@ -1,0 +1,91 @@
+"""The master's own rows as one more stage of the barrier, linked to every column that a block copies."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.iterate import lay_out
+from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
+from pypsa_msep.solver.linalg.rows import ones_at
+from pypsa_msep.solver.linalg.sparse_schur import SparseSchurSymbolic
+from pypsa_msep.solver.linalg.threads import ONE_THREAD
+from pypsa_msep.solver.prepare import saved_order
+from pypsa_msep.solver.prepare.families import Family, lane_family
+from pypsa_msep.solver.prepare.partition import Block
+from pypsa_msep.solver.prepare.pattern import arrange, unite
+from pypsa_msep.solver.prepare.saved_order import State
+from pypsa_msep.solver.prepare.standard_form import StandardForm, prepare
+from pypsa_msep.solver.problem import LP, Floats
+from pypsa_msep.solver.workers.batch import Batch
+
+
+def sparsify(lp: LP) -> LP:
+    """Subtract from each equality the earlier one that cancels most of it, where that leaves fewer entries.
+
+    A stage's capacity is the sum of all vintages in service, which joins every stage to every other. Less the same row
+    of the stage before, it holds only what is built and what retires.
+    """
+    rows = np.flatnonzero(lp.row_lower == lp.row_upper)
+    entries = lp.matrix[rows].tocoo()
+    if not entries.nnz:
+        return lp
+    kinds, kind = np.unique(entries.col + 1j * entries.data, return_inverse=True)  # of equal column and value
+    has = ones_at(entries.row, kind, (len(rows), len(kinds)))
+    shared = sparse.tril(has @ has.T, -1).tocoo()
+    saved = 2 * shared.data - np.bincount(entries.row, minlength=len(rows))[shared.col]
+    order = np.lexsort((-shared.col, -saved, shared.row))
+    best = order[np.unique(shared.row[order], return_index=True)[1]]
+    best = best[saved[best] >= 0]
+    count = len(lp.row_lower)
+    earlier = ones_at(rows[shared.row[best]], rows[shared.col[best]], (count, count))
+    moved = earlier @ np.where(lp.row_lower == lp.row_upper, lp.row_lower, 0.0)
+    matrix = sparse.csr_array(lp.matrix - earlier @ lp.matrix)
+    return replace(lp, matrix=matrix, row_lower=lp.row_lower - moved, row_upper=lp.row_upper - moved)
+
+
+def _sparse_family(stage: StandardForm) -> Family:
+    union = unite([stage])
+    assert union is not None
+    (equalities, columns), own = union.e.shape, len(stage.cost) - len(stage.links)
+    order = np.r_[np.arange(own), columns + np.arange(equalities), np.arange(own, columns)]
+    pattern, positions, places = arrange(union, order, own + equalities, ONE_THREAD)
+    return Family(pattern, SparseSchurSymbolic(pattern), positions, {0: places[0]}, union.digest)
+
+
+class MasterStage:
+    """With many linked columns, its Schur complement is kept sparse. A `saved` state keeps the form that it had."""
+
+    def __init__(self, subproblems: Subproblems, saved: State | None) -> None:
+        lp, self.linked = subproblems.partition.master, np.unique(subproblems.links)
+        self.is_sparse = bool(saved.get("sparse")) if saved else len(self.linked) > settings.MAX_DENSE_SCHUR
+        self._order = order = np.r_[np.setdiff1d(np.arange(len(lp.cost)), self.linked), self.linked]
+        lp = LP(lp.matrix[:, order], lp.row_lower, lp.row_upper, lp.cost[order], lp.lower[order], lp.upper[order])
+        block = Block(sparsify(lp) if self.is_sparse else lp, self.linked, np.zeros(len(order), bool))
+        stage, self._postsolve = prepare(block)
+        self._family = family = _sparse_family(stage) if self.is_sparse else lane_family(stage)
+        self.scale = settings.MASTER_WEIGHT * subproblems.cost_scale.sum() / max(len(stage.h), 1)
+        self.offset = stage.offset
+        # In the stages' width, so that one kernel is compiled.
+        members = [(stage, family.places[0], self.scale)]
+        self.batch = Batch(lay_out(family.pattern, family.symbolic, subproblems.width, members))
+
+    @property
+    def values(self) -> Floats:
+        """Of the master's columns, at the present point."""
+        w = self.batch.view(self.batch.point.w)[:, 0]
+        values = np.empty(len(self._order))
+        values[self._order] = np.r_[self._postsolve.plan(w[self._family.places[0].columns]), w[self.batch.linked]]
+        return values
+
+    def save(self) -> State:
+        """The keys are part of the checkpoint's format."""
+        return saved_order.to_saved(self.batch.save(), self._family.positions) | {"sparse": np.array(self.is_sparse)}
+
+    def restore(self, state: State) -> None:
+        point = {key: state[key] for key in ("w", "s", "z")}
+        # Format 1 has no "sparse", and holds the vectors in the order of elimination.
+        self.batch.restore(saved_order.from_saved(point, self._family.positions) if "sparse" in state else point)
