@@ -42,7 +42,7 @@ def _refuse_to_aggregate(cells: pd.Series) -> Any:
 
 # For scripts that call `aggregateoneport` or `aggregatelines` themselves, which would keep the limit of one asset.
 for _defaults in (spatial.DEFAULT_ONE_PORT_STRATEGIES, spatial.DEFAULT_LINE_STRATEGIES):
-    _defaults.update(dict.fromkeys(LIMITS, _refuse_to_aggregate))  # type: ignore[attr-defined]
+    _defaults.update(dict.fromkeys(LIMITS, _refuse_to_aggregate))
 
 
 @hook(spatial.SpatialClusteringMixin, "get_clustering_from_busmap")

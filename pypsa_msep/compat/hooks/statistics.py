@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pypsa import Network
+from pypsa import Network, NetworkCollection
 from pypsa.statistics.expressions import StatisticsAccessor
 
 from pypsa_msep.compat.hooks.hook import arguments, has_our_data, hook, replaced
@@ -39,7 +39,8 @@ _lock = threading.RLock()  # two threads must not put back each other's tables
 
 def _networks(accessor: StatisticsAccessor) -> list[Network]:
     """Those with our data, of one network or of a collection."""
-    return [n for n in (accessor._n.networks if accessor._n.is_collection else [accessor._n]) if has_our_data(n)]
+    members = accessor._n.networks if isinstance(accessor._n, NetworkCollection) else [accessor._n]
+    return [n for n in members if has_our_data(n)]
 
 
 def _statistic(original: Callable, self: StatisticsAccessor, *args: Any, **kwargs: Any) -> Any:
