@@ -15,6 +15,7 @@ from pypsa_msep.components.by_asset import few
 
 NUMBERS = ["overnight_cost", "om_share", "lifetime", "discount_rate", "efficiency"]
 NEEDED = {*NUMBERS, "per", "side", "source_unit", "problem"}
+MAX_PARTS = 5  # more technologies than this are a whole table, and not the parts of one asset
 BOTH_PARTS = "Name both parts, as in ['battery inverter', 'battery storage']."
 
 
@@ -34,9 +35,11 @@ def from_cost_table(
     else:
         groups = [(repr(name), rows.droplevel(0)) for name, rows in costs.groupby(level=0, sort=False)]
     kinds = [rows["per"].iloc[0] for _, rows in groups]
-    if len(set(kinds)) < len(kinds) and len(kinds) > 3:
+    if len(kinds) > MAX_PARTS:
         check.fault(f"costs has {len(kinds)} technologies. Choose one, as in costs.loc['onwind'].")
         return {}
+    if len(set(kinds)) < len(kinds):  # a small table may have been passed whole by mistake
+        check.doubt(f"The costs of {', '.join(name for name, _ in groups)} are added up for {few(table.index)}.")
     parts = [_part(check, component, table, name, rows, stages) for name, rows in groups]
     if not all(parts):
         return {}

@@ -52,7 +52,9 @@ class Timeline:
             self._place(variable)
         self._spread_annuities()
         self.first_stage, self.row_stage = self._stages_of(np.ones(len(self.lp.cost), dtype=bool))
-        self.is_cumulative = self._classify_rows()
+        first_operated = self._stages_of(self.lp.block != MASTER)[0]
+        self.is_operated = first_operated != NO_STAGE
+        self.is_cumulative = self._classify_rows(self.is_operated & (first_operated < self.row_stage))
 
     def _place(self, variable: linopy.Variable) -> None:
         """A decision without a period, such as an unstaged capacity, is taken when its asset first serves."""
@@ -101,12 +103,9 @@ class Timeline:
             )
         return np.minimum(first, last), last
 
-    def _classify_rows(self) -> Flags:
+    def _classify_rows(self, spans: Flags) -> Flags:
         """Which rows limit a sum of decisions over the stages. Refuses those that need all stages at once."""
-        first_operated, last_operated = self._stages_of(self.lp.block != MASTER)
         first_dated, last_dated = self._stages_of(self.is_dated)
-        is_operated = last_operated != NO_STAGE
-        spans = is_operated & (first_operated < self.row_stage)
         on_capacity = self._stages_of(self.is_capacity)[1] != NO_STAGE
         cumulative = np.zeros(len(spans), dtype=bool)
         built_in = {"msep", "GlobalConstraint", *(c.name for c in self.n.components)}
@@ -115,7 +114,7 @@ class Timeline:
             rows = self.matrices.rows_of(constraint)
             if not {"period", "periods"}.intersection(constraint.labels.coords):
                 if name.split("-")[0] in built_in:
-                    cumulative[rows] = ~is_operated[rows] & ~on_capacity[rows]
+                    cumulative[rows] = ~self.is_operated[rows] & ~on_capacity[rows]
                 else:
                     spans[rows] |= first_dated[rows] < last_dated[rows]
             if spans[rows].any():
@@ -128,15 +127,24 @@ class Timeline:
             )
         return cumulative
 
-    def window(self, first: int, stop: int, x: Floats) -> Window:
-        """The stages from `first` up to `stop`, given the values `x` of all that was decided before them."""
+    def window(self, first: int, stop: int, x: Floats, tolerance: float = 0.0) -> Window:
+        """The stages from `first` up to `stop`, given the values `x` of all that was decided before them.
+
+        Those values met their rows only to a relative `tolerance`. The rows that carry them on get the same, or a
+        capacity that was built to a hair above its limit would leave this window without a plan.
+        """
         lp, stage = self.lp, self.column_stage
         columns = np.flatnonzero((first <= stage) & (stage < stop))
         is_begun = np.where(self.is_cumulative, self.first_stage, self.row_stage) < stop
         rows = np.flatnonzero(is_begun & (first <= self.row_stage))
         part = lp.matrix[rows]
-        decided = part @ np.where(stage < first, x, 0.0)
+        fixed = np.where(stage < first, x, 0.0)
+        decided = part @ fixed
         row_lower, row_upper = lp.row_lower[rows] - decided, lp.row_upper[rows] - decided
+        on_investment = np.flatnonzero(~self.is_operated[rows])
+        slack = tolerance * (abs(part[on_investment]) @ np.abs(fixed))
+        row_lower[on_investment] -= slack
+        row_upper[on_investment] += slack
         if len(unfinished := np.flatnonzero(self.row_stage[rows] >= stop)):
             later = np.flatnonzero((stage >= stop) & (lp.block == MASTER))
             least, most = _range_of_sum(part[unfinished][:, later], lp.lower[later], lp.upper[later])

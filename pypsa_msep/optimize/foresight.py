@@ -19,6 +19,9 @@ from pypsa_msep.solver import FEASIBLE, max_violation
 from pypsa_msep.solver.problem import Options, Solution
 
 
+ROUNDING = 1e-13  # a violation that every solver's own tolerance covers
+
+
 @dataclass
 class RollingHorizon:
     """The windows of one solve. `last` is the LP that was solved last, and so the one to diagnose."""
@@ -50,7 +53,7 @@ class RollingHorizon:
             if solutions and solutions[-1].status == "interrupted":
                 return _summed(Solution("interrupted"), solutions)
             if first:
-                self.window = self.timeline.window(first, first + self.foresight, x)
+                self.window = self.timeline.window(first, first + self.foresight, x, _tolerance(solutions))
             seen = periods[first : first + self.foresight].tolist()
             found = solve(self.last, replace(options, time_limit=left), _years(seen))
             self._record(seen, found)
@@ -80,6 +83,12 @@ class RollingHorizon:
         if len(self.windows) > 1:
             opening += " It cannot undo what earlier stages built and retired, so more foresight may find one."
         return replace(diagnosis, message=f"{diagnosis.message}\n{opening}")
+
+
+def _tolerance(solutions: list[Solution]) -> float:
+    """Room for the errors of earlier windows, which leaves the whole plan well within `FEASIBLE`."""
+    worst = max(each.max_violation for each in solutions)
+    return min(10 * worst, FEASIBLE / 2) if worst > ROUNDING else 0.0
 
 
 def _years(periods: list[int]) -> str:

@@ -7,6 +7,9 @@ from components.islands import close, demand, network, solve
 
 from pypsa_msep import InputError
 from pypsa_msep.model import plan
+from pypsa_msep.model.matrices import to_matrices
+from pypsa_msep.model.windows import Timeline
+from pypsa_msep.optimize.library import ExternalSolver
 
 YEARS, HOURS = 10, 8760.0
 
@@ -93,3 +96,15 @@ def test_what_spans_the_windows_is_refused_by_name():
     n.msep.set_horizon(discount_rate=0.0)
     with pytest.raises(InputError, match="foresight needs accounting='annuity'"):
         n.optimize_msep(foresight=1)
+
+
+def test_a_capacity_built_to_a_hair_above_its_limit_leaves_the_next_window_a_plan():
+    n = network(steps=1, hours=HOURS, accounting="annuity")
+    n.add("Generator", "wind", bus=demand(n, "power", 1e5))
+    n.msep.make_staged("Generator", "wind", capital_cost=1, max_capacity=1e5)
+    n.msep.create_model()
+    matrices = to_matrices(n)
+    timeline, x = Timeline(n, matrices), np.zeros(len(matrices.lp.cost))
+    x[matrices.columns_of(n.model["msep-Generator-built"]).start] = 1e5 * (1 + 1e-8)
+    found = [ExternalSolver()(timeline.window(1, 2, x, tolerance).matrices.lp).status for tolerance in (0, 1e-7)]
+    assert found == ["infeasible", "optimal"]
