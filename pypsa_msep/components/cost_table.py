@@ -151,7 +151,8 @@ def _combined(parts: list[dict[str, np.ndarray]], rate: np.ndarray) -> dict[str,
         own_rate = np.where(np.isnan(part["discount_rate"]), rate, part["discount_rate"])
         yearly += part["overnight_cost"] * annuity_factor(own_rate, life)
     factor = annuity_factor(rate, lifetime)
-    overnight = np.divide(yearly, factor, out=sum(part["overnight_cost"] for part in parts) + 0.0, where=factor > 0)
+    total = np.sum([part["overnight_cost"] for part in parts], axis=0)
+    overnight = np.divide(yearly, factor, out=total, where=factor > 0)
     upkeep = sum(part["overnight_cost"] * part["om_share"] for part in parts)
     share = np.divide(upkeep, overnight, out=np.zeros(overnight.shape), where=overnight > 0)
     return {"overnight_cost": overnight, "om_share": share, "lifetime": lifetime}

@@ -24,7 +24,7 @@ class UnitCosts:
             self.investment = asset.serves * horizon.weight * yearly  # [vintage, stage in which it is paid]
             self.salvage = np.zeros(len(asset.serves))  # by vintage
         else:
-            self.investment = np.eye(*asset.serves.shape, k=-1) * (
+            self.investment = np.eye(len(asset.serves), len(overnight), k=-1) * (
                 horizon.discount(horizon.start) * overnight * interest
             )
             self.salvage = np.append(0.0, horizon.discount(horizon.end - 1) * salvage_share(asset) * overnight)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import linopy
 import numpy as np
 import pandas as pd
+from linopy.constraints import ConstraintBase
 from pypsa import Network
 from scipy import sparse
 
@@ -189,7 +190,7 @@ def _range_of_sum(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tup
     return rising @ lower + falling @ upper, rising @ upper + falling @ lower
 
 
-def _describe(name: str, constraint: linopy.Constraint, labels: Ints) -> str:
+def _describe(name: str, constraint: ConstraintBase, labels: Ints) -> str:
     grid, shown = constraint.labels, name.removeprefix(EVERY_STAGE)
     if shown.startswith(("GlobalConstraint-", "msep-carbon-")):
         return f"the limit {shown.split('-', 2 if shown.startswith('msep-') else 1)[-1]!r}"

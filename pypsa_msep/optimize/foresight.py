@@ -16,8 +16,7 @@ from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.model.windows import Timeline
 from pypsa_msep.optimize.direct import describe_special
 from pypsa_msep.solver import FEASIBLE, max_violation
-from pypsa_msep.solver.problem import Options, Solution
-
+from pypsa_msep.solver.problem import Options, Solution, Status
 
 ROUNDING = 1e-13  # a violation that every solver's own tolerance covers
 
@@ -67,7 +66,7 @@ class RollingHorizon:
         worst, violation = max(solutions, key=lambda each: each.gap), max_violation(lp, x)
         if not violation <= FEASIBLE:
             return _summed(Solution("stalled", max_violation=violation), solutions)
-        status = next((each.status for each in solutions if each.status != "optimal"), "optimal")
+        status: Status = next((each.status for each in solutions if each.status != "optimal"), "optimal")
         prices = None if np.isnan(dual).any() else dual
         plan = Solution(status, x, prices, float(lp.cost @ x + lp.offset), -np.inf, worst.gap, violation)
         return _summed(replace(plan, history=worst.history), solutions)
@@ -96,5 +95,7 @@ def _years(periods: list[int]) -> str:
 
 
 def _summed(solution: Solution, parts: list[Solution]) -> Solution:
-    counts = {key: sum(getattr(part, key) for part in parts) for key in ("rounds", "stage_solves", "fallbacks")}
+    counts: dict[str, Any] = {
+        key: sum(getattr(part, key) for part in parts) for key in ("rounds", "stage_solves", "fallbacks")
+    }
     return replace(solution, **counts)
