@@ -143,6 +143,7 @@ existing_mw = 1400
 ```
 
 The assets are named `coal old` and `coal new`, and their keys are set as `coal.old.existing_until`.
+Wind and solar plants share their kind's profile, unless each names its own `column`.
 """
 
 

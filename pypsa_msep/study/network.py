@@ -77,7 +77,7 @@ def _site(study: Study) -> Network:
 def _pathway(study: Study, inputs: Inputs) -> Network:
     year: Network = inputs.network
     model_size(study, year).check()
-    horizon, pathway = study.horizon, study.pathway or Pathway()
+    horizon, pathway = study.horizon, study.pathway or Pathway.model_validate({})
 
     def by_stage(value: Any) -> Any:
         if isinstance(value, dict) and not is_line(value):
@@ -122,7 +122,8 @@ def _series(build: Assembly, year: Weather) -> dict[tuple[str, str], dict[str, n
     study = build.study
     profiles = {key: np.tile(values, study.horizon.stages) for key, values in year.profiles.items()}
     renewables = [header for header in build.assets if kind_in(header) in ("wind", "solar")]
-    series = {("Generator", "p_max_pu"): {label_of(header): profiles[kind_in(header)] for header in renewables}}
+    outputs = {label_of(header): profiles[header if header in profiles else kind_in(header)] for header in renewables}
+    series = {("Generator", "p_max_pu"): outputs}
     if study.export:
         series["Load", "p_set"] = {"export": profiles["load"] * build.by_snapshot(study.export.capacity_mw).to_numpy()}
     if study.grid and "price" in profiles:

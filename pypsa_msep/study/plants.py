@@ -9,7 +9,7 @@ from pydantic import Field
 from pypsa_msep.components.technology import AMMONIA, HYDROGEN, Technology
 from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, RATED_HOURS
 from pypsa_msep.study.sources import Table
-from pypsa_msep.study.values import ByStage, Names, Number, Staged
+from pypsa_msep.study.values import ByStage, Names, Number, Staged, Text
 from pypsa_msep.technologies.ammonia_store import AMMONIA_STORE
 from pypsa_msep.technologies.battery import BATTERY
 from pypsa_msep.technologies.cofiring_plant import COFIRING_PLANT
@@ -118,14 +118,20 @@ class Plant(Sized):
     retirement_cost_per_kw: Retirement = None
 
 
-class Wind(Plant):
+class Renewable(Plant):
+    column: Annotated[str | None, Text()] = Field(
+        None, description="This plant's own column in each weather year's file, in place of its kind's"
+    )
+
+
+class Wind(Renewable):
     """Wind turbines follow the `wind` profile, and may be curtailed."""
 
     om_share: OmShare = 0.02
     lifetime: Lifetime = 20
 
 
-class Solar(Plant):
+class Solar(Renewable):
     """Solar plants follow the `solar` profile, and may be curtailed."""
 
     om_share: OmShare = 0.02

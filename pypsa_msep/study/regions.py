@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pypsa
 
 from pypsa_msep.study.network_file import without_dtype_notice
@@ -19,7 +21,7 @@ def three_regions(seed: int) -> pypsa.Network:
         carrier: {"carrier": carrier, "capital_cost": cost, "lifetime": life} for carrier, (cost, life) in COSTS.items()
     }
     with without_dtype_notice():
-        n = pypsa.Network(snapshots=YEAR)
+        n: Any = pypsa.Network(snapshots=YEAR)
         n.add("Carrier", [*COSTS, "coal"], co2_emissions=[0, 0, 0.2, 0, 0, 0.34])
     n.add("Bus", list(REGIONS), carrier="AC", v_nom=380)
     for number, (bus, (peak, wind, sun)) in enumerate(REGIONS.items()):

@@ -22,6 +22,7 @@ from pypsa_msep.study.plants import (
     HaberBosch,
     HydrogenStore,
     Placed,
+    Renewable,
     Sized,
     Solar,
     Wind,
@@ -249,10 +250,12 @@ class Study(Table):
         return {header: section for header, section in self.sections.items() if isinstance(section, Sized)}
 
     @property
-    def series(self) -> list[str]:
-        """The profiles that it needs."""
-        kinds = {kind_in(header) for header in self.sections}
-        return needed_series(kinds, self.grid is not None and self.grid.price_per_mwh is not None)
+    def series(self) -> dict[str, str | None]:
+        """The profiles that it needs, each with its column if that is one plant's own."""
+        plants = {header: plant for header, plant in self.sections.items() if isinstance(plant, Renewable)}
+        kinds = {kind_in(header) for header in self.sections if header not in plants or not plants[header].column}
+        shared = needed_series(kinds, self.grid is not None and self.grid.price_per_mwh is not None)
+        return dict.fromkeys(shared) | {header: plant.column for header, plant in plants.items() if plant.column}
 
     def as_written(self) -> dict[str, Any]:
         """The tables of an equivalent study file, with defaults filled in."""

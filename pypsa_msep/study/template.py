@@ -37,9 +37,11 @@ def commented_case(case: int) -> str:
 def keys_in_order(table: type[Table]) -> list[str]:
     """Required keys and the overnight cost first, and the keys that few studies need last."""
 
-    def rank(key: str) -> tuple[bool, bool]:
-        is_first = table.model_fields[key].is_required() or key.startswith("capex")
-        return not is_first, key.startswith(("existing", "discount_rate", "lead_time", "technology", "buses"))
+    def rank(key: str) -> tuple[bool, bool, bool]:
+        if key.startswith("capex") or table.model_fields[key].is_required() and key not in ("om_share", "lifetime"):
+            return False, False, False
+        is_rare = key in ("discount_rate", "lead_time", "technology", "buses", "column")
+        return True, is_rare, key.startswith("existing")
 
     return sorted(table.model_fields, key=rank)
 

@@ -57,7 +57,7 @@ def plant_names(kind: str, section: Any) -> list[str]:
 
 def _named_plants(data: dict[str, Any], faults: list[str]) -> dict[str, dict[str, Any]]:
     """Each named plant's keys by its header, completed by those that its kind's section gives for all."""
-    named = {}
+    named: dict[str, dict[str, Any]] = {}
     for kind, section in data.items():
         if not (names := plant_names(kind, section)):
             continue

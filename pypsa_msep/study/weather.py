@@ -10,7 +10,7 @@ import pandas as pd
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import Source, read_profiles
-from pypsa_msep.study.schema import Study
+from pypsa_msep.study.schema import Study, kind_in
 from pypsa_msep.study.sources import WeatherYear
 from pypsa_msep.study.synthetic import YEAR, synthetic_price, synthetic_weather
 
@@ -25,7 +25,7 @@ class Weather:
 
 
 def read_weather(study: Study) -> list[Weather]:
-    needed = study.series
+    needed = list(study.series)
     if not needed:
         return []
     weights = np.array([year.probability or 1.0 for year in study.profiles])
@@ -34,8 +34,8 @@ def read_weather(study: Study) -> list[Weather]:
     faults = []
     taken = {year.name for year in study.profiles}
     for number, (year, probability) in enumerate(zip(study.profiles, weights / weights.sum(), strict=True), 1):
-        sources = {series: Source(**dict(source)) for series in needed if (source := year.source(series)).file}
         try:
+            sources = _sources(year, study.series)
             hourly = _hourly(year, sources, needed)
         except InputError as error:
             place = f"profiles[{number}]." if len(study.profiles) > 1 else "profiles."
@@ -52,6 +52,18 @@ def read_weather(study: Study) -> list[Weather]:
     if faults:
         raise InputError("\n".join(faults))
     return found
+
+
+def _sources(year: WeatherYear, columns: dict[str, str | None]) -> dict[str, Source]:
+    """The series that come from files."""
+    sources = {}
+    for series, column in columns.items():
+        source = year.source(kind_in(series))
+        if source.file:
+            sources[series] = Source(**dict(source) | {"column": column or source.column})
+        elif column:
+            raise InputError(f"profiles.{kind_in(series)}: needs a file, in which to find {series}.column")
+    return sources
 
 
 def _hourly(year: WeatherYear, sources: dict[str, Source], needed: list[str]) -> np.ndarray:

@@ -101,6 +101,12 @@ def test_named_wind_farms_follow_the_wind_of_each_weather_year(tmp_path):
     assert summary["final_capacity"] == approx({"wind near": 15, "wind far": 25})
 
 
+def test_a_plant_follows_its_own_column(tmp_path):
+    n = read_study(write_study(tmp_path, WIND, "[wind.hill]", '[wind.bay]\ncolumn = "solar"'))
+    assert n.generators_t.p_max_pu["wind hill"].tolist() == [1, 0]
+    assert n.generators_t.p_max_pu["wind bay"].tolist() == approx([0.1, 0.2])
+
+
 @pytest.mark.parametrize(("hours", "count"), [(6, 0), (24, 1)])
 def test_coarse_steps_draw_one_caveat(tmp_path, caplog, hours, count):
     file = write_study(tmp_path, COAL, "[battery]\ncapex_per_kwh = 100")
