@@ -164,11 +164,11 @@ class Carbon(Table):
         None, description="Largest emissions over the whole horizon"
     )
     price_per_t: Annotated[ByStage | None, Staged()] = Field(None, description="Price of each tonne emitted")
-    reduction: Annotated[ByStage | None, Staged(Number(0, 1))] = Field(
-        None, description="Caps yearly coal-fired energy at the baseline times (1 − reduction), so 1 allows no coal"
-    )
     baseline_coal_share: Annotated[float, Number(0, 1)] = Field(
         0.5, description="The baseline of `reduction`, as a share of the first stage's yearly load"
+    )
+    reduction: Annotated[ByStage | None, Staged(Number(0, 1))] = Field(
+        None, description="Caps yearly coal-fired energy at the baseline times (1 − reduction), so 1 allows no coal"
     )
 
 

@@ -46,7 +46,7 @@ class SweepFolder(ResultFolder):
 
     def finished(self, points: list[Point]) -> dict[str, Outcome]:
         """By key, the points that an earlier sweep has settled. A damaged or edited file counts as none."""
-        saved = {point.key: read_json(self.path / _file(point)) for point in points}
+        saved = {point.key: read_json(self.path / self._stored(point)) for point in points}
         outcomes = {}
         for key, content in saved.items():
             values = {field.name: content.get(field.name) for field in fields(Outcome)}
@@ -55,7 +55,7 @@ class SweepFolder(ResultFolder):
         return outcomes
 
     def keep(self, point: Point, outcome: Outcome) -> None:
-        file = self.path / _file(point)
+        file = self.path / _file(point.key)
         try:
             write_atomic(file, _text(asdict(outcome) | {"checksum": _checksum(asdict(outcome))}))
         except OSError as error:
@@ -67,15 +67,20 @@ class SweepFolder(ResultFolder):
         complete = bool(table["condition"].isin(VERDICTS).all())
         if self._earlier.get("complete") and not complete:
             logger.warning("The finished sweep that was there is kept in %s.", self.keep_earlier())
-        files = [_file(point) if (self.path / _file(point)).is_file() else None for point in points]
+        files = [file if (self.path / file).is_file() else None for file in map(self._stored, points)]
         with self.writing(whole=False) as scratch:
             write_table(table, scratch / TABLE)
             (scratch / REPORT).write_text(report(table), encoding="utf-8")
             (scratch / INDEX).write_text(_text({"complete": complete, "points": files}))
 
+    def _stored(self, point: Point) -> str:
+        """The point's file, under its present name unless only an earlier version has written it."""
+        files = [_file(key) for key in (point.key, point.earlier_key) if key]
+        return next((file for file in files if (self.path / file).is_file()), files[0])
 
-def _file(point: Point) -> str:
-    return f"{POINTS}/{point.key}.json"
+
+def _file(key: str) -> str:
+    return f"{POINTS}/{key}.json"
 
 
 def _checksum(values: dict[str, Any]) -> int:

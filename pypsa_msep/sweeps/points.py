@@ -19,6 +19,7 @@ import pandas as pd
 from pypsa_msep.errors import InputError
 from pypsa_msep.study import FILE_KEYS, Study, build_network, load_study
 from pypsa_msep.study.inputs import Inputs, read_inputs, sources_of
+from pypsa_msep.sweeps.earlier_keys import earlier_key
 
 MAX_POINTS = 10_000
 MAX_FAULTS = 5  # one bad value may spoil thousands of points
@@ -31,6 +32,7 @@ class Point:
     study: Study
     inputs: Inputs
     key: str  # a digest of all that decides its result
+    earlier_key: str | None
 
     def __str__(self) -> str:
         return _describe(self.label, self.values)
@@ -66,7 +68,8 @@ def make_points(
             if len(faults) == MAX_FAULTS:
                 break
         else:
-            points.append(Point(label, cells, study, inputs[source], _digest(solver, study, inputs[source])))
+            keys = _digest(solver, study, inputs[source]), earlier_key(study, inputs[source].weather, accuracy)
+            points.append(Point(label, cells, study, inputs[source], *keys))
     if faults:
         raise InputError("\n".join(faults.values()))
     return points
