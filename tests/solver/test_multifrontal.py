@@ -28,7 +28,7 @@ def treat_small_stages_as_wide(monkeypatch):
     monkeypatch.setattr(settings, "NARROW_WORK", -1)
     monkeypatch.setattr(settings, "NARROW_WORK_PER_NODE", -1)
     monkeypatch.setattr(settings, "DENSE_DEGREE", 30)
-    monkeypatch.setattr(ordering, "_lane_nanoseconds", lambda tree, stages: np.inf)
+    monkeypatch.setattr(ordering, "_lanes_are_faster", lambda *counts: False)
     monkeypatch.setattr(dissection, "LEAF_NODES", 20)
     monkeypatch.setattr(assembly_tree, "MIN_TASK_NANOSECONDS", 0)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -78,10 +79,18 @@ def minimum_degree_order(graph: KKTGraph) -> Ordering:
     return Ordering(np.r_[nodes, graph.dense, graph.linked], len(nodes), None)
 
 
-def _lane_nanoseconds(tree: EliminationTree, stages: int) -> float:
-    """Per stage, for a factorisation and its solves, and less what lanes save in the passes over the rows."""
-    lanes = stages / -(-stages // settings.LANES)
-    return (40 * len(tree.node) + 8 * tree.entries + 0.8 * tree.work) / lanes - 100 * len(tree.node) * (1 - 1 / lanes)
+def lane_width(entries: int, stages: int, threads: int) -> int:
+    """The lanes of a batch, for so many stages with so many entries of L each."""
+    is_large = entries >= settings.MIN_ENTRIES_PER_THREAD
+    return settings.NARROW_LANES if is_large and stages <= settings.NARROW_LANES * threads else settings.LANES
+
+
+def _lanes_are_faster(tree: EliminationTree, fronts: AssemblyTree, stages: int, threads: int) -> bool:
+    """In one iteration on all stages. The nanoseconds per node include the passes over the rows."""
+    width, nodes = lane_width(tree.entries, stages, threads), len(tree.node)
+    batch = (250 * nodes + 10 * tree.entries + 0.8 * tree.work) * (1.0 if width == settings.LANES else 0.72)
+    in_lanes = math.ceil(stages / (width * threads)) * batch
+    return in_lanes < stages * (150 * nodes + fronts.nanoseconds) / min(threads, stages * len(fronts.waves[0]))
 
 
 def dissection_order(graph: KKTGraph, stages: int, threads: Threads, check: Callable[[], None]) -> Ordering:
@@ -94,6 +103,6 @@ def dissection_order(graph: KKTGraph, stages: int, threads: Threads, check: Call
     tree = elimination_tree(rows, size, order)
     check()
     fronts = assembly_tree(tree, len(graph.dense), len(graph.linked))
-    if stages > 1 and _lane_nanoseconds(tree, stages) < fronts.nanoseconds:
+    if _lanes_are_faster(tree, fronts, stages, threads.count):
         return Ordering(np.r_[graph.sparse[tree.node], late], len(order), None)
     return Ordering(np.r_[graph.sparse[fronts.order], late], len(order), fronts)

@@ -5,12 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pypsa_msep.solver import settings
 from pypsa_msep.solver.linalg import lane_symbolic
 from pypsa_msep.solver.linalg.fronts import analyse_fronts, lay_out_fronts
 from pypsa_msep.solver.linalg.kkt import Pattern, SymbolicFactorisation
 from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
-from pypsa_msep.solver.linalg.ordering import Ordering, dissection_order, is_narrow, kkt_graph, minimum_degree_order
+from pypsa_msep.solver.linalg.ordering import (
+    Ordering,
+    dissection_order,
+    is_narrow,
+    kkt_graph,
+    lane_width,
+    minimum_degree_order,
+)
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.prepare.pattern import Place, Positions, Union, arrange, signature, unite
 from pypsa_msep.solver.prepare.standard_form import StandardForm
@@ -28,8 +34,7 @@ class Family:
         """The lanes of a batch, where the whole LP has this many stages."""
         if isinstance(self.symbolic, MultifrontalSymbolic):
             return 1
-        is_large = self.symbolic.entries >= settings.MIN_ENTRIES_PER_THREAD
-        return settings.NARROW_LANES if is_large and stages <= settings.NARROW_LANES * threads else settings.LANES
+        return lane_width(self.symbolic.entries, stages, threads)
 
 
 def _unions(stages: list[StandardForm]) -> list[tuple[Union, list[list[int]]]]:
