@@ -20,6 +20,7 @@ SURELY_VANISHING = 0.02
 PROBABLY_VANISHING = 0.7
 IMPLIED_VANISHING = 0.3  # and by what is left of a probable one after a pass of the projection
 MAX_DOUBTFUL_TRACE = 1e-4  # in typical flows: what may be left of a slack that only probably vanishes
+MAX_TRACES_IN_A_MIX = (3e-3, 1e-4, 0.0)  # likewise: the largest trace after column generation, in each attempt
 # Weights in the projection lie between rho and 1 / delta, so that equalities stay the stiffest rows.
 PROJECTION_WEIGHT = 1e-8  # of a row with a scaled slack of 1
 MAX_PROJECTION_WEIGHT = 1e5
@@ -33,7 +34,7 @@ SNAP_DISTANCES = (3e-9, 1e-11, 0.0)  # likewise: values this near to zero or a l
 MIN_ENTRIES = 20_000  # of the LP's matrix; a smaller LP is solved directly
 MAX_LINKED = 3_000  # capacities in one stage, whose Schur complement is dense
 MIN_COLUMNS_PER_LINK = 6  # about where HiGHS's simplex method, the direct default, draws level
-MAX_MASTER_COLUMNS = 20_000
+MAX_MASTER_COLUMNS = 200_000
 MAX_RETRY_ENTRIES = 300_000  # up to this size, an LP whose plan misses the gap is solved again, whole
 SMALL_LP_ENTRIES = 30_000  # the simplex method takes a second or less for these
 
@@ -55,8 +56,8 @@ DENSE_DEGREE = 200  # neighbours that make a node dense, however small the stage
 HUB_DEGREE = 30  # neighbours that keep a node out of the estimate of a band's width
 PEELING_ROUNDS = 4  # of eliminating the nodes with at most two neighbours, before dissection
 MAX_PEELED_DEGREE = 24  # of such a node, with dense and linked neighbours
-LEAF_NODES = 500  # a piece of the graph with no more is ordered by minimum degree
-MAX_LEAF_NODES = 5_000  # the same, where no separator is found
+LEAF_NODES = (120, 1000)  # pieces this small are ordered by minimum degree. Both sizes are tried on a sample
+MAX_LEAF_NODES = 5_000  # of such a piece, where no separator is found
 ORDERING_TASKS = 32  # pieces that are handed to threads
 COARSEST_GRAPH = 60  # vertices
 SEPARATOR_TRIALS = 5  # grown on the coarsest graph
@@ -65,7 +66,7 @@ SEPARATOR_PASSES = 10  # of refinement on each level
 MAX_FRUITLESS_MOVES = 200  # in one such pass
 MAX_SHORT_COLUMN = 16  # entries of a column of L that a front eliminates by itself, and not in its dense block
 MAX_SHORT_HEIGHT = 8  # of a subtree of such columns
-SUBTREE_TASKS = 12  # a thread's subtree of fronts is at most one in so many parts of the work
+SUBTREE_TASKS = 12  # a thread's subtree of fronts is at most one in so many parts of all stages' work
 MAX_TOP_FRONTS = 64  # above those subtrees
 MIN_TASK_NANOSECONDS = 3e5
 CACHE_BLOCK = 24_000  # entries of L that stay in the second-level cache while an update sweeps over them
@@ -80,6 +81,7 @@ FINE_DUAL_REGULARISATION = 1e-14
 
 # --- One barrier iteration -------------------------------------------------------------------------------------------
 
+CHUNK_TILES = 64  # vectors of inequalities that a pass takes at once
 INITIAL_SLACK = 100.0  # too large a start costs a few steps, and too small a one dozens
 INITIAL_PRICE = 100.0
 PRIMAL_TOLERANCE = 1e-7  # the largest scaled residual r_p of a finished point

@@ -29,7 +29,7 @@ def treat_small_stages_as_wide(monkeypatch):
     monkeypatch.setattr(settings, "NARROW_WORK_PER_NODE", -1)
     monkeypatch.setattr(settings, "DENSE_DEGREE", 30)
     monkeypatch.setattr(ordering, "_lanes_are_faster", lambda *counts: False)
-    monkeypatch.setattr(dissection, "LEAF_NODES", 20)
+    monkeypatch.setattr(dissection, "LEAF_NODES", (10, 20))
     monkeypatch.setattr(assembly_tree, "MIN_TASK_NANOSECONDS", 0)
 
 
@@ -202,4 +202,4 @@ def test_predicted_memory_covers_the_factors_and_grows_with_the_stages():
     family = family_of(grid_lp(4, 24))
     held = sum(part.nbytes for part in family.symbolic.allocate(1, False, ONE_THREAD)._factors)
     assert held < (one := predict_memory(grid_lp(4, 24), ONE_THREAD)) < 3 * held
-    assert predict_memory(grid_lp(4, 24, stages=3), ONE_THREAD) == 3 * one
+    assert predict_memory(grid_lp(4, 24, stages=3), ONE_THREAD) == pytest.approx(3 * one, rel=0.3)

@@ -25,6 +25,7 @@ from pypsa_msep.solver.linalg import simd
 from pypsa_msep.solver.linalg.kkt import KKTMatrix, Pattern, SymbolicFactorisation
 from pypsa_msep.solver.linalg.simd import Lanes, table
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
+from pypsa_msep.solver.linalg.tiles import TILE
 from pypsa_msep.solver.prepare.pattern import Place
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Floats
@@ -96,7 +97,7 @@ class Iterate:
         self._threads, self._parts = threads, _parts(data.pattern, data.symbolic.subtrees)
         ratios, residual = self._zeros(rows, nodes + max(part.shift for part in self._parts))
         self.kkt = KKTMatrix(data.pattern, self._fill(data.g), self._fill(data.e), ratios, np.zeros(nodes))
-        count = len(self._parts)
+        count = TILE * len(self._parts)
         self._residuals = Residuals(*self._zeros(*[count] * len(Residuals._fields)))
         self._limits = StepLimits(*self._zeros(*[count] * 5, *[count * len(settings.TRIAL_LENGTHS)] * 2))
         self._set_precision(False, residual)
@@ -166,12 +167,12 @@ class Iterate:
 
         def advance(part: Part) -> None:
             if part is not shared:
-                kernels.step_nodes(part, kkt, point, direction, lengths)
+                kernels.step_nodes(part, kkt, self.lp, point, direction, lengths, self.vectors)
             kernels.step_and_residuals(
                 part, kkt, self.lp, point, direction, lengths, self.vectors, tail, self._residuals
             )
 
-        kernels.step_nodes(shared, kkt, point, direction, lengths)
+        kernels.step_nodes(shared, kkt, self.lp, point, direction, lengths, self.vectors)
         self._in_parts(advance)
         return self.residuals
 
@@ -202,5 +203,5 @@ class Iterate:
         return StepLimits(
             *(field.max(axis=0) for field in by_part[:2]),
             *(field.sum(axis=0) for field in by_part[2:5]),
-            *(field.reshape(len(self._parts), -1, self.stages).sum(axis=0) for field in by_part[5:]),
+            *(field.reshape(len(self._parts), -1, TILE, self.stages).sum(axis=(0, 2)) for field in by_part[5:]),
         )

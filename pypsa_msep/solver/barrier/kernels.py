@@ -1,6 +1,9 @@
-"""The passes over a stage's rows that an interior-point iteration makes, each fused into one loop.
+"""The passes over one part of a stage that an interior-point iteration makes.
 
 The LP is: minimise c'x with Ex = b and Gx + s = h, s >= 0. E is stored once, below the KKT matrix's diagonal.
+
+Inequalities are taken in chunks that stay in the cache: the sparse products row by row, and the arithmetic between them
+in whole vectors. A result has `TILE` entries per part, which the caller adds up.
 """
 
 from __future__ import annotations
@@ -19,8 +22,10 @@ from pypsa_msep.solver.barrier.vectors import (
 )
 from pypsa_msep.solver.linalg.jit import compiled, inlined
 from pypsa_msep.solver.linalg.kkt import KKTMatrix
+from pypsa_msep.solver.linalg.row_tiles import load_rows, once, rows_per_tile, store_rows
 from pypsa_msep.solver.linalg.simd import Lanes, add_to, larger, like, load, size, store, where_positive
-from pypsa_msep.solver.settings import FRACTION_TO_BOUNDARY, KEPT_SHARE, TRIAL_LENGTHS
+from pypsa_msep.solver.linalg.tiles import TILE, item, zero_tile
+from pypsa_msep.solver.settings import CHUNK_TILES, FRACTION_TO_BOUNDARY, KEPT_SHARE, TRIAL_LENGTHS
 
 
 @inlined
@@ -38,13 +43,23 @@ def _collect_copies(part: Part, vector: Lanes) -> None:
                 store(vector, copy + j, 0.0)
 
 
+@inlined
+def _in_every_row(number: Lanes) -> Any:
+    return load_rows(number, number, 0, 1)
+
+
 @compiled
-def step_nodes(part: Part, kkt: KKTMatrix, point: Point, direction: Point, step: Step) -> None:
+def step_nodes(
+    part: Part, kkt: KKTMatrix, lp: LPVectors, point: Point, direction: Point, step: Step, vectors: KKTVectors
+) -> None:
+    """Step x and y, and begin the nodes' residuals."""
     primal, dual = load(step.primal, 0), load(step.dual, 0)
     for j in range(part.first, part.end):
-        length = primal if kkt.regularisation[j] > 0 else dual
+        length = primal if item(kkt.pattern.is_column, j) else dual
         store(point.w, j, load(point.w, j) + where_positive(length, length * load(direction.w, j)))
         store(direction.w, j, 0.0)
+        store(vectors.residual, j, load(lp.q, j))
+        store(vectors.rhs, j, 0.0)
 
 
 @compiled
@@ -63,59 +78,65 @@ def step_and_residuals(
 
     Slacks and prices that the step would take to zero or beyond keep a share of their value, at the cost of a residual.
     """
-    pattern, g_value, e_value, ratios, regularisation = kkt
+    pattern, g_value, e_value, ratios, _ = kkt
     g, e, weight = pattern.g, pattern.e, pattern.weight
     (q, h), (w, s, z), (_, ds, dz), (residual, rhs) = lp, point, direction, vectors
     n = len(w)
     eliminated, sparse = n - pattern.linked, pattern.sparse if len(tail) else n
-    side = n - sparse
-    primal, dual = load(step.primal, 0), load(step.dual, 0)
-    relaxation, mu = load(step.relaxation, 0), load(step.predictor_mu, 0)
-    for j in range(part.first, part.end):
-        store(residual, j, load(q, j))
-        store(rhs, j, 0.0)
+    primal, dual = _in_every_row(step.primal), _in_every_row(step.dual)
+    relaxation, mu = _in_every_row(step.relaxation), _in_every_row(step.predictor_mu)
     _collect_copies(part, residual)
     _collect_copies(part, rhs)
     for k in range(len(tail)):
         store(tail, k, 0.0)
 
-    cost = bound = complementarity = max_r_p = max_r_d = primal_error = dual_error = like(w, 0.0)
-    for i in range(part.first_row, part.end_row):
-        slack = larger(load(s, i) + where_positive(primal, primal * load(ds, i)), KEPT_SHARE * load(s, i))
-        price = larger(load(z, i) + where_positive(dual, dual * load(dz, i)), KEPT_SHARE * load(z, i))
-        r_p = slack - load(h, i) - relaxation
-        end = g.start[i + 1]
-        for p in range(g.start[i], end):
-            r_p = r_p + load(g_value, p) * load(w, g.node[p])
-        inverse = 1.0 / slack
-        ratio = price * inverse
-        d_price = ratio * r_p - price + mu * weight[i] * inverse  # while x stays as it is
-        store(ratios, i, ratio)
-        store(s, i, slack)
-        store(z, i, price)
-        store(ds, i, 0.0 - r_p)
-        store(dz, i, d_price)
-        for p in range(g.start[i], end):
-            node, value = g.node[p], load(g_value, p)
-            add_to(residual, _own(part, node), value * price)
-            add_to(rhs, _own(part, node), value * d_price)
-            if node >= sparse:
-                times = like(tail, value) * ratio
-                for r in range(p, end):
-                    add_to(tail, (node - sparse) * side + g.node[r] - sparse, times * load(g_value, r))
-        bound = bound - load(h, i) * price
-        complementarity = complementarity + slack * price
-        max_r_p = larger(max_r_p, size(r_p) / (1.0 + slack))
-        primal_error = primal_error + size(r_p + relaxation) * price
+    row_bound = complementarity = row_r_p = row_error = zero_tile(s)
+    for first in range(part.first_row, part.end_row, CHUNK_TILES * rows_per_tile(s)):
+        end = min(first + CHUNK_TILES * rows_per_tile(s), part.end_row)
+        for i in range(first, end):
+            total = like(w, 0.0)
+            for p in range(item(g.start, i), item(g.start, i + 1)):
+                total = total + load(g_value, p) * load(w, item(g.node, p))
+            store(ratios, i, total)  # Gx, for the moment
+        for i in range(first, end, rows_per_tile(s)):
+            left = end - i
+            slack, price, limit = load_rows(s, s, i, left), load_rows(s, z, i, left), load_rows(s, h, i, left)
+            slack = larger(slack + where_positive(primal, primal * load_rows(s, ds, i, left)), KEPT_SHARE * slack)
+            price = larger(price + where_positive(dual, dual * load_rows(s, dz, i, left)), KEPT_SHARE * price)
+            r_p = slack - limit - relaxation + load_rows(s, ratios, i, left)
+            inverse = 1.0 / slack
+            ratio = price * inverse
+            store_rows(ratios, i, left, ratio)
+            store_rows(s, i, left, slack)
+            store_rows(z, i, left, price)
+            store_rows(ds, i, left, 0.0 - r_p)
+            # The change of the price while x stays as it is.
+            store_rows(dz, i, left, ratio * r_p - price + mu * load_rows(s, weight, i, left) * inverse)
+            price = once(s, left, price)
+            row_bound = row_bound - limit * price
+            complementarity = complementarity + slack * price
+            row_r_p = larger(row_r_p, size(r_p) / (1.0 + slack))
+            row_error = row_error + size(r_p + relaxation) * price
+        for i in range(first, end):
+            z_i, dz_i, stop = load(z, i), load(dz, i), item(g.start, i + 1)
+            for p in range(item(g.start, i), stop):
+                node, value = item(g.node, p), load(g_value, p)
+                add_to(residual, _own(part, node), value * z_i)
+                add_to(rhs, _own(part, node), value * dz_i)
+                if node >= sparse:
+                    times, row = like(tail, value) * load(ratios, i), (node - sparse) * (n - sparse) - sparse
+                    for r in range(p, stop):
+                        add_to(tail, row + item(g.node, r), times * load(g_value, r))
 
+    cost = bound = max_r_p = max_r_d = primal_error = dual_error = like(w, 0.0)
     for j in range(part.first, part.end):
         here, total = load(w, j), load(residual, j)
-        for p in range(e.start[j], e.start[j + 1]):
-            total = total + load(e_value, p) * load(w, e.node[p])
-            add_to(residual, _own(part, e.node[p]), load(e_value, p) * here)
+        for p in range(item(e.start, j), item(e.start, j + 1)):
+            total = total + load(e_value, p) * load(w, item(e.node, p))
+            add_to(residual, _own(part, item(e.node, p)), load(e_value, p) * here)
         store(residual, j, total)
         store(rhs, j, 0.0 - total - load(rhs, j))
-        if regularisation[j] < 0:
+        if not item(pattern.is_column, j):
             bound = bound + load(q, j) * here
             max_r_p = larger(max_r_p, size(total))
             primal_error = primal_error + size(total * here)
@@ -124,13 +145,17 @@ def step_and_residuals(
             if j < eliminated:
                 max_r_d = larger(max_r_d, size(total))
                 dual_error = dual_error + size(total * here)
-    store(out.cost, part.number, cost)
-    store(out.bound, part.number, bound)
-    store(out.complementarity, part.number, complementarity)
-    store(out.r_p, part.number, max_r_p)
-    store(out.r_d, part.number, max_r_d)
-    store(out.primal_objective_error, part.number, primal_error)
-    store(out.dual_objective_error, part.number, dual_error)
+    at = TILE * part.number
+    store_rows(out.bound, at, TILE, row_bound)
+    store_rows(out.complementarity, at, TILE, complementarity)
+    store_rows(out.r_p, at, TILE, row_r_p)
+    store_rows(out.primal_objective_error, at, TILE, row_error)
+    store(out.cost, at, cost)
+    add_to(out.bound, at, bound)
+    store(out.r_p, at, larger(load(out.r_p, at), max_r_p))
+    store(out.r_d, at, max_r_d)
+    add_to(out.primal_objective_error, at, primal_error)
+    store(out.dual_objective_error, at, dual_error)
 
 
 @compiled
@@ -144,24 +169,29 @@ def corrector_rhs(
     """
     g, e, weight, g_value, e_value = kkt.pattern.g, kkt.pattern.e, kkt.pattern.weight, kkt.g, kkt.e
     (dw, ds, dz), (residual, rhs) = direction, vectors
-    second_order, mu_change = load(target.second_order, 0), load(target.mu_change, 0)
-    max_second_order = load(target.max_second_order, 0)
+    second_order, mu_change = _in_every_row(target.second_order), _in_every_row(target.mu_change)
+    max_second_order = _in_every_row(target.max_second_order)
     for j in range(part.first, part.end):
         store(rhs, j, 0.0 - load(residual, j))
     _collect_copies(part, rhs)
-    for i in range(part.first_row, part.end_row):
-        # In a row that the predictor overshoots by far, the second-order term is huge and means nothing.
-        limit = max_second_order * weight[i]
-        term = larger(0.0 - larger(second_order * load(ds, i) * load(dz, i), 0.0 - limit), 0.0 - limit)
-        d_price = load(dz, i) + (mu_change * weight[i] + term) / load(s, i)
-        store(dz, i, d_price)
-        for p in range(g.start[i], g.start[i + 1]):
-            add_to(rhs, _own(part, g.node[p]), 0.0 - load(g_value, p) * d_price)
+    for first in range(part.first_row, part.end_row, CHUNK_TILES * rows_per_tile(s)):
+        end = min(first + CHUNK_TILES * rows_per_tile(s), part.end_row)
+        for i in range(first, end, rows_per_tile(s)):
+            left = end - i
+            row_weight, d_price = load_rows(s, weight, i, left), load_rows(s, dz, i, left)
+            # In a row that the predictor overshoots by far, the second-order term is huge and means nothing.
+            floor = 0.0 - max_second_order * row_weight
+            term = larger(0.0 - larger(second_order * load_rows(s, ds, i, left) * d_price, floor), floor)
+            store_rows(dz, i, left, d_price + (mu_change * row_weight + term) / load_rows(s, s, i, left))
+        for i in range(first, end):
+            times = 0.0 - load(dz, i)
+            for p in range(item(g.start, i), item(g.start, i + 1)):
+                add_to(rhs, _own(part, item(g.node, p)), load(g_value, p) * times)
     for j in range(part.first, part.end):
         here, total = 0.0 - load(dw, j), load(rhs, j)
-        for p in range(e.start[j], e.start[j + 1]):
-            total = total - load(e_value, p) * load(dw, e.node[p])
-            add_to(rhs, _own(part, e.node[p]), load(e_value, p) * here)
+        for p in range(item(e.start, j), item(e.start, j + 1)):
+            total = total - load(e_value, p) * load(dw, item(e.node, p))
+            add_to(rhs, _own(part, item(e.node, p)), load(e_value, p) * here)
         store(rhs, j, total)
 
 
@@ -186,31 +216,36 @@ def recover_direction(
     """Add a solution of the KKT system to the direction, and measure into `out` how far that can go."""
     g, g_value, s, z = kkt.pattern.g, kkt.g, point.s, point.z
     dw, ds, dz = direction
-    primal = dual = ds_z = s_dz = ds_dz = like(s, 0.0)
+    primal = dual = ds_z = s_dz = ds_dz = zero_tile(s)
     primal_overshoot = dual_overshoot = (primal, primal, primal, primal, primal, primal)
-    for i in range(part.first_row, part.end_row):
-        total = like(solved, 0.0)
-        for p in range(g.start[i], g.start[i + 1]):
-            total = total + load(g_value, p) * load(solved, g.node[p])
-        slack, price, moved = load(s, i), load(z, i), like(s, total)
-        inverse = 1.0 / (slack * price)
-        d_slack = load(ds, i) - moved
-        d_price = load(dz, i) + price * price * inverse * moved
-        store(ds, i, d_slack)
-        store(dz, i, d_price)
-        # How fast the row's product falls with each step length, and how far it may.
-        by_slack, by_price, room = 0.0 - d_slack * price, 0.0 - d_price * slack, FRACTION_TO_BOUNDARY * slack * price
-        primal, dual = larger(primal, by_slack * inverse), larger(dual, by_price * inverse)
-        ds_z, s_dz, ds_dz = ds_z - by_slack, s_dz - by_price, ds_dz + d_slack * d_price
-        primal_overshoot = _add_overshoot(primal_overshoot, by_slack, room)
-        dual_overshoot = _add_overshoot(dual_overshoot, by_price, room)
+    for first in range(part.first_row, part.end_row, CHUNK_TILES * rows_per_tile(s)):
+        end = min(first + CHUNK_TILES * rows_per_tile(s), part.end_row)
+        for i in range(first, end):
+            total = like(solved, 0.0)
+            for p in range(item(g.start, i), item(g.start, i + 1)):
+                total = total + load(g_value, p) * load(solved, item(g.node, p))
+            moved = like(s, total)
+            store(ds, i, load(ds, i) - moved)
+            add_to(dz, i, load(kkt.ratios, i) * moved)
+        for i in range(first, end, rows_per_tile(s)):
+            left = end - i
+            slack, price = load_rows(s, s, i, left), load_rows(s, z, i, left)
+            d_slack, d_price = once(s, left, load_rows(s, ds, i, left)), once(s, left, load_rows(s, dz, i, left))
+            # How fast the row's product falls with each step length, and how far it may.
+            by_slack, by_price = 0.0 - d_slack * price, 0.0 - d_price * slack
+            inverse, room = 1.0 / (slack * price), FRACTION_TO_BOUNDARY * slack * price
+            primal, dual = larger(primal, by_slack * inverse), larger(dual, by_price * inverse)
+            ds_z, s_dz, ds_dz = ds_z - by_slack, s_dz - by_price, ds_dz + d_slack * d_price
+            primal_overshoot = _add_overshoot(primal_overshoot, by_slack, room)
+            dual_overshoot = _add_overshoot(dual_overshoot, by_price, room)
     for j in range(part.first, part.end):
         add_to(dw, j, load(solved, j))
-    store(out.primal_inverse, part.number, primal)
-    store(out.dual_inverse, part.number, dual)
-    store(out.ds_z, part.number, ds_z)
-    store(out.s_dz, part.number, s_dz)
-    store(out.ds_dz, part.number, ds_dz)
+    at = TILE * part.number
+    store_rows(out.primal_inverse, at, TILE, primal)
+    store_rows(out.dual_inverse, at, TILE, dual)
+    store_rows(out.ds_z, at, TILE, ds_z)
+    store_rows(out.s_dz, at, TILE, s_dz)
+    store_rows(out.ds_dz, at, TILE, ds_dz)
     for k in range(len(TRIAL_LENGTHS)):
-        store(out.primal_overshoot, part.number * len(TRIAL_LENGTHS) + k, primal_overshoot[k])
-        store(out.dual_overshoot, part.number * len(TRIAL_LENGTHS) + k, dual_overshoot[k])
+        store_rows(out.primal_overshoot, at * len(TRIAL_LENGTHS) + TILE * k, TILE, primal_overshoot[k])
+        store_rows(out.dual_overshoot, at * len(TRIAL_LENGTHS) + TILE * k, TILE, dual_overshoot[k])

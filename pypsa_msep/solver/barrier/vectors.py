@@ -42,7 +42,7 @@ class Part(NamedTuple):
     entries at the end of `KKTVectors`. The part of the shared nodes themselves runs last, and collects the copies.
     """
 
-    number: int  # its entry in the results
+    number: int  # its place in the results
     first: int
     end: int
     first_row: int

@@ -89,7 +89,7 @@ def _amalgamate(tree: EliminationTree, head: Ints, height: Ints, pivots: Ints, c
             head[j] = head[tree.parent[j]]
 
 
-def _schedule(parent: Ints, cost: Floats) -> tuple[Ints, Ints, Ints]:
+def _schedule(parent: Ints, cost: Floats, subtrees: int) -> tuple[Ints, Ints, Ints]:
     """Cut the tree into tasks. Returns each front's task, each task's wave, and the parents with added fronts.
 
     The fronts above the subtrees are tasks of their own. Many small subtrees of one parent, as the snapshots of a
@@ -101,7 +101,7 @@ def _schedule(parent: Ints, cost: Floats) -> tuple[Ints, Ints, Ints]:
     total = np.r_[0.0, np.cumsum(cost)]
     below = total[1:] - total[first]
     most = max(
-        total[-1] / SUBTREE_TASKS, MIN_TASK_NANOSECONDS, np.sort(below)[-MAX_TOP_FRONTS:][0] * (root >= MAX_TOP_FRONTS)
+        total[-1] / subtrees, MIN_TASK_NANOSECONDS, np.sort(below)[-MAX_TOP_FRONTS:][0] * (root >= MAX_TOP_FRONTS)
     )
     is_top = below > most
     is_top[root] = True
@@ -130,7 +130,8 @@ def _schedule(parent: Ints, cost: Floats) -> tuple[Ints, Ints, Ints]:
     return np.r_[task, added_tasks], np.array(waves), np.r_[parents, added_parents]
 
 
-def assembly_tree(tree: EliminationTree, dense: int, linked: int) -> AssemblyTree:
+def assembly_tree(tree: EliminationTree, dense: int, linked: int, stages: int) -> AssemblyTree:
+    """The more stages share it, the fewer tasks each needs to keep the threads busy."""
     n = len(tree.node)
     (head, height, pivots), cost = np.zeros((3, n + 1), np.int32), np.zeros(n + 1)
     _amalgamate(tree, head, height, pivots, cost)
@@ -138,7 +139,7 @@ def assembly_tree(tree: EliminationTree, dense: int, linked: int) -> AssemblyTre
     pivots[n] = dense
     is_head = head == np.arange(n + 1)
     heads, front = np.flatnonzero(is_head), (np.cumsum(is_head, dtype=np.int32) - 1)[head]
-    task, wave, parent = _schedule(front[tree.parent[heads[:-1]]], cost[heads])
+    task, wave, parent = _schedule(front[tree.parent[heads[:-1]]], cost[heads], max(SUBTREE_TASKS // stages, 2))
 
     none = np.zeros(len(task) - len(heads), np.int64)
     height, pivots, cost = (np.r_[values[heads], none] for values in (height, pivots, cost))

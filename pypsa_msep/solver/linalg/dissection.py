@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_msep.solver.linalg.elimination_tree import elimination_tree
 from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.kkt import Rows
 from pypsa_msep.solver.linalg.minimum_degree import choose_peeled, eliminate_peeled, order_by_minimum_degree
@@ -55,49 +58,72 @@ def _peel(graph: Rows, size: int) -> tuple[Rows, Ints, list[Ints]]:
     return graph, nodes, rounds
 
 
-Piece = tuple[Rows, Ints, int]  # a subgraph, its nodes, and its first place in the order
+class _Piece(NamedTuple):
+    graph: Rows
+    nodes: Ints
+    first: int  # place in the order
 
 
-def nested_dissection(graph: Rows, size: int, threads: Threads, check: Callable[[], None]) -> Ints:
-    """An elimination order of the graph's rows. Of its `size` nodes, those without a row are eliminated afterwards.
+class _Dissection:
+    """Of a graph's rows, among `size` nodes."""
 
-    `check` is called often, and may raise to end the search.
-    """
-    halo = size - (len(graph.start) - 1)
-    core, core_nodes, peeled = _peel(graph, size)
-    count = len(core_nodes)
-    order, scratch = np.empty(count, np.int32), threading.local()
+    def __init__(self, graph: Rows, size: int, check: Callable[[], None]) -> None:
+        self.graph, self.size, self._check = graph, size, check
+        self._scratch = threading.local()
 
-    def split(piece: Piece) -> list[Piece]:
-        """Order the piece's separator and return its sides, or order all of it."""
-        check()
+    def split(self, piece: _Piece, order: Ints, leaf: int) -> list[_Piece]:
+        """Put the piece's separator in its place and return its sides, or order all of it."""
+        self._check()
         part, nodes, first = piece
         end = first + len(nodes)
-        if len(nodes) > LEAF_NODES:
+        if len(nodes) > leaf:
             weighted = WeightedGraph(*part, np.ones(part.start[-1], np.int32), np.ones(len(nodes), np.int32))
             side = find_separator(weighted, first)
             one, other, separator = (np.flatnonzero(side == which) for which in (0, 1, SEPARATOR))
             if len(one) and len(other):
                 order[end - len(separator) : end] = nodes[separator]
                 return [
-                    (induced(part, one, len(nodes)), nodes[one], first),
-                    (induced(part, other, len(nodes)), nodes[other], first + len(one)),
+                    _Piece(induced(part, one, len(nodes)), nodes[one], first),
+                    _Piece(induced(part, other, len(nodes)), nodes[other], first + len(one)),
                 ]
         if len(nodes) > MAX_LEAF_NODES:  # almost a clique, so any order is as good
             order[first:end] = nodes
         else:
-            if not hasattr(scratch, "local"):
-                scratch.local = np.full(count + halo, -1, np.int32)
-            order_by_minimum_degree(core, nodes, scratch.local, order[first:end])
+            if not hasattr(self._scratch, "local"):
+                self._scratch.local = np.full(self.size, -1, np.int32)
+            order_by_minimum_degree(self.graph, nodes, self._scratch.local, order[first:end])
         return []
 
-    def finish(piece: Piece) -> None:
+    def finish(self, piece: _Piece, order: Ints, leaf: int) -> None:
         waiting = [piece]
         while waiting:
-            waiting += split(waiting.pop())
+            waiting += self.split(waiting.pop(), order, leaf)
 
-    pieces = [(induced(core, np.arange(count), count + halo), np.arange(count, dtype=np.int32), 0)]
-    while 0 < len(pieces) < ORDERING_TASKS:
-        pieces = [side for sides in threads.map(split, pieces) for side in sides]
-    threads.map(finish, sorted(pieces, key=lambda piece: -len(piece[1])))
-    return np.concatenate([*peeled, core_nodes[order]])
+    def work(self, piece: _Piece, leaf: int) -> float:
+        """Of the piece's columns, if it is dissected down to leaves of this size."""
+        order, is_halo = np.empty(len(piece.nodes), np.int32), np.ones(self.size, bool)
+        self.finish(piece._replace(first=0), order, leaf)
+        is_halo[order] = False
+        rows = induced(self.graph, order, self.size, halo=np.flatnonzero(is_halo))
+        return elimination_tree(rows, self.size, np.arange(len(order), dtype=np.int32)).work
+
+
+def nested_dissection(graph: Rows, size: int, threads: Threads, check: Callable[[], None]) -> Ints:
+    """An elimination order of the graph's rows. Of its `size` nodes, those without a row are eliminated afterwards.
+
+    Narrow grids gain from leaving more to minimum degree, which sees the halo, and meshed ones from dissecting
+    further. So the exact work of one piece decides. `check` is called often, and may raise to end the search.
+    """
+    core, nodes, peeled = _peel(graph, size)
+    size -= sum(map(len, peeled))
+    dissection, order = _Dissection(core, size, check), np.empty(len(nodes), np.int32)
+    everything = np.arange(len(nodes), dtype=np.int32)
+    pieces = [_Piece(induced(core, everything, size), everything, 0)]
+    while pieces and len(pieces) < ORDERING_TASKS and len(pieces[0].nodes) > 4 * max(LEAF_NODES):
+        halves = threads.map(lambda piece: dissection.split(piece, order, min(LEAF_NODES)), pieces)
+        pieces = sorted(chain.from_iterable(halves), key=lambda piece: -len(piece.nodes))
+    if pieces:
+        sample = pieces[len(pieces) // 2]
+        leaf = LEAF_NODES[np.argmin(threads.map(lambda size: dissection.work(sample, size), LEAF_NODES))]
+        threads.map(lambda piece: dissection.finish(piece, order, leaf), pieces)
+    return np.concatenate([*peeled, nodes[order]])

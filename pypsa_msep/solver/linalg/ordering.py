@@ -102,7 +102,7 @@ def dissection_order(graph: KKTGraph, stages: int, threads: Threads, check: Call
     check()
     tree = elimination_tree(rows, size, order)
     check()
-    fronts = assembly_tree(tree, len(graph.dense), len(graph.linked))
+    fronts = assembly_tree(tree, len(graph.dense), len(graph.linked), stages)
     if _lanes_are_faster(tree, fronts, stages, threads.count):
         return Ordering(np.r_[graph.sparse[tree.node], late], len(order), None)
     return Ordering(np.r_[graph.sparse[fronts.order], late], len(order), fronts)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pypsa_msep.solver.linalg.assembly_tree import Task
 from pypsa_msep.solver.linalg.dense import (
@@ -17,8 +19,10 @@ from pypsa_msep.solver.linalg.fronts import Fronts
 from pypsa_msep.solver.linalg.jit import compiled, inlined, internal
 from pypsa_msep.solver.linalg.kkt import KKTMatrix
 from pypsa_msep.solver.linalg.simd import Lanes, add_to, like, load, store
-from pypsa_msep.solver.linalg.tiles import TILE, item, load_tile, store_tile, zero_tile
+from pypsa_msep.solver.linalg.tiles import TILE, item, load_tile, prefetch, store_tile, zero_tile
 from pypsa_msep.solver.problem import Ints
+
+PREFETCH = 2048
 
 
 class Factors(NamedTuple):
@@ -87,51 +91,87 @@ def _extend_add(child: Front, source: Lanes, parent: Front, target: Lanes, row_l
 
 
 @inlined
-def _assemble(front: Front, end: int, fronts: Fronts, kkt: KKTMatrix, factors: Factors, matrix: Lanes) -> None:
-    """Add the matrix's entries in the nodes up to `end`, and eliminate each short column as soon as it is complete."""
-    side, origin, g_start, e_start = front.side, front.offset, kkt.pattern.g.start, kkt.pattern.e.start
-    g_local, short_local = fronts.g_local, fronts.short_local
-    for j in range(front.first, end):
-        for i in range(item(fronts.first_row, j), item(fronts.first_row, j + 1)):
-            stop = item(g_start, i + 1)
-            for p in range(item(g_start, i), stop):
-                times, column = like(matrix, load(kkt.g, p)) * load(kkt.ratios, i), origin + side * item(g_local, p)
-                for q in range(p, stop):
-                    add_to(matrix, column + item(g_local, q), times * load(kkt.g, q))
-        own = item(fronts.node_local, j)
-        column = origin + side * own
-        for q in range(item(e_start, j), item(e_start, j + 1)):
-            add_to(matrix, column + item(fronts.e_local, q), load(kkt.e, q))
-        if j < front.first_pivot:
-            pivot = signed_pivot(load(matrix, column + own), kkt.regularisation[j])
-            store(matrix, column + own, 0.0)
-            store(factors.pivot, j, pivot)
-            inverse, stop = 1.0 / pivot, item(fronts.short_start, j + 1)
-            for p in range(stop - 1, item(fronts.short_start, j) - 1, -1):
-                row = item(short_local, p)
-                times = 0.0 - load(matrix, column + row)
-                store(matrix, column + row, 0.0)
-                store(factors.short, p, flushed((0.0 - times) * inverse))
-                for q in range(p, stop):
-                    add_to(matrix, origin + side * row + item(short_local, q), times * load(factors.short, q))
+def _take_solved(matrix: Lanes, slot: int, rhs: Lanes, node: int) -> Any:
+    """Finish a short column's entry of the forward solve, and free its slot."""
+    solved = load(rhs, node) + load(matrix, slot)
+    store(matrix, slot, 0.0)
+    store(rhs, node, solved)
+    return solved
 
 
 @inlined
-def _forward(front: Front, fronts: Fronts, factors: Factors, matrix: Lanes, rhs: Lanes) -> None:
+def _prefetch_columns(front: Front, dense: Lanes) -> None:
+    """A small front's columns of L are too short a stream for the processor to notice."""
+    for at in range(0, min(front.pivots * (front.side - front.pivot_local), PREFETCH), 8):
+        prefetch(dense, front.l_offset + at)
+
+
+@internal
+def _assemble(
+    front: Front, end: int, fronts: Fronts, kkt: KKTMatrix, factors: Factors, matrix: Lanes, rhs: Lanes
+) -> None:
+    """Add the matrix's entries in the nodes up to `end`. Eliminate each short column as soon as it is complete."""
+    side, origin, vector, first_pivot = front.side, front.offset, _rhs_offset(front), front.first_pivot
+    g_start, e_start, g_local, short_local = (
+        kkt.pattern.g.start,
+        kkt.pattern.e.start,
+        fronts.g_local,
+        fronts.short_local,
+    )
+    for j in range(front.first, end):
+        own = item(fronts.node_local, j)
+        column, diagonal = origin + side * own, like(matrix, 0.0)
+        for i in range(item(fronts.first_row, j), item(fronts.first_row, j + 1)):
+            first, stop, ratio = item(g_start, i), item(g_start, i + 1), like(matrix, load(kkt.ratios, i))
+            if stop == first + 1 and j < first_pivot:  # a bound, as most rows are
+                diagonal = diagonal + ratio * load(kkt.g, first) * load(kkt.g, first)
+                continue
+            for p in range(first, stop):
+                times, target = ratio * load(kkt.g, p), origin + side * item(g_local, p)
+                for q in range(p, stop):
+                    add_to(matrix, target + item(g_local, q), times * load(kkt.g, q))
+        for q in range(item(e_start, j), item(e_start, j + 1)):
+            add_to(matrix, column + item(fronts.e_local, q), load(kkt.e, q))
+        if j < first_pivot:
+            pivot = signed_pivot(diagonal + load(matrix, column + own), kkt.regularisation[np.uint64(j)])
+            store(matrix, column + own, 0.0)
+            store(factors.pivot, j, pivot)
+            inverse, stop, solved = (
+                1.0 / pivot,
+                item(fronts.short_start, j + 1),
+                _take_solved(matrix, vector + own, rhs, j),
+            )
+            for p in range(stop - 1, item(fronts.short_start, j) - 1, -1):
+                row = item(short_local, p)
+                entry, target = load(matrix, column + row), origin + side * row
+                value = flushed(entry * inverse)
+                store(matrix, column + row, 0.0)
+                store(factors.short, p, value)
+                store(matrix, vector + row, load(matrix, vector + row) - value * solved)
+                store(matrix, target + row, load(matrix, target + row) - value * entry)
+                for q in range(p + 1, stop):
+                    at = target + item(short_local, q)
+                    store(matrix, at, load(matrix, at) - entry * load(factors.short, q))
+
+
+@inlined
+def _forward_short(front: Front, fronts: Fronts, factors: Factors, matrix: Lanes, rhs: Lanes) -> None:
     vector = _rhs_offset(front)
     for j in range(front.first, front.first_pivot):
-        own = vector + item(fronts.node_local, j)
-        solved = load(rhs, j) + load(matrix, own)
-        store(matrix, own, 0.0)
-        store(rhs, j, solved)
+        solved = _take_solved(matrix, vector + item(fronts.node_local, j), rhs, j)
         for q in range(item(fronts.short_start, j), item(fronts.short_start, j + 1)):
             at = vector + item(fronts.short_local, q)
             store(matrix, at, load(matrix, at) - load(factors.short, q) * solved)
+
+
+@inlined
+def _forward_pivots(front: Front, factors: Factors, matrix: Lanes, rhs: Lanes) -> None:
+    at = _rhs_offset(front) + front.pivot_local
     for p in range(front.pivots):
-        add_to(matrix, vector + front.pivot_local + p, load(rhs, front.first_pivot + p))
-    solve_forward(front, factors.dense, matrix, vector + front.pivot_local)
+        add_to(matrix, at + p, load(rhs, front.first_pivot + p))
+    solve_forward(front, factors.dense, matrix, at)
     for p in range(front.pivots):
-        store(rhs, front.first_pivot + p, load(matrix, vector + front.pivot_local + p))
+        store(rhs, front.first_pivot + p, load(matrix, at + p))
 
 
 @compiled
@@ -143,15 +183,20 @@ def sweep_up(
     for f in range(task.first, task.last + 1):
         front, is_last = table[f], f == len(table) - 1
         matrix = factors.kept if f == task.last else work.stack
+        _prefetch_columns(front, factors.dense)
         if front.eldest < 0:
             _clear(front, matrix, factor)
         for q in range(children.start[f], children.start[f + 1]):
             if children.node[q] < task.first:
                 _extend_add(table[children.node[q]], factors.kept, front, matrix, fronts.row_local, factor)
         if factor:
-            _assemble(front, len(rhs) if is_last else front.first_pivot + front.pivots, fronts, kkt, factors, matrix)
+            _assemble(
+                front, len(rhs) if is_last else front.first_pivot + front.pivots, fronts, kkt, factors, matrix, rhs
+            )
             eliminate_pivots(front, matrix, kkt.regularisation, factors.dense, factors.pivot, work.tiles)
-        _forward(front, fronts, factors, matrix, rhs)
+        else:
+            _forward_short(front, fronts, factors, matrix, rhs)
+        _forward_pivots(front, factors, matrix, rhs)
         if f != task.last:
             parent, target = table[front.parent], factors.kept if front.parent == task.last else work.stack
             if parent.eldest == f:
@@ -167,6 +212,7 @@ def sweep_down(task: Task, fronts: Fronts, factors: Factors, work: Workspace, rh
     vector = work.vector
     for f in range(task.last, task.first - 1, -1):
         front = fronts.table[f]
+        _prefetch_columns(front, factors.dense)
         for at in range(front.pivot_local, front.side, TILE):
             store_tile(vector, at, zero_tile(vector))
         for i in range(front.rows):

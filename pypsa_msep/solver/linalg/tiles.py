@@ -16,7 +16,7 @@ from pypsa_msep.solver.linalg.simd import Vector, intrinsic
 TILE = 4
 
 
-def _pick(builder: Any, one: Any, other: Any, lanes: list[int]) -> Any:
+def pick(builder: Any, one: Any, other: Any, lanes: list[int]) -> Any:
     """These lanes of the two vectors laid end to end."""
     return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
 
@@ -34,7 +34,7 @@ def _loader(entries: int) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             raw = builder.load(_address(context, builder, signature, args, entries * parts), align=8)
             lanes = [[lane % entries * parts + part for lane in range(TILE)] for part in range(parts)]
-            return cgutils.pack_array(builder, [_pick(builder, raw, raw, of_part) for of_part in lanes])
+            return cgutils.pack_array(builder, [pick(builder, raw, raw, of_part) for of_part in lanes])
 
         return Vector(TILE, parts)(array, index), emit
 
@@ -49,7 +49,7 @@ load_repeated = _loader(1)  # one entry, in every lane
 def store_tile(typing: Any, array: Any, index: Any, tile: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         high, low = (builder.extract_value(args[2], part) for part in (0, tile.parts - 1))
-        raw = _pick(builder, high, low, [part * TILE + lane for lane in range(TILE) for part in range(tile.parts)])
+        raw = pick(builder, high, low, [part * TILE + lane for lane in range(TILE) for part in range(tile.parts)])
         builder.store(raw, _address(context, builder, signature, args, TILE * tile.parts), align=8)
 
     return types.void(array, index, tile), emit
@@ -75,6 +75,19 @@ def item(typing: Any, array: Any, index: Any) -> Any:
         return context.cast(builder, value, array.dtype, types.intp)
 
     return types.intp(array, index), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for an entry's cache line. The index may be out of bounds."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, args, 1), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        hints = [cgutils.int32_t(hint) for hint in (0, 2, 1)]  # to be read, into the second-level cache, as data
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *hints])
+
+    return types.void(array, index), emit
 
 
 @intrinsic
