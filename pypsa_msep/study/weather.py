@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +60,7 @@ def _sources(year: WeatherYear, columns: dict[str, str | None]) -> dict[str, Sou
     for series, column in columns.items():
         source = year.source(kind_in(series))
         if source.file:
-            sources[series] = Source(**dict(source) | {"column": column or source.column})
+            sources[series] = replace(Source(**dict(source)), column=column or source.column)
         elif column:
             raise InputError(f"profiles.{kind_in(series)}: needs a file, in which to find {series}.column")
     return sources
