@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,8 @@ def stress_test(
     *,
     price: float | None = None,
     carbon_caps: bool = True,
+    extra_functionality: Callable[[pypsa.Network, pd.Index], None] | None = None,
+    transmission_losses: bool | int | dict = False,
     gap: float = 1e-6,
     workers: int | None = None,
     client: Any = None,
@@ -36,6 +39,11 @@ def stress_test(
         The cost of an unserved MWh. By default that of `add_lost_load`, or else about 100 times the plan's average.
     carbon_caps : bool, default True
         False lifts the carbon caps, to show what the plan would emit rather than leave demand unserved.
+    extra_functionality : callable, optional
+        Adds your own operating constraints, as for `optimize_msep`. It is given a network of one stage or of all,
+        with a scenario for each weather year if there are several.
+    transmission_losses : bool, int or dict, default False
+        As for `optimize_msep`. Give what the plan was made with.
     gap : float, default 1e-6
         The relative gap of each solve.
     workers : int, optional
@@ -43,7 +51,7 @@ def stress_test(
     client : dask.distributed.Client, optional
         A Dask client whose workers take the years.
     progress : bool, default True
-        Whether to log a line for each stage.
+        Whether to log a line for each solve.
 
     Returns
     -------
@@ -74,4 +82,6 @@ def stress_test(
     """
     from pypsa_msep.stress.run import run
 
-    return run(n, weather, price, carbon_caps, {"gap": gap, "workers": workers, "client": client}, progress)
+    settings: dict[str, Any] = {"extra_functionality": extra_functionality, "transmission_losses": transmission_losses}
+    settings |= {"gap": gap, "workers": workers, "client": client}
+    return run(n, weather, price, carbon_caps, settings, progress)

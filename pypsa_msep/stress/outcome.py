@@ -1,7 +1,9 @@
-"""What each weather year of a solved stage left unserved, cost and emitted."""
+"""What each weather year and stage left unserved, cost and emitted."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.model.policies.carbon_price import carbon_costs
 from pypsa_msep.model.policies.emissions import tonnes
 from pypsa_msep.model.policies.emitters import Inventory
 from pypsa_msep.model.policies.terms import Timeline
@@ -16,52 +19,49 @@ from pypsa_msep.results.assets import DEMAND, assets
 from pypsa_msep.results.carriers import bus_carriers, mwh_per_unit
 from pypsa_msep.results.products import products
 from pypsa_msep.results.solved import Solved
-from pypsa_msep.stress.stage import MUST_RUN, price_slope, shedding
+from pypsa_msep.stress.operation import MUST_RUN, price_slope, shedding
 
 # An interior-point solution leaves a trace of unserved energy in every hour.
 NOISE_OF_YEAR = 1e-7  # of the year's demand: less counts as none
 NOISE_OF_STEP = 1e-4  # of the mean demand: a step with less does not count towards hours and spells
 
 
-def outcomes(plan: Solved, n: pypsa.Network) -> list[dict[str, Any]]:
-    """One row for each scenario of `n`, a solved stage of `plan`."""
-    year, about = Solved(n), assets(plan)
-    generators, hours = shedding(n, plan), year.weights["generators"]
+def outcomes(plan: Solved, n: pypsa.Network, periods: list[int]) -> Iterator[dict[str, Any]]:
+    """One row for each stage and, within it, each scenario of `n`, which holds these periods of `plan`."""
+    year, about, generators = Solved(n), assets(plan), shedding(n, plan)
     demands = about[(about["function"] == DEMAND) & about["source"].isin(products(plan).index)].reset_index()
-    demand = sum(-_power(plan, year, kind, own["name"]).sum(axis=2) for kind, own in demands.groupby("component"))
-    demanded = (demand + np.zeros((len(year.probability), len(hours)))) @ hours
+    demand = np.zeros((len(year.probability), len(year.rows)))
+    for component, own in demands.groupby("component"):
+        demand -= _power(plan, year, component, own["name"]).sum(axis=2)
     unserved = _power(plan, year, "Generator", generators.index).clip(min=0)
-    is_none = unserved.sum(axis=2) @ hours <= NOISE_OF_YEAR * demanded
-    unserved[is_none] = 0.0
+    timed = _timed(plan, year, generators, unserved, demands[demands["role"] == "offtake"])
+    carriers = generators["bus"].map(bus_carriers(plan)).to_numpy()
 
     is_shed = year.static("Generator").index.isin(generators.index)
     paid = year.series("Generator", "marginal_cost", is_shed) * year.series("Generator", "p", is_shed)
     paid = paid.sum(axis=2) * year.weights["objective"]
-    running = _objectives(year) - paid.sum(axis=1)
-    penalty = np.where(is_none, 0.0, (paid / price_slope(len(hours))).sum(axis=1))
+    penalty, costs = paid / price_slope(n), _running_costs(plan, year, periods)
     timeline = Timeline(n)
-    emitted = timeline.by_stage(tonnes(timeline, Inventory(n).emitters))[:, 0]
-    timed = _timed(plan, year, generators, unserved, demands[demands["role"] == "offtake"])
-    carriers = generators["bus"].map(bus_carriers(plan)).to_numpy()
+    emitted = timeline.by_stage(tonnes(timeline, Inventory(n).emitters))
 
-    rows = []
-    for i, total in enumerate(unserved.sum(axis=2) @ hours):
-        short = np.where(timed[i] > NOISE_OF_STEP * demanded[i] / hours.sum(), timed[i], 0.0)
-        row = {
-            "unserved_mwh": total,
-            "unserved_share": total / demanded[i] if demanded[i] > 0 else np.nan,
+    for (stage, rows), i in product(enumerate(year.stage_rows), range(len(year.probability))):
+        hours = year.weights["generators"][rows]
+        demanded, by_generator = demand[i, rows] @ hours, hours @ unserved[i, rows]
+        is_short = by_generator.sum() > NOISE_OF_YEAR * demanded
+        by_carrier = pd.Series(by_generator).groupby(carriers, sort=False).sum()
+        by_carrier = by_carrier.where(is_short & (by_carrier > NOISE_OF_YEAR * demanded / len(by_carrier)), 0.0)
+        short = np.where(is_short & (timed[i, rows] > NOISE_OF_STEP * demanded / hours.sum()), timed[i, rows], 0.0)
+        yield {
+            "unserved_mwh": by_carrier.sum(),
+            "unserved_share": by_carrier.sum() / demanded if demanded > 0 else np.nan,
             "unserved_hours": (short > 0) @ hours,
-            **_worst_spell(short, year.weights["stores"]),
+            **_worst_spell(short, year.weights["stores"][rows]),
             "peak_unserved_mw": short.max(),
-            "running_cost": running[i],
-            "unserved_cost": penalty[i],
-            "emissions_t": emitted[i],
+            "running_cost": costs[i, stage] - paid[i, rows].sum(),
+            "unserved_cost": penalty[i, rows].sum() * is_short,
+            "emissions_t": emitted[i, stage],
+            **(by_carrier.add_prefix("unserved_mwh.").to_dict() if len(by_carrier) > 1 else {}),
         }
-        if len(set(carriers)) > 1:
-            by_carrier = pd.Series(hours @ unserved[i]).groupby(carriers, sort=False).sum()
-            row |= {f"unserved_mwh.{carrier}": mwh for carrier, mwh in by_carrier.items()}
-        rows.append(row)
-    return rows
 
 
 def _power(plan: Solved, year: Solved, component: str, names: pd.Index | pd.Series) -> np.ndarray:
@@ -91,19 +91,23 @@ def _worst_spell(power: np.ndarray, hours: np.ndarray) -> dict[str, float]:
     return {"worst_spell_h": duration, "worst_spell_mwh": energy}
 
 
-def _objectives(year: Solved) -> np.ndarray:
-    """Each scenario's own cost. Several scenarios come only with a linear objective."""
-    if not year.scenarios:
-        return np.array([year.npc])
+def _running_costs(plan: Solved, year: Solved, periods: list[int]) -> np.ndarray:
+    """[scenario, stage]: the undiscounted objective. A model of more than one of these is linear."""
+    if len(year.probability) == len(periods) == 1:
+        return np.array([[year.npc]])
     model = year.n.model
     terms = model.objective.expression
     labels, coefficients = terms.vars.to_numpy().ravel(), terms.coeffs.to_numpy().ravel()
     size = max(int(variable.labels.max()) for _, variable in model.variables.items() if variable.size) + 1
     cost = np.bincount(labels[labels != ABSENT], coefficients[labels != ABSENT], size)
-    weighted = np.zeros(len(year.scenarios))
+    paid = np.zeros((len(year.probability), len(year.rows)))
     for _, variable in model.variables.items():
-        if "scenario" in variable.dims and variable.size:
-            paid = variable.solution.fillna(0.0) * cost[variable.labels.to_numpy()]
-            own = paid.where(variable.labels != ABSENT, 0.0).sum([dim for dim in paid.dims if dim != "scenario"])
-            weighted += own.reindex(scenario=year.scenarios, fill_value=0.0).to_numpy()
-    return weighted / year.probability + (year.npc - weighted.sum())  # the rest is a constant that all share
+        if "snapshot" in variable.dims and variable.size:
+            labels, values = (each.transpose(..., "snapshot") for each in (variable.labels, variable.solution))
+            own = labels.copy(data=np.where(labels != ABSENT, cost[labels.to_numpy()] * values.to_numpy(), 0.0))
+            own = own.sum([dim for dim in own.dims if dim not in ("scenario", "snapshot")])
+            paid += (own.sel(scenario=year.scenarios) if year.scenarios else own).to_numpy()
+    weighted = np.stack([paid[:, rows].sum(axis=1) for rows in year.stage_rows], axis=1)
+    carbon = carbon_costs(plan.n).loc[periods]  # what loads pay for carbon belongs to no snapshot's variable
+    of_loads = carbon.loc[:, carbon.columns.get_level_values("component") == "Load"].sum(axis=1).to_numpy(float)
+    return weighted / np.outer(year.probability, year.discount) + of_loads

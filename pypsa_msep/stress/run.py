@@ -1,30 +1,36 @@
-"""A stress test from end to end. A stage's weather years are the blocks of one LP, which the solver takes together."""
+"""A stress test from end to end. Stages and weather years are the blocks of one LP, which is solved at once."""
 
 from __future__ import annotations
 
 import logging
 import numbers
+from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_msep.components.by_asset import few
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.quiet import quiet
+from pypsa_msep.model.stage_network import stage_network
 from pypsa_msep.optimize import optimize_msep
 from pypsa_msep.results.solved import Solved, warn_unless_year
 from pypsa_msep.results.stress import store_stress_test
+from pypsa_msep.stress.fixed import fixed_network, has_separate_stages
+from pypsa_msep.stress.operation import default_price, with_shedding, with_weather
 from pypsa_msep.stress.outcome import outcomes
-from pypsa_msep.stress.series import check_year, on_stage
-from pypsa_msep.stress.stage import default_price, operated_stage, with_weather
-from pypsa_msep.stress.weather import OPERATED, Attribute, read_years
+from pypsa_msep.stress.series import check_year, on_stages
+from pypsa_msep.stress.weather import OPERATED, Year, read_years
 from pypsa_msep.study.network_file import without_dtype_notice
 
 logger = logging.getLogger(__package__)
 
+REPEATED = ["pypsa.consistency", "pypsa_msep.progress", "pypsa_msep.model.horizon", "pypsa_msep.model.resolution"]
 # In assets times snapshots times years.
-MAX_MODEL_SIZE = 2_000_000  # more years than this holds go into a further model, to bound the memory
+MAX_MODEL_SIZE = 10_000_000  # more years than this holds go into a further model, to bound the memory
 MIN_SIZE_TO_DECOMPOSE = 10_000  # HiGHS is done with less before the kernel is loaded
 
 
@@ -43,19 +49,18 @@ def run(
     warn_unless_year(plan)
     value = default_price(plan) if price is None else float(price)
 
-    rows: list[dict[str, Any]] = []
-    for period in plan.periods:
-        with without_dtype_notice(), quiet(["pypsa.consistency", "pypsa_msep.progress"], below=logging.ERROR):
-            stage = operated_stage(plan, period, value, price is not None, bool(carbon_caps))
-            count = max(MAX_MODEL_SIZE // _size(stage), 1) if _is_linear(stage) else 1
-            for start in range(0, len(years), count):
-                rows += _solve(plan, stage, [on_stage(n, year, period) for year in years[start:][:count]], settings)
-        if progress:
-            short = sum(row.get("unserved_mwh", np.inf) > 0 for row in rows[-len(years) :])
-            name = f"Stage {period}" if n.has_periods else "The plan"
-            logger.info("%s falls short in %d of %d weather years.", name, short, len(years))
+    test = StressTest(plan, value, price is not None, bool(carbon_caps), settings, progress)
+    if "loss" in n.c["Line"].dynamic and not n.c["Line"].dynamic["loss"].empty and not settings["transmission_losses"]:
+        logger.warning("The plan was made with transmission losses. Pass transmission_losses to keep them in the test.")
+    # The plan's own warnings need not be repeated.
+    with without_dtype_notice(), quiet(REPEATED, below=logging.ERROR):
+        if has_separate_stages(n) and _is_linear(n) and _size(n) <= MAX_MODEL_SIZE:
+            test.solve(plan.periods.tolist(), years)
+        else:
+            for period in plan.periods:
+                test.solve([period], years)
     index = pd.MultiIndex.from_product([plan.periods, [year.name for year in years]], names=["period", "weather"])
-    table = pd.DataFrame(rows, index)
+    table = pd.DataFrame([test.rows[key] for key in index], index)
     for (period, name), condition in table["condition"][table["condition"] != "optimal"].items():
         logger.warning(
             "Stage %s in weather %r ended as %s, so its figures are missing or rough.", period, name, condition
@@ -64,28 +69,56 @@ def run(
     return store_stress_test(n, table, about)
 
 
-def _solve(
-    plan: Solved, stage: pypsa.Network, years: list[dict[Attribute, pd.DataFrame]], settings: dict[str, Any]
-) -> list[dict[str, Any]]:
-    n = with_weather(stage, years)
-    # With no capacity to plan, "auto" would not use the kernel.
-    decomposes = _is_linear(stage) and _size(stage) * len(years) >= MIN_SIZE_TO_DECOMPOSE
-    status, condition = optimize_msep(n, method="dwd-cg" if decomposes else "auto", progress=False, **settings)
-    if condition == "user_interrupt":  # the solver has taken the Ctrl-C for itself
-        raise KeyboardInterrupt
-    if status == "ok":
-        return [{"condition": condition} | row for row in outcomes(plan, n)]
-    if len(years) == 1:
-        return [{"condition": condition}]
-    return [row for year in years for row in _solve(plan, stage, [year], settings)]  # find the years at fault
+@dataclass
+class StressTest:
+    plan: Solved
+    price: float
+    replaces_prices: bool
+    carbon_caps: bool
+    settings: dict[str, Any]  # of `optimize_msep`
+    progress: bool
+    rows: dict[tuple[int, str], dict[str, Any]] = field(default_factory=dict)  # by period and weather year
+
+    def solve(self, periods: list[int], years: list[Year]) -> None:
+        """Solve one of the plan's periods, or all of them."""
+        fixed = fixed_network(self.plan) if len(periods) > 1 else stage_network(self.plan.n, periods[0])
+        base = with_shedding(self.plan, fixed, self.price, self.replaces_prices, self.carbon_caps)
+        count = max(MAX_MODEL_SIZE // _size(base), 1) if _is_linear(base) else 1
+        for start in range(0, len(years), count):
+            self._solve_together(base, periods, years[start : start + count])
+
+    def _solve_together(self, base: pypsa.Network, periods: list[int], years: list[Year]) -> None:
+        if self.progress:
+            stages = (
+                f"{len(periods)} stages" if len(periods) > 1 else f"stage {periods[0]}" if periods[0] else "the plan"
+            )
+            logger.info("Running %s on %s.", stages, few([year.name for year in years]))
+        n = with_weather(base, [on_stages(self.plan.n, year, periods) for year in years])
+        # With no capacity to plan, "auto" would not use the kernel.
+        decomposes = _is_linear(base) and _size(base) * len(years) >= MIN_SIZE_TO_DECOMPOSE
+        status, condition = optimize_msep(n, method="dwd-cg" if decomposes else "auto", progress=False, **self.settings)
+        if condition == "user_interrupt":  # the solver has taken the Ctrl-C for itself
+            raise KeyboardInterrupt
+        if status == "ok":
+            keys = product(periods, (year.name for year in years))
+            found = ({"condition": condition} | row for row in outcomes(self.plan, n, periods))
+            self.rows.update(zip(keys, found, strict=True))
+        elif len(periods) > 1:  # find the stages and years at fault
+            for period in periods:
+                self.solve([period], years)
+        elif len(years) > 1:
+            for year in years:
+                self._solve_together(base, periods, [year])
+        else:
+            self.rows[periods[0], years[0].name] = {"condition": condition}
 
 
-def _size(stage: pypsa.Network) -> int:
-    return len(stage.snapshots) * sum(len(stage.c[component].static) for component in OPERATED)
+def _size(n: pypsa.Network) -> int:
+    return len(n.snapshots) * sum(len(n.c[component].static) for component in OPERATED)
 
 
-def _is_linear(stage: pypsa.Network) -> bool:
-    for c in (stage.c[component] for component in OPERATED):
+def _is_linear(n: pypsa.Network) -> bool:
+    for c in (n.c[component] for component in OPERATED):
         special = c.static.filter(["committable", "maintainable", "marginal_cost_quadratic"])
         curves = [*c.piecewise.values(), c.dynamic.get("marginal_cost_quadratic", pd.DataFrame())]
         if special.to_numpy(float).any() or not all(table.empty for table in curves):

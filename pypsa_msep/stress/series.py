@@ -23,11 +23,8 @@ MAX_PER_UNIT = 2.0  # a larger availability was meant in MW or in per cent
 
 def check_year(n: pypsa.Network, year: Year) -> None:
     """Refuse a year that does not fit, before anything is solved, and name what it leaves as planned."""
-    for period in records.periods(n):
-        if not on_stage(n, year, period):
-            raise InputError(
-                f"weather {year.name!r} has no series for any generator, load or storage unit of the plan."
-            )
+    if not on_stages(n, year, list(records.periods(n))):
+        raise InputError(f"weather {year.name!r} has no series for any generator, load or storage unit of the plan.")
     for component, attribute in USUAL.items():
         given = year.series.get((component, attribute), pd.DataFrame()).columns
         if len(missing := _varying(n, component).difference(given)) and year.is_network:
@@ -36,8 +33,13 @@ def check_year(n: pypsa.Network, year: Year) -> None:
             )
 
 
-def on_stage(n: pypsa.Network, year: Year, period: int) -> dict[Attribute, pd.DataFrame]:
-    """The series of the plan's own assets, with the stage's timesteps as rows."""
+def on_stages(n: pypsa.Network, year: Year, periods: list[int]) -> dict[Attribute, pd.DataFrame]:
+    """The series of the plan's own assets, with a row for each snapshot of these periods."""
+    stages = [_on_stage(n, year, period) for period in periods]
+    return {key: pd.concat([stage[key] for stage in stages], join="inner") for key in stages[0]}
+
+
+def _on_stage(n: pypsa.Network, year: Year, period: int) -> dict[Attribute, pd.DataFrame]:
     stage = records.periods(n).get_loc(period)
     steps = n.snapshots[stage_of_snapshots(n) == stage].get_level_values(-1)
     found = {}

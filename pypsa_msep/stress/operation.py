@@ -1,4 +1,4 @@
-"""One stage at fixed capacities, with the freedom to leave demand unserved and a scenario for each weather year."""
+"""A network at fixed capacities, with the freedom to leave demand unserved and a scenario for each weather year."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ import pandas as pd
 import pypsa
 
 from pypsa_msep.components import records
+from pypsa_msep.components.operation import stage_of_snapshots
 from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.model.policies.lost_load import ROLE, add_lost_load
 from pypsa_msep.model.policies.policy import BUDGET, CAP, RESERVE, SHARE
-from pypsa_msep.model.stage_network import stage_network
 from pypsa_msep.results.assets import CONVERSION, DEMAND, LOST_LOAD, assets, of_component
 from pypsa_msep.results.products import products
 from pypsa_msep.results.solved import Solved, once
@@ -32,59 +32,59 @@ def default_price(solved: Solved) -> float:
     return float(f"{max(100 * average, 20 * dearest.max(initial=0.0), 1.0):.0e}")
 
 
-def shedding(stage: pypsa.Network, solved: Solved) -> pd.DataFrame:
-    """The generators whose output is unserved demand: the network's own, and those of `operated_stage`."""
-    table, own = records.static(stage, "Generator"), of_component(assets(solved), "Generator")
+def shedding(n: pypsa.Network, solved: Solved) -> pd.DataFrame:
+    """The generators whose output is unserved demand: the network's own, and those of `with_shedding`."""
+    table, own = records.static(n, "Generator"), of_component(assets(solved), "Generator")
     is_own = table.index.isin(own.index.get_level_values("name")[own["function"] == LOST_LOAD])
     return table[is_own | (table["carrier"] == MUST_RUN) | (records.text(table, "msep_role") == ROLE.name)]
 
 
-def operated_stage(
-    solved: Solved, period: int, price: float, replaces_prices: bool, carbon_caps: bool
+def with_shedding(
+    solved: Solved, fixed: pypsa.Network, price: float, replaces_prices: bool, carbon_caps: bool
 ) -> pypsa.Network:
-    """A stochastic plan gives its first scenario, for whatever a weather year leaves as it is."""
-    stage = stage_network(solved.n, period)
-    if stage.has_scenarios:
-        stage = stage.get_scenario(stage.scenarios[0])
-    limits = stage.c["GlobalConstraint"].static
+    """Change `fixed`. A stochastic plan gives its first scenario, for whatever a weather year leaves as it is."""
+    n = fixed.get_scenario(fixed.scenarios[0]) if fixed.has_scenarios else fixed
+    limits = n.c["GlobalConstraint"].static
     is_cap = limits["type"].isin([CAP, BUDGET])
     is_cap |= (limits["type"] == "primary_energy") & (limits["carrier_attribute"] == "co2_emissions")
-    stage.c["GlobalConstraint"].static = limits[~(limits["type"].isin([RESERVE, SHARE]) | (is_cap & (not carbon_caps)))]
+    n.c["GlobalConstraint"].static = limits[~(limits["type"].isin([RESERVE, SHARE]) | (is_cap & (not carbon_caps)))]
 
     about = assets(solved)
     demanded = about["bus"][(about["function"] == DEMAND) & about["source"].isin(products(solved).index)]
-    if buses := list(pd.Index(demanded.unique()).difference(records.with_role(stage, "Generator", ROLE.name)["bus"])):
-        add_lost_load(stage, price, buses, name=SUFFIX)
+    if buses := list(pd.Index(demanded.unique()).difference(records.with_role(n, "Generator", ROLE.name)["bus"])):
+        add_lost_load(n, price, buses, name=SUFFIX)
     if buses := _must_run_buses(solved):
-        stage.add("Carrier", MUST_RUN)
-        stage.add("Generator", [f"{bus} {MUST_RUN}" for bus in buses], bus=buses, carrier=MUST_RUN, p_nom=np.inf)
-    generators = shedding(stage, solved)
-    cost = stage.get_switchable_as_dense("Generator", "marginal_cost")[generators.index]
+        n.add("Carrier", MUST_RUN)
+        n.add("Generator", [f"{bus} {MUST_RUN}" for bus in buses], bus=buses, carrier=MUST_RUN, p_nom=np.inf)
+    generators = shedding(n, solved)
+    cost = n.get_switchable_as_dense("Generator", "marginal_cost")[generators.index]
     if replaces_prices:
         cost[:] = price * generators["sign"].abs().to_numpy()
     cost.loc[:, generators["carrier"] == MUST_RUN] = MUST_RUN_PREMIUM * max(price, cost.to_numpy().max(initial=0.0))
-    _replace(stage, ("Generator", "marginal_cost"), cost.mul(price_slope(len(cost)), axis=0))
-    return stage
-
-
-def price_slope(steps: int) -> np.ndarray:
-    return 1 + PRICE_SLOPE * np.linspace(1, 0, steps)
-
-
-def with_weather(stage: pypsa.Network, years: list[dict[Attribute, pd.DataFrame]]) -> pypsa.Network:
-    """A copy with these years as scenarios, named by their positions, or with the only year's series."""
-    n = stage.copy()
-    if len(years) == 1:
-        for key, table in years[0].items():
-            _replace(n, key, table)
-        return n
-    n.set_scenarios({str(position): 1 / len(years) for position in range(len(years))})
-    for key in dict.fromkeys(key for year in years for key in year):
-        planned = stage.get_switchable_as_dense(*key)
-        names = planned.columns[planned.columns.isin([name for year in years for name in year.get(key, ())])]
-        tables = [planned[names].assign(**dict(year[key].items())) if key in year else planned[names] for year in years]
-        _replace(n, key, pd.concat(tables, axis=1, keys=list(n.scenarios)))
+    _replace(n, ("Generator", "marginal_cost"), cost.mul(price_slope(n), axis=0))
     return n
+
+
+def price_slope(n: pypsa.Network) -> np.ndarray:
+    """By snapshot: the factor on the price of unserved energy."""
+    return 1 + PRICE_SLOPE * np.concatenate([np.linspace(1, 0, steps) for steps in np.bincount(stage_of_snapshots(n))])
+
+
+def with_weather(base: pypsa.Network, years: list[dict[Attribute, pd.DataFrame]]) -> pypsa.Network:
+    """A copy with these years as scenarios, named by their positions, or with the only year's series."""
+    n = base.copy()
+    if len(years) > 1:
+        n.set_scenarios({str(position): 1 / len(years) for position in range(len(years))})
+    for key in dict.fromkeys(key for year in years for key in year):
+        planned = base.get_switchable_as_dense(*key)
+        names = planned.columns[planned.columns.isin([name for year in years for name in year.get(key, ())])]
+        tables = [_filled(year.get(key), planned[names]) for year in years]
+        _replace(n, key, pd.concat(tables, axis=1, keys=list(n.scenarios)) if n.has_scenarios else tables[0])
+    return n
+
+
+def _filled(given: pd.DataFrame | None, planned: pd.DataFrame) -> pd.DataFrame:
+    return planned if given is None else planned.assign(**{name: own.to_numpy() for name, own in given.items()})
 
 
 def _replace(n: pypsa.Network, key: Attribute, table: pd.DataFrame) -> None:
