@@ -8,7 +8,7 @@ import pypsa
 
 from pypsa_msep.components import records
 from pypsa_msep.components.operation import stage_of_snapshots
-from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
+from pypsa_msep.components.technology import ELECTRICITY
 from pypsa_msep.model.policies.lost_load import ROLE, add_lost_load
 from pypsa_msep.model.policies.policy import BUDGET, CAP, RESERVE, SHARE
 from pypsa_msep.results.assets import CONVERSION, DEMAND, LOST_LOAD, assets, of_component
@@ -97,14 +97,15 @@ def _replace(n: pypsa.Network, key: Attribute, table: pd.DataFrame) -> None:
 
 @once
 def _must_run_buses(solved: Solved) -> list[str]:
-    """The buses on which a plant with a minimum load depends, and which the weather can leave empty."""
+    """The electricity buses of the converters, if any has a minimum load.
+
+    With enough electricity they could run as planned, so no other carrier needs such a supply.
+    """
     about = assets(solved)
-    must = about["role"] == "ammonia_firing"  # under a carbon cap it carries its plant's minimum load
+    must = (about["role"] == "ammonia_firing").any()  # under a carbon cap it carries its plant's minimum load
     for component in {"Link", "Process"}.intersection(solved.components):
         low, high, fixed = (solved.series(component, key) for key in ("p_min_pu", "p_max_pu", "p_set"))
-        must[component] |= ((low > 0) | (high < 0) | (np.nan_to_num(fixed) != 0)).any(axis=(0, 1))
-    ports = terminals(solved).table.join(
-        about.assign(must=must)[["must", "function", "target"]], on=["component", "name"]
-    )
-    draws = ports["must"] & (ports["function"] == CONVERSION) & (ports["carrier"] != ports["target"])
-    return list(ports["bus"][draws & ports["carrier"].isin([ELECTRICITY, HYDROGEN, AMMONIA])].unique())
+        must |= ((low > 0) | (high < 0) | (np.nan_to_num(fixed) != 0)).any()
+    ports = terminals(solved).table.join(about[["function", "target"]], on=["component", "name"])
+    draws = (ports["function"] == CONVERSION) & (ports["carrier"] == ELECTRICITY) & (ports["target"] != ELECTRICITY)
+    return list(ports["bus"][draws & must].unique())

@@ -23,7 +23,7 @@ from pypsa_msep.stress.operation import MUST_RUN, price_slope, shedding
 
 # An interior-point solution leaves a trace of unserved energy in every hour.
 NOISE_OF_YEAR = 1e-7  # of the year's demand: less counts as none
-NOISE_OF_STEP = 1e-4  # of the mean demand: a step with less does not count towards hours and spells
+NOISE_OF_STEP = 1e-3  # of the mean demand: a step with less does not count towards hours and spells
 
 
 def outcomes(plan: Solved, n: pypsa.Network, periods: list[int]) -> Iterator[dict[str, Any]]:
