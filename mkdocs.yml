@@ -14,25 +14,40 @@ validation:
 
 nav:
   - index.md
-  - Guides:
-      - tutorial.md
+  - tutorial.md
+  - How-to guides:
       - Your own network: own-network.md
-      - coupling.md
+      - A network as a study: regions.md
+      - An ammonia plant: ammonia-plant.md
+      - A coal fleet: coal-fleet.md
+      - Other weather years: stress-test.md
       - sweeps.md
       - clusters.md
       - troubleshooting.md
+      - adding-a-technology.md
   - Reference:
       - components.md
+      - carbon.md
+      - policies.md
       - units.md
       - study-file.md
       - profiles.md
       - command-line.md
       - Solving: optimize.md
       - results.md
-      - api.md
-  - Background:
+      - report.md
+      - coupling.md
+      - API:
+          - Overview: api.md
+          - api/inputs.md
+          - api/planning.md
+          - api/technologies.md
+          - api/policies.md
+          - api/results.md
+  - Explanation:
       - model.md
       - solver.md
+      - algorithm.md
       - performance.md
       - paper-comparison.md
       - architecture.md

@@ -3,7 +3,6 @@
 import dataclasses
 import inspect
 import json
-import re
 from enum import Enum
 from pathlib import Path
 
@@ -11,13 +10,14 @@ import pandas as pd
 import pypsa
 import pytest
 import typer
-from package.stored import ROOT, exit_code
+from package.stored import exit_code
 
 import pypsa_msep
 from pypsa_msep.cli import app
 from pypsa_msep.diagnosis import Diagnosis
 from pypsa_msep.solver.problem import Progress
 from pypsa_msep.study.schema import Study, table_type
+from scripts.api_pages import public_names
 
 PINNED = Path(__file__).with_name("interface.txt")
 ONE_STEP = """
@@ -33,18 +33,9 @@ def public(thing):
     return [name for name in dir(thing) if not name.startswith("_")]
 
 
-def python_names():
-    n = pypsa.Network()
-    found = {f"pypsa_msep.{name}": getattr(pypsa_msep, name) for name in pypsa_msep.__all__}
-    found["n.optimize_msep"] = n.optimize_msep
-    for prefix, accessor in {"n.msep": n.msep, "n.msep.plot": n.msep.plot}.items():
-        found |= {f"{prefix}.{name}": getattr(accessor, name) for name in public(accessor)}
-    return found
-
-
 def python_lines():
     """A line for each argument, so that a new one is a new line."""
-    for name, thing in python_names().items():
+    for name, thing in public_names().items():
         yield f"{name}: {thing.__base__.__name__}" if inspect.isclass(thing) else name
         if inspect.isroutine(thing):
             for position, argument in enumerate(inspect.signature(thing).parameters.values(), 1):
@@ -94,12 +85,6 @@ def test_the_interface_is_the_pinned_one(rerun):
     now, pinned = set(interface(rerun)), set(PINNED.read_text().splitlines())
     assert not sorted(pinned - now), "promised, but changed or gone"
     assert not sorted(now - pinned), "new: add them to interface.txt if they are to be kept for ever"
-
-
-def test_the_api_page_lists_exactly_the_public_names():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8").partition("## What stays compatible")[0]
-    listed = set(re.findall(r"`((?:n|pypsa_msep)\.[\w.]+)", page)) - {"n.optimize.create_model"}
-    assert listed == set(python_names()) - {"n.msep.plot"} | {"pypsa_msep.__version__"}
 
 
 def test_completion_offers_only_the_public_names():
