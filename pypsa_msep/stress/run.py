@@ -28,7 +28,7 @@ from pypsa_msep.study.network_file import without_dtype_notice
 
 logger = logging.getLogger(__package__)
 
-REPEATED = ["pypsa.consistency", "pypsa_msep.progress", "pypsa_msep.model.horizon", "pypsa_msep.model.resolution"]
+QUIET = ["pypsa.consistency", "pypsa_msep.progress", "pypsa_msep.model.caveats"]
 # In assets times snapshots times years.
 MAX_MODEL_SIZE = 10_000_000  # more years than this holds go into a further model, to bound the memory
 MIN_SIZE_TO_DECOMPOSE = 10_000  # HiGHS is done with less before the kernel is loaded
@@ -52,8 +52,9 @@ def run(
     test = StressTest(plan, value, price is not None, bool(carbon_caps), settings, progress)
     if "loss" in n.c["Line"].dynamic and not n.c["Line"].dynamic["loss"].empty and not settings["transmission_losses"]:
         logger.warning("The plan was made with transmission losses. Pass transmission_losses to keep them in the test.")
-    # The plan's own warnings need not be repeated.
-    with without_dtype_notice(), quiet(REPEATED, below=logging.ERROR):
+    # The plan's own warnings need not be repeated, and those about lives and costs are not true of the plan.
+    coarse_steps = quiet(["pypsa_msep.optimize"], below=logging.ERROR, about="Steps of")
+    with without_dtype_notice(), quiet(QUIET, below=logging.ERROR), coarse_steps:
         if has_separate_stages(n) and _is_linear(n) and _size(n) <= MAX_MODEL_SIZE:
             test.solve(plan.periods.tolist(), years)
         else:
