@@ -128,6 +128,26 @@ def test_the_factorisation_solves_as_a_dense_one_does(name):
     assert x == pytest.approx(np.linalg.solve(matrix, b), rel=1e-8, abs=1e-8)
 
 
+@pytest.mark.parametrize("width", [2, 4])
+def test_each_lane_is_factored_as_if_alone(width):
+    family = family_of(grid_lp(4, 10))
+    pattern, rng = family.pattern, np.random.default_rng(0)
+    nodes = len(pattern.is_column)
+    values = [rng.uniform(1, 2, (len(part), width)) for part in (pattern.g.node, pattern.e.node, pattern.weight)]
+    b = rng.normal(size=(nodes, width))
+
+    def solved(chosen):
+        g, e, ratios, rhs = arrays = [simd.zeros(len(part), len(chosen)) for part in (*values, b)]
+        for array, part in zip(arrays, (*values, b), strict=True):
+            simd.table(array)[:] = part[:, chosen]
+        factorisation = family.symbolic.allocate(len(chosen), False, ONE_THREAD)
+        factorisation.factor(KKTMatrix(pattern, g, e, ratios, np.where(pattern.is_column, 0.1, -0.1)), rhs)
+        factorisation.backward(rhs)
+        return np.c_[simd.table(rhs).T, factorisation.schur_complement().reshape(len(chosen), -1)]
+
+    assert solved(range(width)) == pytest.approx(np.vstack([solved([lane]) for lane in range(width)]), rel=1e-7)
+
+
 def test_local_indices_stay_inside_their_fronts():
     """The kernels check no bounds, and a stray write need not show in a solution."""
     for seed in range(60):
@@ -202,4 +222,4 @@ def test_predicted_memory_covers_the_factors_and_grows_with_the_stages():
     family = family_of(grid_lp(4, 24))
     held = sum(part.nbytes for part in family.symbolic.allocate(1, False, ONE_THREAD)._factors)
     assert held < (one := predict_memory(grid_lp(4, 24), ONE_THREAD)) < 3 * held
-    assert predict_memory(grid_lp(4, 24, stages=3), ONE_THREAD) == pytest.approx(3 * one, rel=0.3)
+    assert predict_memory(grid_lp(4, 24, stages=4), ONE_THREAD) == pytest.approx(4 * one, rel=0.3)

@@ -24,7 +24,7 @@ from pypsa_msep.solver.linalg.jit import compiled, inlined
 from pypsa_msep.solver.linalg.kkt import KKTMatrix
 from pypsa_msep.solver.linalg.row_tiles import load_rows, once, rows_per_tile, store_rows
 from pypsa_msep.solver.linalg.simd import Lanes, add_to, larger, like, load, size, store, where_positive
-from pypsa_msep.solver.linalg.tiles import TILE, item, zero_tile
+from pypsa_msep.solver.linalg.tiles import TILE, item
 from pypsa_msep.solver.settings import CHUNK_TILES, FRACTION_TO_BOUNDARY, KEPT_SHARE, TRIAL_LENGTHS
 
 
@@ -46,6 +46,11 @@ def _collect_copies(part: Part, vector: Lanes) -> None:
 @inlined
 def _in_every_row(number: Lanes) -> Any:
     return load_rows(number, number, 0, 1)
+
+
+@inlined
+def _zeros(lanes: Lanes) -> Any:
+    return once(lanes, 0, _in_every_row(lanes))
 
 
 @compiled
@@ -90,7 +95,7 @@ def step_and_residuals(
     for k in range(len(tail)):
         store(tail, k, 0.0)
 
-    row_bound = complementarity = row_r_p = row_error = zero_tile(s)
+    row_bound = complementarity = row_r_p = row_error = _zeros(out.cost)
     for first in range(part.first_row, part.end_row, CHUNK_TILES * rows_per_tile(s)):
         end = min(first + CHUNK_TILES * rows_per_tile(s), part.end_row)
         for i in range(first, end):
@@ -216,7 +221,7 @@ def recover_direction(
     """Add a solution of the KKT system to the direction, and measure into `out` how far that can go."""
     g, g_value, s, z = kkt.pattern.g, kkt.g, point.s, point.z
     dw, ds, dz = direction
-    primal = dual = ds_z = s_dz = ds_dz = zero_tile(s)
+    primal = dual = ds_z = s_dz = ds_dz = _zeros(out.ds_z)
     primal_overshoot = dual_overshoot = (primal, primal, primal, primal, primal, primal)
     for first in range(part.first_row, part.end_row, CHUNK_TILES * rows_per_tile(s)):
         end = min(first + CHUNK_TILES * rows_per_tile(s), part.end_row)

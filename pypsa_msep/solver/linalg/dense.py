@@ -11,7 +11,7 @@ from typing import Any
 
 from pypsa_msep.solver.linalg.jit import inlined, internal
 from pypsa_msep.solver.linalg.simd import Lanes, load, size, store, where_positive
-from pypsa_msep.solver.linalg.tiles import TILE, load_repeated, load_tile, store_tile, zero_tile
+from pypsa_msep.solver.linalg.tiles import TILE, doubles_per_entry, load_repeated, load_tile, store_tile, zero_tile
 from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.settings import CACHE_BLOCK, NEGLIGIBLE_FILL
 
@@ -43,9 +43,22 @@ def _add_product(
 ) -> None:
     """Add to four columns of the matrix the product of some tiles of L with `scaled`, over `depth` pivots.
 
-    Three tiles at once keep twelve sums in registers, which is enough to keep the multipliers busy.
+    Eight to twelve registers of sums keep the multipliers busy, and more would not fit. That is three tiles at once
+    for one stage, one tile for two, and half a tile's columns for four.
     """
-    for _ in range(tiles // 3):
+    if doubles_per_entry(l) > 2:
+        for _ in range(tiles):
+            for c in range(0, TILE, 2):
+                a0, a1 = load_tile(matrix, at + c * side), load_tile(matrix, at + (c + 1) * side)
+                for p in range(0, TILE * depth, TILE):
+                    a = load_tile(l, tile + p)
+                    a0, a1 = a0 + a * load_repeated(scaled, p + c), a1 + a * load_repeated(scaled, p + c + 1)
+                store_tile(matrix, at + c * side, a0)
+                store_tile(matrix, at + (c + 1) * side, a1)
+            at, tile = at + TILE, tile + stride
+        return
+    triples = tiles // 3 if doubles_per_entry(l) == 1 else 0
+    for _ in range(triples):
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = zero_tile(l)
         for p in range(0, TILE * depth, TILE):
             a, b, c = load_tile(l, tile + p), load_tile(l, tile + stride + p), load_tile(l, tile + 2 * stride + p)
@@ -61,7 +74,7 @@ def _add_product(
         _add_columns(matrix, at + TILE, side, b0, b1, b2, b3)
         _add_columns(matrix, at + 2 * TILE, side, c0, c1, c2, c3)
         at, tile = at + 3 * TILE, tile + 3 * stride
-    for _ in range(tiles % 3):
+    for _ in range(tiles - 3 * triples):
         a0 = a1 = a2 = a3 = zero_tile(l)
         for p in range(0, TILE * depth, TILE):
             a = load_tile(l, tile + p)
@@ -110,7 +123,7 @@ def eliminate_pivots(front: Front, matrix: Lanes, regularisation: Floats, l: Lan
                 store(l, out + i, 0.0)
 
     if count:
-        step = 3 * max(CACHE_BLOCK // (3 * stride), 4)
+        step = 3 * max(CACHE_BLOCK // (3 * stride * doubles_per_entry(l)), 4)
         for end in range(tiles, own, -step):
             for t in range(own, end):
                 top = max(t, end - step)

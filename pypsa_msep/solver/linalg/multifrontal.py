@@ -1,4 +1,4 @@
-"""The multifrontal LDL' of one stage, for stages whose columns of L are long. Its tasks run on threads."""
+"""The multifrontal LDL', for stages whose columns of L are long. Its tasks run on threads."""
 
 from __future__ import annotations
 
@@ -38,22 +38,21 @@ class MultifrontalSymbolic(NamedTuple):
         return [range(fronts["first"][task.first], fronts["first"][task.last + 1]) for task in tasks]
 
     def allocate(self, width: int, double_double: bool, threads: Threads) -> Multifrontal:
-        assert width == 1, "the vectors run along one stage's rows"
-        return Multifrontal(self, double_double, threads)
+        return Multifrontal(self, width, double_double, threads)
 
 
 class Multifrontal:
     """A `Factorisation`. The tasks are the same for any number of threads, and so is the result."""
 
-    def __init__(self, symbolic: MultifrontalSymbolic, double_double: bool, threads: Threads) -> None:
-        self._symbolic, self._double_double, self._threads = symbolic, double_double, threads
+    def __init__(self, symbolic: MultifrontalSymbolic, width: int, double_double: bool, threads: Threads) -> None:
+        self._symbolic, self._width, self._double_double, self._threads = symbolic, width, double_double, threads
         storage, nodes = symbolic.storage, len(symbolic.fronts.node_local)
         self._factors = Factors(*self._zeros(storage.short, storage.dense, nodes, storage.kept))
         self._idle: list[Workspace] = []
         (self.tail,) = self._zeros(0)
 
     def _zeros(self, *lengths: int) -> list[Lanes]:
-        return [zeros(length, 1, self._double_double) for length in lengths]
+        return [zeros(length, self._width, self._double_double) for length in lengths]
 
     def _sweep(self, waves: list[list[Task]], sweep: Callable[[Task, Workspace], None]) -> None:
         storage = self._symbolic.storage
@@ -80,8 +79,9 @@ class Multifrontal:
     def schur_complement(self) -> Floats:
         root = self._symbolic.fronts.table[-1]
         side, linked = root["side"], slice(root["row_local"], root["row_local"] + root["rows"])
-        by_column = table(self._factors.kept)[root["offset"] :][: side * side].reshape(side, side)[linked, linked]
-        return np.where(np.tri(len(by_column), dtype=bool), by_column.T, by_column)[None]
+        matrices = table(self._factors.kept)[root["offset"] :][: side * side].reshape(side, side, self._width)
+        upper = matrices[linked, linked].transpose(2, 0, 1)
+        return np.where(np.tri(root["rows"], dtype=bool), upper.transpose(0, 2, 1), upper)
 
     def forward(self, rhs: Lanes) -> None:
         self._sweep_up(rhs, False)

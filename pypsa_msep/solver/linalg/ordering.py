@@ -20,6 +20,9 @@ from pypsa_msep.solver.linalg.rows import by_row
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.problem import Ints
 
+_FRONT_LANES = {1: 1.0, 2: 1.45, 4: 2.4}  # the time of a multifrontal batch, in that of a single stage
+_CACHE_BYTES = 4e6
+
 
 class KKTGraph(NamedTuple):
     """The symmetric pattern of a KKT matrix, and its three runs of nodes."""
@@ -85,12 +88,23 @@ def lane_width(entries: int, stages: int, threads: int) -> int:
     return settings.NARROW_LANES if is_large and stages <= settings.NARROW_LANES * threads else settings.LANES
 
 
+def front_width(side: int, stages: int, workers: int) -> int:
+    """The lanes of a multifrontal batch, where that many workers each take whole batches.
+
+    Lanes share the work on indices, but only pay while the largest front, with this side, stays in the cache.
+    """
+    widths = [width for width in _FRONT_LANES if width == 1 or 4 * side**2 * width <= _CACHE_BYTES]
+    return min(widths, key=lambda width: math.ceil(stages / (width * workers)) * _FRONT_LANES[width])
+
+
 def _lanes_are_faster(tree: EliminationTree, fronts: AssemblyTree, stages: int, threads: int) -> bool:
     """In one iteration on all stages. The nanoseconds per node include the passes over the rows."""
     width, nodes = lane_width(tree.entries, stages, threads), len(tree.node)
     batch = (250 * nodes + 10 * tree.entries + 0.8 * tree.work) * (1.0 if width == settings.LANES else 0.72)
     in_lanes = math.ceil(stages / (width * threads)) * batch
-    return in_lanes < stages * (150 * nodes + fronts.nanoseconds) / min(threads, stages * len(fronts.waves[0]))
+    width = front_width(int(tree.count.max(initial=0)), stages, 1)
+    batches, batch = math.ceil(stages / width), _FRONT_LANES[width] * (150 * nodes + fronts.nanoseconds)
+    return in_lanes < batches * batch / min(threads, batches * len(fronts.waves[0]))
 
 
 def dissection_order(graph: KKTGraph, stages: int, threads: Threads, check: Callable[[], None]) -> Ordering:
@@ -102,7 +116,8 @@ def dissection_order(graph: KKTGraph, stages: int, threads: Threads, check: Call
     check()
     tree = elimination_tree(rows, size, order)
     check()
-    fronts = assembly_tree(tree, len(graph.dense), len(graph.linked), stages)
+    batches = math.ceil(stages / front_width(int(tree.count.max(initial=0)), stages, 1))
+    fronts = assembly_tree(tree, len(graph.dense), len(graph.linked), batches)
     if _lanes_are_faster(tree, fronts, stages, threads.count):
         return Ordering(np.r_[graph.sparse[tree.node], late], len(order), None)
     return Ordering(np.r_[graph.sparse[fronts.order], late], len(order), fronts)

@@ -54,7 +54,7 @@ def _part_type(vector: Vector) -> Any:
     return ir.VectorType(ir.DoubleType(), vector.width)
 
 
-def _entry_type(array: Any) -> Vector:
+def entry_type(array: Any) -> Vector:
     parts = len(array.dtype.fields)
     return Vector(array.dtype.size // 8 // parts, parts)
 
@@ -66,7 +66,7 @@ def _addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[An
     # LLVM unrolls no loop that holds assembly, even none. The kernels' loops are short, and unrolled they mispredict.
     nothing = ir.InlineAsm(ir.FunctionType(index.type, [index.type]), "", "=r,0")
     entry = builder.gep(data, [builder.call(nothing, [index], attrs=("readnone", "nounwind"))])
-    vector = _entry_type(signature.args[0])
+    vector = entry_type(signature.args[0])
     first = builder.bitcast(entry, _part_type(vector).as_pointer())
     return [builder.gep(first, [ir.IntType(32)(part)]) for part in range(vector.parts)]
 
@@ -104,13 +104,13 @@ def load(typing: Any, array: Any, index: Any) -> Any:
         addresses = _addresses(context, builder, signature, args)
         return cgutils.pack_array(builder, [builder.load(address, align=8) for address in addresses])
 
-    return _entry_type(array)(array, index), emit
+    return entry_type(array)(array, index), emit
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        parts = _parts(context, builder, args[2], value, _entry_type(array))
+        parts = _parts(context, builder, args[2], value, entry_type(array))
         for part, address in zip(parts, _addresses(context, builder, signature, args), strict=True):
             builder.store(part, address, align=8)
 
@@ -122,7 +122,7 @@ def add_to(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         addresses = _addresses(context, builder, signature, args)
         before = [builder.load(address, align=8) for address in addresses]
-        after = _add(builder, before, _parts(context, builder, args[2], value, _entry_type(array)))
+        after = _add(builder, before, _parts(context, builder, args[2], value, entry_type(array)))
         for part, address in zip(after, addresses, strict=True):
             builder.store(part, address, align=8)
 
@@ -136,7 +136,7 @@ def like(typing: Any, array: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return cgutils.pack_array(builder, _parts(context, builder, args[1], value, signature.return_type))
 
-    return _entry_type(array)(array, value), emit
+    return entry_type(array)(array, value), emit
 
 
 def larger(a: Any, b: Any) -> Any:

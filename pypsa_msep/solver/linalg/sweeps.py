@@ -19,10 +19,8 @@ from pypsa_msep.solver.linalg.fronts import Fronts
 from pypsa_msep.solver.linalg.jit import compiled, inlined, internal
 from pypsa_msep.solver.linalg.kkt import KKTMatrix
 from pypsa_msep.solver.linalg.simd import Lanes, add_to, like, load, store
-from pypsa_msep.solver.linalg.tiles import TILE, item, load_tile, prefetch, store_tile, zero_tile
+from pypsa_msep.solver.linalg.tiles import TILE, item, load_tile, store_tile, zero_tile
 from pypsa_msep.solver.problem import Ints
-
-PREFETCH = 2048
 
 
 class Factors(NamedTuple):
@@ -97,13 +95,6 @@ def _take_solved(matrix: Lanes, slot: int, rhs: Lanes, node: int) -> Any:
     store(matrix, slot, 0.0)
     store(rhs, node, solved)
     return solved
-
-
-@inlined
-def _prefetch_columns(front: Front, dense: Lanes) -> None:
-    """A small front's columns of L are too short a stream for the processor to notice."""
-    for at in range(0, min(front.pivots * (front.side - front.pivot_local), PREFETCH), 8):
-        prefetch(dense, front.l_offset + at)
 
 
 @internal
@@ -183,7 +174,6 @@ def sweep_up(
     for f in range(task.first, task.last + 1):
         front, is_last = table[f], f == len(table) - 1
         matrix = factors.kept if f == task.last else work.stack
-        _prefetch_columns(front, factors.dense)
         if front.eldest < 0:
             _clear(front, matrix, factor)
         for q in range(children.start[f], children.start[f + 1]):
@@ -212,7 +202,6 @@ def sweep_down(task: Task, fronts: Fronts, factors: Factors, work: Workspace, rh
     vector = work.vector
     for f in range(task.last, task.first - 1, -1):
         front = fronts.table[f]
-        _prefetch_columns(front, factors.dense)
         for at in range(front.pivot_local, front.side, TILE):
             store_tile(vector, at, zero_tile(vector))
         for i in range(front.rows):

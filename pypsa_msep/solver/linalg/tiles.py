@@ -1,6 +1,7 @@
-"""Four consecutive entries of a single-lane array as one vector, in the array's precision.
+"""Four consecutive entries of a `Lanes` array as one vector, in the array's precision.
 
-Where `simd` spreads a vector over stages, these spread it over the rows of one stage's dense matrix.
+Where `simd` spreads a vector over stages, a tile spreads it over the rows of a dense matrix too. So the registers are
+full even with a single stage.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from pypsa_msep.solver.linalg.simd import Vector, intrinsic
+from pypsa_msep.solver.linalg.simd import Vector, entry_type, intrinsic
 
 TILE = 4
 
@@ -27,42 +28,61 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, doubles: int
     return builder.bitcast(builder.gep(data, [index]), ir.VectorType(ir.DoubleType(), doubles).as_pointer())
 
 
+def _tile_type(array: Any) -> Vector:
+    entry = entry_type(array)
+    return Vector(TILE * entry.width, entry.parts)
+
+
 def _loader(entries: int) -> Any:
     def load(typing: Any, array: Any, index: Any) -> Any:
-        parts = len(array.dtype.fields)
+        width, parts = entry_type(array).width, entry_type(array).parts
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            raw = builder.load(_address(context, builder, signature, args, entries * parts), align=8)
-            lanes = [[lane % entries * parts + part for lane in range(TILE)] for part in range(parts)]
-            return cgutils.pack_array(builder, [pick(builder, raw, raw, of_part) for of_part in lanes])
+            raw = builder.load(_address(context, builder, signature, args, entries * parts * width), align=8)
+            places = [
+                [(row % entries * parts + part) * width + lane for row in range(TILE) for lane in range(width)]
+                for part in range(parts)
+            ]
+            return cgutils.pack_array(builder, [pick(builder, raw, raw, of_part) for of_part in places])
 
-        return Vector(TILE, parts)(array, index), emit
+        return _tile_type(array)(array, index), emit
 
     return intrinsic(load)
 
 
 load_tile = _loader(TILE)
-load_repeated = _loader(1)  # one entry, in every lane
+load_repeated = _loader(1)  # one entry, in every row
 
 
 @intrinsic
 def store_tile(typing: Any, array: Any, index: Any, tile: Any) -> Any:
+    width = tile.width // TILE
+    rows = [(part * TILE + row) * width for row in range(TILE) for part in range(tile.parts)]
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         high, low = (builder.extract_value(args[2], part) for part in (0, tile.parts - 1))
-        raw = pick(builder, high, low, [part * TILE + lane for lane in range(TILE) for part in range(tile.parts)])
-        builder.store(raw, _address(context, builder, signature, args, TILE * tile.parts), align=8)
+        raw = pick(builder, high, low, [first + lane for first in rows for lane in range(width)])
+        builder.store(raw, _address(context, builder, signature, args, tile.width * tile.parts), align=8)
 
     return types.void(array, index, tile), emit
 
 
 @intrinsic
 def zero_tile(typing: Any, array: Any) -> Any:
-    tile = Vector(TILE, len(array.dtype.fields))
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant_null(signature.return_type)
+
+    return _tile_type(array)(array), emit
+
+
+@intrinsic
+def doubles_per_entry(typing: Any, array: Any) -> Any:
+    """A constant, so that the compiler drops the branches for other arrays."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.get_constant_null(tile)
+        return context.get_constant(types.intp, array.dtype.size // 8)
 
-    return tile(array), emit
+    return types.intp(array), emit
 
 
 @intrinsic
@@ -75,19 +95,6 @@ def item(typing: Any, array: Any, index: Any) -> Any:
         return context.cast(builder, value, array.dtype, types.intp)
 
     return types.intp(array, index), emit
-
-
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Ask for an entry's cache line. The index may be out of bounds."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = builder.bitcast(_address(context, builder, signature, args, 1), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        hints = [cgutils.int32_t(hint) for hint in (0, 2, 1)]  # to be read, into the second-level cache, as data
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *hints])
-
-    return types.void(array, index), emit
 
 
 @intrinsic

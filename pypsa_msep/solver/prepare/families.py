@@ -12,6 +12,7 @@ from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
 from pypsa_msep.solver.linalg.ordering import (
     Ordering,
     dissection_order,
+    front_width,
     is_narrow,
     kkt_graph,
     lane_width,
@@ -30,10 +31,10 @@ class Family:
     places: dict[int, Place]  # by stage
     digest: bytes  # identifies the pattern, in whatever order
 
-    def width(self, stages: int, threads: int) -> int:
-        """The lanes of a batch, where the whole LP has this many stages."""
+    def width(self, stages: int, threads: int, shared: bool = True) -> int:
+        """The lanes of a batch, where the whole LP has this many stages. Threads can share a batch unless on Dask."""
         if isinstance(self.symbolic, MultifrontalSymbolic):
-            return 1
+            return front_width(self.symbolic.storage.side, len(self.places), 1 if shared else threads)
         return lane_width(self.symbolic.entries, stages, threads)
 
 
