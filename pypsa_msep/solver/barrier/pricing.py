@@ -4,40 +4,35 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import Iterate
-from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector
+from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector, Tolerances
 from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.problem import Flags, Floats
 
 
-def is_solved(residuals: Residuals, tolerance: Floats, leniency: float = 1.0) -> Flags:
-    return (
-        (residuals.r_p <= leniency * settings.PRIMAL_TOLERANCE)
-        & (residuals.r_d <= leniency * settings.DUAL_TOLERANCE)
-        & (residuals.complementarity + residuals.objective_error <= leniency * tolerance)
-    )
-
-
 class Pricing:
-    """A `KKTSystem` in which each stage solves for its own linked columns."""
+    """A `KKTSystem` in which each stage solves for its own linked columns, to an absolute `gap`."""
 
-    def __init__(self, iterate: Iterate, tolerance: Floats) -> None:
-        self.iterate, self.tolerance = iterate, tolerance
+    def __init__(self, iterate: Iterate, gap: Floats, tolerances: Tolerances) -> None:
+        self.iterate, self._gap, self._tolerances = iterate, gap, tolerances
         self.solved = np.zeros(iterate.stages, bool)
         self.moving = np.ones(iterate.stages, bool)
-        self._stall = StallDetector(iterate.stages)
-        self._method = PredictorCorrector(self, iterate.pattern.weight.sum(), iterate.stages)
+        self._stall = StallDetector(iterate.stages, tolerances)
+        self._method = PredictorCorrector(self, iterate.pattern.weight.sum(), iterate.stages, tolerances)
         iterate.restart()
         self._residuals = iterate.step_and_residuals()
+
+    def is_solved(self, residuals: Residuals, leniency: float = 1.0) -> Flags:
+        feasible = (self._tolerances.infeasibility(residuals) <= leniency).all(axis=0)
+        return feasible & (residuals.complementarity + residuals.objective_error <= leniency * self._gap)
 
     def run(self, iterations: int) -> bool:
         """Whether every lane has ended, solved or not."""
         for _ in range(iterations):
             if not self.moving.any():
                 break
-            self._residuals = self._method.iterate(self._residuals, self.tolerance / 2, self.moving)
-            self.solved = is_solved(self._residuals, self.tolerance)
+            self._residuals = self._method.iterate(self._residuals, self._gap / 2, self.moving)
+            self.solved = self.is_solved(self._residuals)
             self.moving &= ~self.solved & ~self._stall.has_stalled(self._residuals)
         return not self.moving.any()
 

@@ -15,6 +15,8 @@ from pypsa_msep.solver.barrier.iterate import Iterate
 from pypsa_msep.solver.barrier.vectors import CorrectorTarget
 from pypsa_msep.solver.problem import Flags, Floats
 
+MIN_SLACK = (settings.PROJECTION_WEIGHT / settings.MAX_PROJECTION_WEIGHT) ** 0.5  # whose weight is the largest
+
 
 class Levels(NamedTuple):
     """Of the point that is projected, and of the result."""
@@ -22,6 +24,14 @@ class Levels(NamedTuple):
     mu: float
     relaxation: float  # with which the residuals are taken throughout
     tolerance: float
+
+
+def centre_on_primal(iterate: Iterate) -> None:
+    """Give a point that has only columns its slacks, and the prices that make it central at the projection's mu."""
+    iterate.step_and_residuals()
+    _, s, z = map(iterate.view, iterate.point)
+    np.maximum(s + iterate.view(iterate.direction.s), MIN_SLACK, out=s)
+    z[:] = settings.PROJECTION_WEIGHT * iterate.pattern.weight[:, None] / s
 
 
 def unweighting_rhs(iterate: Iterate, mu: float) -> Floats:

@@ -33,9 +33,16 @@ class KKTSystem(Protocol):
 class Tolerances:
     """Of a finished point. They are tightened where the original rows do not confirm it."""
 
-    r_p: float = settings.PRIMAL_TOLERANCE
-    r_d: float = settings.DUAL_TOLERANCE
-    relaxation: float = settings.MAX_BOUND_RELAXATION
+    r_p: float
+    r_d: float
+    relaxation: float  # at most
+
+    def tighten(self, primal: bool, dual: bool) -> None:
+        if primal:
+            self.r_p *= settings.TIGHTENING
+            self.relaxation *= settings.TIGHTENING
+        if dual:
+            self.r_d *= settings.TIGHTENING
 
     def infeasibility(self, residuals: Residuals) -> Floats:
         """The primal and the dual residual, in tolerances."""
@@ -45,8 +52,8 @@ class Tolerances:
 class PredictorCorrector:
     """The iterations of `count` LPs. `weight` is the sum of the inequalities' weights, so that mu is s'z / weight."""
 
-    def __init__(self, system: KKTSystem, weight: float, count: int, tolerances: Tolerances | None = None) -> None:
-        self._system, self._weight, self._tolerances = system, weight, tolerances or Tolerances()
+    def __init__(self, system: KKTSystem, weight: float, count: int, tolerances: Tolerances) -> None:
+        self._system, self._weight, self._tolerances = system, weight, tolerances
         self._predictor_target = np.zeros(count)  # of s'z
         self._centring_steps = np.zeros(count)
         self._precision = PrecisionMonitor(count, self._tolerances)
@@ -136,8 +143,8 @@ class PrecisionMonitor:
 class StallDetector:
     """Tells when a point has broken down or stopped improving."""
 
-    def __init__(self, count: int, tolerances: Tolerances | None = None) -> None:
-        self._tolerances = tolerances or Tolerances()
+    def __init__(self, count: int, tolerances: Tolerances) -> None:
+        self._tolerances = tolerances
         self._best, self._since, self._iterations = np.full((2, count), np.inf), np.zeros(count), 0
 
     def has_stalled(self, residuals: Residuals) -> Flags:

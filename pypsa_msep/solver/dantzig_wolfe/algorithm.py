@@ -15,8 +15,11 @@ from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.dantzig_wolfe.barrier_start import BarrierStart
 from pypsa_msep.solver.dantzig_wolfe.column_generation import ColumnGeneration
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution
+from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.polish import repair_master_prices, snap, trim
+from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
+from pypsa_msep.solver.dantzig_wolfe.traces import clean_iterate, clean_mix
 from pypsa_msep.solver.problem import Options, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop, Stopped
@@ -47,12 +50,12 @@ class DantzigWolfe:
             subproblems.partition.count,
             subproblems.cost_scale.mean(),
         )
-        self.rounds = ColumnGeneration(subproblems, self.master, statistics, options.gap)
         self.incumbent = Incumbent(subproblems.partition.lp)
         self._flow = flow = self.incumbent.typical_flow / subproblems.partition.unit
         self.tolerances = Tolerances(
-            r_p=flow * settings.PRIMAL_TOLERANCE, relaxation=flow * settings.MAX_BOUND_RELAXATION
+            flow * settings.PRIMAL_TOLERANCE, settings.DUAL_TOLERANCE, flow * settings.MAX_BOUND_RELAXATION
         )
+        self.rounds = ColumnGeneration(subproblems, self.master, statistics, options.gap, self.tolerances)
         self.start: BarrierStart | None = None
         saved = checkpoint.read(subproblems.layout, subproblems.from_format_1) if checkpoint else None
         if saved:
@@ -92,42 +95,40 @@ class DantzigWolfe:
                 break
             self.statistics.stage_solves += self.subproblems.partition.count
             self._end_round()
-            clean = (
-                start.plan_without_traces(self.statistics.rounds + 1, self._flow, self.stop)
-                if start.gap <= enough
-                else None
-            )
-            confirmed = self._certify(clean or self.rounds.plan, self.rounds.bound)
-            if clean and not self._optimum:
-                confirmed = confirmed._replace(plan=self._certify(self.rounds.plan, None).plan)
+            self.statistics.note("polish")
+            is_clean = start.gap <= enough and clean_iterate(start.system, self._flow, self.stop)
+            confirmed = self._certify_round(start.system if is_clean else None)
             if self._optimum:
                 return self._optimum
             start.go_back()
             self._check_round_limit()
             if start.gap > enough:
                 break
-            if confirmed.plan and confirmed.bound:
+            if all(confirmed):
                 enough = 0.2 * start.gap
             start.tighten(primal=not confirmed.plan, dual=not confirmed.bound)
             target = enough
         return None
 
     def _by_rounds(self, check_solvable: Callable[[], None]) -> Solution:
-        rounds, least_gap = self.rounds, 0.2**settings.CERTIFICATE_ATTEMPTS * self.options.gap
+        rounds, attempts = self.rounds, settings.CERTIFICATE_ATTEMPTS
         if self.start and self.master.columns:
             rounds.update_prices()
+        elif not self.master.columns:
+            rounds.start_cold()
         self.start = None
-        while not rounds.stalled and rounds.target_gap > least_gap:
+        while not rounds.stalled and attempts:
             if rounds.suspect:
                 check_solvable()
             if not rounds.price(self.stop, self.options.library, check_solvable):
                 break
             self._end_round()
             if rounds.gap <= rounds.target_gap:
-                self._certify(rounds.plan, rounds.bound)
+                confirmed = self._certify_round(self._cleaned_mix())
                 if self._optimum:
                     return self._optimum
-                rounds.target_gap *= 0.2
+                rounds.tighten(primal=not confirmed.plan, dual=not confirmed.bound)
+                attempts -= 1
             self._check_round_limit()
             rounds.update_prices()
             self._between_steps()
@@ -142,6 +143,20 @@ class DantzigWolfe:
         if self.statistics.rounds >= self._last_round:
             self.rounds.update_prices()
             raise Stopped("iteration_limit")
+
+    def _cleaned_mix(self) -> SchurSystem | None:
+        plan, bound = self.rounds.plan, self.rounds.bound
+        assert plan and bound
+        self.statistics.note("polish")
+        system = SchurSystem(self.subproblems, MasterStage(self.subproblems, None))
+        return system if clean_mix(system, plan, bound, self._flow, self.stop) else None
+
+    def _certify_round(self, cleaned: SchurSystem | None) -> Confirmed:
+        """Try the point of `cleaned` first, and then the master's own plan."""
+        if cleaned is None:
+            return self._certify(self.rounds.plan, self.rounds.bound)
+        confirmed = self._certify(cleaned.keep_as_plan(self.statistics.rounds + 1), self.rounds.bound)
+        return confirmed if self._optimum else confirmed._replace(plan=self._certify(self.rounds.plan, None).plan)
 
     def _certify(self, plan: MasterSolution | None, bound: DualBound | None) -> Confirmed:
         """Put a plan and prices into the original rows, and keep them if they are the best so far."""

@@ -10,16 +10,13 @@ import numpy as np
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector, Tolerances
 from pypsa_msep.solver.barrier.vectors import Residuals
-from pypsa_msep.solver.dantzig_wolfe.master import Master, MasterSolution
+from pypsa_msep.solver.dantzig_wolfe.master import Master
 from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.dantzig_wolfe.traces import remove_traces
 from pypsa_msep.solver.prepare.saved_order import State
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop
-from pypsa_msep.solver.workers.batch import Batch
-from pypsa_msep.solver.workers.pool import Call
 
 BEST = 0  # the key of the best column and the best cut of all iterates; rounds count from 1
 
@@ -116,22 +113,10 @@ class BarrierStart:
     def tighten(self, primal: bool, dual: bool) -> None:
         """Ask for smaller residuals than the present point has."""
         tolerances = self._tolerances
-        if primal:
-            tolerances.r_p = settings.TIGHTENING * np.clip(self._residuals.r_p[0], tolerances.r_p / 10, tolerances.r_p)
-            tolerances.relaxation *= settings.TIGHTENING
-        if dual:
-            tolerances.r_d = settings.TIGHTENING * np.clip(self._residuals.r_d[0], tolerances.r_d / 10, tolerances.r_d)
+        tolerances.tighten(primal, dual)
+        r_p, r_d = tolerances.infeasibility(self._residuals)[:, 0]
+        tolerances.tighten(primal and r_p <= 1, dual and r_d <= 1)
         self.gap, self._stall = np.inf, StallDetector(1, tolerances)
-
-    def plan_without_traces(self, key: int, flow: float, stop: Stop) -> MasterSolution | None:
-        """Of the best iterate. The stages store it as column `key`, but the master does not get it."""
-        system, subproblems = self.system, self.subproblems
-        if remove_traces(system, flow, stop):
-            cost = system.residuals().cost[0]
-            subproblems.everywhere(Call(Batch.keep, key, column=True, dual=False))
-            values = system.master.values
-            return MasterSolution(cost, values, values[subproblems.links], {key: np.ones(subproblems.partition.count)})
-        return None
 
     def save(self) -> State:
         """The keys are part of the checkpoint's format."""

@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.certificate import relative_gap
-from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution
+from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution, expansion_prices
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.problem import LP, Floats, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
@@ -18,22 +19,30 @@ from pypsa_msep.solver.stop import Stop
 class ColumnGeneration:
     """The next prices are the master's, within a trust region around the prices of the best bound."""
 
-    def __init__(self, subproblems: Subproblems, master: Master, statistics: SolveStatistics, gap: float) -> None:
+    def __init__(
+        self, subproblems: Subproblems, master: Master, statistics: SolveStatistics, gap: float, tolerances: Tolerances
+    ) -> None:
         self.subproblems, self.master, self.statistics = subproblems, master, statistics
-        self.target_gap = gap
+        self.target_gap, self._tolerances = gap, tolerances
         self.plan: MasterSolution | None = None
         self.bound: DualBound | None = None
-        first, owner = np.abs(subproblems.first_prices), subproblems.owner
-        share = subproblems.cost_scale[owner] / np.bincount(owner)[owner]
-        self._typical = np.where(first > 0, first, share)
-        unpriced = subproblems.relaxing & (first == 0)
-        self.prices = np.where(unpriced, settings.MIN_PRICE_SHARE * share, subproblems.first_prices)
+        self._start_from(subproblems.first_prices)
         self.radius = np.full(len(subproblems.links), settings.PRICE_RADIUS)
         limits = np.abs([subproblems.partition.low, subproblems.partition.high])[:, subproblems.links]
         limits[limits >= 100 * settings.LINK_BOX] = 0.0
         self._first_box = self.box = settings.LINK_BOX + limits.max(axis=0, initial=0.0)
         self.low, self.high = -self.box, self.box
-        self._best, self._idle = np.inf, 0
+        self._best, self._idle, self._sharpness = np.inf, 0, 1.0
+
+    def start_cold(self) -> None:
+        subproblems, partition = self.subproblems, self.subproblems.partition
+        self._start_from(expansion_prices(partition.master, subproblems.links, subproblems.owner, partition.high))
+
+    def _start_from(self, prices: Floats) -> None:
+        subproblems, owner = self.subproblems, self.subproblems.owner
+        share = subproblems.cost_scale[owner] / np.bincount(owner)[owner]
+        self._typical = np.where(prices != 0, np.abs(prices), share)
+        self.prices = np.where(subproblems.relaxing & (prices == 0), settings.MIN_PRICE_SHARE * share, prices)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -63,9 +72,9 @@ class ColumnGeneration:
         known = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
         size = max(min(known), 1.0) / partition.unit if known else subproblems.cost_scale.sum()
         accuracy = max(0.1 * self.target_gap, settings.PRICING_ACCURACY * min(self.gap, 0.1))
-        accuracy *= 0.5 ** max(self._idle - 3, 0)
-        tolerance = max(accuracy * size / subproblems.cost_scale.sum(), 1e-10) * subproblems.cost_scale
-        if not subproblems.price(self.prices, low, high, tolerance, stop):
+        accuracy *= self._sharpness * 0.5 ** max(self._idle - 3, 0)
+        gaps = max(accuracy * size / subproblems.cost_scale.sum(), 1e-10) * subproblems.cost_scale
+        if not subproblems.price(self.prices, low, high, gaps, self._tolerances, stop):
             before_fallback()
         handed, unsolved = subproblems.finish_pricing(stop, named)
         self.statistics.stage_solves += partition.count
@@ -74,6 +83,14 @@ class ColumnGeneration:
             self.master.add(self.statistics.rounds + 1, subproblems.keep(self.statistics.rounds + 1))
         return not unsolved
 
+    def tighten(self, primal: bool, dual: bool) -> None:
+        """After the original rows refused the plan or the bound, or else found the gap wider."""
+        self._tolerances.tighten(primal, dual)
+        if dual:  # a cut's slope is off by as much as its pricing stopped short
+            self._sharpness *= settings.TIGHTENING**2
+        elif not primal:
+            self.target_gap *= 0.2
+
     def update_bounds(self) -> None:
         newest = self.master.newest
         near = 2 * np.abs(newest.linked) + 1
@@ -81,7 +98,8 @@ class ColumnGeneration:
         found = self.master.restricted(
             np.where(self.subproblems.relaxing, 0.0, -penalty), penalty, np.maximum(self.box, near)
         )
-        self.plan = found[0] if found and self._misfit(found[2]).max(initial=0.0) <= settings.MAX_LINK_SLACK else None
+        max_slack = settings.MAX_LINK_SLACK * self._tolerances.r_p / settings.PRIMAL_TOLERANCE
+        self.plan = found[0] if found and self._misfit(found[2]).max(initial=0.0) <= max_slack else None
         # Rounding in a free column's price leaves no bound at all. A box mends that, if it holds nothing back.
         bound = self.master.dual_bound(np.full_like(near, np.inf)) or self.master.dual_bound(near)
         self.bound = None if bound is None or bound.pressed.any() else bound

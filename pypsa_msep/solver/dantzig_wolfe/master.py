@@ -28,15 +28,17 @@ class MasterSolution:
 @dataclass(frozen=True)
 class DualBound:
     bound: float
+    master: Floats  # at which the cuts give that bound
     master_duals: Floats
     weights: dict[int, Floats]  # of each proposal's dual solutions, by block
     prices: Floats
     pressed: Flags  # copies that a box holds back; if there are any, the bound holds only inside the box
 
 
-def first_prices(master: LP, links: Ints, owner: Ints) -> Floats:
+def first_prices(master: LP, links: Ints, owner: Ints, wanted: Floats | None = None) -> Floats:
     """What one more unit costs the master while demand grows from block to block: the annualised investment."""
-    wanted, shortfall = 1e-3 * (1 + owner), 10 * np.abs(master.cost).max(initial=0.0)
+    wanted = 1e-3 * (1 + owner) if wanted is None else wanted
+    shortfall = 10 * np.abs(master.cost).max(initial=0.0)
     count = len(links)
     lp = LP(
         sparse.block_array(
@@ -55,6 +57,15 @@ def first_prices(master: LP, links: Ints, owner: Ints) -> Floats:
     prices = found[len(master.row_lower) :]
     prices = np.where(prices < 0.99 * shortfall, prices, 0.0)
     return (np.bincount(links, prices) / np.maximum(np.bincount(links), 1))[links]
+
+
+def expansion_prices(master: LP, links: Ints, owner: Ints, high: Floats) -> Floats:
+    """The same just above what exists or must be built anyway, where a capacity begins to cost."""
+    least = external.solve_once(master).x
+    if least is None:
+        return first_prices(master, links, owner)
+    room = np.minimum(high[links] - least[links], 1.0)
+    return first_prices(master, links, owner, least[links] + room * (1 + owner) / (2 + owner.max(initial=0)) / 100)
 
 
 class Master:
@@ -114,13 +125,20 @@ class Master:
             np.r_[upper, free],
         )
         solution = _solve(relaxed)
-        if solution.row_dual is None:
+        if solution.x is None or solution.row_dual is None:
             return None
         reduced = (relaxed.cost - solution.row_dual @ relaxed.matrix)[:n]
         pressed = np.where(reduced > 0, lower > lp.lower, upper < lp.upper) & (np.abs(reduced) > settings.DUAL_FEASIBLE)
         of_master, of_cuts = np.split(solution.row_dual, [rows])
         weights, scale = _weights(self.cuts, of_cuts), self.objective_scale
-        return DualBound(solution.objective * scale, of_master * scale, weights, -of_cuts @ slopes, pressed[self.links])
+        return DualBound(
+            solution.objective * scale,
+            solution.x[:n],
+            of_master * scale,
+            weights,
+            -of_cuts @ slopes,
+            pressed[self.links],
+        )
 
     def _limits(self, box: Floats) -> tuple[Floats, Floats]:
         """The master's bounds, with each linked column no larger in size than its copies' `box`."""

@@ -68,7 +68,7 @@ class MasterStage:
         stage, self._postsolve = prepare(block)
         self._family = family = _sparse_family(stage) if self.is_sparse else lane_family(stage)
         self.scale = settings.MASTER_WEIGHT * subproblems.cost_scale.sum() / max(len(stage.h), 1)
-        self.offset = stage.offset
+        self.offset, self._stage = stage.offset, stage
         # In the stages' width, so that one kernel is compiled.
         members = [(stage, family.places[0], self.scale)]
         self.batch = Batch(lay_out(family.pattern, family.symbolic, subproblems.width, members))
@@ -80,6 +80,14 @@ class MasterStage:
         values = np.empty(len(self._order))
         values[self._order] = np.r_[self._postsolve.plan(w[self._family.places[0].columns]), w[self.batch.linked]]
         return values
+
+    def set_values(self, values: Floats) -> None:
+        stage = self._stage
+        slacks = int((stage.names < 0).sum())  # of long rows, each in one equality with an entry of -1
+        x = np.r_[np.zeros(slacks), values[self._order[stage.names[slacks:]]], values[self.linked]]
+        x[:slacks] = (stage.b - stage.e @ x) @ stage.e[:, :slacks]
+        self.batch.restart()
+        self.batch.view(self.batch.point.w)[self._family.places[0].columns, 0] = x
 
     def save(self) -> State:
         """The keys are part of the checkpoint's format."""

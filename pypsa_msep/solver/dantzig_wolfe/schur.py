@@ -11,6 +11,7 @@ from scipy import linalg
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import NO_STEP
 from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Residuals, Step, StepLimits
+from pypsa_msep.solver.dantzig_wolfe.master import MasterSolution
 from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.linalg.block_cholesky import BlockCholesky
@@ -43,18 +44,26 @@ class DenseSchur:
 
 
 class BlockSchur:
-    """The same sum as a dense block per stage, joined by the master's sparse matrix."""
+    """The same sum as a dense block per stage, joined by the master's sparse matrix.
+
+    Stages are eliminated forwards or backwards in time, whichever takes less work.
+    """
 
     def __init__(self, master: MasterStage, columns: list[Ints], stages: Ints, threads: Threads) -> None:
         assert isinstance(master.batch.symbolic, SparseSchurSymbolic)
-        self._master, self._in_time = master, np.argsort(stages).tolist()
-        pattern = master.batch.symbolic.schur_pattern
-        self._cholesky = BlockCholesky([columns[lane] for lane in self._in_time], pattern, threads)
+        self._master, pattern, in_time = master, master.batch.symbolic.schur_pattern, np.argsort(stages).tolist()
+        self._lanes, self._cholesky = min(
+            (
+                (lanes, BlockCholesky([columns[k] for k in lanes], pattern, threads))
+                for lanes in (in_time, in_time[::-1])
+            ),
+            key=lambda option: option[1].work,
+        )
 
     def factor(self, of_stages: list[tuple[Floats, float]], of_master: Floats) -> None:
         factorisation = self._master.batch.factorisation
         assert isinstance(factorisation, SparseSchur)
-        self._cholesky.factor([of_stages[lane] for lane in self._in_time], factorisation.matrix * self._master.scale)
+        self._cholesky.factor([of_stages[lane] for lane in self._lanes], factorisation.matrix * self._master.scale)
 
     def solve(self, rhs: Floats) -> Floats:
         return self._cholesky.solve(rhs)
@@ -74,7 +83,8 @@ class SchurSystem:
         self.relaxation = self._remembered_relaxation = settings.MAX_BOUND_RELAXATION  # of the present point
 
         columns = [lane[lane < self._size] for batch in self._positions[:-1] for lane in batch]
-        stages = np.concatenate([batch.blocks for batch in subproblems.batches])
+        self._links, self._blocks = subproblems.links, [batch.blocks for batch in subproblems.batches]
+        stages = np.concatenate(self._blocks)
         self._schur: DenseSchur | BlockSchur = (
             BlockSchur(master, columns, stages, subproblems.threads)
             if master.is_sparse
@@ -118,6 +128,19 @@ class SchurSystem:
         self.relaxation = self._remembered_relaxation
         step = NO_STEP._replace(relaxation=np.array([self.relaxation]))
         return self._combine(self.everywhere(Call(Batch.recall, step)))
+
+    def load(self, plan: MasterSolution) -> None:
+        """Move to a mix of stored columns. Slacks and prices are left as at a restart."""
+        self.master.set_values(plan.master)
+        weights = [{key: row[blocks] for key, row in plan.weights.items()} for blocks in self._blocks]
+        linked = self.spread(plan.master[self.master.linked])[:-1]
+        self._pool.run([Call(Batch.load, *own) for own in zip(weights, linked, strict=True)])
+
+    def keep_as_plan(self, key: int) -> MasterSolution:
+        """The stages store the present point as column `key`, which the master does not get."""
+        cost, values = self.residuals().cost[0], self.master.values
+        self._pool.run([Call(Batch.keep, key, column=True, dual=False)] * len(self._blocks))
+        return MasterSolution(cost, values, values[self._links], {key: np.ones(sum(map(len, self._blocks)))})
 
     def _combine(self, reports: list[Report]) -> Residuals:
         lanes, scale = Residuals(*np.hstack([report.residuals for report in reports])), np.concatenate(self._scales)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import lay_out
+from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, first_prices
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare import saved_order
@@ -21,7 +22,7 @@ from pypsa_msep.solver.prepare.standard_form import Postsolve, StandardForm, pre
 from pypsa_msep.solver.problem import LP, Floats, Ints, Solution
 from pypsa_msep.solver.stop import Stop
 from pypsa_msep.solver.workers.batch import Batch, Proposal
-from pypsa_msep.solver.workers.pool import Call, Pool
+from pypsa_msep.solver.workers.pool import Call, Pool, ThreadPool
 
 R = TypeVar("R")
 
@@ -74,7 +75,9 @@ class Subproblems:
             self._add_family(family, stages)
 
     def _add_family(self, family: Family, stages: list[StandardForm]) -> None:
-        self.width = width = family.width(self.partition.count, self.pool.threads)
+        self.width = width = family.width(
+            self.partition.count, self.pool.threads, shared=isinstance(self.pool, ThreadPool)
+        )
         for blocks in np.array_split(list(family.places), -(-len(family.places) // width)):
             copies = np.full((len(blocks), family.pattern.linked), len(self.links))
             for lane, b in enumerate(blocks):
@@ -114,14 +117,14 @@ class Subproblems:
     def forget(self, duals: list[int]) -> None:
         self.everywhere(Call(Batch.forget, duals))
 
-    def price(self, prices: Floats, low: Floats, high: Floats, tolerance: Floats, stop: Stop) -> bool:
+    def price(self, prices: Floats, low: Floats, high: Floats, gap: Floats, tolerances: Tolerances, stop: Stop) -> bool:
         """Run the kernel on every block's pricing problem. Returns whether it solved them all."""
         prices, low, high = np.r_[prices, 0.0], np.r_[low, -1.0], np.r_[high, 1.0]
 
         def begin(members: Members) -> Call[None]:
             at, scale = members.copies, members.scale
-            own = prices[at] / scale[:, None], low[at], high[at], tolerance[members.blocks] / scale
-            return Call(Batch.begin_pricing, *own)
+            own = prices[at] / scale[:, None], low[at], high[at], gap[members.blocks] / scale
+            return Call(Batch.begin_pricing, *own, replace(tolerances))
 
         self.each(begin)
         while True:

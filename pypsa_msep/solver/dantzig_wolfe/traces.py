@@ -1,7 +1,8 @@
-"""From an interior point to a plan in which what is not worth building is zero.
+"""From a plan of interior points to one in which what is not worth building is zero.
 
-An interior point keeps every slack positive. The affine direction tells which slacks vanish at the optimum (Tapia's
-indicator), and a projection takes those of the master to zero, with the stages' rows that they close.
+An interior point keeps every slack positive. An estimate of the optimum tells which slacks vanish there, and a
+projection takes those of the master to zero, with the stages' rows that they close. `flow` is a typical flow in the
+master's units.
 """
 
 from __future__ import annotations
@@ -10,8 +11,9 @@ import numpy as np
 
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import NO_STEP
-from pypsa_msep.solver.barrier.projection import Levels, unweighting_rhs
+from pypsa_msep.solver.barrier.projection import MIN_SLACK, Levels, centre_on_primal, unweighting_rhs
 from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Point
+from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.problem import Flags, Floats
 from pypsa_msep.solver.stop import Stop
@@ -25,27 +27,54 @@ def _decisions(master: Batch, vector: Point) -> Floats:
 
 
 @np.errstate(all="ignore")  # a breakdown shows in the error
-def remove_traces(system: SchurSystem, flow: float, stop: Stop) -> bool:
-    """Move the system from its remembered point, to one that is not interior. False if that is not feasible.
+def clean_iterate(system: SchurSystem, flow: float, stop: Stop) -> bool:
+    """Move the system from its remembered point, judging by the affine direction: Tapia's indicator.
 
-    `flow` is a typical flow in the system's units.
+    The result is not interior. False if it is not feasible either.
     """
     master, mu = system.master.batch, system.recall().complementarity[0] / system.weight
-    levels = Levels(mu, system.relaxation, settings.PROJECTION_TOLERANCE * flow)
     system.factor()
     system.solve_predictor()
     first = _decisions(master, master.point)
     left = np.abs(first + _decisions(master, master.direction))
-    system.solve(system.everywhere(Call(unweighting_rhs, mu)))
-    system.everywhere(Call(Batch.mark_needless_light_rows))
-
     probable = left < settings.PROBABLY_VANISHING * np.abs(first)
     sure = left < settings.SURELY_VANISHING * np.abs(first)
-    # Doubtful traces can take the point too far for a projection, so the second attempt leaves them.
-    if _project(system, levels, sure | (probable & (left < settings.MAX_DOUBTFUL_TRACE * flow)), probable, stop):
-        return True
+    small = probable & (left < settings.MAX_DOUBTFUL_TRACE * flow)
+    return _clean(system, mu, flow, [sure | small, sure], probable, stop)
+
+
+@np.errstate(all="ignore")
+def clean_mix(system: SchurSystem, plan: MasterSolution, bound: DualBound, flow: float, stop: Stop) -> bool:
+    """The same for a mix of columns, judging by the solution of the LP that gave the bound."""
+    master, system.relaxation = system.master.batch, settings.PROJECTION_TOLERANCE * flow
+    system.master.set_values(bound.master)
+    centre_on_primal(master)
+    unused = np.abs(_decisions(master, master.point)) < 2 * MIN_SLACK
+    system.load(plan)
+    system.everywhere(Call(centre_on_primal))
+    system.remember()
     system.recall()
-    return not stop.due and _project(system, levels, sure, probable, stop)
+    system.factor()
+    size = np.abs(_decisions(master, master.point))
+    # That solution has traces of its own, so the smallest go even if it uses them.
+    limits = [
+        np.maximum(most * flow * np.where(unused, 1.0, 0.3), 2 * MIN_SLACK) for most in settings.MAX_TRACES_IN_A_MIX
+    ]
+    return _clean(system, settings.PROJECTION_WEIGHT, flow, [size < limit for limit in limits], size > 0, stop)
+
+
+def _clean(system: SchurSystem, mu: float, flow: float, attempts: list[Flags], probable: Flags, stop: Stop) -> bool:
+    """After a factorisation. Doubtful traces can take the point too far, so each attempt has fewer of them."""
+    levels = Levels(mu, system.relaxation, settings.PROJECTION_TOLERANCE * flow)
+    system.solve(system.everywhere(Call(unweighting_rhs, mu)))
+    system.everywhere(Call(Batch.mark_needless_light_rows))
+    for vanishing in attempts:
+        if stop.due:
+            break
+        if _project(system, levels, vanishing, probable, stop):
+            return True
+        system.recall()
+    return False
 
 
 def _project(system: SchurSystem, levels: Levels, vanishing: Flags, probable: Flags, stop: Stop) -> bool:

@@ -90,8 +90,9 @@ class BlockCholesky:
         return panel_rows
 
     @property
-    def entries(self) -> int:
-        return sum(panel.size for panel in self._panels)
+    def work(self) -> float:
+        """The multiplications of one factorisation."""
+        return sum((rows**3 - (rows - width) ** 3) / 6 for rows, width in (panel.shape for panel in self._panels))
 
     def factor(self, blocks: Sequence[tuple[Floats, float]], matrix: sparse.csr_array) -> None:
         """Each block comes with a factor, and may have spare rows and columns at its end."""

@@ -13,9 +13,11 @@ from scipy import sparse
 
 from pypsa_msep.solver import external
 from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, LaneData
-from pypsa_msep.solver.barrier.pricing import Pricing, is_solved
+from pypsa_msep.solver.barrier.pricing import Pricing
 from pypsa_msep.solver.barrier.projection import Levels, Projection, needless_light_rows, rows_closed_by
+from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.barrier.vectors import Residuals, Step
+from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
 from pypsa_msep.solver.stop import Stop
@@ -74,6 +76,14 @@ class Batch(Iterate):
             vector.view(float)[:] = remembered
         return self.step_and_report(step)
 
+    def load(self, columns: dict[int, Floats], linked: Floats) -> None:
+        """End pricing, and move to a mix of columns with these linked values."""
+        self.view(self.lp.q)[self.linked] = self._linked_cost
+        self.view(self.kkt.g)[self._box_entries], self.view(self.lp.h)[self._box] = 0.0, 1.0
+        self.restart()
+        self.view(self.point.w)[:] = self.combine(columns, {})[0]
+        self.view(self.point.w)[self.linked] = linked.T
+
     def mark_needless_light_rows(self) -> None:
         self._needless = needless_light_rows(self)
 
@@ -100,12 +110,12 @@ class Batch(Iterate):
         self._projection.end()
         self._projection = None
 
-    def begin_pricing(self, prices: Floats, low: Floats, high: Floats, tolerance: Floats) -> None:
+    def begin_pricing(self, prices: Floats, low: Floats, high: Floats, gap: Floats, tolerances: Tolerances) -> None:
         """Free the linked columns within a box, at a price. Warm starts stall too often, so each round starts cold."""
         self.view(self.lp.q)[self.linked] = self._linked_cost + prices.T
         self.view(self.kkt.g)[self._box_entries] = np.repeat([1.0, -1.0], self.pattern.linked)[:, None]
         self.view(self.lp.h)[self._box] = np.r_[high.T, -low.T]
-        self._pricing = Pricing(self, tolerance)
+        self._pricing = Pricing(self, gap, tolerances)
 
     def continue_pricing(self, iterations: int) -> PricingState:
         assert self._pricing is not None
@@ -114,13 +124,13 @@ class Batch(Iterate):
     def end_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> Fallbacks:
         """Hand the stages that the kernel left to external solvers."""
         assert self._pricing is not None
-        left, tolerance = ~self._pricing.solved, self._pricing.tolerance
+        left = ~self._pricing.solved
         unsolved = left.copy()
         for lane in np.flatnonzero(left).tolist():
             for solution in self._external_solutions(self._lane_lp(lane), stop, named):
                 if solution.status == "optimal" and solution.row_dual is not None:
                     self._adopt(lane, solution)
-                    unsolved[lane] = not is_solved(self.step_and_residuals(), tolerance, leniency=100)[lane]
+                    unsolved[lane] = not self._pricing.is_solved(self.step_and_residuals(), leniency=100)[lane]
                     if not unsolved[lane]:
                         break
         return Fallbacks(left, unsolved)
@@ -129,7 +139,9 @@ class Batch(Iterate):
         stop.check()
         if named is not None:
             yield named(lp)
-        elif self.width > 1:  # on a wide stage, PIQP's ordering would fill in for hours
+        elif not isinstance(
+            self.symbolic, MultifrontalSymbolic
+        ):  # on a wide stage, PIQP's ordering would fill in for hours
             yield external.solve_by_piqp(lp)
         yield external.solve_by_highs(lp, stop)
 
