@@ -1,0 +1,118 @@
+"""The lane LDL' and the master's block factorisation, against dense solves."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import sparse
+from solver.block_lps import reference, storage_lp
+
+from pypsa_msep.solver import settings, solve
+from pypsa_msep.solver.barrier.iterate import Iterate, lay_out
+from pypsa_msep.solver.dantzig_wolfe.master_stage import sparsify
+from pypsa_msep.solver.linalg import block_cholesky
+from pypsa_msep.solver.linalg.simd import table, zeros
+from pypsa_msep.solver.linalg.sparse_schur import SparseSchurSymbolic
+from pypsa_msep.solver.linalg.threads import ONE_THREAD
+from pypsa_msep.solver.prepare.families import lane_family
+from pypsa_msep.solver.prepare.partition import Partition
+from pypsa_msep.solver.prepare.standard_form import prepare
+from pypsa_msep.solver.problem import LP, Options
+
+
+def iterate_of(steps, decades, double_double=False, symbolic=None):
+    """Four lanes of one stage, whose ratios z / s differ and span these decades."""
+    stage, _ = prepare(Partition(storage_lp(steps=steps)).block(0))
+    family = lane_family(stage)
+    symbolic = symbolic(family.pattern) if symbolic else family.symbolic
+    iterate = Iterate(lay_out(family.pattern, symbolic, 4, [(stage, family.places[0], 1.0)] * 4))
+    z = table(iterate.point.z)
+    z[:] = 10 ** np.random.default_rng(0).uniform(-decades / 2, decades / 2, z.shape)
+    iterate.step_and_residuals(double_double=double_double)
+    return iterate
+
+
+def dense_kkt(iterate, lane, number=float):
+    kkt, nodes, convert = iterate.kkt, len(iterate.point.w), np.vectorize(number)
+    g, e = (
+        convert(sparse.csr_array((table(values)[:, lane], node, start), (len(start) - 1, nodes)).toarray())
+        for values, (start, node) in ((kkt.g, kkt.pattern.g), (kkt.e, kkt.pattern.e))
+    )
+    return g.T @ (convert(table(kkt.ratios)[:, [lane]]) * g) + e + e.T + np.diag(convert(kkt.regularisation))
+
+
+def test_each_lane_solves_as_a_dense_matrix_does():
+    iterate = iterate_of(steps=24, decades=4)
+    factorisation, linked, rhs = iterate.factorisation, iterate.linked, zeros(len(iterate.point.w), 4)
+    first, second = np.random.default_rng(1).normal(size=(2, len(rhs), 4))
+    table(rhs)[:] = first
+    factorisation.factor(iterate.kkt, rhs)
+    schur = factorisation.schur_complement() + iterate.rho * np.eye(iterate.pattern.linked)
+    for given in (first, second):
+        if given is second:
+            table(rhs)[:] = second
+            factorisation.forward(rhs)
+        table(rhs)[linked] = np.linalg.solve(schur, table(rhs)[linked].T[..., None])[..., 0].T
+        factorisation.backward(rhs)
+        for lane in range(4):
+            expected = np.linalg.solve(dense_kkt(iterate, lane), given[:, lane])
+            assert table(rhs)[:, lane] == pytest.approx(expected, abs=1e-5 * np.abs(expected).max())
+
+
+def test_double_double_keeps_a_schur_complement_that_doubles_lose():
+    def error(double_double):
+        iterate = iterate_of(steps=3, decades=20, double_double=double_double)
+        found, matrix = iterate.factor().schur_complement[0], dense_kkt(iterate, 0, Fraction)
+        for _ in range(iterate.pattern.eliminated):
+            matrix = matrix[1:, 1:] - np.outer(matrix[1:, 0], matrix[0, 1:]) / matrix[0, 0]
+        return np.abs((found.diagonal() + iterate.rho) / matrix.diagonal().astype(float) - 1).max()
+
+    assert error(True) < 1e-15 and error(False) > 1e-13
+
+
+def test_the_sparse_schur_complement_solves_as_a_dense_matrix_does():
+    iterate = iterate_of(steps=8, decades=4, symbolic=SparseSchurSymbolic)
+    factorisation, rhs = iterate.factorisation, zeros(len(iterate.point.w), 4)
+    table(rhs)[:, 0] = given = np.random.default_rng(1).normal(size=len(rhs))
+    factorisation.factor(iterate.kkt, rhs)
+    table(rhs)[iterate.linked, 0] = np.linalg.solve(factorisation.matrix.toarray(), table(rhs)[iterate.linked, 0])
+    factorisation.backward(rhs)
+    assert table(rhs)[:, 0] == pytest.approx(np.linalg.solve(dense_kkt(iterate, 0), given), rel=1e-7)
+
+
+def test_block_cholesky_solves_as_a_dense_one_does_and_takes_far_less_work(monkeypatch):
+    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
+    random, stages, assets = np.random.default_rng(0), 8, 70
+    size = stages * assets + 1  # the last column is in every block
+    blocks = [np.r_[stage + stages * np.arange(assets), size - 1] for stage in range(stages)]
+    growth = sparse.kron(sparse.eye_array(assets), sparse.eye_array(stages) - sparse.eye_array(stages, k=-1))
+    matrix = sparse.csr_array(sparse.block_diag([growth.T @ growth, np.ones((1, 1))]))
+    dense = [part @ part.T for part in random.normal(size=(stages, assets + 3, assets + 3))]
+    whole = matrix.toarray()
+    for columns, block in zip(blocks, dense, strict=True):
+        whole[np.ix_(columns, columns)] += 2 * block[: len(columns), : len(columns)]
+
+    cholesky = block_cholesky.BlockCholesky(blocks, matrix, ONE_THREAD)
+    cholesky.factor([(block, 2.0) for block in dense], matrix)
+    rhs = random.normal(size=size)
+    assert cholesky.solve(rhs) == pytest.approx(np.linalg.solve(whole, rhs), rel=1e-8)
+    assert cholesky.work < size**3 / 6 / 8
+
+
+def test_sums_of_vintages_become_differences():
+    stock, existing = np.c_[np.eye(6), -np.tril(np.ones((6, 6)))], np.arange(6.0, 0, -1)
+    found = sparsify(LP(sparse.csr_array(stock), existing, existing, *np.zeros((3, 12))))
+    assert found.matrix.nnz == 2 + 3 * 5
+    built = np.arange(6.0)
+    assert found.matrix @ np.r_[existing + np.cumsum(built), built] == pytest.approx(found.row_lower)
+
+
+def test_the_master_by_blocks_takes_the_steps_of_the_dense_one(monkeypatch):
+    lp = storage_lp(stages=6, steps=12)
+    dense = solve(lp, Options())
+    monkeypatch.setattr(settings, "MAX_DENSE_SCHUR", 0)
+    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
+    found = solve(lp, Options())
+    assert (found.status, found.rounds) == ("optimal", 1)
+    assert found.objective == pytest.approx(reference(lp)[1], rel=1e-7)
+    assert abs(len(found.history) - len(dense.history)) <= 2

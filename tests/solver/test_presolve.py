@@ -1,0 +1,38 @@
+"""A presolved block's optimum, taken back, is optimal in the original: plan and prices."""
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+from solver.block_lps import random_lp, reference, storage_lp
+
+from pypsa_msep.solver.prepare.partition import Block
+from pypsa_msep.solver.prepare.standard_form import prepare
+
+
+def round_trip(lp):
+    """Solves the standard form with SciPy's HiGHS, checks the KKT conditions of `lp`, and returns that form."""
+    stage, postsolve = prepare(Block(lp, np.zeros(0, int), np.zeros(len(lp.cost), bool)))
+    size = np.abs(stage.cost).max()
+    found = optimize.linprog(stage.cost / size, stage.g, stage.h, stage.e, stage.b, bounds=(None, None))
+    x = postsolve.plan(found.x)
+    y = postsolve.prices(-size * np.r_[found.eqlin.marginals, found.ineqlin.marginals])
+    assert lp.cost @ x + lp.offset == pytest.approx(reference(lp)[1], rel=1e-7)
+
+    rows = sparse.vstack([lp.matrix, sparse.eye_array(len(x))])
+    prices, values = np.r_[y, lp.cost - y @ lp.matrix], rows @ x
+    lower, upper = np.r_[lp.row_lower, lp.lower], np.r_[lp.row_upper, lp.upper]
+    rounding = 1e-7 * np.abs(values).max()
+    assert (values >= lower - rounding).all() and (values <= upper + rounding).all()
+    priced = np.abs(prices) > 1e-8 * np.abs(lp.cost).max()
+    assert values[priced] == pytest.approx(np.where(prices > 0, lower, upper)[priced], abs=rounding)
+    return stage
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_kind_of_row_and_bound(seed):
+    round_trip(random_lp(seed))
+
+
+def test_a_cap_of_zero_removes_its_columns_and_still_gets_a_price():
+    loose, zero = (round_trip(storage_lp(stages=1, steps=24, cap=(cap, cap))) for cap in (0.2, 0.0))
+    assert len(zero.cost) <= len(loose.cost) - 24
