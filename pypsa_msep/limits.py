@@ -14,7 +14,9 @@ MAX_STAGES = 200
 MAX_WEATHER_YEARS = 100
 MAX_VARIABLES = 200_000_000  # with some ten matrix entries each, more would overflow the solvers' 32-bit indices
 
-# Peak memory of a whole run with the default method.
+SMALLER_MODEL = "Use longer steps (horizon.hours_per_step in a study), fewer stages or fewer weather years."
+
+# Peak memory of a whole run of one site with the default method. The factors of a grid take more.
 BASE_BYTES = 600e6
 BYTES_A_VARIABLE = 1100
 
@@ -40,10 +42,9 @@ class ModelSize:
         return f"{stages}{scenarios} x {self.steps:.0f} steps, about {self.variables:,} variables"
 
     def check(self) -> None:
-        remedy = "Use longer steps (horizon.hours_per_step in a study), fewer stages or fewer weather years."
         if self.variables > MAX_VARIABLES:
-            raise InputError(f"The model is too large: {self}; the limit is {MAX_VARIABLES:,}. {remedy}")
-        check_memory(self.bytes, f"The model ({self})", remedy)
+            raise InputError(f"The model is too large: {self}; the limit is {MAX_VARIABLES:,}. {SMALLER_MODEL}")
+        check_memory(self.bytes, f"The model ({self})", SMALLER_MODEL)
 
 
 def check_memory(needed: float, what: str, remedy: str = "") -> None:
@@ -51,6 +52,10 @@ def check_memory(needed: float, what: str, remedy: str = "") -> None:
         raise InputError(
             f"{what} needs about {needed / 1e9:.1f} GB of memory, and this machine has {memory / 1e9:.1f} GB. {remedy}"
         )
+
+
+def memory_in_use() -> int:
+    return psutil.Process().memory_info().rss
 
 
 def machine_memory() -> float:

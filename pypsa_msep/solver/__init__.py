@@ -9,7 +9,7 @@ from pypsa_msep.solver.status import rays
 from pypsa_msep.solver.stop import Stop, Stopped
 
 if TYPE_CHECKING:
-    from pypsa_msep.solver.driver import reason_not_to_decompose, solve
+    from pypsa_msep.solver.driver import memory_to_solve, reason_not_to_decompose, solve
 
 __all__ = [
     "FEASIBLE",
@@ -17,6 +17,7 @@ __all__ = [
     "Stop",
     "Stopped",
     "max_violation",
+    "memory_to_solve",
     "rays",
     "reason_not_to_decompose",
     "relative_gap",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from typing import Any
 
@@ -27,6 +28,11 @@ class Cluster:
                 raise SolveError(f"The Dask cluster has had no worker for {settings.WORKER_WAIT_SECONDS:.0f} seconds.")
             time.sleep(settings.POLL_SECONDS)
         return threads
+
+    def memory(self) -> float:
+        """The sum of the workers' limits in bytes, or infinity where there is none to go by."""
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        return sum(worker["memory_limit"] or math.inf for worker in workers) or math.inf
 
     def has(self, worker: str) -> bool:
         return worker in self._client.nthreads()

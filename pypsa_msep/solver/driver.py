@@ -19,6 +19,7 @@ from pypsa_msep.solver.dantzig_wolfe.algorithm import DantzigWolfe
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.linalg.jit import announcing
 from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.prepare.memory import predict_memory
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.presolve import Contradiction
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
@@ -28,7 +29,7 @@ from pypsa_msep.solver.stop import Stop, Stopped
 from pypsa_msep.solver.workers.dask_pool import DaskPool
 from pypsa_msep.solver.workers.pool import Pool, ThreadPool
 
-__all__ = ["reason_not_to_decompose", "solve"]
+__all__ = ["memory_to_solve", "reason_not_to_decompose", "solve"]
 
 logger = logging.getLogger(__name__)
 
@@ -60,6 +61,12 @@ def solve(lp: BlockLP, options: Options) -> Solution:
             unsolvable = stopped.status in ("infeasible", "unbounded")
             solution = Solution(stopped.status) if unsolvable else replace(solution, status=stopped.status)
     return statistics.stamp(solution)
+
+
+def memory_to_solve(lp: BlockLP) -> int:
+    """The bytes that `solve` will allocate, from the real fill of the factors."""
+    with ThreadPoolExecutor(threads := _cores()) as executor:
+        return predict_memory(lp, Threads(executor, threads))
 
 
 def _give_up() -> None:

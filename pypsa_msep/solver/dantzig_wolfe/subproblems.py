@@ -15,6 +15,7 @@ from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, fi
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare import saved_order
 from pypsa_msep.solver.prepare.families import Family, find_families
+from pypsa_msep.solver.prepare.memory import memory_of
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.pattern import Positions
 from pypsa_msep.solver.prepare.saved_order import State
@@ -70,6 +71,7 @@ class Subproblems:
         self.families = find_families(stages, threads, stop.check, on_ordering)
         self.places = {b: place for family in self.families for b, place in family.places.items()}
         self.weight = sum(f.pattern.weight.sum() * self.scale[list(f.places)].sum() for f in self.families)
+        pool.check_memory(memory_of(self.families, pool.threads))
         for family in self.families:
             stop.check()
             self._add_family(family, stages)

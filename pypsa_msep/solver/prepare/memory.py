@@ -11,6 +11,8 @@ from pypsa_msep.solver.prepare.presolve import Contradiction
 from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import BlockLP
 
+PREPARED_BYTES_PER_ENTRY = 100  # of the LP's matrix, for the presolved stages, the way back and the pattern
+
 
 def memory_of(families: list[Family], threads: int) -> int:
     """The bytes of all batches, with one stored proposal and in plain double precision."""
@@ -18,12 +20,13 @@ def memory_of(families: list[Family], threads: int) -> int:
     for family in families:
         pattern, width = family.pattern, family.width(stages, threads)
         vectors = 7 * len(pattern.is_column) + 7 * len(pattern.weight) + len(pattern.g.node) + len(pattern.e.node)
-        total += 8 * -(-len(family.places) // width) * width * (vectors + family.symbolic.numbers(threads))
+        schur = 4 * pattern.linked**2  # the stage's block, and its copies in the master's factorisation
+        total += 8 * -(-len(family.places) // width) * width * (vectors + schur + family.symbolic.numbers(threads))
     return total
 
 
 def predict_memory(lp: BlockLP, threads: Threads) -> int:
-    """As `memory_of`, without solving. It presolves and orders the largest stage, which stands for them all."""
+    """The bytes that solving adds to the LP's. The largest stage is presolved and ordered, and stands for them all."""
     partition = Partition(lp)
     if not partition.count:
         return 0
@@ -31,4 +34,5 @@ def predict_memory(lp: BlockLP, threads: Threads) -> int:
         stage, _ = prepare(partition.block(int(np.argmax([len(columns) for columns in partition.columns]))))
     except Contradiction:
         return 0
-    return memory_of(find_families([stage] * partition.count, threads, lambda: None, lambda: None), threads.count)
+    families = find_families([stage] * partition.count, threads, lambda: None, lambda: None)
+    return PREPARED_BYTES_PER_ENTRY * lp.matrix.nnz + memory_of(families, threads.count)

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple, TypeVar
 
-from pypsa_msep.errors import SolveError
+from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import LaneData
 from pypsa_msep.solver.cluster import Cluster
@@ -50,6 +50,13 @@ class DaskPool:
     @property
     def threads(self) -> int:
         return sum(self._cluster.threads_by_worker().values())
+
+    def check_memory(self, needed: int) -> None:
+        if needed > (memory := self._cluster.memory()):
+            raise InputError(
+                f"The stages need about {needed / 1e9:.1f} GB of memory, and the Dask workers have "
+                f"{memory / 1e9:.1f} GB. Add workers before the solve, or raise their memory limit."
+            )
 
     def add(self, data: LaneData) -> None:
         self._data.append(data)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Concatenate, Generic, ParamSpec, Protocol, TypeVar
 
+from pypsa_msep import limits
 from pypsa_msep.solver.barrier.iterate import LaneData
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.workers.batch import Batch
@@ -29,6 +30,9 @@ class Pool(Protocol):
     @property
     def threads(self) -> int: ...
 
+    def check_memory(self, needed: int) -> None:
+        """Refuse batches of this many bytes, if they cannot fit."""
+
     def add(self, data: LaneData) -> None:
         """Make a batch of these stages."""
 
@@ -42,6 +46,9 @@ class ThreadPool:
     def __init__(self, executor: Executor, threads: int) -> None:
         self._executor, self.threads = executor, threads
         self._batches: list[Batch] = []
+
+    def check_memory(self, needed: int) -> None:
+        limits.check_memory(limits.memory_in_use() + needed, "The solve", limits.SMALLER_MODEL)
 
     def add(self, data: LaneData) -> None:
         self._batches.append(Batch(data, Threads(self._executor, self.threads)))
