@@ -95,7 +95,6 @@ class DantzigWolfe:
                 break
             self.statistics.stage_solves += self.subproblems.partition.count
             self._end_round()
-            self.statistics.note("polish")
             is_clean = start.gap <= enough and clean_iterate(start.system, self._flow, self.stop)
             confirmed = self._certify_round(start.system if is_clean else None)
             if self._optimum:
@@ -147,7 +146,6 @@ class DantzigWolfe:
     def _cleaned_mix(self) -> SchurSystem | None:
         plan, bound = self.rounds.plan, self.rounds.bound
         assert plan and bound
-        self.statistics.note("polish")
         system = SchurSystem(self.subproblems, MasterStage(self.subproblems, None))
         return system if clean_mix(system, plan, bound, self._flow, self.stop) else None
 

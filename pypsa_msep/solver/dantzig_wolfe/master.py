@@ -37,14 +37,14 @@ class DualBound:
 
 def first_prices(master: LP, links: Ints, owner: Ints, wanted: Floats | None = None) -> Floats:
     """What one more unit costs the master while demand grows from block to block: the annualised investment."""
-    wanted = 1e-3 * (1 + owner) if wanted is None else wanted
+    demand = 1e-3 * (1 + owner) if wanted is None else wanted
     shortfall = 10 * np.abs(master.cost).max(initial=0.0)
     count = len(links)
     lp = LP(
         sparse.block_array(
             [[master.matrix, None], [unit_rows(links, len(master.cost)), sparse.eye_array(count)]], format="csr"
         ),
-        np.r_[master.row_lower, wanted],
+        np.r_[master.row_lower, demand],
         np.r_[master.row_upper, np.full(count, np.inf)],
         np.r_[master.cost, np.full(count, shortfall)],
         np.r_[master.lower, np.zeros(count)],
