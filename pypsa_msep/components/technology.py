@@ -13,6 +13,7 @@ from pypsa_msep.components.arguments import SHARED_RANGES, Range
 from pypsa_msep.components.operation import Assets, Operation
 
 ELECTRICITY, HYDROGEN, AMMONIA = "electricity", "hydrogen", "ammonia"
+GENERATION, DEMAND, SALE, LOST_LOAD = "generation", "demand", "sale", "lost load"  # what a Generator stands for
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,14 @@ class Role:
         What each of the row's buses carries, such as `{"bus0": ELECTRICITY}`.
     cost_kind : str
         The column of `n.msep.costs()` for the row's marginal cost. By default "fuel" for a Generator, else "operation".
+    function : str
+        What a Generator stands for where its attributes do not show it: `DEMAND` or `LOST_LOAD`.
     has_capacity : bool
         False for a row that has no capacity of its own to stage or to report.
+    shares_capacity : bool
+        Whether the row's output lies within the capacity of another asset, which is the one that counts.
+    constant_flow : bool
+        Whether the row has one flow for all snapshots of a stage.
     cyclic : bool
         Whether a Store or StorageUnit ends each stage at the level at which it began.
     prefer_low : str
@@ -47,7 +54,10 @@ class Role:
     colour: str = ""
     ports: Mapping[str, str] = field(default_factory=dict)
     cost_kind: str = ""
+    function: str = ""
     has_capacity: bool = True
+    shares_capacity: bool = False
+    constant_flow: bool = False
     cyclic: bool = False
     prefer_low: str = ""
 

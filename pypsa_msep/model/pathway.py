@@ -15,8 +15,13 @@ from pypsa_msep.components.by_asset import few, write_columns
 from pypsa_msep.components.cost_table import is_cost_table
 from pypsa_msep.components.operation import columns_of, stage_of_snapshots
 from pypsa_msep.components.staged import Setting, Staging, obstacles
+from pypsa_msep.components.technology import DEMAND
+from pypsa_msep.model.generators import generator_functions
 from pypsa_msep.model.horizon import apply_horizon, checked_horizon
 from pypsa_msep.model.staging import has_own_capacity
+from pypsa_msep.model.yearly import has_energy_sum
+
+DEMAND_ATTRIBUTES = {"Load": ["p_set"], "Generator": ["p_set", "p_min_pu", "p_max_pu"]}
 
 
 def make_pathway(
@@ -48,7 +53,7 @@ def make_pathway(
         By carrier, the factor on the cost of what is built in each stage, as in `{"solar": [1, 0.8, 0.7]}`.
     demand_factors : float, list or dict, optional
         The factor on all demand in each stage, or a dict of such factors by the carrier of the demand's bus. Demand
-        is every load, and the `p_set` of every generator whose `sign` is negative.
+        is every load, and every generator that must withdraw power. A yearly amount, such as an offtake's, stays.
     costs : pandas.DataFrame, optional
         The table of `read_costs`. It replaces the investment, O&M and lifetime of the carriers in `technologies`.
     technologies : dict, optional
@@ -95,7 +100,8 @@ def make_pathway(
     apply_horizon(n, horizon)
     records.edit_meta(n)["horizon"]["pathway"] = True
     for component, factors in demand.items():
-        _scale_demand(n, component, factors)
+        for attribute in DEMAND_ATTRIBUTES[component]:
+            _scale(n, component, attribute, factors)
         # By bus carrier, so that a stress test can scale another year's demand alike.
         carriers = records.static(n, component)["bus"].map(records.static(n, "Bus")["carrier"])
         by_carrier = factors.groupby(carriers).first().T.to_dict("list")
@@ -166,8 +172,9 @@ def _demand_factors(check: Check, given: Any, stages: pd.Index) -> dict[str, pd.
         return {}
     n = check.n
     generators = records.static(n, "Generator")
-    is_set = generators["p_set"].notna() | generators.index.isin(n.c.generators.dynamic["p_set"].columns.unique(-1))
-    tables = {"Load": records.static(n, "Load"), "Generator": generators[(generators["sign"] < 0) & is_set]}
+    generators = generators[generator_functions(n) == DEMAND]
+    is_yearly = has_energy_sum(generators) | (records.text(generators, "msep_role") != "")
+    tables = {"Load": records.static(n, "Load"), "Generator": generators[~is_yearly]}
     carriers = {key: table["bus"].map(records.static(n, "Bus")["carrier"]) for key, table in tables.items()}
     known = {carrier for each in carriers.values() for carrier in each}
     labels = given.keys() if isinstance(given, Mapping | pd.Series) else ()
@@ -183,18 +190,25 @@ def _demand_factors(check: Check, given: Any, stages: pd.Index) -> dict[str, pd.
             check.fault("demand_factors is given, but the network has no load.")
     if any(each.max() > 50 for each in factors.values()):
         check.doubt("demand_factors is above 50. It multiplies demand: write 120% as 1.2.")
+    if is_yearly.any():
+        check.doubt(
+            f"demand_factors does not scale {few(generators.index[is_yearly])}, whose demand is an amount per year. "
+            "To let it grow, call add_offtake after make_pathway, with an amount by stage."
+        )
     by_carrier = pd.DataFrame(factors, index=stages).T
     return {key: by_carrier.reindex(own).set_axis(own.index).dropna() for key, own in carriers.items()}
 
 
-def _scale_demand(n: Network, component: str, factors: pd.DataFrame) -> None:
+def _scale(n: Network, component: str, attribute: str, factors: pd.DataFrame) -> None:
     factors = factors[(factors != 1).any(axis=1)]
     if factors.empty:
         return
     columns = columns_of(n, factors.index)
     by_snapshot = np.tile(factors.to_numpy().T[stage_of_snapshots(n)], (1, len(columns) // len(factors)))
-    scaled = n.get_switchable_as_dense(component, "p_set")[columns] * by_snapshot
-    series = n.c[component].dynamic["p_set"]
-    others = series.loc[:, ~series.columns.isin(columns)]
+    scaled = n.get_switchable_as_dense(component, attribute)[columns] * by_snapshot
+    if (scaled := scaled.loc[:, scaled.fillna(0).any()]).empty:
+        return
+    series = n.c[component].dynamic[attribute]
+    others = series.loc[:, ~series.columns.isin(scaled.columns)]
     merged = pd.concat([others, scaled], axis=1) if others.shape[1] else scaled
-    n.c[component].dynamic["p_set"] = merged.set_axis(series.index).rename_axis(columns=series.columns.names)
+    n.c[component].dynamic[attribute] = merged.set_axis(series.index).rename_axis(columns=series.columns.names)

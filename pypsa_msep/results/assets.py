@@ -5,18 +5,22 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.components.attributes import rate_attribute
 from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
+from pypsa_msep.components.technology import DEMAND as DEMAND
+from pypsa_msep.components.technology import GENERATION as GENERATION
+from pypsa_msep.components.technology import LOST_LOAD as LOST_LOAD
+from pypsa_msep.components.technology import SALE as SALE
+from pypsa_msep.model.generators import generator_functions
 from pypsa_msep.results.carriers import bus_carriers, mwh_per_unit
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.terminals import terminals
 from pypsa_msep.technologies import registry
 
-# Functions. The first three also name parts.
-GENERATION, DEMAND, LOST_LOAD = "generation", "demand", "lost load"
-CONVERSION, STORAGE, TRANSMISSION, SALE = "conversion", "storage", "transmission", "sale"
+# Functions, beside those of a generator. Generation, demand and lost load also name parts.
+CONVERSION, STORAGE, TRANSMISSION = "conversion", "storage", "transmission"
 GRID, SALES = "grid", "electricity sales"
 STORES = ("Store", "StorageUnit")
-LOAD_SHEDDING = r"load|load[ _-]?shed(ding)?|(lost|unserved)[ _-](load|energy)|voll"  # carriers in published networks
 IDLE = 1e-9  # of the largest flow: what is less says nothing about an asset's direction
 
 
@@ -34,8 +38,6 @@ def assets(solved: Solved) -> pd.DataFrame:
         tables[component] = table.assign(carrier=static.get("carrier", "")).astype(object)
     table = pd.concat(tables, names=["component", "name"])
     table["role"] = registry.roles(solved.n).reindex(table.index).fillna("").astype(object)
-    table["function"] = table["function"].mask(table["role"] == "offtake", DEMAND)
-    table["function"] = table["function"].mask(table["role"] == "lost_load", LOST_LOAD)
     table["technology"] = _technologies(table)
     table["part"] = _parts(table)
     return table.drop(columns="two_way").astype({"output": float})
@@ -58,26 +60,9 @@ def _at_one_bus(solved: Solved, component: str) -> pd.DataFrame:
     carrier = static["bus"].map(bus_carriers(solved))
     function = pd.Series(STORAGE if component in STORES else DEMAND, static.index, dtype=object)
     if component == "Generator":
-        function[:] = _generator_functions(solved)
+        function[:] = generator_functions(solved.n).reindex(static.index)
     ends = {"source": carrier, "target": carrier, "bus": static["bus"], "to_bus": "", "two_way": False}
     return pd.DataFrame({"function": function, "output": static["sign"].abs(), **ends})
-
-
-def _generator_functions(solved: Solved) -> np.ndarray:
-    """A generator that only takes energy is a demand if it must, and a sale if it may."""
-    static, limits = solved.static("Generator"), solved.static("GlobalConstraint")
-    sign = np.sign(static["sign"].to_numpy(float))
-    takes = sign < 0
-    low, high = (solved.series("Generator", f"p_{end}_pu") for end in ("min", "max"))
-    backwards = (high.max(axis=(0, 1)) <= 0) & (low.min(axis=(0, 1)) < 0)
-    takes ^= backwards
-    must = np.where(backwards, high.min(axis=(0, 1)) < 0, low.max(axis=(0, 1)) > 0)
-    must |= np.where(backwards, static["e_sum_max"] < 0, static["e_sum_min"] > 0)
-    must[takes] |= (np.nan_to_num(solved.series("Generator", "p_set", takes)) != 0).any(axis=(0, 1))
-    quotas = limits[(limits["type"] == "operational_limit") & (limits["sense"] != "<=")]
-    must |= static["carrier"].isin(quotas["carrier_attribute"]).to_numpy(bool)
-    sheds = static["carrier"].str.fullmatch(LOAD_SHEDDING, case=False).to_numpy(bool)
-    return np.select([takes & must, takes, sheds], [DEMAND, SALE, LOST_LOAD], GENERATION)
 
 
 def _between_buses(solved: Solved, component: str) -> pd.DataFrame:
@@ -124,7 +109,7 @@ def _ports(solved: Solved, component: str) -> pd.DataFrame:
     direction = np.where(solved.series(component, "p_max_pu").max(axis=(0, 1)) > 0, 1.0, -1.0)
     rates = {}
     for port in solved.n.components[component].ports:
-        attribute = f"rate{port}" if component == "Process" else "efficiency" if port == "1" else f"efficiency{port}"
+        attribute = rate_attribute(component, port)
         rate = -1.0 if attribute == "efficiency0" else solved.series(component, attribute).mean(axis=(0, 1))
         rates |= dict(zip(zip(static.index, static[f"bus{port}"], strict=True), direction * rate, strict=True))
     declared = [rates[key] for key in zip(ports["name"], ports["bus"], strict=True)]

@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 Key = tuple[str, str]
 # The series by which `n.statistics.opex` multiplies the marginal cost.
-PRICED_FLOW = {"Generator": "p", "Store": "p", "StorageUnit": "p_dispatch", "Link": "p0", "Process": "p0"}
+PRICED_FLOW = {"Generator": "p", "Store": "p", "StorageUnit": "p_dispatch", "Link": "p0", "Process": "p"}
 
 
 def without_capacity(n: Network) -> list[Key]:

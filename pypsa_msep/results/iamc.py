@@ -32,6 +32,7 @@ from pypsa_msep.results.groups import has_countries, places
 from pypsa_msep.results.prices import prices
 from pypsa_msep.results.solved import HOURS_PER_YEAR, Solved
 from pypsa_msep.results.terminals import terminals
+from pypsa_msep.technologies import registry
 
 logger = logging.getLogger(__name__)
 
@@ -121,7 +122,7 @@ def _capacity(solved: Solved) -> Iterator[Entry]:
         if about.function == SALE or is_fuel_supply or not np.isfinite(capacity * size).all():
             continue
         ratings = {"Transmission Capacity" if about.function == TRANSMISSION else "Capacity": ("GW", size)}
-        if about.role == "ammonia_firing":  # it lies within its plant's capacity
+        if about.role in registry.roles_that("shares_capacity"):
             ratings = {"Co-firing Capacity": ("GW", size)}
         elif component == "Store":
             ratings = {"Storage Energy Capacity": ("GWh", size)}

@@ -102,8 +102,8 @@ CONTRACT = Technology(
     add=add_contract,
     table="contracts",
     roles=[
-        Role("purchase", "Generator", cost_kind="purchases", has_capacity=False),
-        Role("sale", "Generator", cost_kind="sales", has_capacity=False),
+        Role("purchase", "Generator", cost_kind="purchases", has_capacity=False, constant_flow=True),
+        Role("sale", "Generator", cost_kind="sales", has_capacity=False, constant_flow=True),
     ],
     ranges={"p_nom_max": LIMIT},
     constrain=constrain_contracts,

@@ -13,7 +13,7 @@ from pypsa_msep.components.asset import add_row
 from pypsa_msep.components.flows import carrier_of, largest_flow, report_largest_flows
 from pypsa_msep.components.operation import Assets, stage_of_snapshots
 from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.components.technology import Role, Technology
+from pypsa_msep.components.technology import DEMAND, Role, Technology
 
 ROW = "msep-offtake"
 
@@ -111,7 +111,7 @@ def prices(n: Network) -> pd.DataFrame:
 OFFTAKE = Technology(
     add=add_offtake,
     table="offtakes",
-    roles=[Role("offtake", "Generator", cost_kind="sales", has_capacity=False)],
+    roles=[Role("offtake", "Generator", cost_kind="sales", function=DEMAND, has_capacity=False)],
     ranges={"amount": AMOUNT, "max_rate": LIMIT},
     constrain=constrain_offtakes,
     limits={

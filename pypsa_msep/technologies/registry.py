@@ -79,6 +79,11 @@ def roles(n: Network) -> pd.Series:
     return found
 
 
+def roles_that(trait: str) -> list[str]:
+    """The names of the roles that declare a trait, such as "cyclic"."""
+    return [name for name, role in ROLES.items() if getattr(role, trait)]
+
+
 def used_in(n: Network) -> list[Technology]:
     present = set(roles(n))
     return [each for each in TECHNOLOGIES.values() if any(role.name in present for role in each.roles)]
@@ -116,7 +121,7 @@ def constrain_capacity(operation: Operation) -> None:
 def close_cycles(n: Network, by_period: bool) -> None:
     """Keep stores cyclic in each stage, whether periods came before them or after."""
     for component, flag in CYCLIC.items():
-        stores = records.with_role(n, component, *(role.name for role in ROLES.values() if role.cyclic))
+        stores = records.with_role(n, component, *roles_that("cyclic"))
         wrong = stores[flag] if by_period else stores[f"{flag}_per_period"]
         for name in stores.index[wrong]:
             records.write(n, component, name, cyclic(component, by_period))

@@ -143,3 +143,13 @@ def test_a_stage_s_capacity_is_kept_in_a_slice_and_a_collection(plan):
     same(plan["power"].statistics.optimal_capacity(components="Generator"), expected)
     both = pypsa.NetworkCollection({"a": plan, "b": staged("annuity")})
     same(both.statistics.optimal_capacity(components="Generator").loc["a"], expected)
+
+
+def test_a_process_is_costed_and_rated_by_its_dispatch():
+    n = network((2030,), steps=2, hours=10.0, years_per_stage=1)
+    n.add("Bus", "hydrogen", carrier="H2")
+    n.add("Generator", "well", bus="hydrogen", p_nom=100)
+    n.msep.add_fuel_cell("cell", demand(n, "power", [10, 5]), "hydrogen", efficiency=0.5, p_nom=10, marginal_cost=3)
+    solve(n)
+    close(n.statistics.opex(components="Process"), [[3 * 150]])
+    close(n.statistics.capacity_factor(components="Process"), [[0.75]])

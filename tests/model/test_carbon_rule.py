@@ -206,8 +206,22 @@ def a_level_that_is_carried_over_loses_fuel_to_the_air(i):
 
 
 @case(30)
-def an_override_settles_a_clean_supply(i):
+def a_generator_without_a_factor_beside_the_fuels_is_clean_as_in_pypsa(i):
     i.supply("gas", "gas")
+    i.supply("gas", "biogas", p_set=5)
+    i.link("gas", "el", 0.5)
+
+
+@case(30)
+def demand_that_is_shed_supplies_no_fuel(i):
+    i.supply("gas")
+    i.add("Generator", "gas load shedding", bus="gas", sign=1e-3, p_nom=1e9, p_set=5e3)
+    i.link("gas", "el", 0.5)
+
+
+@case(30)
+def an_override_settles_a_clean_supply(i):
+    i.supply("gas")
     i.supply("gas", "biogas", p_set=5)
     i.link("gas", "el", 0.5)
     i.n.msep.set_emission_factor("Generator", i("biogas supply"), 0)
@@ -322,19 +336,20 @@ def biogas():
     n = network(periods=(), steps=1)
     i = Island(n, "town", gas=0.2)
     i.supply("gas", "gas")
-    i.supply("gas", "biogas")
+    i.supply("farm", "biogas")
+    i.link("farm", "gas")
     i.link("gas", "el", 0.5)
     return n
 
 
 def test_what_is_unsettled_is_a_warning_until_a_limit_depends_on_it(caplog):
     n = biogas()
-    assert "clean or a fossil" in n.msep.emitters().at[("Generator", "town:biogas supply"), "doubt"]
+    assert "clean or a fossil" in n.msep.emitters().at[("Link", "town:farm to gas"), "doubt"]
     with caplog.at_level(logging.WARNING):
         n.msep.create_model()
-    assert "'town:biogas supply' supplies" in caplog.text
+    assert "'town:farm to gas' supplies" in caplog.text
     n.msep.add_carbon_price(10)
-    with pytest.raises(InputError, match="Generator 'town:biogas supply' supplies .* 'carbon price' depends on this"):
+    with pytest.raises(InputError, match="Link 'town:farm to gas' supplies .* 'carbon price' depends on this"):
         n.msep.create_model()
 
 

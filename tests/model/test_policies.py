@@ -55,6 +55,7 @@ def test_a_reserve_margin_counts_each_kind_of_supply():
     """In every region, a peaker at 1 per MW makes up what is lacking to 12 MW."""
     n = network((), steps=1)
     lacking = {"wind": 12 - 0.5 * 0.5 * 20, "coal": 12 - 8, "battery": 12 - 3, "line": 12 - 4, "final use": 12}
+    lacking |= {"shedding": 12, "export": 12, "unnamed fuel": 12 - 5}
     for name in lacking:
         n.add("Bus", name, carrier="electricity")
         n.add("Generator", f"{name} peaker", bus=name, p_nom_extendable=True, capital_cost=1, marginal_cost=9)
@@ -68,6 +69,12 @@ def test_a_reserve_margin_counts_each_kind_of_supply():
     n.add("Store", "cells", bus="cells", e_nom=9, e_initial=9)
     n.add("Link", "discharger", bus0="cells", bus1="battery", p_nom=50)
     n.add("Line", "line", bus0="abroad", bus1="line", x=1, s_nom=4)
+    n.add("Generator", "shed", bus="shedding", carrier="load", sign=1e-3, p_nom=1e9, marginal_cost=100)
+    n.add("Generator", "export", bus="export", sign=-1, p_nom=1, marginal_cost=-20)
+    lacking["export"] += 1  # a sale takes from the supply, and needs no margin
+    n.add("Bus", "depot")
+    n.add("Generator", "depot", bus="depot", p_nom=99, marginal_cost=1)
+    n.add("Link", "turbine", bus0="depot", bus1="unnamed fuel", efficiency=0.5, p_nom=10)
     n.generators.loc["coal peaker", "marginal_cost"] = 999
     for name in lacking:
         n.msep.add_reserve_margin(0.2, buses=name, credit={"wind": 0.5} if name == "wind" else None, name=name)

@@ -126,10 +126,12 @@ def test_what_spans_stages_or_serves_in_none_is_named(caplog):
     close(stage.generators.e_sum_max["bio"], 100_000 - 87_600)
 
 
-def test_demand_grows_by_the_carrier_of_its_bus_and_may_be_a_generator():
+def test_demand_grows_by_the_carrier_of_its_bus_and_may_be_a_generator(caplog):
     n = network(periods=None, steps=2, hours=4380.0)
     n.add("Load", "flat", bus=demand(n, "power", [10, 20]), p_set=5)
-    n.add("Generator", "use", bus="power", sign=-1, p_set=3, p_nom=100)
+    n.add("Generator", "use", bus="power", sign=-1, p_set=3, p_nom=3)
+    n.add("Generator", ["works", "export"], bus="power", sign=-1, p_min_pu=[1, 0], p_nom=4)
+    n.msep.add_offtake("ships", "power", 1000)
     demand(n, "heat", 7, carrier="heat")
     with pytest.raises(InputError, match="'H2', but the buses with demand carry 'AC', 'heat'"):
         n.msep.make_pathway([2030, 2040], discount_rate=0.0, demand_factors={"H2": [1, 2]})
@@ -137,5 +139,8 @@ def test_demand_grows_by_the_carrier_of_its_bus_and_may_be_a_generator():
     n.msep.make_pathway([2030, 2040], discount_rate=0.0, demand_factors={"AC": pd.Series({2040: 2, 2030: 1})})
     close(n.loads_t.p_set[["power", "flat", "heat"]].T, [[10, 20, 20, 40], [5, 5, 10, 10], [7, 7, 7, 7]])
     close(n.generators_t.p_set["use"], [3, 3, 6, 6])
+    close(n.get_switchable_as_dense("Generator", "p_min_pu").iloc[-1], [0, 2, 0, 0])
+    close(n.get_switchable_as_dense("Generator", "p_max_pu").iloc[-1], [2, 2, 1, 1])
+    assert "demand_factors does not scale 'ships'" in caplog.text
     with pytest.raises(InputError, match="a pathway already"):
         n.msep.make_pathway(None, discount_rate=0.0, demand_factors=[1, 2])

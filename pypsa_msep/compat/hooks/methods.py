@@ -82,7 +82,7 @@ def _roll(original: Callable, self: OptimizationAccessor, *args: Any, **kwargs: 
 def _cyclic_stores(n: Network) -> list[str]:
     faults = []
     for component, flag in CYCLIC.items():
-        stores = records.with_role(n, component, *(role.name for role in registry.ROLES.values() if role.cyclic))
+        stores = records.with_role(n, component, *registry.roles_that("cyclic"))
         if len(names := stores.index[stores[flag] & stores["active"]]):
             faults.append(
                 f"{component} {few(names)} would start each window at a level of its own choice. "

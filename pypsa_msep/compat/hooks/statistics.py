@@ -124,8 +124,21 @@ def _opex(original: Callable, self: StatisticsAccessor, *args: Any, **kwargs: An
     """A carbon price is shown as a part of each emitter's marginal cost."""
     with _lock, ExitStack() as stack:
         for n in _networks(self):
+            c = n.c["Process"]  # the objective charges its dispatch, and this statistic the flow at a port
+            for port in c.ports if not c.dynamic["p"].empty else ():
+                stack.enter_context(replaced(c.dynamic, f"p{port}", c.dynamic["p"]))
             for component, costs in (by_period.marginal_costs(n) if n.is_solved else {}).items():
                 stack.enter_context(replaced(n.c[component].dynamic, "marginal_cost", costs))
+        return original(self, *args, **kwargs)
+
+
+@hook(vars(StatisticsAccessor)["capacity_factor"], "func")
+def _capacity_factor(original: Callable, self: StatisticsAccessor, *args: Any, **kwargs: Any) -> Any:
+    """PyPSA divides the dispatch of a Process by its capacity at a port, which differs from it by the port's rate."""
+    with _lock, ExitStack() as stack:
+        for n in _networks(self):
+            c = n.c["Process"]
+            stack.enter_context(replaced(c, "static", c.static.assign(**{f"rate{port}": 1.0 for port in c.ports})))
         return original(self, *args, **kwargs)
 
 

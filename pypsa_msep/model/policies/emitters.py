@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from pypsa import Network
 
+from pypsa_msep.components.technology import LOST_LOAD
 from pypsa_msep.model.policies.entries import (
     AIR,
     BURNT,
@@ -24,8 +25,8 @@ from pypsa_msep.model.policies.entries import (
     Doubt,
     Emitter,
 )
-from pypsa_msep.model.policies.flows import BRANCHES, LINES, STORES, Asset, Flow, Port, System
-from pypsa_msep.model.policies.fuels import DEFAULT_BUS_CARRIERS, PASSES_ON, Factor, Fuels
+from pypsa_msep.model.policies.flows import BRANCHES, DEFAULT_BUS_CARRIERS, LINES, STORES, Asset, Flow, Port, System
+from pypsa_msep.model.policies.fuels import PASSES_ON, Factor, Fuels
 
 ROUNDING = 1e-9
 
@@ -40,7 +41,7 @@ class Inventory:
         self.emitters: list[Emitter] = []
         self._air_has_loads = any(load.bus in self.fuels.air for load in self.system.of("Load"))
         generators = [asset for asset in self.system.of("Generator") if self.fuels.emitting(asset)]
-        self._native_groups = {self.fuels.group.get(asset.bus) for asset in generators if not asset.is_demand}
+        self._native_groups = {self.fuels.group.get(asset.bus) for asset in generators if not asset.is_consumer}
         for asset in self.system.assets:
             if asset.component not in LINES:
                 self.emitters += self._count(asset)
@@ -64,7 +65,7 @@ class Inventory:
         return forward
 
     def _supplies(self, asset: Asset) -> bool:
-        return asset.role != "lost_load" and any(flow.outputs for flow in asset.flows)
+        return asset.function != LOST_LOAD and any(flow.outputs for flow in asset.flows)
 
     def _at_own_flow(self, asset: Asset, factor: Factor, reason: str) -> Emitter:
         """A factor on the flow that a carrier's `co2_emissions` refers to."""
@@ -106,13 +107,14 @@ class Inventory:
             return [] if not own or own.value > 0 else [self._at_own_flow(asset, own, OWN)]
         if own:
             return [self._at_own_flow(asset, own, AIR if bus in fuels.air else OWN)]
-        if content:
+        is_beside_fuel = fuels.group[bus] in self._native_groups if content else self._joins_a_fuel(bus)
+        if content and not (is_beside_fuel and self._is_named(asset) and asset.component == "Generator"):
             if asset.component == "Load" and len(asset.flows) > 1:
                 self._doubt(asset, "both draws and supplies a fuel", content)
             return self._entry(
                 asset, [Emitter(asset, asset.ports[0], DELIVERED, content, ENTRY)], self._is_named(asset)
             )
-        if not self._is_named(asset) and self._joins_a_fuel(bus):
+        if is_beside_fuel and (content or not self._is_named(asset)):  # PyPSA's own sum reads its factor as 0 too
             problem = "counts as clean, although the same bus is supplied with a fuel that emits"
             self._doubt(asset, problem, unsettled=False)
         return []

@@ -8,14 +8,17 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.components import records
-from pypsa_msep.components.technology import ELECTRICITY
+from pypsa_msep.components.attributes import extremes, rate_attribute
+from pypsa_msep.components.technology import DEMAND, ELECTRICITY, LOST_LOAD
+from pypsa_msep.model.generators import generator_functions
 from pypsa_msep.technologies import registry
 
 ELECTRIC_CARRIERS = re.compile(r"|ac|dc|el|elec|electricity|power|low voltage", re.IGNORECASE)
+DEFAULT_BUS_CARRIERS = ("AC", "")
+MAX_PLANT_EFFICIENCY = 0.8  # a branch that delivers more may only move or store electricity
 BRANCHES, STORES, LINES = ("Link", "Process"), ("Store", "StorageUnit"), ("Line", "Transformer")
 
 
@@ -37,6 +40,7 @@ class Asset:
     name: str
     row: dict[str, Any]
     ports: list[Port]
+    function: str  # what a generator or load stands for
     flows: list[Flow] = field(default_factory=list)
 
     def __str__(self) -> str:
@@ -59,11 +63,11 @@ class Asset:
     def trade(self) -> str:
         """Whether it makes "purchases" or "sales" under a contract or on a market, or else ""."""
         kind = registry.ROLES[self.role].cost_kind if self.role in registry.ROLES else ""
-        return kind if kind in ("purchases", "sales") and self.role != "offtake" else ""  # an offtake is a demand
+        return kind if kind in ("purchases", "sales") and self.function != DEMAND else ""
 
     @property
-    def is_demand(self) -> bool:
-        """A load, or a generator that only withdraws and is not a sale."""
+    def is_consumer(self) -> bool:
+        """A load, or a generator that only withdraws and is no contract or market."""
         withdraws = self.component == "Generator" and not any(flow.outputs for flow in self.flows)
         return self.component == "Load" or (withdraws and not self.trade)
 
@@ -88,15 +92,15 @@ class System:
         self.into: dict[str, list[Flow]] = defaultdict(list)
         self.out_of: dict[str, list[Flow]] = defaultdict(list)
         self.stores: dict[str, list[Asset]] = defaultdict(list)
-        self.demands: dict[str, list[Asset]] = defaultdict(list)
+        self.consumers: dict[str, list[Asset]] = defaultdict(list)
         for asset in self.assets:
             for port in asset.ports:
                 self.bus_carrier.setdefault(port.bus, port.bus)  # a missing bus is for PyPSA's own check to report
-            if asset.is_demand:
-                self.demands[asset.bus].append(asset)
+            if asset.is_consumer:
+                self.consumers[asset.bus].append(asset)
             if asset.component in STORES:
                 self.stores[asset.bus].append(asset)
-            elif asset.role != "lost_load":  # it supplies nothing: it stands for demand that is not there
+            elif asset.function != LOST_LOAD:  # it supplies nothing: it stands for demand that is not there
                 for flow in asset.flows:
                     for ports, table in ((flow.inputs, self.out_of), (flow.outputs, self.into)):
                         for port in ports:
@@ -117,12 +121,25 @@ class System:
     def _electric_buses(self) -> set[str]:
         known = self.wired | {bus for bus, carries in self.stated.items() if carries == ELECTRICITY}
         carriers = {self.bus_carrier.get(bus) for bus in known}
-        return {
+        named = {
             bus
             for bus, carrier in self.bus_carrier.items()
             if (carrier in carriers or ELECTRIC_CARRIERS.fullmatch(carrier))
             and self.stated.get(bus, ELECTRICITY) == ELECTRICITY
         }
+        return named - {bus for bus in named - known if self._only_fuels_plants(bus, named)}
+
+    def _only_fuels_plants(self, bus: str, electric: set[str]) -> bool:
+        """Whether a bus that was left with PyPSA's default carrier is in fact a plant's fuel bus."""
+        if self.bus_carrier[bus] not in DEFAULT_BUS_CARRIERS or self.consumers[bus]:
+            return False
+        efficiencies = [
+            port.size / max(each.size for each in flow.inputs)
+            for flow in self.out_of[bus]
+            for port in flow.outputs
+            if port.bus in electric and flow.asset.component in BRANCHES
+        ]
+        return bool(efficiencies) and max(efficiencies) < MAX_PLANT_EFFICIENCY
 
 
 def reachable(start: Iterable[str], neighbours: Callable[[str], Iterable[str]]) -> set[str]:
@@ -133,38 +150,6 @@ def reachable(start: Iterable[str], neighbours: Callable[[str], Iterable[str]]) 
         new = set(neighbours(waiting.pop())) - found
         found |= new
         waiting += new
-    return found
-
-
-def rate_attribute(component: str, number: str) -> str:
-    return f"rate{number}" if component == "Process" else "efficiency" + number * (number != "1")
-
-
-def curve(n: Network, component: str, attribute: str, name: str) -> pd.DataFrame | None:
-    """The breakpoints of an attribute that is piecewise linear in the dispatch."""
-    curves = n.c[component].piecewise.get(attribute)
-    if curves is None or curves.empty or name not in curves.columns.unique("name"):
-        return None
-    points = curves.xs(name, axis=1, level="name").dropna()
-    return points if len(points) else None
-
-
-def extremes(n: Network, component: str, attribute: str) -> dict[str, tuple[float, float]]:
-    """Each asset's lowest and highest value in any snapshot and scenario, or on its curve."""
-    c = n.c[component]
-    low = records.number(c.static, attribute)
-    high = low.copy()
-    varying = c.dynamic.get(attribute)
-    if varying is not None and not varying.empty:
-        low.update(varying.min())
-        high.update(varying.max())
-    if n.has_scenarios:
-        low, high = low.groupby(level="name").min(), high.groupby(level="name").max()
-    found = dict(zip(low.index, zip(low, high, strict=True), strict=True))
-    if attribute in c.piecewise and not c.piecewise[attribute].empty:
-        for name in found:
-            if (points := curve(n, component, attribute, name)) is not None:
-                found[name] = points[attribute].min(), points[attribute].max()
     return found
 
 
@@ -179,6 +164,7 @@ def _read(n: Network, component: str) -> Iterator[Asset]:
     dispatched = component not in STORES + LINES
     bounds = ["p_set"] if component == "Load" else ["p_min_pu", "p_max_pu"]
     limits = [extremes(n, component, attribute) for attribute in bounds if dispatched]
+    functions = generator_functions(n).to_dict() if component == "Generator" else {}
     for name, row in zip(table.index, table.to_dict("records"), strict=True):
         if not row["active"]:
             continue
@@ -189,7 +175,7 @@ def _read(n: Network, component: str) -> Iterator[Asset]:
         else:
             ports = [Port(row["bus0"], "0", -1.0, -1.0)] if component == "Link" else []
             ports += [Port(row[f"bus{i}"], i, *rate[name]) for i, rate in rates.items() if row[f"bus{i}"]]
-        asset = Asset(component, name, row, ports)
+        asset = Asset(component, name, row, ports, DEMAND if component == "Load" else functions.get(name, ""))
         if dispatched:
             takes, gives = [port for port in ports if port.low < 0], [port for port in ports if port.high > 0]
             backward = limits[0][name][0] < 0

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.components import records
+from pypsa_msep.components.attributes import extremes
 from pypsa_msep.components.operation import static_values
 from pypsa_msep.components.store import CYCLIC, LEVEL
-from pypsa_msep.model.policies.flows import BRANCHES, STORES, Asset, Flow, Port, System, extremes, reachable
+from pypsa_msep.model.policies.flows import BRANCHES, DEFAULT_BUS_CARRIERS, STORES, Asset, Flow, Port, System, reachable
 
 OVERRIDE = "msep_emission_factor"
-DEFAULT_BUS_CARRIERS = ("AC", "")
 PASSES_ON = 0.9  # what delivers this much per unit of fuel may not have burnt it
 CO2_BALANCE = 0.15  # how much a branch may lose of the CO2 that it moves, as air capture and pipelines do
 
@@ -167,12 +167,12 @@ class Fuels:
         supplies = [flow.asset for flow in system.into[bus]]
         plants = [asset for asset in supplies if asset.component == "Generator" and self.emitting(asset)]
         if any(self._efficiency[plant.name][1] < PASSES_ON for plant in plants):
-            return bus in system.electric or bool(system.demands[bus])
+            return bus in system.electric or bool(system.consumers[bus])
         if bus not in system.electric:
             return False
         if system.bus_carrier[bus] not in DEFAULT_BUS_CARRIERS or bus in system.wired or bus in system.stated:
             return True
-        if not system.demands[bus]:
+        if not system.consumers[bus]:
             return False
         fuels = [self.emitting(asset) if asset.component == "Generator" else None for asset in supplies]
         burners = [flow for flow in system.out_of[bus] if flow.asset.component in BRANCHES]
@@ -218,7 +218,7 @@ class Fuels:
                 if len(self.feedstock(flow)) > 1 or self.moves_co2(flow) or self.own(flow.asset) or not flow.outputs:
                     return None
                 factors |= {self.declared.get(port.bus) for port in flow.outputs}
-            elif flow.asset.is_demand:
+            elif flow.asset.is_consumer:
                 return None
         return factors.pop() if len(factors) == 1 else None
 

@@ -8,19 +8,27 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.components import records
+from pypsa_msep.components import records, technology
 from pypsa_msep.components.arguments import AMOUNT, ByStage, Check
 from pypsa_msep.components.by_asset import few
 from pypsa_msep.components.operation import Assets, series_values
 from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.components.technology import Role, Technology
+from pypsa_msep.components.technology import DEMAND, Role, Technology
 from pypsa_msep.model.policies.flows import System
 from pypsa_msep.model.policies.fuels import Fuels
 from pypsa_msep.model.policies.policy import chosen
 from pypsa_msep.model.policies.terms import ModelTimeline, Term
 from pypsa_msep.technologies import registry
 
-ROLE = Role("lost_load", "Generator", "lost load", "#dc2626", cost_kind="lost_load", has_capacity=False)
+ROLE = Role(
+    "lost_load",
+    "Generator",
+    "lost load",
+    "#dc2626",
+    cost_kind="lost_load",
+    function=technology.LOST_LOAD,
+    has_capacity=False,
+)
 
 
 def add_lost_load(
@@ -58,7 +66,7 @@ def add_lost_load(
     at = chosen(check, "buses", buses, records.static(n, "Bus").index, "bus") or []
     if buses is None:
         system = System(n)
-        demands = [a for a in system.of("Load", "Generator") if a.is_demand and any(f.inputs for f in a.flows)]
+        demands = [a for a in system.of("Load", "Generator") if a.function == DEMAND and any(f.inputs for f in a.flows)]
         wanted = (system.electric | {asset.bus for asset in demands}) - Fuels(system).co2
         if not (at := [bus for bus in system.bus_carrier if bus in wanted]):
             check.fault("The network has no bus that carries electricity or has a demand.")

@@ -12,7 +12,7 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, SHARE, ByStage, Check
 from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.components.technology import HYDROGEN
+from pypsa_msep.components.technology import DEMAND, HYDROGEN, LOST_LOAD
 from pypsa_msep.model.policies.flows import BRANCHES, Asset, Flow, Port, reachable
 from pypsa_msep.model.policies.fuels import Fuels
 from pypsa_msep.model.policies.policy import (
@@ -128,8 +128,8 @@ def _firm(timeline: ModelTimeline, fuels: Fuels, asset: Asset, region: set[str])
     """The MW with which an asset counts, before its credit."""
     ports = [port for port in asset.ports if port.bus in region]
     is_internal = len(ports) == len(asset.ports) > 1
-    # Ammonia is fired in the capacity of a co-firing plant, which counts already.
-    if not ports or is_internal or asset.is_demand or asset.role in ("lost_load", "ammonia_firing"):
+    counts_elsewhere = asset.role in registry.roles_that("shares_capacity")
+    if not ports or is_internal or counts_elsewhere or asset.function in (DEMAND, LOST_LOAD):
         return []
     output = [term for port in ports for term in timeline.injection(asset, port)]
     if len(asset.flows) != 1 or asset.trade or not _is_plant(fuels, asset.flows[0], ports):
@@ -168,7 +168,8 @@ def _is_stored(fuels: Fuels, bus: str) -> bool:
 
     upstream = reachable([bus], lambda each: (other for flow in system.into[each] for other in feedstock(flow)))
     sources = [flow for each in upstream for flow in system.into[each] if not feedstock(flow)]
-    is_bought = any(flow.asset.component == "Generator" and flow.asset.role != "purchase" for flow in sources)
+    contracts = registry.roles_that("constant_flow")  # which cannot deliver more when it is needed
+    is_bought = any(flow.asset.component == "Generator" and flow.asset.role not in contracts for flow in sources)
     is_made = any(flow.inputs for flow in sources)
     is_fossil = bus in fuels.group or any(fuels.vents(flow) for flow in system.out_of[bus])
     if is_bought and (is_fossil or not is_made):

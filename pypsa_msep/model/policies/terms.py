@@ -11,9 +11,11 @@ from pypsa import Network
 from pypsa.optimization.piecewise import define_piecewise
 
 from pypsa_msep.components import records
+from pypsa_msep.components.attributes import curve, rate_attribute
 from pypsa_msep.components.operation import Operation, stage_of_snapshots
 from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.model.policies.flows import BRANCHES, LINES, Asset, Port, System, curve, rate_attribute
+from pypsa_msep.components.technology import DEMAND
+from pypsa_msep.model.policies.flows import BRANCHES, LINES, Asset, Port, System
 
 CONSTANT = ""
 PRIMARY = "p_primary_piecewise"  # PyPSA's variable for the fuel of a generator with a piecewise efficiency
@@ -83,8 +85,8 @@ class Timeline:
         return [Term(asset, "p", self.series(asset, attribute))]
 
     def demand(self, system: System, buses: Iterable[str]) -> list[Term]:
-        """The MW that loads, and generators that only withdraw, take from these buses."""
-        assets = [asset for bus in sorted(buses) for asset in system.demands[bus]]
+        """The MW that loads, and generators that must withdraw, take from these buses."""
+        assets = [asset for bus in sorted(buses) for asset in system.consumers[bus] if asset.function == DEMAND]
         return scaled([term for asset in assets for term in self.injection(asset, asset.ports[0])], -1)
 
     def rate_at_full_load(self, asset: Asset, port: Port) -> np.ndarray | float:
