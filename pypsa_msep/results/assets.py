@@ -107,7 +107,7 @@ def _ports(solved: Solved, component: str) -> pd.DataFrame:
         return ports.assign(rate=net, declared=1.0, two_way=both)
     static = solved.static(component)
     direction = np.where(solved.series(component, "p_max_pu").max(axis=(0, 1)) > 0, 1.0, -1.0)
-    rates = {}
+    rates: dict[tuple[str, str], float] = {}
     for port in solved.n.components[component].ports:
         attribute = rate_attribute(component, port)
         rate = -1.0 if attribute == "efficiency0" else solved.series(component, attribute).mean(axis=(0, 1))

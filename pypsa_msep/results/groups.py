@@ -19,7 +19,7 @@ UNASSIGNED = "unassigned"
 
 
 def keys_of(solved: Solved, by: By) -> list[str]:
-    keys = list(by) if pd.api.types.is_list_like(by) else [by]
+    keys: list = list(by) if pd.api.types.is_list_like(by) else [by]
     buses = solved.static("Bus")
     for key in keys or [by]:
         if not isinstance(key, str) or key not in (*OF_ASSETS, "bus", *buses):
@@ -60,7 +60,7 @@ def labels(solved: Solved, by: By, rows: pd.MultiIndex, buses: pd.Series | None 
     Places are those of `buses` or else of the assets, where transmission between two places is labelled with both.
     """
     about = assets(solved).reindex(rows).reset_index()
-    columns = {}
+    columns: dict[str, object] = {}
     for key in keys_of(solved, by):
         if key == "asset":
             columns |= {"component": about["component"], "name": about["name"]}

@@ -53,9 +53,9 @@ class Entry:
 
 def to_iamc(solved: Solved, model: str, scenario: str, region: str | None, year: int | None) -> pd.DataFrame:
     names = {"model": model, "scenario": scenario} | ({} if region is None else {"region": region})
-    for key, name in names.items():
+    for argument, name in names.items():
         if not isinstance(name, str) or not name.strip():
-            raise InputError(f"{key} is {name!r}; it must be a name.")
+            raise InputError(f"{argument} is {name!r}; it must be a name.")
     years = _years(solved, year)
     country = places(solved, "country") if has_countries(solved) else pd.Series()
     countries = list(country.unique())

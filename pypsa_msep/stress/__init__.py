@@ -36,7 +36,8 @@ def stress_test(
         "generators_t.p_max_pu". For a network from `read_study` it may also be a profile file, the seed of a synthetic
         year, or a dict with the keys of the study's `profiles`.
     price : float, optional
-        The cost of an unserved MWh. By default that of `add_lost_load`, or else about 100 times the plan's average.
+        The cost of an unserved MWh. By default that of `add_lost_load`, or else about 20 times the plan's average cost
+        or its highest marginal cost, whichever is more.
     carbon_caps : bool, default True
         False lifts the carbon caps, to show what the plan would emit rather than leave demand unserved.
     extra_functionality : callable, optional

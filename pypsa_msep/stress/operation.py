@@ -12,12 +12,14 @@ from pypsa_msep.components.technology import ELECTRICITY
 from pypsa_msep.model.policies.lost_load import ROLE, add_lost_load
 from pypsa_msep.model.policies.policy import BUDGET, CAP, RESERVE, SHARE
 from pypsa_msep.results.assets import CONVERSION, DEMAND, LOST_LOAD, assets, of_component
+from pypsa_msep.results.costs import DISPATCH
 from pypsa_msep.results.products import products
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.terminals import terminals
 from pypsa_msep.stress.weather import Attribute
 
 SUFFIX, MUST_RUN = "msep unserved", "msep must-run shortfall"
+PRICE_FACTOR = 20  # a higher price serves no more demand, and costs the solver iterations
 MUST_RUN_PREMIUM = 10  # times the price of lost load, so that it is the last resort at any efficiency
 # A shortage of stored energy or of carbon allowance could fall in any hour, and an interior-point solver would spread
 # it over all of them. A price that falls by this share over the year serves demand for as long as supply lasts.
@@ -26,10 +28,12 @@ PRICE_SLOPE = 1e-2
 
 def default_price(solved: Solved) -> float:
     """Far above every cost of the plan, in whatever currency, and a round number."""
-    made, about = products(solved), of_component(assets(solved), "Generator")
-    average = made["present_cost"].abs().sum() / max(made["present_mwh"].sum(), 1e-9) if len(made) else 0.0
-    dearest = abs(solved.series("Generator", "marginal_cost", (about["function"] != LOST_LOAD).to_numpy(bool)))
-    return float(f"{max(100 * average, 20 * dearest.max(initial=0.0), 1.0):.0e}")
+    made = products(solved)
+    costs = [1.0, made["present_cost"].abs().sum() / max(made["present_mwh"].sum(), 1.0)]
+    for component in set(DISPATCH).intersection(solved.components):
+        serves = (of_component(assets(solved), component)["function"] != LOST_LOAD).to_numpy(bool)
+        costs.append(abs(solved.series(component, "marginal_cost", serves)).max(initial=0.0))
+    return float(f"{PRICE_FACTOR * max(costs):.0e}")
 
 
 def shedding(n: pypsa.Network, solved: Solved) -> pd.DataFrame:

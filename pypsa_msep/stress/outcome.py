@@ -103,8 +103,8 @@ def _running_costs(plan: Solved, year: Solved, periods: list[int]) -> np.ndarray
     paid = np.zeros((len(year.probability), len(year.rows)))
     for _, variable in model.variables.items():
         if "snapshot" in variable.dims and variable.size:
-            labels, values = (each.transpose(..., "snapshot") for each in (variable.labels, variable.solution))
-            own = labels.copy(data=np.where(labels != ABSENT, cost[labels.to_numpy()] * values.to_numpy(), 0.0))
+            at, values = (each.transpose(..., "snapshot") for each in (variable.labels, variable.solution))
+            own = at.copy(data=np.where(at != ABSENT, cost[at.to_numpy()] * values.to_numpy(), 0.0))
             own = own.sum([dim for dim in own.dims if dim not in ("scenario", "snapshot")])
             paid += (own.sel(scenario=year.scenarios) if year.scenarios else own).to_numpy()
     weighted = np.stack([paid[:, rows].sum(axis=1) for rows in year.stage_rows], axis=1)

@@ -184,7 +184,8 @@ def _of_scenario(table: pd.DataFrame, scenario: str | None) -> pd.DataFrame:
 
 def _by_column(n: pypsa.Network, table: pd.DataFrame, label: str | int) -> dict[Attribute, pd.DataFrame]:
     names = {component: records.static(n, component).index for component in USUAL}
-    generators, columns = records.static(n, "Generator"), {}
+    generators = records.static(n, "Generator")
+    columns: dict[Attribute, list[str]] = {}
     for column in table:
         owners = [component for component in USUAL if column in names[component]]
         if len(owners) != 1:
