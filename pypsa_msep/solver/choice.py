@@ -16,7 +16,7 @@ def reason_not_to_decompose(lp: BlockLP) -> str | None:
     own = lp.block == sizes.argmax()
     rows = lp.matrix[np.flatnonzero(abs(lp.matrix) @ own)]
     links = (np.bincount(rows.indices, minlength=len(own)) > 0) & (lp.block == MASTER) & (lp.lower < lp.upper)
-    if not links.any():
+    if not links.any() and lp.matrix.nnz < settings.MIN_DISPATCH_ENTRIES:
         return "there is no capacity to plan"
     if sizes.max() < settings.MIN_COLUMNS_PER_LINK * links.sum():
         return "there are few snapshots for so many capacities"

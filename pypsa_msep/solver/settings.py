@@ -32,7 +32,8 @@ SNAP_DISTANCES = (3e-9, 1e-11, 0.0)  # likewise: values this near to zero or a l
 # --- When to decompose -----------------------------------------------------------------------------------------------
 
 MIN_ENTRIES = 20_000  # of the LP's matrix; a smaller LP is solved directly
-MAX_LINKED = 3_000  # capacities in one stage, whose Schur complement is dense
+MIN_DISPATCH_ENTRIES = 150_000  # the same where there is no capacity to plan
+MAX_LINKED = 8_000  # capacities in one stage, whose Schur complement is dense: half a gigabyte, as are the top fronts
 MIN_COLUMNS_PER_LINK = 6  # about where HiGHS's simplex method, the direct default, draws level
 MAX_MASTER_COLUMNS = 200_000
 MAX_RETRY_ENTRIES = 300_000  # up to this size, an LP whose plan misses the gap is solved again, whole
@@ -67,6 +68,7 @@ MAX_FRUITLESS_MOVES = 200  # in one such pass
 MAX_SHORT_COLUMN = 16  # entries of a column of L that a front eliminates by itself, and not in its dense block
 MAX_SHORT_HEIGHT = 8  # of a subtree of such columns
 SUBTREE_TASKS = 12  # a thread's subtree of fronts is at most one in so many parts of all stages' work
+MAX_KEPT_BYTES = 1e9  # of the fronts that wait between such tasks, where they are large
 MAX_TOP_FRONTS = 64  # above those subtrees
 MIN_TASK_NANOSECONDS = 3e5
 CACHE_BLOCK = 24_000  # entries of L that stay in the second-level cache while an update sweeps over them

@@ -50,5 +50,7 @@ def test_what_is_left_to_a_general_solver():
     assert reason(lp) is None
     assert "small" in reason(storage_lp())
     assert "no capacity" in reason(replace(lp, upper=np.where(lp.block == MASTER, 0.0, lp.upper)))
+    large = storage_lp(steps=5000)
+    assert reason(replace(large, upper=np.where(large.block == MASTER, 0.0, large.upper))) is None
     assert "few snapshots" in reason(storage_lp(stages=400, steps=3))
     assert reason(storage_lp(stages=100, steps=24)) is None

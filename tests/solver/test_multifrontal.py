@@ -2,12 +2,14 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal, localcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import sparse
 from solver.block_lps import random_lp, reference, storage_lp, wide_lp
+from solver.test_checkpoint import continues
 
 from pypsa_msep.solver import settings, solve
 from pypsa_msep.solver.linalg import assembly_tree, dissection, ordering, simd
@@ -85,7 +87,7 @@ def lanes(values, double_double=False):
     return array
 
 
-def solve_kkt(family, threads=ONE_THREAD, double_double=False, spread=1.0):
+def solve_kkt(family, threads=ONE_THREAD):
     """A random matrix of the family's pattern, a right-hand side, the Schur complement and the solution."""
     pattern, rng = family.pattern, np.random.default_rng(0)
     nodes, first_linked = len(pattern.is_column), pattern.eliminated
@@ -93,18 +95,18 @@ def solve_kkt(family, threads=ONE_THREAD, double_double=False, spread=1.0):
         sparse.csr_array((rng.normal(size=len(node)), node, start), (len(start) - 1, nodes))
         for start, node in (pattern.g, pattern.e)
     )
-    ratios, diagonal = 10 ** rng.uniform(-spread, spread, g.shape[0]), np.where(pattern.is_column, 0.1, -0.1)
+    ratios, diagonal = 10 ** rng.uniform(-1, 1, g.shape[0]), np.where(pattern.is_column, 0.1, -0.1)
     matrix = (g.T @ sparse.diags_array(ratios) @ g + e + e.T).toarray()
     matrix += np.diag(diagonal * (np.arange(nodes) < first_linked))
-    factorisation = pickle.loads(pickle.dumps(family.symbolic)).allocate(1, double_double, threads)
+    factorisation = pickle.loads(pickle.dumps(family.symbolic)).allocate(1, False, threads)
     kkt = KKTMatrix(pattern, lanes(g.data), lanes(e.data), lanes(ratios), diagonal)
-    factorisation.factor(kkt, lanes(np.ones(nodes), double_double))  # leaves used work space behind
+    factorisation.factor(kkt, lanes(np.ones(nodes)))  # leaves used work space behind
     b = rng.normal(size=nodes)
-    factorisation.factor(kkt, rhs := lanes(b, double_double))
-    factorisation.forward(again := lanes(b, double_double))
+    factorisation.factor(kkt, rhs := lanes(b))
+    factorisation.forward(again := lanes(b))
     assert again.tobytes() == rhs.tobytes()
     (schur,) = factorisation.schur_complement()
-    rhs[first_linked:] = lanes(np.linalg.solve(schur, simd.table(rhs)[first_linked:, 0]), double_double)
+    rhs[first_linked:] = lanes(np.linalg.solve(schur, simd.table(rhs)[first_linked:, 0]))
     factorisation.backward(rhs)
     return matrix, b, schur, simd.table(rhs)[:, 0]
 
@@ -146,6 +148,33 @@ def test_each_lane_is_factored_as_if_alone(width):
         return np.c_[simd.table(rhs).T, factorisation.schur_complement().reshape(len(chosen), -1)]
 
     assert solved(range(width)) == pytest.approx(np.vstack([solved([lane]) for lane in range(width)]), rel=1e-7)
+
+
+def test_double_double_keeps_the_digits_that_cancellation_takes():
+    family = family_of(grid_lp(3, 4))
+    pattern, rng = family.pattern, np.random.default_rng(0)
+    nodes, (g_start, g_node), (e_start, e_node) = len(pattern.is_column), pattern.g, pattern.e
+    g, e = rng.normal(size=len(g_node)), rng.normal(size=len(e_node))
+    ratios, diagonal = 10 ** rng.uniform(-8, 8, len(pattern.weight)), np.where(pattern.is_column, 1e-10, -1e-14)
+    exact = np.vectorize(Decimal, [object])
+    with localcontext(prec=80):
+        upper = np.diag(exact(diagonal * (np.arange(nodes) < pattern.eliminated)))
+        upper[np.repeat(np.arange(nodes), np.diff(e_start)), e_node] += exact(e)
+        for ratio, first, end in zip(ratios, g_start, g_start[1:], strict=False):
+            row, at = exact(g[first:end]), g_node[first:end]
+            upper[np.ix_(at, at)] += Decimal(ratio) * np.triu(np.outer(row, row))
+        for j in range(pattern.eliminated):
+            at = j + 1 + np.flatnonzero(upper[j, j + 1 :])
+            upper[np.ix_(at, at)] -= np.outer(upper[j, at], upper[j, at] / upper[j, j])
+    expected = upper.diagonal()[pattern.eliminated :].astype(float)
+
+    def error(double_double):
+        factorisation = family.symbolic.allocate(1, double_double, ONE_THREAD)
+        kkt = KKTMatrix(pattern, lanes(g), lanes(e), lanes(ratios), diagonal)
+        factorisation.factor(kkt, lanes(np.ones(nodes), double_double))
+        return np.abs(factorisation.schur_complement()[0].diagonal() / expected - 1).max()
+
+    assert error(True) < 1e-8 and error(False) > 1e-4
 
 
 def test_local_indices_stay_inside_their_fronts():
@@ -212,8 +241,6 @@ def test_a_meshed_grid_costs_what_highs_finds(stages, start):
 
 @pytest.mark.parametrize("start", ["barrier", "cold"])
 def test_checkpoints_of_format_1_continue_in_another_order(start, tmp_path):
-    from solver.test_checkpoint import continues
-
     (file := tmp_path / "run.npz").write_bytes((Path(__file__).parent / "format1" / f"{start}.npz").read_bytes())
     continues(file, start)
 

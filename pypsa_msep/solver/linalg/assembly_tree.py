@@ -20,7 +20,6 @@ from pypsa_msep.solver.settings import (
     MAX_SHORT_HEIGHT,
     MAX_TOP_FRONTS,
     MIN_TASK_NANOSECONDS,
-    SUBTREE_TASKS,
 )
 
 
@@ -130,8 +129,8 @@ def _schedule(parent: Ints, cost: Floats, subtrees: int) -> tuple[Ints, Ints, In
     return np.r_[task, added_tasks], np.array(waves), np.r_[parents, added_parents]
 
 
-def assembly_tree(tree: EliminationTree, dense: int, linked: int, batches: int) -> AssemblyTree:
-    """The more batches share it, the fewer tasks each needs to keep the threads busy."""
+def assembly_tree(tree: EliminationTree, dense: int, linked: int, subtrees: int) -> AssemblyTree:
+    """No task of the first wave has more than one in `subtrees` parts of the work, where the tree allows."""
     n = len(tree.node)
     (head, height, pivots), cost = np.zeros((3, n + 1), np.int32), np.zeros(n + 1)
     _amalgamate(tree, head, height, pivots, cost)
@@ -139,7 +138,7 @@ def assembly_tree(tree: EliminationTree, dense: int, linked: int, batches: int) 
     pivots[n] = dense
     is_head = head == np.arange(n + 1)
     heads, front = np.flatnonzero(is_head), (np.cumsum(is_head, dtype=np.int32) - 1)[head]
-    task, wave, parent = _schedule(front[tree.parent[heads[:-1]]], cost[heads], max(SUBTREE_TASKS // batches, 2))
+    task, wave, parent = _schedule(front[tree.parent[heads[:-1]]], cost[heads], subtrees)
 
     none = np.zeros(len(task) - len(heads), np.int64)
     height, pivots, cost = (np.r_[values[heads], none] for values in (height, pivots, cost))

@@ -116,8 +116,11 @@ def dissection_order(graph: KKTGraph, stages: int, threads: Threads, check: Call
     check()
     tree = elimination_tree(rows, size, order)
     check()
-    batches = math.ceil(stages / front_width(int(tree.count.max(initial=0)), stages, 1))
-    fronts = assembly_tree(tree, len(graph.dense), len(graph.linked), batches)
+    side = int(tree.count.max(initial=1))
+    batches = math.ceil(stages / front_width(side, stages, 1))
+    # About two and a half fronts are kept for each subtree that is asked for.
+    subtrees = min(settings.SUBTREE_TASKS // batches, int(settings.MAX_KEPT_BYTES / (2.5 * 8 * side**2 * stages)))
+    fronts = assembly_tree(tree, len(graph.dense), len(graph.linked), max(subtrees, 2))
     if _lanes_are_faster(tree, fronts, stages, threads.count):
         return Ordering(np.r_[graph.sparse[tree.node], late], len(order), None)
     return Ordering(np.r_[graph.sparse[fronts.order], late], len(order), fronts)
