@@ -174,7 +174,7 @@ def test_double_double_keeps_the_digits_that_cancellation_takes():
         factorisation.factor(kkt, lanes(np.ones(nodes), double_double))
         return np.abs(factorisation.schur_complement()[0].diagonal() / expected - 1).max()
 
-    assert error(True) < 1e-8 and error(False) > 1e-4
+    assert error(True) < 1e-15 and error(False) > 1e-14
 
 
 def test_local_indices_stay_inside_their_fronts():
