@@ -13,7 +13,7 @@ from pypsa_msep.results.terminals import Terminals, terminals, terminals_by
 
 def balance(solved: Solved, carrier: str | None = None, by: By = "technology") -> pd.DataFrame:
     ports = _terminals(solved, by)
-    chosen = list(ports.table["carrier"].unique()) if carrier is None else [_carrier(solved, carrier)]
+    chosen = list(ports.table["carrier"].unique()) if carrier is None else [carrier_named(solved, carrier)]
     tables = {name: totals(solved, name, by, ports).assign(unit=units(solved)[name]) for name in chosen}
     table = pd.concat(tables, names=["bus_carrier"]) if carrier is None else tables[chosen[0]]
     return table.assign(unit=table["unit"] + f"/{solved.span}")
@@ -36,7 +36,7 @@ def _terminals(solved: Solved, by: By) -> Terminals:
     return terminals_by(solved, carriers.groupby([carriers, *where]).ngroup())
 
 
-def _carrier(solved: Solved, name: str) -> str:
+def carrier_named(solved: Solved, name: str) -> str:
     """The tables' name for a bus carrier that is given by the network's name, or in any usual spelling."""
     carriers = bus_carriers(solved)
     if isinstance(name, str):

@@ -23,7 +23,7 @@ def three_regions(seed: int) -> pypsa.Network:
     with without_dtype_notice():
         n: Any = pypsa.Network(snapshots=YEAR)
         n.add("Carrier", [*COSTS, "coal"], co2_emissions=[0, 0, 0.2, 0, 0, 0.34])
-    n.add("Bus", list(REGIONS), carrier="AC", v_nom=380)
+    n.add("Bus", list(REGIONS), carrier="AC", v_nom=380, x=[1.0, 4.0, 2.5], y=[6.0, 3.5, 1.0])  # made up, for the map
     for number, (bus, (peak, wind, sun)) in enumerate(REGIONS.items()):
         weather = synthetic_weather(seed + number)
         built = {"bus": bus, "p_nom_extendable": True}

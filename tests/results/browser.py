@@ -28,12 +28,15 @@ PROBE = """<script>setTimeout(() => {
   const found = {
     figures: [...document.querySelectorAll(".plot")].map((plot) => ({
       marks: plot.querySelectorAll(".cartesianlayer .point, .cartesianlayer .js-line, .cartesianlayer .js-fill").length,
-      legend: [...plot.querySelectorAll(".legendtext")].map((entry) => entry.textContent),
+      legend: [...plot.parentElement.querySelectorAll(".legend button")].map((entry) => entry.textContent),
+      colours: [...plot.parentElement.querySelectorAll(".legend span")].map((swatch) => swatch.style.color),
+      title: plot.previousElementSibling.textContent,
     })),
     text: document.body.innerText,
+    labels: [...document.querySelectorAll(".plot text")].map((label) => label.textContent),
     tags: [...new Set([...document.body.querySelectorAll("*")].map((element) => element.localName))],
     requests: performance.getEntriesByType("resource").map((entry) => entry.name),
-    overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+    overflow: document.body.scrollWidth - document.body.clientWidth,
   };
   document.documentElement.innerHTML = "";
   document.body.textContent = JSON.stringify(found);
@@ -46,7 +49,8 @@ def open_page(html, folder, width=1280):
     if not chromium:
         pytest.skip("no chromium on PATH, so the report is not tested in a browser")
     page = folder / "page.html"
-    page.write_text(html + PROBE, encoding="utf-8")
+    narrow = f"<style>html {{ max-width: {width}px }}</style>"  # no window is as narrow as a phone
+    page.write_text(html.replace("</head>", narrow + "</head>", 1) + PROBE, encoding="utf-8")
     flags = [*FLAGS, f"--user-data-dir={folder / 'profile'}", f"--window-size={width},900"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")

@@ -30,7 +30,7 @@ def test_a_users_own_term_is_shown_as_unattributed():
     summary = solved(n, extra_functionality=levy).msep.summary()
     assert summary["cost_by_technology"] == approx({"diesel": 400, "AC": 50, "unattributed": 60})
     assert summary["lcoe_terms_per_kwh"] == approx({"generation": 2e-3, "grid": 2.5e-4, "unattributed": 3e-4})
-    assert "60 currency is unattributed" in n.msep.report()
+    assert "A cost of 60 is unattributed" in n.msep.report()
 
 
 def test_annuities_fixed_costs_and_commitment():

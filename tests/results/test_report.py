@@ -1,72 +1,140 @@
-"""The figures' numbers, and the report in a browser."""
+"""What the report says, and how it looks in a browser."""
 
+import re
+from html import unescape
+
+import numpy as np
+import pandas as pd
 import pytest
-from pytest import approx
 from results.browser import open_page
-from results.plans import network
+from results.plans import network, solved
 
-from pypsa_msep import InputError
+import pypsa_msep
+from pypsa_msep.results.figures.wording import percent, rounded
 
 NAME = "<i>cells</i> &amp; </script><img src=x onerror=alert(1)>"
+PHONE = 390
 
 
-def traces(figure, panel):
-    axis = "y" if panel == 1 else f"y{panel}"
-    return {trace.name: list(trace.y) for trace in figure.data if trace.yaxis == axis}
+def words(n):
+    """The report's text, without its scripts and styles."""
+    page = re.sub(r"<(script|style).*?</\1>", "", n.msep.report(), flags=re.DOTALL)
+    return " ".join(unescape(re.sub("<[^>]+>", " ", page)).split())
 
 
-def test_stage_figures(staged):
-    capacity, energy = staged.msep.plot.capacity(), staged.msep.plot.energy()
-    assert traces(capacity, 1) == {"wind": approx([10, 20]), "coal": approx([5, 0])}
-    assert traces(capacity, 2) == {"wind": approx([10, 10]), "coal retired early": approx([-5, -5])}
-    assert traces(energy, 1)["coal"] == approx([43.8, 0])
-    assert traces(energy, 2) == {"emissions": approx([43.8, 0]), "carbon cap": approx([43.8, 0])}
-    assert traces(staged.msep.plot.convergence(), 1)["upper bound"] == approx([staged.msep.summary()["npc"]])
+@pytest.mark.parametrize(
+    ("value", "written"),
+    [
+        (1234567.8, "1,230,000"),
+        (763.94, "764"),
+        (0.035012, "0.035"),
+        (-0.0, "0"),
+        (999.7, "1,000"),
+        (np.inf, "unlimited"),
+    ],
+)
+def test_numbers_are_rounded_for_reading(value, written):
+    assert rounded(value) == written
 
 
-def test_operation_figures(stores):
-    dispatch = stores.msep.plot.dispatch()
-    assert traces(dispatch, 1)["wind"] == approx([44.5, 0, 0])
-    assert [traces(dispatch, panel) for panel in (2, 3, 4)] == [
-        {"battery": approx([-5, 4, 4])},
-        {"hydrogen": approx([-28, 3, 3])},
-        {"ammonia": approx([-1.5, 3, 3])},
-    ]
-    assert traces(stores.msep.plot.storage_levels(), 3) == {"ammonia": approx([60, 0])}
-    assert traces(stores.msep.plot.discharge(), 5) == {
-        "battery": approx([4]),
-        "hydrogen": approx([3]),
-        "ammonia": approx([3]),
-    }
+def test_nearly_all_is_not_called_all():
+    assert [percent(share) for share in (0.4567, 0.998, 1.0, 2e-5)] == ["46%", "over 99%", "100%", "0.002%"]
 
 
-def test_a_carrier_keeps_its_colour(stores):
-    plot, colours = stores.msep.plot, {}
-    for figure in (plot.capacity(), plot.energy(), plot.dispatch(), plot.discharge(), plot.storage_levels()):
-        for trace in figure.data:
-            colours.setdefault(trace.name, set()).add(trace.marker.color if trace.type == "bar" else trace.line.color)
-    assert {"wind", "battery", "fuel cell"} < set(colours)
-    assert all(len(used) == 1 for used in colours.values())
+def test_findings_come_first_and_the_gap_last(staged):
+    text = words(staged)
+    head = text[: text.index("What is built")]
+    assert "The new generation is wind (20 MW)." in head and "retires 10 MW of coal early" in head
+    assert "CO₂ emissions per year fall from 43.8 kt in 2030 to zero in 2031." in head
+    assert "gap" not in head and "Unnamed" not in text and "million currency" not in text
+    assert "limit (t per year) 43,800 0" in text and "A limit of zero has no single price" in text
 
 
-@pytest.mark.parametrize("choice", [{"period": 2029}, {"week": 54}, {"week": 1.5}, {"scenario": "dry"}])
-def test_a_choice_that_does_not_exist_is_named(choice, staged):
-    with pytest.raises(InputError, match=f"{next(iter(choice))} .* is not"):
-        staged.msep.plot.dispatch(**choice)
+def test_name_currency_products_and_places(countries):
+    """Hydrogen takes 2 MWh of electricity per MWh, at the pool's average cost."""
+    n = countries.copy()
+    n.name, n.msep.currency = "Link to Norway", "NOK"
+    text, cost = words(n), n.msep.products()["levelised_cost"]
+    assert text.startswith("Link to Norway")
+    assert f"electricity at {cost.iloc[0]:.3g} NOK per MWh and hydrogen at {cost.iloc[1]:.3g} NOK per kg" in text
+    assert "DE – NO DC MW 125" in text
 
 
-def test_report_draws_offline_and_shows_names_as_text(tmp_path):
-    n = network(hours=10)
-    n.add("Generator", "park", bus="grid", carrier="wind", p_max_pu=[1, 0], p_nom_extendable=True, capital_cost=9)
-    n.msep.add_battery("cells", "grid", capital_cost=20, carrier=NAME)
-    n.name = NAME
-    assert n.optimize_msep(method="dwd-cg", progress=False) == ("ok", "optimal")
-    html = n.msep.report()
+def test_a_plan_that_is_not_optimal_says_so_first(staged):
+    n = staged.copy()
+    n.meta["msep"]["results"]["solve"] |= {"condition": "time_limit", "gap": 0.031}
+    text = words(n)
+    assert text.index("This plan is not optimal") < text.index("The plan delivers")
+    assert "up to 3.1% cheaper" in text and "is within" not in text
+
+
+def test_what_myopia_strands():
+    """Seeing one stage, the plan builds 10 MW of gas that the next stage's cap forbids it to run."""
+    n = network(hours=8760, snapshots=1)
+    n.msep.set_horizon([2030, 2035], discount_rate=0.05, years_per_stage=5, accounting="annuity")
+    n.add("Carrier", "gas", co2_emissions=0.2)
+    n.add("Generator", ["turbine", "park"], bus="grid", carrier=["gas", "wind"])
+    n.msep.make_staged("Generator", "turbine", overnight_cost=1e5, lifetime=20)
+    n.msep.make_staged("Generator", "park", overnight_cost=1.2e5, lifetime=20)
+    n.msep.add_carbon_cap([1e6, 0])
+    assert "later has no use, such as up to 10 MW of gas" in words(solved(n, foresight=1))
+    assert "foresight" not in words(solved(n)).lower()
+
+
+def test_the_stress_test_is_shown():
+    """Half the wind in the second half of the year leaves 5 MW unserved for 4,380 hours."""
+    n = network(hours=4380)
+    n.add("Generator", "park", bus="grid", carrier="wind", p_max_pu=[1.0, 0.5], p_nom_extendable=True, capital_cost=9)
+    assert "stress" not in words(solved(n)).lower()
+    years = {name: pd.DataFrame({"park": [1.0, wind]}) for name, wind in {"fair": 0.6, "calm": 0.25}.items()}
+    n.msep.stress_test(years, progress=False)
+    assert (
+        "In a stress test on 2 weather years, the plan falls short in 1. The worst is calm, when 21.9 GWh or 25% of "
+        "demand goes unserved, with a longest spell of 4,380 hours."
+    ) in words(n)
+
+
+def test_an_hourly_year_makes_a_light_page_and_keeps_its_peaks():
+    from pypsa_msep.results.figures.operation import _extremes
+
+    levels = np.random.default_rng(0).random(8760)
+    kept = _extremes(levels, 3000)
+    assert len(kept) <= 3000 and {levels.argmax(), levels.argmin()} < set(kept)
+
+
+@pytest.mark.parametrize(
+    ("case", "opening", "figure"),
+    [
+        (3, "electricity at .* RMB per MWh", "Ammonia supplied and used"),
+        ("ammonia-plant", "ammonia at .* EUR per tonne", "Hydrogen: mean marginal price"),
+        ("regions", "electricity at .* EUR per MWh", "In service in 2045"),
+    ],
+    ids=["demo", "ammonia plant", "grid"],
+)
+def test_report_on_a_phone(case, opening, figure, tmp_path):
+    n = pypsa_msep.read_study(pypsa_msep.packaged_case(case), {"horizon.hours_per_step": 292})
+    html = solved(n).msep.report()
     assert len(html.encode()) < 6e6
-    page = open_page(html, tmp_path, width=500)
+    page = open_page(html, tmp_path, width=PHONE)
     assert page["console"] == page["requests"] == []
-    assert len(page["figures"]) == 6 and all(figure["marks"] for figure in page["figures"])
-    assert NAME in page["figures"][0]["legend"] and page["text"].startswith(NAME)
-    assert not {"i", "img"} & set(page["tags"])
     assert page["overflow"] <= 0
-    assert page["text"].index("Net present cost") < page["text"].index("Built at") < page["text"].index("Present cost")
+    assert re.search(f"The plan delivers {opening}", page["text"]) and page["text"].count("Steps of 292 hours") == 1
+    assert not re.search(r"\bnan\b|\bNone\b", page["text"])
+    assert any(each["title"].startswith(figure) for each in page["figures"])
+    for each in page["figures"]:
+        assert each["marks"] and len(set(each["colours"])) == len(each["legend"]), each["title"]
+
+
+def test_names_stay_text_in_a_browser(tmp_path):
+    n = network(hours=10)
+    n.add("Bus", NAME, carrier="AC", x=3, y=50)
+    n.c.buses.static.loc["grid", ["x", "y"]] = 5.0, 52.0
+    n.add("Link", "cable", bus0=NAME, bus1="grid", p_nom=50)
+    n.add("Generator", "park", bus=NAME, carrier="wind", p_max_pu=[1, 0], p_nom_extendable=True, capital_cost=9)
+    n.msep.add_battery("cells", "grid", capital_cost=20, carrier=NAME)
+    n.name = n.msep.currency = NAME
+    page = open_page(solved(n).msep.report(), tmp_path)
+    assert page["console"] == page["requests"] == []
+    assert any(NAME in each["legend"] for each in page["figures"]) and page["text"].startswith(NAME)
+    assert not {"i", "img"} & set(page["tags"])
+    assert NAME in page["labels"]

@@ -6,44 +6,332 @@ import pandas as pd
 import plotly.graph_objects as go
 import pypsa
 
-from pypsa_msep.results.figures import convergence, operation, stages, sweep
+from pypsa_msep.errors import InputError
+from pypsa_msep.results.balance import carrier_named
+from pypsa_msep.results.figures import capacity, convergence, energy, geography, money, operation, sweep
+from pypsa_msep.results.figures.style import Chart, stack
 from pypsa_msep.results.solved import Solved
 
 
 class PlotAccessor:
-    """Plotly figures of a solved network. `period` defaults to the last, and `scenario` to the first."""
+    """Plotly figures of a solved network, in the colours and nice names of `n.carriers`."""
 
     def __init__(self, n: pypsa.Network) -> None:
         self._n = n
 
     def capacity(self) -> go.Figure:
-        """Capacity by stage, with builds and retirements."""
-        return go.Figure(stages.capacity(Solved(self._n)))
+        """Draw the capacity in service by stage, and the generation that is built and retired.
+
+        Generation, conversion, storage and transmission have a panel each. Power plants are rated by their output.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> figure = n.msep.plot.capacity()
+        >>> "wind" in [trace.name for trace in figure.data]
+        True
+        """
+        return _figure(capacity.capacity(Solved(self._n)))
+
+    def map(self, period: int | None = None) -> go.Figure:
+        """Draw one stage's generation and corridors at the buses' coordinates.
+
+        All stages have the same scale. The map has no background, so it needs no connection.
+
+        Parameters
+        ----------
+        period : int, optional
+            The stage's first year. By default the last stage.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        InputError
+            If there is no such period, or no two buses with different `x` and `y`.
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case("regions"), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> figure = n.msep.plot.map(2040)
+        """
+        solved = Solved(self._n)
+        stage, _ = solved.choose(period, None)
+        if geography.positions(solved).empty:
+            raise InputError("A map needs two sites with different coordinates: set n.buses.x and n.buses.y.")
+        return _figure(geography.maps(solved, [stage], height=560))
+
+    def spending(self) -> go.Figure:
+        """Draw each stage's spending, by technology and by kind of cost.
+
+        A stage's present cost is shown as equal, undiscounted yearly payments. Sales and salvage are negative.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> figure = n.msep.plot.spending()
+        >>> "investment" in [trace.name for trace in figure.data]
+        True
+        """
+        return _figure(money.spending(Solved(self._n)))
+
+    def prices(self) -> go.Figure:
+        """Draw the mean marginal prices by stage, and the duration curves of the electricity price.
+
+        Electricity, hydrogen, ammonia and every other product have a panel. Buses are weighted by their use.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> figure = n.msep.plot.prices()
+        >>> figure.data[0].name
+        'electricity'
+        """
+        return _figure(money.prices(Solved(self._n)))
 
     def energy(self) -> go.Figure:
-        """The electricity mix by stage, and emissions against their cap."""
-        return go.Figure(stages.energy_mix(Solved(self._n)))
+        """Draw the electricity mix by stage, and emissions against their cap.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> figure = n.msep.plot.energy()
+        >>> figure.data[-1].name
+        'carbon cap'
+        """
+        return _figure(energy.energy_mix(Solved(self._n)))
+
+    def balance(self, carrier: str) -> go.Figure:
+        """Draw who supplies and who uses a carrier in each stage.
+
+        Use is below zero. Hydrogen and ammonia are in tonnes.
+
+        Parameters
+        ----------
+        carrier : str
+            A bus carrier, by the network's name for it or as "electricity", "hydrogen" or "ammonia".
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        InputError
+            If no bus carries it.
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> figure = n.msep.plot.balance("hydrogen")
+        >>> "electrolyzer" in [trace.name for trace in figure.data]
+        True
+        """
+        solved = Solved(self._n)
+        return _figure(energy.balance(solved, carrier_named(solved, carrier)))
 
     def dispatch(self, period: int | None = None, week: int | None = None, scenario: str | None = None) -> go.Figure:
-        """A week of dispatch, counted from 1: by default that in which the slowest storage delivers most."""
-        return go.Figure(operation.dispatch(Solved(self._n), period, week, scenario))
+        """Draw one week of electricity supply and use, and what each kind of storage does in it.
+
+        At least seven steps are shown, even if they last longer than a week.
+
+        Parameters
+        ----------
+        period : int, optional
+            The stage's first year. By default the last stage.
+        week : int, optional
+            Counted from 1. By default that in which the slowest storage delivers most.
+        scenario : str, optional
+            The scenario of a stochastic network. By default the first.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        InputError
+            If the network has no such period, week or scenario.
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> figure = n.msep.plot.dispatch(week=30)
+        """
+        return _figure(operation.dispatch(Solved(self._n), period, week, scenario))
 
     def discharge(self, period: int | None = None, scenario: str | None = None) -> go.Figure:
-        """How the power, energy and duration of each kind of storage's discharges are distributed."""
-        return go.Figure(operation.discharges(Solved(self._n), period, scenario))
+        """Draw how the power, energy and duration of each kind of storage's discharges are distributed.
+
+        Parameters
+        ----------
+        period : int, optional
+            The stage's first year. By default the last stage.
+        scenario : str, optional
+            The scenario of a stochastic network. By default the first.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        InputError
+            If the network has no such period or scenario.
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> figure = n.msep.plot.discharge()
+        """
+        return _figure(operation.discharges(Solved(self._n), period, scenario))
 
     def storage_levels(self, period: int | None = None, scenario: str | None = None) -> go.Figure:
-        """The level of each kind of storage over a year."""
-        return go.Figure(operation.storage_levels(Solved(self._n), period, scenario))
+        """Draw the level of each kind of storage over one stage's snapshots.
+
+        Parameters
+        ----------
+        period : int, optional
+            The stage's first year. By default the last stage.
+        scenario : str, optional
+            The scenario of a stochastic network. By default the first.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        InputError
+            If the network has no such period or scenario.
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> figure = n.msep.plot.storage_levels()
+        >>> figure.layout.xaxis.type
+        'date'
+        """
+        return _figure(operation.storage_levels(Solved(self._n), period, scenario))
 
     def convergence(self) -> go.Figure:
-        """The bounds and the gap by barrier iteration and round."""
-        return go.Figure(convergence.bounds(Solved(self._n)))
+        """Draw the bounds on the cost, and their gap, by barrier iteration and round.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> [trace.name for trace in n.msep.plot.convergence().data]
+        ['upper bound', 'lower bound', 'gap']
+        """
+        return _figure(convergence.bounds(Solved(self._n)))
 
     @staticmethod
     def sweep(table: pd.DataFrame, key: str | None = None) -> go.Figure:
-        """From a sweep's table: LCOE against a varied key, and what each study saves on the one before it.
+        """Draw a sweep's levelised costs against a varied key, and what each study saves on the one before it.
 
-        `key` defaults to the one with the most values.
+        Parameters
+        ----------
+        table : pandas.DataFrame
+            The table that `pypsa_msep.sweep` returns.
+        key : str, optional
+            One of the sweep's keys. By default the one with the most values.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        InputError
+            If the table is not a sweep's, or the sweep does not vary the key.
+
+        Examples
+        --------
+        >>> coarse = {"horizon.hours_per_step": 2190, "horizon.stages": 1}
+        >>> targets = {"carbon.reduction.last": [0.5, 0.9]}
+        >>> table = pypsa_msep.sweep(pypsa_msep.packaged_case(1), targets, overrides=coarse, progress=False)
+        >>> figure = pypsa.Network().msep.plot.sweep(table)
         """
-        return go.Figure(sweep.lcoe(table, key))
+        return _figure(sweep.lcoe(table, key))
+
+
+def _figure(chart: Chart) -> go.Figure:
+    return go.Figure(stack(chart))

@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.results.figures.labels import title
-from pypsa_msep.results.figures.style import INK, Panel, Plot, line, stack
+from pypsa_msep.results.figures.colours import ALERT, INK
+from pypsa_msep.results.figures.labels import note
+from pypsa_msep.results.figures.style import Chart, Panel, line
+from pypsa_msep.results.figures.wording import with_unit
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.tables import convergence
 
 
-def bounds(solved: Solved) -> Plot:
+def bounds(solved: Solved) -> Chart:
     history = convergence(solved)
     if history.empty:  # a direct solve has one point, its last
         known = {key: solved.record.get(key) for key in ("lower_bound", "gap")}
@@ -29,18 +31,19 @@ def bounds(solved: Solved) -> Plot:
     margin = 0.08 * np.ptp(near)
     y = {"range": [near.min() - margin, near.max() + margin]} if margin > 0 else {}
     traces = [
-        line("upper bound", steps, upper, "#c2410c", "lines+markers") | about | marker,
+        line("upper bound", steps, upper, ALERT, "lines+markers") | about | marker,
         line("lower bound", steps, lower, "#0f766e", "lines+markers") | about | marker,
     ]
     gaps = line("gap", steps, np.where(gap > 0, gap, np.nan), INK, "lines+markers") | about | marker
+    title = with_unit("Bounds on the cost", solved.currency * solved.has_currency)
     panels = [
-        Panel(f"Bounds on the cost ({solved.currency})", traces, y, {"zeroline": False}, 180),
+        Panel(title, traces, y | {"hoverformat": ",.7~r"}, x, 180),
         Panel(
             "Relative gap" + " (at first an estimate)" * bool((np.isfinite(gap) & np.isnan(upper - lower)).any()),
             [gaps],
             {"type": "log", "exponentformat": "power", "minexponent": 0, "dtick": 1},
-            x | {"matches": "x"},
+            x,
             180,
         ),
     ]
-    return stack(panels, title(solved))
+    return Chart(panels, note(solved), shares_x=True)

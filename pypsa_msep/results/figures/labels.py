@@ -1,31 +1,69 @@
-"""The colours and titles of one network's figures."""
+"""The names, colours and notes of one network's figures."""
 
 from __future__ import annotations
 
-from pypsa_msep.results.assets import assets, storage_parts
-from pypsa_msep.results.figures.style import colours
+from collections import Counter
+
+import pandas as pd
+
+from pypsa_msep.components.technology import ELECTRICITY
+from pypsa_msep.results.assets import DEMAND, assets, storage_parts
+from pypsa_msep.results.figures.colours import colours
 from pypsa_msep.results.solved import Solved, once
 
 
 @once
+def series(solved: Solved) -> pd.Series:
+    """By asset: its technology or, for a study's named plant such as [coal.north], that name."""
+    technology = assets(solved)["technology"]
+    named = {
+        asset: label.replace("_", " ")
+        for label, about in solved.study.get("sections", {}).items()
+        if label != about.get("kind", label)
+        for asset in about.get("assets", [])
+    }
+    own = pd.Series(technology.index.get_level_values("name").map(named), technology.index, dtype=object)
+    return own.where(own.notna() & (assets(solved)["function"] != DEMAND), technology)
+
+
+@once
 def palette(solved: Solved) -> dict[str, str]:
-    """A colour for each technology and each kind of storage. `n.carriers.color` comes first."""
+    """A colour for each series and each kind of storage. `n.carriers.color` comes first."""
     given = solved.static("Carrier")["color"]
     given, chosen = given[given != ""], {}
     if len(given):
         from matplotlib.colors import is_color_like, to_hex  # slow to import
 
-        chosen = {carrier: to_hex(colour) for carrier, colour in given.items() if is_color_like(colour)}
-    return colours([*assets(solved)["technology"], *storage_parts(solved)], chosen)
+        given = given[given.map(is_color_like)].map(to_hex)
+        chosen = {name: given[carrier] for name, carrier in _carriers(solved).items() if carrier in given}
+    return colours(_carriers(solved), chosen)
 
 
-def title(solved: Solved, stage: int | None = None, scenario: int = 0) -> str:
+@once
+def nice_names(solved: Solved) -> dict[str, str]:
+    """What each series is called: `n.carriers.nice_name`, with its own name added where two would be alike."""
+    nice = solved.static("Carrier")["nice_name"].fillna("")
+    names = {
+        name: nice[carrier] + name.removeprefix(carrier)
+        if nice.get(carrier) and (name == carrier or name.startswith(f"{carrier} ("))
+        else name
+        for name, carrier in _carriers(solved).items()
+    }
+    uses = Counter(names.values())
+    return {name: f"{shown} ({name})" if uses[shown] > 1 and shown != name else shown for name, shown in names.items()}
+
+
+def nice_name(solved: Solved, name: str) -> str:
+    return nice_names(solved).get(name, name)
+
+
+def note(solved: Solved, stage: int | None = None, scenario: int | None = None) -> str:
     """Which stage and scenario a figure shows, and whether its weather is made up."""
     words = []
     if stage is not None and solved.n.has_periods:
         words.append(f"stage {solved.periods[stage]}")
     if solved.scenarios:
-        words.append("mean of the scenarios" if stage is None else f"scenario {solved.scenarios[scenario]}")
+        words.append("mean of the scenarios" if scenario is None else f"scenario {solved.scenarios[scenario]}")
     if solved.study.get("synthetic"):
         words.append("synthetic weather")
     return " · ".join(words)
@@ -33,3 +71,15 @@ def title(solved: Solved, stage: int | None = None, scenario: int = 0) -> str:
 
 def stage_labels(solved: Solved) -> list[str]:
     return [str(period) for period in solved.periods] if solved.n.has_periods else ["plan"]
+
+
+@once
+def _carriers(solved: Solved) -> dict[str, str]:
+    """The carrier of each series, with those that give electricity first: they keep a colour that several claim."""
+    table = assets(solved)
+    table = table.iloc[(table["target"] != ELECTRICITY).argsort(kind="stable")]
+    carrier = table["carrier"].where(table["technology"] != DEMAND, "")
+    found = {DEMAND: ""}
+    for names in (table["technology"], series(solved)[table.index]):
+        found |= {name: own for name, own in zip(names, carrier, strict=True) if name not in found}
+    return found | {part: part for part in storage_parts(solved) if part not in found}

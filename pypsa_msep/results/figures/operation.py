@@ -2,24 +2,37 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.results.assets import DEMAND, storage_parts
 from pypsa_msep.results.energy import electricity
-from pypsa_msep.results.figures.labels import palette, title
-from pypsa_msep.results.figures.stages import VISIBLE
-from pypsa_msep.results.figures.style import INK, Panel, Plot, Trace, line, scale, stack
+from pypsa_msep.results.figures.bars import leading, look, thick
+from pypsa_msep.results.figures.colours import INK
+from pypsa_msep.results.figures.labels import note
+from pypsa_msep.results.figures.style import TRACE, VISIBLE, Chart, Panel, Trace, line, scale
+from pypsa_msep.results.figures.wording import capitalised
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import discharge, discharge_events, level
 
 WEEK = 168  # hours
-FEWEST_STEPS = 7  # a week of coarse steps is stretched to these
+MIN_STEPS = 7  # a week of coarse steps is stretched to these
 BINS = 24
+DATE_AXIS = {  # without the year, which is the weather's and not the stage's
+    "type": "date",
+    "hoverformat": "%-d %b %H:%M",
+    "tickformatstops": [
+        {"dtickrange": [None, 86_399_999], "value": "%H:%M<br>%-d %b"},
+        {"dtickrange": [86_400_000, "M1"], "value": "%-d %b"},
+        {"dtickrange": ["M1", None], "value": "%b"},
+    ],
+}
 
 
-def dispatch(solved: Solved, period: int | None = None, week: int | None = None, scenario: str | None = None) -> Plot:
+def dispatch(solved: Solved, period: int | None = None, week: int | None = None, scenario: str | None = None) -> Chart:
     stage, case = solved.choose(period, scenario)
     rows, edges = _clock(solved, stage)
     weeks = (edges[:-1] // WEEK).astype(int) + 1
@@ -30,37 +43,40 @@ def dispatch(solved: Solved, period: int | None = None, week: int | None = None,
     if week not in range(1, (last := int(np.ceil(edges[-1] / WEEK))) + 1):
         raise InputError(f"week {week!r} is not a whole number from 1 to {last}")
     first = max(int(np.searchsorted(edges, (week - 1) * WEEK, side="right")) - 1, 0)
-    stop = min(max(int(np.searchsorted(edges, week * WEEK)), first + FEWEST_STEPS), len(rows))
-    first = max(min(first, stop - FEWEST_STEPS), 0)
+    stop = min(max(int(np.searchsorted(edges, week * WEEK)), first + MIN_STEPS), len(rows))
+    first = max(min(first, stop - MIN_STEPS), 0)
     shown = np.append(rows[first:stop], rows[stop - 1])  # the last step needs an end too
-    days = edges[first : stop + 1] / 24
+    times, axis = _time_axis(solved, stage, slice(first, stop + 1))
 
-    power, colour = electricity(solved), palette(solved)
+    power = electricity(solved)
     technology = power.groups["technology"].to_numpy()
     supply, use = (
         pd.DataFrame(mw[case, shown].T).groupby(technology, sort=False).sum() for mw in (power.supply, power.use)
     )
-    peak = supply.sum().max()
+    if not (peak := supply.sum().max()) > 0:
+        return Chart([])
     divisor, unit = scale(peak, "MW")
     traces = [
-        _area(name, days, sign * mw.to_numpy() / divisor, colour[name], side)
+        _area(solved, name, times, sign * mw.to_numpy() / divisor, side)
         for side, sign, table in (("supply", 1, supply), ("use", -1, use.drop(DEMAND, errors="ignore")))
-        for name, mw in table.iterrows()
-        if mw.max() > VISIBLE * peak
+        for name, mw in leading(thick(table, peak)).iterrows()
     ]
     if DEMAND in use.index:
-        traces.append(line(DEMAND, days, use.loc[DEMAND].to_numpy() / divisor, INK, shape="hv", width=1.5))
-    panels = [Panel(f"Week {week}: supply and use ({unit})", traces, height=280)]
+        traces.append(line(DEMAND, times, use.loc[DEMAND].to_numpy() / divisor, INK, shape="hv", width=1.5))
+    days = (edges[stop] - edges[first]) / 24
+    when = f"in week {week}" if days <= 8 else f"over {days:.0f} days that include week {week}"
+    panels = [Panel(f"Electricity supplied and used {when} ({unit})", traces, x=axis, height=280)]
     for part in parts:
         net = power.net(part)[case, shown]
         if np.abs(net).max() > VISIBLE * peak:
-            trace = _area(part, days, net / divisor, colour[part], part)
-            panels.append(Panel(f"{part}: discharge less charge ({unit})", [trace], x={"matches": "x"}, height=110))
-    panels[-1].x["title"] = "days into the year"
-    return stack(panels, title(solved, stage, case))
+            trace = _area(solved, part, times, net / divisor, part)
+            panels.append(
+                Panel(f"{capitalised(trace['name'])}: discharge less charge ({unit})", [trace], {}, axis, 110)
+            )
+    return Chart(panels, note(solved, stage, case), shares_x=True)
 
 
-def discharges(solved: Solved, period: int | None = None, scenario: str | None = None) -> Plot:
+def discharges(solved: Solved, period: int | None = None, scenario: str | None = None) -> Chart:
     stage, case = solved.choose(period, scenario)
     rows, edges = _clock(solved, stage)
     events = discharge_events(solved)
@@ -74,36 +90,58 @@ def discharges(solved: Solved, period: int | None = None, scenario: str | None =
     energies = Panel("Share of the discharges", [], {"tickformat": ".0%"}, size_axis, 170)
     joint = Panel(f"Mean power of each discharge ({unit})", [], x={"title": "duration (h)"} | log_axis)
     for part, own in events.groupby("storage", sort=False):
-        colour = palette(solved)[part]
+        name, colour = look(solved, part)
         power = discharge(solved, part)[case, rows]
         hours, bins = np.histogram(power, BINS, (0, power.max()), weights=np.diff(edges) * (power > 0))
-        outline = _histogram(part, bins / divisor, hours, colour)
-        powers.append(Panel(f"{part}: hours at each power ({unit})", [outline], height=80))
+        outline = _histogram(name, bins / divisor, hours, colour)
+        powers.append(Panel(f"{capitalised(name)}: hours at each power ({unit})", [outline], height=120))
         decades = np.log10(events["energy_mwh"])
         count, bins = np.histogram(np.log10(own["energy_mwh"]), BINS, (decades.min(), decades.max()))
-        energies.traces.append(_histogram(part, 10**bins, count / len(own), colour))
-        dots = line(part, own["duration_h"].to_numpy(), own["mean_power_mw"].to_numpy() / divisor, colour, "markers")
+        energies.traces.append(_histogram(name, 10**bins, count / len(own), colour))
+        dots = line(name, own["duration_h"].to_numpy(), own["mean_power_mw"].to_numpy() / divisor, colour, "markers")
         joint.traces.append(dots | {"marker": {"color": colour, "opacity": 0.55, "size": 6}})
-    panels = [*powers, energies, joint] if len(events) else [Panel("No storage discharges", [])]
-    return stack(panels, title(solved, stage, case))
+    return Chart([*powers, energies, joint] if len(events) else [], note(solved, stage, case))
 
 
-def storage_levels(solved: Solved, period: int | None = None, scenario: str | None = None) -> Plot:
+def storage_levels(
+    solved: Solved, period: int | None = None, scenario: str | None = None, max_points: int | None = None
+) -> Chart:
     stage, case = solved.choose(period, scenario)
-    rows, edges = _clock(solved, stage)
-    least = VISIBLE * electricity(solved).supply[case, rows].sum(axis=1).max()
+    rows = solved.stage_rows[stage]
+    times, axis = _time_axis(solved, stage, slice(1, None))
+    least = TRACE * electricity(solved).supply[case, rows].sum(axis=1).max()
     panels: list[Panel] = []
     for part in storage_parts(solved):
         held, room = level(solved, part)
-        if room[stage] > least:
-            divisor, unit = scale(room[stage], "MWh")
-            days, levels = (edges[1:] / 24).round(3), (held[case, rows] / divisor).round(6)  # a lighter page
-            y = {"range": [0, room[stage] / divisor]} if np.isfinite(room[stage]) else {}
-            trace = line(part, days, levels, palette(solved)[part], width=1)
-            panels.append(Panel(f"{part}: level ({unit})", [trace], y, {"matches": "x"} if panels else {}, 130))
-    panels = panels or [Panel("No storage in service", [])]
-    panels[-1].x["title"] = "days into the year"
-    return stack(panels, title(solved, stage, case))
+        if room[stage] > least and (levels := held[case, rows]).max() > least:
+            divisor, unit = scale(levels.max(), "MWh")
+            kept, (name, colour) = _extremes(levels, max_points or len(levels)), look(solved, part)
+            trace = line(name, times[kept], levels[kept] / divisor, colour, width=1.2)
+            panels.append(Panel(f"{capitalised(name)}: level ({unit})", [trace], {"rangemode": "tozero"}, axis, 130))
+    return Chart(panels, note(solved, stage, case), shares_x=True)
+
+
+def _extremes(values: np.ndarray, count: int) -> np.ndarray:
+    """The positions of at most `count` values: the lowest and the highest of each stretch, so that no peak is lost."""
+    if len(values) <= count:
+        return np.arange(len(values))
+    stretches = pd.Series(values).groupby(np.arange(len(values)) * (count // 2) // len(values))
+    return np.union1d(stretches.idxmin(), stretches.idxmax())
+
+
+def _time_axis(solved: Solved, stage: int, shown: slice) -> tuple[np.ndarray, dict[str, Any]]:
+    """Some edges of a stage's steps, and their axis. Snapshots that leave gaps follow each other, under their dates."""
+    rows, edges = _clock(solved, stage)
+    stamps, days = solved.timesteps[rows], edges[shown] / 24
+    if not isinstance(stamps, pd.DatetimeIndex):
+        return days, {"title": "days from the first snapshot"}
+    stamps = stamps.tz_localize(None)
+    stamps = stamps.append(stamps[-1:] + pd.Timedelta(hours=edges[-1] - edges[-2]))
+    elapsed = (stamps - stamps[0]) / pd.Timedelta(hours=1)
+    if stamps.is_monotonic_increasing and np.allclose(elapsed, edges, rtol=0.1):
+        return stamps[shown].strftime("%Y-%m-%d %H:%M").to_numpy(object), DATE_AXIS
+    ticks = np.unique(np.linspace(0, max(len(days) - 2, 0), 5).round().astype(int))
+    return days, {"tickvals": days[ticks], "ticktext": [f"{stamp.day} {stamp:%b}" for stamp in stamps[shown][ticks]]}
 
 
 def _clock(solved: Solved, stage: int) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +150,8 @@ def _clock(solved: Solved, stage: int) -> tuple[np.ndarray, np.ndarray]:
     return rows, np.concatenate([[0.0], solved.weights["stores"][rows].cumsum()])
 
 
-def _area(name: str, x: np.ndarray, y: np.ndarray, colour: str, pile: str) -> Trace:
+def _area(solved: Solved, series: str, x: np.ndarray, y: np.ndarray, pile: str) -> Trace:
+    name, colour = look(solved, series)
     return line(name, x, y, colour, shape="hv", width=0) | {"stackgroup": pile, "fillcolor": colour}
 
 

@@ -1,27 +1,17 @@
-"""What all figures share: their colours, their layout, and how users' names get into them."""
+"""What all figures share: their layout, their units, and how users' names get into them."""
 
 from __future__ import annotations
 
 import html
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import cycle
 from typing import Any
 
-from plotly.colors import qualitative
+from pypsa_msep.results.figures.colours import INK, MUTED, RULE
 
-from pypsa_msep.technologies import registry
-
-INK, MUTED, RULE = "#1f2933", "#66727f", "#e4e8ec"
-COLOURS = {
-    "wind": "#3b82c4",
-    "solar": "#f5b922",
-    "hydrogen": "#dc4c7c",
-    "ammonia": "#7c56d6",
-    "trading": "#e07b28",
-    "demand": INK,
-}
-PANEL_HEIGHT, PANEL_GAP = 210, 76  # pixels
+PANEL_HEIGHT, PANEL_GAP, LEGEND_ROW = 210, 76, 20  # pixels
+VISIBLE = 1e-5  # of a panel's largest value: anything smaller is the solver's noise
+TRACE = 1e-3  # thinner than a pixel; an interior-point plan builds such traces where a vertex builds nothing
+PREFIXED = {"MW": ("MW", "GW", "TW"), "MWh": ("MWh", "GWh", "TWh"), "t": ("t", "kt", "Mt")}
 Trace = dict[str, Any]
 Plot = dict[str, Any]  # as plotly.js reads it: the report skips the slow checks of a plotly Figure
 
@@ -35,48 +25,37 @@ class Panel:
     height: int = PANEL_HEIGHT
 
 
+@dataclass
+class Chart:
+    """Panels that belong together. `n.msep.plot` stacks them in one figure, and the report draws each on its own."""
+
+    panels: list[Panel]
+    note: str = ""
+    shares_x: bool = False
+
+
 def text(value: object) -> str:
     """Plotly reads HTML tags in names and titles."""
     return html.escape(str(value), quote=False)
 
 
-def known_colours() -> dict[str, str]:
-    return COLOURS | registry.colours()
-
-
-def colours(names: Iterable[str], chosen: Mapping[str, str] | None = None) -> dict[str, str]:
-    """A colour for each name: the user's choice, else ours, else the next of a palette."""
-    spare = cycle([*qualitative.T10, *qualitative.Dark24])
-    known = known_colours() | dict(chosen or {})
-    return {name: known.get(name) or next(spare) for name in dict.fromkeys(names)}
-
-
 def scale(largest: float, unit: str) -> tuple[float, str]:
-    """The divisor and the name of the unit, in MW, MWh or t, that keeps an axis's numbers short."""
+    """The divisor and the name of the unit that keeps numbers short."""
+    if unit not in PREFIXED:
+        return 1.0, unit
     power = sum(abs(largest) >= limit for limit in (2e3, 2e6))
-    return 1e3**power, ("t", "kt", "Mt")[power] if unit == "t" else "MGT"[power] + unit[1:]
+    return 1e3**power, PREFIXED[unit][power]
 
 
-def stack(panels: list[Panel], title: str = "") -> Plot:
+def stack(chart: Chart) -> Plot:
     """Panels one above another, which reads at any width. Traces of one name share one legend entry."""
+    panels = chart.panels or [Panel("The plan has nothing to show here", [], {"visible": False}, {"visible": False})]
     total = sum(panel.height for panel in panels) + PANEL_GAP * (len(panels) - 1)
-    axis = {"gridcolor": RULE, "zerolinecolor": MUTED, "automargin": True, "title": {"standoff": 6}}
-    layout: dict[str, Any] = {
-        "template": {
-            "layout": {
-                "xaxis": axis | {"showgrid": False, "linecolor": RULE, "ticks": "outside", "tickcolor": RULE},
-                "yaxis": axis,
-            }
-        },
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
-        "height": total + 150,
-        "margin": {"l": 48, "r": 12, "t": 56 if title else 34, "b": 48},
-        "paper_bgcolor": "white",
-        "plot_bgcolor": "white",
-        "barmode": "relative",
+    layout = _layout() | {
+        "margin": {"l": 48, "r": 12, "t": 56 if chart.note else 34, "b": 48},
         "showlegend": True,
         "legend": {"orientation": "h", "y": 0, "yref": "container", "yanchor": "bottom", "traceorder": "normal"},
-        "title": {"text": text(title), "x": 0, "y": 1, "yanchor": "top", "pad": {"t": 6, "l": 4}},
+        "title": {"text": text(chart.note), "x": 0, "y": 1, "yanchor": "top", "pad": {"t": 6, "l": 4}},
         "annotations": [],
     }
     layout["title"]["font"] = {"size": 12, "color": MUTED}
@@ -85,17 +64,30 @@ def stack(panels: list[Panel], title: str = "") -> Plot:
         suffix = str(number) if number > 1 else ""
         domain = [max(0.0, 1 - (top + panel.height) / total), 1 - top / total]
         top += panel.height + PANEL_GAP
-        label = {"title": {"text": text(panel.x["title"])}} if "title" in panel.x else {}
-        layout[f"xaxis{suffix}"] = {"anchor": f"y{suffix}"} | panel.x | label
-        layout[f"yaxis{suffix}"] = {"anchor": f"x{suffix}", "domain": domain} | panel.y
+        shared = {"matches": "x"} if chart.shares_x and suffix else {}
+        layout[f"xaxis{suffix}"] = _axis(panel.x) | {"anchor": f"y{suffix}"} | shared
+        layout[f"yaxis{suffix}"] = _axis(panel.y) | {"anchor": f"x{suffix}", "domain": domain}
         place = {"x": 0, "y": domain[1], "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
         layout["annotations"].append({"text": f"<b>{text(panel.title)}</b>", "showarrow": False, "yshift": 4, **place})
         for trace in panel.traces:
-            name = trace["name"]
-            legend = {"name": text(name), "legendgroup": text(name), "showlegend": name not in listed}
-            data.append(trace | legend | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
-            listed.add(name)
-    return {"data": data, "layout": layout}
+            is_new = trace.get("showlegend", True) and trace["name"] not in listed
+            data.append(_named(trace) | {"showlegend": is_new, "xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
+            if is_new:
+                listed.add(trace["name"])
+    return {"data": data, "layout": layout | {"height": total + 130 + LEGEND_ROW * (1 + len(listed) // 4)}}
+
+
+def alone(panel: Panel) -> Plot:
+    """One panel without its title and legend, which a page sets in HTML so that they wrap."""
+    left, bottom = (0, 0) if panel.x.get("visible") is False else (44, 44 if "title" in panel.x else 26)
+    layout = {
+        "height": panel.height + bottom,
+        "margin": {"l": left, "r": 8, "t": 6, "b": bottom},
+        "showlegend": False,
+        "xaxis": _axis(panel.x),
+        "yaxis": _axis(panel.y),
+    }
+    return {"data": [_named(trace) for trace in panel.traces], "layout": _layout() | layout}
 
 
 def bar(name: str, x: Any, y: Any, colour: str, pattern: str = "", **options: Any) -> Trace:
@@ -107,3 +99,27 @@ def bar(name: str, x: Any, y: Any, colour: str, pattern: str = "", **options: An
 
 def line(name: str, x: Any, y: Any, colour: str, mode: str = "lines", **style: Any) -> Trace:
     return {"type": "scatter", "name": name, "x": x, "y": y, "mode": mode, "line": {"color": colour, **style}}
+
+
+def _layout() -> dict[str, Any]:
+    axis = {"gridcolor": RULE, "zerolinecolor": MUTED, "automargin": True, "title": {"standoff": 6}}
+    axes = {
+        "xaxis": axis | {"showgrid": False, "linecolor": RULE, "ticks": "outside", "tickcolor": RULE},
+        "yaxis": axis | {"hoverformat": ",.3~r"},
+    }
+    return {
+        "template": {"layout": axes},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "hoverlabel": {"namelength": -1},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "barmode": "relative",
+    }
+
+
+def _axis(options: dict[str, Any]) -> dict[str, Any]:
+    return options | ({"title": {"text": text(options["title"])}} if "title" in options else {})
+
+
+def _named(trace: Trace) -> Trace:
+    return trace | dict.fromkeys(("name", "legendgroup"), text(trace["name"]))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.results.figures.style import INK, Panel, Plot, colours, known_colours, line, stack, text
+from pypsa_msep.results.figures.colours import INK, colours, known_colours
+from pypsa_msep.results.figures.style import Chart, Panel, line, text
 
 TARGET = "carbon.reduction.last"
 NEEDED = ["study", "status", "currency", "synthetic", "lcoe_per_kwh", "lcoe_contribution", "adds"]
@@ -19,7 +20,7 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
     return list(table.loc[:, "study":"status"].columns[1:-1])
 
 
-def lcoe(table: pd.DataFrame, key: str | None = None) -> Plot:
+def lcoe(table: pd.DataFrame, key: str | None = None) -> Chart:
     """One panel for each product, and one line for each study and each combination of the other keys."""
     keys = varied_keys(table)
     if key is None:
@@ -58,5 +59,5 @@ def lcoe(table: pd.DataFrame, key: str | None = None) -> Plot:
     titles["npc"] = f"Net present cost ({currency})"
     panels = [Panel(titles[column], lines, x=axis, height=260) for column, lines in costs.items()]
     if falls:
-        panels.append(Panel("Contribution to a lower LCOE", falls, {"tickformat": ".1~%"}, axis | {"matches": "x"}))
-    return stack(panels, "synthetic weather" if table["synthetic"].any() else "")
+        panels.append(Panel("Contribution to a lower LCOE", falls, {"tickformat": ".1~%"}, axis))
+    return Chart(panels, "synthetic weather" if table["synthetic"].any() else "", shares_x=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pypsa_msep.results.assets import assets
 from pypsa_msep.results.figures.labels import stage_labels
+from pypsa_msep.results.figures.wording import with_unit
 from pypsa_msep.results.report.page import Table, number
 from pypsa_msep.results.solved import Solved
 
@@ -16,11 +17,12 @@ def solve(solved: Solved) -> Table | str:
     record = solved.record
     if "method" not in record:
         return "This network was solved by PyPSA's n.optimize(), which keeps no record of its solve."
+    currency = solved.currency * solved.has_currency
     rows = {
         "ending": record["condition"],
         "method": ", ".join(filter(None, [record["method"], record.get("start"), record.get("reason")])),
-        f"net present cost ({solved.currency})": solved.npc,
-        f"lower bound ({solved.currency})": record["lower_bound"],
+        with_unit("net present cost", currency): number(solved.npc, 7),
+        with_unit("lower bound", currency): number(record["lower_bound"], 7),
         "relative gap": record["gap"],
         "largest violation of a constraint": record["max_violation"],
         "rounds": record["rounds"],
@@ -28,18 +30,21 @@ def solve(solved: Solved) -> Table | str:
         "seconds": ", ".join(f"{step} {seconds:.1f}" for step, seconds in record["seconds"].items()),
         "versions": ", ".join(f"{package} {version}" for package, version in record["versions"].items()),
     }
-    return Table(pd.DataFrame({"item": rows.keys(), "value": [number(value) for value in rows.values()]}))
+    table = pd.DataFrame({"item": rows.keys(), "value": [number(value) for value in rows.values()]})
+    return Table(table, "The record of the solve", folded=True)
 
 
 def inputs(solved: Solved) -> list[Table]:
     if study := solved.study.get("inputs"):
         rows = [(section, _words(values)) for section, values in study.items() if values not in (None, {})]
-        return [Table(pd.DataFrame(rows, columns=["section", "values"]), "The study, with defaults filled in")]
+        return [
+            Table(pd.DataFrame(rows, columns=["section", "values"]), "The study, with defaults filled in", folded=True)
+        ]
     count = assets(solved).groupby(["technology", "component", "part"], sort=False).size().reset_index(name="assets")
     stages = solved.stages.rename(columns={"weight": "weight in the objective"})
     return [
-        Table(count, "The network's assets, and the part of the system that each is booked to"),
-        Table(stages.set_axis(stage_labels(solved)).reset_index(names="stage"), "Its stages"),
+        Table(count, "The network's assets, and the part of the system that each is booked to", folded=True),
+        Table(stages.set_axis(stage_labels(solved)).reset_index(names="stage"), "Its stages", folded=True),
     ]
 
 

@@ -1,182 +1,148 @@
-"""The report on one plan: the answer first, then figures, costs and inputs."""
+"""The report on one plan: findings first, then what is built, money, energy and risks, and the details last."""
 
 from __future__ import annotations
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
-from pypsa_msep.results.assets import storage_parts
-from pypsa_msep.results.capacities import CHANGES, by_technology, study_builds
-from pypsa_msep.results.costs import UNATTRIBUTED, costs, unattributed
-from pypsa_msep.results.energy import emissions
-from pypsa_msep.results.figures import convergence, operation, stages
-from pypsa_msep.results.figures.labels import stage_labels
-from pypsa_msep.results.figures.stages import TRACE
+from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
+from pypsa_msep.model.resolution import coarse_step_caveat
+from pypsa_msep.results.figures import convergence, energy, operation
+from pypsa_msep.results.figures.fleet import fleet
+from pypsa_msep.results.figures.labels import nice_name, note
+from pypsa_msep.results.figures.style import Chart
+from pypsa_msep.results.figures.wording import capitalised, counted, listed, percent
 from pypsa_msep.results.indices import index_values
+from pypsa_msep.results.products import products
+from pypsa_msep.results.report import building, economics, risks
+from pypsa_msep.results.report.findings import facts, findings, horizon
 from pypsa_msep.results.report.inputs import inputs, solve
-from pypsa_msep.results.report.page import Block, Figure, Section, Table, number, render
+from pypsa_msep.results.report.page import Block, Figure, Section, Table, render
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import typical_discharge
-from pypsa_msep.results.trading import levelised_costs
+from pypsa_msep.results.stranded import has_limited_foresight
 
-SIZES = {1e9: "billion ", 1e6: "million ", 1.0: ""}
+MAX_POINTS = 3000  # of one curve: more than a screen has pixels
+MIN_GAP = 1e-6
 
 
 def report(solved: Solved) -> str:
+    carriers = dict.fromkeys([HYDROGEN, AMMONIA, *products(solved).index])
+    fuels = [name for name in carriers if name != ELECTRICITY and energy.flows(solved, name)]
     sections = [
-        Section("What to build when", _plan(solved)),
-        Section("Energy and emissions", _energy(solved)),
+        Section("What is built, and when", building.what_and_when(solved)),
+        Section("Where", building.where(solved)),
+        Section("Spending", economics.spending(solved)),
+        Section("Prices", economics.prices(solved)),
+        Section("Electricity and emissions", _electricity(solved)),
+        Section(capitalised(listed(fuels)) if len(fuels) < 4 else "Other carriers", [_balances(solved, fuels)]),
+        Section("Policies", economics.policies(solved)),
+        Section("Limited foresight", risks.stranding(solved)),
+        Section("Stress test", risks.stress_test(solved)),
         Section("Operation", _operation(solved)),
-        Section("Costs", _costs(solved)),
-        Section("The solve", [solve(solved), *_bounds(solved)]),
-        Section("Inputs", inputs(solved)),
+        Section("Storage in detail", _storage(solved)),
+        Section("Inputs and solve", [*inputs(solved), solve(solved), *_bounds(solved)]),
     ]
-    labels = stage_labels(solved)
-    span = f"{len(labels)} stages from {labels[0]}" if len(labels) > 1 else "One stage"
-    about = [span, f"{len(solved.rows):,} snapshots", solved.study.get("weather")]
-    if solved.scenarios:
-        about.append(f"{len(solved.scenarios)} scenarios")
     return render(
-        solved.n.name or "Expansion plan",
+        solved.name or "Expansion plan",
         sections,
-        subtitle=" · ".join(filter(None, about)),
+        subtitle=_subtitle(solved),
+        alerts=_alerts(solved),
+        findings=findings(solved),
+        facts=facts(solved),
         notices=_notices(solved),
-        facts=_facts(solved),
+        footnotes=_footnotes(solved),
     )
 
 
-def _money(solved: Solved) -> tuple[float, str]:
-    divisor = next((size for size in SIZES if abs(solved.npc) >= size), 1.0)
-    return divisor, SIZES[divisor] + solved.currency
+def _subtitle(solved: Solved) -> str:
+    stages, steps = len(solved.periods), round(len(solved.rows) / len(solved.periods))
+    about = [counted(steps, "snapshot") + " per stage" * (stages > 1), solved.study.get("weather")]
+    if solved.n.has_periods:
+        about.insert(0, f"{horizon(solved)} in {counted(stages, 'stage')}")
+    if solved.scenarios:
+        about.append(f"expected values over {counted(len(solved.scenarios), 'scenario')}")
+    return " · ".join(filter(None, about))
+
+
+def _alerts(solved: Solved) -> list[str]:
+    if (condition := solved.record.get("condition", "optimal")) == "optimal":
+        return []
+    gap = solved.record.get("gap")
+    cheaper = (
+        f"one up to {percent(gap)} cheaper"
+        if gap and gap < 1 and not has_limited_foresight(solved)
+        else "a cheaper one"
+    )
+    return [
+        f"This plan is not optimal: the solve stopped before it met its gap ({condition.replace('_', ' ')}). "
+        f"It is feasible, but {cheaper} may exist, and its prices are rough."
+    ]
 
 
 def _notices(solved: Solved) -> list[str]:
-    notices = []
-    if (condition := solved.record.get("condition", "optimal")) != "optimal":
-        notices.append(
-            f"The solve stopped before it met its gap ({condition.replace('_', ' ')}). "
-            "This plan is feasible, but a cheaper one may exist, and its prices are rough."
-        )
+    notices = [coarse_step_caveat(solved.n)]
     if solved.study.get("synthetic"):
         notices.append("This plan is made on synthetic weather. It describes no real site.")
-    return notices
-
-
-def _facts(solved: Solved) -> list[tuple[str, object, str]]:
-    values, gap = index_values(solved), solved.record.get("gap")
-    divisor, money = _money(solved)
-    facts: list[tuple[str, object, str]] = [
-        ("Net present cost", f"{solved.npc / divisor:,.2f}", money),
-        ("LCOE", values["lcoe_per_kwh"], f"{solved.currency}/kWh"),
-        ("Gap", None if gap is None else f"{100 * gap:.2g}%" if gap >= 1e-6 else "< 0.0001%", "to the lower bound"),
-    ]
-    ratios = {
-        "curtailment_ratio": ("Curtailed", "of wind and sun"),
-        "retirement_ratio": ("Retired early", "of coal capacity"),
-    }
-    return facts + [
-        (label, f"{values[key]:.1%}", of) for key, (label, of) in ratios.items() if np.isfinite(values[key])
-    ]
-
-
-def _plan(solved: Solved) -> list[Block]:
-    capacity = by_technology(solved)
-    changes = study_builds(solved).groupby(["technology", "unit", "period"])[CHANGES].sum()
-    largest = capacity.replace(np.inf, np.nan).max(axis=1).fillna(0.0).clip(lower=1.0)
-    step = 10.0 ** np.floor(np.log10(largest) - 3)
-
-    def shown(table: pd.DataFrame) -> pd.DataFrame:
-        table = table.reindex(capacity.index)
-        rounded = table.div(step, axis=0).round().mul(step, axis=0)
-        return rounded.where(table.gt(TRACE * largest, axis=0)).set_axis(stage_labels(solved), axis=1)
-
-    captions = {"built": "Built at the start of each stage", "retired": "Retired early", "expired": "At end of life"}
-    blocks: list[Block] = []
-    for change, caption in captions.items():
-        table = shown(changes[change].unstack("period")).dropna(how="all")
-        if not table.empty:
-            blocks.append(Table(table.reset_index(), caption))
-    return [
-        *(blocks or ["Nothing is built or retired."]),
-        Figure(stages.capacity(solved), "Plants are rated in power; stores, on a log scale, in energy."),
-        Table(shown(capacity).reset_index(), "In service"),
-        f"These tables give four digits of each technology's largest capacity, and leave out what is under {TRACE:.1%} "
-        "of it. The CSV tables have every digit.",
-    ]
-
-
-def _energy(solved: Solved) -> list[Block]:
-    carbon = emissions(solved)
-    blocks: list[Block] = [
-        Figure(stages.energy_mix(solved), "Below zero: what storage, conversion and lines take from the grid.")
-    ]
-    table = pd.DataFrame(
-        {
-            "stage": stage_labels(solved),
-            "emissions (t/year)": carbon["emissions_t_per_year"].round(),
-            "cap (t/year)": carbon["carbon_cap_t_per_year"].round(),
-            f"carbon price ({solved.currency}/t)": carbon["carbon_price_per_t"].round(2),
-            "price is unique": carbon["carbon_price_is_unique"],
-        }
-    )
-    if table.iloc[:, 1:4].fillna(0.0).to_numpy().any():
-        blocks.append(
-            Table(table, "Prices are undiscounted. Under a cap of zero, any higher price gives the same plan.")
+    if not solved.is_year:
+        notices.append(
+            f"The snapshots do not add up to a year. Energy, emissions and running costs are per {solved.span}."
         )
-    return blocks
+    return list(filter(None, notices))
+
+
+def _footnotes(solved: Solved) -> list[str]:
+    notes = []
+    if (gap := solved.record.get("gap")) is not None and not _alerts(solved):
+        within = percent(max(gap, MIN_GAP))
+        if has_limited_foresight(solved):
+            notes.append(
+                f"Each step of the plan is within {within} of its least possible cost, given what it foresees."
+            )
+        else:
+            notes.append(f"The plan's cost is within {within} of the least possible. This is the solve's gap.")
+    if fleet(solved)["existing"].any():
+        notes.append("The costs are the model's. Existing plants and lines count only with what it charges for them.")
+    if not solved.has_currency:
+        notes.append("Money is in the unit of the network's costs. Set n.msep.currency to name it.")
+    return notes
+
+
+def _electricity(solved: Solved) -> list[Block]:
+    caption = "Below zero is what storage, conversion, sales and lines take."
+    curtailed = index_values(solved)["curtailment_ratio"]
+    remark = f"Of the wind, sun and other variable supply that is available, {percent(curtailed)} is curtailed."
+    return [Figure(energy.energy_mix(solved), caption), remark if curtailed >= 1e-3 else ""]
+
+
+def _balances(solved: Solved, carriers: list[str]) -> Figure:
+    panels = [panel for carrier in carriers for panel in energy.balance(solved, carrier).panels]
+    return Figure(Chart(panels, note(solved)), "Supply is above zero and use below it. A store shows on both sides.")
 
 
 def _operation(solved: Solved) -> list[Block]:
-    blocks: list[Block] = [Figure(operation.dispatch(solved), "One week of the last stage.")]
-    if storage_parts(solved):
-        blocks.append(Figure(operation.storage_levels(solved), "What each kind of storage holds over the year."))
-    if typical := typical_discharge(solved):
-        headers = ["discharges a year", "mean (h)", "longest (h)", "mean (MWh)", "largest (MWh)", "peak (MW)"]
-        table = pd.DataFrame(typical).T.set_axis(headers, axis=1).reset_index(names="storage")
-        blocks.append(Table(table, "Unbroken discharges in the last stage"))
-        blocks.append(Figure(operation.discharges(solved), "How those discharges are distributed."))
-    return blocks
+    week = operation.dispatch(solved)
+    return [
+        Figure(Chart(week.panels[:1], week.note), "The time in which the slowest storage delivers most."),
+        Figure(operation.storage_levels(solved, max_points=MAX_POINTS), "What each kind of storage holds."),
+    ]
 
 
-def _costs(solved: Solved) -> list[Block]:
-    divisor, money = _money(solved)
-    table = costs(solved).rename(columns={"om": "O&M"}) / divisor
-    table = table.loc[:, table.any()]
-
-    def totals(level: str, header: str) -> pd.DataFrame:
-        grouped = table.groupby(level, sort=False).sum().rename(str)
-        grouped = pd.concat([grouped[grouped.any(axis=1)], grouped.sum().to_frame("total").T])
-        return grouped.assign(total=grouped.sum(axis=1)).replace(0.0, np.nan).reset_index(names=header)
-
-    blocks: list[Block] = [Table(totals("technology", "technology"), f"Present cost by technology, {money}", 2)]
-    if solved.n.has_periods:
-        blocks.append(Table(totals("period", "stage"), f"Present cost by stage, {money}", 2))
-    if rest := unattributed(solved):
-        blocks.append(
-            f"{number(rest / divisor)} {money} is {UNATTRIBUTED}: it is in the objective but belongs to no asset's "
-            "linear costs, as with a term of your own, a piecewise cost or a risk premium."
-        )
-    return [*blocks, _levelised(solved)]
-
-
-def _levelised(solved: Solved) -> Table:
-    accounts, currency = levelised_costs(solved), solved.currency
-    columns: dict[str, Any] = {
-        f"levelised cost ({currency}/kWh)": accounts["levelised_cost_per_kwh"],
-        f"carrier's price ({currency}/MWh)": accounts["carrier_price_per_mwh"],
-        "CAPEX share (%)": (100 * accounts["capex_share"]).round(1),
-        f"term of the LCOE ({currency}/kWh)": accounts["lcoe_term_per_kwh"].round(4),
-    }
-    caption = (
-        "Each part sells to the others at cost. Its levelised cost is per kWh of electricity that it delivers, "
-        "and the terms add up to the LCOE."
-    )
-    return Table(pd.DataFrame(columns).reset_index(), caption)
+def _storage(solved: Solved) -> list[Block]:
+    if not (typical := typical_discharge(solved)):
+        return []
+    headers = [f"discharges per {solved.span}", "mean (h)", "longest (h)", "mean (MWh)", "largest (MWh)", "peak (MW)"]
+    table = pd.DataFrame(typical).T.set_axis(headers, axis=1).rename(lambda part: nice_name(solved, part))
+    return [
+        economics.internal_trading(solved),
+        Table(table.reset_index(names="storage"), "Unbroken discharges" + " in the last stage" * solved.n.has_periods),
+        Figure(operation.discharges(solved), "How those discharges are distributed."),
+    ]
 
 
 def _bounds(solved: Solved) -> list[Block]:
     if not solved.record.get("history"):
         return []
-    return [Figure(convergence.bounds(solved), "The least possible cost lies between the last two bounds.")]
+    caption = "The least possible cost lies between the last two bounds."
+    if has_limited_foresight(solved):
+        caption = "The solve of the step with the largest gap."
+    return [Figure(convergence.bounds(solved), caption)]

@@ -20,7 +20,7 @@ def report(table: pd.DataFrame) -> str:
     if planned.any():
         caption = CONTRIBUTION if table["lcoe_contribution"].notna().any() else ""
         sections = [
-            Section("Cost", [Figure(lcoe(table), caption), Table(point.join(_costs(table))[planned])]),
+            Section("Cost", [Figure(lcoe(table), caption), Table(point.join(_costs(table))[planned], digits=4)]),
             Section("Plans", _plans(point[planned], table)),
         ]
     notices = ["Points of this sweep use synthetic weather. They describe no real site."] * int(

@@ -1,0 +1,125 @@
+"""Capacities as the figures and the report show them: by kind and site, and without the solver's traces."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.components import records
+from pypsa_msep.components.technology import ELECTRICITY, HYDROGEN
+from pypsa_msep.results import assets as functions
+from pypsa_msep.results.assets import assets
+from pypsa_msep.results.capacities import CHANGES, builds, plants
+from pypsa_msep.results.carriers import bus_carriers, units
+from pypsa_msep.results.figures.labels import series
+from pypsa_msep.results.figures.style import TRACE, VISIBLE
+from pypsa_msep.results.groups import has_countries, places
+from pypsa_msep.results.products import products
+from pypsa_msep.results.solved import Solved, once
+from pypsa_msep.results.terminals import terminals
+from pypsa_msep.technologies import registry
+
+GENERATION, CONVERSION, TRANSMISSION = "Generation", "Conversion", "Transmission"
+STORAGE_POWER, STORAGE_ENERGY, SUPPLY = "Storage power", "Storage energy", "Fuel supply and trade"
+KINDS = [GENERATION, CONVERSION, STORAGE_POWER, STORAGE_ENERGY, TRANSMISSION, SUPPLY]
+AMOUNTS = [*CHANGES, "converted"]
+
+
+@once
+def fleet(solved: Solved) -> pd.DataFrame:
+    """A row for each asset and stage. Power plants are rated by their electric output, whichever port sizes them."""
+    table = plants(solved, builds(solved))
+    rows = table.index.droplevel("period")
+    about = assets(solved).reindex(rows).reset_index()
+    kind = _kinds(about)
+    amounts = table.reindex(columns=AMOUNTS, fill_value=0.0).reset_index(drop=True)
+    amounts = amounts.mul(about["output"].where(kind == GENERATION, 1.0), axis=0)
+
+    mass = about["source"].map(units(solved)).where(kind != GENERATION, "MWh").fillna("MWh")
+    is_store = about["component"] == "Store"
+    labels = {
+        "component": about["component"],
+        "name": about["name"],
+        "period": table.index.get_level_values("period"),
+        "kind": kind,
+        "series": series(solved).reindex(rows).to_numpy(),
+        "unit": mass.where(is_store, (mass + "/h").replace("MWh/h", "MW")),
+        "site": about["bus"].map(sites(solved)),
+        "to_site": about["to_bus"].map(sites(solved)),
+    }
+    return _without_traces(pd.DataFrame(labels).join(amounts), _system_size(solved, about))
+
+
+def by_stage(solved: Solved, rows: pd.DataFrame, column: str, by: str | list[str] = "series") -> pd.DataFrame:
+    """A column of `fleet`, summed by group and with the stages across. Groups that have none are left out."""
+    keys = [by] if isinstance(by, str) else by
+    table = rows.groupby([*keys, "period"], sort=False)[column].sum().unstack("period")
+    table = table.reindex(rows.set_index(by).index.unique()).reindex(columns=solved.periods).fillna(0.0)
+    return table[table.any(axis=1)]
+
+
+@once
+def sites(solved: Solved) -> pd.Series:
+    """By bus: its `location`, or itself if it carries electricity, or else the one site that converters join it to."""
+    buses = solved.static("Bus")
+    own, location = buses.index.to_series().astype(object), records.text(buses, "location").astype(object)
+    site = location.where(location.isin(own), own.where(bus_carriers(solved) == ELECTRICITY))
+    ports = terminals(solved).table
+    while True:
+        of_asset = ports["bus"].map(site).groupby([ports["component"], ports["name"]]).transform("first")
+        beside = of_asset.groupby(ports["bus"]).agg(["first", "nunique"])
+        found = beside["first"][(beside["nunique"] == 1) & site[beside.index].isna()]
+        if found.empty:
+            return site.fillna(own)
+        site = site.fillna(found)
+
+
+@once
+def regions(solved: Solved) -> pd.Series | None:
+    """By row of `fleet`: its country if there are several, else its site, and None if the system is one site."""
+    table = fleet(solved)
+    ends = table[["site", "to_site"]]
+    is_spread = sites(solved)[bus_carriers(solved) == ELECTRICITY].nunique() > 1
+    if not (is_spread or (ends["to_site"].notna() & (ends["site"] != ends["to_site"])).any()):
+        return None
+    if has_countries(solved) and (country := places(solved, "country"))[table["site"].unique()].nunique() > 1:
+        ends = ends.apply(lambda end: end.map(country))
+    names = [" – ".join(sorted({end for end in pair if isinstance(end, str)})) for pair in ends.to_numpy()]
+    return pd.Series(names, table.index, dtype=object)
+
+
+def _kinds(about: pd.DataFrame) -> pd.Series:
+    function, makes_power = about["function"], about["target"] == ELECTRICITY
+    trades = about["role"].isin([role.name for role in registry.ROLES.values() if not role.has_capacity])
+    kinds = {
+        SUPPLY: trades | (function == functions.SALE) | ((function == functions.GENERATION) & ~makes_power),
+        TRANSMISSION: function == functions.TRANSMISSION,
+        STORAGE_ENERGY: about["component"] == "Store",
+        STORAGE_POWER: about["component"] == "StorageUnit",
+        GENERATION: makes_power & (about["part"] == functions.GENERATION),
+    }
+    return pd.Series(np.select(list(kinds.values()), list(kinds), CONVERSION), about.index, dtype=object)
+
+
+def _without_traces(table: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
+    """Drop what is a trace of the asset's own capacity, and new technologies that are a trace of the system."""
+    capacity, asset = table["capacity"].replace(np.inf, 0.0), [table["component"], table["name"]]
+    is_real = table[AMOUNTS].abs().gt(TRACE * capacity.groupby(asset).transform("max"), axis=0)
+    technology = [table["series"], table["unit"]]
+    total = capacity.groupby([*technology, table["period"]]).transform("sum").groupby(technology).transform("max")
+    is_wanted = (total > TRACE * size) & (capacity.groupby(asset).transform("max") > VISIBLE * size)
+    is_wanted |= table["existing"].gt(0).groupby(asset).transform("any")
+    return table.assign(**table[AMOUNTS].where(is_real.mul(is_wanted, axis=0), 0.0))
+
+
+def _system_size(solved: Solved, about: pd.DataFrame) -> pd.Series:
+    """By row: the largest mean flow of the product that the asset gives, or else of all carriers.
+
+    Capacities would not tell it, since some stand for "unlimited".
+    """
+    ports = terminals(solved)
+    mean = pd.Series((ports.supplied / np.where(solved.hours > 0, solved.hours, np.inf)[:, None]).max(axis=0))
+    of_product = mean.groupby(ports.table["carrier"]).max().reindex(products(solved).index)
+    upstream = of_product.drop(ELECTRICITY, errors="ignore").min()  # hydrogen is often made for another product
+    size = about["target"].map(of_product).astype(float)
+    return size.mask(size.isna() & (about["target"] == HYDROGEN), upstream).fillna(mean.max())

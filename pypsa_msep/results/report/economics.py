@@ -1,0 +1,115 @@
+"""The report's account of spending, prices and policies."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.model.policies.prices import policy_prices
+from pypsa_msep.results.costs import UNATTRIBUTED, costs, unattributed
+from pypsa_msep.results.energy import emissions
+from pypsa_msep.results.figures import money as figures
+from pypsa_msep.results.figures.labels import nice_name, stage_labels
+from pypsa_msep.results.figures.wording import COST_DIGITS, money, money_scale, per, with_unit
+from pypsa_msep.results.products import products
+from pypsa_msep.results.report.page import Block, Figure, Table
+from pypsa_msep.results.solved import Solved
+from pypsa_msep.results.trading import levelised_costs
+
+CARBON_LIMITS = ["carbon cap", "carbon budget", "primary energy limit"]
+
+
+def spending(solved: Solved) -> list[Block]:
+    gross = costs(solved).abs().to_numpy().sum()
+    divisor, unit = money_scale(solved, gross / 10)
+    table = costs(solved).rename(columns=figures.KIND_NAMES) / divisor
+    decimals = max(COST_DIGITS - 1 - int(np.floor(np.log10(gross / divisor or 1.0))), 0)
+    what = "Present cost" if solved.n.has_periods else "Cost"
+
+    def totals(level: str, header: str, folded: bool) -> Table:
+        grouped = table.groupby(level, sort=False).sum().rename(lambda name: nice_name(solved, str(name)))
+        grouped = pd.concat([grouped, grouped.sum().to_frame("total").T])
+        grouped = grouped.assign(total=grouped.sum(axis=1))
+        grouped = grouped.where(grouped.round(decimals) != 0).dropna(how="all").dropna(axis=1, how="all")
+        caption = with_unit(f"{what} by {header}", unit)
+        return Table(grouped.reset_index(names=header), caption, decimals=decimals, folded=folded)
+
+    caption = "Each stage's costs, as equal yearly payments over the stage." if solved.n.has_periods else ""
+    blocks: list[Block] = [Figure(figures.spending(solved), caption)]
+    if solved.n.has_periods:
+        blocks.append(totals("period", "stage", folded=False))
+    if len(products(solved)) > 1:
+        blocks.append(_products(solved))
+    blocks.append(totals("technology", "technology", folded=solved.n.has_periods))
+    if rest := unattributed(solved):
+        blocks.append(
+            f"A cost of {money(solved, rest)} is {UNATTRIBUTED}, and is not in the figures: it belongs to no asset's "
+            "linear costs, as with a term added to the objective, a piecewise cost or a risk premium."
+        )
+    return blocks
+
+
+def prices(solved: Solved) -> list[Block]:
+    caption = (
+        "What one more unit would cost, undiscounted and with the buses weighted by their use. "
+        "The costs at the top of the report are averages, and so they differ."
+    )
+    return [Figure(figures.prices(solved), caption)]
+
+
+def policies(solved: Solved) -> list[Block]:
+    table = policy_prices(solved.n).reset_index()
+    table = table[table["period"].isin(solved.periods)]
+    if table.empty:
+        return []
+    carbon, is_limit = emissions(solved), table["type"].isin(CARBON_LIMITS)
+    if table["policy"][is_limit].nunique() == 1:  # the first format stored one carbon price for each stage
+        table["price"] = table["price"].fillna(table["period"].map(carbon["carbon_price_per_t"]).where(is_limit))
+    is_open = is_limit & (table["limit"] == 0)
+    table["price"] = table["price"].mask(is_open).round(2)
+    rows = []
+    for (name, kind, unit), own in table.groupby(["policy", "type", "unit"], sort=False):
+        own = own.set_index("period").reindex(solved.periods)
+        heading = name if name.replace("_", " ") == kind else f"{name} ({kind})"
+        if kind not in CARBON_LIMITS:
+            rows.append([heading, "required (%)", *100 * own["limit"]])
+        else:
+            rows.append(
+                [heading, f"limit (t per {solved.span})" if kind == "carbon cap" else "limit (t)", *own["limit"]]
+            )
+        rows.append([heading, f"price ({per(solved, unit)})", *own["price"]])
+    frame = pd.DataFrame(rows, columns=["policy", "", *stage_labels(solved)])
+    frame = frame[frame.iloc[:, 2:].notna().any(axis=1)]
+    caption = (
+        "A policy's price is what it would cost to tighten it by one unit, undiscounted. At zero the policy does not "
+        "bind. A carbon price is shown as it was set."
+    )
+    note = "A limit of zero has no single price: any that is high enough gives the same plan." * int(is_open.any())
+    return [Table(frame, caption, grouped=True), note]
+
+
+def internal_trading(solved: Solved) -> Table:
+    accounts = levelised_costs(solved)
+    columns = {
+        f"levelised cost ({per(solved, 'MWh')})": 1e3 * accounts["levelised_cost_per_kwh"],
+        f"carrier's price ({per(solved, 'MWh')})": accounts["carrier_price_per_mwh"],
+        "capital share (%)": (100 * accounts["capex_share"]).round(1),
+        f"term of the LCOE ({per(solved, 'MWh')})": (1e3 * accounts["lcoe_term_per_kwh"]).round(2),
+    }
+    table = pd.DataFrame(columns).dropna(how="all").dropna(axis=1, how="all")
+    caption = (
+        "The cost of generation and of each kind of storage, per MWh of electricity that it delivers, when each part "
+        "sells to the others at cost. The terms add up to the cost of electricity."
+    )
+    return Table(table.rename(lambda part: nice_name(solved, part)).reset_index(), caption)
+
+
+def _products(solved: Solved) -> Table:
+    table = products(solved)
+    divisor, unit = money_scale(solved, table["present_cost"].abs().max())
+    columns = {
+        with_unit("levelised cost", solved.currency * solved.has_currency): table["levelised_cost"],
+        "per": table["unit"],
+        with_unit("share of the cost", unit): table["present_cost"] / divisor,
+    }
+    return Table(pd.DataFrame(columns).reset_index(), "What each product costs")

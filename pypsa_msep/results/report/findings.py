@@ -1,0 +1,177 @@
+"""The head of the report: a few sentences made from the numbers, and the cost of what the system delivers."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.components.technology import ELECTRICITY
+from pypsa_msep.results.assets import GENERATION as GENERATION_PART
+from pypsa_msep.results.assets import LOST_LOAD, assets
+from pypsa_msep.results.carriers import mwh_per_unit
+from pypsa_msep.results.energy import emissions
+from pypsa_msep.results.figures.fleet import (
+    CONVERSION,
+    GENERATION,
+    STORAGE_ENERGY,
+    STORAGE_POWER,
+    TRANSMISSION,
+    fleet,
+    regions,
+)
+from pypsa_msep.results.figures.labels import nice_name
+from pypsa_msep.results.figures.style import VISIBLE
+from pypsa_msep.results.figures.wording import COST_DIGITS, amount, listed, money, money_scale, per, percent, rounded
+from pypsa_msep.results.products import products
+from pypsa_msep.results.report.risks import stranding_finding, stress_finding
+from pypsa_msep.results.solved import Solved
+from pypsa_msep.results.terminals import terminals
+
+MAX_NAMED, MAX_TILES = 3, 5
+MINOR = 0.02  # of the largest of its kind: too little to be named
+
+
+def findings(solved: Solved) -> list[str]:
+    paragraphs = [
+        [_cost(solved)],
+        [*_building(solved), _retirement(solved)],
+        [_mix(solved), _emissions(solved), _unserved(solved)],
+        [stranding_finding(solved), stress_finding(solved)],
+    ]
+    return [words for sentences in paragraphs if (words := " ".join(filter(None, sentences)))]
+
+
+def facts(solved: Solved) -> list[tuple[str, str, str]]:
+    tiles = [
+        (f"Cost of {name}", rounded(row["levelised_cost"]), per(solved, _spoken(row["unit"])))
+        for name, row in _delivered(solved).head(MAX_TILES).iterrows()
+    ]
+    divisor, unit = money_scale(solved, solved.npc)
+    label = "Net present cost" if solved.n.has_periods else f"Total cost per {solved.span}"
+    return [*tiles, (label, rounded(solved.npc / divisor, COST_DIGITS), unit)]
+
+
+def horizon(solved: Solved) -> str:
+    """The years that the stages stand for."""
+    first, last = solved.periods[0], solved.periods[-1] + max(round(solved.stages["years"].iloc[-1]), 1) - 1
+    return f"{first} to {last}" if last > first else str(first)
+
+
+def _delivered(solved: Solved) -> pd.DataFrame:
+    return products(solved).dropna(subset="levelised_cost")
+
+
+def _spoken(unit: str) -> str:
+    return "tonne" if unit == "t" else unit
+
+
+def _cost(solved: Solved) -> str:
+    total = money(solved, solved.npc, COST_DIGITS)
+    if solved.n.has_periods:
+        whole = f"net present cost for {horizon(solved)} is {total}"
+    else:
+        whole = f"total cost is {total} per {solved.span}"
+    delivered = _delivered(solved)
+    prices = [
+        f"{name} at {rounded(row['levelised_cost'])} {per(solved, _spoken(row['unit']))}"
+        for name, row in delivered.head(MAX_TILES).iterrows()
+    ]
+    if not prices:
+        return f"The plan's {whole}."
+    revenue = delivered["present_revenue"].sum()
+    sold = f", after sales of {money(solved, revenue)}" if revenue else ""
+    return f"The plan delivers {listed(prices)}. Its {whole}{sold}."
+
+
+def _building(solved: Solved) -> list[str]:
+    table = fleet(solved)
+    table = table[table["built"] > 0]
+    if table.empty:
+        return ["It builds nothing."]
+
+    def largest(kinds: list[str], count: int) -> list[str]:
+        built = table[table["kind"].isin(kinds)].groupby(["series", "unit"])["built"].sum()
+        built = built[built > MINOR * built.groupby("unit").transform("max")].nlargest(count)
+        return [f"{nice_name(solved, name)} ({amount(size, unit)})" for (name, unit), size in built.items()]
+
+    power = largest([GENERATION], MAX_NAMED)
+    others = [*largest([CONVERSION], 2), *largest([STORAGE_POWER], 1), *largest([STORAGE_ENERGY], 2)]
+    if len(lines := table[(table["kind"] == TRANSMISSION) & (table["unit"] == "MW")]):
+        others.append(f"transmission ({amount(lines['built'].sum(), 'MW')})")
+    sentences = []
+    if power:
+        by_period = table[table["kind"] == GENERATION].groupby("period")["built"].sum()
+        are_all = len(power) == table["series"][table["kind"] == GENERATION].nunique()
+        sentences.append(f"The new generation is {'' if are_all else 'mainly '}{listed(power)}.")
+        if len(solved.periods) > 1:
+            share = percent(by_period.max() / by_period.sum())
+            sentences.append(f"The stage that builds most of it is {by_period.idxmax()} ({share}).")
+        sentences.append(_where(solved))
+    if others:
+        sentences.append(f"{'Other new' if power else 'New'} capacity includes {listed(others)}.")
+    return sentences
+
+
+def _where(solved: Solved) -> str:
+    table, region = fleet(solved), regions(solved)
+    if region is None:
+        return ""
+    built = table["built"][table["kind"] == GENERATION].groupby(region).sum()
+    top = built[built > 0].nlargest(MAX_NAMED)
+    if len(top) < 2:
+        return f"All of it is in {top.index[0]}." if len(top) else ""
+    shares = [f"{name} ({percent(mw / built.sum())})" for name, mw in top.items()]
+    return f"The largest shares are in {listed(shares)}."
+
+
+def _retirement(solved: Solved) -> str:
+    table = fleet(solved)
+    retired = table[table["kind"] == GENERATION].groupby("series")["retired"].sum()
+    retired = retired[retired > MINOR * retired.max()].nlargest(MAX_NAMED)
+    plants = [f"{amount(mw, 'MW')} of {nice_name(solved, name)}" for name, mw in retired.items()]
+    return f"The plan retires {listed(plants)} early." if plants else ""
+
+
+def _mix(solved: Solved) -> str:
+    """Storage only gives back what was generated, so it is no source."""
+    ports = terminals(solved)
+    about = assets(solved).reindex(ports.assets)
+    chosen = (ports.table["carrier"] == ELECTRICITY).to_numpy(bool) & (about["part"] == GENERATION_PART).to_numpy(bool)
+    supplied = pd.DataFrame(ports.supplied[:, chosen].T).groupby(about["technology"].to_numpy()[chosen]).sum()
+    ends = [supplied[stage] for stage in (0, len(solved.periods) - 1)]
+    if len(supplied) < 2 or not all(end.sum() > VISIBLE * ports.supplied.max() for end in ends):
+        return ""
+    first, last = (nice_name(solved, end.idxmax()) for end in ends)
+    start, finish = (percent(end.max() / end.sum()) for end in ends)
+    if len(solved.periods) == 1:
+        return f"The largest source of electricity is {first}, with {start} of generation."
+    opening = f"The largest source of electricity is {first}, with {start} of generation in {solved.periods[0]}"
+    if first == last:
+        return f"{opening} and {finish} in {solved.periods[-1]}."
+    return f"{opening}, and by {solved.periods[-1]} it is {last}, with {finish}."
+
+
+def _emissions(solved: Solved) -> str:
+    tonnes = emissions(solved)["emissions_t_per_year"].to_numpy(float)
+    if not (largest := np.abs(tonnes).max()) >= 1:
+        return ""
+    first, last = np.where(np.abs(tonnes) > VISIBLE * largest, tonnes, 0.0)[[0, -1]]
+    start, end = (amount(value, "t") if value else "zero" for value in (first, last))
+    if len(tonnes) == 1:
+        return f"CO₂ emissions are {start} per {solved.span}."
+    if start == end:
+        return f"CO₂ emissions are {start} per {solved.span} in both {solved.periods[0]} and {solved.periods[-1]}."
+    verb = "fall" if last < first else "rise"
+    return (
+        f"CO₂ emissions per {solved.span} {verb} from {start} in {solved.periods[0]} to {end} in {solved.periods[-1]}."
+    )
+
+
+def _unserved(solved: Solved) -> str:
+    ports = terminals(solved)
+    sheds = (assets(solved)["function"].reindex(ports.assets) == LOST_LOAD).to_numpy(bool)
+    mwh = ports.supplied[:, sheds] @ ports.table["carrier"][sheds].map(mwh_per_unit(solved)).fillna(0.0).to_numpy(float)
+    if mwh.max() <= VISIBLE * ports.supplied.max():
+        return ""
+    when = f" in {solved.periods[mwh.argmax()]}, its worst stage" if len(mwh) > 1 else ""
+    return f"The plan leaves {amount(mwh.max(), 'MWh')} of demand per {solved.span} unserved{when}."
