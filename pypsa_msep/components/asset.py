@@ -10,7 +10,7 @@ from pypsa import Network
 
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, FINITE, LIMIT, Check, suggestion
-from pypsa_msep.components.staged import staged_columns
+from pypsa_msep.components.staging import staged_columns
 from pypsa_msep.components.store import LEVEL, cyclic
 from pypsa_msep.components.technology import Technology
 

@@ -10,7 +10,7 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.by_asset import decode, few
 from pypsa_msep.model.horizon import Horizon
-from pypsa_msep.model.retrofit import retrofits
+from pypsa_msep.model.retrofit import Retrofit, retrofits
 from pypsa_msep.model.vintages import StagedAsset
 from pypsa_msep.model.yearly import warn_of_idle_assets, warn_of_spanning
 
@@ -25,7 +25,8 @@ def warn_of_horizon(n: Network, assets: list[StagedAsset]) -> None:
         return
     warn_of_spanning(n)
     warn_of_idle_assets(n)
-    targets = {retrofit.target.name for retrofit in retrofits(n, assets)}
+    conversions = retrofits(n, assets)
+    targets = {retrofit.target.name for retrofit in conversions}
     if idle := [asset.name for asset in assets if not asset.serves.any() and asset.name not in targets]:
         logger.warning("%s serves in no stage. Look at its build_year, lead_time and existing_until.", few(idle))
     if gone := [each.name for each in assets if each.existing and each.serves.any() and not each.serves[0].any()]:
@@ -33,6 +34,27 @@ def warn_of_horizon(n: Network, assets: list[StagedAsset]) -> None:
     if assets and assets[0].horizon.accounting != "annuity":
         _warn_of_gifts(assets)
         _warn_of_unused_rates(n, assets[0].horizon)
+    else:
+        _warn_of_endless_annuities(assets, conversions)
+
+
+def _warn_of_endless_annuities(assets: list[StagedAsset], conversions: list[Retrofit]) -> None:
+    free = [
+        each.name
+        for each in assets
+        if np.any(each.may_build & (each.overnight_cost > 0) & np.isinf(each.lifetime) & (each.discount_rate == 0))
+    ]
+    free += [
+        each.name
+        for each in conversions
+        if np.any(each.allowed & (each.cost > 0) & ~each.costs["investment"].any(axis=2))
+    ]
+    if free:
+        logger.warning(
+            "%s costs nothing, since an investment with an endless life has no annuity at a discount rate of 0. "
+            "Give a lifetime, or existing_until for a plant that is retrofitted.",
+            few(free),
+        )
 
 
 def _warn_of_gifts(assets: list[StagedAsset]) -> None:

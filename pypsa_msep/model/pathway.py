@@ -14,7 +14,8 @@ from pypsa_msep.components.arguments import AMOUNT, ByStage, Check, suggestion
 from pypsa_msep.components.by_asset import few, write_columns
 from pypsa_msep.components.cost_table import is_cost_table
 from pypsa_msep.components.operation import columns_of, stage_of_snapshots
-from pypsa_msep.components.staged import Setting, Staging, obstacles
+from pypsa_msep.components.staged import obstacles
+from pypsa_msep.components.staging import Setting, Staging
 from pypsa_msep.components.technology import DEMAND
 from pypsa_msep.model.generators import generator_functions
 from pypsa_msep.model.horizon import apply_horizon, checked_horizon

@@ -17,7 +17,7 @@ from pypsa_msep.components import records, rows
 from pypsa_msep.components.arguments import AMOUNT, POSITIVE, ByStage, Check, suggestion
 from pypsa_msep.components.by_asset import write_columns
 from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.components.staged import Staging, setting_of
+from pypsa_msep.components.staging import Staging, setting_of
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.capacity import investments
 from pypsa_msep.model.costs import UnitCosts

@@ -10,7 +10,7 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import Check, suggestion
 from pypsa_msep.components.by_asset import ByAsset, few, write_columns
-from pypsa_msep.components.staged import Staging, setting_of
+from pypsa_msep.components.staging import Staging, setting_of
 from pypsa_msep.technologies import registry
 
 

@@ -21,7 +21,7 @@ from pypsa_msep.model.horizon import stages
 from pypsa_msep.model.policies.carbon_price import carbon_payments
 from pypsa_msep.model.vintages import StagedAsset, staged_assets
 from pypsa_msep.technologies import registry
-from pypsa_msep.technologies.cofiring_plant import plants_of
+from pypsa_msep.technologies.cofiring_ammonia import plants_by_firing
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def without_capacity(n: Network) -> list[Key]:
 def optimal_capacity(n: Network) -> pd.DataFrame:
     """As in `p_nom_opt`, ammonia firing has its plant's capacity, and a contract its largest flow."""
     capacity = dict(_planned(n)["capacity"].items())
-    plants = _plants(n)
+    plants = plants_by_firing(n)
     for component, name in without_capacity(n):
         if component == "Process" and name in plants:
             if ("Generator", plants[name]) in capacity:
@@ -71,16 +71,10 @@ def available_power(n: Network) -> dict[str, pd.DataFrame]:
             if n.has_periods:
                 size = np.where([c.get_active_assets(period) for period in n.periods], size, 0.0)
             available[c.name] = n.get_switchable_as_dense(c.name, "p_max_pu")[c.static.index] * size[stage]
-    for name, plant in _plants(n).items():
+    for name, plant in plants_by_firing(n).items():
         fired = np.nan_to_num(series_values(n, "Process", "p", pd.Index([name])))
         available["Generator"][columns_of(n, pd.Index([plant]))] -= fired[..., 0].T
     return available
-
-
-def _plants(n: Network) -> dict[str, str]:
-    """The plant of each process that fires ammonia."""
-    firing = records.with_role(n, "Process", "ammonia_firing")
-    return dict(zip(firing.index, plants_of(n, firing), strict=True))
 
 
 def installed_capacity(n: Network) -> pd.DataFrame:

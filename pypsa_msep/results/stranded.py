@@ -10,7 +10,7 @@ from pypsa_msep.errors import SolveError
 from pypsa_msep.results.assets import assets
 from pypsa_msep.results.capacities import builds, staged
 from pypsa_msep.results.solved import Solved, once
-from pypsa_msep.technologies.cofiring_plant import plants_of
+from pypsa_msep.technologies.cofiring_ammonia import plants_by_firing
 
 # An interior-point plan builds traces, and leaves a trace of every capacity unused.
 SHARE_OF_OWN, SHARE_OF_LARGEST = 1e-3, 1e-5
@@ -87,8 +87,8 @@ def _needed(solved: Solved, component: str) -> list[np.ndarray]:
 
 def _ammonia_fired(solved: Solved) -> np.ndarray:
     """[scenario, snapshot, generator]: the output that shares a co-firing plant's capacity."""
-    generators, firing = solved.static("Generator").index, records.with_role(solved.n, "Process", "ammonia_firing")
+    generators, firing = solved.static("Generator").index, plants_by_firing(solved.n)
     output = np.zeros((len(solved.probability), len(solved.rows), len(generators)))
-    among = solved.static("Process").index.isin(firing.index)
-    output[..., generators.get_indexer(plants_of(solved.n, firing))] = solved.series("Process", "p", among)
+    among = solved.static("Process").index.isin(list(firing))
+    output[..., generators.get_indexer(pd.Index(firing.values()))] = solved.series("Process", "p", among)
     return output

@@ -24,7 +24,7 @@ from pypsa_msep.study.size import model_size
 from pypsa_msep.study.synthetic import YEAR
 from pypsa_msep.study.values import is_line, per_stage
 from pypsa_msep.study.weather import Weather
-from pypsa_msep.technologies.cofiring_plant import SUFFIX as FIRING_SUFFIX
+from pypsa_msep.technologies.cofiring_ammonia import SUFFIX as FIRING_SUFFIX
 
 
 def build_network(study: Study, inputs: Inputs | None = None) -> pypsa.Network:

@@ -159,3 +159,14 @@ def test_faulty_retrofits_are_refused():
     n.remove("Generator", "old gas")
     with pytest.raises(InputError, match="retrofit of 'old gas', which is missing"):
         n.msep.create_model()
+
+
+def test_a_retrofit_that_is_free_is_named_and_so_is_a_plant_that_is_too_small(caplog):
+    n = network((2030,), steps=1, hours=YEAR, accounting="annuity")
+    n.add("Generator", ["gas", "hydrogen"], bus=demand(n, "town", 10), p_nom=[10, 0])
+    n.msep.add_retrofit("Generator", "gas", "hydrogen", cost=1e5)
+    n.msep.add_cofiring_plant("coal", demand(n, "works", 15), market(n, "ammonia"), p_nom=10, retrofit_cost=1e5)
+    assert n.optimize_msep(method="direct", progress=False)[1] == "infeasible"
+    assert "'coal ammonia', 'gas -> hydrogen' costs nothing" in caplog.text
+    limits = n.meta["msep"]["results"]["solve"]["diagnosis"]["limits"]
+    assert "the capacity of 'coal', which coal and ammonia share" in limits

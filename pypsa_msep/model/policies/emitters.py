@@ -26,7 +26,7 @@ from pypsa_msep.model.policies.entries import (
     Emitter,
 )
 from pypsa_msep.model.policies.flows import BRANCHES, DEFAULT_BUS_CARRIERS, LINES, STORES, Asset, Flow, Port, System
-from pypsa_msep.model.policies.fuels import PASSES_ON, Factor, Fuels
+from pypsa_msep.model.policies.fuels import Factor, Fuels
 
 ROUNDING = 1e-9
 
@@ -153,7 +153,7 @@ class Inventory:
             if not content or port.bus in fuels.vented or not (own or port.bus in fuels.declared):
                 return []
             if own or fuels.group[port.bus] not in self._native_groups:
-                return [Emitter(asset, port, DRAWN, content, SOLD, -1, self._counted_as(port.bus))]
+                return [Emitter(asset, port, DRAWN, content, SOLD, -1, fuels.counted_as(port.bus))]
             problem = "sells a fuel that still counts as burnt, as in PyPSA's own limit"
             self._doubt(asset, problem, content, unsettled=False)
             return []
@@ -220,19 +220,13 @@ class Inventory:
         is_label = any(own.values == content.values for _, content in drawn + kept)
         if is_label and (kept or all(own == content for _, content in drawn)):
             return []
-        if not kept and not is_label and self._onward(held, outputs):
+        if not kept and not is_label and fuels.onward(held, outputs):
             self._doubt(asset, "has co2_emissions, and may either burn its fuel or pass it on", own, *contents)
             return []
-        counted_as = frozenset().union(*(self._counted_as(port.bus) for port in held))
+        counted_as = frozenset().union(*(fuels.counted_as(port.bus) for port in held))
         found = mine + [Emitter(asset, port, DRAWN, content, OWN, -1) for port, content in drawn]
         found += [Emitter(asset, port, DELIVERED, content, OWN) for port, content in kept]
         return [replace(each, fuels=counted_as) for each in found]
-
-    def _onward(self, drawn: list[Port], outputs: list[Port]) -> list[Flow]:
-        """The branches that take up an output which is so large that it may be the drawn fuel itself."""
-        large = [port.bus for port in outputs if port.size >= PASSES_ON * sum(each.size for each in drawn)]
-        buses = set(large) - self.fuels.power - self.fuels.co2
-        return [flow for bus in buses for flow in self.system.out_of[bus] if flow.asset.component in BRANCHES]
 
     def _doubt_lost_trail(self, flow: Flow) -> None:
         """A branch that vents a little, as a compressor does, may pass its fuel on to where nothing counts it."""
@@ -241,7 +235,7 @@ class Inventory:
         released = sum(port.size for port in flow.outputs if port.bus in fuels.co2)
         if released < 0.5 * sum(port.size * content.value for port, content in drawn):
             unknown = [port for port in flow.outputs if port.bus not in fuels.declared]
-            onward = self._onward([port for port, _ in drawn], unknown)
+            onward = fuels.onward([port for port, _ in drawn], unknown)
             if any(not (fuels.vents(f) or fuels.own(f.asset) or fuels.override(f.asset)) for f in onward):
                 problem = "vents only part of its fuel's carbon, and may pass the rest on to links that vent none"
                 self._doubt(flow.asset, problem, *(content for _, content in drawn))
@@ -268,18 +262,8 @@ class Inventory:
             self._doubt(asset, f"may either capture CO2 for {stores[0]} or supply a fuel", factor)
             return []
         found = [Emitter(asset, port, DELIVERED, fuels.declared[port.bus], ENTRY) for port in made]
-        found += [Emitter(asset, p, DRAWN, fuels.declared[p.bus], ENTRY, -1, self._counted_as(p.bus)) for p in drawn]
+        found += [Emitter(asset, p, DRAWN, fuels.declared[p.bus], ENTRY, -1, fuels.counted_as(p.bus)) for p in drawn]
         return self._entry(asset, found, is_synthetic or any(map(self._is_named, uncounted)))
-
-    def _counted_as(self, bus: str) -> frozenset[str]:
-        """The carriers under which the fuel on a bus was counted."""
-        fuels, found = self.fuels, set()
-        for each in fuels.upstream(bus):
-            for flow in self.system.into[each]:
-                if not any(fuels.holds_counted(port.bus) for port in fuels.feedstock(flow)):
-                    factor = fuels.override(flow.asset) or fuels.emitting(flow.asset) or fuels.declared.get(each)
-                    found |= {factor.carrier} if factor and factor.value else set()
-        return frozenset(found)
 
     def _note_uncredited_capture(self, flow: Flow, held: list[Port], own: Factor | None) -> None:
         """A name never changes the count, but it may show that the user expects another."""

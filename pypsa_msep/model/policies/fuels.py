@@ -116,6 +116,22 @@ class Fuels:
     def upstream(self, bus: str) -> set[str]:
         return reachable([bus], lambda each: (p.bus for flow in self.system.into[each] for p in self.feedstock(flow)))
 
+    def counted_as(self, bus: str) -> frozenset[str]:
+        """The carriers under which the fuel on a bus was counted."""
+        found = set()
+        for each in self.upstream(bus):
+            for flow in self.system.into[each]:
+                if not any(self.holds_counted(port.bus) for port in self.feedstock(flow)):
+                    factor = self.override(flow.asset) or self.emitting(flow.asset) or self.declared.get(each)
+                    found |= {factor.carrier} if factor and factor.value else set()
+        return frozenset(found)
+
+    def onward(self, drawn: list[Port], outputs: list[Port]) -> list[Flow]:
+        """The branches that take up an output which is so large that it may be the drawn fuel itself."""
+        large = [port.bus for port in outputs if port.size >= PASSES_ON * sum(each.size for each in drawn)]
+        buses = set(large) - self.power - self.co2
+        return [flow for bus in buses for flow in self.system.out_of[bus] if flow.asset.component in BRANCHES]
+
     def _origins(self, bus: str) -> list[Origin]:
         """What supplies a bus, traced back through conversions to the nearest asset or bus that has a factor."""
         if bus in self.power or bus in self.co2:
