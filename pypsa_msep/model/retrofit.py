@@ -15,7 +15,7 @@ from pypsa import Network
 
 from pypsa_msep.components import records, rows
 from pypsa_msep.components.arguments import AMOUNT, POSITIVE, ByStage, Check, suggestion
-from pypsa_msep.components.by_asset import write_columns
+from pypsa_msep.components.by_asset import few, write_columns
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.components.staging import Staging, setting_of
 from pypsa_msep.errors import InputError
@@ -74,6 +74,12 @@ def add_retrofit(n: Network, component: str, source: str, target: str, *, cost: 
     if str(source) == str(target):
         check.fault("source and target must be different assets.")
     costs, ratio = check.by_stage("cost", cost, AMOUNT), check.number("ratio", ratio, POSITIVE)
+    pairs = {(each, to) for to, sources in _stored(table).items() for each in sources} | {(str(source), str(target))}
+    if relays := sorted({each for each, _ in pairs} & {to for _, to in pairs} & {str(source), str(target)}):
+        check.doubt(
+            f"Capacity that is converted to {few(relays)} is not converted a second time. "
+            "Add a retrofit from the first asset of the chain to the last."
+        )
     columns = _stage_fixed(check, component, table[table.index.isin([str(source), str(target)])])
     check.finish()
     if len(columns):

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 import pandas as pd
 
+from pypsa_msep.components.carriers import SPELLINGS
 from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_T
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.technologies import registry
 
-SPELLINGS = {
-    ELECTRICITY: r"|ac|dc|el|elec|electric|electricity|power|(low|medium|high)[ _]voltage",
-    HYDROGEN: r"h2|hydrogen",
-    AMMONIA: r"nh3|ammonia",
-}
 TONNES = {"t": 1.0, "kg": 1e-3}
 MWH_PER_T = {HYDROGEN: HYDROGEN_MWH_PER_T, AMMONIA: AMMONIA_MWH_PER_T}  # lower heating values
 

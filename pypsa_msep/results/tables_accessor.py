@@ -189,7 +189,7 @@ class TablesAccessor:
         return balance(self._solved(), carrier, by)
 
     def emissions(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
-        """Return the emissions in a year of each stage, with their cap and its shadow price.
+        """Return the emissions in a year of each stage, with their cap and the price of a tonne.
 
         Parameters
         ----------
@@ -199,8 +199,9 @@ class TablesAccessor:
         Returns
         -------
         pandas.DataFrame
-            By period: emissions and cap in t per year, the undiscounted price per t, and whether that is unique. If a
-            stage's snapshots are not a year, the amounts are over the hours in the further column `over_hours`.
+            By period: emissions and cap in t per year, the undiscounted price per t, and whether that is unique. The
+            price is the limits' shadow price plus any carbon price. If a stage's snapshots are not a year, the amounts
+            are over the hours in the further column `over_hours`.
 
         Raises
         ------

@@ -17,6 +17,7 @@ from pypsa_msep.results.products import products
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.terminals import terminals
 from pypsa_msep.stress.weather import Attribute
+from pypsa_msep.technologies import registry
 
 SUFFIX, MUST_RUN = "msep unserved", "msep must-run shortfall"
 PRICE_FACTOR = 20  # a higher price serves no more demand, and costs the solver iterations
@@ -106,7 +107,8 @@ def _must_run_buses(solved: Solved) -> list[str]:
     With enough electricity they could run as planned, so no other carrier needs such a supply.
     """
     about = assets(solved)
-    must = (about["role"] == "ammonia_firing").any()  # under a carbon cap it carries its plant's minimum load
+    # Under a carbon cap, ammonia firing carries the minimum load of the plant whose capacity it shares.
+    must = about["role"].isin(registry.roles_that("shares_capacity")).any()
     for component in {"Link", "Process"}.intersection(solved.components):
         low, high, fixed = (solved.series(component, key) for key in ("p_min_pu", "p_max_pu", "p_set"))
         must |= ((low > 0) | (high < 0) | (np.nan_to_num(fixed) != 0)).any()

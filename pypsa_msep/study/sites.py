@@ -9,13 +9,12 @@ import pypsa
 
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import suggestion
+from pypsa_msep.components.carriers import SPELLINGS
 from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.errors import InputError
 from pypsa_msep.study.plants import Placed
 
-# The carriers of buses, as networks spell them.
-SPELLINGS = {ELECTRICITY: r"|ac|el|elec|electricity|power", HYDROGEN: r"h2|hydrogen", AMMONIA: r"nh3|ammonia"}
-ALSO_ELECTRIC = r"dc|low voltage"  # these get assets only where they are named
+MAIN_GRID = r"|ac|el|elec|electricity|power"  # other electricity buses get assets only where they are named
 
 
 @dataclass(frozen=True)
@@ -27,12 +26,12 @@ class Site:
 
 
 def electricity_buses(n: pypsa.Network) -> pd.Index:
-    return _carrying(n, SPELLINGS[ELECTRICITY])
+    return _carrying(n, MAIN_GRID)
 
 
 def sites_on_network(n: pypsa.Network, section: Placed) -> list[Site]:
     """The sites of a section. Buses for its fuels are added where the network has none."""
-    allowed = _carrying(n, f"{SPELLINGS[ELECTRICITY]}|{ALSO_ELECTRIC}")
+    allowed = _carrying(n, SPELLINGS[ELECTRICITY])
     for bus in section.buses or ():
         if bus not in allowed:
             raise InputError(f"buses: {bus!r} is not an electricity bus of the network.{suggestion(bus, allowed)}")

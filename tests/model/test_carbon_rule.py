@@ -213,6 +213,13 @@ def a_generator_without_a_factor_beside_the_fuels_is_clean_as_in_pypsa(i):
 
 
 @case(30)
+def a_plant_with_its_fuels_carrier_may_burn_a_blend(i):
+    i.supply("blend", "gas")
+    i.supply("blend", "biogas", p_set=5)
+    i.link("blend", "el", 0.5, "gas")
+
+
+@case(30)
 def demand_that_is_shed_supplies_no_fuel(i):
     i.supply("gas")
     i.add("Generator", "gas load shedding", bus="gas", sign=1e-3, p_nom=1e9, p_set=5e3)

@@ -37,6 +37,7 @@ def test_a_carbon_price_changes_the_merit_order():
     close(cost(n), WEIGHT @ [80 * 40, 10 * 60 + 70 * 50])
     close(carbon_costs(n)["Generator", "gas"], [32 * 50, 4 * 100])
     close(policy_prices(n).loc["carbon price", "price"], [50, 100])
+    close(n.msep.emissions()["carbon_price_per_t"], [50, 100])
 
 
 def test_a_carbon_price_is_part_of_the_risk_that_pypsa_weighs():

@@ -78,6 +78,7 @@ def pathway():
 def test_like_stages_cost_their_discounted_years(year, pathway):
     close(pathway.objective, year.objective * sum(1.07 ** -np.arange(1.0, 26)))
     close(pathway.msep.costs().to_numpy().sum(), pathway.objective)
+    close(pathway.msep.policies()["limit"], 30_000)
     for name in ("direct", "detour"):
         close(pathway.msep.capacities().loc["Line", name], year.lines.s_nom_opt[name])
 

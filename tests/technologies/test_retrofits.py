@@ -170,3 +170,12 @@ def test_a_retrofit_that_is_free_is_named_and_so_is_a_plant_that_is_too_small(ca
     assert "'coal ammonia', 'gas -> hydrogen' costs nothing" in caplog.text
     limits = n.meta["msep"]["results"]["solve"]["diagnosis"]["limits"]
     assert "the capacity of 'coal', which coal and ammonia share" in limits
+
+
+def test_a_chain_of_retrofits_is_named(caplog):
+    n = stages()
+    n.add("Generator", ["gas", "blend", "hydrogen"], bus=demand(n, "town", 10), p_nom=[10, 0, 0])
+    n.msep.add_retrofit("Generator", "blend", "hydrogen", cost=1e5)
+    assert "second time" not in caplog.text
+    n.msep.add_retrofit("Generator", "gas", "blend", cost=1e5)
+    assert "converted to 'blend' is not converted a second time" in caplog.text

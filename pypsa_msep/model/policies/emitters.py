@@ -91,6 +91,9 @@ class Inventory:
             return [self._at_own_flow(store, own, OWN)]
         is_burnt = bus in fuels.declared or any(flow.asset.component in BRANCHES for flow in self.system.out_of[bus])
         content = fuels.content(bus) if is_burnt else None
+        if content and fuels.starts_full(store) and store.carrier not in ("", self.system.bus_carrier[bus]):
+            problem = f"has no co2_emissions, and what it starts with is counted as {content.carrier!r}"
+            self._doubt(store, problem, content, unsettled=False)
         return [self._at_own_flow(store, content, STORED)] if content else []
 
     def _has_inflow(self, store: Asset) -> bool:
@@ -108,13 +111,13 @@ class Inventory:
         if own:
             return [self._at_own_flow(asset, own, AIR if bus in fuels.air else OWN)]
         is_beside_fuel = fuels.group[bus] in self._native_groups if content else self._joins_a_fuel(bus)
-        if content and not (is_beside_fuel and self._is_named(asset) and asset.component == "Generator"):
+        if content and not (is_beside_fuel and fuels.is_named(asset) and asset.component == "Generator"):
             if asset.component == "Load" and len(asset.flows) > 1:
                 self._doubt(asset, "both draws and supplies a fuel", content)
             return self._entry(
-                asset, [Emitter(asset, asset.ports[0], DELIVERED, content, ENTRY)], self._is_named(asset)
+                asset, [Emitter(asset, asset.ports[0], DELIVERED, content, ENTRY)], fuels.is_named(asset)
             )
-        if is_beside_fuel and (content or not self._is_named(asset)):  # PyPSA's own sum reads its factor as 0 too
+        if is_beside_fuel and (content or not fuels.is_named(asset)):  # PyPSA's own sum reads its factor as 0 too
             problem = "counts as clean, although the same bus is supplied with a fuel that emits"
             self._doubt(asset, problem, unsettled=False)
         return []
@@ -122,11 +125,6 @@ class Inventory:
     def _joins_a_fuel(self, bus: str) -> bool:
         is_burnt = any(flow.asset.component in BRANCHES for flow in self.system.out_of[bus])
         return bus not in self.system.electric and is_burnt and any(o.unconverted for o in self.fuels.origins(bus))
-
-    def _is_named(self, asset: Asset) -> bool:
-        """Whether the user gave a supply a carrier, whose factor of zero may or may not be meant."""
-        by_default = asset.trade and asset.carrier.startswith(f"{self.system.bus_carrier[asset.bus]} ")
-        return bool(asset.carrier) and not by_default
 
     def _entry(self, asset: Asset, emitters: list[Emitter], may_be_clean: bool) -> list[Emitter]:
         """Fuel that nothing has counted reaches a bus whose carrier emits."""
@@ -210,7 +208,8 @@ class Inventory:
         contents = [fuels.content(port.bus) for port in held]
         origins = [o for port in held if port.bus not in fuels.declared for o in fuels.origins(port.bus)]
         if not all(contents):
-            if not all(o.factor for o in origins) or own.values not in {o.factor.values for o in origins if o.factor}:
+            is_known = all(o.factor or (o.asset.component == "Generator" and fuels.is_named(o.asset)) for o in origins)
+            if not is_known or own.values not in {o.factor.values for o in origins if o.factor}:
                 problem = "has co2_emissions, but only part of what it draws is counted, or at an unknown factor"
                 self._doubt(asset, problem, own, *(origin.factor for origin in origins))
             return []
@@ -263,7 +262,7 @@ class Inventory:
             return []
         found = [Emitter(asset, port, DELIVERED, fuels.declared[port.bus], ENTRY) for port in made]
         found += [Emitter(asset, p, DRAWN, fuels.declared[p.bus], ENTRY, -1, fuels.counted_as(p.bus)) for p in drawn]
-        return self._entry(asset, found, is_synthetic or any(map(self._is_named, uncounted)))
+        return self._entry(asset, found, is_synthetic or any(map(fuels.is_named, uncounted)))
 
     def _note_uncredited_capture(self, flow: Flow, held: list[Port], own: Factor | None) -> None:
         """A name never changes the count, but it may show that the user expects another."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -12,11 +11,11 @@ from pypsa import Network
 
 from pypsa_msep.components import records
 from pypsa_msep.components.attributes import extremes, rate_attribute
+from pypsa_msep.components.carriers import is_spelling_of
 from pypsa_msep.components.technology import DEMAND, ELECTRICITY, LOST_LOAD
 from pypsa_msep.model.generators import generator_functions
 from pypsa_msep.technologies import registry
 
-ELECTRIC_CARRIERS = re.compile(r"|ac|dc|el|elec|electricity|power|low voltage", re.IGNORECASE)
 DEFAULT_BUS_CARRIERS = ("AC", "")
 MAX_PLANT_EFFICIENCY = 0.8  # a branch that delivers more may only move or store electricity
 BRANCHES, STORES, LINES = ("Link", "Process"), ("Store", "StorageUnit"), ("Line", "Transformer")
@@ -124,7 +123,7 @@ class System:
         named = {
             bus
             for bus, carrier in self.bus_carrier.items()
-            if (carrier in carriers or ELECTRIC_CARRIERS.fullmatch(carrier))
+            if (carrier in carriers or is_spelling_of(ELECTRICITY, carrier))
             and self.stated.get(bus, ELECTRICITY) == ELECTRICITY
         }
         return named - {bus for bus in named - known if self._only_fuels_plants(bus, named)}

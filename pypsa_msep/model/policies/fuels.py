@@ -83,6 +83,11 @@ class Fuels:
         own = self.own(asset)
         return own if own and own.value > 0 else None
 
+    def is_named(self, asset: Asset) -> bool:
+        """Whether the user gave a supply a carrier of its own, whose factor of zero may or may not be meant."""
+        by_default = asset.trade and asset.carrier.startswith(f"{self.system.bus_carrier[asset.bus]} ")
+        return bool(asset.carrier) and not by_default
+
     def is_cyclic(self, store: Asset) -> bool:
         """Whether a store ends every stage as it began it."""
         n, row, flag = self.system.n, store.row, CYCLIC[store.component]
@@ -156,7 +161,7 @@ class Fuels:
                             seen.add(port.bus)
                             waiting.append((port.bus, same))
         if not found or not all(origin.unconverted for origin in found):  # else the stores hold that same fuel
-            stores = [store for each in sorted(seen) for store in self.system.stores[each] if self._starts_full(store)]
+            stores = [store for each in sorted(seen) for store in self.system.stores[each] if self.starts_full(store)]
             found += [Origin(store, self.override(store) or self.emitting(store)) for store in stores]
         return found
 
@@ -164,7 +169,7 @@ class Fuels:
         """A generator with an efficiency has burnt its fuel, and delivers something else."""
         return asset.component == "Generator" and self._efficiency[asset.name] == (1, 1)
 
-    def _starts_full(self, store: Asset) -> bool:
+    def starts_full(self, store: Asset) -> bool:
         filled = store.row[f"{LEVEL[store.component]}_initial"] > 0 or store.row.get("e_min_pu", 0) < 0
         return filled and not self.is_cyclic(store)
 

@@ -28,8 +28,8 @@ KINDS = {  # a policy's type in words, and what its price is per
 def policy_results(n: Network) -> dict[str, Any]:
     """From the solved model: the undiscounted prices by stage, to be stored. Also fills in `mu` of the policies.
 
-    On a stochastic network a price is that of one unit in every scenario. `carbon_price` is what the limits add to the
-    cost of a tonne, for the emitter that pays most.
+    On a stochastic network a price is that of one unit in every scenario. `carbon_price` is what the limits and the
+    carbon prices together add to the cost of a tonne, for the emitter that pays most.
     """
     lengths, weight = (stages(n)[key] for key in ("years", "weight"))
     limits, present = all_limits(n), {}
@@ -38,9 +38,13 @@ def policy_results(n: Network) -> dict[str, Any]:
     for policy in read_policies(n, RESERVE, SHARE):
         present[policy.name] = _dual(n, policy, [row_name(policy, period) for period in lengths.index])
     highest = np.zeros(len(weight))
-    if limits and (emitters := Inventory(n).emitters):
-        coverage = np.array([[covers(limit, emitter) for limit in limits] for emitter in emitters])
-        highest = (coverage @ np.stack([present[limit.name] for limit in limits])).max(axis=0)
+    charges = [(limit, present[limit.name]) for limit in limits]
+    for price in read_policies(n, PRICE):
+        expected = records.probabilities(n) @ price.constant
+        charges.append((price, expected * weight.to_numpy() * price.holds_in(lengths.index)))
+    if charges and (emitters := Inventory(n).emitters):
+        coverage = np.array([[covers(policy, emitter) for policy, _ in charges] for emitter in emitters])
+        highest = (coverage @ np.stack([charge for _, charge in charges])).max(axis=0)
 
     def undiscounted(prices: np.ndarray) -> list[float | None]:
         return [float(p / w) + 0.0 if w and not np.isnan(p) else None for p, w in zip(prices, weight, strict=True)]
@@ -79,6 +83,8 @@ def policy_prices(n: Network) -> pd.DataFrame:
     for policy in sorted(policies, key=lambda each: (list(KINDS).index(each.type), each.name)):  # netCDF may reorder
         kind, unit = KINDS[policy.type]
         value = policy.constant[0] if (policy.constant == policy.constant[0]).all() else probabilities @ policy.constant
+        if policy.type == "primary_energy" and policy.period in periods:  # PyPSA's is a total over the period's years
+            value /= stages(n).at[policy.period, "years"]
         prices = np.broadcast_to(np.array(stored.get(policy.name, np.nan), dtype=float), len(periods))
         for stage in np.flatnonzero(policy.holds_in(periods)):
             limit, price = (np.nan, value) if policy.type == PRICE else (value, prices[stage])
