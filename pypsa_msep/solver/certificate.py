@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from pypsa_msep.solver.problem import LP, Floats, Solution
 from pypsa_msep.solver.settings import DUAL_FEASIBLE, FEASIBLE, MIN_BALANCE_SIZE, MIN_ROW_SIZE
@@ -68,7 +69,9 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
     usable = np.isfinite(side)
     y = np.where(usable, row_dual, 0.0)
     reduced = lp.cost - y @ lp.matrix
-    size = np.abs(lp.cost) + np.abs(y) @ abs(lp.matrix)
+    matrix = lp.matrix  # its own `abs` may sort it in place, while another thread reads it
+    sizes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+    size = np.abs(lp.cost) + np.abs(y) @ sizes
     limit = np.where(reduced > 0, lp.lower, lp.upper)
     rounding = np.abs(reduced) <= DUAL_FEASIBLE * (size + (size.mean() if len(size) else 0.0))
     reach = np.abs(x) + typical_rhs(lp)
@@ -76,6 +79,14 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
     if not np.isfinite(limit).all():
         return -np.inf
     return float(y[usable] @ side[usable] + reduced @ limit + lp.offset)
+
+
+def check_plan(lp: LP, x: Floats, typical: float | None = None) -> Solution | None:
+    """The plan with its cost and violation, if it is feasible. The caller decides on the status."""
+    violation = max_violation(lp, x, typical)
+    if not violation <= FEASIBLE:
+        return None
+    return Solution("stalled", x, objective=float(lp.cost @ x + lp.offset), max_violation=violation)
 
 
 class Incumbent:
@@ -98,15 +109,11 @@ class Incumbent:
             self._prices, self.lower_bound = row_dual, bound
         return bound
 
-    def offer_plan(self, x: Floats, good_enough: float = 0.0) -> bool:
-        """Returns whether it is feasible. With a gap that is `good_enough`, it replaces even a better plan."""
-        violation = max_violation(self._lp, x, self.typical_flow)
-        if not violation <= FEASIBLE:
-            return False
-        cost, before = float(self._lp.cost @ x + self._lp.offset), self._plan.objective
+    def offer_plan(self, plan: Solution, good_enough: float = 0.0) -> None:
+        """One from `check_plan`. With a gap that is `good_enough`, it replaces even a better plan."""
+        cost, before = plan.objective, self._plan.objective
         if self.gap_at(cost) <= good_enough or (self.gap_at(cost), cost) < (self.gap_at(before), before):
-            self._plan = Solution("stalled", x, objective=cost, max_violation=violation)
-        return True
+            self._plan = plan
 
     @property
     def solution(self) -> Solution:
@@ -120,6 +127,6 @@ def certify(lp: LP, x: Floats | None, row_dual: Floats | None) -> Solution:
     incumbent = Incumbent(lp)
     if row_dual is not None:
         incumbent.offer_prices(row_dual, x)
-    if x is not None:
-        incumbent.offer_plan(x)
+    if x is not None and (plan := check_plan(lp, x, incumbent.typical_flow)):
+        incumbent.offer_plan(plan)
     return incumbent.solution

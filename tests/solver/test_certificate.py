@@ -8,7 +8,7 @@ from scipy import sparse
 from solver.block_lps import reference, storage_lp
 
 from pypsa_msep.solver import external, settings, solve
-from pypsa_msep.solver.certificate import Incumbent, dual_bound, max_violation
+from pypsa_msep.solver.certificate import Incumbent, check_plan, dual_bound, max_violation
 from pypsa_msep.solver.dantzig_wolfe import algorithm
 from pypsa_msep.solver.dantzig_wolfe.polish import repair_master_prices
 from pypsa_msep.solver.prepare.partition import Partition
@@ -28,10 +28,12 @@ def test_a_large_inflow_does_not_excuse_a_small_bus():
 def test_the_best_plan_and_the_best_prices_are_kept_apart():
     """Plants at 1, 3 and 5 meet a load of 10, the first up to 6."""
     load, upper = np.array([10.0]), np.array([6, np.inf, np.inf])
-    incumbent = Incumbent(LP(sparse.csr_array(np.ones((1, 3))), load, load, np.array([1.0, 3, 5]), np.zeros(3), upper))
+    lp = LP(sparse.csr_array(np.ones((1, 3))), load, load, np.array([1.0, 3, 5]), np.zeros(3), upper)
+    incumbent = Incumbent(lp)
     for x, price in (([5, 5, 0], 3.0), ([6, 4, 0], 1.0), ([6, 0, 4], 2.0), ([6, 3, 0], 4.0)):
         incumbent.offer_prices(np.array([price]), np.array(x, float))
-        incumbent.offer_plan(np.array(x, float))
+        if plan := check_plan(lp, np.array(x, float)):
+            incumbent.offer_plan(plan)
     best = incumbent.solution
     assert (best.objective, best.lower_bound, best.x.tolist(), best.row_dual.tolist()) == (18, 18, [6, 4, 0], [3])
 

@@ -58,6 +58,12 @@ class PredictorCorrector:
         self._centring_steps = np.zeros(count)
         self._precision = PrecisionMonitor(count, self._tolerances)
 
+    def resume(self) -> None:
+        """From another point, whose predictor was set up to aim at zero."""
+        self._predictor_target = np.zeros_like(self._predictor_target)
+        self._centring_steps[:] = 0
+        self._precision.forget_futile_steps()
+
     @np.errstate(all="ignore")  # a breakdown shows in the residuals
     def iterate(self, residuals: Residuals, enough: Floats | float, moving: Flags) -> Residuals:
         """Take one step. Once s'z is down to `enough`, steps only centre the point, which ends the overshooting."""
@@ -122,6 +128,9 @@ class PrecisionMonitor:
         self._tolerances = tolerances
         self._double_double, self._error = False, np.full(count, np.inf)
         self._expected, self._futile_steps = np.full((2, count), np.inf), np.zeros(count)
+
+    def forget_futile_steps(self) -> None:
+        self._futile_steps[:], self._expected[:] = 0, np.inf
 
     def needs_double_double(
         self, residuals: Residuals, lengths: Floats, limits: StepLimits, target: Floats, moving: Flags

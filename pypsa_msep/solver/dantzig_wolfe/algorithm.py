@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from pypsa_msep.solver.dantzig_wolfe.barrier_start import BarrierStart
 from pypsa_msep.solver.dantzig_wolfe.column_generation import ColumnGeneration
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution
 from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
-from pypsa_msep.solver.dantzig_wolfe.polish import repair_master_prices, snap, trim
+from pypsa_msep.solver.dantzig_wolfe.polish import polish, repair_master_prices
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.dantzig_wolfe.traces import clean_iterate, clean_mix
@@ -158,20 +159,20 @@ class DantzigWolfe:
 
     def _certify(self, plan: MasterSolution | None, bound: DualBound | None) -> Confirmed:
         """Put a plan and prices into the original rows, and keep them if they are the best so far."""
-        partition, incumbent, gap = self.subproblems.partition, self.incumbent, self.options.gap
+        partition, incumbent = self.subproblems.partition, self.incumbent
         x, y = self.subproblems.gather(plan, bound)
-        proven = -np.inf
-        if y is not None:
-            proven = incumbent.offer_prices(y, x)
-        if x is None:
-            return Confirmed(plan=False, bound=proven > -np.inf)
-        distances = np.multiply(settings.SNAP_DISTANCES, incumbent.typical_flow)
-        built = partition.master_columns[np.abs(x[partition.master_columns]) >= distances[0]]
-        x = trim(partition.lp, built, x)
-        is_feasible = any(incumbent.offer_plan(snap(partition, x, distance), gap) for distance in distances)
-        if y is not None and not self._optimum and (repaired := repair_master_prices(partition, y, x)) is not None:
-            proven = max(proven, incumbent.offer_prices(repaired, x))
-        return Confirmed(is_feasible, proven > -np.inf)
+        # The two checks are independent, and each reads the whole LP.
+        checks: list[Callable[[], Any]] = [
+            lambda: None if x is None else polish(partition, x, incumbent.typical_flow),
+            lambda: y is not None and incumbent.offer_prices(y, x) > -np.inf,
+        ]
+        feasible, is_proven = self.subproblems.threads.map(operator.call, checks)
+        if feasible:
+            incumbent.offer_plan(feasible, self.options.gap)
+        if x is not None and y is not None and not self._optimum:
+            repaired = repair_master_prices(partition, y, x)
+            is_proven |= repaired is not None and incumbent.offer_prices(repaired, x) > -np.inf
+        return Confirmed(feasible is not None, is_proven)
 
     def _between_steps(self) -> None:
         self.stop.check()

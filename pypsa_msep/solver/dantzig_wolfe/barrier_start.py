@@ -109,6 +109,7 @@ class BarrierStart:
     def go_back(self) -> None:
         """To the best iterate."""
         self._residuals = self.system.recall()
+        self._method.resume()
 
     def tighten(self, primal: bool, dual: bool) -> None:
         """Ask for smaller residuals than the present point has."""

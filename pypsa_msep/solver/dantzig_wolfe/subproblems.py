@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -153,14 +155,22 @@ class Subproblems:
         def combine(members: Members) -> Call[tuple[Floats, Floats]]:
             return Call(Batch.combine, *({key: row[members.blocks] for key, row in mix.items()} for mix in mixes))
 
-        def restore(members: Members, combined: tuple[Floats, Floats]) -> None:
-            for b, w, z in zip(members.blocks, *(part.T for part in combined), strict=True):
-                place, postsolve = self.places[b], self.postsolves[b]
-                x[partition.columns[b]] = postsolve.plan(w[place.columns])
-                multipliers = np.r_[w[place.equalities], z[place.inequalities]] * self.scale[b]
-                y[partition.rows[b]] = postsolve.prices(multipliers)[: len(partition.rows[b])]
+        def restore_plan(b: int, w: Floats, z: Floats) -> None:
+            x[partition.columns[b]] = self.postsolves[b].plan(w[self.places[b].columns])
 
-        self.threads.map(lambda pair: restore(*pair), list(zip(self.batches, self.each(combine), strict=True)))
+        def restore_prices(b: int, w: Floats, z: Floats) -> None:
+            place, rows = self.places[b], partition.rows[b]
+            multipliers = np.r_[w[place.equalities], z[place.inequalities]] * self.scale[b]
+            y[rows] = self.postsolves[b].prices(multipliers)[: len(rows)]
+
+        tasks = [
+            partial(restore, *lane)
+            for members, (w, z) in zip(self.batches, self.each(combine), strict=True)
+            for lane in zip(members.blocks, w.T, z.T, strict=True)
+            for restore, wanted in ((restore_prices, bound), (restore_plan, plan))
+            if wanted
+        ]
+        self.threads.map(operator.call, tasks)
         if plan:
             x[partition.master_columns] = plan.master[: len(partition.master_columns)]
         if bound:
