@@ -213,7 +213,7 @@ def test_column_counts_are_exact_and_dissection_saves_fill():
     tree = elimination_tree(rows, size, order)
     nodes = np.r_[tree.node, ordered:size]
     factor = np.linalg.cholesky(graph[nodes][:, nodes].toarray())
-    assert (np.count_nonzero(factor, axis=0)[:ordered] == tree.count + 1).all()
+    assert (np.count_nonzero(factor, axis=0)[:ordered] == tree.counts + 1).all()
     assert tree.work < 0.5 * elimination_tree(rows, size, np.arange(ordered, dtype=np.int32)).work
 
 

@@ -7,7 +7,7 @@ have, and go one by one. Its *pivots* are a supernode, and go as a dense block.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from pypsa_msep.solver.settings import (
     MAX_TOP_FRONTS,
     MIN_TASK_NANOSECONDS,
 )
+
+_int: Any = np.int64  # one type of integer, so that each function compiles once
 
 
 class Task(NamedTuple):
@@ -61,7 +63,7 @@ def _amalgamate(tree: EliminationTree, head: Ints, height: Ints, pivots: Ints, c
     """
     n = len(tree.parent)
     for j in range(n):
-        parent, rows = tree.parent[j], np.int64(tree.count[j])
+        parent, rows = tree.parent[j], _int(tree.counts[j])
         is_short = rows <= MAX_SHORT_COLUMN and height[j] < MAX_SHORT_HEIGHT and head[j] == 0
         joins = True
         if is_short:
@@ -72,7 +74,7 @@ def _amalgamate(tree: EliminationTree, head: Ints, height: Ints, pivots: Ints, c
             head[parent] = 1  # for now: a child is not short
             joins = False
             if parent < n:
-                own, above, beyond = np.int64(pivots[j]), np.int64(pivots[parent] + 1), np.int64(tree.count[parent])
+                own, above, beyond = _int(pivots[j]), _int(pivots[parent] + 1), _int(tree.counts[parent])
                 apart = _front_nanoseconds(own, rows)
                 joins = _front_nanoseconds(own + above, beyond) <= apart + _front_nanoseconds(above, beyond)
         if joins:
@@ -80,7 +82,7 @@ def _amalgamate(tree: EliminationTree, head: Ints, height: Ints, pivots: Ints, c
             cost[parent] += cost[j]
             height[parent] = max(height[parent], height[j])
         else:
-            cost[j] += _front_nanoseconds(np.int64(pivots[j]), rows)
+            cost[j] += _front_nanoseconds(_int(pivots[j]), rows)
         head[j] = -1 if joins else j
     head[n] = n
     for j in range(n - 1, -1, -1):
@@ -105,7 +107,9 @@ def _schedule(parent: Ints, cost: Floats, subtrees: int) -> tuple[Ints, Ints, In
     is_top = below > most
     is_top[root] = True
 
-    task, waves, added = np.empty(root + 1, np.int64), [], []
+    task = np.empty(root + 1, np.int64)
+    waves: list[int] = []
+    added: list[tuple[int, int]] = []  # each added front's parent and task
     parents = np.r_[parent, -1]
     branches = np.flatnonzero(is_top[parent] & ~is_top[:root])
     for top in np.flatnonzero(is_top):
@@ -119,7 +123,7 @@ def _schedule(parent: Ints, cost: Floats, subtrees: int) -> tuple[Ints, Ints, In
             task[group] = len(waves)
             if len(group) > 1:
                 parents[group] = root + 1 + len(added)
-                added.append((top, len(waves)))
+                added.append((int(top), len(waves)))
             waves.append(0)
         task[small] = task[top] = len(waves)
         waves.append(1 + max((waves[t] for t in task[np.flatnonzero(is_top[:root] & (parent == top))]), default=0))
@@ -142,7 +146,7 @@ def assembly_tree(tree: EliminationTree, dense: int, linked: int, subtrees: int)
 
     none = np.zeros(len(task) - len(heads), np.int64)
     height, pivots, cost = (np.r_[values[heads], none] for values in (height, pivots, cost))
-    rows = np.r_[tree.count[heads[:-1]], linked]
+    rows = np.r_[tree.counts[heads[:-1]], linked]
     above = parent[len(heads) :]
     rows = np.r_[rows, pivots[above] + rows[above]]
     sequence = np.lexsort((task, wave[task]))
@@ -155,7 +159,7 @@ def assembly_tree(tree: EliminationTree, dense: int, linked: int, subtrees: int)
     tasks.sort(key=lambda run: -cost[sequence[run.first : run.last + 1]].sum())
     return AssemblyTree(
         order=tree.node[order],
-        count=(tree.count * is_short)[order],
+        count=(tree.counts * is_short)[order],
         parent=np.r_[rank[parent[sequence[:-1]]], -1],
         shorts=np.bincount(front[is_short], minlength=len(rank)),
         height=height[sequence],

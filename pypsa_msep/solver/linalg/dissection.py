@@ -44,7 +44,8 @@ def _peel(graph: Rows, size: int) -> tuple[Rows, Ints, list[Ints]]:
 
     Returns the graph that is left, its nodes, and those eliminated in each round.
     """
-    nodes, rounds = np.arange(len(graph.start) - 1, dtype=np.int32), []
+    nodes: Ints = np.arange(len(graph.start) - 1, dtype=np.int32)
+    rounds: list[Ints] = []
     halo = size - len(nodes)
     for _ in range(PEELING_ROUNDS):
         peeled = np.zeros(len(nodes) + halo, np.bool_)

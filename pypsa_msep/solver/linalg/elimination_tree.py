@@ -19,16 +19,16 @@ class EliminationTree(NamedTuple):
 
     node: Ints
     parent: Ints  # the number of sparse nodes, for a child of the root
-    count: Ints  # entries below the diagonal
+    counts: Ints  # entries below the diagonal
 
     @property
     def entries(self) -> int:
-        return int(self.count.sum(dtype=np.int64))
+        return int(self.counts.sum(dtype=np.int64))
 
     @property
     def work(self) -> float:
         """Multiplications of one factorisation."""
-        count = self.count.astype(float)
+        count = self.counts.astype(float)
         return float(count @ count) / 2
 
 
@@ -101,4 +101,4 @@ def elimination_tree(graph: Rows, size: int, order: Ints) -> EliminationTree:
     position[order] = at = place[:n]
     tree.node[at], tree.parent[at], first_by_place[at] = order, place[parent], first[:n]
     _count_columns(graph, tree, position, first_by_place, np.full(size, -1, np.int32), np.arange(n + 1, dtype=np.int32))
-    return tree._replace(count=tree.count[:n])
+    return tree._replace(counts=tree.counts[:n])

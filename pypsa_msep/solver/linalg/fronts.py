@@ -19,7 +19,7 @@ from pypsa_msep.solver.linalg.jit import compiled, inlined, internal
 from pypsa_msep.solver.linalg.kkt import Rows
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.linalg.tiles import TILE
-from pypsa_msep.solver.problem import Ints
+from pypsa_msep.solver.problem import Flags, Ints
 
 MAX_SIDE = 2**16  # local indices take two bytes
 _FREE = 2**32 - 1
@@ -72,7 +72,7 @@ def whole_tiles(count: Ints) -> Ints:
 
 
 @compiled
-def _stack_up(table: NDArray[np.void], is_root: Ints, level: Ints, used: Ints) -> None:
+def _stack_up(table: NDArray[np.void], is_root: Flags, level: Ints, used: Ints) -> None:
     """A front lives from when its eldest child is done until it is added to its parent.
 
     Parents and children lie on two different stacks. `used` is what live ancestors take of each.
@@ -229,7 +229,9 @@ def analyse_fronts(
         np.zeros(row_count, np.uint32),
         np.zeros(row_count, np.uint16),
         first_row,
-        *(np.zeros(length, np.uint16) for length in (nodes, len(g.node), len(e.node))),
+        np.zeros(nodes, np.uint16),
+        np.zeros(len(g.node), np.uint16),
+        np.zeros(len(e.node), np.uint16),
         short_start,
         np.zeros(short_start[-1], np.uint16),
     )

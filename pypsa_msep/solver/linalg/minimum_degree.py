@@ -11,12 +11,12 @@ import numpy as np
 from pypsa_msep.solver.linalg.jit import allocating, compiled
 from pypsa_msep.solver.linalg.kkt import Rows
 from pypsa_msep.solver.linalg.tiles import count_bits
-from pypsa_msep.solver.problem import Ints
+from pypsa_msep.solver.problem import Flags, Ints
 from pypsa_msep.solver.settings import MAX_PEELED_DEGREE
 
 
 @compiled
-def choose_peeled(graph: Rows, peeled: Ints) -> int:
+def choose_peeled(graph: Rows, peeled: Flags) -> int:
     """Mark independent nodes with at most two neighbours outside the halo. Returns the entries that they may add."""
     n, added = len(peeled), 0
     for most in (1, 2):

@@ -102,7 +102,7 @@ def _lanes_are_faster(tree: EliminationTree, fronts: AssemblyTree, stages: int, 
     width, nodes = lane_width(tree.entries, stages, threads), len(tree.node)
     batch = (250 * nodes + 10 * tree.entries + 0.8 * tree.work) * (1.0 if width == settings.LANES else 0.72)
     in_lanes = math.ceil(stages / (width * threads)) * batch
-    width = front_width(int(tree.count.max(initial=0)), stages, 1)
+    width = front_width(int(tree.counts.max(initial=0)), stages, 1)
     batches, batch = math.ceil(stages / width), _FRONT_LANES[width] * (150 * nodes + fronts.nanoseconds)
     return in_lanes < batches * batch / min(threads, batches * len(fronts.waves[0]))
 
@@ -116,7 +116,7 @@ def dissection_order(graph: KKTGraph, stages: int, threads: Threads, check: Call
     check()
     tree = elimination_tree(rows, size, order)
     check()
-    side = int(tree.count.max(initial=1))
+    side = int(tree.counts.max(initial=1))
     batches = math.ceil(stages / front_width(side, stages, 1))
     # About two and a half fronts are kept for each subtree that is asked for.
     subtrees = min(settings.SUBTREE_TASKS // batches, int(settings.MAX_KEPT_BYTES / (2.5 * 8 * side**2 * stages)))

@@ -7,7 +7,7 @@ so that every machine finds the same order.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from pypsa_msep.solver.settings import (
 )
 
 SEPARATOR = 2  # the sides are 0 and 1
+_int: Any = np.int64  # one type of integer, so that each function compiles once
 
 
 class WeightedGraph(NamedTuple):
@@ -56,7 +57,8 @@ def _coarsen(graph: WeightedGraph, max_weight: int, state: int) -> tuple[Weighte
         other = v - (state >> 8) % min(v + 1, 1024)
         mate[v], coarse[v] = -1, coarse[other]
         coarse[other] = v
-    for v in coarse:
+    for turn in range(n):
+        v = _int(coarse[turn])
         if mate[v] < 0:
             best, best_rating = v, 0.0
             for q in range(start[v], start[v + 1]):
@@ -160,7 +162,7 @@ def _refine(graph: WeightedGraph, side: Ints, work: _Workspace) -> float:
     """
     start, neighbour, _, weight = graph
     members, place, gain, log, heap = work
-    cut = near = far = count = fruitless = np.int64(0)
+    cut = near = far = count = fruitless = _int(0)
     for v in range(len(weight)):
         if side[v] == SEPARATOR:
             members[count] = v
@@ -171,7 +173,7 @@ def _refine(graph: WeightedGraph, side: Ints, work: _Workspace) -> float:
             far += weight[v] * (side[v] == 1)
     to, limit, best = 0, MAX_SIDE_SHARE * (cut + near + far), _badness(cut, near, far)
     for _ in range(SEPARATOR_PASSES):
-        size = logged = kept = rated = idle = np.int64(0)
+        size = logged = kept = rated = idle = _int(0)
         best_state, patience = (cut, near, far), min(3 * count, MAX_FRUITLESS_MOVES)
         while idle <= patience:
             for at in range(rated, count):
@@ -179,7 +181,7 @@ def _refine(graph: WeightedGraph, side: Ints, work: _Workspace) -> float:
                 place[v], gain[v] = at, weight[v]
                 for q in range(start[v], start[v + 1]):
                     gain[v] -= weight[neighbour[q]] * (side[neighbour[q]] == 1 - to)
-                size = _push(heap, size, (np.int64(gain[v]) << 32) + at)
+                size = _push(heap, size, (_int(gain[v]) << 32) + at)
             rated = count
             # Gains only rise, so a vertex's newest key comes first and its stale ones find it gone.
             while size and side[members[heap[0] & 0xFFFFFFFF]] != SEPARATOR:
@@ -198,7 +200,7 @@ def _refine(graph: WeightedGraph, side: Ints, work: _Workspace) -> float:
                         w = neighbour[r]
                         if side[w] == SEPARATOR and place[w] < rated:
                             gain[w] += weight[u]
-                            size = _push(heap, size, (np.int64(gain[w]) << 32) + place[w])
+                            size = _push(heap, size, (_int(gain[w]) << 32) + place[w])
             idle += 1
             if _badness(cut, near, far) < best:
                 best, best_state, kept, idle = _badness(cut, near, far), (cut, near, far), logged, 0

@@ -144,7 +144,8 @@ def _merge_parallel_rows(now: Reduced, probes: Floats) -> None:
     if kept < 0:
         raise Contradiction
     now.matrix = merged.matrix((kept, n))
-    now.lower, now.upper, lower_from, upper_from = (part[:kept] for part in sides)
+    now.lower, now.upper = sides.lower[:kept], sides.upper[:kept]
+    lower_from, upper_from = sides.lower_from[:kept], sides.upper_from[:kept]
 
     def restore(y: Floats) -> Floats:
         full = np.zeros(count)

@@ -56,7 +56,8 @@ def from_format_1(stages: dict[str, State], saved_layout: str, families: list[Fa
     unions = [Union.of(family.pattern, family.positions) for family in families]
     orders: tuple[Callable[[KKTGraph], Ordering], ...] = _unordered, minimum_degree_order
     for order in orders:
-        digest, converted = hashlib.sha256(), {}
+        digest = hashlib.sha256()
+        converted: dict[str, Positions] = {}
         for family, union in zip(families, unions, strict=True):
             ordering = order(kkt_graph(union.e, union.g, union.linked))
             pattern, positions, _ = arrange(union, ordering.nodes, ordering.sparse, ONE_THREAD)
