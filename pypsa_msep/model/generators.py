@@ -9,6 +9,7 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.attributes import extremes
 from pypsa_msep.components.technology import DEMAND, GENERATION, LOST_LOAD, SALE
+from pypsa_msep.model.yearly import has_energy_sum
 from pypsa_msep.technologies import registry
 
 # The carriers of load shedding in published networks, or its name where it has no carrier.
@@ -40,3 +41,10 @@ def generator_functions(n: Network) -> pd.Series:
     declared = {name: role.function for name, role in registry.ROLES.items() if role.function}
     roles = records.text(table, "msep_role")
     return pd.Series([declared.get(*pair) for pair in zip(roles, found.tolist(), strict=True)], table.index, object)
+
+
+def demand_generators(n: Network) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The generators that stand for a demand in each snapshot, and those that stand for an amount per year."""
+    table = records.static(n, "Generator")[generator_functions(n) == DEMAND]
+    is_yearly = has_energy_sum(table) | (records.text(table, "msep_role") != "")
+    return table[~is_yearly], table[is_yearly]

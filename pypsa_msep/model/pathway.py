@@ -16,11 +16,9 @@ from pypsa_msep.components.cost_table import is_cost_table
 from pypsa_msep.components.operation import columns_of, stage_of_snapshots
 from pypsa_msep.components.staged import obstacles
 from pypsa_msep.components.staging import Setting, Staging
-from pypsa_msep.components.technology import DEMAND
-from pypsa_msep.model.generators import generator_functions
+from pypsa_msep.model.generators import demand_generators
 from pypsa_msep.model.horizon import apply_horizon, checked_horizon
 from pypsa_msep.model.staging import has_own_capacity
-from pypsa_msep.model.yearly import has_energy_sum
 
 DEMAND_ATTRIBUTES = {"Load": ["p_set"], "Generator": ["p_set", "p_min_pu", "p_max_pu"]}
 
@@ -172,10 +170,8 @@ def _demand_factors(check: Check, given: Any, stages: pd.Index) -> dict[str, pd.
     if given is None:
         return {}
     n = check.n
-    generators = records.static(n, "Generator")
-    generators = generators[generator_functions(n) == DEMAND]
-    is_yearly = has_energy_sum(generators) | (records.text(generators, "msep_role") != "")
-    tables = {"Load": records.static(n, "Load"), "Generator": generators[~is_yearly]}
+    hourly, yearly = demand_generators(n)
+    tables = {"Load": records.static(n, "Load"), "Generator": hourly}
     carriers = {key: table["bus"].map(records.static(n, "Bus")["carrier"]) for key, table in tables.items()}
     known = {carrier for each in carriers.values() for carrier in each}
     labels = given.keys() if isinstance(given, Mapping | pd.Series) else ()
@@ -191,9 +187,9 @@ def _demand_factors(check: Check, given: Any, stages: pd.Index) -> dict[str, pd.
             check.fault("demand_factors is given, but the network has no load.")
     if any(each.max() > 50 for each in factors.values()):
         check.doubt("demand_factors is above 50. It multiplies demand: write 120% as 1.2.")
-    if is_yearly.any():
+    if len(yearly):
         check.doubt(
-            f"demand_factors does not scale {few(generators.index[is_yearly])}, whose demand is an amount per year. "
+            f"demand_factors does not scale {few(yearly.index)}, whose demand is an amount per year. "
             "To let it grow, call add_offtake after make_pathway, with an amount by stage."
         )
     by_carrier = pd.DataFrame(factors, index=stages).T

@@ -12,6 +12,7 @@ from pypsa_msep.components import records
 from pypsa_msep.components.by_asset import few
 from pypsa_msep.components.operation import series_values, stage_of_snapshots
 from pypsa_msep.errors import InputError
+from pypsa_msep.model.generators import demand_generators
 from pypsa_msep.profiles.snapshots import average_over
 from pypsa_msep.results.solved import HOURS_PER_YEAR
 from pypsa_msep.stress.weather import USUAL, Attribute, Year
@@ -56,6 +57,8 @@ def _on_stage(n: pypsa.Network, year: Year, period: int) -> dict[Attribute, pd.D
         table = table.xs(period, level=0) if by_stage else table.set_axis(table.index.get_level_values(-1))
         values = _on_steps(_numbers(table, attribute, where), table.index, steps, where)
         series = pd.DataFrame(values, steps, table.columns)
+        if component == "Generator" and attribute in ("p_min_pu", "p_max_pu") and not by_stage:
+            series *= _growth_of_bounds(n, table.columns, stage)
         if attribute == "p_set" and not by_stage:
             series *= _demand_growth(n, component, table.columns)[stage]
         elif year.is_network and not by_stage and attribute == USUAL.get(component):
@@ -116,6 +119,15 @@ def _demand_growth(n: pypsa.Network, component: str, names: pd.Index) -> np.ndar
     base = totals[first, np.arange(len(names))]
     growth = np.divide(totals * given, base, out=np.ones_like(totals), where=base != 0)
     return np.where((static["sign"] < 0) | (component == "Load"), growth, 1.0)
+
+
+def _growth_of_bounds(n: pypsa.Network, names: pd.Index, stage: int) -> np.ndarray | float:
+    """The `demand_factors` of the generators whose demand is set by their bounds, and 1 for the others."""
+    factors = records.meta(n).get("demand_factors")
+    if not factors or not names.isin(n.c["Generator"].dynamic["p_min_pu"].columns.unique(-1)).any():
+        return 1.0
+    carriers = demand_generators(n)[0]["bus"].map(records.static(n, "Bus")["carrier"]).reindex(names)
+    return np.array([factors[carrier][stage] if carrier in factors else 1.0 for carrier in carriers])
 
 
 def _varying(n: pypsa.Network, component: str) -> pd.Index:

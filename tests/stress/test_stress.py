@@ -13,6 +13,8 @@ from results.plans import network, solved
 import pypsa_msep
 from pypsa_msep import InputError, SolveError
 from pypsa_msep.stress import run
+from pypsa_msep.stress.series import on_stages
+from pypsa_msep.stress.weather import read_years
 
 STEP = 1460  # hours: six steps to the year
 
@@ -153,3 +155,15 @@ def test_the_command_adds_its_result_to_the_folder(case3, tmp_path, capsys):
     assert table["unserved_hours"][2] == 8760 and "dark" in capsys.readouterr().out
     stored = json.loads((tmp_path / "summary.json").read_text())["stress_test"]
     assert stored == pypsa.Network(tmp_path / "network.nc").msep.summary()["stress_test"] and len(stored) == 4
+
+
+def test_a_demand_that_its_bounds_set_grows_in_other_years_too():
+    year = one_year()
+    shape = pd.Series([1, 0.5] * 3, year.snapshots)
+    year.add("Generator", "works", bus="grid", sign=-1, p_nom=4, p_min_pu=shape, p_max_pu=shape)
+    n = year.copy()
+    n.msep.make_pathway([2030, 2040], discount_rate=0.05, demand_factors=[2, 3])
+    found = on_stages(n, read_years(n, {"same": year})[0], [2040])
+    for bound in ("p_min_pu", "p_max_pu"):
+        assert found["Generator", bound]["works"].tolist() == approx([3, 1.5] * 3)
+    assert found["Generator", "p_max_pu"]["park"].tolist() == approx([0.5] * 6)
