@@ -1,6 +1,7 @@
 """A year stays a year: like stages cost their discounted years times `n.optimize()` on the one-year network."""
 
 import logging
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from pypsa_msep import InputError
 PERIODS = [2030, 2035, 2045]
 
 
+@cache
 def one_year():
     """The traits of published networks, each on a bus of its own where it could hide another."""
     n = network(periods=None, hours=2190.0)
@@ -62,7 +64,7 @@ def one_year():
 
 @pytest.fixture(scope="module")
 def year():
-    n = one_year()
+    n = one_year().copy()
     assert n.optimize(log_to_console=False, include_objective_constant=True) == ("ok", "optimal")
     assert (n.global_constraints["mu"] < 0).all()
     return n
@@ -70,7 +72,7 @@ def year():
 
 @pytest.fixture(scope="module")
 def pathway():
-    n = one_year()
+    n = one_year().copy()
     n.msep.make_pathway(PERIODS, discount_rate=0.07)
     return solve(n)
 
@@ -84,7 +86,7 @@ def test_like_stages_cost_their_discounted_years(year, pathway):
 
 
 def test_so_do_unstaged_assets_after_a_file_and_new_stage_lengths(year, tmp_path):
-    n = one_year()
+    n = one_year().copy()
     n.msep.set_horizon(PERIODS, discount_rate=0.07)
     n.export_to_netcdf(tmp_path / "network.nc")
     n = pypsa.Network(tmp_path / "network.nc")
