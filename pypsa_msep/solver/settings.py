@@ -16,7 +16,7 @@ TIGHTENING = 0.1  # of the barrier's residuals, after an attempt that failed
 # --- Removing traces -------------------------------------------------------------------------------------------------
 
 # By the share of a slack that is left after the affine step:
-SURELY_VANISHING = 0.02
+SURELY_VANISHING = (0.02, 0.005)  # in the first attempt, and in the second
 PROBABLY_VANISHING = 0.7
 IMPLIED_VANISHING = 0.3  # and by what is left of a probable one after a pass of the projection
 MAX_DOUBTFUL_TRACE = 1e-4  # in typical flows: what may be left of a slack that only probably vanishes

@@ -38,9 +38,9 @@ def clean_iterate(system: SchurSystem, flow: float, stop: Stop) -> bool:
     first = _decisions(master, master.point)
     left = np.abs(first + _decisions(master, master.direction))
     probable = left < settings.PROBABLY_VANISHING * np.abs(first)
-    sure = left < settings.SURELY_VANISHING * np.abs(first)
+    sure, surest = (left < share * np.abs(first) for share in settings.SURELY_VANISHING)
     small = probable & (left < settings.MAX_DOUBTFUL_TRACE * flow)
-    return _clean(system, mu, flow, [sure | small, sure], probable, stop)
+    return _clean(system, mu, flow, [sure | small, surest], probable, stop)
 
 
 @np.errstate(all="ignore")
@@ -88,10 +88,10 @@ def _project(system: SchurSystem, levels: Levels, vanishing: Flags, probable: Fl
         system.solve_predictor()
         system.solve_corrector(CorrectorTarget(*np.zeros((3, 1))))  # a step of iterative refinement
         errors.append(np.max(system.everywhere(Call(Batch.step_projection, stay._replace(primal=np.ones(1))))))
-        if not levels.tolerance < errors[-1] < 0.1 * errors[-3] or stop.due:
+        if not levels.tolerance < errors[-1] < min(3 * errors[-2], 0.1 * errors[-3]) or stop.due:
             break
         # What shrinks with the traces belongs to them, as a store does to its charger.
         shrunk = _decisions(master, master.point) / first < settings.IMPLIED_VANISHING
         vanishing = vanishing | (probable & shrunk)
     system.everywhere(Call(Batch.end_projection))
-    return bool(errors[-1] <= 10 * levels.tolerance)
+    return bool(errors[-1] <= 100 * levels.tolerance)  # the certificate has the last word
