@@ -82,7 +82,9 @@ class PredictorCorrector:
 
         # The centring parameter, and from it the next s'z. That must not run ahead of the residuals.
         sigma = np.clip((reached / complementarity) ** 2, settings.MIN_CENTRING, 1.0)
-        floor = np.maximum(enough, settings.OBJECTIVE_ERROR_SHARE * residuals.objective_error)
+        # Once they are gone, the objective's error is the relaxation's, which falls only with s'z.
+        is_infeasible = self._tolerances.infeasibility(residuals).max(axis=0) > 1
+        floor = np.maximum(enough, settings.OBJECTIVE_ERROR_SHARE * residuals.objective_error * is_infeasible)
         floor = np.minimum(floor, complementarity)
         target = np.where(centring, floor, np.maximum(sigma * complementarity, floor))
 
