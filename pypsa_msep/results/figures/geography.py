@@ -19,6 +19,7 @@ from pypsa_msep.results.solved import Solved, once
 
 # Sizes are shares of the map's longer side.
 MIN_RADIUS, MAX_RADIUS, MAX_WIDTH, MIN_WIDTH = 0.025, 0.13, 0.05, 0.002
+LABEL_GAP = 0.015
 ARC_STEP = np.radians(12)
 MAX_LABELS, MAX_HOVER_LINES = 12, 12
 GAP = np.array([complex(np.nan, np.nan)])  # ends one outline of a trace
@@ -141,7 +142,7 @@ def _hovers(solved: Solved, rows: pd.DataFrame, corridors: pd.Series, radius: fl
     traces.append(_dots("corridors", middles, [text(words) for words in about], 0.0))
     if len(place) <= MAX_LABELS:
         mw = rows[rows["kind"] == GENERATION].groupby("site")["capacity"].sum().reindex(place.index, fill_value=0.0)
-        below = (place - 1j * radius * np.sqrt(mw / (largest or 1.0))).to_numpy()
+        below = (place - 1j * (radius * np.sqrt(mw / (largest or 1.0)) + LABEL_GAP)).to_numpy()
         names = {"text": [text(site) for site in place.index], "textposition": "bottom center", "cliponaxis": False}
         unlisted = {"hoverinfo": "skip", "showlegend": False}
         traces.append(line("names", below.real, below.imag, INK, "text") | names | unlisted)

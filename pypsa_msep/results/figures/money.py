@@ -13,7 +13,7 @@ from pypsa_msep.results.figures.bars import STAGE_AXIS, across, stacked, thick
 from pypsa_msep.results.figures.colours import COLOURS, GREY, INK, MUTED, colours
 from pypsa_msep.results.figures.energy import flows
 from pypsa_msep.results.figures.labels import note, palette, stage_labels
-from pypsa_msep.results.figures.style import VISIBLE, Chart, Panel, bar, line
+from pypsa_msep.results.figures.style import TRACE, VISIBLE, Chart, Panel, bar, line
 from pypsa_msep.results.figures.wording import capitalised, money_scale, per, with_unit
 from pypsa_msep.results.prices import marginal_prices
 from pypsa_msep.results.prices import prices as price_table
@@ -24,7 +24,7 @@ from pypsa_msep.results.terminals import terminals
 KIND_NAMES = {"om": "fixed O&M", "lost_load": "lost load", "carbon": "carbon price"}
 KIND_COLOURS = {"investment": "#34568b", "om": "#8fb3d9", "fuel": "#8c6d46", "sales": "#4d9a6a", "salvage": "#b5d6a7"}
 QUANTILES = np.linspace(0, 1, 201)
-SPIKES = 0.02  # the share of the hours whose prices may run off the axis
+SPIKES = 0.05  # the share of the hours whose prices may run off the axis
 
 
 def spending(solved: Solved) -> Chart:
@@ -45,7 +45,7 @@ def spending(solved: Solved) -> Chart:
     taken = {f"technology {name}": colour for name, colour in palette(solved).items()}
     colour = colours([*taken, *by_kind.index], taken | KIND_COLOURS)
     kinds = [bar(KIND_NAMES.get(kind, kind), labels, row.to_numpy(), colour[kind]) for kind, row in by_kind.iterrows()]
-    if (by_kind < 0).any(axis=None):
+    if by_kind.min(axis=None) < -TRACE * by_kind.max(axis=None):
         kinds.append(line("net", labels, net, INK, "lines+markers"))
     panels = [
         Panel(with_unit("Spending by technology", unit), stacked(solved, by_technology), x=STAGE_AXIS),
@@ -71,7 +71,8 @@ def _use(solved: Solved, carrier: str) -> pd.DataFrame:
     ports, carriers = terminals(solved), bus_carriers(solved)
     used = pd.DataFrame(ports.used.T, columns=solved.periods).groupby(ports.table["bus"]).sum().T
     used = used.reindex(columns=carriers.index[carriers == carrier], fill_value=0.0)
-    used = used.where(used > VISIBLE * used.sum(axis=1).max())
+    total = used.sum(axis=1)
+    used = used.where(used > VISIBLE * total.max())[total > TRACE * total.max()].reindex(solved.periods)
     return used.div(used.sum(axis=1), axis=0)
 
 
@@ -107,5 +108,5 @@ def _price_duration(solved: Solved) -> Panel:
     usual = curves[:, QUANTILES >= SPIKES].max()
     is_cut = curves.max() > 3 * usual > 0
     y = {"range": [min(curves.min(), 0.0), 1.5 * usual]} if is_cut else {"rangemode": "tozero"}
-    title = f"Electricity: price duration{', without the spikes' * int(is_cut)} ({per(solved, 'MWh')})"
+    title = f"Electricity: price duration{', spikes cut' * int(is_cut)} ({per(solved, 'MWh')})"
     return Panel(title, traces, y, {"title": "share of the hours", "tickformat": ".0%"}, 180)

@@ -55,7 +55,7 @@ def where(solved: Solved) -> list[Block]:
     caption = f"{'Built' if change == 'built' else 'In service'} in each place and corridor"
     return [
         *blocks,
-        Figure(capacity.built_by_region(solved)),
+        Figure(capacity.built_by_region(solved), "New generation in each place."),
         Table(table, caption, grouped=True, folded=len(table) > MAX_OPEN_ROWS),
     ]
 

@@ -105,7 +105,7 @@ def _building(solved: Solved) -> list[str]:
         sentences.append(f"The new generation is {'' if are_all else 'mainly '}{listed(power)}.")
         if len(solved.periods) > 1:
             share = percent(by_period.max() / by_period.sum())
-            sentences.append(f"The stage that builds most of it is {by_period.idxmax()} ({share}).")
+            sentences.append(f"The largest part ({share}) is built in {by_period.idxmax()}.")
         sentences.append(_where(solved))
     if others:
         sentences.append(f"{'Other new' if power else 'New'} capacity includes {listed(others)}.")
@@ -121,7 +121,7 @@ def _where(solved: Solved) -> str:
     if len(top) < 2:
         return f"All of it is in {top.index[0]}." if len(top) else ""
     shares = [f"{name} ({percent(mw / built.sum())})" for name, mw in top.items()]
-    return f"The largest shares are in {listed(shares)}."
+    return f"The places that build the most are {listed(shares)}."
 
 
 def _retirement(solved: Solved) -> str:
