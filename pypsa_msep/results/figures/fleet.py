@@ -91,6 +91,7 @@ def regions(solved: Solved) -> pd.Series | None:
 def _kinds(about: pd.DataFrame) -> pd.Series:
     function, makes_power = about["function"], about["target"] == ELECTRICITY
     trades = about["role"].isin([role.name for role in registry.ROLES.values() if not role.has_capacity])
+    trades &= function != functions.CONVERSION  # ammonia firing has a capacity once it is a retrofit
     kinds = {
         SUPPLY: trades | (function == functions.SALE) | ((function == functions.GENERATION) & ~makes_power),
         TRANSMISSION: function == functions.TRANSMISSION,

@@ -104,8 +104,8 @@ def _building(solved: Solved) -> list[str]:
         are_all = len(power) == table["series"][table["kind"] == GENERATION].nunique()
         sentences.append(f"The new generation is {'' if are_all else 'mainly '}{listed(power)}.")
         if len(solved.periods) > 1:
-            share = percent(by_period.max() / by_period.sum())
-            sentences.append(f"The largest part ({share}) is built in {by_period.idxmax()}.")
+            part = f"The largest part ({percent(by_period.max() / by_period.sum())})" if len(by_period) > 1 else "It"
+            sentences.append(f"{part} is built in {by_period.idxmax()}.")
         sentences.append(_where(solved))
     if others:
         sentences.append(f"{'Other new' if power else 'New'} capacity includes {listed(others)}.")
