@@ -90,7 +90,8 @@ def _corridors(solved: Solved, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _bands(solved: Solved, corridors: pd.Series, width_per_mw: float) -> list[Trace]:
     """A corridor's parts lie side by side."""
-    place, outlines = positions(solved), defaultdict(list)
+    place = positions(solved)
+    outlines: dict[tuple[str, bool], list[np.ndarray]] = defaultdict(list)
     for (site, to_site), parts in corridors[corridors > 0].groupby(["site", "to_site"], sort=False):
         start, end = place[site], place[to_site]
         if start == end:

@@ -51,7 +51,7 @@ def stack(chart: Chart) -> Plot:
     """Panels one above another, which reads at any width. Traces of one name share one legend entry."""
     panels = chart.panels or [Panel("The plan has nothing to show here", [], {"visible": False}, {"visible": False})]
     total = sum(panel.height for panel in panels) + PANEL_GAP * (len(panels) - 1)
-    layout = _layout() | {
+    layout: dict[str, Any] = _layout() | {
         "margin": {"l": 48, "r": 12, "t": 56 if chart.note else 34, "b": 48},
         "showlegend": True,
         "legend": {"orientation": "h", "y": 0, "yref": "container", "yanchor": "bottom", "traceorder": "normal"},

@@ -37,7 +37,7 @@ def percent(share: float) -> str:
 def money_scale(solved: Solved, largest: float) -> tuple[float, str]:
     """The divisor and its name, such as "billion EUR". Without a currency the name may be empty."""
     divisor = next((size for size in SIZES if abs(largest) >= size), 1.0)
-    return divisor, " ".join(filter(None, [SIZES.get(divisor), solved.has_currency and solved.currency]))
+    return divisor, " ".join(filter(None, [SIZES.get(divisor), solved.currency * solved.has_currency]))
 
 
 def money(solved: Solved, value: float, digits: int = 3) -> str:
