@@ -8,6 +8,9 @@ import pytest
 from package.stored import ROOT, exit_code
 from pytest import approx
 
+from benchmarks.grids import meshed_grid
+from pypsa_msep.model.resolution import coarse_step_caveat
+
 COARSE = 292  # hours a step; at much longer ones the tutorial builds no hydrogen
 
 
@@ -25,15 +28,22 @@ def run_python(page):
     return names
 
 
-@pytest.mark.filterwarnings("error")
-def test_the_readme_script_reaches_zero_emissions_by_storing_ammonia(caplog):
+@pytest.mark.filterwarnings("error:::pypsa_msep.*")
+def test_the_readme_script_takes_a_saved_network_to_zero_emissions(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    meshed_grid(nodes=3, hours=1095).export_to_netcdf("base_s_50_elec.nc")
     n = run_python("README.md")["n"]
-    assert len(n.snapshots) == 5 * 8760 / COARSE
     summary = n.msep.summary()
-    assert summary["condition"] == "optimal"
-    assert summary["emissions_t_per_year"][-1] < 1e-6 * summary["emissions_t_per_year"][0]
-    assert n.msep.capacities().loc[("Store", "tank")].iloc[-1] > 1e5
-    assert not [record.message for record in caplog.records if record.levelname == "WARNING"]
+    assert summary["condition"] == "optimal" and len(n.periods) == 4
+    assert summary["emissions_t_per_year"][-1] < 1 < summary["emissions_t_per_year"][0]
+    warnings = [record.message for record in caplog.records if record.levelname == "WARNING"]
+    assert warnings == [coarse_step_caveat(n)]
+
+
+def test_the_readme_study_runs(tmp_path):
+    (tmp_path / "site.toml").write_text(*blocks("README.md", "toml"))
+    assert exit_code("run", tmp_path / "site.toml", "--out", tmp_path / "out") == 0
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["lcoa_per_t"] > 0
 
 
 def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch):

@@ -5,22 +5,12 @@ import json
 import pandas as pd
 import pypsa
 import pytest
-from package.stored import FORMAT1, exit_code
+from package.stored import FORMAT1, exit_code, numbers, summary
 from pytest import approx
 
 import pypsa_msep
 
 NEWER = 99
-
-
-def summary(folder):
-    return json.loads((folder / "summary.json").read_text())
-
-
-def numbers(nested):
-    flat = pd.json_normalize(nested).iloc[0].explode()
-    numeric = pd.to_numeric(flat[~flat.index.str.startswith(("seconds.", "versions."))], errors="coerce").dropna()
-    return {key: values.tolist() for key, values in numeric.groupby(level=0)}
 
 
 def contents(folder):

@@ -83,7 +83,8 @@ def interface(folder):
 
 def test_the_interface_is_the_pinned_one(rerun):
     now, pinned = set(interface(rerun)), set(PINNED.read_text().splitlines())
-    assert not sorted(pinned - now), "promised, but changed or gone"
+    without_defaults = {line.partition(" = ")[0] for line in now}  # what was required may become optional
+    assert not sorted(pinned - now - without_defaults), "promised, but changed or gone"
     assert not sorted(now - pinned), "new: add them to interface.txt if they are to be kept for ever"
 
 
