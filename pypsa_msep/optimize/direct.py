@@ -187,8 +187,13 @@ def _break_tie(lp: BlockLP, x: Floats, dual: Floats | None, fixed: Flags, librar
         row_lower, row_upper = np.where(priced, activity, row_lower), np.where(priced, activity, row_upper)
         fixed = fixed | (np.abs(lp.cost - matrix.T @ dual) > free_of_charge)
     lower, upper = np.where(fixed, x, lp.lower), np.where(fixed, x, lp.upper)
+    optimal_face = LP(matrix, row_lower, row_upper, lp.prefer_low.astype(float), lower, upper)
     try:
-        tidy = library(LP(matrix, row_lower, row_upper, lp.prefer_low.astype(float), lower, upper)).x
+        found = library(optimal_face)
+        if found.status == "infeasible" and library.name == "highs":
+            # x is feasible, so this comes from rounding in presolve.
+            found = library.with_defaults({"presolve": "off"})(optimal_face)
+        tidy = found.x
     except KeyboardInterrupt:
         tidy = None
     if tidy is not None:

@@ -134,7 +134,7 @@ def test_scenarios_give_expected_values():
     assert summary["curtailment_ratio"] == approx(0.75 * 10 / (0.25 * 4 + 0.75 * 20))
     assert summary["lcoe_per_kwh"] == approx(492 / 100e3)
     assert n.msep.dataset()["dispatch"].sel(asset="turbine").values.ravel() == approx([6, 0])
-    assert "mean of the scenarios" in n.msep.report()
+    assert "expected values over 2 scenarios" in n.msep.report()
 
 
 @pytest.mark.parametrize("plan", ["stores", "staged"])
