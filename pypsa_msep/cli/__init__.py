@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from pypsa_msep.cli.check import check
+from pypsa_msep.cli.help import PlainCommand, examples
 from pypsa_msep.cli.init import init
 from pypsa_msep.cli.options import BAD_INPUT, NO_VERDICT
 from pypsa_msep.cli.report import report
@@ -20,13 +21,15 @@ from pypsa_msep.cli.stress_test import stress_test
 from pypsa_msep.cli.sweep import sweep
 from pypsa_msep.errors import InputError, SolveError
 
+EXIT_CODES = "0 solved, 1 solver failed, 2 bad input, 3 infeasible or unbounded, 4 stopped short of the gap"
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # the boxed help shows every flag as taking a "<bool>"
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit codes: 0 solved, 1 solver failed, 2 bad input, 3 infeasible or unbounded, 4 stopped short of the gap.",
+    epilog=examples(["init study.toml", "run study.toml --out out", "run --help"]) + f"\n\nExit codes: {EXIT_CODES}.",
 )
 
 # Each command, with the examples that close its help.
@@ -46,9 +49,8 @@ COMMANDS: dict[Callable[..., None], list[str]] = {
     stress_test: ["stress-test out 2010.csv 2012.csv", "stress-test out --synthetic 10 --lift-carbon-caps"],
     report: ["report out"],
 }
-for command, examples in COMMANDS.items():
-    lines = ["\b", "Examples:", *(f"  pypsa-msep {example}" for example in examples)]  # \b keeps the line breaks
-    app.command(epilog="\n".join(lines), short_help=command.__doc__)(command)
+for command, lines in COMMANDS.items():
+    app.command(cls=PlainCommand, epilog=examples(lines), short_help=command.__doc__)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -19,7 +19,7 @@ class Templates(StrEnum):
     regions = "regions"
 
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="The file to write, or a folder to put study.toml in.")]
+File = Annotated[Path, typer.Argument(metavar="[FILE]", help="The file to write, or a folder to put study.toml in.")]
 Template = Annotated[
     Templates | None,
     typer.Option(

@@ -46,8 +46,16 @@ Foresight = Annotated[
     ),
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The result folder.")]
-Method = Annotated[Methods, typer.Option(help="Decompose by stage, or solve the whole model at once.")]
-Start = Annotated[Starts, typer.Option(help="Start from a coupled barrier run, or from nothing as the paper does.")]
+Method = Annotated[
+    Methods,
+    typer.Option(
+        metavar="|".join(Methods), help="dwd-cg decomposes by stage, direct solves the whole model, and auto chooses."
+    ),
+]
+Start = Annotated[
+    Starts,
+    typer.Option(metavar="|".join(Starts), help="Start from an interior-point solve, or cold as the paper does."),
+]
 Gap = Annotated[
     float,
     typer.Option(

@@ -28,7 +28,7 @@ from pypsa_msep.sweeps.folder import TABLE
 from pypsa_msep.sweeps.solving import FAILED, VERDICTS
 from pypsa_msep.sweeps.table import NOT_RUN
 
-Studies = Annotated[list[Path] | None, typer.Argument(metavar="STUDY.toml", help="The studies to compare.")]
+Studies = Annotated[list[Path] | None, typer.Argument(metavar="[STUDY.toml]...", help="The studies to compare.")]
 Cases = Annotated[
     list[int] | None,
     typer.Option(min=1, max=4, metavar="N", help="One of the paper's cases, ahead of any studies. Repeatable."),

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -7,11 +8,13 @@ from importlib.metadata import version
 import pandas as pd
 import pypsa
 import pytest
+import typer
 from study.studies import COAL, WIND, write_study
 
-from pypsa_msep.cli import main
+from pypsa_msep.cli import app, main
 from pypsa_msep.study import load_study
 
+VERBS = typer.main.get_command(app).commands
 COAL_ONLY_COST = 10 * 2e6 + 87_600 * 30
 
 
@@ -124,10 +127,14 @@ def test_run_takes_keys_and_foresight(tmp_path, command):
     assert code == 2 and "limited foresight" in message
 
 
-@pytest.mark.parametrize("verb", ["run", "demo", "init", "check", "sweep", "report"])
-def test_help_has_examples(command, verb):
-    code, printed, _ = command(verb, "--help")
-    assert code == 0 and f"pypsa-msep {verb}" in printed.partition("Examples:")[2] and "<bool" not in printed
+@pytest.mark.parametrize("verb", ["", *VERBS])
+def test_help_shows_no_python_type_and_has_examples_that_parse(command, verb):
+    code, printed, _ = command(*verb.split(), "--help")
+    assert code == 0 and not re.findall(r"<[a-zA-Z]|[{}]|\[\[", printed)
+    examples = re.findall(rf"^ +pypsa-msep ({verb}.*)", printed.partition("Examples:")[2], re.MULTILINE)
+    assert examples
+    for name, *arguments in (example.split() for example in examples if "--help" not in example):
+        VERBS[name].make_context(name, arguments)
 
 
 @pytest.mark.parametrize(
