@@ -1,12 +1,14 @@
+import contextlib
 import csv
 import json
 import os
+import sys
 
 import pandas as pd
 import pytest
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.output import ResultFolder, write_table
+from pypsa_msep.output import OWN_FOLDER, ResultFolder, write_table
 
 
 def write(path, whole=True, **files):
@@ -82,6 +84,29 @@ def test_a_file_that_is_open_elsewhere_leaves_the_folder_whole_and_loses_nothing
     ResultFolder(tmp_path)
     assert contents(tmp_path) == before
     assert contents(tmp_path / "new-1") == dict.fromkeys(("a", "b", "edited"), "new")
+
+
+@pytest.mark.parametrize("blocked", ["a", "b", "stale"])
+def test_a_rename_that_the_system_refuses_is_undone(blocked, tmp_path):
+    """No system renames a file to the name of a folder, so this fails among the renames without a mock."""
+    write(tmp_path, a="old", b="old", stale="old")
+    before = contents(tmp_path)
+    (tmp_path / OWN_FOLDER / "replaced" / blocked).mkdir(parents=True)
+    with pytest.raises(InputError, match=f"cannot replace .*{blocked}: .*new-1"):
+        write(tmp_path, a="new", b="new")
+    assert contents(tmp_path) == before
+    assert contents(tmp_path / "new-1") == {"a": "new", "b": "new"}
+
+
+def test_a_reader_of_an_open_file_keeps_the_old_one_and_the_folder_is_whole(tmp_path):
+    """Windows refuses to replace the file, and other systems allow it."""
+    write(tmp_path, a="old", b="old")
+    is_refused = sys.platform == "win32"
+    with (tmp_path / "a").open() as reader:
+        with pytest.raises(InputError, match="cannot replace") if is_refused else contextlib.nullcontext():
+            write(tmp_path, a="new", b="new")
+        assert reader.read() == "old"
+    assert contents(tmp_path) == dict.fromkeys("ab", "old" if is_refused else "new")
 
 
 def test_a_folder_that_cannot_take_results_is_refused_at_once(tmp_path):
