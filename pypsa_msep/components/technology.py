@@ -40,6 +40,8 @@ class Role:
         False for a row that has no capacity of its own to stage or to report.
     shares_capacity : bool
         Whether the row's output lies within the capacity of another asset, which is the one that counts.
+    burns_coal : bool
+        Whether the row counts as coal plant in the summary, whatever its carrier.
     constant_flow : bool
         Whether the row has one flow for all snapshots of a stage.
     cyclic : bool
@@ -57,9 +59,15 @@ class Role:
     function: str = ""
     has_capacity: bool = True
     shares_capacity: bool = False
+    burns_coal: bool = False
     constant_flow: bool = False
     cyclic: bool = False
     prefer_low: str = ""
+
+    @property
+    def fuel(self) -> str:
+        """The chain that the row belongs to: that of ammonia or else hydrogen, if it has a port for either."""
+        return next((fuel for fuel in (AMMONIA, HYDROGEN) if fuel in self.ports.values()), "")
 
 
 @dataclass(frozen=True)

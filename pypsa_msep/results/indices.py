@@ -15,6 +15,7 @@ from pypsa_msep.results.energy import renewables
 from pypsa_msep.results.products import products
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.trading import levelised_costs
+from pypsa_msep.technologies import registry
 
 COAL = r"(hard )?coal|lignite"
 UNITS = {
@@ -70,7 +71,7 @@ def indices(solved: Solved) -> pd.DataFrame:
 def _coal(solved: Solved) -> tuple[float, float]:
     """MW of coal plant that ever stood, and MW retired early."""
     about = assets(solved)
-    is_coal = about["role"] == "cofiring_plant"
+    is_coal = about["role"].isin(registry.roles_that("burns_coal"))
     for name in ("technology", "carrier", "source"):
         is_coal |= about[name].str.fullmatch(COAL, case=False).astype(bool)
     is_coal &= (about["part"] == GENERATION) & (about["target"] == ELECTRICITY)

@@ -178,7 +178,7 @@ COFIRING_PLANT = Technology(
     add=add_cofiring_plant,
     table="cofiring_plants",
     roles=[
-        Role("cofiring_plant", "Generator", "coal", "#57534e", {"bus": ELECTRICITY}),
+        Role("cofiring_plant", "Generator", "coal", "#57534e", {"bus": ELECTRICITY}, burns_coal=True),
         Role(
             "ammonia_firing",
             "Process",
