@@ -1,11 +1,15 @@
-"""The range of an attribute, whether it is one number, a series or a piecewise curve."""
+"""Attributes that may be one number, a series or a piecewise curve."""
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.components import records
+
+# The series by which the objective multiplies the marginal cost.
+DISPATCH = {"Generator": "p", "Process": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch"}
 
 
 def rate_attribute(component: str, number: str) -> str:
@@ -20,6 +24,21 @@ def curve(n: Network, component: str, attribute: str, name: str) -> pd.DataFrame
         return None
     points = curves.xs(name, axis=1, level="name").dropna()
     return points if len(points) else None
+
+
+def cost_curves(n: Network, component: str, attribute: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """By asset with a piecewise cost: the breakpoints' dispatch or capacity, and the whole cost at each.
+
+    A breakpoint gives the cost per unit on the segment that ends there. Dispatch is given per unit of capacity.
+    """
+    curves, found = n.c[component].piecewise.get(attribute), {}
+    for name in () if curves is None or curves.empty else curves.columns.unique("name"):
+        if (points := curve(n, component, attribute, name)) is not None:
+            amount = points.drop(columns=attribute).to_numpy(float).ravel()
+            if attribute != "capital_cost":
+                amount = amount * records.static(n, component).at[name, records.NOMINAL[component]]
+            found[name] = amount, np.cumsum(np.diff(amount, prepend=amount[0]) * points[attribute].to_numpy(float))
+    return found
 
 
 def extremes(n: Network, component: str, attribute: str) -> dict[str, tuple[float, float]]:

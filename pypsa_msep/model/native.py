@@ -45,6 +45,8 @@ def create_native_model(
         stack.enter_context(quiet(["pypsa.optimization.window", "linopy.expressions"], below=logging.ERROR))
         if "horizon" in records.meta(n):  # its stores have both cyclic flags on purpose
             stack.enter_context(quiet(["pypsa.optimization.constraints"], logging.ERROR, "overrides global cyclic"))
+        if n.has_periods and _has_dispatch_curves(n):  # linopy cannot lay a curve along a MultiIndex
+            stack.enter_context(pypsa.option_context("optimization.model_snapshot_index", "flat"))
         if kwargs.pop("consistency_check", True):
             n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
         if assets:
@@ -56,6 +58,10 @@ def create_native_model(
     if assets:
         _remove_nominal_costs(m, assets)
     return m
+
+
+def _has_dispatch_curves(n: Network) -> bool:
+    return any(key != "capital_cost" and not curves.empty for c in n.components for key, curves in c.piecewise.items())
 
 
 def required_series(n: Network, component: str, attribute: str) -> pd.Index:

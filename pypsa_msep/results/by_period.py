@@ -13,6 +13,7 @@ from pypsa import Network
 
 from pypsa_msep.components import records
 from pypsa_msep.components.annuity import annuity_factor
+from pypsa_msep.components.attributes import DISPATCH
 from pypsa_msep.components.by_asset import few
 from pypsa_msep.components.operation import columns_of, series_values, stage_of_snapshots
 from pypsa_msep.model import plan
@@ -26,8 +27,6 @@ from pypsa_msep.technologies.cofiring_ammonia import plants_by_firing
 logger = logging.getLogger(__name__)
 
 Key = tuple[str, str]
-# The series by which `n.statistics.opex` multiplies the marginal cost.
-PRICED_FLOW = {"Generator": "p", "Store": "p", "StorageUnit": "p_dispatch", "Link": "p0", "Process": "p"}
 
 
 def without_capacity(n: Network) -> list[Key]:
@@ -118,10 +117,10 @@ def marginal_costs(n: Network) -> dict[str, pd.DataFrame]:
     costs: dict[str, pd.DataFrame] = {}
     left_out = []
     for (component, name), paid in carbon_payments(n).items():
-        if component not in PRICED_FLOW:
+        if component not in DISPATCH:
             left_out += [name] * bool(paid.any())
             continue
-        flow = np.nan_to_num(series_values(n, component, PRICED_FLOW[component], pd.Index([name])))[..., 0]
+        flow = np.nan_to_num(series_values(n, component, DISPATCH[component], pd.Index([name])))[..., 0]
         energy = np.stack([np.bincount(stage, hours * each) for each in flow])
         left_out += [name] * bool(paid[energy == 0].any())
         if component not in costs:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pypsa.descriptors import nominal_attrs
 
+from pypsa_msep.components.attributes import DISPATCH, cost_curves
 from pypsa_msep.model.policies.carbon_price import carbon_costs
 from pypsa_msep.results.assets import DEMAND, LOST_LOAD, SALE, assets, of_component
 from pypsa_msep.results.capacities import active, staged
@@ -15,7 +16,6 @@ from pypsa_msep.technologies import registry
 
 UNATTRIBUTED = "unattributed"
 KINDS = ["investment", "om", "retirement", "fuel", "degradation", "operation", "purchases", "sales", "salvage"]
-DISPATCH = {"Generator": "p", "Process": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch"}
 HOLDING = {
     "Store": {"marginal_cost_storage": "e"},
     "StorageUnit": {"marginal_cost_storage": "state_of_charge", "spill_cost": "spill"},
@@ -38,7 +38,7 @@ def asset_costs(solved: Solved) -> pd.DataFrame:
 
 
 def unattributed(solved: Solved) -> float:
-    """What the objective holds beyond the assets' own costs: a user's terms, piecewise curves, a risk premium."""
+    """What the objective holds beyond the assets' own costs: a user's terms, or a risk premium."""
     values = asset_costs(solved).to_numpy()
     rest = solved.npc - values.sum()
     return float(rest) if abs(rest) > ROUNDING * np.abs(values).sum() else 0.0
@@ -66,11 +66,7 @@ def _native_costs(solved: Solved, component: str) -> pd.DataFrame:
     kinds = {kind: np.zeros((len(solved.periods), len(about))) for kind in KINDS}
     kinds["investment"], kinds["om"] = _capacity_costs(solved, component)
     if component in DISPATCH:
-        dispatch = solved.series(component, DISPATCH[component])
-        price = (
-            solved.series(component, "marginal_cost") + solved.series(component, "marginal_cost_quadratic") * dispatch
-        )
-        running = solved.yearly(price * dispatch, "objective")
+        running = solved.yearly(_dispatch_costs(solved, component), "objective")
         usual = "fuel" if component == "Generator" else "operation"
         kind_of = np.array([(role and registry.ROLES[role].cost_kind) or usual for role in about["role"]])
         kind_of = np.where(about["function"] == LOST_LOAD, "lost_load", kind_of)
@@ -88,13 +84,32 @@ def _native_costs(solved: Solved, component: str) -> pd.DataFrame:
     return pd.DataFrame({kind: values.T.ravel() for kind, values in kinds.items()}, index)
 
 
+def _dispatch_costs(solved: Solved, component: str) -> np.ndarray:
+    """[scenario, snapshot, asset], per hour. A piecewise curve takes the place of the `marginal_cost`."""
+    dispatch, names = solved.series(component, DISPATCH[component]), solved.static(component).index
+    hourly = solved.series(component, "marginal_cost") * dispatch
+    for name, points in cost_curves(solved.n, component, "marginal_cost").items():
+        asset = names.get_loc(name)
+        serves = active(solved, component)[solved.stage_of, asset]
+        hourly[..., asset] = np.interp(dispatch[..., asset], *points) * serves
+    return hourly + solved.series(component, "marginal_cost_quadratic") * dispatch**2
+
+
 def _capacity_costs(solved: Solved, component: str) -> tuple[np.ndarray, np.ndarray]:
-    """Yearly annuity and fixed O&M. PyPSA charges them on extendable assets only."""
+    """Yearly annuity and fixed O&M. PyPSA charges them on extendable assets only, and a curve in place of both."""
     c, nominal = solved.n.components[component], nominal_attrs[component]
     static = solved.static(component)
-    charged = active(solved, component) * np.where(static[f"{nominal}_extendable"], static[f"{nominal}_opt"], 0.0)
-    annuity, om = (solved.by_scenario(component, cost.fillna(0.0)) for cost in (c.capital_cost, c.static["fom_cost"]))
-    return charged * (solved.probability @ annuity), charged * (solved.probability @ om)
+    extendable = static[f"{nominal}_extendable"].to_numpy(bool)
+    size = np.where(extendable, static[f"{nominal}_opt"], 0.0)
+    annuity, om = (
+        size * (solved.probability @ solved.by_scenario(component, cost.fillna(0.0)))
+        for cost in (c.capital_cost, c.static["fom_cost"])
+    )
+    for name, points in cost_curves(solved.n, component, "capital_cost").items():
+        asset = static.index.get_loc(name)
+        annuity[asset], om[asset] = np.interp(size[asset], *points), 0.0
+    charged = active(solved, component) & extendable
+    return charged * annuity, charged * om
 
 
 def _commitment_costs(solved: Solved, component: str) -> np.ndarray | float:

@@ -10,8 +10,9 @@ from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
+from linopy import Model
 from pypsa import Network
-from pypsa.optimization import optimize
+from pypsa.optimization import global_constraints, optimize
 
 from pypsa_msep.compat.hooks.hook import has_our_data, hook
 from pypsa_msep.components.store import CYCLIC, LEVEL
@@ -34,6 +35,13 @@ def _define_by_period(original: Callable, n: Network, sns: pd.Index, *args: Any,
             original(n, sns[period_of == period], *args, **kwargs)
     finally:
         limits.static = table
+
+
+@hook(global_constraints, "define_piecewise")
+def _define_fuel_once(original: Callable, m: Model, *args: Any, **kwargs: Any) -> Any:
+    """Each of those calls asks for the fuel of the generators with a piecewise efficiency, in all snapshots."""
+    name = kwargs.get("aux_var_name")
+    return m.variables[name] if name in m.variables else original(m, *args, **kwargs)
 
 
 def _counts_a_store(n: Network, limits: pd.DataFrame) -> bool:
