@@ -16,6 +16,7 @@ from pypsa_msep.components.operation import Operation
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity, price_cost_limits
 from pypsa_msep.model.caveats import warn_of_horizon
+from pypsa_msep.model.foreign_limits import warn_of_unmodelled
 from pypsa_msep.model.horizon import name_snapshots
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
@@ -95,5 +96,6 @@ def create_model(
     if extra_functionality:
         with suspended():
             extra_functionality(n, operation.snapshots)
+    warn_of_unmodelled(n)
     tie_to_stages(m, n)
     return m

@@ -17,12 +17,12 @@ from pypsa_msep.components.operation import Operation, static_values
 from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.components.staged import MIN_CALENDAR_YEAR, OWN_LIFETIME, OWN_RATE
 from pypsa_msep.components.store import CYCLIC, LEVEL
+from pypsa_msep.model.foreign_limits import ATMOSPHERE, cap_atmosphere, check_atmosphere_limits
 
 logger = logging.getLogger(__name__)
 
 TOTALS = ("primary_energy", "operational_limit")  # PyPSA sums these over all the years of a period
-REPEATED = (*TOTALS, "transmission_expansion_cost_limit", "msep_carbon_cap")
-NATIVE_TYPES = (*REPEATED, "transmission_volume_expansion_limit", "tech_capacity_expansion_limit")
+REPEATED = (*TOTALS, "transmission_expansion_cost_limit", "msep_carbon_cap", ATMOSPHERE)
 ENERGY_SUMS = {"e_sum_min": ">=", "e_sum_max": "<="}
 YEARLY = "msep_yearly"  # 1 on a generator whose energy sums hold in each stage's year
 YEARS = "msep_years"  # on a global constraint: the years that its yearly constant has been multiplied by
@@ -34,12 +34,7 @@ def check_year(check: Check, periods: pd.Index) -> None:
     names = [f"{name} {period}" for name in table.index[_is_repeated(table)] for period in periods]
     if taken := [name for name in names if name in table.index]:
         check.fault(f"Yearly limits get a copy for each stage, but the name {few(taken)} is taken. Rename it.")
-    foreign = ~table["type"].isin(NATIVE_TYPES) & ~records.text(table, "type").str.startswith("msep_")
-    if foreign.any():
-        check.doubt(
-            f"The global constraint {few(table.index[foreign])} is of type {few(table.loc[foreign, 'type'])}, which "
-            "PyPSA does not model, so it does not limit the plan. For emissions, use n.msep.add_carbon_cap."
-        )
+    check_atmosphere_limits(check)
 
 
 def repeat_year(n: Network, periods: pd.Index) -> None:
@@ -54,6 +49,7 @@ def repeat_year(n: Network, periods: pd.Index) -> None:
     if (limited := has_energy_sum(generators)).any():
         generators[YEARLY] = np.where(limited, 1.0, np.nan)
         records.add_guard(n)
+    cap_atmosphere(n)
     _repeat_global_constraints(n, periods)
     if periods[0] >= MIN_CALENDAR_YEAR:
         for component in records.NOMINAL:
