@@ -8,6 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from pypsa_msep.components.units import span_of
 from pypsa_msep.sweeps.table import levelised_costs
 
 MAX_STAGES, MAX_ROWS = 6, 20
@@ -38,12 +39,7 @@ def print_plan(summary: dict[str, Any], capacities: pd.DataFrame) -> None:
     for (technology, unit), values in capacities.iloc[:, shown].iterrows():
         table.add_row(str(technology), unit, *map(_number, values))
     if any(emissions := summary["emissions_t_per_year"]):
-        hours = summary["hours"][-1]
-        table.add_row(
-            "CO2",
-            "t/year" if abs(hours / 8760 - 1) <= 0.01 else f"t/{hours:g} h",
-            *(_number(emissions[stage]) for stage in shown),
-        )
+        table.add_row("CO2", f"t/{span_of(summary['hours'])}", *(_number(emissions[stage]) for stage in shown))
     console.print(table)
 
 

@@ -22,6 +22,7 @@ from pypsa_msep.diagnosis.elastic import (
 )
 from pypsa_msep.diagnosis.finding import Diagnosis, Solve, amount, bullets, in_stage, locate_columns, locate_rows
 from pypsa_msep.diagnosis.limits import describe_bound, describe_row, global_name, is_built_in, name_row
+from pypsa_msep.model.horizon import span
 from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.solver import Stop, Stopped, solve_by_highs, typical_rhs
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints, Solution
@@ -210,9 +211,10 @@ def _report(n: pypsa.Network, missed: pd.DataFrame, load: Floats, conflicts: pd.
     on_bus = first["item"].map(is_balance).to_numpy(dtype=bool)
     buses = first[on_bus].assign(energy=lambda rows: rows["miss"] * hours_of(n, rows))
     short = buses[(buses["miss"] > 0) & (load[buses.index] > 0)]
-    lines += _energy(short, "of load would go unserved", period)
-    lines += _energy(buses[(buses["miss"] > 0) & (load[buses.index] <= 0)], "that plants must draw is lacking", period)
-    lines += _energy(buses[buses["miss"] < 0], "that must be produced has nowhere to go", period)
+    unit = "MWh" if period is None else f"MWh per {span(n)}"
+    lines += _energy(short, "of load would go unserved", unit)
+    lines += _energy(buses[(buses["miss"] > 0) & (load[buses.index] <= 0)], "that plants must draw is lacking", unit)
+    lines += _energy(buses[buses["miss"] < 0], "that must be produced has nowhere to go", unit)
     broken = []
     for _, rows in first[~on_bus].groupby(["item", "name"], dropna=False):
         place = rows.iloc[int(rows["miss"].abs().to_numpy().argmax())]
@@ -250,7 +252,7 @@ def _in_conflict(conflicts: pd.DataFrame | None, period: int | None, scenario: A
     return conflicts["phrase"].tolist()
 
 
-def _energy(rows: pd.DataFrame, fate: str, period: int | None) -> list[str]:
+def _energy(rows: pd.DataFrame, fate: str, unit: str) -> list[str]:
     if rows.empty:
         return []
     worst = rows.iloc[int(rows["miss"].abs().to_numpy().argmax())]
@@ -260,7 +262,7 @@ def _energy(rows: pd.DataFrame, fate: str, period: int | None) -> list[str]:
     peak = f"{amount(abs(worst['miss']))} MW at {_time(worst['timestep'])}"
     if len(times) > 1:
         peak = f"in {len(times):,} time steps from {_time(times.min())} to {_time(times.max())}, and up to {peak}"
-    energy = f"{amount(abs(rows['energy'].sum()))} MWh{' a year' * (period is not None)}"
+    energy = f"{amount(abs(rows['energy'].sum()))} {unit}"
     return [f"At best, {energy} {fate} at {where}: {peak}."]
 
 

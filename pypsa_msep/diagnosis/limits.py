@@ -11,6 +11,7 @@ import pypsa
 from pypsa_msep.components import records
 from pypsa_msep.diagnosis.finding import study_key
 from pypsa_msep.model.growth import GROWTH
+from pypsa_msep.model.horizon import span
 from pypsa_msep.model.nominal import EVERY_STAGE
 from pypsa_msep.model.policies.policy import BUDGET, CAP, CARBON_ROW, IN_STAGE, POLICY_ROW, RESERVE, SHARE
 from pypsa_msep.model.retrofit import retrofit_table
@@ -109,7 +110,7 @@ def _global_limit(n: pypsa.Network, name: str) -> str:
     kind, constant, period = rows.iloc[0][["type", "constant", "investment_period"]]
     if kind == CAP:
         of_year = f" of {period:.0f}" if pd.notna(period) else ""
-        return f"the carbon cap{of_year}, {constant:,.0f} t a year{study_key(n, 'carbon')}"
+        return f"the carbon cap{of_year}, {constant:,.0f} t per {span(n)}{study_key(n, 'carbon')}"
     if kind in (RESERVE, SHARE):
         policy = "reserve margin" if kind == RESERVE else "clean share"
         return f"the {policy} {name!r}, {constant:.1%} of demand{study_key(n, policy)}"

@@ -14,6 +14,7 @@ from pypsa import Network
 from pypsa_msep.components import records
 from pypsa_msep.components.arguments import AMOUNT, POSITIVE, ByStage, Check
 from pypsa_msep.components.operation import stage_of_snapshots
+from pypsa_msep.components.units import HOURS_PER_YEAR, span_of
 from pypsa_msep.errors import InputError
 from pypsa_msep.model import yearly
 from pypsa_msep.technologies import registry
@@ -21,7 +22,6 @@ from pypsa_msep.technologies import registry
 logger = logging.getLogger(__name__)
 
 ACCOUNTING = ("annuity", "lifecycle", "paper")
-HOURS_PER_YEAR = 8760
 
 
 @dataclass(frozen=True)
@@ -171,8 +171,13 @@ def _years(check: Check, periods: pd.Index, given: ByStage | None) -> np.ndarray
     return years
 
 
-def _hours(n: Network) -> np.ndarray:
-    return np.bincount(stage_of_snapshots(n), n.snapshot_weightings["objective"].to_numpy())
+def _hours(n: Network, weighting: str = "objective") -> np.ndarray:
+    return np.bincount(stage_of_snapshots(n), n.snapshot_weightings[weighting].to_numpy())
+
+
+def span(n: Network) -> str:
+    """The time over which a stage's energy is summed: "year", unless its snapshots are something else."""
+    return span_of(_hours(n, "generators"))
 
 
 def _doubt_hours(check: Check, accounting: str) -> None:

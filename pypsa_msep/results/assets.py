@@ -12,7 +12,7 @@ from pypsa_msep.components.technology import GENERATION as GENERATION
 from pypsa_msep.components.technology import LOST_LOAD as LOST_LOAD
 from pypsa_msep.components.technology import SALE as SALE
 from pypsa_msep.model.generators import generator_functions
-from pypsa_msep.results.carriers import bus_carriers, mwh_per_unit
+from pypsa_msep.results.carriers import bus_carriers, bus_scales, mwh_per_unit
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.terminals import terminals
 from pypsa_msep.technologies import registry
@@ -62,7 +62,8 @@ def _at_one_bus(solved: Solved, component: str) -> pd.DataFrame:
     if component == "Generator":
         function[:] = generator_functions(solved.n).reindex(static.index)
     ends = {"source": carrier, "target": carrier, "bus": static["bus"], "to_bus": "", "two_way": False}
-    return pd.DataFrame({"function": function, "output": static["sign"].abs(), **ends})
+    output = static["sign"].abs() * static["bus"].map(bus_scales(solved)).astype(float)
+    return pd.DataFrame({"function": function, "output": output, **ends})
 
 
 def _between_buses(solved: Solved, component: str) -> pd.DataFrame:
@@ -112,7 +113,8 @@ def _ports(solved: Solved, component: str) -> pd.DataFrame:
         attribute = rate_attribute(component, port)
         rate = -1.0 if attribute == "efficiency0" else solved.series(component, attribute).mean(axis=(0, 1))
         rates |= dict(zip(zip(static.index, static[f"bus{port}"], strict=True), direction * rate, strict=True))
-    declared = [rates[key] for key in zip(ports["name"], ports["bus"], strict=True)]
+    scales = bus_scales(solved).to_dict()
+    declared = [rates[name, bus] * scales[bus] for name, bus in zip(ports["name"], ports["bus"], strict=True)]
     return ports.assign(rate=net.where(runs, declared), declared=declared, two_way=both)
 
 

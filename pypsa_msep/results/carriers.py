@@ -6,10 +6,21 @@ import pandas as pd
 
 from pypsa_msep.components.carriers import SPELLINGS
 from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
-from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_T
+from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.technologies import registry
 
+# A rate stands for its amount in one hour, as "kW" or "t/h" does.
+UNIT_SPELLINGS = {
+    "kWh": "kwh?",
+    "GWh": "gwh?",
+    "GJ": "gj",
+    "t": "t|tons?|tonnes?",
+    "kg": "kg",
+    "Nm3": "nm[3³]",
+    "m3": r"m\^?[3³]",
+}
+MWH = {"MWh": 1.0, "kWh": 1e-3, "GWh": 1e3, "GJ": 1 / 3.6}
 TONNES = {"t": 1.0, "kg": 1e-3}
 MWH_PER_T = {HYDROGEN: HYDROGEN_MWH_PER_T, AMMONIA: AMMONIA_MWH_PER_T}  # lower heating values
 
@@ -42,17 +53,39 @@ def standard_names(given: pd.Series) -> pd.Series:
 
 @once
 def units(solved: Solved) -> pd.Series:
-    """By bus carrier: "t" or "kg" if its buses' `unit` says so, "t" for CO2, and otherwise "MWh"."""
-    buses, carriers = solved.static("Bus"), bus_carriers(solved)
-    given = buses["unit"].fillna("").astype(str).str.lower()
-    unit = pd.Series("MWh", buses.index, dtype=object)
-    unit[carriers.str.match(r"co2\b", case=False).astype(bool) | given.str.match(r"(t|tons?|tonnes?)(\b|_|co2)")] = "t"
-    unit[given.str.match(r"kg(\b|_)")] = "kg"
-    return unit.groupby(carriers, sort=False).first()
+    """By bus carrier: the unit of its first bus, or "MWh" where that is another measure of energy."""
+    buses = _bus_units(solved).groupby(bus_carriers(solved), sort=False).head(1)
+    unit = buses["unit"].where(buses["mwh"].isna() | buses["unit"].isin(list(TONNES)), "MWh")
+    return unit.set_axis(bus_carriers(solved)[buses.index])
 
 
 @once
 def mwh_per_unit(solved: Solved) -> pd.Series:
-    """By bus carrier. NaN for a mass that is no fuel."""
-    unit = units(solved)
-    return (unit.map(TONNES) * unit.index.map(MWH_PER_T).to_numpy(float)).astype(float).mask(unit == "MWh", 1.0)
+    """By bus carrier. NaN for a mass or volume that is no fuel."""
+    return _mwh(units(solved), units(solved).index.to_series())
+
+
+@once
+def bus_scales(solved: Solved) -> pd.Series:
+    """By bus: its carrier's `units` in one of its own."""
+    buses, carriers = _bus_units(solved), bus_carriers(solved)
+    by_mass = buses["unit"].map(TONNES) / carriers.map(units(solved)).map(TONNES)
+    return (buses["mwh"] / carriers.map(mwh_per_unit(solved))).fillna(by_mass).astype(float).fillna(1.0)
+
+
+@once
+def _bus_units(solved: Solved) -> pd.DataFrame:
+    """What each bus's `unit` says, and the `mwh` in one. A bus that says nothing is in MWh, and for CO2 in t."""
+    carriers = bus_carriers(solved)
+    given = solved.static("Bus")["unit"].fillna("").astype(str).str.lower()
+    unit = pd.Series("MWh", carriers.index, dtype=object).mask(carriers.str.match(r"co2\b", case=False), "t")
+    for name, spelling in UNIT_SPELLINGS.items():
+        unit[given.str.match(rf"(?:{spelling})(?:\b|_|co2)")] = name
+    return pd.DataFrame({"unit": unit, "mwh": _mwh(unit, carriers)})
+
+
+def _mwh(unit: pd.Series, carrier: pd.Series) -> pd.Series:
+    of_mass = unit.map(TONNES).astype(float) * carrier.map(MWH_PER_T).astype(float)
+    return (
+        unit.map(MWH).astype(float).fillna(of_mass).mask((unit == "Nm3") & (carrier == HYDROGEN), HYDROGEN_MWH_PER_NM3)
+    )

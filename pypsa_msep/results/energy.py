@@ -13,7 +13,7 @@ from pypsa_msep.model.policies.emissions import emissions as emissions_of_assets
 from pypsa_msep.results.assets import GENERATION, assets, of_component
 from pypsa_msep.results.balance import totals
 from pypsa_msep.results.capacities import in_service
-from pypsa_msep.results.carriers import bus_carriers
+from pypsa_msep.results.carriers import bus_carriers, bus_scales
 from pypsa_msep.results.groups import By, by_period, labels
 from pypsa_msep.results.solved import Solved, once, warn_unless_year
 from pypsa_msep.results.terminals import injections
@@ -69,7 +69,7 @@ def renewables(solved: Solved) -> tuple[pd.MultiIndex, np.ndarray, np.ndarray]:
     chosen = varies & ~emits & (static["bus"].map(bus_carriers(solved)) == ELECTRICITY).to_numpy(bool)
     chosen &= ((about["part"] == GENERATION) & (about["role"] == "")).to_numpy(bool)
     chosen &= np.isfinite(static["p_nom_opt"].to_numpy(float))
-    sign = static["sign"].to_numpy(float)[chosen]
+    sign = (static["sign"] * static["bus"].map(bus_scales(solved))).to_numpy(float)[chosen]
     size = solved.by_scenario("Generator", "p_nom_opt")[:, chosen]
     over_expected = np.divide(size, solved.probability @ size, out=np.ones_like(size), where=size.any(axis=0))
     hours = solved.yearly(availability[..., chosen] * over_expected[:, None])

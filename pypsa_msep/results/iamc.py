@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
+from pypsa_msep.components.units import HOURS_PER_YEAR
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.policies.carbon import carbon
 from pypsa_msep.model.policies.emissions import emissions as emissions_of_assets
@@ -30,7 +31,7 @@ from pypsa_msep.results.costs import asset_costs
 from pypsa_msep.results.energy import renewables
 from pypsa_msep.results.groups import has_countries, places
 from pypsa_msep.results.prices import prices
-from pypsa_msep.results.solved import HOURS_PER_YEAR, Solved
+from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.terminals import terminals
 from pypsa_msep.technologies import registry
 

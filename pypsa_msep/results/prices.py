@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.results.assets import DEMAND, assets, of_component
-from pypsa_msep.results.carriers import bus_carriers
+from pypsa_msep.results.carriers import bus_carriers, bus_scales
 from pypsa_msep.results.solved import Solved, once
 
 
 def marginal_prices(solved: Solved) -> np.ndarray:
     """[scenario, snapshot, bus], undiscounted. PyPSA's `marginal_price` holds each scenario's probability."""
     probability = np.where(solved.probability > 0, solved.probability, np.nan)
-    return solved.series("Bus", "marginal_price") / probability[:, None, None]
+    return solved.series("Bus", "marginal_price") / probability[:, None, None] / bus_scales(solved).to_numpy()
 
 
 @once

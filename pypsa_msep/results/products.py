@@ -61,7 +61,7 @@ def products(solved: Solved) -> pd.DataFrame:
     names = pd.Index(dict.fromkeys([*known, *split.quantity.index]), name="product", dtype=object)
     mwh = (split.quantity * mwh_per_unit(solved)).reindex(names)
     quantity, unit = split.quantity.reindex(names), units(solved).reindex(names)
-    for name in names.intersection(list(QUOTED_PER)):
+    for name in mwh.dropna().index.intersection(list(QUOTED_PER)):
         unit[name] = QUOTED_PER[name]
         quantity[name] = mwh[name] / MWH_PER_T[name] / TONNES[unit[name]]
     columns = {

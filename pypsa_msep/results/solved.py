@@ -13,6 +13,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_msep.components import records
+from pypsa_msep.components.units import HOURS_PER_YEAR, YEAR, span_of
 from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.model.horizon import stages
 from pypsa_msep.results.fingerprint import changes
@@ -20,7 +21,6 @@ from pypsa_msep.results.fingerprint import changes
 logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
-HOURS_PER_YEAR, YEAR_TOLERANCE = 8760, 0.01  # a leap year and 52 weeks both count as a year
 SIZED = ("Generator", "Process", "Link", "StorageUnit", "Store", "Line", "Transformer")  # in the order of our tables
 
 
@@ -62,17 +62,11 @@ class Solved:
         self.timesteps = snapshots.get_level_values(-1)
         self.weights = {name: column.to_numpy(float)[self.rows] for name, column in n.snapshot_weightings.items()}
         self.hours = np.bincount(self.stage_of, self.weights["generators"])
-        self.is_year = bool((abs(self.hours / HOURS_PER_YEAR - 1) <= YEAR_TOLERANCE).all())
+        self.span = span_of(self.hours)
+        self.is_year = self.span == YEAR
         self.components = [name for name in SIZED if not n.components[name].static.empty]
         self.memory: dict[Callable, Any] = {}
         self._static: dict[str, pd.DataFrame] = {}
-
-    @property
-    def span(self) -> str:
-        """What a stage's snapshots add up to, as it is written after "per"."""
-        if self.is_year:
-            return "year"
-        return f"{self.hours[0]:,.6g} h" if np.allclose(self.hours, self.hours[0]) else "stage's snapshots"
 
     def static(self, component: str) -> pd.DataFrame:
         if component not in self._static:
@@ -105,6 +99,8 @@ class Solved:
         values = np.ascontiguousarray(values if len(self.rows) == len(varying) else values[:, self.rows])
         if (missing := np.isnan(values)).any():
             values = np.where(missing, fixed[:, None], values)
+        if (component, attribute) == ("Load", "p"):  # PyPSA reports the `p_set` of a load that it has left out
+            values = values * c.static["active"].reindex(labels).to_numpy(bool)[:, None]
         return values.reshape(shape[0], shape[2], shape[1]).transpose(0, 2, 1)
 
     def yearly(self, values: np.ndarray, weighting: str | None = "generators") -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from os import PathLike
 from pathlib import Path
 
@@ -60,19 +61,26 @@ def write_tables(solved: Solved, folder: Path) -> None:
     found = tables(solved)
     for stem, table in found.items():
         write_table(table, folder / f"{stem}.csv")
-    write_workbook({"about": about(solved)} | found, folder / WORKBOOK)
+    write_workbook(_sheets(solved, found), folder / WORKBOOK)
 
 
 def to_excel(solved: Solved, file: str | PathLike[str]) -> None:
     path = Path(file)
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"{path}: the name of a workbook must end in .xlsx")
-    found = {"about": about(solved)} | tables(solved)
+    found = _sheets(solved, tables(solved))
     try:
         with replacing(path) as partial:
             write_workbook(found, partial)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def _sheets(solved: Solved, found: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """People read these without the warning of the solve, so a header says "per_year" only of a year."""
+    per = "_per_" + re.sub(r"[,']", "", solved.span).replace(" ", "_")
+    headed = {name: table.rename(columns=lambda key: re.sub(r"_per_year$", per, key)) for name, table in found.items()}
+    return {"about": about(solved)} | headed
 
 
 def about(solved: Solved) -> pd.DataFrame:

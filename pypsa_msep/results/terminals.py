@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.results.carriers import bus_carriers
+from pypsa_msep.results.carriers import bus_carriers, bus_scales
 from pypsa_msep.results.solved import Solved, once
 
 
@@ -54,12 +54,14 @@ def terminals_by(solved: Solved, group: pd.Series) -> Terminals:
 def injections(solved: Solved, component: str, group: pd.Series) -> Iterator[tuple[pd.Series, np.ndarray]]:
     """The bus of each terminal by asset, and its MW into the buses as [scenario, snapshot, terminal].
 
-    `group` labels the buses that count. A terminal is yielded with the first of its ports.
+    Flows are in the unit of their carrier. `group` labels the buses that count. A terminal is yielded with the first
+    of its ports.
     """
     static = solved.static(component)
     codes = pd.Series(pd.factorize(group)[0], group.index)
     ports = solved.n.components[component].ports
     at = [static[f"bus{port}"].map(codes).fillna(-1).to_numpy(int) for port in ports]
+    scale = [static[f"bus{port}"].map(bus_scales(solved)).to_numpy(float) for port in ports]
     for first, port in enumerate(ports):
         chosen = at[first] >= 0
         for earlier in at[:first]:
@@ -67,8 +69,10 @@ def injections(solved: Solved, component: str, group: pd.Series) -> Iterator[tup
         if not chosen.any():
             continue
         sign = -1.0 if port else static["sign"].to_numpy(float)[chosen]
-        power = solved.series(component, f"p{port}", chosen) * sign
+        power = solved.series(component, f"p{port}", chosen) * (sign * scale[first][chosen])
         for later in range(first + 1, len(ports)):
             if (joined := chosen & (at[later] == at[first])).any():
-                power[..., joined[chosen]] -= solved.series(component, f"p{ports[later]}", joined)
+                power[..., joined[chosen]] -= (
+                    solved.series(component, f"p{ports[later]}", joined) * scale[later][joined]
+                )
         yield static[f"bus{port}"][chosen], power

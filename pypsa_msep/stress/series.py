@@ -11,10 +11,10 @@ import pypsa
 from pypsa_msep.components import records
 from pypsa_msep.components.by_asset import few
 from pypsa_msep.components.operation import series_values, stage_of_snapshots
+from pypsa_msep.components.units import HOURS_PER_YEAR
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.generators import demand_generators
 from pypsa_msep.profiles.snapshots import average_over
-from pypsa_msep.results.solved import HOURS_PER_YEAR
 from pypsa_msep.stress.weather import USUAL, Attribute, Year
 
 logger = logging.getLogger(__name__)

@@ -8,21 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.components.units import HOURS_PER_YEAR, YEAR, span_of
 from pypsa_msep.results.indices import UNITS
 from pypsa_msep.study import Study
-from pypsa_msep.study.schema import kind_in
+from pypsa_msep.study.schema import FuelMarket, kind_in
+from pypsa_msep.study.sources import Table
 from pypsa_msep.sweeps.points import Point
 from pypsa_msep.sweeps.solving import Outcome
+from pypsa_msep.technologies import registry
 
 NOT_RUN = Outcome("aborted", "not_run")
 OF_THE_LAST_STAGE = ("emissions_t_per_year", "carbon_price_per_t", "carbon_price_is_unique")
 LEVELISED = ("lcoe_per_kwh", "lcoh_per_kg", "lcoa_per_t")
-# The paper's names for groups of sections.
-GROUPS = {
-    "hydrogen": ("electrolyzer", "hydrogen_store", "fuel_cell"),
-    "ammonia": ("haber_bosch", "ammonia_store"),
-    "trading": ("hydrogen_market", "ammonia_market"),
-}
 
 
 def tidy(points: list[Point], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
@@ -72,12 +69,21 @@ def _numbers(summary: dict[str, Any]) -> dict[str, Any]:
         unit = summary["capacity_units"][name].lower().replace("/", "_per_")
         row[f"final_capacity.{name}_{unit}"] = capacity
     row |= {f"final_{key}": summary[key][-1] for key in OF_THE_LAST_STAGE}
+    if span_of(hours := summary.get("hours", [HOURS_PER_YEAR])[-1]) != YEAR:  # the first release kept no hours
+        row["over_hours"] = hours
     row["seconds"] = summary["seconds"]["total"]
     return {key: np.nan if value is None else value for key, value in row.items()}
 
 
 def _added(before: Study, study: Study) -> str:
     """The sections that a study has and the one before it lacks."""
-    group_of = {section: group for group, sections in GROUPS.items() for section in sections}
-    new = [name for name in study.sections if name not in before.sections]
-    return ", ".join(dict.fromkeys(group_of.get(kind_in(name), name) for name in new))
+    new = [_group(name, section) for name, section in study.sections.items() if name not in before.sections]
+    return ", ".join(dict.fromkeys(new))
+
+
+def _group(name: str, section: Table) -> str:
+    """As in the paper, the contracts are one group, and so are the technologies of each fuel."""
+    if isinstance(section, FuelMarket):
+        return "trading"
+    role = registry.ROLES.get(kind_in(name))
+    return role.fuel if role and role.fuel else name

@@ -34,7 +34,7 @@ def test_a_carbon_cap_against_a_capacity_limit(caplog):
         assert (found["period"], found["unserved_mwh"]) == (2035, pytest.approx(30, rel=1e-4))
         assert sorted(found["limits"]) == [
             "the capacity limit of 'wind' (wind.max_mw)",
-            "the carbon cap of 2035, 90 t a year (carbon.reduction)",
+            "the carbon cap of 2035, 90 t per 6 h (carbon.reduction)",
         ]
         assert "10 MW at 1 Mar 01:00" in found["message"]
         assert "Later stages fail too: 2040" in found["message"]
@@ -60,7 +60,7 @@ def test_a_minimum_load_that_alone_exceeds_the_cap():
     n.msep.add_carbon_cap([500, 500, 100])
     found = diagnosis(n)
     assert (found["period"], found["unserved_mwh"]) == (2040, None)
-    assert "carbon cap of 2040, 100 t a year: the closest misses it by 80" in found["message"]
+    assert "carbon cap of 2040, 100 t per 6 h: the closest misses it by 80" in found["message"]
     assert "the minimum load of 'coal'" in found["limits"]
 
 

@@ -87,6 +87,13 @@ def test_the_workbook_holds_the_tables(odd_names, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["plan.xlsx"]
 
 
+def test_the_workbook_says_per_year_only_of_a_year(stores, staged, tmp_path):
+    for n, header in ((stores, "supplied_mwh_per_20_h"), (staged, "supplied_mwh_per_year")):
+        n.msep.to_excel(tmp_path / "plan.xlsx")
+        sheet = pd.read_excel(tmp_path / "plan.xlsx", "energy")
+        assert sheet[header].tolist() == approx(n.msep.energy()["supplied_mwh_per_year"].tolist())
+
+
 def test_names_stay_text_and_a_long_table_goes_on(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "MAX_ROWS", 5)
     names = ["=1+1", "#N/A", "007", "NA", "TRUE", "a\x07b", "风电"]

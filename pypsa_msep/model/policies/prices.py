@@ -10,7 +10,7 @@ from pypsa import Network
 
 from pypsa_msep.components import records
 from pypsa_msep.errors import SolveError
-from pypsa_msep.model.horizon import stages
+from pypsa_msep.model.horizon import span, stages
 from pypsa_msep.model.policies.carbon import all_limits, covers, years_counted
 from pypsa_msep.model.policies.emitters import Inventory
 from pypsa_msep.model.policies.policy import BUDGET, CAP, PRICE, RESERVE, SHARE, TYPES, Policy, read_policies, row_name
@@ -20,7 +20,7 @@ KINDS = {  # a policy's type in words, and what its price is per
     BUDGET: ("carbon budget", "t"),
     "primary_energy": ("primary energy limit", "t"),
     PRICE: ("carbon price", "t"),
-    RESERVE: ("reserve margin", "MW-year"),
+    RESERVE: ("reserve margin", "MW-{span}"),
     SHARE: ("clean share", "MWh"),
 }
 
@@ -88,6 +88,6 @@ def policy_prices(n: Network) -> pd.DataFrame:
         prices = np.broadcast_to(np.array(stored.get(policy.name, np.nan), dtype=float), len(periods))
         for stage in np.flatnonzero(policy.holds_in(periods)):
             limit, price = (np.nan, value) if policy.type == PRICE else (value, prices[stage])
-            table.append((policy.label, periods[stage], kind, limit, price, unit))
+            table.append((policy.label, periods[stage], kind, limit, price, unit.format(span=span(n))))
     found = pd.DataFrame(table, columns=["policy", "period", "type", "limit", "price", "unit"])
     return found.astype({"limit": float, "price": float}).set_index(["policy", "period"])
