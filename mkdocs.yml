@@ -21,11 +21,12 @@ nav:
       - An ammonia plant: ammonia-plant.md
       - A coal fleet: coal-fleet.md
       - Other weather years: stress-test.md
-      - sweeps.md
-      - clusters.md
+      - Sweeps: sweeps.md
+      - Clusters: clusters.md
       - troubleshooting.md
       - adding-a-technology.md
   - Reference:
+      - pathways.md
       - components.md
       - carbon.md
       - policies.md
@@ -46,6 +47,7 @@ nav:
           - api/results.md
   - Explanation:
       - model.md
+      - accuracy.md
       - solver.md
       - algorithm.md
       - performance.md
