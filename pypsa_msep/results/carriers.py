@@ -86,6 +86,5 @@ def _bus_units(solved: Solved) -> pd.DataFrame:
 
 def _mwh(unit: pd.Series, carrier: pd.Series) -> pd.Series:
     of_mass = unit.map(TONNES).astype(float) * carrier.map(MWH_PER_T).astype(float)
-    return (
-        unit.map(MWH).astype(float).fillna(of_mass).mask((unit == "Nm3") & (carrier == HYDROGEN), HYDROGEN_MWH_PER_NM3)
-    )
+    mwh = unit.map(MWH).astype(float).fillna(of_mass)
+    return mwh.mask((unit == "Nm3") & (carrier == HYDROGEN), HYDROGEN_MWH_PER_NM3)

@@ -55,6 +55,13 @@ def test_an_inactive_load_is_no_demand():
     assert n.msep.energy()["used_mwh_per_year"].sum() == approx(200)
 
 
+def test_a_reserve_margin_is_priced_over_the_hours_that_were_solved():
+    n = network(hours=84)
+    n.add("Generator", "diesel", bus="grid", p_nom_extendable=True, capital_cost=7)
+    n.msep.add_reserve_margin(0.5)
+    assert solved(n).msep.policies()[["price", "unit"]].values.tolist() == [[approx(7), "MW-168 h"]]
+
+
 def test_each_bus_is_read_in_its_own_unit():
     """Every hydrogen bus takes 5 MW, from an electrolyser of 50%. The pump takes 10 MW as well."""
     per_mwh = {"MWh_LHV": 1, "kg/h": 30, "t_H2": 0.03, "kW": 1000, "GJ": 3.6, "Nm³": 1 / 0.003}

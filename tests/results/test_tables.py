@@ -5,6 +5,7 @@ from pytest import approx
 from results.plans import network, solved
 
 from pypsa_msep import InputError
+from pypsa_msep.sweeps.table import _numbers
 
 HALF_YEAR = 4380
 
@@ -59,6 +60,7 @@ def test_twenty_hours_are_not_passed_off_as_a_year(stores, staged, caplog):
     assert "20 hours, which is not a year" in caplog.text
     assert set(stores.msep.balance()["unit"]) == {"MWh/20 h"}
     assert stores.msep.summary()["hours"] == [20]
+    assert _numbers(stores.msep.summary())["over_hours"] == 20 and "over_hours" not in _numbers(staged.msep.summary())
 
 
 def test_name_and_currency_may_be_set_after_the_solve(countries):

@@ -40,7 +40,7 @@ def _define_by_period(original: Callable, n: Network, sns: pd.Index, *args: Any,
 @hook(global_constraints, "define_piecewise")
 def _define_fuel_once(original: Callable, m: Model, *args: Any, **kwargs: Any) -> Any:
     """Each of those calls asks for the fuel of the generators with a piecewise efficiency, in all snapshots."""
-    name = kwargs.get("aux_var_name")
+    name = kwargs.get("aux_var_name", "")
     return m.variables[name] if name in m.variables else original(m, *args, **kwargs)
 
 
