@@ -36,6 +36,8 @@ PROBE = """<script>setTimeout(() => {
     labels: [...document.querySelectorAll(".plot text")].map((label) => label.textContent),
     tags: [...new Set([...document.body.querySelectorAll("*")].map((element) => element.localName))],
     requests: performance.getEntriesByType("resource").map((entry) => entry.name),
+    scrolling: [...document.querySelectorAll("figure .scroll")].filter((box) => box.scrollWidth > box.clientWidth)
+      .map((box) => box.previousElementSibling.textContent),
     overflow: document.body.scrollWidth - document.body.clientWidth,
   };
   document.documentElement.innerHTML = "";

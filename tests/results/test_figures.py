@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from plotly.colors import hex_to_rgb
 from pytest import approx
 from results.plans import network, solved, two_countries
 
@@ -144,3 +145,36 @@ def test_time_axes_show_dates_and_a_week_is_no_year():
     assert titles(n.msep.plot.energy()) == ["Electricity supplied and used (MWh per 168 h)"]
     page = n.msep.report().split("<script>")[0]
     assert "Its total cost is 1,680 per 168 h." in page and "per year" not in page
+
+
+def test_sampled_weeks_are_drawn_under_their_own_dates():
+    n = network(hours=1)
+    n.set_snapshots(pd.date_range("2030-03-04", periods=7).append(pd.date_range("2030-08-19", periods=7)))
+    n.snapshot_weightings[["objective", "generators", "stores"]] = [8760 / 14, 8760 / 14, 24.0]
+    n.add("Generator", "park", bus="grid", p_nom=30, p_max_pu=np.tile([1.0, 0.0], 7), marginal_cost=1)
+    n.add("StorageUnit", "cells", bus="grid", p_nom=10, max_hours=24, cyclic_state_of_charge=True)
+    plot = solved(n).msep.plot
+    assert titles(plot.dispatch(week=2))[0] == "Electricity from 19 Aug to 25 Aug (MW)"
+    assert plot.storage_levels().layout.xaxis.ticktext == ("4 Mar", "19 Aug")
+    assert "number per 336 h" in n.msep.report()
+
+
+def test_a_turbine_on_stored_hydrogen_is_rated_by_its_output():
+    n = network(hours=10)
+    n.add("Bus", "cavern", carrier="H2")
+    n.add("Generator", "import", bus="cavern", p_nom=99, marginal_cost=1)
+    n.add("Link", "turbine", bus0="cavern", bus1="grid", efficiency=0.4, p_nom_extendable=True, capital_cost=1)
+    assert traces(solved(n).msep.plot.capacity(), 1) == {"H2": approx([10])}
+
+
+def test_colours_that_look_the_same_are_kept_apart():
+    n = solved(two_countries())
+    n.c.carriers.static.loc[["wind", "gas"], "color"] = ["#123456", "#133557"]
+    used = colours(n.msep.plot.capacity())
+    assert used["wind"] == "#123456" and np.linalg.norm(np.subtract(hex_to_rgb(used["gas"]), (0x12, 0x34, 0x56))) > 30
+
+
+def test_a_legend_stands_beside_its_panel(countries):
+    figure = countries.msep.plot.capacity()
+    for trace in figure.data:
+        assert figure.layout[trace.legend].y == figure.layout[trace.yaxis.replace("y", "yaxis")].domain[1]

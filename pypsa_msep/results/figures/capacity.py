@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.results.figures.bars import STAGE_AXIS, leading, look, side_by_side, stacked
+from pypsa_msep.results.figures.bars import STAGE_AXIS, horizontal, leading, look, side_by_side, stacked
 from pypsa_msep.results.figures.fleet import (
     GENERATION,
     KINDS,
@@ -18,12 +18,10 @@ from pypsa_msep.results.figures.fleet import (
     regions,
 )
 from pypsa_msep.results.figures.labels import note, stage_labels
-from pypsa_msep.results.figures.style import Chart, Panel, bar, line, scale, text
+from pypsa_msep.results.figures.style import Chart, Panel, bar, fitting_scale, line, scale, text
 from pypsa_msep.results.solved import Solved
 
 MAX_REGIONS = 12
-MAX_LABEL = 22  # characters on an axis
-LINEAR_RANGE = 30  # stores that differ by more than this factor need a log scale
 
 
 def capacity(solved: Solved) -> Chart:
@@ -51,17 +49,14 @@ def built_by_region(solved: Solved) -> Chart:
         places, traces = [text(region) for region in largest.index], []
         for name, values in leading(built[largest.index] / divisor).iterrows():
             label, colour = look(solved, name)
-            traces.append(bar(label, values.to_numpy(float), places, colour, orientation="h"))
+            traces.append(bar(label, values.to_numpy(float), places, colour))
         which = f", in the {len(largest)} places that build most" if len(largest) < built.shape[1] else ""
-        short = [text(name if len(name) <= MAX_LABEL else name[: MAX_LABEL - 1] + "…") for name in largest.index]
-        y = {"type": "category", "autorange": "reversed", "showgrid": False, "tickvals": places, "ticktext": short}
-        x = {"showgrid": True, "hoverformat": ",.3~r"}
-        panels.append(Panel(f"Generation built in all stages{which} ({unit})", traces, y, x, 30 + 22 * len(places)))
+        panels.append(horizontal(f"Generation built{which} ({unit})", list(largest.index), traces))
     return Chart(panels, note(solved))
 
 
 def _energy_of_units(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
-    units = table[table["kind"] == STORAGE_POWER]
+    units = table[table["component"] == "StorageUnit"]
     room = units["capacity"] * units["name"].map(solved.static("StorageUnit")["max_hours"]).astype(float)
     unit = units["unit"].replace({"MW": "MWh", "t/h": "t", "kg/h": "kg"})
     return units.assign(kind=STORAGE_ENERGY, capacity=room.replace(np.inf, np.nan), unit=unit)
@@ -71,16 +66,16 @@ def _in_service(solved: Solved, kind: str, unit: str, table: pd.DataFrame) -> Pa
     adds_up = kind in (GENERATION, STORAGE_POWER)
     divisor, unit = scale((table.sum() if adds_up else table.max()).max(), unit)
     table, largest = table / divisor, table.max(axis=1)
-    if kind == STORAGE_ENERGY and largest.max() > LINEAR_RANGE * largest.min():
+    if kind == STORAGE_ENERGY and len(solved.periods) > 1 and (log_scale := fitting_scale(largest)):
         lines = []
         for name, values in leading(table).iterrows():
             label, colour = look(solved, name)
             lines.append(
                 line(label, stage_labels(solved), values.where(values > 0).to_numpy(), colour, "lines+markers")
             )
-        return Panel(f"{kind} in service ({unit}, log scale)", lines, {"type": "log", "dtick": 1}, STAGE_AXIS)
+        return Panel(f"{kind} in service ({unit}, log scale)", lines, log_scale, STAGE_AXIS)
     traces = stacked(solved, table) if adds_up else side_by_side(solved, table)
-    summed = ", summed over the lines" if kind == TRANSMISSION else ""
+    summed = ", sum of the lines" if kind == TRANSMISSION else ""
     return Panel(f"{kind} in service ({unit}{summed})", traces, x=STAGE_AXIS)
 
 

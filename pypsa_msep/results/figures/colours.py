@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import colorsys
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, count, islice
@@ -37,6 +38,7 @@ CUSTOMARY = {  # by a pattern in the name; the first that matches counts
 }
 SPARE = [*qualitative.T10, *qualitative.Dark24]
 MIN_DISTANCE = 36  # between two colours that the package picks, in RGB
+SAME_DISTANCE = 8  # closer colours look the same, even if the user chose them
 MAX_TRIES = 60
 GOLDEN_RATIO = 0.618034
 
@@ -49,16 +51,21 @@ def customary(name: str) -> str | None:
     return next((colour for pattern, colour in CUSTOMARY.items() if re.search(pattern, name, re.IGNORECASE)), None)
 
 
-def colours(names: Iterable[str], chosen: Mapping[str, str] | None = None) -> dict[str, str]:
-    """The chosen colour, else the package's, else a customary or a spare one. Whoever comes second gets a shade."""
-    names = list(dict.fromkeys(names))
+def colours(
+    names: Iterable[str], chosen: Mapping[str, str] | None = None, wished: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """The chosen colour, else the package's, else a wished, customary or spare one. Who comes second gets a shade."""
+    names, chosen, known = list(dict.fromkeys(names)), dict(chosen or {}), known_colours()
     found: dict[str, str] = {}
-    for source in (chosen or {}, known_colours()):
-        for name in names:
-            if name not in found and name in source and source[name].lower() not in found.values():
-                found[name] = source[name].lower()
-    wishes = known_colours() | dict(chosen or {})
-    spare = _spare()
+    for name in names:
+        if name in chosen and _distance(chosen[name], found.values()) >= SAME_DISTANCE:
+            found[name] = chosen[name].lower()
+    fixed = list(found.values())
+    for name in names:
+        own = known.get(name, "").lower()
+        if own and name not in found and own not in found.values() and _distance(own, fixed) >= MIN_DISTANCE:
+            found[name] = own
+    wishes, spare = known | dict(wished or {}) | chosen, _spare()
     for name in names:
         if name not in found:
             wish = wishes.get(name) or customary(name)
@@ -87,11 +94,14 @@ def _first_distinct(candidates: Iterator[str], taken: Iterable[str]) -> str:
     """Among very many series, a colour only has to differ."""
     taken = {*taken, INK, MUTED, GREY}
     if len(taken) < MAX_TRIES:
-        others = np.array([hex_to_rgb(colour) for colour in taken])
         for colour in islice(candidates, MAX_TRIES):
-            if np.linalg.norm(others - hex_to_rgb(colour), axis=1).min() >= MIN_DISTANCE:
+            if _distance(colour, taken) >= MIN_DISTANCE:
                 return colour
     return next(colour for colour in candidates if colour not in taken)
+
+
+def _distance(colour: str, others: Iterable[str]) -> float:
+    return min((math.dist(hex_to_rgb(colour), hex_to_rgb(other)) for other in others), default=math.inf)
 
 
 def _hex(rgb: np.ndarray) -> str:

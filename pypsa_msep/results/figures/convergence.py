@@ -26,8 +26,9 @@ def bounds(solved: Solved) -> Chart:
     x = {"title": title_x, "zeroline": False} | ({"dtick": 1} if len(steps) < 8 else {})
 
     # The first bounds may be off by orders of magnitude, and would flatten the rest.
-    near = np.concatenate([lower, upper, [solved.npc]])
-    near = near[np.abs(near - solved.npc) <= abs(solved.npc)]
+    cost = upper[np.isfinite(upper)][-1] if np.isfinite(upper).any() else solved.npc  # with limited foresight, a step's
+    near = np.concatenate([lower, upper, [cost]])
+    near = near[np.abs(near - cost) <= abs(cost)]
     margin = 0.08 * np.ptp(near)
     y = {"range": [near.min() - margin, near.max() + margin]} if margin > 0 else {}
     traces = [

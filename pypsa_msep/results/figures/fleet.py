@@ -27,15 +27,20 @@ AMOUNTS = [*CHANGES, "converted"]
 
 @once
 def fleet(solved: Solved) -> pd.DataFrame:
-    """A row for each asset and stage. Power plants are rated by their electric output, whichever port sizes them."""
+    """A row for each asset and stage. What makes electricity is rated by that output, whichever port sizes it.
+
+    `rating` is what one unit of the asset's capacity in the network comes to here.
+    """
     table = plants(solved, builds(solved))
     rows = table.index.droplevel("period")
     about = assets(solved).reindex(rows).reset_index()
-    kind = _kinds(about)
+    kind = _kinds(solved, about)
+    by_output = kind.isin([GENERATION, CONVERSION]) & (about["target"] == ELECTRICITY)
+    rating = about["output"].where(by_output, 1.0)
     amounts = table.reindex(columns=AMOUNTS, fill_value=0.0).reset_index(drop=True)
-    amounts = amounts.mul(about["output"].where(kind == GENERATION, 1.0), axis=0)
+    amounts = amounts.mul(rating, axis=0)
 
-    mass = about["source"].map(units(solved)).where(kind != GENERATION, "MWh").fillna("MWh")
+    mass = about["source"].map(units(solved)).where(~by_output, "MWh").fillna("MWh")
     is_store = about["component"] == "Store"
     labels = {
         "component": about["component"],
@@ -44,10 +49,23 @@ def fleet(solved: Solved) -> pd.DataFrame:
         "kind": kind,
         "series": series(solved).reindex(rows).to_numpy(),
         "unit": mass.where(is_store, (mass + "/h").replace("MWh/h", "MW")),
+        "rating": rating,
         "site": about["bus"].map(sites(solved)),
         "to_site": about["to_bus"].map(sites(solved)),
     }
     return _without_traces(pd.DataFrame(labels).join(amounts), _system_size(solved, about))
+
+
+@once
+def in_study_units(solved: Solved) -> pd.DataFrame:
+    """`fleet`, with each of a study's sections in the unit in which the study sizes it."""
+    rows = fleet(solved).copy()
+    for about in solved.study.get("sections", {}).values():
+        own = rows["name"].isin(about.get("assets", [about["asset"]]))
+        rows.loc[own, AMOUNTS] = rows.loc[own, AMOUNTS].mul(about["factor"] / rows.loc[own, "rating"], axis=0)
+        rows.loc[own, "rating"], rows.loc[own, "unit"] = about["factor"], about["unit"]
+    rows.loc[(rows["kind"] == STORAGE_POWER) & (rows["unit"] == "MWh"), "kind"] = STORAGE_ENERGY
+    return rows.assign(converted=rows["converted"].clip(lower=0.0))
 
 
 def by_stage(solved: Solved, rows: pd.DataFrame, column: str, by: str | list[str] = "series") -> pd.DataFrame:
@@ -88,16 +106,19 @@ def regions(solved: Solved) -> pd.Series | None:
     return pd.Series(names, table.index, dtype=object)
 
 
-def _kinds(about: pd.DataFrame) -> pd.Series:
+def _kinds(solved: Solved, about: pd.DataFrame) -> pd.Series:
     function, makes_power = about["function"], about["target"] == ELECTRICITY
     trades = about["role"].isin([role.name for role in registry.ROLES.values() if not role.has_capacity])
     trades &= function != functions.CONVERSION  # ammonia firing has a capacity once it is a retrofit
+    cannot_charge = solved.series("StorageUnit", "p_min_pu").min(axis=(0, 1)) >= 0
+    is_unit = about["component"] == "StorageUnit"
+    is_dam = is_unit & makes_power & about["name"].isin(solved.static("StorageUnit").index[cannot_charge])
     kinds = {
         SUPPLY: trades | (function == functions.SALE) | ((function == functions.GENERATION) & ~makes_power),
         TRANSMISSION: function == functions.TRANSMISSION,
         STORAGE_ENERGY: about["component"] == "Store",
-        STORAGE_POWER: about["component"] == "StorageUnit",
-        GENERATION: makes_power & (about["part"] == functions.GENERATION),
+        STORAGE_POWER: is_unit & ~is_dam,
+        GENERATION: is_dam | (makes_power & (about["part"] == functions.GENERATION)),
     }
     return pd.Series(np.select(list(kinds.values()), list(kinds), CONVERSION), about.index, dtype=object)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from pypsa_msep.results.figures.bars import REST, leading, look
-from pypsa_msep.results.figures.colours import ALERT, INK, colours
+from pypsa_msep.results.figures.colours import INK, colours, shade
 from pypsa_msep.results.figures.fleet import GENERATION, KINDS, TRANSMISSION, by_stage, fleet, sites
 from pypsa_msep.results.figures.labels import nice_name, note, palette, stage_labels
 from pypsa_msep.results.figures.style import Chart, Panel, Trace, line, text
@@ -101,8 +101,8 @@ def _bands(solved: Solved, corridors: pd.Series, width_per_mw: float) -> list[Tr
         edges = normal * (np.append(0.0, widths.cumsum()) - widths.sum() / 2)
         for (*_, name, is_new), near, far in zip(parts.index, edges, edges[1:], strict=False):
             outlines[name, is_new] += [np.array([start + near, end + near, end + far, start + far]), GAP]
-    new = {f"{name}, added": ALERT for name in corridors.index.unique("series")}
-    colour = colours([*palette(solved), *new], palette(solved) | new)
+    new = {f"{name}, added": shade(palette(solved)[name], -0.6) for name in corridors.index.unique("series")}
+    colour = colours([*palette(solved), *new], palette(solved), new)
     return [
         _filled(nice_name(solved, name) + ", added" * is_new, parts, colour[name + ", added" * is_new])
         for (name, is_new), parts in sorted(outlines.items())
@@ -145,6 +145,7 @@ def _hovers(solved: Solved, rows: pd.DataFrame, corridors: pd.Series, radius: fl
         mw = rows[rows["kind"] == GENERATION].groupby("site")["capacity"].sum().reindex(place.index, fill_value=0.0)
         below = (place - 1j * (radius * np.sqrt(mw / (largest or 1.0)) + LABEL_GAP)).to_numpy()
         names = {"text": [text(site) for site in place.index], "textposition": "bottom center", "cliponaxis": False}
+        names["textfont"] = {"shadow": "0 0 2px white, 0 0 2px white, 0 0 3px white"}  # corridors run beneath
         unlisted = {"hoverinfo": "skip", "showlegend": False}
         traces.append(line("names", below.real, below.imag, INK, "text") | names | unlisted)
     return traces

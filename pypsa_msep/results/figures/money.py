@@ -43,7 +43,7 @@ def spending(solved: Solved) -> Chart:
     labels = stage_labels(solved)
 
     taken = {f"technology {name}": colour for name, colour in palette(solved).items()}
-    colour = colours([*taken, *by_kind.index], taken | KIND_COLOURS)
+    colour = colours([*taken, *by_kind.index], taken, KIND_COLOURS)
     kinds = [bar(KIND_NAMES.get(kind, kind), labels, row.to_numpy(), colour[kind]) for kind, row in by_kind.iterrows()]
     if by_kind.min(axis=None) < -TRACE * by_kind.max(axis=None):
         kinds.append(line("net", labels, net, INK, "lines+markers"))
@@ -82,10 +82,12 @@ def _mean_price(solved: Solved, carrier: str, colour: str) -> Panel:
     if carrier in QUOTED_PER:
         unit = QUOTED_PER[carrier]
         price = price / mwh_per_unit(solved)[carrier] * MWH_PER_T[carrier] * TONNES[unit]
-    traces = [line(carrier, labels, (price * share).sum(axis=1, min_count=1).to_numpy(), colour, "lines+markers")]
+    traces = []
     if (price.count(axis=1) > 1).any():
         traces.append(line("dearest bus", labels, price.max(axis=1).to_numpy(), MUTED, "lines+markers", dash="dot"))
         traces.append(line("cheapest bus", labels, price.min(axis=1).to_numpy(), GREY, "lines+markers", dash="dot"))
+    mean = line(carrier, labels, (price * share).sum(axis=1, min_count=1).to_numpy(), colour, "lines+markers")
+    traces.insert(0, mean | {"zorder": 1})
     title = f"{capitalised(carrier)}: mean marginal price ({per(solved, unit)})"
     return Panel(title, traces, {"rangemode": "tozero"}, STAGE_AXIS, 180)
 
@@ -93,7 +95,7 @@ def _mean_price(solved: Solved, carrier: str, colour: str) -> Panel:
 def _price_duration(solved: Solved) -> Panel:
     share = _use(solved, ELECTRICITY).reindex(columns=bus_carriers(solved).index).fillna(0.0).to_numpy()
     price, labels = np.nan_to_num(marginal_prices(solved)), stage_labels(solved)
-    shades = sample_colorscale("Viridis", np.linspace(0.88, 0.0, len(labels)).tolist())
+    shades = sample_colorscale("Viridis", np.linspace(0.0, 0.8, len(labels))[::-1].tolist())
     traces = []
     for stage, rows in enumerate(solved.stage_rows):
         hourly = (price[:, rows] @ share[stage]).ravel()
@@ -103,10 +105,11 @@ def _price_duration(solved: Solved) -> Panel:
         if share[stage].any() and len(order):
             reached = hours[order].cumsum() / hours.sum()
             curve = hourly[order][np.searchsorted(reached, QUANTILES).clip(max=len(order) - 1)]
-            traces.append(line(labels[stage], QUANTILES, curve, shades[stage], width=1.8))
+            listed = {"showlegend": solved.n.has_periods}
+            traces.append(line(labels[stage], QUANTILES, curve, shades[stage], width=1.8) | listed)
     curves = np.array([trace["y"] for trace in traces])
     usual = curves[:, QUANTILES >= SPIKES].max()
     is_cut = curves.max() > 3 * usual > 0
     y = {"range": [min(curves.min(), 0.0), 1.5 * usual]} if is_cut else {"rangemode": "tozero"}
-    title = f"Electricity: price duration{', spikes cut' * int(is_cut)} ({per(solved, 'MWh')})"
+    title = f"Electricity: price duration{', cut off' * int(is_cut)} ({per(solved, 'MWh')})"
     return Panel(title, traces, y, {"title": "share of the hours", "tickformat": ".0%"}, 180)

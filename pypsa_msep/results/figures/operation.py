@@ -13,7 +13,7 @@ from pypsa_msep.results.energy import electricity
 from pypsa_msep.results.figures.bars import leading, look, thick
 from pypsa_msep.results.figures.colours import INK
 from pypsa_msep.results.figures.labels import note
-from pypsa_msep.results.figures.style import TRACE, VISIBLE, Chart, Panel, Trace, line, scale
+from pypsa_msep.results.figures.style import TRACE, VISIBLE, Chart, Panel, Trace, fitting_scale, line, scale
 from pypsa_msep.results.figures.wording import capitalised
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import discharge, discharge_events, level
@@ -21,6 +21,8 @@ from pypsa_msep.results.storage import discharge, discharge_events, level
 WEEK = 168  # hours
 MIN_STEPS = 7  # a week of coarse steps is stretched to these
 BINS = 24
+MAX_POINTS, MAX_PARTS = 2000, 8  # in a light chart: the points of a series, and the kinds of storage
+MAX_TICKS = 5
 DATE_AXIS = {  # without the year, which is the weather's and not the stage's
     "type": "date",
     "hoverformat": "%-d %b %H:%M",
@@ -46,7 +48,7 @@ def dispatch(solved: Solved, period: int | None = None, week: int | None = None,
     stop = min(max(int(np.searchsorted(edges, week * WEEK)), first + MIN_STEPS), len(rows))
     first = max(min(first, stop - MIN_STEPS), 0)
     shown = np.append(rows[first:stop], rows[stop - 1])  # the last step needs an end too
-    times, axis = _time_axis(solved, stage, slice(first, stop + 1))
+    times, axis = _time_axis(solved, stage, slice(first, stop))
 
     power = electricity(solved)
     technology = power.groups["technology"].to_numpy()
@@ -65,7 +67,9 @@ def dispatch(solved: Solved, period: int | None = None, week: int | None = None,
         traces.append(line(DEMAND, times, use.loc[DEMAND].to_numpy() / divisor, INK, shape="hv", width=1.5))
     days = (edges[stop] - edges[first]) / 24
     when = f"in week {week}" if days <= 8 else f"over {days:.0f} days that include week {week}"
-    panels = [Panel(f"Electricity supplied and used {when} ({unit})", traces, x=axis, height=280)]
+    if axis is DATE_AXIS:  # sampled weeks are not numbered as the calendar's
+        when = f"from {_day(pd.Timestamp(times[0]))} to {_day(pd.Timestamp(times[-1]) - pd.Timedelta(minutes=1))}"
+    panels = [Panel(f"Electricity {when} ({unit})", traces, x=axis, height=280)]
     for part in parts:
         net = power.net(part)[case, shown]
         if np.abs(net).max() > VISIBLE * peak:
@@ -76,19 +80,21 @@ def dispatch(solved: Solved, period: int | None = None, week: int | None = None,
     return Chart(panels, note(solved, stage, case), shares_x=True)
 
 
-def discharges(solved: Solved, period: int | None = None, scenario: str | None = None) -> Chart:
+def discharges(solved: Solved, period: int | None = None, scenario: str | None = None, light: bool = False) -> Chart:
+    """A `light` chart has a bounded size, whatever the number of snapshots and of kinds of storage."""
     stage, case = solved.choose(period, scenario)
     rows, edges = _clock(solved, stage)
     events = discharge_events(solved)
     events = events[(events["period"] == solved.periods[stage]) & (events["energy_mwh"] > 0)]
     if solved.scenarios:
         events = events[events["scenario"] == solved.scenarios[case]]
+    events = events[events["storage"].isin(_parts(solved, light))]
     divisor, unit = scale(events["peak_power_mw"].max(), "MW")
-    log_axis = {"type": "log", "dtick": 1}
     powers = []
-    size_axis = {"title": "energy of one discharge (MWh)"} | log_axis
+    size_axis = {"title": "energy of one discharge (MWh)"} | fitting_scale(events["energy_mwh"])
     energies = Panel("Share of the discharges", [], {"tickformat": ".0%"}, size_axis, 170)
-    joint = Panel(f"Mean power of each discharge ({unit})", [], x={"title": "duration (h)"} | log_axis)
+    duration_axis = {"title": "duration (h)"} | fitting_scale(events["duration_h"])
+    joint = Panel(f"Mean power of each discharge ({unit})", [], x=duration_axis)
     for part, own in events.groupby("storage", sort=False):
         name, colour = look(solved, part)
         power = discharge(solved, part)[case, rows]
@@ -98,27 +104,39 @@ def discharges(solved: Solved, period: int | None = None, scenario: str | None =
         decades = np.log10(events["energy_mwh"])
         count, bins = np.histogram(np.log10(own["energy_mwh"]), BINS, (decades.min(), decades.max()))
         energies.traces.append(_histogram(name, 10**bins, count / len(own), colour))
-        dots = line(name, own["duration_h"].to_numpy(), own["mean_power_mw"].to_numpy() / divisor, colour, "markers")
+        drawn = own.sort_values("duration_h")
+        drawn = drawn.iloc[_extremes(drawn["energy_mwh"].to_numpy(), MAX_POINTS)] if light else own
+        mean_power = drawn["mean_power_mw"].to_numpy() / divisor
+        dots = line(name, drawn["duration_h"].to_numpy(), mean_power, colour, "markers")
         joint.traces.append(dots | {"marker": {"color": colour, "opacity": 0.55, "size": 6}})
     return Chart([*powers, energies, joint] if len(events) else [], note(solved, stage, case))
 
 
 def storage_levels(
-    solved: Solved, period: int | None = None, scenario: str | None = None, max_points: int | None = None
+    solved: Solved, period: int | None = None, scenario: str | None = None, light: bool = False
 ) -> Chart:
     stage, case = solved.choose(period, scenario)
-    rows = solved.stage_rows[stage]
-    times, axis = _time_axis(solved, stage, slice(1, None))
+    rows, _ = _clock(solved, stage)
+    times, axis = _time_axis(solved, stage, slice(0, len(rows)))
     least = TRACE * electricity(solved).supply[case, rows].sum(axis=1).max()
     panels: list[Panel] = []
-    for part in storage_parts(solved):
+    for part in _parts(solved, light):
         held, room = level(solved, part)
         if room[stage] > least and (levels := held[case, rows]).max() > least:
             divisor, unit = scale(levels.max(), "MWh")
-            kept, (name, colour) = _extremes(levels, max_points or len(levels)), look(solved, part)
-            trace = line(name, times[kept], levels[kept] / divisor, colour, width=1.2)
+            kept, (name, colour) = _extremes(levels, MAX_POINTS if light else len(levels)), look(solved, part)
+            trace = line(name, times[1:][kept], levels[kept] / divisor, colour, width=1.2)
             panels.append(Panel(f"{capitalised(name)}: level ({unit})", [trace], {"rangemode": "tozero"}, axis, 130))
     return Chart(panels, note(solved, stage, case), shares_x=True)
+
+
+def _parts(solved: Solved, light: bool) -> list[str]:
+    """The kinds of storage. Stores that have no carrier are each a kind, so a light chart keeps the fullest."""
+    parts = storage_parts(solved)
+    if not light or len(parts) <= MAX_PARTS:
+        return parts
+    fullest = pd.Series({part: level(solved, part)[0].max() for part in parts}).nlargest(MAX_PARTS)
+    return [part for part in parts if part in fullest]
 
 
 def _extremes(values: np.ndarray, count: int) -> np.ndarray:
@@ -129,19 +147,25 @@ def _extremes(values: np.ndarray, count: int) -> np.ndarray:
     return np.union1d(stretches.idxmin(), stretches.idxmax())
 
 
-def _time_axis(solved: Solved, stage: int, shown: slice) -> tuple[np.ndarray, dict[str, Any]]:
-    """Some edges of a stage's steps, and their axis. Snapshots that leave gaps follow each other, under their dates."""
+def _time_axis(solved: Solved, stage: int, steps: slice) -> tuple[np.ndarray, dict[str, Any]]:
+    """The edges of some steps, and their axis. Snapshots that leave gaps follow each other, under their dates."""
     rows, edges = _clock(solved, stage)
-    stamps, days = solved.timesteps[rows], edges[shown] / 24
+    stamps, edges = solved.timesteps[rows[steps]], edges[steps.start : steps.stop + 1]
+    days = edges / 24
     if not isinstance(stamps, pd.DatetimeIndex):
         return days, {"title": "days from the first snapshot"}
     stamps = stamps.tz_localize(None)
     stamps = stamps.append(stamps[-1:] + pd.Timedelta(hours=edges[-1] - edges[-2]))
-    elapsed = (stamps - stamps[0]) / pd.Timedelta(hours=1)
-    if stamps.is_monotonic_increasing and np.allclose(elapsed, edges, rtol=0.1):
-        return stamps[shown].strftime("%Y-%m-%d %H:%M").to_numpy(object), DATE_AXIS
-    ticks = np.unique(np.linspace(0, max(len(days) - 2, 0), 5).round().astype(int))
-    return days, {"tickvals": days[ticks], "ticktext": [f"{stamp.day} {stamp:%b}" for stamp in stamps[shown][ticks]]}
+    elapsed = ((stamps - stamps[0]) / pd.Timedelta(hours=1)).to_numpy()
+    if stamps.is_monotonic_increasing and np.allclose(elapsed, edges - edges[0], rtol=0.1, atol=1.0):
+        return stamps.strftime("%Y-%m-%d %H:%M").to_numpy(object), DATE_AXIS
+    ticks = np.append(0, 1 + np.flatnonzero(~np.isclose(np.diff(elapsed), np.diff(edges), rtol=0.1)))  # after each gap
+    ticks = ticks[:: -(-len(ticks) // MAX_TICKS)]
+    return days, {"tickvals": days[ticks], "ticktext": [_day(stamp) for stamp in stamps[ticks]]}
+
+
+def _day(stamp: pd.Timestamp) -> str:
+    return f"{stamp.day} {stamp:%b}"
 
 
 def _clock(solved: Solved, stage: int) -> tuple[np.ndarray, np.ndarray]:

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import html
+import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
 from pypsa_msep.results.figures.colours import INK, MUTED, RULE
 
-PANEL_HEIGHT, PANEL_GAP, LEGEND_ROW = 210, 76, 20  # pixels
+PANEL_HEIGHT, PANEL_GAP, LEGEND_ROW, NOTE_ROW = 210, 88, 20, 16  # pixels
 VISIBLE = 1e-5  # of a panel's largest value: anything smaller is the solver's noise
 TRACE = 1e-3  # thinner than a pixel; an interior-point plan builds such traces where a vertex builds nothing
-PREFIXED = {"MW": ("MW", "GW", "TW"), "MWh": ("MWh", "GWh", "TWh"), "t": ("t", "kt", "Mt")}
+LINEAR_RANGE = 30  # values that differ by more than this factor need a log scale
+PREFIXED = {
+    "MW": ("MW", "GW", "TW"),
+    "MWh": ("MWh", "GWh", "TWh"),
+    "t": ("t", "kt", "Mt"),
+    "t/year": ("t/year", "kt/year", "Mt/year"),
+    "Nm3": ("Nm³", "thousand Nm³", "million Nm³"),
+}
 Trace = dict[str, Any]
 Plot = dict[str, Any]  # as plotly.js reads it: the report skips the slow checks of a plotly Figure
 
@@ -47,34 +55,44 @@ def scale(largest: float, unit: str) -> tuple[float, str]:
     return 1e3**power, PREFIXED[unit][power]
 
 
+def fitting_scale(values: Any) -> dict[str, Any]:
+    """A log scale if the positive values are far apart. Within a decade or so, it would have hardly a tick."""
+    return {"type": "log", "dtick": 1} if values.max() > LINEAR_RANGE * values.min() else {}
+
+
 def stack(chart: Chart) -> Plot:
-    """Panels one above another, which reads at any width. Traces of one name share one legend entry."""
+    """Panels one above another. Traces of one name share one legend entry, beside the first panel that has it."""
     panels = chart.panels or [Panel("The plan has nothing to show here", [], {"visible": False}, {"visible": False})]
-    total = sum(panel.height for panel in panels) + PANEL_GAP * (len(panels) - 1)
-    layout: dict[str, Any] = _layout() | {
-        "margin": {"l": 48, "r": 12, "t": 56 if chart.note else 34, "b": 48},
-        "showlegend": True,
-        "legend": {"orientation": "h", "y": 0, "yref": "container", "yanchor": "bottom", "traceorder": "normal"},
-        "title": {"text": text(chart.note), "x": 0, "y": 1, "yanchor": "top", "pad": {"t": 6, "l": 4}},
-        "annotations": [],
-    }
-    layout["title"]["font"] = {"size": 12, "color": MUTED}
-    data, listed, top = [], set(), 0
-    for number, panel in enumerate(panels, 1):
-        suffix = str(number) if number > 1 else ""
-        domain = [max(0.0, 1 - (top + panel.height) / total), 1 - top / total]
-        top += panel.height + PANEL_GAP
+    data, heights = [], []
+    listed: dict[str, str] = {}
+    suffixes = ["", *map(str, range(2, len(panels) + 1))]
+    for suffix, panel in zip(suffixes, panels, strict=True):
+        before = len(listed)
+        for trace in panel.traces:
+            is_new = trace.get("showlegend", True) and trace["name"] not in listed
+            if is_new:
+                listed[trace["name"]] = f"legend{suffix}"
+            places = {"legend": listed.get(trace["name"], "legend"), "xaxis": f"x{suffix}", "yaxis": f"y{suffix}"}
+            data.append(_named(trace) | places | {"showlegend": is_new})
+        heights.append(max(panel.height, LEGEND_ROW * (len(listed) - before)))
+
+    total, top = sum(heights) + PANEL_GAP * (len(panels) - 1), 0
+    notes = [text(line) for line in textwrap.wrap(chart.note, 56)]
+    margin = {"l": 48, "r": 12, "t": 56 + NOTE_ROW * len(notes), "b": 48}  # plotly's buttons take the first row
+    layout: dict[str, Any] = _layout() | {"margin": margin, "showlegend": True, "annotations": []}
+    above = {"x": 0, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom", "showarrow": False}
+    for suffix, panel, height in zip(suffixes, panels, heights, strict=True):
+        domain = [max(0.0, 1 - (top + height) / total), 1 - top / total]
+        top += height + PANEL_GAP
         shared = {"matches": "x"} if chart.shares_x and suffix else {}
         layout[f"xaxis{suffix}"] = _axis(panel.x) | {"anchor": f"y{suffix}"} | shared
         layout[f"yaxis{suffix}"] = _axis(panel.y) | {"anchor": f"x{suffix}", "domain": domain}
-        place = {"x": 0, "y": domain[1], "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
-        layout["annotations"].append({"text": f"<b>{text(panel.title)}</b>", "showarrow": False, "yshift": 4, **place})
-        for trace in panel.traces:
-            is_new = trace.get("showlegend", True) and trace["name"] not in listed
-            data.append(_named(trace) | {"showlegend": is_new, "xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
-            if is_new:
-                listed.add(trace["name"])
-    return {"data": data, "layout": layout | {"height": total + 130 + LEGEND_ROW * (1 + len(listed) // 4)}}
+        layout[f"legend{suffix}"] = {"y": domain[1], "yanchor": "top", "traceorder": "normal"}
+        title = {"text": f"<b>{text(panel.title)}</b>", "y": domain[1], "xshift": -44, "yshift": 6}
+        layout["annotations"].append(above | title)
+    layout["title"] = {"text": "<br>".join(notes), "x": 0, "y": 1, "yanchor": "top", "pad": {"t": 30, "l": 6}}
+    layout["title"]["font"] = {"size": 12, "color": MUTED}
+    return {"data": data, "layout": layout | {"height": total + margin["t"] + margin["b"]}}
 
 
 def alone(panel: Panel) -> Plot:

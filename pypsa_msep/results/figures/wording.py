@@ -24,8 +24,13 @@ def rounded(value: float, digits: int = 3) -> str:
     return written.rstrip("0").rstrip(".") if decimals > 0 else written
 
 
+def text_scale(largest: float, unit: str) -> tuple[float, str]:
+    """An axis may run to 2,000, but sentences and tables turn to the next prefix at 1,000."""
+    return scale(2 * largest, unit)
+
+
 def amount(value: float, unit: str) -> str:
-    divisor, unit = scale(2 * value, unit)  # an axis may run to 2,000, but a sentence turns at 1,000
+    divisor, unit = text_scale(value, unit)
     return f"{rounded(value / divisor)}\N{NBSP}{unit}"
 
 
@@ -47,6 +52,7 @@ def money(solved: Solved, value: float, digits: int = 3) -> str:
 
 def per(solved: Solved, unit: str) -> str:
     """The unit of a price."""
+    unit = "tonne" if unit == "t" else unit
     return f"{solved.currency} per {unit}" if solved.has_currency else f"per {unit}"
 
 

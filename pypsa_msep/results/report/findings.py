@@ -17,13 +17,15 @@ from pypsa_msep.results.figures.fleet import (
     STORAGE_POWER,
     TRANSMISSION,
     fleet,
+    in_study_units,
     regions,
 )
 from pypsa_msep.results.figures.labels import nice_name
 from pypsa_msep.results.figures.style import VISIBLE
 from pypsa_msep.results.figures.wording import COST_DIGITS, amount, listed, money, money_scale, per, percent, rounded
 from pypsa_msep.results.products import products
-from pypsa_msep.results.report.risks import stranding_finding, stress_finding
+from pypsa_msep.results.report.stranding import stranding_finding
+from pypsa_msep.results.report.stress import stress_finding
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.terminals import terminals
 
@@ -43,7 +45,7 @@ def findings(solved: Solved) -> list[str]:
 
 def facts(solved: Solved) -> list[tuple[str, str, str]]:
     tiles = [
-        (f"Cost of {name}", rounded(row["levelised_cost"]), per(solved, _spoken(row["unit"])))
+        (f"Cost of {name}", rounded(row["levelised_cost"]), per(solved, row["unit"]))
         for name, row in _delivered(solved).head(MAX_TILES).iterrows()
     ]
     divisor, unit = money_scale(solved, solved.npc)
@@ -61,10 +63,6 @@ def _delivered(solved: Solved) -> pd.DataFrame:
     return products(solved).dropna(subset="levelised_cost")
 
 
-def _spoken(unit: str) -> str:
-    return "tonne" if unit == "t" else unit
-
-
 def _cost(solved: Solved) -> str:
     total = money(solved, solved.npc, COST_DIGITS)
     if solved.n.has_periods:
@@ -73,7 +71,7 @@ def _cost(solved: Solved) -> str:
         whole = f"total cost is {total} per {solved.span}"
     delivered = _delivered(solved)
     prices = [
-        f"{name} at {rounded(row['levelised_cost'])} {per(solved, _spoken(row['unit']))}"
+        f"{name} at {rounded(row['levelised_cost'])} {per(solved, row['unit'])}"
         for name, row in delivered.head(MAX_TILES).iterrows()
     ]
     if not prices:
@@ -84,15 +82,16 @@ def _cost(solved: Solved) -> str:
 
 
 def _building(solved: Solved) -> list[str]:
-    table = fleet(solved)
+    shown = in_study_units(solved)  # as in the report's tables, but such units cannot be ranked against each other
+    table = fleet(solved).assign(shown=shown["built"], shown_unit=shown["unit"])
     table = table[table["built"] > 0]
     if table.empty:
         return ["It builds nothing."]
 
     def largest(kinds: list[str], count: int) -> list[str]:
-        built = table[table["kind"].isin(kinds)].groupby(["series", "unit"])["built"].sum()
-        built = built[built > MINOR * built.groupby("unit").transform("max")].nlargest(count)
-        return [f"{nice_name(solved, name)} ({amount(size, unit)})" for (name, unit), size in built.items()]
+        sums = table[table["kind"].isin(kinds)].groupby(["series", "unit", "shown_unit"])[["built", "shown"]].sum()
+        sums = sums[sums["built"] > MINOR * sums["built"].groupby("unit").transform("max")].nlargest(count, "built")
+        return [f"{nice_name(solved, name)} ({amount(size, unit)})" for (name, _, unit), size in sums["shown"].items()]
 
     power = largest([GENERATION], MAX_NAMED)
     others = [*largest([CONVERSION], 2), *largest([STORAGE_POWER], 1), *largest([STORAGE_ENERGY], 2)]
@@ -103,10 +102,10 @@ def _building(solved: Solved) -> list[str]:
         by_period = table[table["kind"] == GENERATION].groupby("period")["built"].sum()
         are_all = len(power) == table["series"][table["kind"] == GENERATION].nunique()
         sentences.append(f"The new generation is {'' if are_all else 'mainly '}{listed(power)}.")
-        if len(solved.periods) > 1:
-            part = f"The largest part ({percent(by_period.max() / by_period.sum())})" if len(by_period) > 1 else "It"
-            sentences.append(f"{part} is built in {by_period.idxmax()}.")
         sentences.append(_where(solved))
+        if len(solved.periods) > 1:
+            part = f"The largest part ({percent(by_period.max() / by_period.sum())})" if len(by_period) > 1 else "All"
+            sentences.append(f"{part} is built in {by_period.idxmax()}.")
     if others:
         sentences.append(f"{'Other new' if power else 'New'} capacity includes {listed(others)}.")
     return sentences
@@ -121,7 +120,8 @@ def _where(solved: Solved) -> str:
     if len(top) < 2:
         return f"All of it is in {top.index[0]}." if len(top) else ""
     shares = [f"{name} ({percent(mw / built.sum())})" for name, mw in top.items()]
-    return f"The places that build the most are {listed(shares)}."
+    opening = "It stands in" if len(top) == (built > 0).sum() else "The places that build the most are"
+    return f"{opening} {listed(shares)}."
 
 
 def _retirement(solved: Solved) -> str:
@@ -133,11 +133,15 @@ def _retirement(solved: Solved) -> str:
 
 
 def _mix(solved: Solved) -> str:
-    """Storage only gives back what was generated, so it is no source."""
+    """Storage only gives back what was generated, so it is a source only as far as it has an inflow."""
     ports = terminals(solved)
     about = assets(solved).reindex(ports.assets)
-    chosen = (ports.table["carrier"] == ELECTRICITY).to_numpy(bool) & (about["part"] == GENERATION_PART).to_numpy(bool)
-    supplied = pd.DataFrame(ports.supplied[:, chosen].T).groupby(about["technology"].to_numpy()[chosen]).sum()
+    fed = solved.static("StorageUnit").index[solved.series("StorageUnit", "inflow").any(axis=(0, 1))]
+    has_inflow = ports.assets.isin([("StorageUnit", name) for name in fed])
+    chosen = (about["part"] == GENERATION_PART).to_numpy(bool) | has_inflow
+    chosen &= (ports.table["carrier"] == ELECTRICITY).to_numpy(bool)
+    generated = np.where(has_inflow, (ports.supplied - ports.used).clip(min=0), ports.supplied)
+    supplied = pd.DataFrame(generated[:, chosen].T).groupby(about["technology"].to_numpy()[chosen]).sum()
     ends = [supplied[stage] for stage in (0, len(solved.periods) - 1)]
     if len(supplied) < 2 or not all(end.sum() > VISIBLE * ports.supplied.max() for end in ends):
         return ""
@@ -147,7 +151,7 @@ def _mix(solved: Solved) -> str:
         return f"The largest source of electricity is {first}, with {start} of generation."
     opening = f"The largest source of electricity is {first}, with {start} of generation in {solved.periods[0]}"
     if first == last:
-        return f"{opening} and {finish} in {solved.periods[-1]}."
+        return f"{opening} and {f'{finish} ' * (finish != start)}in {solved.periods[-1]}."
     return f"{opening}, and by {solved.periods[-1]} it is {last}, with {finish}."
 
 

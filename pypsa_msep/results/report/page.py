@@ -14,6 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
+from pypsa_msep.results.figures.bars import unstacked
 from pypsa_msep.results.figures.style import Chart, Panel, alone
 from pypsa_msep.results.figures.wording import rounded
 
@@ -27,6 +28,10 @@ class Figure:
 
     chart: Chart
     caption: str = ""
+
+    @property
+    def panels(self) -> list[Panel]:
+        return [panel for panel in map(unstacked, self.chart.panels) if panel.traces]
 
 
 @dataclass
@@ -98,7 +103,7 @@ def number(value: object, digits: int = 3, decimals: int | None = None) -> str:
 
 def _has_content(block: Block) -> bool:
     if isinstance(block, Figure):
-        return bool(block.chart.panels)
+        return bool(block.panels)
     return not block.frame.empty if isinstance(block, Table) else bool(block)
 
 

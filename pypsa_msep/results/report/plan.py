@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.model.resolution import coarse_step_caveat
+from pypsa_msep.results.assets import storage_parts
 from pypsa_msep.results.figures import convergence, energy, operation
 from pypsa_msep.results.figures.fleet import fleet
 from pypsa_msep.results.figures.labels import nice_name, note
 from pypsa_msep.results.figures.style import Chart
-from pypsa_msep.results.figures.wording import capitalised, counted, listed, percent
+from pypsa_msep.results.figures.wording import capitalised, counted, listed, percent, text_scale
 from pypsa_msep.results.indices import index_values
 from pypsa_msep.results.products import products
-from pypsa_msep.results.report import building, economics, risks
+from pypsa_msep.results.report import building, economics, stranding, stress
 from pypsa_msep.results.report.findings import facts, findings, horizon
 from pypsa_msep.results.report.inputs import inputs, solve
 from pypsa_msep.results.report.page import Block, Figure, Section, Table, render
@@ -21,8 +23,8 @@ from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import typical_discharge
 from pypsa_msep.results.stranded import has_limited_foresight
 
-MAX_POINTS = 3000  # of one curve: more than a screen has pixels
 MIN_GAP = 1e-6
+MIN_BOUNDS = 3  # fewer make no curve
 
 
 def report(solved: Solved) -> str:
@@ -36,8 +38,8 @@ def report(solved: Solved) -> str:
         Section("Electricity and emissions", _electricity(solved)),
         Section(capitalised(listed(fuels)) if len(fuels) < 4 else "Other carriers", [_balances(solved, fuels)]),
         Section("Policies", economics.policies(solved)),
-        Section("Limited foresight", risks.stranding(solved)),
-        Section("Stress test", risks.stress_test(solved)),
+        Section("Limited foresight", stranding.stranding(solved)),
+        Section("Stress test", stress.stress_test(solved)),
         Section("Operation", _operation(solved)),
         Section("Storage in detail", _storage(solved)),
         Section("Inputs and solve", [*inputs(solved), solve(solved), *_bounds(solved)]),
@@ -83,6 +85,11 @@ def _notices(solved: Solved) -> list[str]:
     notices = [coarse_step_caveat(solved.n)]
     if solved.study.get("synthetic"):
         notices.append("This plan is made on synthetic weather. It describes no real site.")
+    if (fleet(solved)["existing"] > 0).any():
+        notices.append(
+            "Existing plants and lines count only with the costs that the model charges for them, so these costs "
+            "may leave out what was paid to build them."
+        )
     if not solved.is_year:
         notices.append(
             f"The snapshots do not add up to a year. Energy, emissions and running costs are per {solved.span}."
@@ -100,15 +107,13 @@ def _footnotes(solved: Solved) -> list[str]:
             )
         else:
             notes.append(f"The plan's cost is within {within} of the least possible. This is the solve's gap.")
-    if fleet(solved)["existing"].any():
-        notes.append("The costs are the model's. Existing plants and lines count only with what it charges for them.")
     if not solved.has_currency:
         notes.append("Money is in the unit of the network's costs. Set n.msep.currency to name it.")
     return notes
 
 
 def _electricity(solved: Solved) -> list[Block]:
-    caption = "Below zero is what storage, conversion, sales and lines take."
+    caption = "What storage, conversion, sales and lines take is negative."
     curtailed = index_values(solved)["curtailment_ratio"]
     remark = f"Of the wind, sun and other variable supply that is available, {percent(curtailed)} is curtailed."
     return [Figure(energy.energy_mix(solved), caption), remark if curtailed >= 1e-3 else ""]
@@ -116,33 +121,51 @@ def _electricity(solved: Solved) -> list[Block]:
 
 def _balances(solved: Solved, carriers: list[str]) -> Figure:
     panels = [panel for carrier in carriers for panel in energy.balance(solved, carrier).panels]
-    return Figure(Chart(panels, note(solved)), "Supply is above zero and use below it. A store shows on both sides.")
+    return Figure(Chart(panels, note(solved)), "Supply is positive and use negative. A store shows on both sides.")
 
 
 def _operation(solved: Solved) -> list[Block]:
     week = operation.dispatch(solved)
+    caption = "Supply is positive and use negative."
+    if typical_discharge(solved):
+        caption += " These are the days on which the slowest storage delivers most."
+    is_cut = len(storage_parts(solved)) > operation.MAX_PARTS
+    which = f"the {operation.MAX_PARTS} largest kinds of storage hold" if is_cut else "each kind of storage holds"
     return [
-        Figure(Chart(week.panels[:1], week.note), "The time in which the slowest storage delivers most."),
-        Figure(operation.storage_levels(solved, max_points=MAX_POINTS), "What each kind of storage holds."),
+        Figure(Chart(week.panels[:1], week.note), caption),
+        Figure(operation.storage_levels(solved, light=True), f"What {which}."),
     ]
 
 
 def _storage(solved: Solved) -> list[Block]:
     if not (typical := typical_discharge(solved)):
         return []
-    headers = [f"discharges per {solved.span}", "mean (h)", "longest (h)", "mean (MWh)", "largest (MWh)", "peak (MW)"]
-    table = pd.DataFrame(typical).T.set_axis(headers, axis=1).rename(lambda part: nice_name(solved, part))
+    table = pd.DataFrame(typical).T.rename(lambda part: nice_name(solved, part))
+    hours = solved.weights["stores"][solved.stage_rows[-1]].sum()  # of sampled weeks, far fewer than they stand for
+    span = solved.span if np.isclose(hours, solved.hours[-1]) else f"{hours:,.6g} h"
+    per_energy, energy_unit = text_scale(table["largest_energy_mwh"].median(), "MWh")
+    per_power, power_unit = text_scale(table["peak_power_mw"].median(), "MW")
+    columns = {
+        f"number per {span}": table["events_per_year"],
+        "mean (h)": table["mean_duration_h"],
+        "longest (h)": table["longest_duration_h"],
+        f"mean ({energy_unit})": table["mean_energy_mwh"] / per_energy,
+        f"largest ({energy_unit})": table["largest_energy_mwh"] / per_energy,
+        f"peak ({power_unit})": table["peak_power_mw"] / per_power,
+    }
+    caption = "Unbroken discharges" + " in the last stage" * solved.n.has_periods
     return [
         economics.internal_trading(solved),
-        Table(table.reset_index(names="storage"), "Unbroken discharges" + " in the last stage" * solved.n.has_periods),
-        Figure(operation.discharges(solved), "How those discharges are distributed."),
+        Table(pd.DataFrame(columns).reset_index(names=""), caption),
+        Figure(operation.discharges(solved, light=True), "How those discharges are distributed."),
     ]
 
 
 def _bounds(solved: Solved) -> list[Block]:
     if not solved.record.get("history"):
         return []
-    caption = "The least possible cost lies between the last two bounds."
-    if has_limited_foresight(solved):
-        caption = "The solve of the step with the largest gap."
-    return [Figure(convergence.bounds(solved), caption)]
+    caption = "How the solve closed in on the least possible cost"
+    caption += ", in the step with the largest gap." if has_limited_foresight(solved) else "."
+    bounds, gap = convergence.bounds(solved).panels
+    has_curve = np.isfinite(bounds.traces[0]["y"]).sum() >= MIN_BOUNDS and solved.record["rounds"] > 1
+    return [Figure(Chart([bounds, gap] if has_curve else [gap]), caption)]
