@@ -178,3 +178,17 @@ def test_a_legend_stands_beside_its_panel(countries):
     figure = countries.msep.plot.capacity()
     for trace in figure.data:
         assert figure.layout[trace.legend].y == figure.layout[trace.yaxis.replace("y", "yaxis")].domain[1]
+
+
+@pytest.mark.parametrize(("unit", "per_mwh"), [("kWh", 1e3), ("t", 0.03)])
+def test_a_store_in_another_unit_is_not_called_mwh(unit, per_mwh):
+    """The calm ten hours take 100 MWh from the tank."""
+    n = network(hours=10)
+    n.add("Bus", "tank", carrier="H2", unit=unit)
+    n.add("Generator", "park", bus="grid", p_nom=20, p_max_pu=[1.0, 0.0], marginal_cost=1)
+    n.add("Link", "cell", bus0="grid", bus1="tank", carrier="cell", efficiency=per_mwh, p_nom=10, p_min_pu=-1)
+    n.add("Store", "tank", bus="tank", e_nom=100 * per_mwh, e_cyclic=True)
+    plot = solved(n).msep.plot
+    assert traces(plot.storage_levels(), 1) == {"hydrogen": approx([100, 0], rel=2e-3)}
+    assert titles(plot.capacity())[2] == f"Storage energy in service ({'t' if unit == 't' else 'MWh'})"
+    assert traces(plot.capacity(), 3) == {"H2": approx([3 if unit == "t" else 100])}

@@ -71,15 +71,16 @@ def unstacked(panel: Panel) -> Panel:
     """A panel by stage that has only one stage, as a labelled bar for each series. Any other panel stays as it is."""
     if panel.x != STAGE_AXIS or any(len(trace["x"]) != 1 for trace in panel.traces):
         return panel
-    traces = []
+    traces: list[Trace] = []
     for trace in panel.traces:
         if np.isfinite(value := np.asarray(trace["y"], float)[0]):
             marker = trace["marker"] if trace["type"] == "bar" else {"color": trace["line"]["color"]}
             label = {"text": [rounded(value)], "textposition": "outside", "cliponaxis": False, "showlegend": False}
-            traces.append(bar(trace["name"], [value], [text(trace["name"])], "", **label) | {"marker": marker})
+            row = bar(trace["name"], [value], [text(trace["name"])], marker["color"])
+            traces.append(row | label | {"marker": marker})
     traces.sort(key=lambda trace: -abs(trace["x"][0]))
     values = [0.0, *(trace["x"][0] for trace in traces)]
-    room = 0.2 * (np.ptp(values) or 1.0)  # for the labels
+    room = 0.3 * (np.ptp(values) or 1.0)  # for the labels
     names = list(dict.fromkeys(trace["name"] for trace in traces))
     return horizontal(panel.title, names, traces, range=[min(values) - room * (min(values) < 0), max(values) + room])
 

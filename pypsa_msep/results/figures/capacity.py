@@ -58,7 +58,7 @@ def built_by_region(solved: Solved) -> Chart:
 def _energy_of_units(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
     units = table[table["component"] == "StorageUnit"]
     room = units["capacity"] * units["name"].map(solved.static("StorageUnit")["max_hours"]).astype(float)
-    unit = units["unit"].replace({"MW": "MWh", "t/h": "t", "kg/h": "kg"})
+    unit = units["unit"].replace({"MW": "MWh"}).map(lambda rate: rate.removesuffix("/h"))
     return units.assign(kind=STORAGE_ENERGY, capacity=room.replace(np.inf, np.nan), unit=unit)
 
 

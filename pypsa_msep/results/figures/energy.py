@@ -27,7 +27,7 @@ def balance(solved: Solved, carrier: str) -> Chart:
     if not flows(solved, carrier):
         return Chart([])
     table, unit = totals(solved, carrier, "technology"), units(solved)[carrier]
-    if carrier in MWH_PER_T:
+    if carrier in MWH_PER_T and mwh_per_unit(solved)[carrier] > 0:
         table, unit = table * mwh_per_unit(solved)[carrier] / MWH_PER_T[carrier], "t"
     divisor, unit = scale(table["supplied"].groupby("period").sum().max(), unit)
     table = table / divisor

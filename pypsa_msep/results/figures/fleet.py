@@ -10,7 +10,7 @@ from pypsa_msep.components.technology import ELECTRICITY, HYDROGEN
 from pypsa_msep.results import assets as functions
 from pypsa_msep.results.assets import assets
 from pypsa_msep.results.capacities import CHANGES, builds, plants
-from pypsa_msep.results.carriers import bus_carriers, units
+from pypsa_msep.results.carriers import bus_carriers, bus_scales, units
 from pypsa_msep.results.figures.labels import series
 from pypsa_msep.results.figures.style import TRACE, VISIBLE
 from pypsa_msep.results.groups import has_countries, places
@@ -22,6 +22,7 @@ from pypsa_msep.technologies import registry
 GENERATION, CONVERSION, TRANSMISSION = "Generation", "Conversion", "Transmission"
 STORAGE_POWER, STORAGE_ENERGY, SUPPLY = "Storage power", "Storage energy", "Fuel supply and trade"
 KINDS = [GENERATION, CONVERSION, STORAGE_POWER, STORAGE_ENERGY, TRANSMISSION, SUPPLY]
+BETWEEN = " – "  # joins the ends of a corridor
 AMOUNTS = [*CHANGES, "converted"]
 
 
@@ -36,7 +37,7 @@ def fleet(solved: Solved) -> pd.DataFrame:
     about = assets(solved).reindex(rows).reset_index()
     kind = _kinds(solved, about)
     by_output = kind.isin([GENERATION, CONVERSION]) & (about["target"] == ELECTRICITY)
-    rating = about["output"].where(by_output, 1.0)
+    rating = about["output"].where(by_output, _bus_scale(solved).reindex(rows, fill_value=1.0).to_numpy())
     amounts = table.reindex(columns=AMOUNTS, fill_value=0.0).reset_index(drop=True)
     amounts = amounts.mul(rating, axis=0)
 
@@ -102,8 +103,15 @@ def regions(solved: Solved) -> pd.Series | None:
         return None
     if has_countries(solved) and (country := places(solved, "country"))[table["site"].unique()].nunique() > 1:
         ends = ends.apply(lambda end: end.map(country))
-    names = [" – ".join(sorted({end for end in pair if isinstance(end, str)})) for pair in ends.to_numpy()]
+    names = [BETWEEN.join(sorted({end for end in pair if isinstance(end, str)})) for pair in ends.to_numpy()]
     return pd.Series(names, table.index, dtype=object)
+
+
+def _bus_scale(solved: Solved) -> pd.Series:
+    """By asset: its carrier's units in one unit of the bus that sizes it. No bus sizes a process."""
+    static = {component: solved.static(component) for component in solved.components}
+    buses = pd.concat({name: table["bus" if "bus" in table else "bus0"] for name, table in static.items()})
+    return buses.drop("Process", errors="ignore").map(bus_scales(solved)).astype(float)
 
 
 def _kinds(solved: Solved, about: pd.DataFrame) -> pd.Series:

@@ -79,7 +79,7 @@ def _use(solved: Solved, carrier: str) -> pd.DataFrame:
 def _mean_price(solved: Solved, carrier: str, colour: str) -> Panel:
     share, unit, labels = _use(solved, carrier), units(solved)[carrier], stage_labels(solved)
     price = price_table(solved)["mean_per_mwh"].unstack("bus").reindex_like(share).where(share.notna())
-    if carrier in QUOTED_PER:
+    if carrier in QUOTED_PER and mwh_per_unit(solved)[carrier] > 0:
         unit = QUOTED_PER[carrier]
         price = price / mwh_per_unit(solved)[carrier] * MWH_PER_T[carrier] * TONNES[unit]
     traces = []

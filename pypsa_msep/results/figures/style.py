@@ -88,9 +88,12 @@ def stack(chart: Chart) -> Plot:
         layout[f"xaxis{suffix}"] = _axis(panel.x) | {"anchor": f"y{suffix}"} | shared
         layout[f"yaxis{suffix}"] = _axis(panel.y) | {"anchor": f"x{suffix}", "domain": domain}
         layout[f"legend{suffix}"] = {"y": domain[1], "yanchor": "top", "traceorder": "normal"}
+        if panel.x.get("visible") is False:  # a map needs the whole width
+            layout[f"legend{suffix}"] |= {"y": domain[0], "orientation": "h"}
         title = {"text": f"<b>{text(panel.title)}</b>", "y": domain[1], "xshift": -44, "yshift": 6}
         layout["annotations"].append(above | title)
-    layout["title"] = {"text": "<br>".join(notes), "x": 0, "y": 1, "yanchor": "top", "pad": {"t": 30, "l": 6}}
+    pad = {"t": 42 if len(notes) > 1 else 30, "l": 6}  # plotly anchors several lines at the foot of the first
+    layout["title"] = {"text": "<br>".join(notes), "x": 0, "y": 1, "yanchor": "top", "pad": pad}
     layout["title"]["font"] = {"size": 12, "color": MUTED}
     return {"data": data, "layout": layout | {"height": total + margin["t"] + margin["b"]}}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.results.figures import capacity, geography
-from pypsa_msep.results.figures.fleet import KINDS, STORAGE_ENERGY, by_stage, fleet, in_study_units, regions
+from pypsa_msep.results.figures.fleet import BETWEEN, KINDS, STORAGE_ENERGY, by_stage, fleet, in_study_units, regions
 from pypsa_msep.results.figures.labels import nice_name, stage_labels
 from pypsa_msep.results.figures.style import TRACE
 from pypsa_msep.results.figures.wording import text_scale, with_unit
@@ -21,6 +21,7 @@ CAPTIONS = {
     "capacity": "In service",
 }
 MAX_OPEN_ROWS, MAX_MAPS = 20, 6
+SMALL_ROW = 0.02  # of the largest of its kind: a smaller row takes a prefix of its own
 MAX_CIRCLES = 1500  # in all maps together, for a light page; the first and the last stage are always drawn
 
 
@@ -72,13 +73,16 @@ def _table(solved: Solved, rows: pd.DataFrame, change: str, group: str) -> pd.Da
     rows = rows.sort_values("kind", key=lambda kinds: kinds.map(KINDS.index), kind="stable")
     table = by_stage(solved, rows.assign(group=rows[group]), change, ["group", "kind", "series", "unit"])
     groups = table.index.get_level_values("group")
-    table = table.iloc[np.argsort(groups.unique().get_indexer(groups), kind="stable")]
+    order = KINDS if group == "kind" else sorted(groups.unique(), key=lambda place: (BETWEEN in place, place))
+    table = table.iloc[np.argsort(pd.Index(order).get_indexer(groups), kind="stable")]
     table = table.set_axis(stage_labels(solved) if solved.n.has_periods else ["capacity"], axis=1)
     if change != "capacity" and len(solved.periods) > 1:
         table["total"] = table.sum(axis=1)
     about, table = table.index.to_frame(index=False), table.reset_index(drop=True)
     alike = [about["kind"], about["unit"], about["series"].where(about["kind"] == STORAGE_ENERGY, "")]
-    largest = table.replace(np.inf, 0.0).max(axis=1).groupby(alike).transform("max")
+    own = table.replace(np.inf, 0.0).max(axis=1)
+    largest = own.groupby(alike).transform("max")
+    largest = largest.where(own > SMALL_ROW * largest, own)
     scales = [text_scale(size, unit) for size, unit in zip(largest, about["unit"], strict=True)]
     table = table.where(table > 0).div([divisor for divisor, _ in scales], axis=0)
     names = [with_unit(nice_name(solved, name), unit) for name, (_, unit) in zip(about["series"], scales, strict=True)]
