@@ -104,6 +104,10 @@ def test_the_stress_test_is_shown():
     ) in text
     assert "years short 1 unserved (GWh) 21.9 share of demand (%) 25" in text and "Carbon" not in text
 
+    stored = n.meta["msep"]["results"]["stress_test"]
+    stored["conditions"][1], stored["rows"][1] = "infeasible", [None] * len(stored["columns"])
+    assert "1 of the 2 runs found no optimal operation, so the plan is not shown to hold." in words(n)
+
 
 def test_a_stress_test_without_carbon_limits_tells_what_it_emits():
     """Gas makes up for the 21.9 GWh that the calm year lacks, at 0.2 t per MWh."""

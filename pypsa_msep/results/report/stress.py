@@ -38,8 +38,11 @@ def stress_finding(solved: Solved) -> str:
     opening = f"In a stress test on {counted(years, 'synthetic ' * table.attrs['synthetic'] + 'weather year')}{lifted},"
     unsolved = int((table["condition"] != "optimal").sum())
     short = table[table["unserved_mwh"] > 0]
-    if short.empty:
-        sentences = [f"{opening} no shortfall was found." if unsolved else f"{opening} the plan serves all demand."]
+    failed = f"{unsolved} of the {counted(len(table), 'run')} found no optimal operation"
+    if short.empty and unsolved:
+        sentences = [f"{opening} {failed}, so the plan is not shown to hold."]
+    elif short.empty:
+        sentences = [f"{opening} the plan serves all demand."]
     else:
         count = len(short.index.unique("weather"))
         which = f" in {'each' if count == years else count} of them" * (years > 1)
@@ -47,8 +50,8 @@ def stress_finding(solved: Solved) -> str:
     excess = table["emissions_t"].sub(emissions(solved)["emissions_t_per_year"], level="period").max()
     if lifted and excess >= 1:
         sentences.append(f"It emits up to {amount(excess, 't')} of CO₂ per {solved.span} more than planned.")
-    if unsolved:
-        sentences.append(f"In {unsolved} of its {len(table)} runs the test found no optimal operation.")
+    if unsolved and not short.empty:
+        sentences.append(f"Also, {failed}.")
     return " ".join(sentences)
 
 
