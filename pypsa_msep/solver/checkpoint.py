@@ -20,7 +20,8 @@ from pypsa_msep.solver import settings
 from pypsa_msep.solver.problem import BlockLP
 
 logger = logging.getLogger(__name__)
-FORMAT = 2
+FORMAT = 3
+EARLIER_PIVOT_THRESHOLD = 0.01  # of formats 1 and 2, which do not name theirs
 
 
 class Checkpoint:
@@ -29,6 +30,11 @@ class Checkpoint:
         self._next = time.monotonic()
         if not os.access(self.path.parent, os.W_OK) or self.path.is_dir():
             raise InputError(f"The checkpoint {self.path} cannot be written: name a file in a writable folder.")
+        self._found = found = self._load()
+        # The vectors are those of the presolved stages, so a run goes on with the presolve that it began with.
+        self.pivot_threshold: float = (
+            found.get("pivot_threshold", EARLIER_PIVOT_THRESHOLD) if found else settings.PIVOT_THRESHOLD
+        )
 
     @cached_property
     def _model(self) -> str:
@@ -44,20 +50,25 @@ class Checkpoint:
     def due(self) -> bool:
         return time.monotonic() >= self._next
 
-    def read(self, layout: str, from_format_1: Callable[[Any, str], Any]) -> dict[str, Any] | None:
-        """`from_format_1` takes the stages and layout of that format, and gives the stages in today's or None."""
+    def _load(self) -> dict[str, Any] | None:
         if not self.path.exists():
             return None
         try:
             with np.load(self.path, allow_pickle=False) as archive:
                 text = archive["header"].tobytes()
                 self._check(json.loads(text))
-                header = json.loads(text, object_hook=lambda item: archive[item["array"]] if "array" in item else item)
+                return json.loads(text, object_hook=lambda item: archive[item["array"]] if "array" in item else item)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             message = f"{self.path} is not a checkpoint, or is damaged. Name another file to start afresh."
             raise InputError(message) from error
+
+    def read(self, layout: str, from_format_1: Callable[[Any, str], Any]) -> dict[str, Any] | None:
+        """`from_format_1` takes the stages and layout of that format, and gives the stages in today's or None."""
+        header, self._found = self._found, None
+        if header is None:
+            return None
         if header["format"] == 1 and (stages := from_format_1(header["state"]["stages"], header["layout"])):
             header["state"]["stages"] = stages
         elif header["layout"] != layout:
@@ -86,7 +97,8 @@ class Checkpoint:
             arrays[name := str(len(arrays))] = array
             return {"array": name}
 
-        header = {"format": FORMAT, "model": self._model, "layout": layout, "state": state()}
+        header = {"format": FORMAT, "model": self._model, "pivot_threshold": self.pivot_threshold}
+        header |= {"layout": layout, "state": state()}
         text = json.dumps(header, default=set_aside).encode()
         partial = self.path.with_name(f".{self.path.name}.partial")
         try:

@@ -81,6 +81,7 @@ def _decompose(
     lp: BlockLP, options: Options, stop: Stop, statistics: SolveStatistics, check_solvable: Callable[[], None]
 ) -> Solution:
     checkpoint = Checkpoint(options.checkpoint, lp) if options.checkpoint else None
+    threshold = checkpoint.pivot_threshold if checkpoint else settings.PIVOT_THRESHOLD
     partition = Partition(lp)
     if not partition.count or len(partition.master.cost) > settings.MAX_MASTER_COLUMNS:
         return Solution("stalled")
@@ -89,7 +90,7 @@ def _decompose(
         with closing(pool):
             try:
                 subproblems = Subproblems(
-                    partition, pool, Threads(executor, threads), stop, lambda: statistics.note("ordering")
+                    partition, pool, Threads(executor, threads), stop, lambda: statistics.note("ordering"), threshold
                 )
                 algorithm = DantzigWolfe(subproblems, options, stop, statistics, checkpoint)
             except Contradiction:

@@ -16,18 +16,27 @@ TIGHTENING = 0.1  # of the barrier's residuals, after an attempt that failed
 # --- Removing traces -------------------------------------------------------------------------------------------------
 
 # By the share of a slack that is left after the affine step:
-SURELY_VANISHING = (0.02, 0.005)  # in the first attempt, and in the second
+SURELY_VANISHING = (0.02, 0.005)  # in the first attempt, and in the last
 PROBABLY_VANISHING = 0.7
 IMPLIED_VANISHING = 0.3  # and by what is left of a probable one after a pass of the projection
 MAX_DOUBTFUL_TRACE = 1e-4  # in typical flows: what may be left of a slack that only probably vanishes
 MAX_TRACES_IN_A_MIX = (3e-3, 1e-4, 0.0)  # likewise: the largest trace after column generation, in each attempt
+TRACE_PENALTY = 1e3  # on a slack that is to shrink, as a multiple of its price
+PENALISED_VANISHING = 0.05  # a slack that keeps a larger share even so is worth having
+SHRINKING_STEPS = 20  # towards the central point under those penalties. They end sooner, once
+RECENTRED_COMPLEMENTARITY = 1.1  # s'z is below this multiple of what it was
+RECENTRED_RESIDUAL = 0.1  # and r_p below this, in typical flows
 # Weights in the projection lie between rho and 1 / delta, so that equalities stay the stiffest rows.
 PROJECTION_WEIGHT = 1e-8  # of a row with a scaled slack of 1
 MAX_PROJECTION_WEIGHT = 1e5
 PINNED_WEIGHT = 1e7  # of a row whose slack is to be zero
-PROJECTION_PASSES = 5
-PROJECTION_TOLERANCE = 1e-9  # in typical flows
-SNAP_DISTANCES = (3e-9, 1e-11, 0.0)  # likewise: values this near to zero or a limit are put there, if the rows allow
+PROJECTION_PASSES = 6
+STIFFENING = 100.0  # of the weight of a row that a pass broke by far, or of a pinned one that it left open
+BREACH_KEPT_SHARE = 0.1  # of the former's slack, at which the next pass aims
+PROJECTION_TOLERANCE = 1e-8  # in typical flows
+MAX_PROJECTION_ERROR = 0.15  # likewise: later passes do not recover from more
+MAX_PINNED_BREACH = 1e-3  # likewise: a row that is broken by more is broken by far
+SNAP_DISTANCES = (5e-8, 3e-9, 0.0)  # likewise: values this near to zero or a limit are put there, if the rows allow
 
 # --- When to decompose -----------------------------------------------------------------------------------------------
 
@@ -42,6 +51,9 @@ SMALL_LP_ENTRIES = 30_000  # the simplex method takes a second or less for these
 # --- Presolve and standard form --------------------------------------------------------------------------------------
 
 PRESOLVE_PASSES = 8
+# Of its row's largest entry. A smaller pivot, as in a loop of unlike lines, inflates the rows that it is put into, and
+# their residuals then pass the kernel's test but not the certificate.
+PIVOT_THRESHOLD = 0.25
 EQUAL_SIDES = 1e-12  # the sides of a row that are this close make an equality
 CONFLICTING_SIDES = 1e-9  # the sides of a row that cross by more than this make the stage infeasible
 SHORT_ROW = 12  # entries. Longer inequalities would fill G'WG, so they become equalities with a slack
@@ -142,7 +154,6 @@ LANES = 4  # stages per batch. Eight are no faster per stage, even with AVX-512,
 NARROW_LANES = 2  # where that gives every batch a thread, and takes about a quarter off each iteration
 MIN_ENTRIES_PER_THREAD = 200_000  # of L, from which narrow batches pay
 PRICING_SLICE = 5  # pricing iterations between looks at the clock
-POLL_SECONDS = 0.25  # between looks at the clock while a Dask worker is awaited
 WORKER_WAIT_SECONDS = 600.0  # a batch queue may take this long to start a Dask worker
 POLL_SECONDS = 0.25  # between looks at the clock while a Dask worker is awaited
 MAX_WORKER_LOSSES = 10  # of one batch; more means that it kills its workers, for lack of memory say

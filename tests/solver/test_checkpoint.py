@@ -8,7 +8,7 @@ import pytest
 from solver.block_lps import reference, storage_lp
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.solver import checkpoint
+from pypsa_msep.solver import checkpoint, settings
 from pypsa_msep.solver.driver import solve
 from pypsa_msep.solver.problem import Options
 
@@ -48,10 +48,18 @@ def test_a_killed_run_continues_where_it_was(start, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["run.npz"]
 
 
+@pytest.mark.parametrize("folder", ["format1", "format2", "format3"])
 @pytest.mark.parametrize("start", KILLED_AT)
-def test_stored_checkpoints_of_format_1_continue(start, tmp_path):
+def test_stored_checkpoints_continue(start, folder, tmp_path):
     """These files are never rewritten. A change of presolve or ordering that breaks this test needs a migration."""
-    continues(Path(shutil.copy(Path(__file__).parent / "format1" / f"{start}.npz", tmp_path)), start)
+    continues(Path(shutil.copy(Path(__file__).parent / folder / f"{start}.npz", tmp_path)), start)
+
+
+def test_a_run_keeps_the_presolve_that_it_began_with(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(settings, "PIVOT_THRESHOLD", 1.5)  # no column is substituted
+        kill(file := tmp_path / "run.npz", "barrier")
+    continues(file, "barrier")
 
 
 def test_a_write_that_fails_keeps_the_last_checkpoint(tmp_path, monkeypatch):
@@ -77,6 +85,6 @@ def test_refusals_leave_the_file_alone(tmp_path, monkeypatch):
     kill(file := tmp_path / "run.npz", "barrier")
     refused(storage_lp(stages=2, steps=8, cap=(0.5, 0.1)), "another model")
     monkeypatch.setattr(checkpoint, "FORMAT", 0)
-    refused(LP, "has format 2.*Upgrade")
+    refused(LP, "has format 3.*Upgrade")
     file.write_bytes(file.read_bytes()[:-50])
     refused(LP, "damaged")

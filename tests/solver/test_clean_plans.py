@@ -12,6 +12,7 @@ import pypsa_msep
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import to_matrices
 from pypsa_msep.solver import settings, solve
+from pypsa_msep.solver.dantzig_wolfe import traces
 from pypsa_msep.solver.dantzig_wolfe.polish import trim
 from pypsa_msep.solver.problem import LP, MASTER, Options
 
@@ -28,6 +29,11 @@ def packaged_lp(case, hours):
     return to_matrices(n).lp
 
 
+def vertex(lp):
+    rows = optimize.LinearConstraint(lp.matrix, lp.row_lower, lp.row_upper)
+    return optimize.milp(lp.cost, constraints=rows, bounds=optimize.Bounds(lp.lower, lp.upper))
+
+
 @pytest.mark.parametrize(("case", "iterations"), [(1, 29), (2, 37), (3, 33), (4, 47)])
 def test_the_packaged_cases_take_their_usual_iterations(case, iterations):
     """Another processor's rounding may add one or two. Steps that stop at the boundary take far more."""
@@ -39,14 +45,28 @@ def test_the_packaged_cases_take_their_usual_iterations(case, iterations):
 @pytest.mark.parametrize("start", ["barrier", "cold"])
 def test_what_a_vertex_leaves_at_zero_is_exactly_zero(start):
     lp = packaged_lp(3, 120)
-    rows = optimize.LinearConstraint(lp.matrix, lp.row_lower, lp.row_upper)
-    vertex = optimize.milp(lp.cost, constraints=rows, bounds=optimize.Bounds(lp.lower, lp.upper))
-    found, unbuilt = solve(lp, Options(start=start)), (lp.block == MASTER) & (np.abs(vertex.x) < 1e-6)
-    assert found.status == "optimal" and found.objective == pytest.approx(vertex.fun + lp.offset, rel=1e-4)
+    best = vertex(lp)
+    found, unbuilt = solve(lp, Options(start=start)), (lp.block == MASTER) & (np.abs(best.x) < 1e-6)
+    assert found.status == "optimal" and found.objective == pytest.approx(best.fun + lp.offset, rel=1e-4)
     assert unbuilt.sum() > 30
     # A mix of columns may hold a real amount of what is almost as cheap, but no trace of it.
     assert (found.x[unbuilt] == 0).mean() >= (1 if start == "barrier" else 0.6)
     assert ((found.x[unbuilt] == 0) | (found.x[unbuilt] > 1)).all()
+
+
+def test_traces_that_are_too_far_for_a_projection_are_shrunk_first(monkeypatch):
+    project, calls = traces._project, []
+
+    def failing_at_first(*arguments):
+        calls.append(project(*arguments))
+        return len(calls) > 1 and calls[-1]
+
+    monkeypatch.setattr(traces, "_project", failing_at_first)
+    lp = packaged_lp(3, 120)
+    found, best = solve(lp, Options()), vertex(lp)
+    assert len(calls) == 2
+    assert found.status == "optimal" and found.objective == pytest.approx(best.fun + lp.offset, rel=1e-4)
+    assert not found.x[(lp.block == MASTER) & (np.abs(best.x) < 1e-6)].any()
 
 
 def test_trimming_takes_the_room_out_of_dear_and_free_capacities():

@@ -23,7 +23,11 @@ class Levels(NamedTuple):
 
     mu: float
     relaxation: float  # with which the residuals are taken throughout
-    tolerance: float
+    flow: float  # a typical one
+
+    @property
+    def tolerance(self) -> float:
+        return settings.PROJECTION_TOLERANCE * self.flow
 
 
 def centre_on_primal(iterate: Iterate) -> None:
@@ -60,6 +64,14 @@ def rows_closed_by(iterate: Iterate, s: Floats, linked: Floats) -> Flags:
     return s < 2 * np.column_stack([np.bincount(rows, lane, len(s)) for lane in given.T])
 
 
+def penalise(iterate: Iterate, rows: Flags) -> None:
+    """Put a high cost on the slacks of these rows, and the same on their prices, so that the point stays feasible."""
+    g, z, q = iterate.pattern.g, iterate.view(iterate.point.z), iterate.view(iterate.lp.q)
+    penalty = settings.TRACE_PENALTY * z * rows
+    z += penalty
+    np.subtract.at(q, g.node, iterate.view(iterate.kkt.g) * np.repeat(penalty, np.diff(g.start), axis=0))
+
+
 class Projection:
     """Takes the costs out of the iterate until `end`, and pins these rows to a slack of zero."""
 
@@ -71,6 +83,7 @@ class Projection:
         q *= ~is_column
         w *= is_column
         self._weights = settings.PROJECTION_WEIGHT / levels.mu * z / s
+        self._held_back = np.zeros(s.shape, bool)
         self._weigh()
 
     def _weigh(self) -> None:
@@ -78,17 +91,27 @@ class Projection:
         np.minimum(self._weights, settings.MAX_PROJECTION_WEIGHT, out=self._weights)
         np.copyto(s, self._levels.relaxation, where=self._pinned)
         np.multiply(np.where(self._pinned, settings.PINNED_WEIGHT, self._weights), s, out=z)
+        z[self._held_back] *= settings.STIFFENING
 
     def error(self) -> float:
         """After a pass. Pinned rows are to become exact zeros, so their errors count more than others'."""
         iterate, slack = self._iterate, self._slack()
         of_equalities = iterate.view(iterate.vectors.residual)[: len(self._q)][~iterate.pattern.is_column]
-        errors = np.abs(slack[self._pinned] - self._levels.relaxation), -slack / 20, np.abs(of_equalities)
+        errors = np.abs(slack[self._pinned] - self._levels.relaxation), -slack / 5, np.abs(of_equalities)
         return float(np.max([error.max(initial=0.0) for error in errors]))
 
     def revise(self, pinned: Flags) -> None:
-        """Before another pass: pin these rows and the broken ones, and weigh the others by the slack that is left."""
+        """Before another pass: pin these rows and the broken ones, and weigh the others by the slack that is left.
+
+        A row that is broken by far is drawn back inside instead. Such rows come in runs, as a reservoir's levels do,
+        and to pin a whole run would forbid every flow in it.
+        """
         slack, s = self._slack(), self._iterate.view(self._iterate.point.s)
+        # A store's level is held back by flows that count for many hours each.
+        self._held_back |= self._pinned & (np.abs(slack - self._levels.relaxation) > 5 * self._levels.tolerance)
+        far = np.nonzero((slack < -settings.MAX_PINNED_BREACH * self._levels.flow) & ~self._pinned)
+        self._weights[far] *= settings.STIFFENING * (1 - slack[far] / s[far]) ** 2
+        slack[far] = settings.BREACH_KEPT_SHARE * s[far]
         self._pinned |= pinned | (slack < -self._levels.tolerance)
         np.maximum(slack, self._levels.tolerance, out=s)
         np.maximum(self._weights, settings.PROJECTION_WEIGHT / s**2, out=self._weights)

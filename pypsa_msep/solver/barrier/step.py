@@ -67,10 +67,23 @@ class PredictorCorrector:
     @np.errstate(all="ignore")  # a breakdown shows in the residuals
     def iterate(self, residuals: Residuals, enough: Floats | float, moving: Flags) -> Residuals:
         """Take one step. Once s'z is down to `enough`, steps only centre the point, which ends the overshooting."""
-        system, weight, complementarity = self._system, self._weight, residuals.complementarity
         enough = enough * 0.3 ** (self._centring_steps // settings.CENTRING_STEPS)
-        centring = complementarity < 1.5 * enough
+        centring = residuals.complementarity < 1.5 * enough
         self._centring_steps += centring
+        # The next s'z must not run ahead of the residuals. Once they are gone, the objective's error is the
+        # relaxation's, which falls only with s'z.
+        is_infeasible = self._tolerances.infeasibility(residuals).max(axis=0) > 1
+        floor = np.maximum(enough, settings.OBJECTIVE_ERROR_SHARE * residuals.objective_error * is_infeasible)
+        return self._step(residuals, enough, np.minimum(floor, residuals.complementarity), centring, moving)
+
+    @np.errstate(all="ignore")
+    def centre(self, residuals: Residuals, complementarity: Floats) -> Residuals:
+        """Take one step towards the central point with this s'z, however far off the point is."""
+        every = np.ones(len(complementarity), bool)
+        return self._step(residuals, complementarity, complementarity, centring=every, moving=every)
+
+    def _step(self, residuals: Residuals, enough: Floats, floor: Floats, centring: Flags, moving: Flags) -> Residuals:
+        system, weight, complementarity = self._system, self._weight, residuals.complementarity
         max_overshoot = settings.MAX_OVERSHOOT * complementarity
 
         system.factor()
@@ -80,12 +93,8 @@ class PredictorCorrector:
         primal, dual = step_lengths(affine, max_overshoot)
         reached = complementarity + primal * affine.ds_z + dual * affine.s_dz + primal * dual * affine.ds_dz
 
-        # The centring parameter, and from it the next s'z. That must not run ahead of the residuals.
+        # The centring parameter, and from it the next s'z.
         sigma = np.clip((reached / complementarity) ** 2, settings.MIN_CENTRING, 1.0)
-        # Once they are gone, the objective's error is the relaxation's, which falls only with s'z.
-        is_infeasible = self._tolerances.infeasibility(residuals).max(axis=0) > 1
-        floor = np.maximum(enough, settings.OBJECTIVE_ERROR_SHARE * residuals.objective_error * is_infeasible)
-        floor = np.minimum(floor, complementarity)
         target = np.where(centring, floor, np.maximum(sigma * complementarity, floor))
 
         # The combined step.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -96,8 +96,8 @@ class DantzigWolfe:
                 break
             self.statistics.stage_solves += self.subproblems.partition.count
             self._end_round()
-            is_clean = start.gap <= enough and clean_iterate(start.system, self._flow, self.stop)
-            confirmed = self._certify_round(start.system if is_clean else None)
+            cleaned = clean_iterate(start.system, start.method, self._flow, self.stop) if start.gap <= enough else ()
+            confirmed = self._certify_round(cleaned)
             if self._optimum:
                 return self._optimum
             start.go_back()
@@ -144,18 +144,22 @@ class DantzigWolfe:
             self.rounds.update_prices()
             raise Stopped("iteration_limit")
 
-    def _cleaned_mix(self) -> SchurSystem | None:
+    def _cleaned_mix(self) -> Iterable[SchurSystem]:
         plan, bound = self.rounds.plan, self.rounds.bound
         assert plan and bound
         system = SchurSystem(self.subproblems, MasterStage(self.subproblems, None))
-        return system if clean_mix(system, plan, bound, self._flow, self.stop) else None
+        return clean_mix(system, plan, bound, self._flow, self.stop)
 
-    def _certify_round(self, cleaned: SchurSystem | None) -> Confirmed:
-        """Try the point of `cleaned` first, and then the master's own plan."""
-        if cleaned is None:
-            return self._certify(self.rounds.plan, self.rounds.bound)
-        confirmed = self._certify(cleaned.keep_as_plan(self.statistics.rounds + 1), self.rounds.bound)
-        return confirmed if self._optimum else confirmed._replace(plan=self._certify(self.rounds.plan, None).plan)
+    @np.errstate(all="ignore")  # a breakdown in cleaning shows in the certificate
+    def _certify_round(self, cleaned: Iterable[SchurSystem]) -> Confirmed:
+        """Try the clean points first, and then the master's own plan. The bound is the same for all."""
+        for system in cleaned:
+            confirmed = self._certify(system.keep_as_plan(self.statistics.rounds + 1), self.rounds.bound)
+            if self._optimum:
+                return confirmed
+            if not confirmed.bound:
+                break
+        return self._certify(self.rounds.plan, self.rounds.bound)
 
     def _certify(self, plan: MasterSolution | None, bound: DualBound | None) -> Confirmed:
         """Put a plan and prices into the original rows, and keep them if they are the best so far."""

@@ -37,7 +37,7 @@ class BarrierStart:
         self.gap = np.inf  # of the best iterate that is primal and dual feasible
         self._lower, self._upper = -np.inf, np.inf  # of all iterates
         self._tolerances = tolerances
-        self._method = PredictorCorrector(self.system, self.system.weight, 1, self._tolerances)
+        self.method = PredictorCorrector(self.system, self.system.weight, 1, self._tolerances)
         self._stall, self._hurried = StallDetector(1, self._tolerances), False
         if saved:
             self.gap, self._lower, self._upper = saved["bounds"]
@@ -68,7 +68,7 @@ class BarrierStart:
         """One iteration towards the central point at this relative gap."""
         cost = max(abs(self.subproblems.objective_value(self._residuals.cost[0])), 1.0)
         enough = gap * cost / self.subproblems.partition.unit
-        self._residuals = self._method.iterate(self._residuals, enough, np.array([True]))
+        self._residuals = self.method.iterate(self._residuals, enough, np.array([True]))
         self.statistics.iterations += 1
 
     def _record(self) -> bool:
@@ -109,7 +109,7 @@ class BarrierStart:
     def go_back(self) -> None:
         """To the best iterate."""
         self._residuals = self.system.recall()
-        self._method.resume()
+        self.method.resume()
 
     def tighten(self, primal: bool, dual: bool) -> None:
         """Ask for smaller residuals than the present point has."""

@@ -65,7 +65,7 @@ class MasterStage:
         self._order = order = np.r_[np.setdiff1d(np.arange(len(lp.cost)), self.linked), self.linked]
         lp = LP(lp.matrix[:, order], lp.row_lower, lp.row_upper, lp.cost[order], lp.lower[order], lp.upper[order])
         block = Block(sparsify(lp) if self.is_sparse else lp, self.linked, np.zeros(len(order), bool))
-        stage, self._postsolve = prepare(block)
+        stage, self._postsolve = prepare(block, subproblems.pivot_threshold)
         self._family = family = _sparse_family(stage) if self.is_sparse else lane_family(stage)
         self.scale = settings.MASTER_WEIGHT * subproblems.cost_scale.sum() / max(len(stage.h), 1)
         self.offset, self._stage = stage.offset, stage

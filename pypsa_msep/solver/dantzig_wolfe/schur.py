@@ -126,8 +126,15 @@ class SchurSystem:
     def recall(self) -> Residuals:
         """Go back to the remembered point."""
         self.relaxation = self._remembered_relaxation
-        step = NO_STEP._replace(relaxation=np.array([self.relaxation]))
-        return self._combine(self.everywhere(Call(Batch.recall, step)))
+        return self._combine(self.everywhere(Call(Batch.recall, self._no_step)))
+
+    def stay(self) -> Residuals:
+        """Set up the KKT system anew, after a change to the point or the costs."""
+        return self._combine(self.everywhere(Call(Batch.step_and_report, self._no_step)))
+
+    @property
+    def _no_step(self) -> Step:
+        return NO_STEP._replace(relaxation=np.array([self.relaxation]))
 
     def load(self, plan: MasterSolution) -> None:
         """Move to a mix of stored columns. Slacks and prices are left as at a restart."""

@@ -52,13 +52,20 @@ def _cost_scales(stages: list[StandardForm], prices: Floats, owner: Ints) -> tup
 
 class Subproblems:
     def __init__(
-        self, partition: Partition, pool: Pool, threads: Threads, stop: Stop, on_ordering: Callable[[], None]
+        self,
+        partition: Partition,
+        pool: Pool,
+        threads: Threads,
+        stop: Stop,
+        on_ordering: Callable[[], None],
+        pivot_threshold: float,
     ) -> None:
         self.partition, self.pool, self.threads = partition, pool, threads
+        self.pivot_threshold = pivot_threshold
 
         def prepared(b: int) -> tuple[StandardForm, Postsolve]:
             stop.check()
-            return prepare(partition.block(b))
+            return prepare(partition.block(b), pivot_threshold, stop.check)
 
         stages, self.postsolves = (
             list(part) for part in zip(*threads.map(prepared, range(partition.count)), strict=True)

@@ -7,11 +7,14 @@ master's units.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import NO_STEP
-from pypsa_msep.solver.barrier.projection import MIN_SLACK, Levels, centre_on_primal, unweighting_rhs
+from pypsa_msep.solver.barrier.projection import MIN_SLACK, Levels, centre_on_primal, penalise, unweighting_rhs
+from pypsa_msep.solver.barrier.step import PredictorCorrector
 from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Point
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
@@ -26,11 +29,10 @@ def _decisions(master: Batch, vector: Point) -> Floats:
     return np.r_[master.view(vector.s)[:, 0], master.linked_part(vector.w)[0]]
 
 
-@np.errstate(all="ignore")  # a breakdown shows in the error
-def clean_iterate(system: SchurSystem, flow: float, stop: Stop) -> bool:
-    """Move the system from its remembered point, judging by the affine direction: Tapia's indicator.
+def clean_iterate(system: SchurSystem, method: PredictorCorrector, flow: float, stop: Stop) -> Iterator[SchurSystem]:
+    """Yield the system at each clean point that it reaches from its remembered one, the cleanest first.
 
-    The result is not interior. False if it is not feasible either.
+    The affine direction tells what vanishes: Tapia's indicator. The points are not interior.
     """
     master, mu = system.master.batch, system.recall().complementarity[0] / system.weight
     system.factor()
@@ -40,13 +42,24 @@ def clean_iterate(system: SchurSystem, flow: float, stop: Stop) -> bool:
     probable = left < settings.PROBABLY_VANISHING * np.abs(first)
     sure, surest = (left < share * np.abs(first) for share in settings.SURELY_VANISHING)
     small = probable & (left < settings.MAX_DOUBTFUL_TRACE * flow)
-    return _clean(system, mu, flow, [sure | small, surest], probable, stop)
+    yield from _clean(system, mu, flow, [sure | small], probable, stop)
+
+    # Hundreds of traces together can do real work, which is too far to go for a projection.
+    if not stop.due:
+        _shrink(system, method, probable, flow, stop)
+        shrunk = probable & (_decisions(master, master.point) / first < settings.PENALISED_VANISHING)
+        system.factor()
+        yield from _clean(system, mu, flow, [shrunk], probable, stop)
+    if not stop.due:
+        system.factor()
+        yield from _clean(system, mu, flow, [surest], probable, stop)
 
 
-@np.errstate(all="ignore")
-def clean_mix(system: SchurSystem, plan: MasterSolution, bound: DualBound, flow: float, stop: Stop) -> bool:
+def clean_mix(
+    system: SchurSystem, plan: MasterSolution, bound: DualBound, flow: float, stop: Stop
+) -> Iterator[SchurSystem]:
     """The same for a mix of columns, judging by the solution of the LP that gave the bound."""
-    master, system.relaxation = system.master.batch, settings.PROJECTION_TOLERANCE * flow
+    master, system.relaxation = system.master.batch, 0.1 * settings.PROJECTION_TOLERANCE * flow
     system.master.set_values(bound.master)
     centre_on_primal(master)
     unused = np.abs(_decisions(master, master.point)) < 2 * MIN_SLACK
@@ -60,21 +73,35 @@ def clean_mix(system: SchurSystem, plan: MasterSolution, bound: DualBound, flow:
     limits = [
         np.maximum(most * flow * np.where(unused, 1.0, 0.3), 2 * MIN_SLACK) for most in settings.MAX_TRACES_IN_A_MIX
     ]
-    return _clean(system, settings.PROJECTION_WEIGHT, flow, [size < limit for limit in limits], size > 0, stop)
+    yield from _clean(system, settings.PROJECTION_WEIGHT, flow, [size < limit for limit in limits], size > 0, stop)
 
 
-def _clean(system: SchurSystem, mu: float, flow: float, attempts: list[Flags], probable: Flags, stop: Stop) -> bool:
-    """After a factorisation. Doubtful traces can take the point too far, so each attempt has fewer of them."""
-    levels = Levels(mu, system.relaxation, settings.PROJECTION_TOLERANCE * flow)
+def _shrink(system: SchurSystem, method: PredictorCorrector, vanishing: Flags, flow: float, stop: Stop) -> None:
+    """Follow the central point as these slacks become dear, which lets the real assets take over their work."""
+    master, before = system.master.batch, system.stay().complementarity
+    costs = master.lp.q.copy()
+    penalise(master, vanishing[: len(master.point.s), None])
+    residuals = system.stay()
+    method.resume()
+    for _ in range(settings.SHRINKING_STEPS):
+        residuals = method.centre(residuals, before)
+        is_centred = residuals.complementarity < settings.RECENTRED_COMPLEMENTARITY * before
+        if stop.due or (is_centred and residuals.r_p < settings.RECENTRED_RESIDUAL * flow):
+            break
+    master.lp.q[:] = costs
+
+
+def _clean(
+    system: SchurSystem, mu: float, flow: float, attempts: list[Flags], probable: Flags, stop: Stop
+) -> Iterator[SchurSystem]:
+    """After a factorisation. Each attempt has fewer traces, and ends back at the remembered point."""
+    levels = Levels(mu, system.relaxation, flow)
     system.solve(system.everywhere(Call(unweighting_rhs, mu)))
     system.everywhere(Call(Batch.mark_needless_light_rows))
     for vanishing in attempts:
-        if stop.due:
-            break
-        if _project(system, levels, vanishing, probable, stop):
-            return True
+        if not stop.due and _project(system, levels, vanishing, probable, stop):
+            yield system
         system.recall()
-    return False
 
 
 def _project(system: SchurSystem, levels: Levels, vanishing: Flags, probable: Flags, stop: Stop) -> bool:
@@ -88,10 +115,11 @@ def _project(system: SchurSystem, levels: Levels, vanishing: Flags, probable: Fl
         system.solve_predictor()
         system.solve_corrector(CorrectorTarget(*np.zeros((3, 1))))  # a step of iterative refinement
         errors.append(np.max(system.everywhere(Call(Batch.step_projection, stay._replace(primal=np.ones(1))))))
-        if not levels.tolerance < errors[-1] < min(3 * errors[-2], 0.1 * errors[-3]) or stop.due:
+        hopeless = min(settings.MAX_PROJECTION_ERROR * levels.flow, 3 * errors[-2], 0.3 * errors[-3])
+        if not levels.tolerance < errors[-1] < hopeless or stop.due:
             break
         # What shrinks with the traces belongs to them, as a store does to its charger.
         shrunk = _decisions(master, master.point) / first < settings.IMPLIED_VANISHING
         vanishing = vanishing | (probable & shrunk)
     system.everywhere(Call(Batch.end_projection))
-    return bool(errors[-1] <= 100 * levels.tolerance)  # the certificate has the last word
+    return bool(errors[-1] <= 30 * levels.tolerance)  # the certificate has the last word

@@ -37,8 +37,8 @@ class Reduced:
     dual_steps: list[Callable[[Floats], Floats]] = field(default_factory=list)
 
 
-def presolve(lp: LP, linked: Flags, prefer_low: Flags) -> Reduced:
-    """Linked columns always stay; those to be kept low stay unless they are fixed."""
+def presolve(lp: LP, linked: Flags, prefer_low: Flags, pivot_threshold: float, check: Callable[[], None]) -> Reduced:
+    """Linked columns always stay; those to be kept low stay unless they are fixed. `check` may raise between steps."""
     rows, n = lp.matrix.shape
     bounded = np.flatnonzero(np.isfinite(lp.lower) | np.isfinite(lp.upper))
     now = Reduced(
@@ -52,9 +52,11 @@ def presolve(lp: LP, linked: Flags, prefer_low: Flags) -> Reduced:
     probes = np.random.default_rng(0).uniform(1, 2, (n, 2))
     _merge_parallel_rows(now, probes)
     for _ in range(PRESOLVE_PASSES):
+        check()
         _use_activity_limits(now)
-        if not _substitute(now, linked[now.columns], prefer_low[now.columns]):
+        if not _substitute(now, linked[now.columns], prefer_low[now.columns], pivot_threshold):
             break
+        check()
         _merge_parallel_rows(now, probes)
     return now
 
@@ -215,7 +217,9 @@ def _use_activity_limits(now: Reduced) -> None:
 
 
 @allocating
-def _choose_pivots(matrix: Compressed, lower: Floats, upper: Floats, rows: Ints, keep: Ints, pivot: Ints) -> None:
+def _choose_pivots(
+    matrix: Compressed, lower: Floats, upper: Floats, rows: Ints, keep: Ints, threshold: float, pivot: Ints
+) -> None:
     """For each equality in `rows`, an entry whose column is cheap to substitute and occurs in no other chosen row."""
     start, column, value = matrix
     uses = np.zeros(len(keep), np.float32)
@@ -233,7 +237,7 @@ def _choose_pivots(matrix: Compressed, lower: Floats, upper: Floats, rows: Ints,
             if state[j] == 2:
                 best = -1
                 break
-            if state[j] or keep[j] > (length == 1) or abs(value[q]) < 0.01:
+            if state[j] or keep[j] > (length == 1) or abs(value[q]) < threshold:
                 continue
             sparser = (length - 1) * (uses[j] - 1) <= length + uses[j] or (length <= 3 and uses[j] <= 8)
             if sparser and (best < 0 or uses[j] < uses[column[best]]):
@@ -245,12 +249,13 @@ def _choose_pivots(matrix: Compressed, lower: Floats, upper: Floats, rows: Ints,
             state[column[best]] = 2
 
 
-def _substitute(now: Reduced, linked: Flags, prefer_low: Flags) -> bool:
+def _substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float) -> bool:
     matrix, n = now.matrix, len(now.cost)
     length, rows = np.diff(matrix.indptr), np.flatnonzero(now.lower == now.upper)
     rows = rows[np.argsort(length[rows], kind="stable")]
     pivot = np.full(len(rows), -1)
-    _choose_pivots(Compressed.of(matrix), now.lower, now.upper, rows, np.where(linked, np.int8(2), prefer_low), pivot)
+    keep = np.where(linked, np.int8(2), prefer_low)
+    _choose_pivots(Compressed.of(matrix), now.lower, now.upper, rows, keep, threshold, pivot)
     rows, pivot = rows[pivot >= 0], pivot[pivot >= 0]
     if not len(rows):
         return False

@@ -12,7 +12,7 @@ from pypsa_msep.solver.linalg.rows import take_rows, unit_rows
 from pypsa_msep.solver.prepare.partition import Block
 from pypsa_msep.solver.prepare.presolve import presolve
 from pypsa_msep.solver.problem import Flags, Floats, Ints
-from pypsa_msep.solver.settings import LONG_ROW_WEIGHT_POWER, PREFER_LOW_WEIGHT, SHORT_ROW
+from pypsa_msep.solver.settings import LONG_ROW_WEIGHT_POWER, PIVOT_THRESHOLD, PREFER_LOW_WEIGHT, SHORT_ROW
 
 
 @dataclass
@@ -57,10 +57,12 @@ class Postsolve:
         return y
 
 
-def prepare(block: Block) -> tuple[StandardForm, Postsolve]:
+def prepare(
+    block: Block, pivot_threshold: float = PIVOT_THRESHOLD, check: Callable[[], None] = lambda: None
+) -> tuple[StandardForm, Postsolve]:
     n = len(block.lp.cost)
     own = n - len(block.links)
-    now = presolve(block.lp, np.arange(n) >= own, block.prefer_low)
+    now = presolve(block.lp, np.arange(n) >= own, block.prefer_low, pivot_threshold, check)
     length = np.diff(now.matrix.indptr)
     equality = now.lower == now.upper
     is_long = length > SHORT_ROW
