@@ -23,7 +23,7 @@ MAX_DOUBTFUL_TRACE = 1e-4  # in typical flows: what may be left of a slack that 
 MAX_TRACES_IN_A_MIX = (3e-3, 1e-4, 0.0)  # likewise: the largest trace after column generation, in each attempt
 TRACE_PENALTY = 1e3  # on a slack that is to shrink, as a multiple of its price
 PENALISED_VANISHING = 0.05  # a slack that keeps a larger share even so is worth having
-SHRINKING_STEPS = 20  # towards the central point under those penalties. They end sooner, once
+SHRINKING_STEPS = 30  # towards the central point under those penalties. They end sooner, once
 RECENTRED_COMPLEMENTARITY = 1.1  # s'z is below this multiple of what it was
 RECENTRED_RESIDUAL = 0.1  # and r_p below this, in typical flows
 # Weights in the projection lie between rho and 1 / delta, so that equalities stay the stiffest rows.
@@ -104,12 +104,18 @@ FRACTION_TO_BOUNDARY = 0.95  # a step that takes more of a slack or price oversh
 TRIAL_LENGTHS = (1.0, 0.7, 0.45, 0.25, 0.1, 0.02)  # of a step, at which its overshoot is measured
 MAX_OVERSHOOT = 1e-3  # of a full step, as a share of s'z
 KEPT_SHARE = 0.25  # of a slack or price that is overshot
+# Among ten million rows, the allowed overshoot can throw a few so far off centre that they block all later steps.
+MAX_OVERSHOT_PRODUCT = 3.0  # up to which an overshot value's partner may grow, as a multiple of mu
+NEAR_END = 5.0  # the multiple of the last s'z from which that holds; earlier, it would cost iterations
+BLOCKED_LENGTH = 0.15  # up to this length,
+BLOCKED_OVERSHOOT = 0.1  # a step may overshoot by this share of s'z
 MIN_CENTRING = 0.1  # sigma
 SECOND_ORDER_DAMPING = 0.3  # after a short predictor, as a power of its length
 MAX_SECOND_ORDER = 200.0  # in any row, as a multiple of mu
 MAX_SECOND_ORDER_CENTRING = 3.0  # the same while steps only centre the point
 OBJECTIVE_ERROR_SHARE = 0.1  # s'z is not lowered below this share of the objective's error
 CENTRING_STEPS = 15  # after which a lower s'z is tried
+INFEASIBLE_STEP_SHARE = 0.5  # in that count: millions of rows take up to 20 steps to become feasible
 # Rows that can only be met with equality would drive their prices to infinity, so every inequality is relaxed.
 BOUND_RELAXATION = 1e-2  # as a share of mu
 MAX_BOUND_RELAXATION = 1e-8

@@ -53,6 +53,14 @@ def _zeros(lanes: Lanes) -> Any:
     return once(lanes, 0, _in_every_row(lanes))
 
 
+@inlined
+def _stepped(value: Any, step: Any, partner: Any, partner_step: Any, max_product: Any) -> Any:
+    """A slack or price after its step. If its partner overshoots, that step means little, and growth is limited."""
+    kept = KEPT_SHARE * partner
+    excess = larger(value + step - larger(max_product / kept, value), 0.0)
+    return larger(value + step - where_positive(kept - partner - partner_step, excess), KEPT_SHARE * value)
+
+
 @compiled
 def step_nodes(
     part: Part, kkt: KKTMatrix, lp: LPVectors, point: Point, direction: Point, step: Step, vectors: KKTVectors
@@ -90,6 +98,7 @@ def step_and_residuals(
     eliminated, sparse = n - pattern.linked, pattern.sparse if len(tail) else n
     primal, dual = _in_every_row(step.primal), _in_every_row(step.dual)
     relaxation, mu = _in_every_row(step.relaxation), _in_every_row(step.predictor_mu)
+    max_product = _in_every_row(step.max_product)
     _collect_copies(part, residual)
     _collect_copies(part, rhs)
     for k in range(len(tail)):
@@ -106,8 +115,13 @@ def step_and_residuals(
         for i in range(first, end, rows_per_tile(s)):
             left = end - i
             slack, price, limit = load_rows(s, s, i, left), load_rows(s, z, i, left), load_rows(s, h, i, left)
-            slack = larger(slack + where_positive(primal, primal * load_rows(s, ds, i, left)), KEPT_SHARE * slack)
-            price = larger(price + where_positive(dual, dual * load_rows(s, dz, i, left)), KEPT_SHARE * price)
+            slack_step = where_positive(primal, primal * load_rows(s, ds, i, left))
+            price_step = where_positive(dual, dual * load_rows(s, dz, i, left))
+            row_weight = load_rows(s, weight, i, left)
+            slack, price = (
+                _stepped(slack, slack_step, price, price_step, max_product * row_weight),
+                _stepped(price, price_step, slack, slack_step, max_product * row_weight),
+            )
             r_p = slack - limit - relaxation + load_rows(s, ratios, i, left)
             inverse = 1.0 / slack
             ratio = price * inverse
@@ -116,7 +130,7 @@ def step_and_residuals(
             store_rows(z, i, left, price)
             store_rows(ds, i, left, 0.0 - r_p)
             # The change of the price while x stays as it is.
-            store_rows(dz, i, left, ratio * r_p - price + mu * load_rows(s, weight, i, left) * inverse)
+            store_rows(dz, i, left, ratio * r_p - price + mu * row_weight * inverse)
             price = once(s, left, price)
             row_bound = row_bound - limit * price
             complementarity = complementarity + slack * price

@@ -69,10 +69,10 @@ class PredictorCorrector:
         """Take one step. Once s'z is down to `enough`, steps only centre the point, which ends the overshooting."""
         enough = enough * 0.3 ** (self._centring_steps // settings.CENTRING_STEPS)
         centring = residuals.complementarity < 1.5 * enough
-        self._centring_steps += centring
         # The next s'z must not run ahead of the residuals. Once they are gone, the objective's error is the
         # relaxation's, which falls only with s'z.
         is_infeasible = self._tolerances.infeasibility(residuals).max(axis=0) > 1
+        self._centring_steps += centring * np.where(is_infeasible, settings.INFEASIBLE_STEP_SHARE, 1.0)
         floor = np.maximum(enough, settings.OBJECTIVE_ERROR_SHARE * residuals.objective_error * is_infeasible)
         return self._step(residuals, enough, np.minimum(floor, residuals.complementarity), centring, moving)
 
@@ -106,15 +106,21 @@ class PredictorCorrector:
                 max_second_order=max_second_order * complementarity / weight,
             )
         )
-        lengths = np.nan_to_num(step_lengths(combined, max_overshoot))
+        # Slacks and prices that block a short step shrink further with it, so the next would be shorter still.
+        forced = np.minimum(
+            step_lengths(combined, settings.BLOCKED_OVERSHOOT * complementarity), settings.BLOCKED_LENGTH
+        )
+        lengths = np.nan_to_num(np.maximum(step_lengths(combined, max_overshoot), forced))
 
         double_double = self._precision.needs_double_double(residuals, lengths, combined, target, moving)
         self._predictor_target = np.fmin(enough, target)
+        is_near_end = complementarity < settings.NEAR_END * enough
         step = Step(
             primal=lengths[0] * moving,
             dual=lengths[1] * moving,
             relaxation=np.fmin(settings.BOUND_RELAXATION * target / weight, self._tolerances.relaxation),
             predictor_mu=self._predictor_target / weight,
+            max_product=np.where(is_near_end, settings.MAX_OVERSHOT_PRODUCT * target / weight, 1e100),
         )
         return system.step_and_residuals(step, double_double)
 
