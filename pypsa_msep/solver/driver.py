@@ -53,6 +53,10 @@ def solve(lp: BlockLP, options: Options) -> Solution:
     with stop.on_interrupt(), one_blas_thread, announcing(lambda: statistics.note("compile")):
         try:
             solution = _decompose(lp, options, stop, statistics, check_solvable)
+            if solution.status == "stalled" and options.start == "cold" and statistics.rounds:
+                logger.warning("Column generation has stalled, so the barrier start takes over.")
+                afresh = replace(options, start="barrier", checkpoint=None)
+                solution = _better(solution, _decompose(lp, afresh, stop, statistics, check_solvable))
             can_retry = solution.x is None or lp.matrix.nnz <= settings.MAX_RETRY_ENTRIES
             if solution.status == "stalled" and can_retry:
                 check_solvable()
@@ -67,6 +71,11 @@ def memory_to_solve(lp: BlockLP) -> int:
     """The bytes that `solve` will allocate, from the real fill of the factors."""
     with ThreadPoolExecutor(threads := _cores()) as executor:
         return predict_memory(lp, Threads(executor, threads))
+
+
+def _better(earlier: Solution, later: Solution) -> Solution:
+    """The one with the better plan, and with the later status."""
+    return later if earlier.x is None or later.gap < earlier.gap else replace(earlier, status=later.status)
 
 
 def _give_up() -> None:
@@ -110,4 +119,4 @@ def _solve_whole(lp: BlockLP, options: Options, stop: Stop, statistics: SolveSta
     if checked.gap <= options.gap:
         return replace(checked, status="optimal")
     stop.check()
-    return checked if so_far.x is None or checked.gap < so_far.gap else so_far
+    return _better(so_far, checked)

@@ -107,8 +107,6 @@ KEPT_SHARE = 0.25  # of a slack or price that is overshot
 # Among ten million rows, the allowed overshoot can throw a few so far off centre that they block all later steps.
 MAX_OVERSHOT_PRODUCT = 3.0  # up to which an overshot value's partner may grow, as a multiple of mu
 NEAR_END = 5.0  # the multiple of the last s'z from which that holds; earlier, it would cost iterations
-BLOCKED_LENGTH = 0.15  # up to this length,
-BLOCKED_OVERSHOOT = 0.1  # a step may overshoot by this share of s'z
 MIN_CENTRING = 0.1  # sigma
 SECOND_ORDER_DAMPING = 0.3  # after a short predictor, as a power of its length
 MAX_SECOND_ORDER = 200.0  # in any row, as a multiple of mu
@@ -149,8 +147,9 @@ LINK_RADIUS = 3.0  # as a share of a column's size, times the root of the gap
 MIN_LINK_RADIUS = 0.01
 MAX_LINK_RADIUS = 2.0
 MIN_LINK_SIZE = 0.3  # in typical flows
-STALL_ROUNDS = 20  # allowed without a better gap
+STALL_ROUNDS = 20  # allowed without halving the gap
 CUT_LIFE = 10  # rounds for which an unused dual solution is kept
+MIN_MASTER_COST_SHARE = 1e-4  # of a stage's rough cost: the smallest unit of money in the master's LPs
 MAX_HIGHS_ENTRY = 1e9  # rows with larger entries are scaled down for HiGHS, which refuses 1e15
 MASTER_TOLERANCE = 1e-9  # HiGHS's primal and dual feasibility tolerance
 

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 from solver.block_lps import random_lp, reference, storage_lp, wide_lp
 
 from pypsa_msep.solver import external, settings
+from pypsa_msep.solver.dantzig_wolfe.master import free_links
 from pypsa_msep.solver.driver import solve
 from pypsa_msep.solver.linalg import lane_ldl
-from pypsa_msep.solver.problem import Options
+from pypsa_msep.solver.problem import LP, Options
 
 STARTS = pytest.mark.parametrize("start", ["barrier", "cold"])
 
@@ -113,3 +115,21 @@ def test_a_time_limit_that_draws_near_makes_the_barrier_find_a_plan_first(monkey
     hurried = first_plan()
     assert hurried.step < relaxed.step
     assert hurried.upper_bound > relaxed.upper_bound >= reference(lp)[1]
+
+
+def test_the_barrier_start_takes_over_where_column_generation_tails_off(monkeypatch, caplog):
+    monkeypatch.setattr(settings, "STALL_ROUNDS", 1)
+    lp = storage_lp(stages=3, steps=24)
+    found = solve(lp, Options(start="cold", gap=1e-7))
+    assert "barrier start takes over" in caplog.text
+    assert (found.status, found.fallbacks) == ("optimal", 0)
+    assert found.objective == pytest.approx(reference(lp)[1], rel=2e-7)
+
+
+def test_a_link_is_free_only_if_nothing_that_it_drags_along_costs_or_has_a_limit():
+    """Of five capacities, the first costs, and the last three are at most the first, at most 9, and the second."""
+    rows = sparse.csr_array([[-1.0, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, -1, 0, 0, 1]])
+    master = LP(
+        rows, np.array([-np.inf, -np.inf, 0]), np.array([0, 9.0, 0]), np.eye(5)[0], np.zeros(5), np.full(5, np.inf)
+    )
+    assert free_links(master, np.arange(5)).tolist() == [False, True, False, False, True]

@@ -1,17 +1,21 @@
 """Stress tests, against years worked by hand and against `stage_network` solved by `n.optimize()`."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pypsa
 import pytest
+from distributed import Client
 from package.stored import exit_code
 from pytest import approx
 from results.plans import network, solved
+from solver.test_cluster import local_cluster
 
 import pypsa_msep
 from pypsa_msep import InputError, SolveError
+from pypsa_msep.solver.workers.dask_pool import DaskPool
 from pypsa_msep.stress import run
 from pypsa_msep.stress.series import on_stages
 from pypsa_msep.stress.weather import read_years
@@ -142,6 +146,15 @@ def test_the_kernel_agrees_with_pypsa_on_a_stage_network(case3, monkeypatch):
     found, shed = table.loc[period, "synthetic 4"], 292 * stage.c.generators.dynamic["p"]["shed"].sum()
     assert shed > 0 and found["unserved_mwh"] == approx(shed, rel=1e-4)
     assert found["running_cost"] + found["unserved_cost"] == approx(stage.objective, rel=1e-4)
+
+
+def test_on_dask_the_workers_take_the_years(pathway):
+    calm = pd.DataFrame({"park": [0.5, 0.25, 0.5, 0.5, 0.5, 0.5]})
+    spy = mock.patch.object(DaskPool, "add", autospec=True, side_effect=DaskPool.add)
+    with local_cluster(1) as local, Client(local, set_as_default=False) as client, spy as added:
+        table = pathway.copy().msep.stress_test({"usual": one_year(), "calm": calm}, client=client)
+    assert added.called
+    assert table["unserved_mwh"].xs("calm", level="weather").tolist() == approx([10 * STEP, 15 * STEP], rel=1e-5)
 
 
 def test_the_command_adds_its_result_to_the_folder(case3, tmp_path, capsys):

@@ -106,11 +106,7 @@ class PredictorCorrector:
                 max_second_order=max_second_order * complementarity / weight,
             )
         )
-        # Slacks and prices that block a short step shrink further with it, so the next would be shorter still.
-        forced = np.minimum(
-            step_lengths(combined, settings.BLOCKED_OVERSHOOT * complementarity), settings.BLOCKED_LENGTH
-        )
-        lengths = np.nan_to_num(np.maximum(step_lengths(combined, max_overshoot), forced))
+        lengths = np.nan_to_num(step_lengths(combined, max_overshoot))
 
         double_double = self._precision.needs_double_double(residuals, lengths, combined, target, moving)
         self._predictor_target = np.fmin(enough, target)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.certificate import relative_gap
-from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution, expansion_prices
+from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution, expansion_prices, free_links
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.problem import LP, Floats, Solution
+from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop
 
@@ -33,6 +34,7 @@ class ColumnGeneration:
         self._first_box = self.box = settings.LINK_BOX + limits.max(axis=0, initial=0.0)
         self.low, self.high = -self.box, self.box
         self._best, self._idle, self._sharpness = np.inf, 0, 1.0
+        self._gaps: list[float] = []  # the best so far, by round
 
     def start_cold(self) -> None:
         subproblems, partition = self.subproblems, self.subproblems.partition
@@ -43,6 +45,11 @@ class ColumnGeneration:
         share = subproblems.cost_scale[owner] / np.bincount(owner)[owner]
         self._typical = np.where(prices != 0, np.abs(prices), share)
         self.prices = np.where(subproblems.relaxing & (prices == 0), settings.MIN_PRICE_SHARE * share, prices)
+
+    @cached_property
+    def _free(self) -> Flags:
+        """A price or a near limit on such a link would give cuts a slope in it, and leave the bound's LP unbounded."""
+        return self.subproblems.relaxing & free_links(self.subproblems.partition.master, self.subproblems.links)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -62,19 +69,23 @@ class ColumnGeneration:
 
     @property
     def stalled(self) -> bool:
+        """Tailing off counts too, as it does with hundreds of capacities in a stage."""
+        recent = self._gaps[-1 - settings.STALL_ROUNDS :]
+        if len(recent) > settings.STALL_ROUNDS and recent[-1] > 0.5 * recent[0]:
+            return True
         return self._idle >= settings.STALL_ROUNDS * (1 + (self.plan is None or self.bound is None))
 
     def price(self, stop: Stop, named: Callable[[LP], Solution] | None, before_fallback: Callable[[], None]) -> bool:
         """Add a column and a cut for every stage. False if a stage could not be solved."""
         subproblems, partition = self.subproblems, self.subproblems.partition
         low = np.maximum(partition.low[subproblems.links], self.low)
-        high = np.minimum(partition.high[subproblems.links], self.high)
+        high = np.minimum(partition.high[subproblems.links], np.where(self._free, self.box, self.high))
         known = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
         size = max(min(known), 1.0) / partition.unit if known else subproblems.cost_scale.sum()
         accuracy = max(0.1 * self.target_gap, settings.PRICING_ACCURACY * min(self.gap, 0.1))
         accuracy *= self._sharpness * 0.5 ** max(self._idle - 3, 0)
         gaps = max(accuracy * size / subproblems.cost_scale.sum(), 1e-10) * subproblems.cost_scale
-        if not subproblems.price(self.prices, low, high, gaps, self._tolerances, stop):
+        if not subproblems.price(np.where(self._free, 0.0, self.prices), low, high, gaps, self._tolerances, stop):
             before_fallback()
         handed, unsolved = subproblems.finish_pricing(stop, named)
         self.statistics.stage_solves += partition.count
@@ -101,10 +112,11 @@ class ColumnGeneration:
         max_slack = settings.MAX_LINK_SLACK * self._tolerances.r_p / settings.PRIMAL_TOLERANCE
         self.plan = found[0] if found and self._misfit(found[2]).max(initial=0.0) <= max_slack else None
         # Rounding in a free column's price leaves no bound at all. A box mends that, if it holds nothing back.
-        bound = self.master.dual_bound(np.full_like(near, np.inf)) or self.master.dual_bound(near)
-        self.bound = None if bound is None or bound.pressed.any() else bound
+        bounds = map(self.master.dual_bound, (np.full_like(near, np.inf), near, np.maximum(self.box, near)))
+        self.bound = next((bound for bound in bounds if bound and not bound.pressed.any()), None)
         progress = self.gap if self.bound and self.plan else np.inf
         self._best, self._idle = (progress, 0) if progress < 0.95 * self._best else (self._best, self._idle + 1)
+        self._gaps.append(self._best)
 
     def _misfit(self, slack: Floats) -> Floats:
         return np.where(self.subproblems.relaxing, np.maximum(slack, 0.0), np.abs(slack))

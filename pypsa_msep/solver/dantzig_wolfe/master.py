@@ -68,10 +68,29 @@ def expansion_prices(master: LP, links: Ints, owner: Ints, high: Floats) -> Floa
     return first_prices(master, links, owner, least[links] + room * (1 + owner) / (2 + owner.max(initial=0)) / 100)
 
 
+def free_links(master: LP, links: Ints) -> Flags:
+    """The linked columns that can grow without limit and at no cost, as the discharger of a battery often can."""
+    count, one = len(links), sparse.eye_array(len(links))
+    costless = master.cost == 0
+    # A direction that every row allows, and for each link how far it rises along it, up to 1.
+    rising = LP(
+        sparse.block_array([[master.matrix, None], [unit_rows(links, len(master.cost)), -one]], format="csr"),
+        np.r_[np.where(np.isinf(master.row_lower), -np.inf, 0.0), np.zeros(count)],
+        np.r_[np.where(np.isinf(master.row_upper), np.inf, 0.0), np.full(count, np.inf)],
+        np.r_[np.zeros(len(master.cost)), -np.ones(count)],
+        np.r_[np.where(costless & np.isinf(master.lower), -np.inf, 0.0), np.zeros(count)],
+        np.r_[np.where(costless & np.isinf(master.upper), np.inf, 0.0), np.ones(count)],
+    )
+    found = external.solve_once(rising).x
+    return np.zeros(count, bool) if found is None else found[len(master.cost) :] > 0.5
+
+
 class Master:
-    def __init__(self, lp: LP, links: Ints, owner: Ints, blocks: int, objective_scale: float) -> None:
+    def __init__(self, lp: LP, links: Ints, owner: Ints, blocks: int, stage_cost: float) -> None:
         self.lp, self.links, self.owner, self.blocks = lp, links, owner, blocks
-        self.objective_scale = objective_scale
+        # HiGHS's tolerances are absolute, so a typical column should cost about 1.
+        typical = np.median(np.abs(lp.cost[lp.cost != 0])) if lp.cost.any() else stage_cost
+        self.objective_scale = float(np.clip(typical, settings.MIN_MASTER_COST_SHARE * stage_cost, stage_cost))
         self.columns: dict[int, Proposal] = {}
         self.cuts: dict[int, Proposal] = {}
 
