@@ -18,7 +18,7 @@ from benchmarks.models import Grid, Model, Ring
 from benchmarks.timing import Row, command, isolated, whole_process
 
 NETWORK_SUITES = ("grid", "solve", "cores", "pathway")  # these take --network
-SITE_SUITES = ("headline", "peers", "stages", "cold", "years", "startup", "bandwidth", "cluster")
+SITE_SUITES = ("headline", "peers", "stages", "cold", "years", "stress", "startup", "bandwidth", "cluster")
 SUITES = (*NETWORK_SUITES, *SITE_SUITES, "width", "stock", "small", "release")
 RINGS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses; the last suits the peers
 
@@ -141,6 +141,12 @@ class Suites:
         for hours in (1, 24):
             study = self.case3(hours=hours, weather_years=10)
             yield from self._width({"weather years": 10, "hours a step": hours}, study, with_peers=hours > 1)
+
+    def stress(self) -> Iterator[Row]:
+        """A stress test on ten hourly years, beside planning on the same ten."""
+        yield (planning := {"task": "planning"} | self.plan(self.case3(weather_years=10)))
+        test, key = {"task": "stress test"} | self.run("planning.stress", self.case3(), 10), "with building s"
+        yield test | ({"x planning": test[key] / planning[key]} if key in test and key in planning else {})
 
     def _width(self, label: Row, model: Model, with_peers: bool) -> Iterator[Row]:
         yield (own := label | {"solver": "ours"} | self.save(model) | self.ours())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -26,4 +27,15 @@ def plan(model: models.Model, cores: int | None = None, checkout: Path | None = 
     row |= {"with building s": record["seconds"]["total"], "variables": n.model.nvars}
     row |= {key: record[key] for key in ("method", "rounds", "fallbacks")}
     row["iterations"] = sum(step.phase == "barrier" for step in steps)
+    if bounded := [step.seconds for step in steps if step.phase == "rounds"]:
+        row["of which cleaning and checking s"] = row["s"] - bounded[-1]
     return row | ({"compiled": True} if any(step.phase == "compile" for step in steps) else {})
+
+
+def stress(study: Path, years: int) -> Row:
+    """A whole `n.msep.stress_test` of the study's plan on so many synthetic years."""
+    n = models.network(study)
+    n.optimize_msep(progress=False)
+    began = time.perf_counter()
+    table = n.msep.stress_test(list(range(years)), progress=False)
+    return {"status": ", ".join(table["condition"].unique()), "with building s": time.perf_counter() - began}

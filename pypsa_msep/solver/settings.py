@@ -118,6 +118,7 @@ INFEASIBLE_STEP_SHARE = 0.5  # in that count: millions of rows take up to 20 ste
 BOUND_RELAXATION = 1e-2  # as a share of mu
 MAX_BOUND_RELAXATION = 1e-8
 STEPS_TO_DOUBLE_DOUBLE = 16  # long steps without progress, after which the KKT system gets twice the precision
+OVERSHOOTING_STEP_SHARE = 0.7  # in that count: such steps are slow anyway, and precision costs a wide stage tenfold
 STALL_ITERATIONS = 30  # allowed without halving the distance from optimal
 MAX_ITERATIONS = 400
 

@@ -7,11 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import Client
 from scipy import sparse
 from solver.block_lps import random_lp, reference, storage_lp, wide_lp
-from solver.test_checkpoint import continues
+from solver.test_checkpoint import Killed, continues
+from solver.test_cluster import local_cluster
 
 from pypsa_msep.solver import settings, solve
+from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.linalg import assembly_tree, dissection, ordering, simd
 from pypsa_msep.solver.linalg.elimination_tree import elimination_tree
 from pypsa_msep.solver.linalg.kkt import KKTMatrix, Rows
@@ -237,6 +240,20 @@ def test_a_meshed_grid_costs_what_highs_finds(stages, start):
     assert (found.status, found.fallbacks) == ("optimal", 0)
     assert found.objective == pytest.approx(reference(lp)[1], rel=1e-4)
     assert "ordering" in phases
+
+
+def test_a_meshed_grid_that_is_killed_on_dask_continues_on_threads(tmp_path, monkeypatch):
+    def watch(line):
+        if line.step == 8:
+            raise Killed
+
+    monkeypatch.setattr(Checkpoint, "due", True)
+    lp, file, shown = grid_lp(4, 12, 3), tmp_path / "run.npz", []
+    with local_cluster(2) as local, Client(local, set_as_default=False) as client, pytest.raises(Killed):
+        solve(lp, Options(client=client, checkpoint=file, progress=watch))
+    found = solve(lp, Options(checkpoint=file, progress=shown.append))
+    assert next(line.step for line in shown if line.phase == "barrier") == 8
+    assert found.status == "optimal" and found.objective == pytest.approx(reference(lp)[1], rel=1e-4)
 
 
 @pytest.mark.parametrize("start", ["barrier", "cold"])

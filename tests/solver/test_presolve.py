@@ -6,7 +6,9 @@ from scipy import optimize, sparse
 from solver.block_lps import random_lp, reference, storage_lp
 
 from pypsa_msep.solver.prepare.partition import Block
+from pypsa_msep.solver.prepare.presolve import presolve
 from pypsa_msep.solver.prepare.standard_form import prepare
+from pypsa_msep.solver.problem import LP
 
 
 def round_trip(lp):
@@ -36,3 +38,12 @@ def test_every_kind_of_row_and_bound(seed):
 def test_a_cap_of_zero_removes_its_columns_and_still_gets_a_price():
     loose, zero = (round_trip(storage_lp(stages=1, steps=24, cap=(cap, cap))) for cap in (0.2, 0.0))
     assert len(zero.cost) <= len(loose.cost) - 24
+
+
+def test_no_column_is_substituted_through_a_small_entry():
+    """In a loop, the flow of a short line is 50 times that of each long one, which would swamp its bus's balance."""
+    rows = sparse.csr_array([[0.02, 1, 1, 0, 0], [1, 0, 0, 1, 1.0]])
+    lp = LP(rows, np.array([0, 1.0]), np.array([0, 2.0]), np.ones(5), np.full(5, -np.inf), np.full(5, np.inf))
+    linked, nothing = np.arange(5) > 0, np.zeros(5, bool)
+    assert len(presolve(lp, linked, nothing, 0.01, lambda: None).cost) == 4
+    assert len(prepare(Block(lp, np.arange(4), nothing))[0].cost) == 5

@@ -151,12 +151,13 @@ class PrecisionMonitor:
         # A long step that overshoots nothing must remove most of the residual.
         errors, longest = self._tolerances.infeasibility(residuals), lengths.max(axis=0)
         inexact = (errors > self._expected).any(axis=0)
-        inside = lengths * [limits.primal_inverse, limits.dual_inverse] < 1
+        inside = (lengths * [limits.primal_inverse, limits.dual_inverse] < 1 - settings.KEPT_SHARE).all(axis=0)
         self._expected = np.where((lengths > 0.7) & inside, np.maximum(errors / 2, 1), np.inf)
         stuck = (longest > 0.9) & (target > 0.7 * residuals.complementarity) & (errors.max(axis=0) > self._error / 2)
         self._error = errors.max(axis=0)
+        blame = np.where(inside, 1.0, settings.OVERSHOOTING_STEP_SHARE)
         advancing = target < 0.5 * residuals.complementarity
-        self._futile_steps = np.where(advancing, 0, self._futile_steps + stuck + 6 * inexact)
+        self._futile_steps = np.where(advancing, 0, self._futile_steps + stuck * blame + 6 * inexact)
         in_trouble = (self._futile_steps >= settings.STEPS_TO_DOUBLE_DOUBLE) | (longest < 1e-3)
         self._double_double |= bool((moving & in_trouble).any())
         return self._double_double
