@@ -107,6 +107,7 @@ KEPT_SHARE = 0.25  # of a slack or price that is overshot
 # Among ten million rows, the allowed overshoot can throw a few so far off centre that they block all later steps.
 MAX_OVERSHOT_PRODUCT = 3.0  # up to which an overshot value's partner may grow, as a multiple of mu
 NEAR_END = 5.0  # the multiple of the last s'z from which that holds; earlier, it would cost iterations
+MANY_ROWS = 3_000_000  # and the inequalities, likewise
 MIN_CENTRING = 0.1  # sigma
 SECOND_ORDER_DAMPING = 0.3  # after a short predictor, as a power of its length
 MAX_SECOND_ORDER = 200.0  # in any row, as a multiple of mu

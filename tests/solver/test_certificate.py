@@ -53,7 +53,7 @@ def test_a_failed_check_is_answered_by_smaller_residuals_at_the_same_gap(monkeyp
     monkeypatch.setattr(settings, "CERTIFICATE_ATTEMPTS", 6)
     monkeypatch.setattr(settings, "MAX_BOUND_RELAXATION", 1e-4)  # far more than the certificate allows
     monkeypatch.setattr(settings, "BOUND_RELAXATION", 1e3)
-    monkeypatch.setattr(algorithm, "clean_iterate", lambda *a: False)
+    monkeypatch.setattr(algorithm, "clean_iterate", lambda *a: ())
     accepted, certify = [], algorithm.DantzigWolfe._certify
     monkeypatch.setattr(algorithm.DantzigWolfe, "_certify", lambda *a: accepted.append(certify(*a)) or accepted[-1])
     found = solve(storage_lp(steps=24), Options(gap=1e-3))

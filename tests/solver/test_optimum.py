@@ -133,3 +133,9 @@ def test_a_link_is_free_only_if_nothing_that_it_drags_along_costs_or_has_a_limit
         rows, np.array([-np.inf, -np.inf, 0]), np.array([0, 9.0, 0]), np.eye(5)[0], np.zeros(5), np.full(5, np.inf)
     )
     assert free_links(master, np.arange(5)).tolist() == [False, True, False, False, True]
+
+
+@STARTS
+def test_the_steps_of_a_large_lp_reach_the_optimum_too(start, monkeypatch):
+    monkeypatch.setattr(settings, "MANY_ROWS", 0)
+    solved_as_highs(storage_lp(stages=3, steps=24), start=start)

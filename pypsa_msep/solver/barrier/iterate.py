@@ -164,12 +164,13 @@ class Iterate:
             self._set_precision(double_double, self.vectors.residual)
         kkt, point, direction, shared = self.kkt, self.point, self.direction, self._parts[-1]
         lengths, tail = Step(*self._spread(step)), self.factorisation.tail
+        limits_products = bool(np.any(step.max_product))
 
         def advance(part: Part) -> None:
             if part is not shared:
                 kernels.step_nodes(part, kkt, self.lp, point, direction, lengths, self.vectors)
             kernels.step_and_residuals(
-                part, kkt, self.lp, point, direction, lengths, self.vectors, tail, self._residuals
+                part, kkt, self.lp, point, direction, lengths, self.vectors, tail, limits_products, self._residuals
             )
 
         kernels.step_nodes(shared, kkt, self.lp, point, direction, lengths, self.vectors)

@@ -54,11 +54,11 @@ def _zeros(lanes: Lanes) -> Any:
 
 
 @inlined
-def _stepped(value: Any, step: Any, partner: Any, partner_step: Any, max_product: Any) -> Any:
-    """A slack or price after its step. If its partner overshoots, that step means little, and growth is limited."""
+def _limited(value: Any, step: Any, partner: Any, partner_step: Any, max_product: Any) -> Any:
+    """The step of a slack or price. If its partner overshoots, that step means little, and growth is limited."""
     kept = KEPT_SHARE * partner
     excess = larger(value + step - larger(max_product / kept, value), 0.0)
-    return larger(value + step - where_positive(kept - partner - partner_step, excess), KEPT_SHARE * value)
+    return step - where_positive(kept - partner - partner_step, excess)
 
 
 @compiled
@@ -85,6 +85,7 @@ def step_and_residuals(
     step: Step,
     vectors: KKTVectors,
     tail: Lanes,
+    limits_products: bool,
     out: Residuals,
 ) -> None:
     """After `step_nodes`: step s and z, measure the point into `out`, and set up `rhs`, `ds`, `dz`, z/s and the tail.
@@ -118,9 +119,14 @@ def step_and_residuals(
             slack_step = where_positive(primal, primal * load_rows(s, ds, i, left))
             price_step = where_positive(dual, dual * load_rows(s, dz, i, left))
             row_weight = load_rows(s, weight, i, left)
+            if limits_products:
+                slack_step, price_step = (
+                    _limited(slack, slack_step, price, price_step, max_product * row_weight),
+                    _limited(price, price_step, slack, slack_step, max_product * row_weight),
+                )
             slack, price = (
-                _stepped(slack, slack_step, price, price_step, max_product * row_weight),
-                _stepped(price, price_step, slack, slack_step, max_product * row_weight),
+                larger(slack + slack_step, KEPT_SHARE * slack),
+                larger(price + price_step, KEPT_SHARE * price),
             )
             r_p = slack - limit - relaxation + load_rows(s, ratios, i, left)
             inverse = 1.0 / slack

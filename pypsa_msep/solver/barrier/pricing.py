@@ -18,7 +18,8 @@ class Pricing:
         self.solved = np.zeros(iterate.stages, bool)
         self.moving = np.ones(iterate.stages, bool)
         self._stall = StallDetector(iterate.stages, tolerances)
-        self._method = PredictorCorrector(self, iterate.pattern.weight.sum(), iterate.stages, tolerances)
+        weights = iterate.pattern.weight
+        self._method = PredictorCorrector(self, weights.sum(), len(weights), iterate.stages, tolerances)
         iterate.restart()
         self._residuals = iterate.step_and_residuals()
 

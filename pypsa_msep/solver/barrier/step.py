@@ -52,7 +52,8 @@ class Tolerances:
 class PredictorCorrector:
     """The iterations of `count` LPs. `weight` is the sum of the inequalities' weights, so that mu is s'z / weight."""
 
-    def __init__(self, system: KKTSystem, weight: float, count: int, tolerances: Tolerances) -> None:
+    def __init__(self, system: KKTSystem, weight: float, rows: int, count: int, tolerances: Tolerances) -> None:
+        self._is_large = rows >= settings.MANY_ROWS
         self._system, self._weight, self._tolerances = system, weight, tolerances
         self._predictor_target = np.zeros(count)  # of s'z
         self._centring_steps = np.zeros(count)
@@ -110,13 +111,13 @@ class PredictorCorrector:
 
         double_double = self._precision.needs_double_double(residuals, lengths, combined, target, moving)
         self._predictor_target = np.fmin(enough, target)
-        is_near_end = complementarity < settings.NEAR_END * enough
+        limits_products = self._is_large and (complementarity < settings.NEAR_END * enough).all()
         step = Step(
             primal=lengths[0] * moving,
             dual=lengths[1] * moving,
             relaxation=np.fmin(settings.BOUND_RELAXATION * target / weight, self._tolerances.relaxation),
             predictor_mu=self._predictor_target / weight,
-            max_product=np.where(is_near_end, settings.MAX_OVERSHOT_PRODUCT * target / weight, 1e100),
+            max_product=limits_products * settings.MAX_OVERSHOT_PRODUCT * target / weight,
         )
         return system.step_and_residuals(step, double_double)
 

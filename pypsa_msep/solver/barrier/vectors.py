@@ -90,4 +90,4 @@ class Step(NamedTuple):
     dual: PerLP
     relaxation: PerLP  # of every inequality, from the new point on
     predictor_mu: PerLP  # what the new point's predictor aims at
-    max_product: PerLP  # of slack and price, in a row that the step overshoots
+    max_product: PerLP  # of slack and price, in a row that the step overshoots; zero in all LPs for no limit

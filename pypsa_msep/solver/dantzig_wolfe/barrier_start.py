@@ -37,7 +37,7 @@ class BarrierStart:
         self.gap = np.inf  # of the best iterate that is primal and dual feasible
         self._lower, self._upper = -np.inf, np.inf  # of all iterates
         self._tolerances = tolerances
-        self.method = PredictorCorrector(self.system, self.system.weight, 1, self._tolerances)
+        self.method = PredictorCorrector(self.system, self.system.weight, subproblems.rows, 1, self._tolerances)
         self._stall, self._hurried = StallDetector(1, self._tolerances), False
         if saved:
             self.gap, self._lower, self._upper = saved["bounds"]

@@ -80,6 +80,7 @@ class Subproblems:
         self.families = find_families(stages, threads, stop.check, on_ordering)
         self.places = {b: place for family in self.families for b, place in family.places.items()}
         self.weight = sum(f.pattern.weight.sum() * self.scale[list(f.places)].sum() for f in self.families)
+        self.rows = sum(len(stage.h) for stage in stages)
         pool.check_memory(memory_of(self.families, pool.threads))
         for family in self.families:
             stop.check()
