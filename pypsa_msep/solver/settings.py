@@ -26,7 +26,7 @@ PENALISED_VANISHING = 0.05  # a slack that keeps a larger share even so is worth
 SHRINKING_STEPS = 30  # towards the central point under those penalties. They end sooner, once
 RECENTRED_COMPLEMENTARITY = 1.1  # s'z is below this multiple of what it was
 RECENTRED_RESIDUAL = 0.1  # and r_p below this, in typical flows
-# Weights in the projection lie between rho and 1 / delta, so that equalities stay the stiffest rows.
+# Weights in the projection lie between rho and 1 / delta, so that only stiffened pins are stiffer than equalities.
 PROJECTION_WEIGHT = 1e-8  # of a row with a scaled slack of 1
 MAX_PROJECTION_WEIGHT = 1e5
 PINNED_WEIGHT = 1e7  # of a row whose slack is to be zero
