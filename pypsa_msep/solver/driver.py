@@ -113,7 +113,7 @@ def _solve_whole(lp: BlockLP, options: Options, stop: Stop, statistics: SolveSta
     statistics.stage_solves += stages
     statistics.fallbacks += stages
     found = options.library(lp) if options.library else external.solve_by_highs(lp, stop)
-    if found.status in ("infeasible", "unbounded") and so_far.x is None:
+    if found.status == "unbounded" or (found.status == "infeasible" and so_far.x is None):
         return Solution(found.status)
     checked = certify(lp, found.x, found.row_dual)
     if checked.gap <= options.gap:

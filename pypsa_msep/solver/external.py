@@ -41,7 +41,11 @@ def load(lp: LP, **options: Any) -> highspy.Highs:
         if status == highspy.HighsStatus.kError:
             raise Refused(f"HiGHS refused {what}.")
 
-    for name, value in ({"small_matrix_value": 1e-12} | options).items():  # the least that it allows
+    defaults = {
+        "small_matrix_value": 1e-12,  # the least that it allows
+        "ipm_iteration_limit": settings.MAX_HIGHS_IPM_ITERATIONS,
+    }
+    for name, value in (defaults | options).items():
         check(highs.setOptionValue(name, value), f"the option {name}={value!r}")
     check(highs.addVars(n, lp.lower, lp.upper), "the bounds of an LP")
     check(highs.changeColsCost(n, np.arange(n, dtype=np.int32), lp.cost), "the costs of an LP")

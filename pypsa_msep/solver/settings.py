@@ -153,6 +153,7 @@ STALL_ROUNDS = 20  # allowed without halving the gap
 CUT_LIFE = 10  # rounds for which an unused dual solution is kept
 MIN_MASTER_COST_SHARE = 1e-4  # of a stage's rough cost: the smallest unit of money in the master's LPs
 MAX_HIGHS_ENTRY = 1e9  # rows with larger entries are scaled down for HiGHS, which refuses 1e15
+MAX_HIGHS_IPM_ITERATIONS = 1000  # HiGHS sets no limit, and can cycle for ever on a badly scaled LP
 MASTER_TOLERANCE = 1e-9  # HiGHS's primal and dual feasibility tolerance
 
 # --- Workers and checkpoints -----------------------------------------------------------------------------------------

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pypsa_msep.solver import external, settings
 from pypsa_msep.solver.certificate import max_violation, typical_rhs
-from pypsa_msep.solver.problem import BlockLP, Solution, Status
+from pypsa_msep.solver.problem import BlockLP, Floats, Solution, Status
 from pypsa_msep.solver.stop import Stop
 
 
@@ -59,8 +59,12 @@ def infeasible_or_unbounded(lp: BlockLP, solve: Callable[[BlockLP, float], Solut
         return "infeasible"
     if nearest.x is None or max_violation(lp, nearest.x[: len(lp.cost)]) > settings.FEASIBLE:
         return None
-    cone = rays(lp)
-    ray = solve(replace(cone, cost=lp.cost / (np.abs(lp.cost).max() or 1.0) * 1e4), 1e-3)
-    if ray.x is not None and ray.objective < -0.1 and np.abs(ray.x).max() > 0.5:
-        return "unbounded"
-    return None
+    ray = solve(replace(rays(lp), cost=lp.cost / (np.abs(lp.cost).max() or 1.0) * 1e4), 1e-3).x
+    return "unbounded" if ray is not None and _pays(lp.cost, ray) else None
+
+
+def _pays(cost: Floats, ray: Floats) -> bool:
+    """Whether a ray earns more than it spends, however small both are. Entries of rounding size earn nothing."""
+    terms = cost * ray
+    earned = -terms[(terms < 0) & (np.abs(ray) > 1e-4)].sum()
+    return bool(np.abs(ray).max() > 0.5 and earned > 1.001 * terms[terms > 0].sum())

@@ -12,6 +12,8 @@ from pypsa_msep.solver.dantzig_wolfe.master import free_links
 from pypsa_msep.solver.driver import solve
 from pypsa_msep.solver.linalg import lane_ldl
 from pypsa_msep.solver.problem import LP, Options
+from pypsa_msep.solver.status import infeasible_or_unbounded
+from pypsa_msep.solver.stop import Stop
 
 STARTS = pytest.mark.parametrize("start", ["barrier", "cold"])
 
@@ -101,7 +103,16 @@ def test_infeasible_and_unbounded(start, by_highs, monkeypatch):
     cost[-1] = -1.0  # for each MWh of the last stage's store
     for lp, status, code in ((short, "infeasible", 2), (replace(paid, cost=cost), "unbounded", 3)):
         found = solve(lp, Options(start=start))
-        assert (found.status, found.x, reference(lp)[0]) == (status, None, code)
+        assert (found.status, found.x, found.fallbacks, reference(lp)[0]) == (status, None, 0, code)
+
+
+def test_a_costless_ray_does_not_make_an_lp_unbounded(monkeypatch):
+    monkeypatch.setattr(settings, "SMALL_LP_ENTRIES", 0)
+    cost = (lp := storage_lp()).cost.copy()
+    cost[-1] = 0.0
+    free_store = replace(lp, cost=cost)
+    assert reference(free_store)[0] == 0
+    assert infeasible_or_unbounded(free_store, lambda other, gap: solve(other, Options(gap=gap)), Stop()) is None
 
 
 def test_a_time_limit_that_draws_near_makes_the_barrier_find_a_plan_first(monkeypatch):
