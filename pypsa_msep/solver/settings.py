@@ -16,26 +16,29 @@ TIGHTENING = 0.1  # of the barrier's residuals, after an attempt that failed
 # --- Removing traces -------------------------------------------------------------------------------------------------
 
 # By the share of a slack that is left after the affine step:
-SURELY_VANISHING = (0.02, 0.005)  # in the first attempt, and in the last
+CERTAINLY_VANISHING = 0.005
+SURELY_VANISHING = 0.2
 PROBABLY_VANISHING = 0.7
-IMPLIED_VANISHING = 0.3  # and by what is left of a probable one after a pass of the projection
+IMPLIED_VANISHING = 0.05  # and by what is left of a probable one after a pass of the projection
 MAX_DOUBTFUL_TRACE = 1e-4  # in typical flows: what may be left of a slack that only probably vanishes
 MAX_TRACES_IN_A_MIX = (3e-3, 1e-4, 0.0)  # likewise: the largest trace after column generation, in each attempt
 TRACE_PENALTY = 1e3  # on a slack that is to shrink, as a multiple of its price
 PENALISED_VANISHING = 0.05  # a slack that keeps a larger share even so is worth having
 SHRINKING_STEPS = 30  # towards the central point under those penalties. They end sooner, once
 RECENTRED_COMPLEMENTARITY = 1.1  # s'z is below this multiple of what it was
-RECENTRED_RESIDUAL = 0.1  # and r_p below this, in typical flows
+RECENTRED_RESIDUAL = 0.3  # and r_p below this, in typical flows
 # Weights in the projection lie between rho and 1 / delta, so that only stiffened pins are stiffer than equalities.
 PROJECTION_WEIGHT = 1e-8  # of a row with a scaled slack of 1
 MAX_PROJECTION_WEIGHT = 1e5
 PINNED_WEIGHT = 1e7  # of a row whose slack is to be zero
-PROJECTION_PASSES = 6
+PROJECTION_PASSES = 10
 STIFFENING = 100.0  # of the weight of a row that a pass broke by far, or of a pinned one that it left open
 BREACH_KEPT_SHARE = 0.1  # of the former's slack, at which the next pass aims
 PROJECTION_TOLERANCE = 1e-8  # in typical flows
-MAX_PROJECTION_ERROR = 0.15  # likewise: later passes do not recover from more
-MAX_PINNED_BREACH = 1e-3  # likewise: a row that is broken by more is broken by far
+ACCEPTABLE_PROJECTION_ERROR = 3e-7  # likewise, where it falls no further
+MAX_PROJECTION_ERROR = 1.5  # likewise: later passes seldom recover from more
+MAX_PINNED_BREACH = 1e-7  # likewise: a row that is broken by more is broken by far
+MAX_PINNED_SECOND_BREACH = 1e-4  # the same for one that was broken before, and so may have no room at all
 SNAP_DISTANCES = (5e-8, 3e-9, 0.0)  # likewise: values this near to zero or a limit are put there, if the rows allow
 
 # --- When to decompose -----------------------------------------------------------------------------------------------
@@ -130,6 +133,11 @@ MIN_PANEL_COLUMNS = 128  # of its Cholesky factor; narrower stages share a panel
 CHOLESKY_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3)  # shares of the diagonal, added until a panel is definite
 MASTER_WEIGHT = 0.3  # of the master's inequalities in the barrier, against all the stages'
 COMPLEMENTARITY_SHARE = 0.6  # of the gap that is aimed at; the rest is for the residuals
+NEAR_FEASIBLE = 2.0  # the objective's error, as a multiple of the gap, from which projections may finish the point
+DUAL_PROJECTION_ATTEMPTS = 3
+STEPS_BETWEEN_ATTEMPTS = 4
+DUAL_PROJECTION_PASSES = 10
+KEPT_PRICE_SHARE = 0.01  # of a price that such a pass would take lower
 MAX_IDLE_ITERATIONS = 25  # without a better point, once the gap is met
 STEPS_TO_A_PLAN = 20  # with time left for fewer iterations, the barrier makes its point feasible first
 QUICK_LP_ENTRIES = 100_000  # up to this size, iterations are so cheap that sharper prices are worth a few more

@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,6 +29,8 @@ from pypsa_msep.solver.linalg.tiles import TILE
 from pypsa_msep.solver.prepare.pattern import Place
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Floats
+
+R = TypeVar("R")
 
 NO_STEP = Step(*np.zeros((len(Step._fields), 1)))
 
@@ -115,9 +117,8 @@ class Iterate:
         self._rhs = self.vectors.rhs[: len(delta)]
         self.factorisation = self.symbolic.allocate(self.width, double_double, self._threads)
 
-    def _in_parts(self, kernel: Callable[[Part], None]) -> None:
-        self._threads.map(kernel, self._parts[:-1])
-        kernel(self._parts[-1])
+    def in_parts(self, kernel: Callable[[Part], R]) -> list[R]:
+        return [*self._threads.map(kernel, self._parts[:-1]), kernel(self._parts[-1])]
 
     def _zeros(self, *lengths: int) -> list[Lanes]:
         return [simd.zeros(length, self.width) for length in lengths]
@@ -174,7 +175,7 @@ class Iterate:
             )
 
         kernels.step_nodes(shared, kkt, self.lp, point, direction, lengths, self.vectors)
-        self._in_parts(advance)
+        self.in_parts(advance)
         return self.residuals
 
     def factor(self) -> LinkedSystem:
@@ -185,7 +186,7 @@ class Iterate:
     def corrector_rhs(self, target: CorrectorTarget) -> Floats:
         """Begin to solve for the corrector. Returns the linked columns' right-hand side."""
         target = CorrectorTarget(*self._spread(target))
-        self._in_parts(
+        self.in_parts(
             lambda part: kernels.corrector_rhs(part, self.kkt, self.point.s, self.direction, target, self.vectors)
         )
         self.factorisation.forward(self._rhs)
@@ -197,7 +198,7 @@ class Iterate:
         rhs[self.linked] = 0
         self.view(rhs)[self.linked] = linked.T
         self.factorisation.backward(rhs)
-        self._in_parts(
+        self.in_parts(
             lambda part: kernels.recover_direction(part, self.kkt, self.point, self.direction, rhs, self._limits)
         )
         by_part = [self.view(field) for field in self._limits]

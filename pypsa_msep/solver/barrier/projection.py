@@ -10,12 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import Iterate
-from pypsa_msep.solver.barrier.vectors import CorrectorTarget
+from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Part
+from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.kkt import Rows
+from pypsa_msep.solver.linalg.simd import table
 from pypsa_msep.solver.problem import Flags, Floats
+from pypsa_msep.solver.settings import (
+    BREACH_KEPT_SHARE,
+    MAX_PINNED_BREACH,
+    MAX_PINNED_SECOND_BREACH,
+    MAX_PROJECTION_WEIGHT,
+    PINNED_WEIGHT,
+    PROJECTION_TOLERANCE,
+    PROJECTION_WEIGHT,
+    STIFFENING,
+    TRACE_PENALTY,
+)
 
-MIN_SLACK = (settings.PROJECTION_WEIGHT / settings.MAX_PROJECTION_WEIGHT) ** 0.5  # whose weight is the largest
+MIN_SLACK = (PROJECTION_WEIGHT / MAX_PROJECTION_WEIGHT) ** 0.5  # whose weight is the largest
 
 
 class Levels(NamedTuple):
@@ -25,17 +38,13 @@ class Levels(NamedTuple):
     relaxation: float  # with which the residuals are taken throughout
     flow: float  # a typical one
 
-    @property
-    def tolerance(self) -> float:
-        return settings.PROJECTION_TOLERANCE * self.flow
-
 
 def centre_on_primal(iterate: Iterate) -> None:
     """Give a point that has only columns its slacks, and the prices that make it central at the projection's mu."""
     iterate.step_and_residuals()
     _, s, z = map(iterate.view, iterate.point)
     np.maximum(s + iterate.view(iterate.direction.s), MIN_SLACK, out=s)
-    z[:] = settings.PROJECTION_WEIGHT * iterate.pattern.weight[:, None] / s
+    z[:] = PROJECTION_WEIGHT * iterate.pattern.weight[:, None] / s
 
 
 def unweighting_rhs(iterate: Iterate, mu: float) -> Floats:
@@ -55,71 +64,128 @@ def needless_light_rows(iterate: Iterate) -> Flags:
     return (ds < -0.5 * s) & (iterate.pattern.weight < 1)[:, None]
 
 
-def rows_closed_by(iterate: Iterate, s: Floats, linked: Floats) -> Flags:
-    """The rows that have no more slack than these values of the linked columns, `[stage, column]`, give them."""
-    g, eliminated = iterate.pattern.g, iterate.pattern.eliminated
-    entries = np.flatnonzero(g.node >= eliminated)
-    rows = np.repeat(np.arange(len(s), dtype=np.int32), np.diff(g.start))[entries]
-    given = np.abs(iterate.view(iterate.kkt.g)[entries] * linked.T[g.node[entries] - eliminated])
-    return s < 2 * np.column_stack([np.bincount(rows, lane, len(s)) for lane in given.T])
-
-
 def penalise(iterate: Iterate, rows: Flags) -> None:
     """Put a high cost on the slacks of these rows, and the same on their prices, so that the point stays feasible."""
     g, z, q = iterate.pattern.g, iterate.view(iterate.point.z), iterate.view(iterate.lp.q)
-    penalty = settings.TRACE_PENALTY * z * rows
+    penalty = TRACE_PENALTY * z * rows
     z += penalty
     np.subtract.at(q, g.node, iterate.view(iterate.kkt.g) * np.repeat(penalty, np.diff(g.start), axis=0))
 
 
-class Projection:
-    """Takes the costs out of the iterate until `end`, and pins these rows to a slack of zero."""
+class _Rows(NamedTuple):
+    """Of each inequality, `[row, stage]`."""
 
-    def __init__(self, iterate: Iterate, levels: Levels, pinned: Flags) -> None:
-        self._iterate, self._levels, self._pinned = iterate, levels, pinned
+    first_slack: Floats
+    weight: Floats
+    pinned: Flags
+    held_back: Flags
+    was_broken: Flags
+
+
+@compiled
+def _pin_closed_rows(part: Part, g: Rows, entries: Floats, eliminated: int, traces: Floats, rows: _Rows) -> None:
+    """Those that have no more slack than these values of the linked columns, `[stage, column]`, give them."""
+    for i in range(part.first_row, part.end_row):
+        if g.node[g.start[i + 1] - 1] < eliminated:
+            continue
+        for lane in range(len(traces)):
+            given = 0.0
+            for p in range(g.start[i], g.start[i + 1]):
+                if g.node[p] >= eliminated:
+                    given += abs(entries[p, lane] * traces[lane, g.node[p] - eliminated])
+            rows.pinned[i, lane] |= rows.first_slack[i, lane] < 2 * given
+
+
+@compiled
+def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, flow: float, relaxation: float) -> None:
+    """After a pass: pin the broken rows, and weigh the others by the slack that is left.
+
+    A row that is broken by far is drawn back inside instead. Such rows come in runs, as a reservoir's levels do, and to
+    pin a whole run would forbid every flow in it.
+    """
+    tolerance = PROJECTION_TOLERANCE * flow
+    for i in range(part.first_row, part.end_row):
+        for lane in range(rows.weight.shape[1]):
+            slack = s[i, lane] + ds[i, lane]
+            if rows.pinned[i, lane]:
+                # A store's level is held back by flows that count for many hours each.
+                rows.held_back[i, lane] |= abs(slack - relaxation) > 5 * tolerance
+            elif slack < -(MAX_PINNED_SECOND_BREACH if rows.was_broken[i, lane] else MAX_PINNED_BREACH) * flow:
+                rows.was_broken[i, lane] = True
+                rows.weight[i, lane] *= STIFFENING * (1 - slack / s[i, lane]) ** 2
+                slack = BREACH_KEPT_SHARE * s[i, lane]
+            elif slack < -tolerance:
+                rows.pinned[i, lane] = True
+            s[i, lane] = slack = max(slack, tolerance)
+            rows.weight[i, lane] = max(rows.weight[i, lane], PROJECTION_WEIGHT / slack**2)
+
+
+@compiled
+def _weigh(part: Part, s: Floats, z: Floats, rows: _Rows, relaxation: float) -> None:
+    for i in range(part.first_row, part.end_row):
+        for lane in range(rows.weight.shape[1]):
+            rows.weight[i, lane] = weight = min(rows.weight[i, lane], MAX_PROJECTION_WEIGHT)
+            if rows.pinned[i, lane]:
+                s[i, lane], weight = relaxation, PINNED_WEIGHT * (STIFFENING if rows.held_back[i, lane] else 1.0)
+            z[i, lane] = weight * s[i, lane]
+
+
+@compiled
+def _error(
+    part: Part, s: Floats, ds: Floats, residual: Floats, is_column: Flags, pinned: Flags, relaxation: float
+) -> float:
+    """Pinned rows are to become exact zeros, so their errors count more than others'."""
+    largest = total = 0.0
+    for lane in range(pinned.shape[1]):
+        for i in range(part.first_row, part.end_row):
+            slack = s[i, lane] + ds[i, lane]
+            largest, total = max(largest, abs(slack - relaxation) if pinned[i, lane] else -slack / 5), total + slack
+        for j in range(part.first, part.end):
+            if not is_column[j]:
+                largest = max(largest, abs(residual[j, lane]))
+    return largest if total == total else np.inf  # not NaN
+
+
+class Projection:
+    """Takes the costs out of the iterate until `end`.
+
+    After a pass, a row's slack as it really is, relaxation included, is s + ds: a direction begins as the residual's
+    negative.
+    """
+
+    def __init__(self, iterate: Iterate, levels: Levels) -> None:
+        self._iterate, self._levels = iterate, levels
         w, s, z = map(iterate.view, iterate.point)
         q, is_column = iterate.view(iterate.lp.q), iterate.pattern.is_column[:, None]
-        self._q, self.first_slack = q.copy(), s.copy()
+        self._q = q.copy()
         q *= ~is_column
         w *= is_column
-        self._weights = settings.PROJECTION_WEIGHT / levels.mu * z / s
-        self._held_back = np.zeros(s.shape, bool)
-        self._weigh()
+        self._rows = _Rows(s.copy(), PROJECTION_WEIGHT / levels.mu * z / s, *np.zeros((3, *s.shape), bool))
+        self._s, self._z, self._ds = map(table, (iterate.point.s, iterate.point.z, iterate.direction.s))
 
-    def _weigh(self) -> None:
-        _, s, z = map(self._iterate.view, self._iterate.point)
-        np.minimum(self._weights, settings.MAX_PROJECTION_WEIGHT, out=self._weights)
-        np.copyto(s, self._levels.relaxation, where=self._pinned)
-        np.multiply(np.where(self._pinned, settings.PINNED_WEIGHT, self._weights), s, out=z)
-        z[self._held_back] *= settings.STIFFENING
+    def pin(self, rows: Flags, traces: Floats | None) -> None:
+        """Before each pass: aim at a slack of zero in these rows too, and in those that `traces` keep open."""
+        iterate, own, pattern = self._iterate, self._rows, self._iterate.pattern
+        own.pinned[:] |= rows
 
-    def error(self) -> float:
-        """After a pass. Pinned rows are to become exact zeros, so their errors count more than others'."""
-        iterate, slack = self._iterate, self._slack()
-        of_equalities = iterate.view(iterate.vectors.residual)[: len(self._q)][~iterate.pattern.is_column]
-        errors = np.abs(slack[self._pinned] - self._levels.relaxation), -slack / 5, np.abs(of_equalities)
-        return float(np.max([error.max(initial=0.0) for error in errors]))
+        def prepare(part: Part) -> None:
+            if traces is not None:
+                _pin_closed_rows(part, pattern.g, table(iterate.kkt.g), pattern.eliminated, traces, own)
+            _weigh(part, self._s, self._z, own, self._levels.relaxation)
 
-    def revise(self, pinned: Flags) -> None:
-        """Before another pass: pin these rows and the broken ones, and weigh the others by the slack that is left.
+        iterate.in_parts(prepare)
 
-        A row that is broken by far is drawn back inside instead. Such rows come in runs, as a reservoir's levels do,
-        and to pin a whole run would forbid every flow in it.
-        """
-        slack, s = self._slack(), self._iterate.view(self._iterate.point.s)
-        # A store's level is held back by flows that count for many hours each.
-        self._held_back |= self._pinned & (np.abs(slack - self._levels.relaxation) > 5 * self._levels.tolerance)
-        far = np.nonzero((slack < -settings.MAX_PINNED_BREACH * self._levels.flow) & ~self._pinned)
-        self._weights[far] *= settings.STIFFENING * (1 - slack[far] / s[far]) ** 2
-        slack[far] = settings.BREACH_KEPT_SHARE * s[far]
-        self._pinned |= pinned | (slack < -self._levels.tolerance)
-        np.maximum(slack, self._levels.tolerance, out=s)
-        np.maximum(self._weights, settings.PROJECTION_WEIGHT / s**2, out=self._weights)
-        self._weigh()
+    def revise(self) -> float:
+        """After each pass. Returns the error that it left."""
+        iterate, (_, relaxation, flow) = self._iterate, self._levels
+        residual, is_column = table(iterate.vectors.residual), iterate.pattern.is_column
 
-    def _slack(self) -> Floats:
-        """As it really is, relaxation included: a new direction begins as the residual's negative."""
-        return self._iterate.view(self._iterate.point.s) + self._iterate.view(self._iterate.direction.s)
+        def measure_and_revise(part: Part) -> float:
+            error = _error(part, self._s, self._ds, residual, is_column, self._rows.pinned, relaxation)
+            _revise(part, self._s, self._ds, self._rows, flow, relaxation)
+            return error
+
+        return max(iterate.in_parts(measure_and_revise))
 
     def end(self) -> None:
         self._iterate.view(self._iterate.lp.q)[:] = self._q

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.polish import polish, repair_master_prices
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.dantzig_wolfe.traces import clean_iterate, clean_mix
+from pypsa_msep.solver.dantzig_wolfe.traces import Estimate, clean_in_part, clean_iterate, clean_mix, estimate_optimum
 from pypsa_msep.solver.problem import Options, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop, Stopped
@@ -90,14 +90,14 @@ class DantzigWolfe:
         enough = 0.9 * self.options.gap
         is_quick = self.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
         target = min(enough, settings.QUICK_LP_GAP) if is_quick else enough
+        if not is_quick and self._finish_by_projection(start, enough):
+            return self._optimum
         for _ in range(settings.CERTIFICATE_ATTEMPTS):
-            start.run(target, enough, self.stop, self._between_steps)
+            start.run(target, enough, self.stop, self._between_steps, until=lambda: False)
             if start.gap == np.inf:
                 break
-            self.statistics.stage_solves += self.subproblems.partition.count
-            self._end_round()
-            cleaned = clean_iterate(start.system, start.method, self._flow, self.stop) if start.gap <= enough else ()
-            confirmed = self._certify_round(cleaned)
+            self._end_barrier()
+            confirmed = self._certify_round(self._cleaned_iterate(start) if start.gap <= enough else ())
             if self._optimum:
                 return self._optimum
             start.go_back()
@@ -109,6 +109,49 @@ class DantzigWolfe:
             start.tighten(primal=not confirmed.plan, dual=not confirmed.bound)
             target = enough
         return None
+
+    @np.errstate(all="ignore")  # a breakdown shows in the certificate
+    def _finish_by_projection(self, start: BarrierStart, gap: float) -> bool:
+        """Whether an optimum was found before the iterates became feasible, which takes them many centring steps."""
+        estimate = self._approach_and_prove_bound(start, gap)
+        if estimate is None:
+            return False
+        for system in clean_iterate(start.system, start.method, estimate, self._flow, self.stop):
+            start.keep_first_column()
+            self.rounds.update_bounds()
+            confirmed = self._certify(system.keep_as_plan(self.statistics.rounds + 1), self.rounds.bound)
+            if self._optimum:
+                self._end_barrier()
+                return True
+            if not confirmed.bound:
+                break
+        start.go_back()
+        self.stop.check()
+        return False
+
+    def _approach_and_prove_bound(self, start: BarrierStart, gap: float) -> Estimate | None:
+        """Step to a point near the optimum whose prices can be made dual feasible, unless the steps end before."""
+        earliest = 0
+
+        def is_due() -> bool:
+            return self.statistics.iterations >= earliest and start.is_near(gap)
+
+        for _ in range(settings.DUAL_PROJECTION_ATTEMPTS):
+            start.run(gap, gap, self.stop, self._between_steps, until=is_due)
+            if start.gap <= gap or start.has_stalled:
+                break
+            start.system.remember()
+            estimate = estimate_optimum(start.system)
+            if start.project_prices(self.options.gap, self.stop):
+                return estimate
+            start.go_back()
+            self.stop.check()
+            earliest = self.statistics.iterations + settings.STEPS_BETWEEN_ATTEMPTS
+        return None
+
+    def _end_barrier(self) -> None:
+        self.statistics.stage_solves += self.subproblems.partition.count
+        self._end_round()
 
     def _by_rounds(self, check_solvable: Callable[[], None]) -> Solution:
         rounds, attempts = self.rounds, settings.CERTIFICATE_ATTEMPTS
@@ -143,6 +186,11 @@ class DantzigWolfe:
         if self.statistics.rounds >= self._last_round:
             self.rounds.update_prices()
             raise Stopped("iteration_limit")
+
+    def _cleaned_iterate(self, start: BarrierStart) -> Iterator[SchurSystem]:
+        estimate = estimate_optimum(start.system)
+        yield from clean_iterate(start.system, start.method, estimate, self._flow, self.stop)
+        yield from clean_in_part(start.system, estimate, self._flow, self.stop)
 
     def _cleaned_mix(self) -> Iterable[SchurSystem]:
         plan, bound = self.rounds.plan, self.rounds.bound

@@ -45,30 +45,60 @@ class BarrierStart:
         else:
             self.system.restart()
         self._cut_bound, self._column_cost = self._lower, self._upper  # of BEST
-        self._residuals = self.system.residuals()
+        self._cut = master.cuts.get(BEST)  # which the master gets only together with a column
+        self._residuals, self._estimated_gap = self.system.residuals(), np.inf
         if self.gap < np.inf:
             self.system.remember()
+        self.has_stalled = False
 
-    def run(self, target: float, enough: float, stop: Stop, between_steps: Callable[[], None]) -> bool:
-        """Step until the gap is `target`. Below `enough`, give up soon if it stops falling. False if it has stalled."""
+    def run(
+        self, target: float, enough: float, stop: Stop, between_steps: Callable[[], None], until: Callable[[], bool]
+    ) -> None:
+        """Step until the gap is `target`, or `until` says so. Below `enough`, give up soon if the gap stops falling."""
         idle = 0
-        while self.gap > target:
+        while self.gap > target and not self.has_stalled and not until():
             began, gap = time.monotonic(), enough if self.gap > enough else target
             self._step(np.inf if self._hurried and not self.master.columns else settings.COMPLEMENTARITY_SHARE * gap)
             idle = 0 if self._record() else idle + (self.gap <= enough)
-            if self._stall.has_stalled(self._residuals)[0] or idle > settings.MAX_IDLE_ITERATIONS:
-                return False
+            self.has_stalled = self._stall.has_stalled(self._residuals)[0] or idle > settings.MAX_IDLE_ITERATIONS
             # Iterates are infeasible until s'z is held, so hold it early where time would run out with no plan.
             needed = settings.STEPS_TO_A_PLAN * (time.monotonic() - began)
             self._hurried |= stop.seconds_left < needed and self.statistics.iterations > 10
             between_steps()
+
+    def is_near(self, gap: float) -> bool:
+        """Whether s'z is low enough for this gap, and the residuals are small enough for projections to remove."""
+        point, allowed = self._residuals, gap * self._size(self._residuals)
+        return bool(point.complementarity < allowed and point.objective_error < settings.NEAR_FEASIBLE * allowed)
+
+    def _size(self, point: Residuals) -> float:
+        """Of the cost, as a relative gap counts it, in the master's costs."""
+        return max(abs(self.subproblems.objective_value(point.cost[0])), 1.0) / self.subproblems.partition.unit
+
+    def project_prices(self, gap: float, stop: Stop) -> bool:
+        """From the remembered point, which is factored, to a cut that is within `gap` of that point's cost."""
+        point, allowed = self.system.recall(), gap * self._size(self._residuals)
+        for done in range(settings.DUAL_PROJECTION_PASSES):
+            if stop.due or not point.r_d[0] > self._tolerances.r_d:
+                break
+            point = self.system.project_prices(is_factored=not done)
+            self.statistics.iterations += 1
+            self.statistics.note("barrier", self._lower, self._upper, self._estimated_gap)
+        bound = point.bound[0] - point.dual_objective_error[0]
+        if not (point.r_d[0] <= self._tolerances.r_d and point.cost[0] - bound < allowed):
+            return False
+        if self.subproblems.objective_value(bound) > self._cut_bound:
+            self._keep(None, self.subproblems.objective_value(bound))
         return True
+
+    def keep_first_column(self) -> None:
+        """Of a feasible point that is not an iterate. The first feasible iterate replaces it."""
+        if not self.master.columns:
+            self._keep(np.inf, None)
 
     def _step(self, gap: float) -> None:
         """One iteration towards the central point at this relative gap."""
-        cost = max(abs(self.subproblems.objective_value(self._residuals.cost[0])), 1.0)
-        enough = gap * cost / self.subproblems.partition.unit
-        self._residuals = self.method.iterate(self._residuals, enough, np.array([True]))
+        self._residuals = self.method.iterate(self._residuals, gap * self._size(self._residuals), np.array([True]))
         self.statistics.iterations += 1
 
     def _record(self) -> bool:
@@ -81,7 +111,7 @@ class BarrierStart:
         # The bound of an infeasible LP runs off to infinity, so it is shown only beside a plan.
         self._lower = max(self._lower, lower) if dual and self._upper < np.inf else self._lower
         distance = (point.complementarity + point.objective_error) * subproblems.partition.unit
-        gap = float(distance / max(abs(upper), 1.0))
+        self._estimated_gap = gap = float(distance / max(abs(upper), 1.0))
         self.statistics.note("barrier", self._lower, self._upper, gap)
 
         is_first = primal and dual and self.gap > 1
@@ -101,8 +131,10 @@ class BarrierStart:
         if cost is None and bound is None:
             return
         new = self.subproblems.keep(BEST, column=cost is not None, dual=bound is not None)
-        column, cut = (self.master.columns[BEST] if value is None else new for value in (cost, bound))
-        self.master.add(BEST, column._replace(intercept=cut.intercept, slope=cut.slope))
+        column = self.master.columns.get(BEST) if cost is None else new
+        self._cut = cut = self._cut if bound is None else new
+        if column and cut:
+            self.master.add(BEST, column._replace(intercept=cut.intercept, slope=cut.slope))
         self._column_cost = self._column_cost if cost is None else cost
         self._cut_bound = self._cut_bound if bound is None else bound
 
@@ -117,7 +149,7 @@ class BarrierStart:
         tolerances.tighten(primal, dual)
         r_p, r_d = tolerances.infeasibility(self._residuals)[:, 0]
         tolerances.tighten(primal and r_p <= 1, dual and r_d <= 1)
-        self.gap, self._stall = np.inf, StallDetector(1, tolerances)
+        self.gap, self._stall, self.has_stalled = np.inf, StallDetector(1, tolerances), False
 
     def save(self) -> State:
         """The keys are part of the checkpoint's format."""

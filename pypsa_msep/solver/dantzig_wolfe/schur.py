@@ -119,6 +119,18 @@ class SchurSystem:
         self.relaxation = step.relaxation[0]
         return self._combine(self.everywhere(Call(Batch.step_and_report, step, double_double)))
 
+    def project_prices(self, is_factored: bool) -> Residuals:
+        """One pass towards dual feasibility, from a point whose KKT system is set up."""
+        self.everywhere(Call(Batch.aim_at_dual_feasibility))
+        if is_factored:
+            limits = self.refine()
+        else:
+            self.factor()
+            limits = self.solve_predictor()
+        if limits.dual_inverse[0] < 1:  # no price falls to zero, so this may be the last pass
+            self.refine()
+        return self._combine(self.everywhere(Call(Batch.step_dual_projection)))
+
     def remember(self) -> None:
         self._remembered_relaxation = self.relaxation
         self.everywhere(Call(Batch.remember))
@@ -126,14 +138,14 @@ class SchurSystem:
     def recall(self) -> Residuals:
         """Go back to the remembered point."""
         self.relaxation = self._remembered_relaxation
-        return self._combine(self.everywhere(Call(Batch.recall, self._no_step)))
+        return self._combine(self.everywhere(Call(Batch.recall, self.no_step)))
 
     def stay(self) -> Residuals:
         """Set up the KKT system anew, after a change to the point or the costs."""
-        return self._combine(self.everywhere(Call(Batch.step_and_report, self._no_step)))
+        return self._combine(self.everywhere(Call(Batch.step_and_report, self.no_step)))
 
     @property
-    def _no_step(self) -> Step:
+    def no_step(self) -> Step:
         return NO_STEP._replace(relaxation=np.array([self.relaxation]))
 
     def load(self, plan: MasterSolution) -> None:
@@ -175,6 +187,10 @@ class SchurSystem:
 
     def solve_corrector(self, target: CorrectorTarget) -> StepLimits:
         return self.solve(self.everywhere(Call(Batch.corrector_rhs, target)))
+
+    def refine(self) -> StepLimits:
+        """A step of iterative refinement."""
+        return self.solve_corrector(CorrectorTarget(*np.zeros((3, 1))))
 
     def solve(self, rhs: list[Floats]) -> StepLimits:
         """Finish a solve, given each batch's right-hand side for its linked columns."""

@@ -8,14 +8,14 @@ master's units.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from pypsa_msep.solver import settings
-from pypsa_msep.solver.barrier.iterate import NO_STEP
 from pypsa_msep.solver.barrier.projection import MIN_SLACK, Levels, centre_on_primal, penalise, unweighting_rhs
 from pypsa_msep.solver.barrier.step import PredictorCorrector
-from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Point
+from pypsa_msep.solver.barrier.vectors import Point
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.problem import Flags, Floats
@@ -29,30 +29,56 @@ def _decisions(master: Batch, vector: Point) -> Floats:
     return np.r_[master.view(vector.s)[:, 0], master.linked_part(vector.w)[0]]
 
 
-def clean_iterate(system: SchurSystem, method: PredictorCorrector, flow: float, stop: Stop) -> Iterator[SchurSystem]:
-    """Yield the system at each clean point that it reaches from its remembered one, the cleanest first.
+class Estimate(NamedTuple):
+    """The decisions at a point with this mu, and their size after its affine step: Tapia's indicator."""
 
-    The affine direction tells what vanishes: Tapia's indicator. The points are not interior.
-    """
+    mu: float
+    first: Floats
+    left: Floats
+
+    def falling_below(self, share: float) -> Flags:
+        return self.left < share * np.abs(self.first)
+
+    @property
+    def probable(self) -> Flags:
+        return self.falling_below(settings.PROBABLY_VANISHING)
+
+
+def estimate_optimum(system: SchurSystem) -> Estimate:
+    """From the remembered point, whose KKT system is left factored."""
     master, mu = system.master.batch, system.recall().complementarity[0] / system.weight
     system.factor()
     system.solve_predictor()
     first = _decisions(master, master.point)
     left = np.abs(first + _decisions(master, master.direction))
-    probable = left < settings.PROBABLY_VANISHING * np.abs(first)
-    sure, surest = (left < share * np.abs(first) for share in settings.SURELY_VANISHING)
-    small = probable & (left < settings.MAX_DOUBTFUL_TRACE * flow)
-    yield from _clean(system, mu, flow, [sure | small], probable, stop)
+    _mark_needless_light_rows(system, mu)
+    return Estimate(mu, first, left)
+
+
+def clean_iterate(
+    system: SchurSystem, method: PredictorCorrector, estimate: Estimate, flow: float, stop: Stop
+) -> Iterator[SchurSystem]:
+    """Yield the system at each clean point that it reaches from its remembered one.
+
+    That point need not be feasible. The clean ones are, but they are not interior.
+    """
+    master, probable = system.master.batch, estimate.probable
+    small = probable & (estimate.left < settings.MAX_DOUBTFUL_TRACE * flow)
+    system.recall()
+    sure = estimate.falling_below(settings.SURELY_VANISHING)
+    yield from _clean(system, estimate.mu, flow, [sure | small], probable, stop)
 
     # Hundreds of traces together can do real work, which is too far to go for a projection.
     if not stop.due:
-        _shrink(system, method, probable, flow, stop)
-        shrunk = probable & (_decisions(master, master.point) / first < settings.PENALISED_VANISHING)
-        system.factor()
-        yield from _clean(system, mu, flow, [shrunk], probable, stop)
-    if not stop.due:
-        system.factor()
-        yield from _clean(system, mu, flow, [surest], probable, stop)
+        _shrink(system, method, estimate.mu, probable, flow, stop)
+        shrunk = probable & (_decisions(master, master.point) / estimate.first < settings.PENALISED_VANISHING)
+        yield from _clean(system, estimate.mu, flow, [shrunk], probable, stop)
+
+
+def clean_in_part(system: SchurSystem, estimate: Estimate, flow: float, stop: Stop) -> Iterator[SchurSystem]:
+    """After `clean_iterate` has failed, remove only what is beyond doubt."""
+    certain = estimate.falling_below(settings.CERTAINLY_VANISHING)
+    yield from _clean(system, estimate.mu, flow, [certain], estimate.probable, stop)
 
 
 def clean_mix(
@@ -68,6 +94,7 @@ def clean_mix(
     system.remember()
     system.recall()
     system.factor()
+    _mark_needless_light_rows(system, settings.PROJECTION_WEIGHT)
     size = np.abs(_decisions(master, master.point))
     # That solution has traces of its own, so the smallest go even if it uses them.
     limits = [
@@ -76,9 +103,11 @@ def clean_mix(
     yield from _clean(system, settings.PROJECTION_WEIGHT, flow, [size < limit for limit in limits], size > 0, stop)
 
 
-def _shrink(system: SchurSystem, method: PredictorCorrector, vanishing: Flags, flow: float, stop: Stop) -> None:
+def _shrink(
+    system: SchurSystem, method: PredictorCorrector, mu: float, vanishing: Flags, flow: float, stop: Stop
+) -> None:
     """Follow the central point as these slacks become dear, which lets the real assets take over their work."""
-    master, before = system.master.batch, system.stay().complementarity
+    master, before = system.master.batch, np.array([mu * system.weight])
     costs = master.lp.q.copy()
     penalise(master, vanishing[: len(master.point.s), None])
     residuals = system.stay()
@@ -91,13 +120,17 @@ def _shrink(system: SchurSystem, method: PredictorCorrector, vanishing: Flags, f
     master.lp.q[:] = costs
 
 
+def _mark_needless_light_rows(system: SchurSystem, mu: float) -> None:
+    """After a factorisation."""
+    system.solve(system.everywhere(Call(unweighting_rhs, mu)))
+    system.everywhere(Call(Batch.mark_needless_light_rows))
+
+
 def _clean(
     system: SchurSystem, mu: float, flow: float, attempts: list[Flags], probable: Flags, stop: Stop
 ) -> Iterator[SchurSystem]:
-    """After a factorisation. Each attempt has fewer traces, and ends back at the remembered point."""
+    """Each attempt has fewer traces, and ends back at the remembered point."""
     levels = Levels(mu, system.relaxation, flow)
-    system.solve(system.everywhere(Call(unweighting_rhs, mu)))
-    system.everywhere(Call(Batch.mark_needless_light_rows))
     for vanishing in attempts:
         if not stop.due and _project(system, levels, vanishing, probable, stop):
             yield system
@@ -105,7 +138,8 @@ def _clean(
 
 
 def _project(system: SchurSystem, levels: Levels, vanishing: Flags, probable: Flags, stop: Stop) -> bool:
-    master, stay = system.master.batch, NO_STEP._replace(relaxation=np.array([levels.relaxation]))
+    master, stay = system.master.batch, system.no_step
+    full_step = stay._replace(primal=np.ones(1))
     first, rows, errors = _decisions(master, master.point), len(master.point.s), [np.inf, np.inf]
     for _ in range(settings.PROJECTION_PASSES):
         calls = [Call(Batch.pin_traces, levels, part) for part in system.spread((first * vanishing)[rows:])[:-1]]
@@ -113,13 +147,13 @@ def _project(system: SchurSystem, levels: Levels, vanishing: Flags, probable: Fl
         system.everywhere(Call(Batch.step_and_residuals, stay))
         system.factor()
         system.solve_predictor()
-        system.solve_corrector(CorrectorTarget(*np.zeros((3, 1))))  # a step of iterative refinement
-        errors.append(np.max(system.everywhere(Call(Batch.step_projection, stay._replace(primal=np.ones(1))))))
-        hopeless = min(settings.MAX_PROJECTION_ERROR * levels.flow, 3 * errors[-2], 0.3 * errors[-3])
-        if not levels.tolerance < errors[-1] < hopeless or stop.due:
+        system.refine()
+        hopeless = min(settings.MAX_PROJECTION_ERROR, 0.7 * max(errors[-2:]))
+        errors.append(max(system.everywhere(Call(Batch.step_projection, full_step))) / levels.flow)
+        if stop.due or not settings.PROJECTION_TOLERANCE < errors[-1] < hopeless:
             break
         # What shrinks with the traces belongs to them, as a store does to its charger.
         shrunk = _decisions(master, master.point) / first < settings.IMPLIED_VANISHING
         vanishing = vanishing | (probable & shrunk)
     system.everywhere(Call(Batch.end_projection))
-    return bool(errors[-1] <= 30 * levels.tolerance)  # the certificate has the last word
+    return bool(errors[-1] <= settings.ACCEPTABLE_PROJECTION_ERROR)  # the certificate has the last word

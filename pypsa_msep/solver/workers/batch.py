@@ -12,9 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver import external
+from pypsa_msep.solver.barrier import dual_projection
 from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, LaneData
 from pypsa_msep.solver.barrier.pricing import Pricing
-from pypsa_msep.solver.barrier.projection import Levels, Projection, needless_light_rows, rows_closed_by
+from pypsa_msep.solver.barrier.projection import Levels, Projection, needless_light_rows
 from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.barrier.vectors import Residuals, Step
 from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
@@ -84,26 +85,31 @@ class Batch(Iterate):
         self.view(self.point.w)[:] = self.combine(columns, {})[0]
         self.view(self.point.w)[self.linked] = linked.T
 
+    def aim_at_dual_feasibility(self) -> None:
+        is_column = self.pattern.is_column
+        self.in_parts(lambda part: dual_projection.drop_primal_rhs(part, is_column, self.direction, self.vectors))
+
+    def step_dual_projection(self) -> Report:
+        self.in_parts(lambda part: dual_projection.step_prices(part, self.point, self.direction))
+        return self.step_and_report(NO_STEP._replace(dual=np.ones(1)))
+
     def mark_needless_light_rows(self) -> None:
         self._needless = needless_light_rows(self)
 
-    def pin(self, levels: Levels, rows: Flags) -> None:
+    def pin(self, levels: Levels, rows: Flags, traces: Floats | None = None) -> None:
         """Begin a projection, or its next pass, with these rows pinned too."""
-        if self._projection is None:
-            self._projection = Projection(self, levels, rows.copy())
-        else:
-            self._projection.revise(rows)
+        self._projection = self._projection or Projection(self, levels)
+        self._projection.pin(rows, traces)
 
     def pin_traces(self, levels: Levels, traces: Floats) -> None:
         """The same for the marked rows, and those that the linked columns' `traces` keep open."""
-        slack = self._projection.first_slack if self._projection else self.view(self.point.s)
-        self.pin(levels, self._needless | rows_closed_by(self, slack, traces))
+        self.pin(levels, self._needless, traces)
 
     def step_projection(self, step: Step) -> float:
         """Returns the error that is left."""
         assert self._projection is not None
         self.step_and_residuals(step)
-        return self._projection.error()
+        return self._projection.revise()
 
     def end_projection(self) -> None:
         assert self._projection is not None
