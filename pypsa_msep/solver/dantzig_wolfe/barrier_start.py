@@ -78,10 +78,10 @@ class BarrierStart:
     def project_prices(self, gap: float, stop: Stop) -> bool:
         """From the remembered point, which is factored, to a cut that is within `gap` of that point's cost."""
         point, allowed = self.system.recall(), gap * self._size(self._residuals)
-        for done in range(settings.DUAL_PROJECTION_PASSES):
-            if stop.due or not point.r_d[0] > self._tolerances.r_d:
-                break
-            point = self.system.project_prices(is_factored=not done)
+        most = np.inf
+        while self._tolerances.r_d < point.r_d[0] < most and not stop.due:
+            point = self.system.project_prices(is_factored=most == np.inf)
+            most = min(settings.MAX_DUAL_RESIDUAL, settings.DUAL_RESIDUAL_DECAY * most)
             self.statistics.iterations += 1
             self.statistics.note("barrier", self._lower, self._upper, self._estimated_gap)
         bound = point.bound[0] - point.dual_objective_error[0]
@@ -94,6 +94,7 @@ class BarrierStart:
     def keep_first_column(self) -> None:
         """Of a feasible point that is not an iterate. The first feasible iterate replaces it."""
         if not self.master.columns:
+            self.system.stay()  # a projection leaves the residuals without costs
             self._keep(np.inf, None)
 
     def _step(self, gap: float) -> None:

@@ -72,6 +72,8 @@ def clean_iterate(
     if not stop.due:
         _shrink(system, method, estimate.mu, probable, flow, stop)
         shrunk = probable & (_decisions(master, master.point) / estimate.first < settings.PENALISED_VANISHING)
+        system.factor()
+        _mark_needless_light_rows(system, estimate.mu)
         yield from _clean(system, estimate.mu, flow, [shrunk], probable, stop)
 
 
