@@ -100,17 +100,22 @@ def _merge(
             factor[i], slot = 1 / value[begin], np.int64(column[begin])
         else:
             largest = first = second = 0.0
+            near = 0
             for q in range(begin, end):
+                near += column[q]
                 largest = max(largest, abs(value[q]))
                 first += value[q] * probes[column[q], 0]
                 second += value[q] * probes[column[q], 1]
             factor[i] = (1.0 if value[begin] > 0 else -1.0) / largest
             first, second = first * factor[i], second * factor[i]
-            slot = columns + (np.int64(first * 1.2345e9) & mask)
+            # The first slots to try lie beside those of the row before, and so in the cache.
+            near, far, tried = 4 * near // (end - begin), np.int64(first * 1.2345e9), 0
+            slot = columns + (near & mask)
             while slots[slot] >= 0:
                 if max(abs(first - projections[slots[slot], 0]), abs(second - projections[slots[slot], 1])) < 1e-14:
                     break
-                slot = columns + ((slot - columns + 1) & mask)
+                tried += 1
+                slot = columns + (((near if tried < 4 else far) + tried) & mask)
             projections[count, 0], projections[count, 1] = first, second
         low, high = min(lower[i] * factor[i], upper[i] * factor[i]), max(lower[i] * factor[i], upper[i] * factor[i])
         k, is_new = slots[slot], slots[slot] < 0
