@@ -133,16 +133,20 @@ MIN_PANEL_COLUMNS = 128  # of its Cholesky factor; narrower stages share a panel
 CHOLESKY_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3)  # shares of the diagonal, added until a panel is definite
 MASTER_WEIGHT = 0.3  # of the master's inequalities in the barrier, against all the stages'
 COMPLEMENTARITY_SHARE = 0.6  # of the gap that is aimed at; the rest is for the residuals
-NEAR_FEASIBLE = 4.0  # the objective's error, as a multiple of the gap, from which projections may finish the point
-DUAL_PROJECTION_ATTEMPTS = 3
-STEPS_BETWEEN_ATTEMPTS = 4
-MAX_DUAL_RESIDUAL = 30.0  # after the first pass of such an attempt
-DUAL_RESIDUAL_DECAY = 0.3  # of that limit. A slower residual runs along a store's levels, and centring is as fast
-KEPT_PRICE_SHARE = 0.01  # of a price that such a pass would take lower
 MAX_IDLE_ITERATIONS = 25  # without a better point, once the gap is met
 STEPS_TO_A_PLAN = 20  # with time left for fewer iterations, the barrier makes its point feasible first
 QUICK_LP_ENTRIES = 100_000  # up to this size, iterations are so cheap that sharper prices are worth a few more
 QUICK_LP_GAP = 1e-9
+
+# --- Finishing by projection -----------------------------------------------------------------------------------------
+
+NEAR_FEASIBLE = 4.0  # the objective's error, as a multiple of the gap, from which projections may finish the point
+STEPS_TO_RISK_PROJECTING = 60  # with time left for fewer iterations, centring is the surer way to a plan
+DUAL_PROJECTION_ATTEMPTS = 3
+STEPS_BETWEEN_ATTEMPTS = 4
+KEPT_PRICE_SHARE = 0.01  # of a price that a pass would take lower
+MAX_DUAL_RESIDUAL = 30.0  # after the first pass
+DUAL_RESIDUAL_DECAY = 0.3  # of that limit. A slower residual runs along a store's levels, and centring is as fast
 
 # --- Column generation -----------------------------------------------------------------------------------------------
 

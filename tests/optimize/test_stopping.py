@@ -52,10 +52,10 @@ def test_max_rounds(network):
 
 
 def test_ctrl_c(network):
-    n, least = network
+    (n, least), handler = network, signal.getsignal(signal.SIGINT)
     assert solve_again(n, **at_the_first_plan(lambda: signal.raise_signal(signal.SIGINT))) == ("ok", "user_interrupt")
     holds_a_plan_with_its_true_gap(n, least)
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_time_limit(network, monkeypatch):

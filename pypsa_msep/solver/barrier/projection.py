@@ -47,15 +47,13 @@ def centre_on_primal(iterate: Iterate) -> None:
     z[:] = PROJECTION_WEIGHT * iterate.pattern.weight[:, None] / s
 
 
-def unweighting_rhs(iterate: Iterate, mu: float) -> Floats:
-    """Begin to solve for the direction in which the point moves as the light rows lose their weight in the barrier."""
-    kkt, weight, zero = iterate.kkt, iterate.pattern.weight, np.zeros(1)
+def unweighting_rhs(iterate: Iterate) -> Floats:
+    """Begin to solve for the direction in which the point moves as the light rows lose their prices."""
     for vector in (*iterate.direction, iterate.vectors.residual):
         vector.view(float)[:] = 0.0
-    iterate.kkt = kkt._replace(pattern=kkt.pattern._replace(weight=np.where(weight < 1, weight, 0.0)))
-    rhs = iterate.corrector_rhs(CorrectorTarget(zero, np.array([-mu]), zero))
-    iterate.kkt = kkt
-    return rhs
+    light = np.flatnonzero(iterate.pattern.weight < 1)
+    iterate.view(iterate.direction.z)[light] = -iterate.view(iterate.point.z)[light]
+    return iterate.corrector_rhs(CorrectorTarget(*np.zeros((3, 1))))
 
 
 def needless_light_rows(iterate: Iterate) -> Flags:

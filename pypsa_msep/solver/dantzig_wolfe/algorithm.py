@@ -90,13 +90,14 @@ class DantzigWolfe:
         enough = 0.9 * self.options.gap
         is_quick = self.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
         target = min(enough, settings.QUICK_LP_GAP) if is_quick else enough
-        if not is_quick and self._finish_by_projection(start, enough):
-            return self._optimum
+        if not is_quick and (optimum := self._finish_by_projection(start, enough)):
+            return optimum
         for _ in range(settings.CERTIFICATE_ATTEMPTS):
-            start.run(target, enough, self.stop, self._between_steps, until=lambda: False)
+            start.run(target, enough, self.stop, self._between_steps)
             if start.gap == np.inf:
                 break
-            self._end_barrier()
+            self.statistics.stage_solves += self.subproblems.partition.count
+            self._end_round()
             confirmed = self._certify_round(self._cleaned_iterate(start) if start.gap <= enough else ())
             if self._optimum:
                 return self._optimum
@@ -111,30 +112,31 @@ class DantzigWolfe:
         return None
 
     @np.errstate(all="ignore")  # a breakdown shows in the certificate
-    def _finish_by_projection(self, start: BarrierStart, gap: float) -> bool:
-        """Whether an optimum was found before the iterates became feasible, which takes them many centring steps."""
+    def _finish_by_projection(self, start: BarrierStart, gap: float) -> Solution | None:
+        """An optimum from an iterate that is not yet feasible, which saves the centring steps that would make it so."""
         estimate = self._approach_and_prove_bound(start, gap)
         if estimate is None:
-            return False
+            return None
         for system in clean_iterate(start.system, start.method, estimate, self._flow, self.stop):
             start.keep_first_column()
             self.rounds.update_bounds()
             confirmed = self._certify(system.keep_as_plan(self.statistics.rounds + 1), self.rounds.bound)
-            if self._optimum:
-                self._end_barrier()
-                return True
+            if optimum := self._optimum:
+                self.statistics.stage_solves += self.subproblems.partition.count
+                self._count_round(optimum.lower_bound, optimum.objective)
+                return optimum
             if not confirmed.bound:
                 break
         start.go_back()
         self.stop.check()
-        return False
+        return None
 
     def _approach_and_prove_bound(self, start: BarrierStart, gap: float) -> Estimate | None:
         """Step to a point near the optimum whose prices can be made dual feasible, unless the steps end before."""
         earliest = 0
 
         def is_due() -> bool:
-            return self.statistics.iterations >= earliest and start.is_near(gap)
+            return self.statistics.iterations >= earliest and start.can_project(gap)
 
         for _ in range(settings.DUAL_PROJECTION_ATTEMPTS):
             start.run(gap, gap, self.stop, self._between_steps, until=is_due)
@@ -148,10 +150,6 @@ class DantzigWolfe:
             self.stop.check()
             earliest = self.statistics.iterations + settings.STEPS_BETWEEN_ATTEMPTS
         return None
-
-    def _end_barrier(self) -> None:
-        self.statistics.stage_solves += self.subproblems.partition.count
-        self._end_round()
 
     def _by_rounds(self, check_solvable: Callable[[], None]) -> Solution:
         rounds, attempts = self.rounds, settings.CERTIFICATE_ATTEMPTS
@@ -179,8 +177,11 @@ class DantzigWolfe:
 
     def _end_round(self) -> None:
         self.rounds.update_bounds()
+        self._count_round(*self.rounds.bounds)
+
+    def _count_round(self, lower: float, upper: float) -> None:
         self.statistics.rounds += 1
-        self.statistics.note("rounds", *self.rounds.bounds)
+        self.statistics.note("rounds", lower, upper)
 
     def _check_round_limit(self) -> None:
         if self.statistics.rounds >= self._last_round:

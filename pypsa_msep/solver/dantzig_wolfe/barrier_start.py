@@ -44,6 +44,7 @@ class BarrierStart:
             self.system.master.restore(saved)
         else:
             self.system.restart()
+        self._steps_left = np.inf  # before the time limit
         self._cut_bound, self._column_cost = self._lower, self._upper  # of BEST
         self._cut = master.cuts.get(BEST)  # which the master gets only together with a column
         self._residuals, self._estimated_gap = self.system.residuals(), np.inf
@@ -52,7 +53,12 @@ class BarrierStart:
         self.has_stalled = False
 
     def run(
-        self, target: float, enough: float, stop: Stop, between_steps: Callable[[], None], until: Callable[[], bool]
+        self,
+        target: float,
+        enough: float,
+        stop: Stop,
+        between_steps: Callable[[], None],
+        until: Callable[[], bool] = lambda: False,
     ) -> None:
         """Step until the gap is `target`, or `until` says so. Below `enough`, give up soon if the gap stops falling."""
         idle = 0
@@ -62,14 +68,15 @@ class BarrierStart:
             idle = 0 if self._record() else idle + (self.gap <= enough)
             self.has_stalled = self._stall.has_stalled(self._residuals)[0] or idle > settings.MAX_IDLE_ITERATIONS
             # Iterates are infeasible until s'z is held, so hold it early where time would run out with no plan.
-            needed = settings.STEPS_TO_A_PLAN * (time.monotonic() - began)
-            self._hurried |= stop.seconds_left < needed and self.statistics.iterations > 10
+            self._steps_left = stop.seconds_left / max(time.monotonic() - began, 1e-9)
+            self._hurried |= self._steps_left < settings.STEPS_TO_A_PLAN and self.statistics.iterations > 10
             between_steps()
 
-    def is_near(self, gap: float) -> bool:
-        """Whether s'z is low enough for this gap, and the residuals are small enough for projections to remove."""
+    def can_project(self, gap: float) -> bool:
+        """Whether s'z is low enough for this gap, the residuals are small, and there is time for a failure."""
         point, allowed = self._residuals, gap * self._size(self._residuals)
-        return bool(point.complementarity < allowed and point.objective_error < settings.NEAR_FEASIBLE * allowed)
+        is_near = point.complementarity < allowed and point.objective_error < settings.NEAR_FEASIBLE * allowed
+        return bool(is_near and self._steps_left > settings.STEPS_TO_RISK_PROJECTING)
 
     def _size(self, point: Residuals) -> float:
         """Of the cost, as a relative gap counts it, in the master's costs."""

@@ -51,7 +51,7 @@ def estimate_optimum(system: SchurSystem) -> Estimate:
     system.solve_predictor()
     first = _decisions(master, master.point)
     left = np.abs(first + _decisions(master, master.direction))
-    _mark_needless_light_rows(system, mu)
+    _mark_needless_light_rows(system)
     return Estimate(mu, first, left)
 
 
@@ -73,7 +73,7 @@ def clean_iterate(
         _shrink(system, method, estimate.mu, probable, flow, stop)
         shrunk = probable & (_decisions(master, master.point) / estimate.first < settings.PENALISED_VANISHING)
         system.factor()
-        _mark_needless_light_rows(system, estimate.mu)
+        _mark_needless_light_rows(system)
         yield from _clean(system, estimate.mu, flow, [shrunk], probable, stop)
 
 
@@ -96,7 +96,7 @@ def clean_mix(
     system.remember()
     system.recall()
     system.factor()
-    _mark_needless_light_rows(system, settings.PROJECTION_WEIGHT)
+    _mark_needless_light_rows(system)
     size = np.abs(_decisions(master, master.point))
     # That solution has traces of its own, so the smallest go even if it uses them.
     limits = [
@@ -122,9 +122,9 @@ def _shrink(
     master.lp.q[:] = costs
 
 
-def _mark_needless_light_rows(system: SchurSystem, mu: float) -> None:
+def _mark_needless_light_rows(system: SchurSystem) -> None:
     """After a factorisation."""
-    system.solve(system.everywhere(Call(unweighting_rhs, mu)))
+    system.solve(system.everywhere(Call(unweighting_rhs)))
     system.everywhere(Call(Batch.mark_needless_light_rows))
 
 

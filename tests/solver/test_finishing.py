@@ -1,0 +1,82 @@
+"""Large LPs end by projections from an iterate that is not yet feasible, and by centring where those fail."""
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from solver.block_lps import reference, storage_lp
+
+from pypsa_msep.solver import settings, solve
+from pypsa_msep.solver.certificate import certify
+from pypsa_msep.solver.dantzig_wolfe import traces
+from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
+from pypsa_msep.solver.problem import Options
+from pypsa_msep.solver.stop import Stop
+
+LP = storage_lp(stages=5, steps=200)
+
+
+@pytest.fixture(autouse=True)
+def as_for_a_large_model(monkeypatch):
+    monkeypatch.setattr(settings, "QUICK_LP_ENTRIES", 0)
+
+
+@pytest.fixture(scope="module")
+def optimum():
+    return reference(LP)[1]
+
+
+def is_proven(found, optimum):
+    checked = certify(LP, found.x, found.row_dual)
+    is_between = checked.lower_bound <= optimum * (1 + 1e-9) and optimum <= checked.objective * (1 + 1e-7)
+    return (found.status, found.rounds, found.fallbacks) == ("optimal", 1, 0) and is_between and checked.gap <= 1e-4
+
+
+def had_a_feasible_iterate(found):
+    return np.isfinite(found.history[-2].lower_bound)
+
+
+def test_projections_prove_the_optimum_without_a_feasible_iterate(optimum):
+    found = solve(LP, Options())
+    assert is_proven(found, optimum) and not had_a_feasible_iterate(found)
+    assert (found.history[-1].lower_bound, found.history[-1].upper_bound) == (found.lower_bound, found.objective)
+
+
+@pytest.mark.parametrize("failing", ["prices", "plan"])
+def test_centring_finishes_where_a_projection_fails(failing, optimum, monkeypatch):
+    project = traces._project
+    if failing == "prices":
+        monkeypatch.setattr(SchurSystem, "project_prices", lambda system, is_factored: system.stay())
+    else:
+        monkeypatch.setattr(traces, "_project", lambda *arguments: project(*arguments) and False)
+    found = solve(LP, Options())
+    assert is_proven(found, optimum) and had_a_feasible_iterate(found)
+
+
+def test_a_near_time_limit_is_not_risked_on_them(optimum, monkeypatch):
+    monkeypatch.setattr(settings, "STEPS_TO_RISK_PROJECTING", 1e15)
+    found = solve(LP, Options(time_limit=1000))
+    assert is_proven(found, optimum) and had_a_feasible_iterate(found)
+
+
+@pytest.mark.parametrize(("owner", "name"), [(SchurSystem, "project_prices"), (traces, "_project")])
+def test_a_run_that_is_stopped_in_one_continues_from_its_iterate(owner, name, optimum, monkeypatch, tmp_path):
+    whole, project, options = solve(LP, Options()), getattr(owner, name), Options(checkpoint=tmp_path / "run.npz")
+    with monkeypatch.context() as patch:
+
+        def interrupted(*arguments, **named):
+            patch.setattr(Stop, "seconds_left", 0.0)
+            return project(*arguments, **named)
+
+        patch.setattr(owner, name, interrupted)
+        assert solve(LP, options).status == "time_limit"
+    found = solve(LP, options)
+    assert is_proven(found, optimum) and len(found.history) <= len(whole.history) + 4
+
+
+def test_they_give_the_same_on_dask():
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    cluster = LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback)
+    with cluster, Client(cluster, set_as_default=False) as client:
+        found = solve(LP, Options(client=client))
+    assert not had_a_feasible_iterate(found)
+    assert found.objective == pytest.approx(solve(LP, Options()).objective, rel=1e-10)
