@@ -9,7 +9,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/pypsa-msep demo --out out
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 2 -rs
+	$(BIN)/pytest -n 2 --dist worksteal -rs
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

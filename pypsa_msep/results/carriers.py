@@ -73,6 +73,11 @@ def bus_scales(solved: Solved) -> pd.Series:
     return (buses["mwh"] / carriers.map(mwh_per_unit(solved))).fillna(by_mass).astype(float).fillna(1.0)
 
 
+def bus_mwh(solved: Solved) -> pd.Series:
+    """By bus: the MWh in one of its own units. NaN for a mass or volume that is no fuel."""
+    return bus_scales(solved) * bus_carriers(solved).map(mwh_per_unit(solved)).astype(float)
+
+
 @once
 def _bus_units(solved: Solved) -> pd.DataFrame:
     """What each bus's `unit` says, and the `mwh` in one. A bus that says nothing is in MWh, and for CO2 in t."""

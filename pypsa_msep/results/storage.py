@@ -8,7 +8,7 @@ import pandas as pd
 from pypsa_msep.components.store import LEVEL
 from pypsa_msep.results.assets import assets, of_component, storage_parts
 from pypsa_msep.results.capacities import in_service
-from pypsa_msep.results.carriers import bus_carriers, bus_scales, mwh_per_unit
+from pypsa_msep.results.carriers import bus_mwh
 from pypsa_msep.results.energy import electricity
 from pypsa_msep.results.solved import Solved, once
 
@@ -64,7 +64,7 @@ def level(solved: Solved, part: str) -> tuple[np.ndarray, np.ndarray]:
         members = (of_component(assets(solved), component)["part"] == part).to_numpy()
         if members.any():
             static = solved.static(component)
-            mwh = static["bus"].map(bus_scales(solved) * bus_carriers(solved).map(mwh_per_unit(solved))).to_numpy(float)
+            mwh = static["bus"].map(bus_mwh(solved)).to_numpy(float)
             held += solved.series(component, attribute)[..., members] @ mwh[members]
             hours = np.asarray(static.get("max_hours", 1.0))
             room += (in_service(solved, component) * hours)[:, members] @ mwh[members]

@@ -16,7 +16,7 @@ from pypsa_msep.model.policies.emissions import tonnes
 from pypsa_msep.model.policies.emitters import Inventory
 from pypsa_msep.model.policies.terms import Timeline
 from pypsa_msep.results.assets import DEMAND, assets
-from pypsa_msep.results.carriers import bus_carriers, bus_scales, mwh_per_unit
+from pypsa_msep.results.carriers import bus_carriers, bus_mwh, bus_scales
 from pypsa_msep.results.products import products
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.stress.operation import MUST_RUN, price_slope, shedding
@@ -68,7 +68,7 @@ def _power(plan: Solved, year: Solved, component: str, names: pd.Index | pd.Seri
     """[scenario, snapshot, asset]: MW into the buses, in the order of the network's table."""
     static = year.static(component)
     chosen = static.index.isin(names)
-    of_bus = bus_scales(plan) * bus_carriers(plan).map(mwh_per_unit(plan)).astype(float).fillna(1.0)
+    of_bus = bus_mwh(plan).fillna(bus_scales(plan))
     to_mw = static["bus"][chosen].map(of_bus).astype(float)
     return year.series(component, "p", chosen) * (static["sign"][chosen] * to_mw).to_numpy(float)
 
