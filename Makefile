@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS := false
 
-.PHONY: demo test lint docs benchmark
+.PHONY: demo test test-end-to-end lint docs benchmark
 
 demo: $(VENV)/.has-base
 	$(BIN)/pypsa-msep demo --out out
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 2 --dist worksteal -rs
+	$(BIN)/pytest -n 2 --dist worksteal -rs -m "not end_to_end"
+
+test-end-to-end: $(VENV)/.has-test
+	$(BIN)/pytest -n 2 --dist worksteal -rs -m end_to_end
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -164,6 +164,7 @@ def test_bad_input_exits_2_before_solving_and_leaves_nothing(tmp_path, monkeypat
     assert sorted(tmp_path.rglob("*")) == before
 
 
+@pytest.mark.end_to_end
 def test_a_stopped_run_keeps_its_plan_and_the_finished_one_and_resumes(tmp_path, monkeypatch, command):
     overrides = "[carbon]\nreduction = 0", COAL, WIND
     study, out = write_study(tmp_path, *overrides), tmp_path / "out"
@@ -197,6 +198,7 @@ def test_the_time_limit_exits_4(tmp_path, command):
     assert not (out / "summary.json").exists()
 
 
+@pytest.mark.end_to_end
 def test_a_dask_scheduler_takes_the_stages(tmp_path):
     distributed = pytest.importorskip("distributed")
     study, out = write_study(tmp_path, COAL), tmp_path / "out"
@@ -208,6 +210,7 @@ def test_a_dask_scheduler_takes_the_stages(tmp_path):
     assert summary(out)["npc"] == pytest.approx(COAL_ONLY_COST, rel=1e-4)
 
 
+@pytest.mark.end_to_end
 def test_version_from_a_fresh_process():
     done = subprocess.run([sys.executable, "-m", "pypsa_msep", "--version"], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, f"pypsa-msep {version('pypsa-msep')}\n", "")

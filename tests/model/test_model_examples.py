@@ -1,11 +1,13 @@
 import runpy
 from pathlib import Path
 
+import pytest
 from components.islands import demand, network
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.end_to_end
 def test_added_storage_ends_the_use_of_fuel_and_falls_short_in_a_calmer_year(monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     monkeypatch.setattr("sys.argv", ["example", "730"])
@@ -17,6 +19,7 @@ def test_added_storage_ends_the_use_of_fuel_and_falls_short_in_a_calmer_year(mon
     assert stage.generators_t.p["gas"].max() < 1e-6
 
 
+@pytest.mark.end_to_end
 def test_a_network_like_pypsa_eur_s_reaches_zero_emissions_through_ammonia(monkeypatch, tmp_path):
     n = network(periods=None, steps=2, hours=4380.0)
     n.add("Carrier", ["AC", "H2", "solar", "CCGT"], co2_emissions=[0, 0, 0, 0.2])

@@ -50,6 +50,7 @@ def test_without_a_table_the_outcome_is_logged(progress, log_to_console, capsys,
     assert "rounds" not in capsys.readouterr().err
 
 
+@pytest.mark.end_to_end
 def test_the_example_prints_its_answer_and_no_warning():
     """In a process of its own, since several libraries warn only once."""
     example = Path(__file__).parents[2] / "examples" / "own_constraint.py"

@@ -29,6 +29,7 @@ def run_python(page):
 
 
 @pytest.mark.filterwarnings("error:::pypsa_msep.*")
+@pytest.mark.end_to_end
 def test_the_readme_script_takes_a_saved_network_to_zero_emissions(tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     meshed_grid(nodes=3, hours=1095).export_to_netcdf("base_s_50_elec.nc")
@@ -40,12 +41,14 @@ def test_the_readme_script_takes_a_saved_network_to_zero_emissions(tmp_path, mon
     assert warnings == [coarse_step_caveat(n)]
 
 
+@pytest.mark.end_to_end
 def test_the_readme_study_runs(tmp_path):
     (tmp_path / "site.toml").write_text(*blocks("README.md", "toml"))
     assert exit_code("run", tmp_path / "site.toml", "--out", tmp_path / "out") == 0
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["lcoa_per_t"] > 0
 
 
+@pytest.mark.end_to_end
 def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = "docs/tutorial.md"

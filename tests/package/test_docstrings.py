@@ -58,6 +58,7 @@ def solved_case():
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.end_to_end
 def test_the_example_runs(name, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(NAMES[name])

@@ -7,6 +7,7 @@ import sys
 import tomllib
 from importlib.metadata import packages_distributions
 
+import pytest
 from package.stored import ROOT
 
 import pypsa_msep
@@ -76,6 +77,7 @@ def test_the_citation_has_the_version_of_the_package():
     assert cited == PROJECT["version"] == pypsa_msep.__version__
 
 
+@pytest.mark.end_to_end
 def test_importing_is_silent_and_changes_nothing_for_a_plain_network():
     done = subprocess.run([sys.executable, "-c", PLAIN_NETWORK], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")

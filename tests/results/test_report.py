@@ -166,6 +166,7 @@ def test_the_page_grows_neither_with_the_snapshots_nor_with_the_stores(monkeypat
     ],
     ids=["demo", "ammonia plant", "grid"],
 )
+@pytest.mark.end_to_end
 def test_report_on_a_phone(case, opening, figure, tmp_path):
     n = pypsa_msep.read_study(pypsa_msep.packaged_case(case), {"horizon.hours_per_step": 292})
     html = solved(n).msep.report()
@@ -184,6 +185,7 @@ def test_report_on_a_phone(case, opening, figure, tmp_path):
         assert each["marks"] and len(set(each["colours"])) == len(each["legend"]), each["title"]
 
 
+@pytest.mark.end_to_end
 def test_names_stay_text_in_a_browser(tmp_path):
     n = network(hours=10)
     n.add("Bus", NAME, carrier="AC", x=3, y=50)

@@ -46,6 +46,7 @@ def held(client):
 
 
 @pytest.mark.parametrize("start", ["barrier", "cold"])
+@pytest.mark.end_to_end
 def test_each_worker_keeps_its_stages_and_the_cost_is_that_of_one_process(cluster, start):
     client, seen = cluster[0], []
     options = Options(start=start, client=client, progress=lambda line: line.step == 2 and seen.append(held(client)))
@@ -55,6 +56,7 @@ def test_each_worker_keeps_its_stages_and_the_cost_is_that_of_one_process(cluste
     assert (seen, held(client)) == ([[1, 1]], [0, 0])
 
 
+@pytest.mark.end_to_end
 def test_the_example(cluster, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["dask_cluster.py", cluster[0].scheduler.address])
     n = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "dask_cluster.py"), run_name="__main__")["n"]
@@ -63,6 +65,7 @@ def test_the_example(cluster, monkeypatch):
     assert summary["emissions_t_per_year"][-1] == pytest.approx(0, abs=10)
 
 
+@pytest.mark.end_to_end
 def test_a_worker_killed_in_mid_solve_costs_nothing(cluster, caplog):
     client, workers = cluster
     found = solve(LP, Options(client=client, progress=lambda line: line.step == 7 and workers[0].kill()))

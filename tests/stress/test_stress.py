@@ -157,6 +157,7 @@ def test_on_dask_the_workers_take_the_years(pathway):
     assert table["unserved_mwh"].xs("calm", level="weather").tolist() == approx([10 * STEP, 15 * STEP], rel=1e-5)
 
 
+@pytest.mark.end_to_end
 def test_the_command_adds_its_result_to_the_folder(case3, tmp_path, capsys):
     case3[0].export_to_netcdf(tmp_path / "network.nc")
     hourly = pd.DataFrame({"wind": 0.0, "solar": 0.0, "load": 0.5}, index=range(8760))

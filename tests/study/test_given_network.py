@@ -83,6 +83,7 @@ def test_a_fault_names_its_cause(study, overrides, cause):
         read_study(study, overrides)
 
 
+@pytest.mark.end_to_end
 def test_a_sweep_notices_an_edited_network(study, tmp_path):
     def costs():
         vary = {"carbon.price_per_t": [0, 100]}

@@ -7,6 +7,7 @@ import pytest
 from pypsa_msep import read_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+pytestmark = pytest.mark.end_to_end
 
 
 def run_example(name, hours_per_step, monkeypatch):
