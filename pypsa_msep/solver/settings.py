@@ -140,6 +140,7 @@ QUICK_LP_GAP = 1e-9
 
 # --- Finishing by projection -----------------------------------------------------------------------------------------
 
+MAX_ROWS_TO_PROJECT = 3_000_000  # inequalities. Among more, failed attempts cost more than the others save
 NEAR_FEASIBLE = 4.0  # the objective's error, as a multiple of the gap, from which projections may finish the point
 STEPS_TO_RISK_PROJECTING = 60  # with time left for fewer iterations, centring is the surer way to a plan
 DUAL_PROJECTION_ATTEMPTS = 3

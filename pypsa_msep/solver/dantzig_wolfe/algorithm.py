@@ -90,7 +90,8 @@ class DantzigWolfe:
         enough = 0.9 * self.options.gap
         is_quick = self.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
         target = min(enough, settings.QUICK_LP_GAP) if is_quick else enough
-        if not is_quick and (optimum := self._finish_by_projection(start, enough)):
+        tries_projections = not is_quick and self.subproblems.rows < settings.MAX_ROWS_TO_PROJECT
+        if tries_projections and (optimum := self._finish_by_projection(start, enough)):
             return optimum
         for _ in range(settings.CERTIFICATE_ATTEMPTS):
             start.run(target, enough, self.stop, self._between_steps)
