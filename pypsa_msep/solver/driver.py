@@ -21,7 +21,7 @@ from pypsa_msep.solver.linalg.jit import announcing
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare.memory import predict_memory
 from pypsa_msep.solver.prepare.partition import Partition
-from pypsa_msep.solver.prepare.presolve import Contradiction
+from pypsa_msep.solver.prepare.reduced import Contradiction
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.status import infeasible_or_unbounded

@@ -59,6 +59,8 @@ PRESOLVE_PASSES = 8
 PIVOT_THRESHOLD = 0.25
 EQUAL_SIDES = 1e-12  # the sides of a row that are this close make an equality
 CONFLICTING_SIDES = 1e-9  # the sides of a row that cross by more than this make the stage infeasible
+CANCELLED_ENTRY = 1e-14  # a smaller entry is what rounding left of a zero
+MAX_CHAIN = 16  # rows that are compared with each other because they begin in the same column
 SHORT_ROW = 12  # entries. Longer inequalities would fill G'WG, so they become equalities with a slack
 # The barrier ends at the weighted centre of the optimal face. A light weight on a column's lower bound lets it come
 # close to that bound, which breaks ties without touching the costs.

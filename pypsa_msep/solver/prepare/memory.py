@@ -7,7 +7,7 @@ import numpy as np
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare.families import Family, find_families
 from pypsa_msep.solver.prepare.partition import Partition
-from pypsa_msep.solver.prepare.presolve import Contradiction
+from pypsa_msep.solver.prepare.reduced import Contradiction
 from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import BlockLP
 

@@ -30,9 +30,18 @@ class Block:
     def relaxing(self) -> Flags:
         """The linked columns that loosen every row they are in, as a capacity with no minimum load does."""
         lp, own = self.lp, len(self.lp.cost) - len(self.links)
-        entries = lp.matrix[:, own:].tocoo()
-        tightens = np.isfinite(np.where(entries.data > 0, lp.row_upper[entries.row], lp.row_lower[entries.row]))
-        return np.bincount(entries.col[tightens], minlength=len(self.links)) == 0
+        relaxing = np.ones(len(self.links), bool)
+        _find_tightening(Compressed.of(lp.matrix), lp.row_lower, lp.row_upper, own, relaxing)
+        return relaxing
+
+
+@compiled
+def _find_tightening(matrix: Compressed, lower: Floats, upper: Floats, first: int, relaxing: Flags) -> None:
+    """Clear the flag of each column from `first` on that pushes a row towards a side."""
+    for i in range(len(lower)):
+        for q in range(matrix.start[i], matrix.start[i + 1]):
+            if matrix.column[q] >= first and abs(upper[i] if matrix.value[q] > 0 else lower[i]) < np.inf:
+                relaxing[matrix.column[q] - first] = False
 
 
 def _unit(lp: LP) -> float:

@@ -37,7 +37,7 @@ class Postsolve:
     """From a stage's columns and multipliers to its block's columns and row prices."""
 
     columns: int
-    primal_steps: list[tuple[sparse.csr_array, Floats]]
+    primal_steps: list[Callable[[Floats], Floats]]
     dual_steps: list[Callable[[Floats], Floats]]
     slacks: int
     origin: Ints  # the presolved row of each equality, then of each inequality
@@ -46,8 +46,8 @@ class Postsolve:
 
     def plan(self, x: Floats) -> Floats:
         x = x[self.slacks :]
-        for expansion, constant in reversed(self.primal_steps):
-            x = expansion @ x + constant
+        for restore in reversed(self.primal_steps):
+            x = restore(x)
         return x[: self.columns]
 
     def prices(self, multipliers: Floats) -> Floats:

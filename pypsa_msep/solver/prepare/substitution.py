@@ -1,0 +1,168 @@
+"""Columns that an equality defines, replaced by the rest of that equality."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_msep.solver.linalg.jit import allocating, compiled, internal
+from pypsa_msep.solver.linalg.rows import Compressed, take_rows
+from pypsa_msep.solver.prepare.reduced import Reduced
+from pypsa_msep.solver.problem import Flags, Floats, Ints
+from pypsa_msep.solver.settings import CANCELLED_ENTRY, SHORT_ROW
+
+
+@allocating
+def _choose_pivots(
+    matrix: Compressed, lower: Floats, upper: Floats, rows: Ints, keep: Ints, threshold: float, pivot: Ints
+) -> None:
+    """For each equality in `rows`, an entry whose column is cheap to substitute and occurs in no other chosen row."""
+    start, column, value = matrix
+    uses = np.zeros(len(keep), np.float32)
+    for i in range(len(lower)):
+        # Substituting into an inequality costs more: it has a row for each side, and each fills G'WG.
+        sides = 1.0 if lower[i] == upper[i] else 1.5 * (lower[i] > -np.inf) + 1.5 * (upper[i] < np.inf)
+        for q in range(start[i], start[i + 1]):
+            uses[column[q]] += sides
+    state = np.zeros(len(keep), np.float32)  # 1: in a chosen row; 2: chosen
+    for k in range(len(rows)):
+        first, end = start[rows[k]], start[rows[k] + 1]
+        length, best = end - first, -1
+        for q in range(first, end):
+            j = column[q]
+            if state[j] == 2:
+                best = -1
+                break
+            if state[j] or keep[j] > (length == 1) or abs(value[q]) < threshold:
+                continue
+            sparser = (length - 1) * (uses[j] - 1) <= length + uses[j] or (length <= 3 and uses[j] <= 8)
+            if sparser and (best < 0 or uses[j] < uses[column[best]]):
+                best = q
+        if best >= 0 and length <= 2 * SHORT_ROW:
+            pivot[k] = best
+            for q in range(first, end):
+                state[column[q]] = 1
+            state[column[best]] = 2
+
+
+class _Definitions(NamedTuple):
+    """Each substituted column is `constant + terms @ x`, where x holds the columns that stay."""
+
+    place: Ints  # of each column in x, or -1 less the number of its definition
+    terms: Compressed
+    constant: Floats
+
+
+class _Replaced(NamedTuple):
+    """The entries that substituted columns had in the rows that stay."""
+
+    row: Ints
+    definition: Ints
+    value: Floats
+
+
+@compiled
+def _count_replaced(column: Ints, definitions: _Definitions) -> tuple[int, int]:
+    """How many of these entries are replaced, and by how many."""
+    replaced = added = 0
+    for j in column:
+        k = -1 - definitions.place[j]
+        if k >= 0:
+            replaced, added = replaced + 1, added + definitions.terms.start[k + 1] - definitions.terms.start[k]
+    return replaced, added
+
+
+@internal
+def _sort_and_add_up(column: Ints, value: Floats) -> int:
+    """Shell sort, since most rows are short and a few have thousands of entries. Returns the entries that are left."""
+    gap = len(column)
+    while gap > 1:
+        gap = max(gap // 3, 1)
+        for q in range(gap, len(column)):
+            j, entry, at = column[q], value[q], q
+            while at >= gap and column[at - gap] > j:
+                column[at], value[at], at = column[at - gap], value[at - gap], at - gap
+            column[at], value[at] = j, entry
+    left, total = 0, 0.0
+    for q in range(len(column)):
+        total += value[q]
+        if q + 1 == len(column) or column[q + 1] != column[q]:
+            column[left], value[left] = column[q], total
+            left, total = left + (abs(total) >= CANCELLED_ENTRY), 0.0
+    return left
+
+
+@compiled
+def _replace(
+    matrix: Compressed, rows: Ints, definitions: _Definitions, result: Compressed, moved: Floats, replaced: _Replaced
+) -> None:
+    """Write these rows into `result`, in the columns that stay. Their constants go into `moved`."""
+    (start, column, value), (place, terms, constant) = matrix, definitions
+    end = count = 0
+    for i in range(len(rows)):
+        begin, is_tidy = end, True
+        for q in range(start[rows[i]], start[rows[i] + 1]):
+            k = -1 - place[column[q]]
+            is_tidy &= k < 0 and abs(value[q]) >= CANCELLED_ENTRY
+            if k < 0:
+                result.column[end], result.value[end] = place[column[q]], value[q]
+                end += 1
+                continue
+            replaced.row[count], replaced.definition[count], replaced.value[count] = i, k, value[q]
+            count += 1
+            moved[i] += value[q] * constant[k]
+            for p in range(terms.start[k], terms.start[k + 1]):
+                result.column[end], result.value[end] = terms.column[p], value[q] * terms.value[p]
+                end += 1
+        if not is_tidy:
+            end = begin + _sort_and_add_up(result.column[begin:end], result.value[begin:end])
+        result.start[i + 1] = end
+
+
+def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float) -> bool:
+    """Returns whether any column went."""
+    matrix, (count, n) = now.matrix, now.matrix.shape
+    rows = np.flatnonzero(now.lower == now.upper)
+    rows = rows[np.argsort(matrix.indptr[rows + 1] - matrix.indptr[rows], kind="stable")]
+    pivot = np.full(len(rows), -1)
+    keep = np.where(linked, np.int8(2), prefer_low)
+    _choose_pivots(Compressed.of(matrix), now.lower, now.upper, rows, keep, threshold, pivot)
+    rows, pivot = rows[pivot >= 0], pivot[pivot >= 0]
+    if not len(rows):
+        return False
+    gone, inverse = matrix.indices[pivot], 1 / matrix.data[pivot]
+    stays, others = np.ones(n, bool), np.ones(count, bool)
+    stays[gone], others[rows] = False, False
+    kept, rest = np.flatnonzero(stays), np.flatnonzero(others)
+    place = np.empty(n, np.int32)
+    place[kept], place[gone] = np.arange(len(kept), dtype=np.int32), -1 - np.arange(len(gone))
+    terms, constant = take_rows(matrix, rows, -inverse)[:, kept], now.lower[rows] * inverse
+    definitions = _Definitions(place, Compressed.of(terms), constant)
+
+    entries, added = _count_replaced(Compressed.of(matrix).column, definitions)
+    entries -= len(rows)  # the pivots
+    result, moved = Compressed.empty(len(rest), matrix.nnz + added), np.zeros(len(rest))
+    replaced = _Replaced(np.empty(entries, np.int32), np.empty(entries, np.int32), np.empty(entries))
+    _replace(Compressed.of(matrix), rest, definitions, result, moved, replaced)
+    gone_cost = now.cost[gone]
+    gone_entries = sparse.coo_array((replaced.value, (replaced.definition, replaced.row)), (len(gone), len(rest)))
+    now.matrix = result.matrix((len(rest), len(kept)))
+    now.lower, now.upper = now.lower[rest] - moved, now.upper[rest] - moved
+    now.offset += float(gone_cost @ constant)
+    now.cost, now.columns = now.cost[kept] + gone_cost @ terms, now.columns[kept]
+
+    def restore_plan(x: Floats) -> Floats:
+        full = np.empty(n)
+        full[stays], full[gone] = x, terms @ x + constant
+        return full
+
+    def restore_prices(y: Floats) -> Floats:
+        full = np.empty(count)
+        full[others], full[rows] = y, (gone_cost - gone_entries @ y) * inverse
+        return full
+
+    now.primal_steps.append(restore_plan)
+    now.dual_steps.append(restore_prices)
+    return True
