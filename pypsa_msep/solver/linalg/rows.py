@@ -39,6 +39,10 @@ def unit_rows(columns: Ints, n: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(columns)), columns.astype(np.int32), start), shape=(len(columns), n))
 
 
+def row_lengths(matrix: sparse.csr_array, rows: Ints) -> Ints:
+    return matrix.indptr[rows + 1] - matrix.indptr[rows]
+
+
 def by_row(operation: np.ufunc, values: np.ndarray, matrix: sparse.csr_array) -> np.ndarray:
     """Reduce one value per entry to one per row. No row may be empty."""
     return operation.reduceat(values, matrix.indptr[:-1]) if len(values) else values
@@ -61,7 +65,7 @@ def _take_rows(matrix: Compressed, rows: Ints, factor: Floats, taken: Compressed
 
 def take_rows(matrix: sparse.csr_array, rows: Ints, factor: Floats) -> sparse.csr_array:
     """`scale_rows(matrix[rows], factor)` in one pass."""
-    taken = Compressed.empty(len(rows), int(np.diff(matrix.indptr)[rows].sum()))
+    taken = Compressed.empty(len(rows), int(row_lengths(matrix, rows).sum()))
     _take_rows(Compressed.of(matrix), rows.astype(np.int64, copy=False), factor, taken)
     return taken.matrix((len(rows), matrix.shape[1]))
 

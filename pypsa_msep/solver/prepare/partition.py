@@ -7,12 +7,13 @@ too, so the master's rows hold no block's columns. Columns are measured in `unit
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.rows import Compressed, by_row, scale_rows, unit_rows
+from pypsa_msep.solver.linalg.rows import Compressed, by_row, row_lengths, scale_rows, unit_rows
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints
 
 SHARED = -2
@@ -92,11 +93,25 @@ def _copy_rows(
         copy.start[first + i + 1] = end
 
 
+@compiled
+def _sort_by_block(owner: Ints, end: Ints, order: Ints) -> None:
+    """A counting sort, which leaves out what belongs to no block. `end` begins as zeros."""
+    for b in owner:
+        if b >= 0:
+            end[b + 1] += 1
+    for b in range(1, len(end)):
+        end[b] += end[b - 1]
+    for i in range(len(owner)):
+        if owner[i] >= 0:
+            order[end[owner[i]]] = i
+            end[owner[i]] += 1
+
+
 def _members(owner: Ints, count: int) -> list[Ints]:
     """The indices of each block, in their own order."""
-    order = np.argsort(owner.astype(np.int16 if count < 2**15 else np.int32), kind="stable").astype(np.int32)
-    edges = np.searchsorted(owner[order], np.arange(count + 1))
-    return [order[edges[b] : edges[b + 1]] for b in range(count)]
+    end, order = np.zeros(count + 1, np.int64), np.empty(len(owner), np.int32)
+    _sort_by_block(owner, end, order)
+    return [order[first:stop] for first, stop in pairwise([0, *end[:count]])]
 
 
 class Partition:
@@ -170,7 +185,7 @@ class Partition:
         lp, columns, rows = self.lp, self.columns[b], self.rows[b]
         own, shares = len(columns), np.flatnonzero(self._share_owner == b).astype(np.int32)
         count, fixed = len(rows) + len(shares), np.where(self.low == self.high, self.low, np.nan)
-        entries = int(np.diff(lp.matrix.indptr)[rows].sum() + np.diff(self._shares.indptr)[shares].sum())
+        entries = int(row_lengths(lp.matrix, rows).sum() + row_lengths(self._shares, shares).sum())
         copy, moved = Compressed.empty(count, entries), np.zeros(count)
         _copy_rows(Compressed.of(lp.matrix), rows, self._place, fixed, own, 0, copy, moved)
         _copy_rows(Compressed.of(self._shares), shares, self._place, fixed, own, len(rows), copy, moved)

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver import settings
-from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.jit import compiled, inlined
 from pypsa_msep.solver.linalg.kkt import Pattern, Rows
-from pypsa_msep.solver.linalg.rows import by_row, inverse, ones_at, stable_order
+from pypsa_msep.solver.linalg.rows import Compressed, by_row, inverse, ones_at, stable_order
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Flags, Floats, Ints
@@ -76,40 +76,67 @@ def signature(stage: StandardForm) -> bytes:
     return _digest(stage.e, stage.g, stage.names)
 
 
-def _match_rows(matrices: list[sparse.csr_array], columns: list[Ints], common: Flags, own: int) -> list[Ints]:
-    """Number the rows so that those on the same columns share a number, ignoring columns that some stages lack."""
+def _match_rows(
+    matrices: list[sparse.csr_array], columns: list[Ints], common: Flags, own: int, most: int
+) -> list[Ints] | None:
+    """Number the rows so that those on the same columns share a number, ignoring columns that some stages lack.
+
+    Returns None where that takes more than `most` numbers.
+    """
     tag = np.random.default_rng(0).integers(1, 2**62, len(common), np.uint64)
     tag[own:] = 0
-    keys = []
+    room = most + max(matrix.shape[0] for matrix in matrices)
+    slots, known = np.full(1 << (2 * room).bit_length(), -1, np.int32), np.empty(room, np.int64)
+    numbers: list[Ints] = []
+    count = 0
     for matrix, column in zip(matrices, columns, strict=True):
-        entries = column[matrix.indices]
-        key = by_row(np.add, (tag * common)[entries], matrix)
-        key = np.where(key > 0, key, by_row(np.add, tag[entries], matrix))
-        key = 2 * key + by_row(np.maximum, entries >= own, matrix).astype(np.uint64)
-        order = np.argsort(key, kind="stable")
-        ranked = key[order]
-        first = np.maximum.accumulate(np.arange(len(key)) * np.r_[True, ranked[1:] != ranked[:-1]][: len(key)])
-        key[order] += 2 * (np.arange(len(key)) - first).astype(np.uint64)
-        keys.append(key)
-    every = np.concatenate(keys)
-    numbers, slots = np.empty(len(every), np.int64), np.full(1 << (2 * len(every)).bit_length(), -1, np.int32)
-    _number_by_appearance(every.view(np.int64), slots, numbers)
-    return np.split(numbers, np.cumsum([len(key) for key in keys])[:-1])
+        keys = np.empty(matrix.shape[0], np.int64)
+        _row_keys(Compressed.of(matrix), column, tag.view(np.int64), common, own, keys)
+        numbers.append(np.empty(len(keys), np.int32))
+        count = _number_by_appearance(keys, slots, known, count, np.zeros(room, np.int32), numbers[-1])
+        if count > most:
+            return None
+    return numbers
 
 
 @compiled
-def _number_by_appearance(keys: Ints, slots: Ints, numbers: Ints) -> None:
-    """Equal keys share a number. `slots` is a hash table."""
-    mask, count = len(slots) - 1, 0
+def _row_keys(matrix: Compressed, column: Ints, tag: Ints, common: Flags, own: int, keys: Ints) -> None:
+    """The sum of the tags of a row's common columns, or else of all. The last bit says whether one is linked."""
     for i in range(len(keys)):
-        slot = keys[i] & mask
-        while slots[slot] >= 0 and keys[slots[slot]] != keys[i]:
-            slot = (slot + 1) & mask
+        of_common = of_all = is_linked = 0
+        for q in range(matrix.start[i], matrix.start[i + 1]):
+            j = column[matrix.column[q]]
+            of_common, of_all, is_linked = of_common + tag[j] * common[j], of_all + tag[j], is_linked | (j >= own)
+        keys[i] = 2 * (of_common if of_common else of_all) + is_linked
+
+
+@inlined
+def _slot_of(key: int, slots: Ints, known: Ints) -> int:
+    slot = key & (len(slots) - 1)
+    while slots[slot] >= 0 and known[slots[slot]] != key:
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot
+
+
+@compiled
+def _number_by_appearance(keys: Ints, slots: Ints, known: Ints, count: int, seen: Ints, numbers: Ints) -> int:
+    """Give one stage's keys their places among the `count` that are `known`, and return how many are known then.
+
+    `slots` is a hash table of those. A key that the stage repeats, as a row's two sides do, becomes a further one.
+    """
+    for i in range(len(keys)):
+        key = keys[i]
+        slot = _slot_of(key, slots, known)
+        first = count if slots[slot] < 0 else slots[slot]
+        if seen[first]:
+            key += 2 * seen[first]
+            slot = _slot_of(key, slots, known)
+        seen[first] += 1
         if slots[slot] < 0:
-            slots[slot], numbers[i] = i, count
+            slots[slot], known[count] = count, key
             count += 1
-        else:
-            numbers[i] = numbers[slots[slot]]
+        numbers[i] = slots[slot]
+    return count
 
 
 def _compress(rows: list[Ints], columns: list[Ints], width: int) -> tuple[sparse.csr_array, list[Ints]]:
@@ -135,19 +162,26 @@ def unite(stages: list[StandardForm]) -> Union | None:
     names, counts = np.unique(np.concatenate([stage.names for stage in stages]), return_counts=True)
     own, linked = len(names), max(len(stage.links) for stage in stages)
     common = np.r_[counts == len(stages), np.ones(linked, bool)]
-    columns = [np.r_[np.searchsorted(names, stage.names), own + np.arange(len(stage.links))] for stage in stages]
+    columns = [
+        np.r_[np.searchsorted(names, stage.names), own + np.arange(len(stage.links))].astype(np.int32)
+        for stage in stages
+    ]
+    most = int(settings.MAX_UNION_GROWTH * max(stage.e.nnz + stage.g.nnz for stage in stages) + 1000)  # entries
     numbers, unions, entries = [], [], []
     for matrices in ([stage.e for stage in stages], [stage.g for stage in stages]):
-        numbers.append(_match_rows(matrices, columns, common, own))
+        rows = _match_rows(matrices, columns, common, own, most)
+        if rows is None:
+            return None
         union, where = _compress(
-            [np.repeat(row, np.diff(m.indptr)) for row, m in zip(numbers[-1], matrices, strict=True)],
+            [np.repeat(row, np.diff(m.indptr)) for row, m in zip(rows, matrices, strict=True)],
             [column[m.indices] for column, m in zip(columns, matrices, strict=True)],
             own + linked,
         )
+        numbers.append(rows)
         unions.append(union)
         entries.append(where)
     e, g = unions
-    if e.nnz + g.nnz > settings.MAX_UNION_GROWTH * max(stage.e.nnz + stage.g.nnz for stage in stages) + 1000:
+    if e.nnz + g.nnz > most:
         return None
     places = [Place(*parts) for parts in zip(columns, *numbers, *entries, strict=True)]
     weight = np.ones(g.shape[0])

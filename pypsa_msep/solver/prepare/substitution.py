@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver.linalg.jit import allocating, compiled, internal
-from pypsa_msep.solver.linalg.rows import Compressed, take_rows
+from pypsa_msep.solver.linalg.rows import Compressed, row_lengths, take_rows
 from pypsa_msep.solver.prepare.reduced import Reduced
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 from pypsa_msep.solver.settings import CANCELLED_ENTRY, SHORT_ROW
@@ -125,7 +125,7 @@ def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float)
     """Returns whether any column went."""
     matrix, (count, n) = now.matrix, now.matrix.shape
     rows = np.flatnonzero(now.lower == now.upper)
-    rows = rows[np.argsort(matrix.indptr[rows + 1] - matrix.indptr[rows], kind="stable")]
+    rows = rows[np.argsort(row_lengths(matrix, rows), kind="stable")]
     pivot = np.full(len(rows), -1)
     keep = np.where(linked, np.int8(2), prefer_low)
     _choose_pivots(Compressed.of(matrix), now.lower, now.upper, rows, keep, threshold, pivot)
