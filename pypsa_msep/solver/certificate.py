@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver.problem import LP, Floats, Solution
-from pypsa_msep.solver.settings import DUAL_FEASIBLE, FEASIBLE, MIN_BALANCE_SIZE, MIN_ROW_SIZE
+from pypsa_msep.solver.settings import CACHED_COLUMNS, DUAL_FEASIBLE, FEASIBLE, MIN_BALANCE_SIZE, MIN_ROW_SIZE
 
 
 def typical_rhs(lp: LP) -> float:
@@ -18,12 +18,18 @@ def typical_rhs(lp: LP) -> float:
 
 def typical_flow(lp: LP) -> float:
     """The median of the equalities' right-hand sides, or else of all limits. Many tiny ones do not pull it far down."""
-    for values in (lp.row_lower[lp.row_lower == lp.row_upper], np.r_[lp.row_lower, lp.row_upper, lp.lower, lp.upper]):
+    for parts in ([lp.row_lower[lp.row_lower == lp.row_upper]], [lp.row_lower, lp.row_upper, lp.lower, lp.upper]):
+        values = np.concatenate(parts)
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
         if len(sizes):
             median, high = np.quantile(sizes, [0.5, 0.9], method="lower")
             return float(max(median, 1e-2 * high))
     return 1.0
+
+
+def _broken_side(value: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The side that each value breaks, which is the one broken by more where the sides cross."""
+    return np.where(lower - value > value - upper, lower, upper)
 
 
 def max_violation(lp: LP, x: Floats, typical: float | None = None) -> float:
@@ -37,16 +43,16 @@ def max_violation(lp: LP, x: Floats, typical: float | None = None) -> float:
     typical = typical or typical_flow(lp)
     least, least_in_balance = (max(share * typical, min(typical, 1.0)) for share in (MIN_ROW_SIZE, MIN_BALANCE_SIZE))
     activity = lp.matrix @ x
-    distance = np.maximum(lp.row_lower - activity, activity - lp.row_upper)
-    rows = np.flatnonzero(distance > 0)
-    side = np.clip(activity[rows], lp.row_lower[rows], lp.row_upper[rows])
+    rows = np.flatnonzero(~((lp.row_lower <= activity) & (activity <= lp.row_upper)))
+    side = _broken_side(activity[rows], lp.row_lower[rows], lp.row_upper[rows])
     entries = abs(lp.matrix[rows])
     is_balance = (lp.row_lower[rows] == lp.row_upper[rows]) & (side != 0)
-    floor = np.where(is_balance, least_in_balance, least) * np.sqrt(entries.power(2) @ np.ones(len(x)))
+    floor = np.where(is_balance, least_in_balance, least) * np.sqrt(entries.power(2).sum(axis=1))
     size = np.maximum.reduce([np.abs(side), entries @ np.abs(x), floor])
-    of_rows = distance[rows] / np.where(size > 0, size, 1.0)
-    nearest = np.clip(x, lp.lower, lp.upper)
-    of_bounds = np.abs(x - nearest) / np.maximum(np.maximum(np.abs(nearest), np.abs(x)), least)
+    of_rows = np.abs(activity[rows] - side) / np.where(size > 0, size, 1.0)
+    outside = np.flatnonzero((x < lp.lower) | (x > lp.upper))
+    value, nearest = x[outside], _broken_side(x[outside], lp.lower[outside], lp.upper[outside])
+    of_bounds = np.abs(value - nearest) / np.maximum(np.maximum(np.abs(nearest), np.abs(value)), least)
     return float(max(of_rows.max(initial=0.0), of_bounds.max(initial=0.0)))
 
 
@@ -66,19 +72,23 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
     if not np.isfinite(row_dual).all():
         return -np.inf
     side = np.where(row_dual > 0, lp.row_lower, lp.row_upper)
-    usable = np.isfinite(side)
-    y = np.where(usable, row_dual, 0.0)
-    reduced = lp.cost - y @ lp.matrix
+    y, unusable = row_dual.copy(), ~np.isfinite(side)
+    y[unusable] = side[unusable] = 0.0
+    total, reduced = y @ side + lp.offset, lp.cost - y @ lp.matrix
     matrix = lp.matrix  # its own `abs` may sort it in place, while another thread reads it
     sizes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    size = np.abs(lp.cost) + np.abs(y) @ sizes
-    limit = np.where(reduced > 0, lp.lower, lp.upper)
-    rounding = np.abs(reduced) <= DUAL_FEASIBLE * (size + (size.mean() if len(size) else 0.0))
-    reach = np.abs(x) + typical_rhs(lp)
-    limit = np.where(rounding, np.clip(limit, x - reach, x + reach), limit)
-    if not np.isfinite(limit).all():
-        return -np.inf
-    return float(y[usable] @ side[usable] + reduced @ limit + lp.offset)
+    size = np.abs(lp.cost) + np.abs(y, out=y) @ sizes
+    mean_size, largest_rhs = size.mean() if len(size) else 0.0, typical_rhs(lp)
+    for first in range(0, len(x), CACHED_COLUMNS):
+        at = slice(first, first + CACHED_COLUMNS)
+        limit = np.where(reduced[at] > 0, lp.lower[at], lp.upper[at])
+        rounding = np.abs(reduced[at]) <= DUAL_FEASIBLE * (size[at] + mean_size)
+        reach = np.abs(x[at]) + largest_rhs
+        limit = np.where(rounding, np.clip(limit, x[at] - reach, x[at] + reach), limit)
+        if not np.isfinite(limit).all():
+            return -np.inf
+        total += reduced[at] @ limit
+    return float(total)
 
 
 def check_plan(lp: LP, x: Floats, typical: float | None = None) -> Solution | None:

@@ -10,6 +10,7 @@ FEASIBLE = 1e-6  # the largest relative violation of an original row that a repo
 DUAL_FEASIBLE = 1e-6  # the largest relative reduced cost of the wrong sign that counts as rounding
 MIN_ROW_SIZE = 0.1  # in typical flows: a row with smaller terms is judged as if it were this large
 MIN_BALANCE_SIZE = 1e-4  # the same for an equality with a right-hand side
+CACHED_COLUMNS = 16_384  # that the bound takes at once, so that its arrays stay in the cache
 CERTIFICATE_ATTEMPTS = 3  # to have the original rows confirm the gap
 TIGHTENING = 0.1  # of the barrier's residuals, after an attempt that failed
 
@@ -95,7 +96,9 @@ NARROW_WORK = 5e7  # the same in all, however few its nodes
 NEGLIGIBLE_FILL = 1e-100  # fill decays along the year, and subnormal numbers would slow most processors
 PRIMAL_REGULARISATION = 1e-9  # rho, added to the pivots of columns
 DUAL_REGULARISATION = 1e-8  # delta, taken from the pivots of equalities
-FINE_PRIMAL_REGULARISATION = 1e-10  # the same in double-double arithmetic, whose rounding needs less
+# A binding row with two columns cancels in their pivots. With a weight above 1 / delta, the rounding would drown rho.
+INEQUALITY_REGULARISATION = 5e-8  # delta of the inequalities, after a breakdown
+FINE_PRIMAL_REGULARISATION = 1e-10  # rho and the equalities' delta in double-double arithmetic
 FINE_DUAL_REGULARISATION = 1e-14
 
 # --- One barrier iteration -------------------------------------------------------------------------------------------
@@ -142,7 +145,7 @@ QUICK_LP_GAP = 1e-9
 
 # --- Finishing by projection -----------------------------------------------------------------------------------------
 
-MAX_ROWS_TO_PROJECT = 3_000_000  # inequalities. Among more, failed attempts cost more than the others save
+MAX_ROWS_TO_PROJECT = 3_000_000  # inequalities in one stage. Among more, the passes seldom converge
 NEAR_FEASIBLE = 4.0  # the objective's error, as a multiple of the gap, from which projections may finish the point
 STEPS_TO_RISK_PROJECTING = 60  # with time left for fewer iterations, centring is the surer way to a plan
 DUAL_PROJECTION_ATTEMPTS = 3
@@ -160,6 +163,8 @@ PRICE_RADIUS = 0.5  # of the trust region on a price at first, as a share of tha
 PRICE_RADIUS_GROWTH = 3.0  # each time that it binds
 MIN_PRICE_SHARE = 0.01  # of a typical price, which stands in for a price of zero
 PRICING_ACCURACY = 0.01  # as a share of the present gap
+SEPARATE_STAGES_ACCURACY = 0.9  # as a share of the gap that is asked for, where no column links the stages
+MIN_PRICING_GAP = 1e-10  # as a share of a stage's rough cost, unless the gap that is asked for needs less
 # Pricing keeps linked columns near the master's plan, since far-off columns are of no use to it. Cuts stay valid.
 LINK_RADIUS = 3.0  # as a share of a column's size, times the root of the gap
 MIN_LINK_RADIUS = 0.01

@@ -97,7 +97,9 @@ class StressTest:
         n = with_weather(base, [on_stages(self.plan.n, year, periods) for year in years])
         # With no capacity to plan, "auto" would not use the kernel.
         decomposes = _is_linear(base) and _size(base) * len(years) >= MIN_SIZE_TO_DECOMPOSE
-        status, condition = optimize_msep(n, method="dwd-cg" if decomposes else "auto", progress=False, **self.settings)
+        # From a cold start each stage and year takes steps of its own, so that none waits for the hardest.
+        method: dict[str, Any] = {"method": "dwd-cg", "start": "cold"} if decomposes else {}
+        status, condition = optimize_msep(n, **method, progress=False, **self.settings)
         if condition == "user_interrupt":  # the solver has taken the Ctrl-C for itself
             raise KeyboardInterrupt
         if status == "ok":

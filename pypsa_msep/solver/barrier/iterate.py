@@ -113,7 +113,7 @@ class Iterate:
         if not double_double:
             delta[: pattern.sparse] = settings.DUAL_REGULARISATION  # later pivots are not small
         self.kkt.regularisation[:] = np.where(pattern.is_column, self.rho, -delta)
-        self.vectors = KKTVectors(residual, simd.zeros(len(residual), self.width, double_double))
+        self.vectors = KKTVectors(residual, simd.zeros(len(residual), self.width, double_double), *self._zeros(1))
         self._rhs = self.vectors.rhs[: len(delta)]
         self.factorisation = self.symbolic.allocate(self.width, double_double, self._threads)
 
@@ -166,6 +166,7 @@ class Iterate:
         kkt, point, direction, shared = self.kkt, self.point, self.direction, self._parts[-1]
         lengths, tail = Step(*self._spread(step)), self.factorisation.tail
         limits_products = bool(np.any(step.max_product))
+        table(self.vectors.delta)[:] = step.delta
 
         def advance(part: Part) -> None:
             if part is not shared:
@@ -187,7 +188,7 @@ class Iterate:
         """Begin to solve for the corrector. Returns the linked columns' right-hand side."""
         target = CorrectorTarget(*self._spread(target))
         self.in_parts(
-            lambda part: kernels.corrector_rhs(part, self.kkt, self.point.s, self.direction, target, self.vectors)
+            lambda part: kernels.corrector_rhs(part, self.kkt, self.point, self.direction, target, self.vectors)
         )
         self.factorisation.forward(self._rhs)
         return self.linked_part(self.vectors.rhs)
@@ -198,9 +199,8 @@ class Iterate:
         rhs[self.linked] = 0
         self.view(rhs)[self.linked] = linked.T
         self.factorisation.backward(rhs)
-        self.in_parts(
-            lambda part: kernels.recover_direction(part, self.kkt, self.point, self.direction, rhs, self._limits)
-        )
+        arguments = self.kkt, self.point, self.direction, self.vectors, self._limits
+        self.in_parts(lambda part: kernels.recover_direction(part, *arguments))
         by_part = [self.view(field) for field in self._limits]
         return StepLimits(
             *(field.max(axis=0) for field in by_part[:2]),

@@ -1,6 +1,7 @@
 """The passes over one part of a stage that an interior-point iteration makes.
 
 The LP is: minimise c'x with Ex = b and Gx + s = h, s >= 0. E is stored once, below the KKT matrix's diagonal.
+A direction meets G dx + ds - delta dz = -r_p, so an inequality's weight in that matrix is z / (s + delta z).
 
 Inequalities are taken in chunks that stay in the cache: the sparse products row by row, and the arithmetic between them
 in whole vectors. A result has `TILE` entries per part, which the caller adds up.
@@ -88,18 +89,18 @@ def step_and_residuals(
     limits_products: bool,
     out: Residuals,
 ) -> None:
-    """After `step_nodes`: step s and z, measure the point into `out`, and set up `rhs`, `ds`, `dz`, z/s and the tail.
+    """After `step_nodes`: step s and z, measure the point into `out`, and set up `rhs`, `ds`, `dz`, W and the tail.
 
     Slacks and prices that the step would take to zero or beyond keep a share of their value, at the cost of a residual.
     """
     pattern, g_value, e_value, ratios, _ = kkt
     g, e, weight = pattern.g, pattern.e, pattern.weight
-    (q, h), (w, s, z), (_, ds, dz), (residual, rhs) = lp, point, direction, vectors
+    (q, h), (w, s, z), (_, ds, dz), (residual, rhs, _) = lp, point, direction, vectors
     n = len(w)
     eliminated, sparse = n - pattern.linked, pattern.sparse if len(tail) else n
     primal, dual = _in_every_row(step.primal), _in_every_row(step.dual)
     relaxation, mu = _in_every_row(step.relaxation), _in_every_row(step.predictor_mu)
-    max_product = _in_every_row(step.max_product)
+    max_product, delta = _in_every_row(step.max_product), _in_every_row(vectors.delta)
     _collect_copies(part, residual)
     _collect_copies(part, rhs)
     for k in range(len(tail)):
@@ -129,14 +130,15 @@ def step_and_residuals(
                 larger(price + price_step, KEPT_SHARE * price),
             )
             r_p = slack - limit - relaxation + load_rows(s, ratios, i, left)
-            inverse = 1.0 / slack
+            inverse = 1.0 / (slack + delta * price)
             ratio = price * inverse
             store_rows(ratios, i, left, ratio)
             store_rows(s, i, left, slack)
             store_rows(z, i, left, price)
-            store_rows(ds, i, left, 0.0 - r_p)
-            # The change of the price while x stays as it is.
-            store_rows(dz, i, left, ratio * r_p - price + mu * row_weight * inverse)
+            # The changes of price and slack while x stays as it is.
+            d_price = ratio * (r_p - slack) + mu * row_weight * inverse
+            store_rows(dz, i, left, d_price)
+            store_rows(ds, i, left, delta * d_price - r_p)
             price = once(s, left, price)
             row_bound = row_bound - limit * price
             complementarity = complementarity + slack * price
@@ -185,7 +187,7 @@ def step_and_residuals(
 
 @compiled
 def corrector_rhs(
-    part: Part, kkt: KKTMatrix, s: Lanes, direction: Point, target: CorrectorTarget, vectors: KKTVectors
+    part: Part, kkt: KKTMatrix, point: Point, direction: Point, target: CorrectorTarget, vectors: KKTVectors
 ) -> None:
     """The right-hand side of Mehrotra's correction to the predictor.
 
@@ -193,9 +195,9 @@ def corrector_rhs(
     unregularised system.
     """
     g, e, weight, g_value, e_value = kkt.pattern.g, kkt.pattern.e, kkt.pattern.weight, kkt.g, kkt.e
-    (dw, ds, dz), (residual, rhs) = direction, vectors
+    (_, s, z), (dw, ds, dz), (residual, rhs, _) = point, direction, vectors
     second_order, mu_change = _in_every_row(target.second_order), _in_every_row(target.mu_change)
-    max_second_order = _in_every_row(target.max_second_order)
+    max_second_order, delta = _in_every_row(target.max_second_order), _in_every_row(vectors.delta)
     for j in range(part.first, part.end):
         store(rhs, j, 0.0 - load(residual, j))
     _collect_copies(part, rhs)
@@ -203,11 +205,14 @@ def corrector_rhs(
         end = min(first + CHUNK_TILES * rows_per_tile(s), part.end_row)
         for i in range(first, end, rows_per_tile(s)):
             left = end - i
-            row_weight, d_price = load_rows(s, weight, i, left), load_rows(s, dz, i, left)
+            row_weight = load_rows(s, weight, i, left)
+            d_slack, d_price = load_rows(s, ds, i, left), load_rows(s, dz, i, left)
             # In a row that the predictor overshoots by far, the second-order term is huge and means nothing.
             floor = 0.0 - max_second_order * row_weight
-            term = larger(0.0 - larger(second_order * load_rows(s, ds, i, left) * d_price, floor), floor)
-            store_rows(dz, i, left, d_price + (mu_change * row_weight + term) / load_rows(s, s, i, left))
+            term = larger(0.0 - larger(second_order * d_slack * d_price, floor), floor)
+            change = (mu_change * row_weight + term) / (load_rows(s, s, i, left) + delta * load_rows(s, z, i, left))
+            store_rows(dz, i, left, d_price + change)
+            store_rows(ds, i, left, d_slack + delta * change)
         for i in range(first, end):
             times = 0.0 - load(dz, i)
             for p in range(item(g.start, i), item(g.start, i + 1)):
@@ -236,11 +241,11 @@ def _add_overshoot(sums: tuple[Any, ...], fall: Any, room: Any) -> tuple[Any, ..
 
 @compiled
 def recover_direction(
-    part: Part, kkt: KKTMatrix, point: Point, direction: Point, solved: Lanes, out: StepLimits
+    part: Part, kkt: KKTMatrix, point: Point, direction: Point, vectors: KKTVectors, out: StepLimits
 ) -> None:
     """Add a solution of the KKT system to the direction, and measure into `out` how far that can go."""
     g, g_value, s, z = kkt.pattern.g, kkt.g, point.s, point.z
-    dw, ds, dz = direction
+    (dw, ds, dz), solved, delta = direction, vectors.rhs, load(vectors.delta, 0)
     primal = dual = ds_z = s_dz = ds_dz = _zeros(out.ds_z)
     primal_overshoot = dual_overshoot = (primal, primal, primal, primal, primal, primal)
     for first in range(part.first_row, part.end_row, CHUNK_TILES * rows_per_tile(s)):
@@ -250,8 +255,9 @@ def recover_direction(
             for p in range(item(g.start, i), item(g.start, i + 1)):
                 total = total + load(g_value, p) * load(solved, item(g.node, p))
             moved = like(s, total)
-            store(ds, i, load(ds, i) - moved)
-            add_to(dz, i, load(kkt.ratios, i) * moved)
+            change = load(kkt.ratios, i) * moved
+            add_to(ds, i, delta * change - moved)
+            add_to(dz, i, change)
         for i in range(first, end, rows_per_tile(s)):
             left = end - i
             slack, price = load_rows(s, s, i, left), load_rows(s, z, i, left)

@@ -11,10 +11,10 @@ from pypsa_msep.solver.problem import Flags, Floats
 
 
 class Pricing:
-    """A `KKTSystem` in which each stage solves for its own linked columns, to an absolute `gap`."""
+    """A `KKTSystem` in which each stage solves for its own linked columns."""
 
-    def __init__(self, iterate: Iterate, gap: Floats, tolerances: Tolerances) -> None:
-        self.iterate, self._gap, self._tolerances = iterate, gap, tolerances
+    def __init__(self, iterate: Iterate, tolerances: Tolerances) -> None:
+        self.iterate, self._tolerances, self._gap = iterate, tolerances, np.zeros(iterate.stages)
         self.solved = np.zeros(iterate.stages, bool)
         self.moving = np.ones(iterate.stages, bool)
         self._stall = StallDetector(iterate.stages, tolerances)
@@ -27,12 +27,13 @@ class Pricing:
         feasible = (self._tolerances.infeasibility(residuals) <= leniency).all(axis=0)
         return feasible & (residuals.complementarity + residuals.objective_error <= leniency * self._gap)
 
-    def run(self, iterations: int) -> bool:
-        """Whether every lane has ended, solved or not."""
+    def run(self, iterations: int, gap: Floats) -> bool:
+        """Step towards this absolute gap. Returns whether every lane has ended, solved or not."""
+        self._gap = gap
         for _ in range(iterations):
             if not self.moving.any():
                 break
-            self._residuals = self._method.iterate(self._residuals, self._gap / 2, self.moving)
+            self._residuals = self._method.iterate(self._residuals, gap / 2, self.moving)
             self.solved = self.is_solved(self._residuals)
             self.moving &= ~self.solved & ~self._stall.has_stalled(self._residuals)
         return not self.moving.any()

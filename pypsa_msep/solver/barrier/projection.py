@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_msep.solver.barrier.iterate import Iterate
-from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Part
+from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, Part
 from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.kkt import Rows
 from pypsa_msep.solver.linalg.simd import table
@@ -53,7 +53,7 @@ def unweighting_rhs(iterate: Iterate) -> Floats:
         vector.view(float)[:] = 0.0
     light = np.flatnonzero(iterate.pattern.weight < 1)
     iterate.view(iterate.direction.z)[light] = -iterate.view(iterate.point.z)[light]
-    return iterate.corrector_rhs(CorrectorTarget(*np.zeros((3, 1))))
+    return iterate.corrector_rhs(NO_CORRECTION)
 
 
 def needless_light_rows(iterate: Iterate) -> Flags:
@@ -147,8 +147,8 @@ def _error(
 class Projection:
     """Takes the costs out of the iterate until `end`.
 
-    After a pass, a row's slack as it really is, relaxation included, is s + ds: a direction begins as the residual's
-    negative.
+    After a pass, a row's slack as it really is, relaxation included, is s + ds: with a `delta` of zero, a direction
+    begins as the residual's negative.
     """
 
     def __init__(self, iterate: Iterate, levels: Levels) -> None:
@@ -159,12 +159,17 @@ class Projection:
         q *= ~is_column
         w *= is_column
         self._rows = _Rows(s.copy(), PROJECTION_WEIGHT / levels.mu * z / s, *np.zeros((3, *s.shape), bool))
+        self._traces = np.zeros((iterate.stages, iterate.pattern.linked))
         self._s, self._z, self._ds = map(table, (iterate.point.s, iterate.point.z, iterate.direction.s))
 
     def pin(self, rows: Flags, traces: Floats | None) -> None:
         """Before each pass: aim at a slack of zero in these rows too, and in those that `traces` keep open."""
         iterate, own, pattern = self._iterate, self._rows, self._iterate.pattern
         own.pinned[:] |= rows
+        if traces is not None and np.array_equal(traces, self._traces):
+            traces = None  # their rows are pinned already
+        elif traces is not None:
+            self._traces = traces
 
         def prepare(part: Part) -> None:
             if traces is not None:

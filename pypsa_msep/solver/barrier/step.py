@@ -117,6 +117,7 @@ class PredictorCorrector:
             dual=lengths[1] * moving,
             relaxation=np.fmin(settings.BOUND_RELAXATION * target / weight, self._tolerances.relaxation),
             predictor_mu=self._predictor_target / weight,
+            delta=np.array([self._precision.delta]),
             max_product=limits_products * settings.MAX_OVERSHOT_PRODUCT * target / weight,
         )
         return system.step_and_residuals(step, double_double)
@@ -136,12 +137,20 @@ def step_lengths(limits: StepLimits, max_overshoot: Floats) -> Floats:
 
 
 class PrecisionMonitor:
-    """Tells when rounding is to blame for a lack of progress."""
+    """Tells when rounding is to blame for a lack of progress.
+
+    A first breakdown is met by regularising the inequalities. That costs nothing per step, but is not the rule, as
+    it slows the prices of rows with tiny slacks. Any other trouble takes double-double arithmetic.
+    """
 
     def __init__(self, count: int, tolerances: Tolerances) -> None:
         self._tolerances = tolerances
-        self._double_double, self._error = False, np.full(count, np.inf)
+        self._is_regularised, self._double_double, self._error = False, False, np.full(count, np.inf)
         self._expected, self._futile_steps = np.full((2, count), np.inf), np.zeros(count)
+
+    @property
+    def delta(self) -> float:
+        return settings.INEQUALITY_REGULARISATION if self._is_regularised and not self._double_double else 0.0
 
     def forget_futile_steps(self) -> None:
         self._futile_steps[:], self._expected[:] = 0, np.inf
@@ -159,8 +168,10 @@ class PrecisionMonitor:
         blame = np.where(inside, 1.0, settings.OVERSHOOTING_STEP_SHARE)
         advancing = target < 0.5 * residuals.complementarity
         self._futile_steps = np.where(advancing, 0, self._futile_steps + stuck * blame + 6 * inexact)
-        in_trouble = (self._futile_steps >= settings.STEPS_TO_DOUBLE_DOUBLE) | (longest < 1e-3)
-        self._double_double |= bool((moving & in_trouble).any())
+        is_stuck = bool((moving & (self._futile_steps >= settings.STEPS_TO_DOUBLE_DOUBLE)).any())
+        broke_down = bool((moving & (longest < 1e-3)).any())
+        self._double_double |= is_stuck or (broke_down and self._is_regularised)
+        self._is_regularised |= broke_down
         return self._double_double
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 from pypsa_msep.solver.linalg.simd import Lanes
@@ -33,6 +34,7 @@ class KKTVectors(NamedTuple):
 
     residual: Lanes  # c + E'y + G'z for a column, and Ex - b for an equality
     rhs: Lanes
+    delta: Lanes  # one entry, from the last `Step`
 
 
 class Part(NamedTuple):
@@ -85,9 +87,13 @@ class CorrectorTarget(NamedTuple):
     max_second_order: PerLP
 
 
+NO_CORRECTION = CorrectorTarget(*np.zeros((3, 1)))  # which leaves a step of iterative refinement
+
+
 class Step(NamedTuple):
     primal: PerLP  # length
     dual: PerLP
     relaxation: PerLP  # of every inequality, from the new point on
     predictor_mu: PerLP  # what the new point's predictor aims at
+    delta: PerLP  # one for all LPs: the inequalities' regularisation, from the new point on
     max_product: PerLP  # of slack and price, in a row that the step overshoots; zero in all LPs for no limit

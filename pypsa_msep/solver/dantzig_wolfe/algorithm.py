@@ -90,7 +90,7 @@ class DantzigWolfe:
         enough = 0.9 * self.options.gap
         is_quick = self.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
         target = min(enough, settings.QUICK_LP_GAP) if is_quick else enough
-        tries_projections = not is_quick and self.subproblems.rows < settings.MAX_ROWS_TO_PROJECT
+        tries_projections = not is_quick and self.subproblems.largest_stage < settings.MAX_ROWS_TO_PROJECT
         if tries_projections and (optimum := self._finish_by_projection(start, enough)):
             return optimum
         for _ in range(settings.CERTIFICATE_ATTEMPTS):
@@ -118,16 +118,18 @@ class DantzigWolfe:
         estimate = self._approach_and_prove_bound(start, gap)
         if estimate is None:
             return None
-        for system in clean_iterate(start.system, start.method, estimate, self._flow, self.stop):
-            start.keep_first_column()
-            self.rounds.update_bounds()
-            confirmed = self._certify(system.keep_as_plan(self.statistics.rounds + 1), self.rounds.bound)
-            if optimum := self._optimum:
-                self.statistics.stage_solves += self.subproblems.partition.count
-                self._count_round(optimum.lower_bound, optimum.objective)
-                return optimum
-            if not confirmed.bound:
-                break
+
+        def with_bound() -> Iterator[SchurSystem]:
+            for system in clean_iterate(start.system, start.method, estimate, self._flow, self.stop):
+                start.keep_first_column()
+                self.rounds.update_bounds()
+                yield system
+
+        self._certify_each(with_bound())
+        if optimum := self._optimum:
+            self.statistics.stage_solves += self.subproblems.partition.count
+            self._count_round(optimum.lower_bound, optimum.objective)
+            return optimum
         start.go_back()
         self.stop.check()
         return None
@@ -203,13 +205,19 @@ class DantzigWolfe:
     @np.errstate(all="ignore")  # a breakdown in cleaning shows in the certificate
     def _certify_round(self, cleaned: Iterable[SchurSystem]) -> Confirmed:
         """Try the clean points first, and then the master's own plan. The bound is the same for all."""
+        if self._certify_each(cleaned):
+            return Confirmed(plan=True, bound=True)
+        return self._certify(self.rounds.plan, self.rounds.bound)
+
+    def _certify_each(self, cleaned: Iterable[SchurSystem]) -> bool:
+        """Whether one of these points is optimal. None can be once the bound is refused."""
         for system in cleaned:
             confirmed = self._certify(system.keep_as_plan(self.statistics.rounds + 1), self.rounds.bound)
             if self._optimum:
-                return confirmed
+                return True
             if not confirmed.bound:
                 break
-        return self._certify(self.rounds.plan, self.rounds.bound)
+        return False
 
     def _certify(self, plan: MasterSolution | None, bound: DualBound | None) -> Confirmed:
         """Put a plan and prices into the original rows, and keep them if they are the best so far."""
@@ -223,7 +231,7 @@ class DantzigWolfe:
         feasible, is_proven = self.subproblems.threads.map(operator.call, checks)
         if feasible:
             incumbent.offer_plan(feasible, self.options.gap)
-        if x is not None and y is not None and not self._optimum:
+        if x is not None and y is not None and not self._optimum and (feasible or not is_proven):
             repaired = repair_master_prices(partition, y, x)
             is_proven |= repaired is not None and incumbent.offer_prices(repaired, x) > -np.inf
         return Confirmed(feasible is not None, is_proven)

@@ -80,12 +80,8 @@ class ColumnGeneration:
         subproblems, partition = self.subproblems, self.subproblems.partition
         low = np.maximum(partition.low[subproblems.links], self.low)
         high = np.minimum(partition.high[subproblems.links], np.where(self._free, self.box, self.high))
-        known = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
-        size = max(min(known), 1.0) / partition.unit if known else subproblems.cost_scale.sum()
-        accuracy = max(0.1 * self.target_gap, settings.PRICING_ACCURACY * min(self.gap, 0.1))
-        accuracy *= self._sharpness * 0.5 ** max(self._idle - 3, 0)
-        gaps = max(accuracy * size / subproblems.cost_scale.sum(), 1e-10) * subproblems.cost_scale
-        if not subproblems.price(np.where(self._free, 0.0, self.prices), low, high, gaps, self._tolerances, stop):
+        prices = np.where(self._free, 0.0, self.prices)
+        if not subproblems.price(prices, low, high, self._pricing_gaps, self._tolerances, stop):
             before_fallback()
         handed, unsolved = subproblems.finish_pricing(stop, named)
         self.statistics.stage_solves += partition.count
@@ -93,6 +89,19 @@ class ColumnGeneration:
         if not unsolved:
             self.master.add(self.statistics.rounds + 1, subproblems.keep(self.statistics.rounds + 1))
         return not unsolved
+
+    def _pricing_gaps(self, cost_of_stages: float) -> Floats:
+        """Each stage's absolute gap. Stages that nothing links are solved to the end in their first round."""
+        rough, unit = self.subproblems.cost_scale, self.subproblems.partition.unit
+        known = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
+        accuracy = max(0.1 * self.target_gap, settings.PRICING_ACCURACY * min(self.gap, 0.1))
+        if not known and not len(self.subproblems.links):
+            known = [abs(self.subproblems.objective_value(cost_of_stages))]
+            accuracy = settings.SEPARATE_STAGES_ACCURACY * self.target_gap
+        accuracy *= self._sharpness * 0.5 ** max(self._idle - 3, 0)
+        size = max(min(known), 1.0) / unit / rough.sum() if known else 1.0
+        # Lost load can make the rough cost far larger than the true one.
+        return max(accuracy * size, min(settings.MIN_PRICING_GAP, 0.1 * self.target_gap * size)) * rough
 
     def tighten(self, primal: bool, dual: bool) -> None:
         """After the original rows refused the plan or the bound, or else found the gap wider."""

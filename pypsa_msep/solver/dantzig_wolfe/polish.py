@@ -6,8 +6,10 @@ import numpy as np
 
 from pypsa_msep.solver import external, settings
 from pypsa_msep.solver.certificate import check_plan, typical_rhs
+from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.rows import Compressed, row_lengths
 from pypsa_msep.solver.prepare.partition import Partition
-from pypsa_msep.solver.problem import LP, MASTER, Floats, Ints, Solution
+from pypsa_msep.solver.problem import LP, MASTER, Flags, Floats, Ints, Solution
 
 
 def polish(partition: Partition, x: Floats, typical_flow: float) -> Solution | None:
@@ -19,31 +21,51 @@ def polish(partition: Partition, x: Floats, typical_flow: float) -> Solution | N
     return next(filter(None, checked), None)
 
 
+@compiled
+def _limit_change(
+    matrix: Compressed,
+    row_lower: Floats,
+    row_upper: Floats,
+    x: Floats,
+    place: Ints,
+    lower: Floats,
+    upper: Floats,
+    has_several: Flags,
+) -> None:
+    """A row with one column that has a `place` bounds its change. Mark those with more."""
+    for i in range(len(row_lower)):
+        activity, count, k, entry = 0.0, 0, 0, 0.0
+        for q in range(matrix.start[i], matrix.start[i + 1]):
+            activity += matrix.value[q] * x[matrix.column[q]]
+            if place[matrix.column[q]] >= 0 and matrix.value[q] != 0:
+                count, k, entry = count + 1, place[matrix.column[q]], matrix.value[q]
+        has_several[i] = count > 1
+        if count == 1:
+            one, other = min(row_lower[i] - activity, 0.0) / entry, max(row_upper[i] - activity, 0.0) / entry
+            lower[k], upper[k] = max(lower[k], min(one, other)), min(upper[k], max(one, other))
+
+
 def trim(lp: LP, columns: Ints, x: Floats) -> Floats:
     """Re-optimise `columns` with the others fixed. No row ends further from its sides than it was.
 
     An interior point leaves room to spare in every capacity, and any amount of it in a capacity that costs nothing.
     """
-    part = lp.matrix[:, columns]
-    part.eliminate_zeros()
-    rows = np.flatnonzero(np.diff(part.indptr))
-    part, activity = part[rows], (lp.matrix @ x)[rows]
-    down, up = np.minimum(lp.row_lower[rows] - activity, 0), np.maximum(lp.row_upper[rows] - activity, 0)
-
-    # In terms of the change. Rows with one such column, nearly all of them, are bounds.
-    single = np.diff(part.indptr) == 1
-    if (~single).sum() > settings.SMALL_LP_ENTRIES:
-        return x
-    at = part.indptr[:-1][single]
-    ends = down[single] / part.data[at], up[single] / part.data[at]
+    place = np.full(len(x), -1, np.int32)
+    place[columns] = np.arange(len(columns))
     lower, upper = np.minimum(lp.lower[columns] - x[columns], 0), np.maximum(lp.upper[columns] - x[columns], 0)
-    np.maximum.at(lower, part.indices[at], np.minimum(*ends))
-    np.minimum.at(upper, part.indices[at], np.maximum(*ends))
+    has_several = np.zeros(len(lp.row_lower), bool)
+    _limit_change(Compressed.of(lp.matrix), lp.row_lower, lp.row_upper, x, place, lower, upper, has_several)
+    rows = np.flatnonzero(has_several)
+    if len(rows) > settings.SMALL_LP_ENTRIES:
+        return x
+    part = lp.matrix[rows]
+    activity = part @ x
+    down, up = np.minimum(lp.row_lower[rows] - activity, 0), np.maximum(lp.row_upper[rows] - activity, 0)
     cost = lp.cost[columns] / (np.abs(lp.cost[columns]).max(initial=0.0) or 1.0)
     cost = np.where(cost == 0, 1e-6 * np.sign(x[columns]), cost)
     lower = np.where((x[columns] > 0) & (lp.cost[columns] == 0), np.maximum(lower, -x[columns]), lower)
     upper = np.where((x[columns] < 0) & (lp.cost[columns] == 0), np.minimum(upper, -x[columns]), upper)
-    change = external.solve_once(LP(part[~single], down[~single], up[~single], cost, lower, upper)).x
+    change = external.solve_once(LP(part[:, columns], down, up, cost, lower, upper)).x
     if change is None or lp.cost[columns] @ change > 0:
         return x
     trimmed = x.copy()
@@ -55,7 +77,7 @@ def snap(partition: Partition, x: Floats, rounding: float) -> Floats:
     """Put what is within `rounding` of zero at zero, and likewise the master's columns at their limits."""
     lp, columns = partition.lp, partition.master_columns
     snapped = np.clip(np.where(np.abs(x) < rounding, 0.0, x), np.minimum(lp.lower, x), np.maximum(lp.upper, x))
-    rows = partition.master_rows[np.diff(lp.matrix.indptr)[partition.master_rows] == 1]
+    rows = partition.master_rows[row_lengths(lp.matrix, partition.master_rows) == 1]
     at = lp.matrix.indptr[rows]
     for limited, limits, entry in (
         (columns, (lp.lower[columns], lp.upper[columns]), 1.0),

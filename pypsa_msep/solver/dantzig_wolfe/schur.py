@@ -10,7 +10,7 @@ from scipy import linalg
 
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import NO_STEP
-from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Residuals, Step, StepLimits
+from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.dantzig_wolfe.master import MasterSolution
 from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
@@ -81,6 +81,7 @@ class SchurSystem:
         self._offset = subproblems.offsets.sum() + master.offset
         self.weight = subproblems.weight + master.batch.pattern.weight.sum() * master.scale
         self.relaxation = self._remembered_relaxation = settings.MAX_BOUND_RELAXATION  # of the present point
+        self._delta = NO_STEP.delta
 
         columns = [lane[lane < self._size] for batch in self._positions[:-1] for lane in batch]
         self._links, self._blocks = subproblems.links, [batch.blocks for batch in subproblems.batches]
@@ -116,7 +117,7 @@ class SchurSystem:
         return self._combine(self.everywhere(Call(Batch.step_and_report)))
 
     def step_and_residuals(self, step: Step, double_double: bool) -> Residuals:
-        self.relaxation = step.relaxation[0]
+        self.relaxation, self._delta = step.relaxation[0], step.delta
         return self._combine(self.everywhere(Call(Batch.step_and_report, step, double_double)))
 
     def project_prices(self, is_factored: bool) -> Residuals:
@@ -129,7 +130,9 @@ class SchurSystem:
             limits = self.solve_predictor()
         if limits.dual_inverse[0] < 1:  # no price falls to zero, so this may be the last pass
             self.refine()
-        return self._combine(self.everywhere(Call(Batch.step_dual_projection)))
+        return self._combine(
+            self.everywhere(Call(Batch.step_dual_projection, NO_STEP._replace(dual=np.ones(1), delta=self._delta)))
+        )
 
     def remember(self) -> None:
         self._remembered_relaxation = self.relaxation
@@ -146,7 +149,7 @@ class SchurSystem:
 
     @property
     def no_step(self) -> Step:
-        return NO_STEP._replace(relaxation=np.array([self.relaxation]))
+        return NO_STEP._replace(relaxation=np.array([self.relaxation]), delta=self._delta)
 
     def load(self, plan: MasterSolution) -> None:
         """Move to a mix of stored columns. Slacks and prices are left as at a restart."""
@@ -190,7 +193,7 @@ class SchurSystem:
 
     def refine(self) -> StepLimits:
         """A step of iterative refinement."""
-        return self.solve_corrector(CorrectorTarget(*np.zeros((3, 1))))
+        return self.solve_corrector(NO_CORRECTION)
 
     def solve(self, rhs: list[Floats]) -> StepLimits:
         """Finish a solve, given each batch's right-hand side for its linked columns."""

@@ -24,7 +24,7 @@ from pypsa_msep.solver.prepare.saved_order import State
 from pypsa_msep.solver.prepare.standard_form import Postsolve, StandardForm, prepare
 from pypsa_msep.solver.problem import LP, Floats, Ints, Solution
 from pypsa_msep.solver.stop import Stop
-from pypsa_msep.solver.workers.batch import Batch, Proposal
+from pypsa_msep.solver.workers.batch import Batch, PricingState, Proposal
 from pypsa_msep.solver.workers.pool import Call, Pool, ThreadPool
 
 R = TypeVar("R")
@@ -80,7 +80,7 @@ class Subproblems:
         self.families = find_families(stages, threads, stop.check, on_ordering)
         self.places = {b: place for family in self.families for b, place in family.places.items()}
         self.weight = sum(f.pattern.weight.sum() * self.scale[list(f.places)].sum() for f in self.families)
-        self.rows = sum(len(stage.h) for stage in stages)
+        self.rows, self.largest_stage = sum(len(stage.h) for stage in stages), max(len(stage.h) for stage in stages)
         pool.check_memory(memory_of(self.families, pool.threads))
         for family in self.families:
             stop.check()
@@ -90,13 +90,15 @@ class Subproblems:
         self.width = width = family.width(
             self.partition.count, self.pool.threads, shared=isinstance(self.pool, ThreadPool)
         )
+        layouts = []
         for blocks in np.array_split(list(family.places), -(-len(family.places) // width)):
             copies = np.full((len(blocks), family.pattern.linked), len(self.links))
             for lane, b in enumerate(blocks):
                 copies[lane, : len(stages[b].links)] = np.flatnonzero(self.owner == b)
             self.batches.append(Members(blocks, copies, self.scale[blocks], family.positions))
             members = [(stages[b], family.places[b], self.scale[b]) for b in blocks.tolist()]
-            self.pool.add(lay_out(family.pattern, family.symbolic, width, members))
+            layouts.append(partial(lay_out, family.pattern, family.symbolic, width, members))
+        self.pool.add(layouts)
 
     @property
     def layout(self) -> str:
@@ -129,21 +131,39 @@ class Subproblems:
     def forget(self, duals: list[int]) -> None:
         self.everywhere(Call(Batch.forget, duals))
 
-    def price(self, prices: Floats, low: Floats, high: Floats, gap: Floats, tolerances: Tolerances, stop: Stop) -> bool:
-        """Run the kernel on every block's pricing problem. Returns whether it solved them all."""
+    def price(
+        self,
+        prices: Floats,
+        low: Floats,
+        high: Floats,
+        gaps_at: Callable[[float], Floats],
+        tolerances: Tolerances,
+        stop: Stop,
+    ) -> bool:
+        """Run the kernel on every block's pricing problem. Returns whether it solved them all.
+
+        `gaps_at` gives each block's absolute gap, for the sum of the blocks' present costs.
+        """
         prices, low, high = np.r_[prices, 0.0], np.r_[low, -1.0], np.r_[high, 1.0]
+        gaps = gaps_at(0.0) / self.scale
 
         def begin(members: Members) -> Call[None]:
-            at, scale = members.copies, members.scale
-            own = prices[at] / scale[:, None], low[at], high[at], gap[members.blocks] / scale
-            return Call(Batch.begin_pricing, *own, replace(tolerances))
+            at = members.copies
+            return Call(
+                Batch.begin_pricing, prices[at] / members.scale[:, None], low[at], high[at], replace(tolerances)
+            )
+
+        def go_on(members: Members) -> Call[PricingState]:
+            return Call(Batch.continue_pricing, settings.PRICING_SLICE, gaps[members.blocks])
 
         self.each(begin)
         while True:
-            states = self.everywhere(Call(Batch.continue_pricing, settings.PRICING_SLICE))
+            states = self.each(go_on)
             if all(state.ended for state in states):
                 return all(state.solved for state in states)
             stop.check()
+            costs = self.by_block([state.cost for state in states]) * self.scale + self.offsets
+            gaps = gaps_at(float(costs[np.isfinite(costs)].sum())) / self.scale
 
     def finish_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> tuple[int, int]:
         """How many blocks went to an external solver, and how many are unsolved even so."""

@@ -80,6 +80,10 @@ def clean_iterate(
 def clean_in_part(system: SchurSystem, estimate: Estimate, flow: float, stop: Stop) -> Iterator[SchurSystem]:
     """After `clean_iterate` has failed, remove only what is beyond doubt."""
     certain = estimate.falling_below(settings.CERTAINLY_VANISHING)
+    if stop.due:
+        return
+    system.factor()
+    _mark_needless_light_rows(system)  # those of the penalised point may be needed here
     yield from _clean(system, estimate.mu, flow, [certain], estimate.probable, stop)
 
 
@@ -133,14 +137,16 @@ def _clean(
 ) -> Iterator[SchurSystem]:
     """Each attempt has fewer traces, and ends back at the remembered point."""
     levels = Levels(mu, system.relaxation, flow)
-    for vanishing in attempts:
+    for number, vanishing in enumerate(attempts):
+        if number and np.array_equal(vanishing, attempts[number - 1]):
+            continue
         if not stop.due and _project(system, levels, vanishing, probable, stop):
             yield system
         system.recall()
 
 
 def _project(system: SchurSystem, levels: Levels, vanishing: Flags, probable: Flags, stop: Stop) -> bool:
-    master, stay = system.master.batch, system.no_step
+    master, stay = system.master.batch, system.no_step._replace(delta=np.zeros(1))
     full_step = stay._replace(primal=np.ones(1))
     first, rows, errors = _decisions(master, master.point), len(master.point.s), [np.inf, np.inf]
     for _ in range(settings.PROJECTION_PASSES):

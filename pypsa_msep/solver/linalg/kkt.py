@@ -42,7 +42,7 @@ class KKTMatrix(NamedTuple):
     pattern: Pattern
     g: Lanes
     e: Lanes
-    ratios: Lanes  # the diagonal of W: z / s
+    ratios: Lanes  # the diagonal of W: z / s, but for its regularisation
     regularisation: Floats  # by node: rho for a column, -delta for an equality
 
 

@@ -44,6 +44,7 @@ class Report(NamedTuple):
 class PricingState(NamedTuple):
     ended: bool  # every stage
     solved: bool
+    cost: Floats
 
 
 class Fallbacks(NamedTuple):
@@ -89,9 +90,9 @@ class Batch(Iterate):
         is_column = self.pattern.is_column
         self.in_parts(lambda part: dual_projection.drop_primal_rhs(part, is_column, self.direction, self.vectors))
 
-    def step_dual_projection(self) -> Report:
+    def step_dual_projection(self, step: Step) -> Report:
         self.in_parts(lambda part: dual_projection.step_prices(part, self.point, self.direction))
-        return self.step_and_report(NO_STEP._replace(dual=np.ones(1)))
+        return self.step_and_report(step)
 
     def mark_needless_light_rows(self) -> None:
         self._needless = needless_light_rows(self)
@@ -116,16 +117,17 @@ class Batch(Iterate):
         self._projection.end()
         self._projection = None
 
-    def begin_pricing(self, prices: Floats, low: Floats, high: Floats, gap: Floats, tolerances: Tolerances) -> None:
+    def begin_pricing(self, prices: Floats, low: Floats, high: Floats, tolerances: Tolerances) -> None:
         """Free the linked columns within a box, at a price. Warm starts stall too often, so each round starts cold."""
         self.view(self.lp.q)[self.linked] = self._linked_cost + prices.T
         self.view(self.kkt.g)[self._box_entries] = np.repeat([1.0, -1.0], self.pattern.linked)[:, None]
         self.view(self.lp.h)[self._box] = np.r_[high.T, -low.T]
-        self._pricing = Pricing(self, gap, tolerances)
+        self._pricing = Pricing(self, tolerances)
 
-    def continue_pricing(self, iterations: int) -> PricingState:
+    def continue_pricing(self, iterations: int, gap: Floats) -> PricingState:
         assert self._pricing is not None
-        return PricingState(self._pricing.run(iterations), bool(self._pricing.solved.all()))
+        ended = self._pricing.run(iterations, gap)
+        return PricingState(ended, bool(self._pricing.solved.all()), self.residuals.cost)
 
     def end_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> Fallbacks:
         """Hand the stages that the kernel left to external solvers."""

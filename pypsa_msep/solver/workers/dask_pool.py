@@ -12,7 +12,7 @@ import logging
 import pickle
 import uuid
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple, TypeVar
 
@@ -58,9 +58,9 @@ class DaskPool:
                 f"{memory / 1e9:.1f} GB. Add workers before the solve, or raise their memory limit."
             )
 
-    def add(self, data: LaneData) -> None:
-        self._data.append(data)
-        self._logs.append([])
+    def add(self, layouts: Sequence[Callable[[], LaneData]]) -> None:
+        self._data += [lay_out() for lay_out in layouts]
+        self._logs += [[] for _ in layouts]
 
     def run(self, calls: Sequence[Call[R]]) -> list[R]:
         for batch, call in enumerate(calls):

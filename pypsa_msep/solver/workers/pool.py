@@ -33,8 +33,8 @@ class Pool(Protocol):
     def check_memory(self, needed: int) -> None:
         """Refuse batches of this many bytes, if they cannot fit."""
 
-    def add(self, data: LaneData) -> None:
-        """Make a batch of these stages."""
+    def add(self, layouts: Sequence[Callable[[], LaneData]]) -> None:
+        """Make a batch of the stages that each of these lays out."""
 
     def run(self, calls: Sequence[Call[R]]) -> list[R]:
         """Make one call on each batch, in the order in which they were added."""
@@ -50,8 +50,9 @@ class ThreadPool:
     def check_memory(self, needed: int) -> None:
         limits.check_memory(limits.memory_in_use() + needed, "The solve", limits.SMALLER_MODEL)
 
-    def add(self, data: LaneData) -> None:
-        self._batches.append(Batch(data, Threads(self._executor, self.threads)))
+    def add(self, layouts: Sequence[Callable[[], LaneData]]) -> None:
+        threads = Threads(self._executor, self.threads)
+        self._batches += threads.map(lambda lay_out: Batch(lay_out(), threads), layouts)
 
     def run(self, calls: Sequence[Call[R]]) -> list[R]:
         return list(self._executor.map(Call.on, calls, self._batches))
