@@ -35,6 +35,8 @@ def create_native_model(
 ) -> Model:
     """PyPSA's model, with the checks and the effective defaults of `n.optimize()`."""
     kwargs = supported_keywords(kwargs)
+    if not any(n.c[component].static["active"].any() for component in records.NOMINAL):
+        raise InputError("The network has no active generator, store or branch, so there is nothing to plan or run.")
     check_series(n)
     if kwargs.get("include_objective_constant") is None:
         kwargs["include_objective_constant"] = pypsa.options.params.optimize.include_objective_constant is not False

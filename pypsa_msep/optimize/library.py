@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from pypsa_msep.model.quiet import quiet
-from pypsa_msep.solver import SilentHighs, max_violation
+from pypsa_msep.solver import MAX_HIGHS_IPM_ITERATIONS, SilentHighs, max_violation
 from pypsa_msep.solver.problem import LP, Ints, Solution, Status
 
 TIME_LIMIT = {
@@ -71,7 +71,7 @@ class ExternalSolver:
     def solve_model(self, m: linopy.Model) -> tuple[str, str]:
         defaults: dict[str, Any] = {"progress": False}
         if self.name == "highs":
-            defaults["log_to_console"] = False
+            defaults |= {"log_to_console": False, "ipm_iteration_limit": MAX_HIGHS_IPM_ITERATIONS}
             if m.type == "LP" and m.ncons >= MIN_ROWS_FOR_INTERIOR_POINT and not self._asks_for_simplex():
                 defaults["solver"] = "ipm"
         with quiet_linopy():

@@ -11,7 +11,7 @@ from optimize.small import record, solve_again, town, two_plants
 from scipy import sparse
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.optimize import block_lp, direct
+from pypsa_msep.optimize import block_lp, direct, library
 from pypsa_msep.optimize.library import ExternalSolver
 from pypsa_msep.solver.problem import LP
 
@@ -143,3 +143,15 @@ def test_a_large_lp_goes_to_an_interior_point_method_unless_the_user_chose_other
     with mock.patch.object(linopy.Model, "solve", autospec=True, side_effect=linopy.Model.solve) as solve:
         assert n.optimize_msep(method="direct", solver_options=options, progress=False) == ("ok", "optimal")
     assert (solve.call_args.kwargs.get("solver") == "ipm") == interior
+
+
+def test_an_interior_point_method_that_cycles_is_stopped(monkeypatch):
+    monkeypatch.setattr(library, "MAX_HIGHS_IPM_ITERATIONS", 1)
+    options = {"solver": "ipx", "presolve": "off", "run_crossover": "off"}
+    ending = two_plants(periods=()).optimize_msep(method="direct", solver_options=options, progress=False)
+    assert ending[1] == "iteration_limit"
+
+
+def test_a_network_of_loads_alone_is_refused():
+    with pytest.raises(InputError, match="no active generator"):
+        town(periods=()).optimize_msep()
