@@ -143,10 +143,14 @@ class Suites:
             yield from self._width({"weather years": 10, "hours a step": hours}, study, with_peers=hours > 1)
 
     def stress(self) -> Iterator[Row]:
-        """A stress test on ten hourly years, beside planning on the same ten."""
-        yield (planning := {"task": "planning"} | self.plan(self.case3(weather_years=10)))
-        test, key = {"task": "stress test"} | self.run("planning.stress", self.case3(), 10), "with building s"
-        yield test | ({"x planning": test[key] / planning[key]} if key in test and key in planning else {})
+        """A stress test on ten hourly years, beside planning on the same ten. They take turns, three times each."""
+        key, plans, tests = "with building s", [], []
+        for _ in range(3):
+            plans.append(self.plan(self.case3(weather_years=10)))
+            tests.append(self.run("planning.stress", self.case3(), 10))
+        yield (planning := {"task": "planning"} | middle(plans, key))
+        test = {"task": "stress test"} | middle(tests, key)
+        yield test | {"x planning": test[key] / planning[key]}
 
     def _width(self, label: Row, model: Model, with_peers: bool) -> Iterator[Row]:
         yield (own := label | {"solver": "ours"} | self.save(model) | self.ours())

@@ -39,15 +39,19 @@ class Matrices:
     sense: float  # -1 where the model maximises: the LP always minimises
 
     def columns_of(self, variable: linopy.Variable) -> slice:
-        return slice(*np.searchsorted(self.column_labels, variable.range))
+        return _span(self.column_labels, variable.range)
 
     def rows_of(self, constraint: ConstraintBase) -> slice:
-        return slice(*np.searchsorted(self.row_labels, constraint.range))
+        return _span(self.row_labels, constraint.range)
 
     def impossible_rows(self) -> Ints:
         """Rows that no plan can meet, because they have no variable."""
         empty = np.flatnonzero(np.diff(self.lp.matrix.indptr) == 0)
         return empty[(self.lp.row_lower[empty] > ZERO) | (self.lp.row_upper[empty] < -ZERO)]
+
+
+def _span(labels: Ints, ends: tuple[int, int]) -> slice:
+    return slice(*np.searchsorted(labels, np.array(ends, labels.dtype)))  # another type would copy all labels
 
 
 def to_matrices(n: pypsa.Network) -> Matrices:

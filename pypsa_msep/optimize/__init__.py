@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
@@ -129,6 +130,15 @@ def optimize_msep(
     from pypsa_msep.optimize.run import run
 
     return run(n, arguments)
+
+
+def optimize_operation(n: pypsa.Network, **kwargs: Any) -> tuple[str, str]:
+    """`optimize_msep` for a caller that reads neither capacities nor storage flows, so that traces may stay."""
+    from pypsa_msep.optimize.run import run
+
+    call = inspect.signature(optimize_msep).bind(n, **kwargs)
+    call.apply_defaults()
+    return run(call.arguments.pop("n"), call.arguments, cleans=False)
 
 
 def block_lp(n: pypsa.Network, **kwargs: Any) -> BlockLP:

@@ -49,7 +49,8 @@ MODEL_ARGUMENTS = (
 )
 
 
-def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
+def run(n: pypsa.Network, given: dict[str, Any], cleans: bool = True) -> tuple[str, str]:
+    """`given` has every argument of `optimize_msep`."""
     began = time.perf_counter()
     names_solver = given["solver_name"] is not None
     given = given | {
@@ -66,7 +67,7 @@ def run(n: pypsa.Network, given: dict[str, Any]) -> tuple[str, str]:
     if given["log_to_console"] is not None:
         library = library.with_defaults({"log_to_console": given["log_to_console"]})
     reporter = ProgressReporter.of(given["progress"], given["log_to_console"])
-    options = _options(given, reporter, library if names_solver else None)
+    options = replace(_options(given, reporter, library if names_solver else None), cleans=cleans)
 
     reporter.announce("Building the model.")
     m = create_model(n, **{name: given[name] for name in MODEL_ARGUMENTS}, **given["model_kwargs"])

@@ -112,10 +112,10 @@ FRACTION_TO_BOUNDARY = 0.95  # a step that takes more of a slack or price oversh
 TRIAL_LENGTHS = (1.0, 0.7, 0.45, 0.25, 0.1, 0.02)  # of a step, at which its overshoot is measured
 MAX_OVERSHOOT = 1e-3  # of a full step, as a share of s'z
 KEPT_SHARE = 0.25  # of a slack or price that is overshot
-# Among ten million rows, the allowed overshoot can throw a few so far off centre that they block all later steps.
+# Among many rows, the allowed overshoot throws a few so far off centre that they block later steps and projections.
+MANY_ROWS = 3_000_000  # inequalities, from which an LP is finished by centring, with a limit on that:
 MAX_OVERSHOT_PRODUCT = 3.0  # up to which an overshot value's partner may grow, as a multiple of mu
 NEAR_END = 5.0  # the multiple of the last s'z from which that holds; earlier, it would cost iterations
-MANY_ROWS = 3_000_000  # and the inequalities, likewise
 MIN_CENTRING = 0.1  # sigma
 SECOND_ORDER_DAMPING = 0.3  # after a short predictor, as a power of its length
 MAX_SECOND_ORDER = 200.0  # in any row, as a multiple of mu
@@ -145,7 +145,6 @@ QUICK_LP_GAP = 1e-9
 
 # --- Finishing by projection -----------------------------------------------------------------------------------------
 
-MAX_ROWS_TO_PROJECT = 3_000_000  # inequalities in one stage. Among more, the passes seldom converge
 NEAR_FEASIBLE = 4.0  # the objective's error, as a multiple of the gap, from which projections may finish the point
 STEPS_TO_RISK_PROJECTING = 60  # with time left for fewer iterations, centring is the surer way to a plan
 DUAL_PROJECTION_ATTEMPTS = 3

@@ -16,7 +16,7 @@ from pypsa_msep.components.by_asset import few
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.model.stage_network import stage_network
-from pypsa_msep.optimize import optimize_msep
+from pypsa_msep.optimize import optimize_operation
 from pypsa_msep.results.solved import Solved, warn_unless_year
 from pypsa_msep.results.stress import store_stress_test
 from pypsa_msep.stress.fixed import fixed_network, has_separate_stages
@@ -99,7 +99,7 @@ class StressTest:
         decomposes = _is_linear(base) and _size(base) * len(years) >= MIN_SIZE_TO_DECOMPOSE
         # From a cold start each stage and year takes steps of its own, so that none waits for the hardest.
         method: dict[str, Any] = {"method": "dwd-cg", "start": "cold"} if decomposes else {}
-        status, condition = optimize_msep(n, **method, progress=False, **self.settings)
+        status, condition = optimize_operation(n, **method, progress=False, **self.settings)
         if condition == "user_interrupt":  # the solver has taken the Ctrl-C for itself
             raise KeyboardInterrupt
         if status == "ok":

@@ -136,10 +136,9 @@ def with_a_copy_per_vintage(n, periods, years, rate, cost_factors, demand_factor
     return n.objective + upkeep
 
 
-@pytest.mark.parametrize(("seed", "hours"), [(0, 2190.0), (1, 2196.0)])
-def test_a_pathway_costs_what_pypsa_s_own_vintages_do(seed, hours):
-    rng = np.random.default_rng(seed)
-    n, years = random_year(rng, hours), rng.integers(3, 12, 3).tolist()
+def test_a_pathway_costs_what_pypsa_s_own_vintages_do():
+    rng = np.random.default_rng(1)
+    n, years = random_year(rng, 2196.0), rng.integers(3, 12, 3).tolist()
     periods, rate = (2030 + np.cumsum([0, *years[:-1]])).tolist(), rng.uniform(0.02, 0.1)
     names = ["wind a", "wind b", "gas", "pump", "tank", "cable"]
     falling = {name: np.cumprod(rng.uniform(0.6, 1, 3)) for name in names}

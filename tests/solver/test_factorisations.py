@@ -8,7 +8,8 @@ from scipy import sparse
 from solver.block_lps import reference, storage_lp
 
 from pypsa_msep.solver import settings, solve
-from pypsa_msep.solver.barrier.iterate import Iterate, lay_out
+from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, lay_out
+from pypsa_msep.solver.barrier.vectors import NO_CORRECTION
 from pypsa_msep.solver.dantzig_wolfe.master_stage import sparsify
 from pypsa_msep.solver.linalg import block_cholesky
 from pypsa_msep.solver.linalg.simd import table, zeros
@@ -39,6 +40,20 @@ def dense_kkt(iterate, lane, number=float):
         for values, (start, node) in ((kkt.g, kkt.pattern.g), (kkt.e, kkt.pattern.e))
     )
     return g.T @ (convert(table(kkt.ratios)[:, [lane]]) * g) + e + e.T + np.diag(convert(kkt.regularisation))
+
+
+def test_a_direction_meets_the_newton_equations_with_regularised_inequalities():
+    iterate, delta, mu = iterate_of(steps=24, decades=4), 0.03, 0.7
+    iterate.step_and_residuals(NO_STEP._replace(delta=np.array([delta])))
+    schur, rhs = iterate.factor()
+    iterate.recover_direction(np.linalg.solve(schur, rhs[..., None])[..., 0])
+    rhs = iterate.corrector_rhs(NO_CORRECTION._replace(mu_change=np.array([mu])))
+    iterate.recover_direction(np.linalg.solve(schur, rhs[..., None])[..., 0])
+
+    (w, s, z), (dw, ds, dz) = ([table(vector)[:, 0] for vector in each] for each in (iterate.point, iterate.direction))
+    g = sparse.csr_array((table(iterate.kkt.g)[:, 0], *iterate.pattern.g[::-1]), (len(s), len(w)))
+    assert g @ (w + dw) + s + ds - delta * dz == pytest.approx(table(iterate.lp.h)[:, 0], abs=1e-9)
+    assert s * z + z * ds + s * dz == pytest.approx(mu * iterate.pattern.weight)
 
 
 def test_each_lane_solves_as_a_dense_matrix_does():

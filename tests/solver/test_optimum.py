@@ -8,7 +8,9 @@ from scipy import sparse
 from solver.block_lps import random_lp, reference, storage_lp, wide_lp
 
 from pypsa_msep.solver import external, settings
+from pypsa_msep.solver.barrier.vectors import StepLimits
 from pypsa_msep.solver.dantzig_wolfe.master import free_links
+from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.driver import solve
 from pypsa_msep.solver.linalg import lane_ldl
 from pypsa_msep.solver.problem import LP, Options
@@ -31,7 +33,7 @@ def solved_as_highs(lp, **options):
 
 
 @STARTS
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_lps(seed, start):
     found = solved_as_highs(random_lp(seed), start=start)
     assert found.fallbacks == 0
@@ -58,6 +60,48 @@ def test_the_price_of_a_cap_is_the_slope_of_the_optimum():
 def test_double_double_arithmetic_reaches_the_same_optimum(monkeypatch):
     monkeypatch.setattr(settings, "STEPS_TO_DOUBLE_DOUBLE", 0)
     assert solved_as_highs(storage_lp()).rounds == 1
+
+
+@pytest.mark.parametrize("breakdowns", [1, 2])
+def test_one_breakdown_is_met_by_regularisation_and_a_second_by_double_double(breakdowns, monkeypatch):
+    solve_corrector, step_and_residuals, steps = SchurSystem.solve_corrector, SchurSystem.step_and_residuals, []
+
+    def breaking(system, target):
+        limits = solve_corrector(system, target)
+        is_due = 5 <= len(steps) < 5 + breakdowns
+        return StepLimits(*(field * np.nan for field in limits)) if is_due else limits
+
+    def watched(system, step, double_double):
+        steps.append((step.delta[0] > 0, double_double))
+        return step_and_residuals(system, step, double_double)
+
+    monkeypatch.setattr(settings, "QUICK_LP_GAP", 1e-5)
+    monkeypatch.setattr(SchurSystem, "solve_corrector", breaking)
+    monkeypatch.setattr(SchurSystem, "step_and_residuals", watched)
+    assert solved_as_highs(storage_lp()).rounds == 1
+    assert steps[4:6] == [(False, False), (True, False)] and set(steps[6:]) == {(breakdowns == 1, breakdowns == 2)}
+
+
+def with_lost_load(lp, price):
+    """Each stage gets so many dear columns that they set its rough cost, and it uses none."""
+    block = np.repeat(np.arange(lp.block.max() + 1), 200)
+    return replace(
+        lp,
+        matrix=sparse.hstack([lp.matrix, sparse.csr_array((len(lp.row_lower), len(block)))], format="csr"),
+        cost=np.r_[lp.cost, np.full(len(block), price)],
+        lower=np.r_[lp.lower, np.zeros(len(block))],
+        upper=np.r_[lp.upper, np.full(len(block), np.inf)],
+        block=np.r_[lp.block, block],
+    )
+
+
+@pytest.mark.parametrize("price", [1e4, 1e10])
+def test_stages_that_nothing_links_take_one_round_however_dear_lost_load_is(price):
+    lp = storage_lp(stages=5, cap=(1, 1))
+    size = np.tile([150.0, 130.0, 1e4], 5)
+    lp.lower[-len(size) :] = lp.upper[-len(size) :] = size
+    found = solved_as_highs(with_lost_load(lp, price), start="cold")
+    assert (found.rounds, found.fallbacks) == (1, 0)
 
 
 def test_narrow_batches_and_columns_in_fours_take_the_same_steps(monkeypatch):

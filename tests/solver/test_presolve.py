@@ -40,6 +40,29 @@ def test_a_cap_of_zero_removes_its_columns_and_still_gets_a_price():
     assert len(zero.cost) <= len(loose.cost) - 24
 
 
+@pytest.mark.parametrize("count", [3, 60])
+def test_parallel_rows_are_merged_however_many_begin_in_one_column(count):
+    """The first column is at most 1 above each other one, and each such row has a looser multiple."""
+    once = sparse.hstack([np.ones((count, 1)), -sparse.eye_array(count)])
+    rows, endless = sparse.csr_array(sparse.vstack([-3 * once, once])), np.full(count, np.inf)
+    sides = np.r_[np.full(count, -6.0), -endless], np.r_[endless, np.ones(count)]
+    stage = round_trip(
+        LP(rows, *sides, np.r_[-1.0, np.zeros(count)], np.r_[-np.inf, -endless], np.r_[np.inf, np.zeros(count)])
+    )
+    assert len(stage.h) == 2 * count
+
+
+def test_substitution_adds_up_the_entries_of_a_long_row_and_drops_those_that_cancel():
+    """With x = y reversed, the row sum(x) - y0 + y1 has 2 for y1, nothing for y0, and 1 elsewhere."""
+    count, one = 40, sparse.eye_array(40, format="csr")
+    long = np.r_[np.ones(count), -1, 1, np.zeros(count - 2)]
+    rows, free = sparse.csr_array(sparse.vstack([sparse.hstack([one, -one[::-1]]), long])), np.full(2 * count, np.inf)
+    lp = LP(rows, np.r_[np.zeros(count), -np.inf], np.r_[np.zeros(count), 6], np.ones(2 * count), -free, free)
+    left = presolve(lp, np.arange(2 * count) >= count, np.zeros(2 * count, bool), 0.25, lambda: None)
+    assert left.matrix.indices.tolist() == list(range(1, count)) and left.upper.tolist() == [3]
+    assert left.matrix.data.tolist() == [1] + [0.5] * (count - 2)
+
+
 def test_no_column_is_substituted_through_a_small_entry():
     """In a loop, the flow of a short line is 50 times that of each long one, which would swamp its bus's balance."""
     rows = sparse.csr_array([[0.02, 1, 1, 0, 0], [1, 0, 0, 1, 1.0]])

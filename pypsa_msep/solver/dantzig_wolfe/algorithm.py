@@ -90,7 +90,7 @@ class DantzigWolfe:
         enough = 0.9 * self.options.gap
         is_quick = self.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
         target = min(enough, settings.QUICK_LP_GAP) if is_quick else enough
-        tries_projections = not is_quick and self.subproblems.largest_stage < settings.MAX_ROWS_TO_PROJECT
+        tries_projections = not is_quick and self.subproblems.rows < settings.MANY_ROWS
         if tries_projections and (optimum := self._finish_by_projection(start, enough)):
             return optimum
         for _ in range(settings.CERTIFICATE_ATTEMPTS):
@@ -196,16 +196,16 @@ class DantzigWolfe:
         yield from clean_iterate(start.system, start.method, estimate, self._flow, self.stop)
         yield from clean_in_part(start.system, estimate, self._flow, self.stop)
 
-    def _cleaned_mix(self) -> Iterable[SchurSystem]:
+    def _cleaned_mix(self) -> Iterator[SchurSystem]:
         plan, bound = self.rounds.plan, self.rounds.bound
         assert plan and bound
         system = SchurSystem(self.subproblems, MasterStage(self.subproblems, None))
-        return clean_mix(system, plan, bound, self._flow, self.stop)
+        yield from clean_mix(system, plan, bound, self._flow, self.stop)
 
     @np.errstate(all="ignore")  # a breakdown in cleaning shows in the certificate
     def _certify_round(self, cleaned: Iterable[SchurSystem]) -> Confirmed:
         """Try the clean points first, and then the master's own plan. The bound is the same for all."""
-        if self._certify_each(cleaned):
+        if self.options.cleans and self._certify_each(cleaned):
             return Confirmed(plan=True, bound=True)
         return self._certify(self.rounds.plan, self.rounds.bound)
 

@@ -80,7 +80,7 @@ class Subproblems:
         self.families = find_families(stages, threads, stop.check, on_ordering)
         self.places = {b: place for family in self.families for b, place in family.places.items()}
         self.weight = sum(f.pattern.weight.sum() * self.scale[list(f.places)].sum() for f in self.families)
-        self.rows, self.largest_stage = sum(len(stage.h) for stage in stages), max(len(stage.h) for stage in stages)
+        self.rows = sum(len(stage.h) for stage in stages)
         pool.check_memory(memory_of(self.families, pool.threads))
         for family in self.families:
             stop.check()
@@ -90,8 +90,10 @@ class Subproblems:
         self.width = width = family.width(
             self.partition.count, self.pool.threads, shared=isinstance(self.pool, ThreadPool)
         )
-        layouts = []
-        for blocks in np.array_split(list(family.places), -(-len(family.places) // width)):
+        order, layouts = list(family.places), []
+        if not len(self.links):  # a batch then ends with its slowest lane, and one period's weather years are alike
+            order.sort(key=lambda b: self.cost_scale[b])
+        for blocks in np.array_split(order, -(-len(family.places) // width)):
             copies = np.full((len(blocks), family.pattern.linked), len(self.links))
             for lane, b in enumerate(blocks):
                 copies[lane, : len(stages[b].links)] = np.flatnonzero(self.owner == b)
