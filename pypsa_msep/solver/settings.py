@@ -113,7 +113,7 @@ TRIAL_LENGTHS = (1.0, 0.7, 0.45, 0.25, 0.1, 0.02)  # of a step, at which its ove
 MAX_OVERSHOOT = 1e-3  # of a full step, as a share of s'z
 KEPT_SHARE = 0.25  # of a slack or price that is overshot
 # Among many rows, the allowed overshoot throws a few so far off centre that they block later steps and projections.
-MANY_ROWS = 3_000_000  # inequalities, from which an LP is finished by centring, with a limit on that:
+MANY_ROWS = 3_000_000  # inequalities, from which those few are held back
 MAX_OVERSHOT_PRODUCT = 3.0  # up to which an overshot value's partner may grow, as a multiple of mu
 NEAR_END = 5.0  # the multiple of the last s'z from which that holds; earlier, it would cost iterations
 MIN_CENTRING = 0.1  # sigma
@@ -146,6 +146,7 @@ QUICK_LP_GAP = 1e-9
 # --- Finishing by projection -----------------------------------------------------------------------------------------
 
 NEAR_FEASIBLE = 4.0  # the objective's error, as a multiple of the gap, from which projections may finish the point
+NEAR_FEASIBLE_LARGE = 0.08  # the same from MANY_ROWS on, where earlier attempts cost more than they save
 STEPS_TO_RISK_PROJECTING = 60  # with time left for fewer iterations, centring is the surer way to a plan
 DUAL_PROJECTION_ATTEMPTS = 3
 STEPS_BETWEEN_ATTEMPTS = 4

@@ -90,8 +90,7 @@ class DantzigWolfe:
         enough = 0.9 * self.options.gap
         is_quick = self.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
         target = min(enough, settings.QUICK_LP_GAP) if is_quick else enough
-        tries_projections = not is_quick and self.subproblems.rows < settings.MANY_ROWS
-        if tries_projections and (optimum := self._finish_by_projection(start, enough)):
+        if not is_quick and (optimum := self._finish_by_projection(start, enough)):
             return optimum
         for _ in range(settings.CERTIFICATE_ATTEMPTS):
             start.run(target, enough, self.stop, self._between_steps)

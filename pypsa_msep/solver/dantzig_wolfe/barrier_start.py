@@ -75,7 +75,8 @@ class BarrierStart:
     def can_project(self, gap: float) -> bool:
         """Whether s'z is low enough for this gap, the residuals are small, and there is time for a failure."""
         point, allowed = self._residuals, gap * self._size(self._residuals)
-        is_near = point.complementarity < allowed and point.objective_error < settings.NEAR_FEASIBLE * allowed
+        near = settings.NEAR_FEASIBLE if self.subproblems.rows < settings.MANY_ROWS else settings.NEAR_FEASIBLE_LARGE
+        is_near = point.complementarity < allowed and point.objective_error < near * allowed
         return bool(is_near and self._steps_left > settings.STEPS_TO_RISK_PROJECTING)
 
     def _size(self, point: Residuals) -> float:
