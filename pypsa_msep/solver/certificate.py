@@ -79,7 +79,7 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
     sizes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
     size = np.abs(lp.cost) + np.abs(y, out=y) @ sizes
     mean_size, largest_rhs = size.mean() if len(size) else 0.0, typical_rhs(lp)
-    for first in range(0, len(x), CACHED_COLUMNS):
+    for first in range(0, len(reduced), CACHED_COLUMNS):
         at = slice(first, first + CACHED_COLUMNS)
         limit = np.where(reduced[at] > 0, lp.lower[at], lp.upper[at])
         rounding = np.abs(reduced[at]) <= DUAL_FEASIBLE * (size[at] + mean_size)

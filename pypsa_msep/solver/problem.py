@@ -84,6 +84,6 @@ class Options:
     workers: int | None = None  # threads; all cores by default
     client: Any = None  # a dask.distributed.Client
     checkpoint: Path | None = None  # continued if it exists
-    cleans: bool = True  # whether to remove a plan's traces
+    cleans: bool = True  # False lets a plan keep its traces, where that saves time
     progress: Callable[[Progress], None] | None = None
     library: Callable[[LP], Solution] | None = None  # takes the stages that the kernel cannot; else PIQP, then HiGHS

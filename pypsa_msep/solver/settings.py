@@ -164,6 +164,7 @@ PRICE_RADIUS_GROWTH = 3.0  # each time that it binds
 MIN_PRICE_SHARE = 0.01  # of a typical price, which stands in for a price of zero
 PRICING_ACCURACY = 0.01  # as a share of the present gap
 SEPARATE_STAGES_ACCURACY = 0.9  # as a share of the gap that is asked for, where no column links the stages
+SETTLED_COST = 0.1  # s'z as a share of a stage's cost, from which that cost counts towards the size of the gap
 MIN_PRICING_GAP = 1e-10  # as a share of a stage's rough cost, unless the gap that is asked for needs less
 # Pricing keeps linked columns near the master's plan, since far-off columns are of no use to it. Cuts stay valid.
 LINK_RADIUS = 3.0  # as a share of a column's size, times the root of the gap

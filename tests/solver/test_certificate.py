@@ -38,6 +38,16 @@ def test_the_best_plan_and_the_best_prices_are_kept_apart():
     assert (best.objective, best.lower_bound, best.x.tolist(), best.row_dual.tolist()) == (18, 18, [6, 4, 0], [3])
 
 
+def test_the_bound_counts_every_column_of_a_long_lp():
+    """Without rows, each column's cost points to its lower bound of 2, unless the last one has none."""
+    count = 2 * settings.CACHED_COLUMNS + 5
+    lower, none = np.full(count, 2.0), np.zeros(0)
+    lp = LP(sparse.csr_array((0, count)), none, none, np.full(count, 3.0), lower, lower + 1)
+    assert dual_bound(lp, none, lp.upper) == 6 * count
+    lower[-1] = -np.inf
+    assert dual_bound(lp, none, lp.upper) == -np.inf
+
+
 def test_the_prices_of_the_master_are_repaired():
     lp = storage_lp(steps=12)
     optimum = external.solve_once(lp)

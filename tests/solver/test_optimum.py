@@ -82,6 +82,12 @@ def test_one_breakdown_is_met_by_regularisation_and_a_second_by_double_double(br
     assert steps[4:6] == [(False, False), (True, False)] and set(steps[6:]) == {(breakdowns == 1, breakdowns == 2)}
 
 
+def with_fixed_capacities(lp):
+    size = np.tile([300.0, 130.0, 1e4], lp.block.max() + 1)
+    lp.lower[-len(size) :] = lp.upper[-len(size) :] = size
+    return lp
+
+
 def with_lost_load(lp, price):
     """Each stage gets so many dear columns that they set its rough cost, and it uses none."""
     block = np.repeat(np.arange(lp.block.max() + 1), 200)
@@ -97,10 +103,25 @@ def with_lost_load(lp, price):
 
 @pytest.mark.parametrize("price", [1e4, 1e10])
 def test_stages_that_nothing_links_take_one_round_however_dear_lost_load_is(price):
-    lp = storage_lp(stages=5, cap=(1, 1))
-    size = np.tile([150.0, 130.0, 1e4], 5)
-    lp.lower[-len(size) :] = lp.upper[-len(size) :] = size
+    lp = with_fixed_capacities(storage_lp(stages=5, cap=(1, 1)))
     found = solved_as_highs(with_lost_load(lp, price), start="cold")
+    assert (found.rounds, found.fallbacks) == (1, 0)
+
+
+def test_an_easy_stage_that_ends_long_before_the_others_needs_no_library():
+    hard = with_fixed_capacities(storage_lp(stages=3, steps=400, cap=(0.4, 0.4)))
+    easy = np.ones(4)
+    lp = replace(
+        hard,
+        matrix=sparse.block_diag([hard.matrix, easy[None]], format="csr"),
+        row_lower=np.r_[hard.row_lower, 100],
+        row_upper=np.r_[hard.row_upper, np.inf],
+        cost=np.r_[hard.cost, 1, 2, 3, 4],
+        lower=np.r_[hard.lower, 0 * easy],
+        upper=np.r_[hard.upper, 60 * easy],
+        block=np.r_[hard.block, [3] * 4],
+    )
+    found = solved_as_highs(lp, start="cold")
     assert (found.rounds, found.fallbacks) == (1, 0)
 
 

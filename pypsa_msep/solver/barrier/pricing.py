@@ -8,6 +8,7 @@ from pypsa_msep.solver.barrier.iterate import Iterate
 from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector, Tolerances
 from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.problem import Flags, Floats
+from pypsa_msep.solver.settings import SETTLED_COST
 
 
 class Pricing:
@@ -23,6 +24,12 @@ class Pricing:
         iterate.restart()
         self._residuals = iterate.step_and_residuals()
 
+    @property
+    def settled_cost(self) -> Floats:
+        """Each lane's cost, or zero while that is far from its optimum."""
+        point = self._residuals
+        return np.where(point.complementarity < SETTLED_COST * np.abs(point.cost), point.cost, 0.0)
+
     def is_solved(self, residuals: Residuals, leniency: float = 1.0) -> Flags:
         feasible = (self._tolerances.infeasibility(residuals) <= leniency).all(axis=0)
         return feasible & (residuals.complementarity + residuals.objective_error <= leniency * self._gap)
@@ -34,7 +41,7 @@ class Pricing:
             if not self.moving.any():
                 break
             self._residuals = self._method.iterate(self._residuals, gap / 2, self.moving)
-            self.solved = self.is_solved(self._residuals)
+            self.solved |= self.is_solved(self._residuals)
             self.moving &= ~self.solved & ~self._stall.has_stalled(self._residuals)
         return not self.moving.any()
 

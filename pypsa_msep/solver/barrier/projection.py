@@ -166,14 +166,12 @@ class Projection:
         """Before each pass: aim at a slack of zero in these rows too, and in those that `traces` keep open."""
         iterate, own, pattern = self._iterate, self._rows, self._iterate.pattern
         own.pinned[:] |= rows
-        if traces is not None and np.array_equal(traces, self._traces):
-            traces = None  # their rows are pinned already
-        elif traces is not None:
-            self._traces = traces
+        are_new = traces is not None and not np.array_equal(traces, self._traces)
+        self._traces = self._traces if traces is None else traces
 
         def prepare(part: Part) -> None:
-            if traces is not None:
-                _pin_closed_rows(part, pattern.g, table(iterate.kkt.g), pattern.eliminated, traces, own)
+            if are_new:
+                _pin_closed_rows(part, pattern.g, table(iterate.kkt.g), pattern.eliminated, self._traces, own)
             _weigh(part, self._s, self._z, own, self._levels.relaxation)
 
         iterate.in_parts(prepare)

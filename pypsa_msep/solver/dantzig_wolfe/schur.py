@@ -130,9 +130,8 @@ class SchurSystem:
             limits = self.solve_predictor()
         if limits.dual_inverse[0] < 1:  # no price falls to zero, so this may be the last pass
             self.refine()
-        return self._combine(
-            self.everywhere(Call(Batch.step_dual_projection, NO_STEP._replace(dual=np.ones(1), delta=self._delta)))
-        )
+        full_step = NO_STEP._replace(dual=np.ones(1), delta=self._delta)
+        return self._combine(self.everywhere(Call(Batch.step_dual_projection, full_step)))
 
     def remember(self) -> None:
         self._remembered_relaxation = self.relaxation

@@ -144,16 +144,14 @@ class Subproblems:
     ) -> bool:
         """Run the kernel on every block's pricing problem. Returns whether it solved them all.
 
-        `gaps_at` gives each block's absolute gap, for the sum of the blocks' present costs.
+        `gaps_at` gives each block's absolute gap, for the sum of those blocks' costs that have settled.
         """
         prices, low, high = np.r_[prices, 0.0], np.r_[low, -1.0], np.r_[high, 1.0]
         gaps = gaps_at(0.0) / self.scale
 
         def begin(members: Members) -> Call[None]:
-            at = members.copies
-            return Call(
-                Batch.begin_pricing, prices[at] / members.scale[:, None], low[at], high[at], replace(tolerances)
-            )
+            at, scale = members.copies, members.scale
+            return Call(Batch.begin_pricing, prices[at] / scale[:, None], low[at], high[at], replace(tolerances))
 
         def go_on(members: Members) -> Call[PricingState]:
             return Call(Batch.continue_pricing, settings.PRICING_SLICE, gaps[members.blocks])
@@ -164,8 +162,8 @@ class Subproblems:
             if all(state.ended for state in states):
                 return all(state.solved for state in states)
             stop.check()
-            costs = self.by_block([state.cost for state in states]) * self.scale + self.offsets
-            gaps = gaps_at(float(costs[np.isfinite(costs)].sum())) / self.scale
+            costs = self.by_block([state.settled_cost for state in states]) * self.scale + self.offsets
+            gaps = gaps_at(float(costs.sum())) / self.scale
 
     def finish_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> tuple[int, int]:
         """How many blocks went to an external solver, and how many are unsolved even so."""

@@ -44,7 +44,7 @@ class Report(NamedTuple):
 class PricingState(NamedTuple):
     ended: bool  # every stage
     solved: bool
-    cost: Floats
+    settled_cost: Floats
 
 
 class Fallbacks(NamedTuple):
@@ -127,7 +127,7 @@ class Batch(Iterate):
     def continue_pricing(self, iterations: int, gap: Floats) -> PricingState:
         assert self._pricing is not None
         ended = self._pricing.run(iterations, gap)
-        return PricingState(ended, bool(self._pricing.solved.all()), self.residuals.cost)
+        return PricingState(ended, bool(self._pricing.solved.all()), self._pricing.settled_cost)
 
     def end_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> Fallbacks:
         """Hand the stages that the kernel left to external solvers."""
