@@ -1,5 +1,7 @@
 """Conversions between the trade's units and PyPSA's, on lower heating values, and the length of a year."""
 
+import re
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,3 +19,8 @@ def span_of(hours: ArrayLike) -> str:
     if (abs(each / HOURS_PER_YEAR - 1) <= YEAR_TOLERANCE).all():
         return YEAR
     return f"{each[0]:,.6g} h" if np.allclose(each, each[0]) else "stage's snapshots"
+
+
+def per_span(name: str, span: str) -> str:
+    """A name that ends in per_year, as it reads for amounts over `span`."""
+    return re.sub(r"_per_year$", "_per_" + re.sub(r"[,']", "", span).replace(" ", "_"), name)

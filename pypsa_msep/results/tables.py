@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
+from pypsa_msep.components.units import per_span
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.policies.prices import policy_prices
 from pypsa_msep.output import WORKBOOK, replacing, write_table
@@ -29,7 +29,7 @@ from pypsa_msep.results.workbook import write_workbook
 
 
 def tables(solved: Solved) -> dict[str, pd.DataFrame]:
-    """By file stem. `capacities` and `builds` are in the study's units."""
+    """By file stem. `capacities` and `builds` are in the study's units, and only a year's amounts are "per_year"."""
     money = {"currency": solved.currency}
     found = {
         "products": products(solved).reset_index().assign(**money),
@@ -53,7 +53,8 @@ def tables(solved: Solved) -> dict[str, pd.DataFrame]:
         found["stranded"] = stranded(solved).reset_index().assign(**money)
     if (stress := stored_stress_test(solved)) is not None:
         found["stress_test"] = stress.reset_index().assign(**money)
-    return found | {"discharge_events": discharge_events(solved), "convergence": convergence(solved).assign(**money)}
+    found |= {"discharge_events": discharge_events(solved), "convergence": convergence(solved).assign(**money)}
+    return {stem: table.rename(columns=lambda key: per_span(key, solved.span)) for stem, table in found.items()}
 
 
 def write_tables(solved: Solved, folder: Path) -> None:
@@ -61,26 +62,19 @@ def write_tables(solved: Solved, folder: Path) -> None:
     found = tables(solved)
     for stem, table in found.items():
         write_table(table, folder / f"{stem}.csv")
-    write_workbook(_sheets(solved, found), folder / WORKBOOK)
+    write_workbook({"about": about(solved)} | found, folder / WORKBOOK)
 
 
 def to_excel(solved: Solved, file: str | PathLike[str]) -> None:
     path = Path(file)
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"{path}: the name of a workbook must end in .xlsx")
-    found = _sheets(solved, tables(solved))
+    found = {"about": about(solved)} | tables(solved)
     try:
         with replacing(path) as partial:
             write_workbook(found, partial)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
-
-
-def _sheets(solved: Solved, found: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """People read these without the warning of the solve, so a header says "per_year" only of a year."""
-    per = "_per_" + re.sub(r"[,']", "", solved.span).replace(" ", "_")
-    headed = {name: table.rename(columns=lambda key: re.sub(r"_per_year$", per, key)) for name, table in found.items()}
-    return {"about": about(solved)} | headed
 
 
 def about(solved: Solved) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.components.units import HOURS_PER_YEAR, YEAR, span_of
+from pypsa_msep.components.units import HOURS_PER_YEAR, per_span, span_of
 from pypsa_msep.results.indices import UNITS
 from pypsa_msep.study import Study
 from pypsa_msep.study.schema import FuelMarket, kind_in
@@ -68,9 +68,8 @@ def _numbers(summary: dict[str, Any]) -> dict[str, Any]:
     for name, capacity in summary["final_capacity"].items():
         unit = summary["capacity_units"][name].lower().replace("/", "_per_")
         row[f"final_capacity.{name}_{unit}"] = capacity
-    row |= {f"final_{key}": summary[key][-1] for key in OF_THE_LAST_STAGE}
-    if span_of(hours := summary.get("hours", [HOURS_PER_YEAR])[-1]) != YEAR:  # the first release kept no hours
-        row["over_hours"] = hours
+    span = span_of(summary.get("hours", [HOURS_PER_YEAR])[-1])  # the first release kept no hours
+    row |= {per_span(f"final_{key}", span): summary[key][-1] for key in OF_THE_LAST_STAGE}
     row["seconds"] = summary["seconds"]["total"]
     return {key: np.nan if value is None else value for key, value in row.items()}
 

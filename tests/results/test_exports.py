@@ -14,6 +14,8 @@ from results.plans import solved, two_countries
 
 from pypsa_msep import InputError
 from pypsa_msep.results import workbook
+from pypsa_msep.results.solved import Solved
+from pypsa_msep.results.tables import write_tables
 
 HALF_YEAR = 4380
 # pyam holds back several of this package's dependencies, so it may live in an environment of its own.
@@ -88,11 +90,14 @@ def test_the_workbook_holds_the_tables(odd_names, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["plan.xlsx"]
 
 
-def test_the_workbook_says_per_year_only_of_a_year(stores, staged, tmp_path):
+def test_files_say_per_year_only_of_a_year(stores, staged, tmp_path):
     for n, header in ((stores, "supplied_mwh_per_20_h"), (staged, "supplied_mwh_per_year")):
         n.msep.to_excel(tmp_path / "plan.xlsx")
-        sheet = pd.read_excel(tmp_path / "plan.xlsx", "energy")
-        assert sheet[header].tolist() == approx(n.msep.energy()["supplied_mwh_per_year"].tolist())
+        write_tables(Solved(n), tmp_path)
+        for table in pd.read_excel(tmp_path / "plan.xlsx", "energy"), pd.read_csv(tmp_path / "energy.csv"):
+            assert table[header].tolist() == approx(n.msep.energy()["supplied_mwh_per_year"].tolist())
+        headers = [file.read_text().splitlines()[0] for file in tmp_path.glob("*.csv")]
+        assert any("per_year" in line for line in headers) == (n is staged)
 
 
 def test_names_stay_text_and_a_long_table_goes_on(tmp_path, monkeypatch):

@@ -60,7 +60,8 @@ def test_twenty_hours_are_not_passed_off_as_a_year(stores, staged, caplog):
     assert "20 hours, which is not a year" in caplog.text
     assert set(stores.msep.balance()["unit"]) == {"MWh/20 h"}
     assert stores.msep.summary()["hours"] == [20]
-    assert _numbers(stores.msep.summary())["over_hours"] == 20 and "over_hours" not in _numbers(staged.msep.summary())
+    for n, span in ((stores, "20_h"), (staged, "year")):
+        assert [key for key in _numbers(n.msep.summary()) if "emissions" in key] == [f"final_emissions_t_per_{span}"]
 
 
 def test_name_and_currency_may_be_set_after_the_solve(countries):
