@@ -32,15 +32,18 @@ RECENTRED_RESIDUAL = 0.1  # and r_p below this, in typical flows
 PROJECTION_WEIGHT = 1e-8  # of a row with a scaled slack of 1
 MAX_PROJECTION_WEIGHT = 1e5
 PINNED_WEIGHT = 1e7  # of a row whose slack is to be zero
-PROJECTION_PASSES = 10
-STIFFENING = 100.0  # of the weight of a row that a pass broke by far, or of a pinned one that it left open
-BREACH_KEPT_SHARE = 0.1  # of the former's slack, at which the next pass aims
+PIN_STIFFENING = 100.0  # of that weight, where a pass leaves the row open
 PROJECTION_TOLERANCE = 1e-8  # in typical flows
 ACCEPTABLE_PROJECTION_ERROR = 3e-7  # likewise, where it falls no further
 MAX_PROJECTION_ERROR = 1.5  # likewise: later passes seldom recover from more
+MAX_SLACK_SHIFT = 0.1  # likewise
 MAX_PINNED_BREACH = 1e-7  # likewise: a row that is broken by more is broken by far
 MAX_PINNED_SECOND_BREACH = 1e-4  # the same for one that was broken before, and so may have no room at all
+LARGE_PROJECTION_ERROR = 0.01  # likewise
 SNAP_DISTANCES = (5e-8, 3e-9, 0.0)  # likewise: values this near to zero or a limit are put there, if the rows allow
+# For a row that is broken by far: the share of its slack at which the next pass aims, and the factor on its weight.
+GENTLE_RESPONSE = (0.25, 4.0)  # after a large error
+FIRM_RESPONSE = (0.1, 100.0)
 
 # --- When to decompose -----------------------------------------------------------------------------------------------
 
@@ -146,13 +149,19 @@ QUICK_LP_GAP = 1e-9
 # --- Finishing by projection -----------------------------------------------------------------------------------------
 
 NEAR_FEASIBLE = 4.0  # the objective's error, as a multiple of the gap, from which projections may finish the point
-NEAR_FEASIBLE_LARGE = 0.08  # the same from MANY_ROWS on, where earlier attempts cost more than they save
 STEPS_TO_RISK_PROJECTING = 60  # with time left for fewer iterations, centring is the surer way to a plan
 DUAL_PROJECTION_ATTEMPTS = 3
 STEPS_BETWEEN_ATTEMPTS = 4
+PROJECTION_PASSES = 14  # of the prices or of the plan
+PATIENT_PASSES = 3  # over which the error must fall
+ERROR_DECAY = 0.8  # to this share
+MAX_DUAL_RESIDUAL = 100.0  # after any pass
 KEPT_PRICE_SHARE = 0.01  # of a price that a pass would take lower
-MAX_DUAL_RESIDUAL = 30.0  # after the first pass
-DUAL_RESIDUAL_DECAY = 0.3  # of that limit. A slower residual runs along a store's levels, and centring is as fast
+KEPT_SHIFTED_SHARE = 0.25  # of one that it would take below zero, while prices are shifted
+LARGE_PRICE_BREACH = 2.5  # scaled, from which they are shifted
+SMALL_PRICE_BREACH = 0.01  # and at which that ends
+PRICE_SHIFT_SHARE = 0.1  # of the largest breach
+MAX_PRICE_SHIFT = 1.0
 
 # --- Column generation -----------------------------------------------------------------------------------------------
 

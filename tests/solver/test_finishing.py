@@ -45,7 +45,7 @@ def test_projections_prove_the_optimum_without_a_feasible_iterate(optimum):
 def test_centring_finishes_where_a_projection_fails(failing, optimum, monkeypatch):
     project = traces._project
     if failing == "prices":
-        monkeypatch.setattr(SchurSystem, "project_prices", lambda system, is_factored: system.stay())
+        monkeypatch.setattr(SchurSystem, "step_prices", lambda system, *shifts: system.stay())
     else:
         monkeypatch.setattr(traces, "_project", lambda *arguments: project(*arguments) and False)
     found = solve(LP, Options())
@@ -58,7 +58,7 @@ def test_a_near_time_limit_is_not_risked_on_them(optimum, monkeypatch):
     assert is_proven(found, optimum) and had_a_feasible_iterate(found)
 
 
-@pytest.mark.parametrize(("owner", "name"), [(SchurSystem, "project_prices"), (traces, "_project")])
+@pytest.mark.parametrize(("owner", "name"), [(SchurSystem, "step_prices"), (traces, "_project")])
 def test_a_run_that_is_stopped_in_one_continues_from_its_iterate(owner, name, optimum, monkeypatch, tmp_path):
     whole, project, options = solve(LP, Options()), getattr(owner, name), Options(checkpoint=tmp_path / "run.npz")
     with monkeypatch.context() as patch:

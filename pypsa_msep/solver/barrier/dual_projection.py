@@ -9,10 +9,10 @@ from __future__ import annotations
 
 from pypsa_msep.solver.barrier.vectors import KKTVectors, Part, Point
 from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.simd import larger, load, store
+from pypsa_msep.solver.linalg.simd import load, store
 from pypsa_msep.solver.linalg.tiles import item
-from pypsa_msep.solver.problem import Flags
-from pypsa_msep.solver.settings import KEPT_PRICE_SHARE
+from pypsa_msep.solver.problem import Flags, Floats
+from pypsa_msep.solver.settings import KEPT_PRICE_SHARE, KEPT_SHIFTED_SHARE
 
 
 @compiled
@@ -28,11 +28,27 @@ def drop_primal_rhs(part: Part, is_column: Flags, direction: Point, vectors: KKT
 
 
 @compiled
-def step_prices(part: Part, point: Point, direction: Point) -> None:
-    """Take the inequalities' part of the step, which leaves the equalities' part in the direction."""
+def largest_breach(part: Part, z: Floats, dz: Floats) -> float:
+    """How far below zero a full step would take a price."""
+    largest = 0.0
     for i in range(part.first_row, part.end_row):
-        before = load(point.z, i)
-        price = larger(before + load(direction.z, i), KEPT_PRICE_SHARE * before)
-        store(point.s, i, load(point.s, i) * before / price)
-        store(point.z, i, price)
-        store(direction.z, i, 0.0)
+        for lane in range(z.shape[1]):
+            largest = max(largest, -z[i, lane] - dz[i, lane])
+    return largest
+
+
+@compiled
+def step_prices(part: Part, weight: Floats, s: Floats, z: Floats, dz: Floats, old_shift: float, shift: float) -> None:
+    """Take the inequalities' part of the step, which leaves the equalities' part in the direction.
+
+    Each product s (z + shift) is held. A shift would hide that a price was broken, so the breach stiffens its row.
+    """
+    for i in range(part.first_row, part.end_row):
+        for lane in range(z.shape[1]):
+            before = z[i, lane]
+            price, product = before + dz[i, lane], s[i, lane] * (before + old_shift * weight[i])
+            if not shift:
+                price = max(price, KEPT_PRICE_SHARE * before)
+            elif price <= 0:
+                price, product = KEPT_SHIFTED_SHARE * before, product * (1 - price / before) ** 2
+            s[i, lane], z[i, lane], dz[i, lane] = product / (price + shift * weight[i]), price, 0.0

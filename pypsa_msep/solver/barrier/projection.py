@@ -17,14 +17,15 @@ from pypsa_msep.solver.linalg.kkt import Rows
 from pypsa_msep.solver.linalg.simd import table
 from pypsa_msep.solver.problem import Flags, Floats
 from pypsa_msep.solver.settings import (
-    BREACH_KEPT_SHARE,
+    FIRM_RESPONSE,
+    GENTLE_RESPONSE,
     MAX_PINNED_BREACH,
     MAX_PINNED_SECOND_BREACH,
     MAX_PROJECTION_WEIGHT,
+    PIN_STIFFENING,
     PINNED_WEIGHT,
     PROJECTION_TOLERANCE,
     PROJECTION_WEIGHT,
-    STIFFENING,
     TRACE_PENALTY,
 )
 
@@ -80,6 +81,13 @@ class _Rows(NamedTuple):
     was_broken: Flags
 
 
+class _Revision(NamedTuple):
+    is_first: bool
+    shift: float  # of every slack in its weight, in typical flows
+    kept_share: float  # of the slack of a row that is broken by far
+    stiffening: float  # of its weight
+
+
 @compiled
 def _pin_closed_rows(part: Part, g: Rows, entries: Floats, eliminated: int, traces: Floats, rows: _Rows) -> None:
     """Those that have no more slack than these values of the linked columns, `[stage, column]`, give them."""
@@ -95,27 +103,30 @@ def _pin_closed_rows(part: Part, g: Rows, entries: Floats, eliminated: int, trac
 
 
 @compiled
-def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, flow: float, relaxation: float) -> None:
+def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revision: _Revision) -> None:
     """After a pass: pin the broken rows, and weigh the others by the slack that is left.
 
     A row that is broken by far is drawn back inside instead. Such rows come in runs, as a reservoir's levels do, and to
     pin a whole run would forbid every flow in it.
     """
-    tolerance = PROJECTION_TOLERANCE * flow
+    _, relaxation, flow = levels
+    tolerance, shift = PROJECTION_TOLERANCE * flow, revision.shift * flow
     for i in range(part.first_row, part.end_row):
         for lane in range(rows.weight.shape[1]):
             slack = s[i, lane] + ds[i, lane]
+            if revision.is_first:
+                rows.weight[i, lane] *= rows.first_slack[i, lane] / (rows.first_slack[i, lane] + shift)
             if rows.pinned[i, lane]:
                 # A store's level is held back by flows that count for many hours each.
                 rows.held_back[i, lane] |= abs(slack - relaxation) > 5 * tolerance
             elif slack < -(MAX_PINNED_SECOND_BREACH if rows.was_broken[i, lane] else MAX_PINNED_BREACH) * flow:
                 rows.was_broken[i, lane] = True
-                rows.weight[i, lane] *= STIFFENING * (1 - slack / s[i, lane]) ** 2
-                slack = BREACH_KEPT_SHARE * s[i, lane]
+                rows.weight[i, lane] *= revision.stiffening * (1 - slack / s[i, lane]) ** 2
+                slack = revision.kept_share * s[i, lane]
             elif slack < -tolerance:
                 rows.pinned[i, lane] = True
             s[i, lane] = slack = max(slack, tolerance)
-            rows.weight[i, lane] = max(rows.weight[i, lane], PROJECTION_WEIGHT / slack**2)
+            rows.weight[i, lane] = max(rows.weight[i, lane], PROJECTION_WEIGHT / (slack * (slack + shift)))
 
 
 @compiled
@@ -124,7 +135,7 @@ def _weigh(part: Part, s: Floats, z: Floats, rows: _Rows, relaxation: float) -> 
         for lane in range(rows.weight.shape[1]):
             rows.weight[i, lane] = weight = min(rows.weight[i, lane], MAX_PROJECTION_WEIGHT)
             if rows.pinned[i, lane]:
-                s[i, lane], weight = relaxation, PINNED_WEIGHT * (STIFFENING if rows.held_back[i, lane] else 1.0)
+                s[i, lane], weight = relaxation, PINNED_WEIGHT * (PIN_STIFFENING if rows.held_back[i, lane] else 1.0)
             z[i, lane] = weight * s[i, lane]
 
 
@@ -159,7 +170,7 @@ class Projection:
         q *= ~is_column
         w *= is_column
         self._rows = _Rows(s.copy(), PROJECTION_WEIGHT / levels.mu * z / s, *np.zeros((3, *s.shape), bool))
-        self._traces = np.zeros((iterate.stages, iterate.pattern.linked))
+        self._traces, self._is_first_pass = np.zeros((iterate.stages, iterate.pattern.linked)), True
         self._s, self._z, self._ds = map(table, (iterate.point.s, iterate.point.z, iterate.direction.s))
 
     def pin(self, rows: Flags, traces: Floats | None) -> None:
@@ -176,17 +187,17 @@ class Projection:
 
         iterate.in_parts(prepare)
 
-    def revise(self) -> float:
-        """After each pass. Returns the error that it left."""
-        iterate, (_, relaxation, flow) = self._iterate, self._levels
-        residual, is_column = table(iterate.vectors.residual), iterate.pattern.is_column
+    def error(self) -> float:
+        """What the last pass has left."""
+        iterate = self._iterate
+        arrays = self._s, self._ds, table(iterate.vectors.residual), iterate.pattern.is_column, self._rows.pinned
+        return max(iterate.in_parts(lambda part: _error(part, *arrays, self._levels.relaxation)))
 
-        def measure_and_revise(part: Part) -> float:
-            error = _error(part, self._s, self._ds, residual, is_column, self._rows.pinned, relaxation)
-            _revise(part, self._s, self._ds, self._rows, flow, relaxation)
-            return error
-
-        return max(iterate.in_parts(measure_and_revise))
+    def revise(self, shift: float, is_gentle: bool) -> None:
+        """After each pass. A large error breaks many rows, and to stiffen them all firmly would leave no way out."""
+        revision = _Revision(self._is_first_pass, float(shift), *(GENTLE_RESPONSE if is_gentle else FIRM_RESPONSE))
+        self._iterate.in_parts(lambda part: _revise(part, self._s, self._ds, self._rows, self._levels, revision))
+        self._is_first_pass = False
 
     def end(self) -> None:
         self._iterate.view(self._iterate.lp.q)[:] = self._q

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.passes import is_promising, price_shift
 from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector, Tolerances
 from pypsa_msep.solver.barrier.vectors import Residuals
 from pypsa_msep.solver.dantzig_wolfe.master import Master
@@ -75,8 +76,7 @@ class BarrierStart:
     def can_project(self, gap: float) -> bool:
         """Whether s'z is low enough for this gap, the residuals are small, and there is time for a failure."""
         point, allowed = self._residuals, gap * self._size(self._residuals)
-        near = settings.NEAR_FEASIBLE if self.subproblems.rows < settings.MANY_ROWS else settings.NEAR_FEASIBLE_LARGE
-        is_near = point.complementarity < allowed and point.objective_error < near * allowed
+        is_near = point.complementarity < allowed and point.objective_error < settings.NEAR_FEASIBLE * allowed
         return bool(is_near and self._steps_left > settings.STEPS_TO_RISK_PROJECTING)
 
     def _size(self, point: Residuals) -> float:
@@ -86,12 +86,17 @@ class BarrierStart:
     def project_prices(self, gap: float, stop: Stop) -> bool:
         """From the remembered point, which is factored, to a cut that is within `gap` of that point's cost."""
         point, allowed = self.system.recall(), gap * self._size(self._residuals)
-        most = np.inf
-        while self._tolerances.r_d < point.r_d[0] < most and not stop.due:
-            point = self.system.project_prices(is_factored=most == np.inf)
-            most = min(settings.MAX_DUAL_RESIDUAL, settings.DUAL_RESIDUAL_DECAY * most)
+        shift = 0.0
+        errors: list[float] = []
+        while point.r_d[0] > self._tolerances.r_d and not stop.due:
+            breach = self.system.solve_for_prices(is_factored=not errors)
+            old_shift, shift = shift, price_shift(breach, shift)
+            point = self.system.step_prices(old_shift, shift)
+            errors.append(point.r_d[0])
             self.statistics.iterations += 1
             self.statistics.note("barrier", self._lower, self._upper, self._estimated_gap)
+            if not is_promising(errors, settings.MAX_DUAL_RESIDUAL):
+                break
         bound = point.bound[0] - point.dual_objective_error[0]
         if not (point.r_d[0] <= self._tolerances.r_d and point.cost[0] - bound < allowed):
             return False

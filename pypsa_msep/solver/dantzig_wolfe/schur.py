@@ -97,7 +97,10 @@ class SchurSystem:
         return [*self._pool.run(calls[:-1]), calls[-1].on(self.master.batch)]
 
     def everywhere(self, call: Call[R]) -> list[R]:
-        return self.run([call] * len(self._scales))
+        return self.apart(call, call)
+
+    def apart(self, of_stages: Call[R], of_master: Call[R]) -> list[R]:
+        return self.run([of_stages] * len(self._blocks) + [of_master])
 
     def spread(self, linked: Floats) -> list[Floats]:
         """A vector over all linked columns, as each batch's lanes hold it."""
@@ -120,8 +123,8 @@ class SchurSystem:
         self.relaxation, self._delta = step.relaxation[0], step.delta
         return self._combine(self.everywhere(Call(Batch.step_and_report, step, double_double)))
 
-    def project_prices(self, is_factored: bool) -> Residuals:
-        """One pass towards dual feasibility, from a point whose KKT system is set up."""
+    def solve_for_prices(self, is_factored: bool) -> float:
+        """The direction to dual feasibility. Returns how far below zero it would take a price."""
         self.everywhere(Call(Batch.aim_at_dual_feasibility))
         if is_factored:
             limits = self.refine()
@@ -130,8 +133,13 @@ class SchurSystem:
             limits = self.solve_predictor()
         if limits.dual_inverse[0] < 1:  # no price falls to zero, so this may be the last pass
             self.refine()
+        return max(self.everywhere(Call(Batch.largest_price_breach)))
+
+    def step_prices(self, old_shift: float, shift: float) -> Residuals:
+        """Along that direction. The master's few rows are never shifted."""
         full_step = NO_STEP._replace(dual=np.ones(1), delta=self._delta)
-        return self._combine(self.everywhere(Call(Batch.step_dual_projection, full_step)))
+        of_stages = Call(Batch.step_dual_projection, full_step, old_shift, shift)
+        return self._combine(self.apart(of_stages, Call(Batch.step_dual_projection, full_step, 0.0, 0.0)))
 
     def remember(self) -> None:
         self._remembered_relaxation = self.relaxation

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.passes import is_promising, slack_shift
 from pypsa_msep.solver.barrier.projection import MIN_SLACK, Levels, centre_on_primal, penalise, unweighting_rhs
 from pypsa_msep.solver.barrier.step import PredictorCorrector
 from pypsa_msep.solver.barrier.vectors import Point
@@ -148,18 +149,23 @@ def _clean(
 def _project(system: SchurSystem, levels: Levels, vanishing: Flags, probable: Flags, stop: Stop) -> bool:
     master, stay = system.master.batch, system.no_step._replace(delta=np.zeros(1))
     full_step = stay._replace(primal=np.ones(1))
-    first, rows, errors = _decisions(master, master.point), len(master.point.s), [np.inf, np.inf]
-    for _ in range(settings.PROJECTION_PASSES):
+    first, rows = _decisions(master, master.point), len(master.point.s)
+    errors: list[float] = []
+    while True:
         calls = [Call(Batch.pin_traces, levels, part) for part in system.spread((first * vanishing)[rows:])[:-1]]
         system.run([*calls, Call(Batch.pin, levels, vanishing[:rows, None])])
         system.everywhere(Call(Batch.step_and_residuals, stay))
         system.factor()
         system.solve_predictor()
         system.refine()
-        hopeless = min(settings.MAX_PROJECTION_ERROR, 0.7 * max(errors[-2:]))
         errors.append(max(system.everywhere(Call(Batch.step_projection, full_step))) / levels.flow)
-        if stop.due or not settings.PROJECTION_TOLERANCE < errors[-1] < hopeless:
+        is_done = errors[-1] <= settings.PROJECTION_TOLERANCE
+        if is_done or stop.due or not is_promising(errors, settings.MAX_PROJECTION_ERROR):
             break
+        is_gentle = min(errors) > settings.LARGE_PROJECTION_ERROR
+        system.apart(
+            Call(Batch.revise_projection, slack_shift(errors), is_gentle), Call(Batch.revise_projection, 0.0, is_gentle)
+        )
         # What shrinks with the traces belongs to them, as a store does to its charger.
         shrunk = _decisions(master, master.point) / first < settings.IMPLIED_VANISHING
         vanishing = vanishing | (probable & shrunk)

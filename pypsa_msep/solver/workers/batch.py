@@ -19,6 +19,7 @@ from pypsa_msep.solver.barrier.projection import Levels, Projection, needless_li
 from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.barrier.vectors import Residuals, Step
 from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
+from pypsa_msep.solver.linalg.simd import table
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
 from pypsa_msep.solver.stop import Stop
@@ -90,8 +91,13 @@ class Batch(Iterate):
         is_column = self.pattern.is_column
         self.in_parts(lambda part: dual_projection.drop_primal_rhs(part, is_column, self.direction, self.vectors))
 
-    def step_dual_projection(self, step: Step) -> Report:
-        self.in_parts(lambda part: dual_projection.step_prices(part, self.point, self.direction))
+    def largest_price_breach(self) -> float:
+        z, dz = table(self.point.z), table(self.direction.z)
+        return max(self.in_parts(lambda part: dual_projection.largest_breach(part, z, dz)))
+
+    def step_dual_projection(self, step: Step, old_shift: float, shift: float) -> Report:
+        vectors = self.pattern.weight, table(self.point.s), table(self.point.z), table(self.direction.z)
+        self.in_parts(lambda part: dual_projection.step_prices(part, *vectors, old_shift, shift))
         return self.step_and_report(step)
 
     def mark_needless_light_rows(self) -> None:
@@ -110,7 +116,11 @@ class Batch(Iterate):
         """Returns the error that is left."""
         assert self._projection is not None
         self.step_and_residuals(step)
-        return self._projection.revise()
+        return self._projection.error()
+
+    def revise_projection(self, shift: float, is_gentle: bool) -> None:
+        assert self._projection is not None
+        self._projection.revise(shift, is_gentle)
 
     def end_projection(self) -> None:
         assert self._projection is not None
