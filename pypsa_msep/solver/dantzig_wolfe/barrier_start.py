@@ -85,7 +85,7 @@ class BarrierStart:
 
     def project_prices(self, gap: float, stop: Stop) -> bool:
         """From the remembered point, which is factored, to a cut that is within `gap` of that point's cost."""
-        point, allowed = self.system.recall(), gap * self._size(self._residuals)
+        point, allowed = self.system.stay(), gap * self._size(self._residuals)
         shift = 0.0
         errors: list[float] = []
         while point.r_d[0] > self._tolerances.r_d and not stop.due:

@@ -75,7 +75,7 @@ def clean_iterate(
         shrunk = probable & (_decisions(master, master.point) / estimate.first < settings.PENALISED_VANISHING)
         system.factor()
         _mark_needless_light_rows(system)
-        yield from _clean(system, estimate.mu, flow, [shrunk], probable, stop)
+        yield from _clean(system, estimate.mu, flow, [shrunk], probable, stop, settings.MAX_ERROR_AFTER_PENALTY)
 
 
 def clean_in_part(system: SchurSystem, estimate: Estimate, flow: float, stop: Stop) -> Iterator[SchurSystem]:
@@ -119,10 +119,13 @@ def _shrink(
     penalise(master, vanishing[: len(master.point.s), None])
     residuals = system.stay()
     method.resume()
+    centred_steps = 0
     for _ in range(settings.SHRINKING_STEPS):
         residuals = method.centre(residuals, before)
         is_centred = residuals.complementarity < settings.RECENTRED_COMPLEMENTARITY * before
-        if stop.due or (is_centred and residuals.r_p < settings.RECENTRED_RESIDUAL * flow):
+        centred_steps += int(is_centred[0])
+        is_near = residuals.r_p < settings.RECENTRED_RESIDUAL * flow or centred_steps > settings.RECENTRED_STEPS
+        if stop.due or (is_centred and is_near):
             break
     master.lp.q[:] = costs
 
@@ -134,19 +137,33 @@ def _mark_needless_light_rows(system: SchurSystem) -> None:
 
 
 def _clean(
-    system: SchurSystem, mu: float, flow: float, attempts: list[Flags], probable: Flags, stop: Stop
+    system: SchurSystem,
+    mu: float,
+    flow: float,
+    attempts: list[Flags],
+    probable: Flags,
+    stop: Stop,
+    max_error: float = settings.MAX_PROJECTION_ERROR,
 ) -> Iterator[SchurSystem]:
     """Each attempt has fewer traces, and ends back at the remembered point."""
     levels = Levels(mu, system.relaxation, flow)
     for number, vanishing in enumerate(attempts):
         if number and np.array_equal(vanishing, attempts[number - 1]):
             continue
-        if not stop.due and _project(system, levels, vanishing, probable, stop):
+        if not stop.due and _project(system, levels, vanishing, probable, stop, max_error):
             yield system
         system.recall()
 
 
-def _project(system: SchurSystem, levels: Levels, vanishing: Flags, probable: Flags, stop: Stop) -> bool:
+def _is_exact(errors: list[float]) -> bool:
+    """Or as exact as rounding allows."""
+    has_stalled = len(errors) > 1 and errors[-1] > settings.ERROR_DECAY * errors[-2]
+    return errors[-1] <= (settings.ACCEPTABLE_PROJECTION_ERROR if has_stalled else settings.PROJECTION_TOLERANCE)
+
+
+def _project(
+    system: SchurSystem, levels: Levels, vanishing: Flags, probable: Flags, stop: Stop, max_error: float
+) -> bool:
     master, stay = system.master.batch, system.no_step._replace(delta=np.zeros(1))
     full_step = stay._replace(primal=np.ones(1))
     first, rows = _decisions(master, master.point), len(master.point.s)
@@ -159,8 +176,7 @@ def _project(system: SchurSystem, levels: Levels, vanishing: Flags, probable: Fl
         system.solve_predictor()
         system.refine()
         errors.append(max(system.everywhere(Call(Batch.step_projection, full_step))) / levels.flow)
-        is_done = errors[-1] <= settings.PROJECTION_TOLERANCE
-        if is_done or stop.due or not is_promising(errors, settings.MAX_PROJECTION_ERROR):
+        if _is_exact(errors) or stop.due or not is_promising(errors, max_error):
             break
         is_gentle = min(errors) > settings.LARGE_PROJECTION_ERROR
         system.apart(
