@@ -136,6 +136,17 @@ OVERSHOOTING_STEP_SHARE = 0.7  # in that count: such steps are slow anyway, and 
 STALL_ITERATIONS = 30  # allowed without halving the distance from optimal
 MAX_ITERATIONS = 400
 
+# --- Centrality correctors -------------------------------------------------------------------------------------------
+
+MIN_WORK_TO_CORRECT = 100.0  # multiplications of a factorisation for each entry of L, from which they save time
+CENTRALITY_CORRECTORS = 3  # in one iteration, at most
+LONG_STEP = 0.75  # the mean of the primal and dual lengths that needs none
+TRIAL_EXTENSION = 0.2  # of those lengths
+MIN_EXTENSION = 0.015  # that a corrector must gain on average, for another to follow
+CENTRAL_PRODUCTS = (0.1, 10.0)  # the range of s z that is left alone, as multiples of mu
+CORRECTOR_GAIN = 2.0  # on the distance from that range, since only a part of the step will be taken
+MAX_CORRECTIONS = (2.5, 60.0)  # down and up, as multiples of mu. Larger ones downwards break the iteration down
+
 # --- The barrier start -----------------------------------------------------------------------------------------------
 
 MAX_DENSE_SCHUR = 400  # linked columns; with more, the Schur complement is factored by blocks

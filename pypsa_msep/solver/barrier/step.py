@@ -6,12 +6,14 @@ passing them: those rows stay inside, and the next steps remove the residual tha
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.centrality import TrialStep
 from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.problem import Flags, Floats
 
@@ -50,10 +52,21 @@ class Tolerances:
 
 
 class PredictorCorrector:
-    """The iterations of `count` LPs. `weight` is the sum of the inequalities' weights, so that mu is s'z / weight."""
+    """The iterations of `count` LPs. `weight` is the sum of the inequalities' weights, so that mu is s'z / weight.
 
-    def __init__(self, system: KKTSystem, weight: float, rows: int, count: int, tolerances: Tolerances) -> None:
-        self._is_large = rows >= settings.MANY_ROWS
+    `correct` adds a centrality corrector to the direction of a single LP, where that is worth a solve.
+    """
+
+    def __init__(
+        self,
+        system: KKTSystem,
+        weight: float,
+        rows: int,
+        count: int,
+        tolerances: Tolerances,
+        correct: Callable[[TrialStep], StepLimits] | None = None,
+    ) -> None:
+        self._is_large, self._correct = rows >= settings.MANY_ROWS, correct
         self._system, self._weight, self._tolerances = system, weight, tolerances
         self._predictor_target = np.zeros(count)  # of s'z
         self._centring_steps = np.zeros(count)
@@ -108,6 +121,15 @@ class PredictorCorrector:
             )
         )
         lengths = np.nan_to_num(step_lengths(combined, max_overshoot))
+
+        for _ in range(settings.CENTRALITY_CORRECTORS):
+            if self._correct is None or (before := lengths.mean()) > settings.LONG_STEP:
+                break
+            primal, dual = np.minimum(lengths[:, 0] + settings.TRIAL_EXTENSION, 1.0)
+            combined = self._correct(TrialStep(primal, dual, target[0] / weight))
+            lengths = np.nan_to_num(step_lengths(combined, max_overshoot))
+            if lengths.mean() < before + settings.MIN_EXTENSION:
+                break
 
         double_double = self._precision.needs_double_double(residuals, lengths, combined, target, moving)
         self._predictor_target = np.fmin(enough, target)

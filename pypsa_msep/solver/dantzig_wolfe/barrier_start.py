@@ -38,7 +38,8 @@ class BarrierStart:
         self.gap = np.inf  # of the best iterate that is primal and dual feasible
         self._lower, self._upper = -np.inf, np.inf  # of all iterates
         self._tolerances = tolerances
-        self.method = PredictorCorrector(self.system, self.system.weight, subproblems.rows, 1, self._tolerances)
+        correct = self.system.solve_centrality_corrector if subproblems.factoring_dominates else None
+        self.method = PredictorCorrector(self.system, self.system.weight, subproblems.rows, 1, tolerances, correct)
         self._stall, self._hurried = StallDetector(1, self._tolerances), False
         if saved:
             self.gap, self._lower, self._upper = saved["bounds"]

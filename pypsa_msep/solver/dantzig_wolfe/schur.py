@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from pypsa_msep.solver import settings
+from pypsa_msep.solver.barrier.centrality import TrialStep
 from pypsa_msep.solver.barrier.iterate import NO_STEP
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.dantzig_wolfe.master import MasterSolution
@@ -197,6 +198,9 @@ class SchurSystem:
 
     def solve_corrector(self, target: CorrectorTarget) -> StepLimits:
         return self.solve(self.everywhere(Call(Batch.corrector_rhs, target)))
+
+    def solve_centrality_corrector(self, trial: TrialStep) -> StepLimits:
+        return self.solve(self.everywhere(Call(Batch.centrality_rhs, trial)))
 
     def refine(self) -> StepLimits:
         """A step of iterative refinement."""

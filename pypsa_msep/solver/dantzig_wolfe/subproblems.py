@@ -14,6 +14,7 @@ from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import lay_out
 from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, first_prices
+from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare import saved_order
 from pypsa_msep.solver.prepare.families import Family, find_families
@@ -105,6 +106,13 @@ class Subproblems:
     @property
     def layout(self) -> str:
         return saved_order.layout(self.families)
+
+    @property
+    def factoring_dominates(self) -> bool:
+        """Whether a further solve costs little beside a factorisation."""
+        wide = [(f.symbolic, len(f.places)) for f in self.families if isinstance(f.symbolic, MultifrontalSymbolic)]
+        entries = sum(family.symbolic.entries * len(family.places) for family in self.families)
+        return sum(symbolic.work * stages for symbolic, stages in wide) > settings.MIN_WORK_TO_CORRECT * entries
 
     def from_format_1(self, stages: dict[str, State], layout: str) -> dict[str, State] | None:
         return saved_order.from_format_1(stages, layout, self.families)

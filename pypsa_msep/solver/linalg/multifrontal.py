@@ -28,6 +28,12 @@ class MultifrontalSymbolic(NamedTuple):
     def entries(self) -> int:
         return self.storage.short + self.storage.dense
 
+    @property
+    def work(self) -> float:
+        """The multiplications in the dense blocks of one factorisation."""
+        pivots, rows = (self.fronts.table[name].astype(float) for name in ("pivots", "rows"))
+        return float(((pivots + rows) ** 3 - rows**3).sum() / 6)
+
     def numbers(self, threads: int) -> int:
         stacks = min(threads, len(self.waves[0])) * self.storage.stack
         return self.entries + len(self.fronts.node_local) + self.storage.kept + stacks

@@ -13,11 +13,12 @@ from scipy import sparse
 
 from pypsa_msep.solver import external
 from pypsa_msep.solver.barrier import dual_projection
+from pypsa_msep.solver.barrier.centrality import TrialStep, aim_at_central_products
 from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, LaneData
 from pypsa_msep.solver.barrier.pricing import Pricing
 from pypsa_msep.solver.barrier.projection import Levels, Projection, needless_light_rows
 from pypsa_msep.solver.barrier.step import Tolerances
-from pypsa_msep.solver.barrier.vectors import Residuals, Step
+from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, Residuals, Step
 from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
 from pypsa_msep.solver.linalg.simd import table
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
@@ -86,6 +87,13 @@ class Batch(Iterate):
         self.restart()
         self.view(self.point.w)[:] = self.combine(columns, {})[0]
         self.view(self.point.w)[self.linked] = linked.T
+
+    def centrality_rhs(self, trial: TrialStep) -> Floats:
+        """Begin to solve for a centrality corrector. Returns the linked columns' right-hand side."""
+        vectors = [table(vector) for vector in (self.point.s, self.point.z, self.direction.s, self.direction.z)]
+        delta = self.view(self.vectors.delta)[0, 0]
+        self.in_parts(lambda part: aim_at_central_products(part, self.pattern.weight, *vectors, delta, trial))
+        return self.corrector_rhs(NO_CORRECTION)
 
     def aim_at_dual_feasibility(self) -> None:
         is_column = self.pattern.is_column

@@ -1,0 +1,35 @@
+"""Gondzio's centrality correctors: further solves with one factorisation, each for a longer step.
+
+A corrector looks at a step that is somewhat too long, and aims at moving its outlying products s z back towards mu.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from pypsa_msep.solver.barrier.vectors import Part
+from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.settings import CENTRAL_PRODUCTS, CORRECTOR_GAIN, MAX_CORRECTIONS
+
+
+class TrialStep(NamedTuple):
+    primal: float  # length
+    dual: float
+    mu: float  # that it aims at
+
+
+@compiled
+def aim_at_central_products(
+    part: Part, weight: Floats, s: Floats, z: Floats, ds: Floats, dz: Floats, delta: float, trial: TrialStep
+) -> None:
+    """Add to the direction the changes of price and slack while x stays as it is. A solve then completes them."""
+    (low, high), (most_down, most_up) = CENTRAL_PRODUCTS, MAX_CORRECTIONS
+    for i in range(part.first_row, part.end_row):
+        mu = trial.mu * weight[i]
+        for lane in range(s.shape[1]):
+            product = (s[i, lane] + trial.primal * ds[i, lane]) * (z[i, lane] + trial.dual * dz[i, lane])
+            wanted = CORRECTOR_GAIN * (min(max(product, low * mu), high * mu) - product)
+            change = min(max(wanted, -most_down * mu), most_up * mu) / (s[i, lane] + delta * z[i, lane])
+            dz[i, lane] += change
+            ds[i, lane] += delta * change
