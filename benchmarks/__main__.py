@@ -17,7 +17,7 @@ from benchmarks import models
 from benchmarks.models import Grid, Model, Ring
 from benchmarks.timing import Row, command, isolated, whole_process
 
-NETWORK_SUITES = ("grid", "solve", "cores", "pathway")  # these take --network
+NETWORK_SUITES = ("grid", "solve", "cores", "pathway", "cleaning")  # these take --network
 SITE_SUITES = ("headline", "peers", "stages", "cold", "years", "stress", "startup", "bandwidth", "cluster")
 SUITES = (*NETWORK_SUITES, *SITE_SUITES, "width", "stock", "small", "release")
 RINGS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses; the last suits the peers
@@ -79,6 +79,15 @@ class Suites:
         for file in self.networks:
             rows = (named(file) | {"stages": stages or 1} | self.plan(Grid(file, stages)) for stages in (0, 4, 10))
             yield from against_first(rows)
+
+    def cleaning(self) -> Iterator[Row]:
+        """A solve whose plan keeps its traces, and then the usual one."""
+        for file in self.networks:
+            self.save(Grid(file))
+            runs = (
+                {"cleans": cleans} | self.warm("peers.ours", self.lp, "barrier", cleans) for cleans in (False, True)
+            )
+            yield from against_first(named(file) | run for run in runs)
 
     def release(self) -> Iterator[Row]:
         """This package and the one in --checkout take turns, on the networks given or else on case 3 and a ring."""

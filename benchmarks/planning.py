@@ -28,7 +28,7 @@ def plan(model: models.Model, cores: int | None = None, checkout: Path | None = 
     row |= {key: record[key] for key in ("method", "rounds", "fallbacks")}
     row["iterations"] = sum(step.phase == "barrier" for step in steps)
     if iterations := [step.seconds for step in steps if step.phase == "barrier"]:
-        row["of which cleaning and checking s"] = row["s"] - iterations[-1]
+        row["after the last iteration s"] = row["s"] - iterations[-1]
     sizes = (n.c[name].static.filter(like="_nom_opt") for name in ("Generator", "Link", "StorageUnit", "Store"))
     row["assets under 1 MW"] = sum(int(((size > 0) & (size < 1)).to_numpy().sum()) for size in sizes)
     return row | ({"compiled": True} if any(step.phase == "compile" for step in steps) else {})

@@ -37,7 +37,7 @@ PIN_STIFFENING = 100.0  # of that weight, where a pass leaves the row open
 PROJECTION_TOLERANCE = 1e-8  # in typical flows
 ACCEPTABLE_PROJECTION_ERROR = 3e-7  # likewise, where it falls no further
 MAX_PROJECTION_ERROR = 1.5  # likewise: more shows that the traces do real work
-MAX_ERROR_AFTER_PENALTY = 50.0  # likewise, where the penalty cannot be tried instead
+MAX_RECOVERABLE_ERROR = 50.0  # likewise, where no penalty can be tried instead
 MAX_SLACK_SHIFT = 0.1  # likewise
 MAX_PINNED_BREACH = 1e-7  # likewise: a row that is broken by more is broken by far
 MAX_PINNED_SECOND_BREACH = 1e-4  # the same for one that was broken before, and so may have no room at all
@@ -138,7 +138,7 @@ MAX_ITERATIONS = 400
 
 # --- Centrality correctors -------------------------------------------------------------------------------------------
 
-MIN_WORK_TO_CORRECT = 100.0  # multiplications of a factorisation for each entry of L, from which they save time
+MIN_WORK_TO_CORRECT = 60.0  # multiplications of a factorisation for each entry of L, from which they save time
 CENTRALITY_CORRECTORS = 3  # in one iteration, at most
 LONG_STEP = 0.75  # the mean of the primal and dual lengths that needs none
 TRIAL_EXTENSION = 0.2  # of those lengths

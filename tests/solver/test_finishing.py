@@ -6,6 +6,7 @@ from distributed import Client, LocalCluster
 from solver.block_lps import reference, storage_lp
 
 from pypsa_msep.solver import settings, solve
+from pypsa_msep.solver.barrier.passes import is_promising
 from pypsa_msep.solver.certificate import certify
 from pypsa_msep.solver.dantzig_wolfe import traces
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
@@ -39,6 +40,39 @@ def test_projections_prove_the_optimum_without_a_feasible_iterate(optimum):
     found = solve(LP, Options())
     assert is_proven(found, optimum) and not had_a_feasible_iterate(found)
     assert (found.history[-1].lower_bound, found.history[-1].upper_bound) == (found.lower_bound, found.objective)
+
+
+def test_shifted_prices_and_slacks_prove_it_too(optimum, monkeypatch):
+    monkeypatch.setattr(settings, "NEAR_FEASIBLE", np.inf)
+    for name in ("LARGE_PRICE_BREACH", "LARGE_PROJECTION_ERROR"):
+        monkeypatch.setattr(settings, name, 0.0)
+    shifts, step_prices = [], SchurSystem.step_prices
+    monkeypatch.setattr(SchurSystem, "step_prices", lambda *given: shifts.append(given[-1]) or step_prices(*given))
+    found = solve(LP, Options())
+    assert is_proven(found, optimum) and not had_a_feasible_iterate(found)
+    assert max(shifts) > 0
+
+
+def test_a_plan_that_may_keep_its_traces_is_only_made_feasible():
+    lp = storage_lp(stages=2, steps=200, cap=(2.0, 2.0))  # with no binding cap, wind is not worth building
+    clean, found = (solve(lp, Options(cleans=cleans)) for cleans in (True, False))
+    assert found.status == "optimal" and not had_a_feasible_iterate(found)
+    assert found.objective == pytest.approx(reference(lp)[1], rel=1e-4)
+    assert np.count_nonzero(found.x) > np.count_nonzero(clean.x)
+
+
+@pytest.mark.parametrize(
+    ("errors", "goes_on"),
+    [
+        ([0.3, 0.4, 0.5], True),
+        ([0.3, 0.4, 0.5, 0.45], False),
+        ([0.3, 0.4, 0.5, 0.1], True),
+        ([2.0], False),
+        ([np.nan], False),
+    ],
+)
+def test_a_projection_ends_once_its_error_is_too_large_or_stops_falling(errors, goes_on):
+    assert is_promising(errors, most=1.5) == goes_on
 
 
 @pytest.mark.parametrize("failing", ["prices", "plan"])

@@ -242,6 +242,18 @@ def test_a_meshed_grid_costs_what_highs_finds(stages, start):
     assert "ordering" in phases
 
 
+def test_centrality_correctors_reach_the_same_optimum_in_fewer_iterations(monkeypatch):
+    lp, iterations = grid_lp(4, 24, 3), []
+    optimum = reference(lp)[1]
+    for least_work in (np.inf, 0):
+        monkeypatch.setattr(settings, "MIN_WORK_TO_CORRECT", least_work)
+        found = solve(lp, Options())
+        assert (found.status, found.fallbacks) == ("optimal", 0)
+        assert found.objective == pytest.approx(optimum, rel=1e-6)
+        iterations.append(sum(line.phase == "barrier" for line in found.history))
+    assert iterations[1] < iterations[0]
+
+
 def test_a_meshed_grid_that_is_killed_on_dask_continues_on_threads(tmp_path, monkeypatch):
     def watch(line):
         if line.step == 8:

@@ -20,7 +20,14 @@ from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.polish import polish, repair_master_prices
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.dantzig_wolfe.traces import Estimate, clean_in_part, clean_iterate, clean_mix, estimate_optimum
+from pypsa_msep.solver.dantzig_wolfe.traces import (
+    Estimate,
+    clean_in_part,
+    clean_iterate,
+    clean_mix,
+    estimate_optimum,
+    make_feasible,
+)
 from pypsa_msep.solver.problem import Options, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop, Stopped
@@ -118,8 +125,13 @@ class DantzigWolfe:
         if estimate is None:
             return None
 
+        if self.options.cleans:
+            points = clean_iterate(start.system, start.method, estimate, self._flow, self.stop)
+        else:
+            points = make_feasible(start.system, estimate, self._flow, self.stop)
+
         def with_bound() -> Iterator[SchurSystem]:
-            for system in clean_iterate(start.system, start.method, estimate, self._flow, self.stop):
+            for system in points:
                 start.keep_first_column()
                 self.rounds.update_bounds()
                 yield system

@@ -75,7 +75,14 @@ def clean_iterate(
         shrunk = probable & (_decisions(master, master.point) / estimate.first < settings.PENALISED_VANISHING)
         system.factor()
         _mark_needless_light_rows(system)
-        yield from _clean(system, estimate.mu, flow, [shrunk], probable, stop, settings.MAX_ERROR_AFTER_PENALTY)
+        yield from _clean(system, estimate.mu, flow, [shrunk], probable, stop, settings.MAX_RECOVERABLE_ERROR)
+
+
+def make_feasible(system: SchurSystem, estimate: Estimate, flow: float, stop: Stop) -> Iterator[SchurSystem]:
+    """In place of `clean_iterate`, where the traces may stay."""
+    nothing = np.zeros(len(estimate.first), bool)
+    system.recall()
+    yield from _clean(system, estimate.mu, flow, [nothing], nothing, stop, settings.MAX_RECOVERABLE_ERROR)
 
 
 def clean_in_part(system: SchurSystem, estimate: Estimate, flow: float, stop: Stop) -> Iterator[SchurSystem]:

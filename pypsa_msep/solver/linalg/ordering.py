@@ -16,7 +16,7 @@ from pypsa_msep.solver.linalg.assembly_tree import AssemblyTree, assembly_tree
 from pypsa_msep.solver.linalg.dissection import induced, nested_dissection
 from pypsa_msep.solver.linalg.elimination_tree import EliminationTree, elimination_tree
 from pypsa_msep.solver.linalg.kkt import Rows
-from pypsa_msep.solver.linalg.rows import by_row
+from pypsa_msep.solver.linalg.rows import by_row, row_lengths
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.problem import Ints
 
@@ -64,8 +64,8 @@ def is_narrow(graph: KKTGraph) -> bool:
     position = np.argsort(csgraph.reverse_cuthill_mckee(band, symmetric_mode=True)) if len(few) else few
     widths = np.zeros(matrix.shape[0])
     widths[few] = position - by_row(np.minimum, position[band.indices], band)
-    hubs = graph.sparse[np.diff(matrix.indptr)[graph.sparse] > settings.HUB_DEGREE]
-    widths[hubs] = np.diff(matrix.indptr)[hubs]
+    hubs = graph.sparse[row_lengths(matrix, graph.sparse) > settings.HUB_DEGREE]
+    widths[hubs] = row_lengths(matrix, hubs)
     return bool(((widths[graph.sparse] + border) ** 2).sum() / 2 <= most)
 
 

@@ -90,9 +90,9 @@ class Batch(Iterate):
 
     def centrality_rhs(self, trial: TrialStep) -> Floats:
         """Begin to solve for a centrality corrector. Returns the linked columns' right-hand side."""
-        vectors = [table(vector) for vector in (self.point.s, self.point.z, self.direction.s, self.direction.z)]
+        s, z, ds, dz = map(table, (self.point.s, self.point.z, self.direction.s, self.direction.z))
         delta = self.view(self.vectors.delta)[0, 0]
-        self.in_parts(lambda part: aim_at_central_products(part, self.pattern.weight, *vectors, delta, trial))
+        self.in_parts(lambda part: aim_at_central_products(part, self.pattern.weight, s, z, ds, dz, delta, trial))
         return self.corrector_rhs(NO_CORRECTION)
 
     def aim_at_dual_feasibility(self) -> None:
