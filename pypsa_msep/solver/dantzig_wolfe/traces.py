@@ -131,8 +131,8 @@ def _shrink(
         residuals = method.centre(residuals, before)
         is_centred = residuals.complementarity < settings.RECENTRED_COMPLEMENTARITY * before
         centred_steps += int(is_centred[0])
-        is_near = residuals.r_p < settings.RECENTRED_RESIDUAL * flow or centred_steps > settings.RECENTRED_STEPS
-        if stop.due or (is_centred and is_near):
+        most = settings.PROJECTED_RESIDUAL if centred_steps > settings.RECENTRED_STEPS else settings.RECENTRED_RESIDUAL
+        if stop.due or (is_centred and residuals.r_p < most * flow):
             break
     master.lp.q[:] = costs
 
