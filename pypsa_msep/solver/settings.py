@@ -96,6 +96,7 @@ MAX_KEPT_BYTES = 1e9  # of the fronts that wait between such tasks, where they a
 MAX_TOP_FRONTS = 64  # above those subtrees
 MIN_TASK_NANOSECONDS = 3e5
 CACHE_BLOCK = 24_000  # entries of L that stay in the second-level cache while an update sweeps over them
+STRIP_DEPTH = 128  # pivots in a packed strip of rows, which stays in the first-level cache
 LONG_COLUMN = 16  # entries of a column of L from which it pays to take four columns at once
 NARROW_WORK_PER_NODE = 1_000  # multiplications to factor a stage as a band, up to which it is not dissected
 NARROW_WORK = 5e7  # the same in all, however few its nodes

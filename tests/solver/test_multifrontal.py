@@ -79,6 +79,14 @@ def grid_lp(side=3, steps=12, stages=1, storage=True, cap=True):
     )
 
 
+def dense_lp(own=90, equalities=60, linked=53):
+    """One front, whose pivots are more than a strip holds, and whose rows make several strips and a rest."""
+    matrix, sides = np.random.default_rng(0).uniform(1, 2, (equalities, own + linked)), np.ones(equalities)
+    bounds = np.zeros(own + linked), np.ones(own + linked)
+    block = np.repeat([0, MASTER], [own, linked])
+    return BlockLP(sparse.csr_array(matrix), sides, sides, np.ones(own + linked), *bounds, block=block)
+
+
 def family_of(lp, threads=ONE_THREAD, check=lambda: None):
     (family,) = find_families([prepare(Partition(lp).block(0))[0]], threads, check, lambda: None)
     return family
@@ -119,6 +127,7 @@ PATTERNS = {
     "unrelated snapshots": lambda: grid_lp(2, 60, storage=False, cap=False),
     "chain": lambda: storage_lp(1, 150),
     "nearly dense": lambda: wide_lp(1, 300),
+    "dense": dense_lp,
 } | {f"random {seed}": lambda seed=seed: random_lp(seed) for seed in range(12)}
 
 
@@ -133,9 +142,14 @@ def test_the_factorisation_solves_as_a_dense_one_does(name):
     assert x == pytest.approx(np.linalg.solve(matrix, b), rel=1e-8, abs=1e-8)
 
 
+def test_the_dense_pattern_is_deeper_than_a_strip():
+    assert family_of(dense_lp()).symbolic.fronts.table["pivots"].max() > settings.STRIP_DEPTH
+
+
+@pytest.mark.parametrize("name", ["grid", "dense"])
 @pytest.mark.parametrize("width", [2, 4])
-def test_each_lane_is_factored_as_if_alone(width):
-    family = family_of(grid_lp(4, 10))
+def test_each_lane_is_factored_as_if_alone(width, name):
+    family = family_of(PATTERNS[name]())
     pattern, rng = family.pattern, np.random.default_rng(0)
     nodes = len(pattern.is_column)
     values = [rng.uniform(1, 2, (len(part), width)) for part in (pattern.g.node, pattern.e.node, pattern.weight)]

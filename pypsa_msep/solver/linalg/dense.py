@@ -10,10 +10,27 @@ from __future__ import annotations
 from typing import Any
 
 from pypsa_msep.solver.linalg.jit import inlined, internal
+from pypsa_msep.solver.linalg.products import (
+    MAX_STRIP_ROWS,
+    SPANS,
+    Tiles,
+    add_to_columns,
+    add_to_strip,
+    pack,
+)
 from pypsa_msep.solver.linalg.simd import Lanes, load, size, store, where_positive
-from pypsa_msep.solver.linalg.tiles import TILE, doubles_per_entry, load_repeated, load_tile, store_tile, zero_tile
+from pypsa_msep.solver.linalg.tiles import (
+    TILE,
+    doubles_per_entry,
+    load_repeated,
+    load_tile,
+    registers_per_tile,
+    rows_per_span,
+    store_tile,
+    zero_tile,
+)
 from pypsa_msep.solver.problem import Floats
-from pypsa_msep.solver.settings import CACHE_BLOCK, NEGLIGIBLE_FILL
+from pypsa_msep.solver.settings import CACHE_BLOCK, NEGLIGIBLE_FILL, STRIP_DEPTH
 
 Front = Any  # a record of `fronts.FRONT`
 
@@ -30,84 +47,69 @@ def flushed(value: Any) -> Any:
 
 
 @inlined
-def _add_columns(matrix: Lanes, at: int, side: int, a: Any, b: Any, c: Any, d: Any) -> None:
-    store_tile(matrix, at, load_tile(matrix, at) + a)
-    store_tile(matrix, at + side, load_tile(matrix, at + side) + b)
-    store_tile(matrix, at + 2 * side, load_tile(matrix, at + 2 * side) + c)
-    store_tile(matrix, at + 3 * side, load_tile(matrix, at + 3 * side) + d)
-
-
-@internal
-def _add_product(
-    matrix: Lanes, at: int, side: int, l: Lanes, tile: int, stride: int, tiles: int, depth: int, scaled: Lanes
-) -> None:
-    """Add to four columns of the matrix the product of some tiles of L with `scaled`, over `depth` pivots.
-
-    Eight to twelve registers of sums keep the multipliers busy, and more would not fit. That is three tiles at once
-    for one stage, one tile for two, and half a tile's columns for four.
-    """
-    if doubles_per_entry(l) > 2:
-        for _ in range(tiles):
-            for c in range(0, TILE, 2):
-                a0, a1 = load_tile(matrix, at + c * side), load_tile(matrix, at + (c + 1) * side)
-                for p in range(0, TILE * depth, TILE):
-                    a = load_tile(l, tile + p)
-                    a0, a1 = a0 + a * load_repeated(scaled, p + c), a1 + a * load_repeated(scaled, p + c + 1)
-                store_tile(matrix, at + c * side, a0)
-                store_tile(matrix, at + (c + 1) * side, a1)
-            at, tile = at + TILE, tile + stride
-        return
-    triples = tiles // 3 if doubles_per_entry(l) == 1 else 0
-    for _ in range(triples):
-        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = zero_tile(l)
-        for p in range(0, TILE * depth, TILE):
-            a, b, c = load_tile(l, tile + p), load_tile(l, tile + stride + p), load_tile(l, tile + 2 * stride + p)
-            times = load_repeated(scaled, p)
-            a0, b0, c0 = a0 + a * times, b0 + b * times, c0 + c * times
-            times = load_repeated(scaled, p + 1)
-            a1, b1, c1 = a1 + a * times, b1 + b * times, c1 + c * times
-            times = load_repeated(scaled, p + 2)
-            a2, b2, c2 = a2 + a * times, b2 + b * times, c2 + c * times
-            times = load_repeated(scaled, p + 3)
-            a3, b3, c3 = a3 + a * times, b3 + b * times, c3 + c * times
-        _add_columns(matrix, at, side, a0, a1, a2, a3)
-        _add_columns(matrix, at + TILE, side, b0, b1, b2, b3)
-        _add_columns(matrix, at + 2 * TILE, side, c0, c1, c2, c3)
-        at, tile = at + 3 * TILE, tile + 3 * stride
-    for _ in range(tiles - 3 * triples):
-        a0 = a1 = a2 = a3 = zero_tile(l)
-        for p in range(0, TILE * depth, TILE):
-            a = load_tile(l, tile + p)
-            a0, a1 = a0 + a * load_repeated(scaled, p), a1 + a * load_repeated(scaled, p + 1)
-            a2, a3 = a2 + a * load_repeated(scaled, p + 2), a3 + a * load_repeated(scaled, p + 3)
-        _add_columns(matrix, at, side, a0, a1, a2, a3)
-        at, tile = at + TILE, tile + stride
-
-
-@inlined
-def _scale(l: Lanes, tile: int, pivot: Lanes, first: int, depth: int, scaled: Lanes) -> None:
-    """One tile of -LD."""
-    for p in range(depth):
-        store_tile(scaled, TILE * p, load_tile(l, tile + TILE * p) * (0.0 - load_repeated(pivot, first + p)))
-
-
-@inlined
 def _count_tiles(front: Front) -> tuple[int, int]:
     """Of the pivots, and of all rows."""
     own = (front.row_local - front.pivot_local) // TILE
     return own, own + (front.rows + TILE - 1) // TILE
 
 
+@inlined
+def _tiles(front: Front, first: int, end: int, first_pivot: int, end_pivot: int) -> Tiles:
+    stride = TILE * front.pivots
+    return Tiles(front.l_offset + first * stride + TILE * first_pivot, stride, end - first, end_pivot - first_pivot)
+
+
+@inlined
+def _corner(front: Front, row: int, column: int) -> int:
+    """Where these tiles of rows and of columns meet in the matrix."""
+    return front.offset + front.pivot_local * (front.side + 1) + TILE * (column * front.side + row)
+
+
+@internal
+def _update_columns(
+    front: Front, column: int, top: int, end: int, depth: int, matrix: Lanes, l: Lanes, pivot: Lanes, work: Lanes
+) -> None:
+    """Take the first `depth` pivots' part off one tile of columns, in the tiles of rows from `top` to `end`."""
+    pack(l, _tiles(front, column, column + 1, 0, depth), pivot, front.first_pivot, work)
+    add_to_columns(matrix, _corner(front, top, column), front.side, l, _tiles(front, top, end, 0, depth), work)
+
+
+@inlined
+def _update_further_rows(front: Front, matrix: Lanes, l: Lanes, pivot: Lanes, work: Lanes) -> None:
+    """Block of rows by block of rows. Where the registers allow, its part left of the diagonal goes as a strip."""
+    count, (own, tiles) = front.pivots, _count_tiles(front)
+    in_strips = registers_per_tile(l) == 1
+    if in_strips:
+        height = SPANS * rows_per_span(l) // TILE
+    else:
+        height = max(CACHE_BLOCK // (TILE * count * doubles_per_entry(l)), 12)
+    for end in range(tiles, own, -height):
+        top = max(end - height, own)
+        for column in range(top if in_strips else own, end):
+            _update_columns(front, column, max(column, top), end, count, matrix, l, pivot, work)
+        if in_strips and top > own:
+            passes = (count + STRIP_DEPTH - 1) // STRIP_DEPTH
+            for k in range(passes):
+                first, stop = count * k // passes, count * (k + 1) // passes
+                pack(l, _tiles(front, top, end, first, stop), pivot, front.first_pivot + first, work)
+                left = _tiles(front, own, top, first, stop)
+                add_to_strip(matrix, _corner(front, top, own), front.side, l, left, work)
+
+
+def work_entries(side: int) -> int:
+    """What `eliminate_pivots` and `solve_backward` need for fronts up to this side."""
+    return max(TILE * side, MAX_STRIP_ROWS * STRIP_DEPTH)
+
+
 @internal
 def eliminate_pivots(front: Front, matrix: Lanes, regularisation: Floats, l: Lanes, pivot: Lanes, work: Lanes) -> None:
     """Left-looking, four columns at a time. What is left in the further rows is the update for the parent."""
     side, count, first, stride = front.side, front.pivots, front.first_pivot, TILE * front.pivots
-    origin, (own, tiles) = front.offset + front.pivot_local * (side + 1), _count_tiles(front)
+    own, tiles = _count_tiles(front)
     for t in range(own):
-        corner, tile, done = origin + TILE * t * (side + 1), front.l_offset + t * stride, TILE * t
+        corner, tile, done = _corner(front, t, t), front.l_offset + t * stride, TILE * t
         if t:
-            _scale(l, tile, pivot, first, done, work)
-            _add_product(matrix, corner, side, l, tile, stride, tiles - t, done, work)
+            _update_columns(front, t, t, tiles, done, matrix, l, pivot, work)
         width = min(TILE, count - done)
         for c in range(width):
             column, out = corner + c * side, tile + TILE * (done + c)
@@ -123,13 +125,7 @@ def eliminate_pivots(front: Front, matrix: Lanes, regularisation: Floats, l: Lan
                 store(l, out + i, 0.0)
 
     if count:
-        step = 3 * max(CACHE_BLOCK // (3 * stride * doubles_per_entry(l)), 4)
-        for end in range(tiles, own, -step):
-            for t in range(own, end):
-                top = max(t, end - step)
-                _scale(l, front.l_offset + t * stride, pivot, first, count, work)
-                at = origin + TILE * (t * side + top)
-                _add_product(matrix, at, side, l, front.l_offset + top * stride, stride, end - top, count, work)
+        _update_further_rows(front, matrix, l, pivot, work)
 
 
 @internal

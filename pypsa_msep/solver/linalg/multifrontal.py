@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_msep.solver.linalg.assembly_tree import Task
+from pypsa_msep.solver.linalg.dense import work_entries
 from pypsa_msep.solver.linalg.fronts import Fronts, Storage
 from pypsa_msep.solver.linalg.kkt import KKTMatrix
 from pypsa_msep.solver.linalg.simd import Lanes, table, zeros
 from pypsa_msep.solver.linalg.sweeps import Factors, Workspace, sweep_down, sweep_up
 from pypsa_msep.solver.linalg.threads import Threads
-from pypsa_msep.solver.linalg.tiles import TILE
 from pypsa_msep.solver.problem import Floats
 
 
@@ -67,7 +67,7 @@ class Multifrontal:
             try:
                 work = self._idle.pop()
             except IndexError:
-                work = Workspace(*self._zeros(storage.stack, storage.side, TILE * storage.side))
+                work = Workspace(*self._zeros(storage.stack, storage.side, work_entries(storage.side)))
             sweep(task, work)
             self._idle.append(work)
 
