@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -95,7 +96,7 @@ class SchurSystem:
 
     def run(self, calls: list[Call[R]]) -> list[R]:
         """One call for each batch, and a last one for the master."""
-        return [*self._pool.run(calls[:-1]), calls[-1].on(self.master.batch)]
+        return self._pool.run(calls[:-1], [partial(calls[-1].on, self.master.batch)])
 
     def everywhere(self, call: Call[R]) -> list[R]:
         return self.apart(call, call)

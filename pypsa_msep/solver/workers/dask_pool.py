@@ -62,10 +62,11 @@ class DaskPool:
         self._data += [lay_out() for lay_out in layouts]
         self._logs += [[] for _ in layouts]
 
-    def run(self, calls: Sequence[Call[R]]) -> list[R]:
+    def run(self, calls: Sequence[Call[R]], meanwhile: Sequence[Callable[[], R]] = ()) -> list[R]:
         for batch, call in enumerate(calls):
             self._submit(batch, call)
-        return [self._complete(batch, call) for batch, call in enumerate(calls)]
+        own = [call() for call in meanwhile]
+        return [*(self._complete(batch, call) for batch, call in enumerate(calls)), *own]
 
     def _submit(self, batch: int, call: Call[Any]) -> None:
         data, calls = None, [call]

@@ -36,8 +36,8 @@ class Pool(Protocol):
     def add(self, layouts: Sequence[Callable[[], LaneData]]) -> None:
         """Make a batch of the stages that each of these lays out."""
 
-    def run(self, calls: Sequence[Call[R]]) -> list[R]:
-        """Make one call on each batch, in the order in which they were added."""
+    def run(self, calls: Sequence[Call[R]], meanwhile: Sequence[Callable[[], R]] = ()) -> list[R]:
+        """Make one call on each batch, in the order in which they were added, and further ones on this thread."""
 
     def close(self) -> None: ...
 
@@ -54,8 +54,12 @@ class ThreadPool:
         threads = Threads(self._executor, self.threads)
         self._batches += threads.map(lambda lay_out: Batch(lay_out(), threads), layouts)
 
-    def run(self, calls: Sequence[Call[R]]) -> list[R]:
-        return list(self._executor.map(Call.on, calls, self._batches))
+    def run(self, calls: Sequence[Call[R]], meanwhile: Sequence[Callable[[], R]] = ()) -> list[R]:
+        results = self._executor.map(Call.on, calls, self._batches)
+        if self.threads == 1:
+            return [*results, *(call() for call in meanwhile)]
+        own = [call() for call in meanwhile]
+        return [*results, *own]
 
     def close(self) -> None:
         self._batches.clear()
