@@ -19,7 +19,7 @@ from pypsa_msep.solver.linalg.ordering import (
     minimum_degree_order,
 )
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
-from pypsa_msep.solver.prepare.pattern import Place, Positions, Union, arrange, signature, unite
+from pypsa_msep.solver.prepare.pattern import Place, Positions, Union, arrange, have_one_pattern, unite
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 
 
@@ -40,11 +40,14 @@ class Family:
 
 def _unions(stages: list[StandardForm]) -> list[tuple[Union, list[list[int]]]]:
     """Stages that can share a pattern, listed by their place in it."""
-    candidates: dict[int, dict[bytes, list[int]]] = {}
+    candidates: dict[int, list[list[int]]] = {}
     for b, stage in enumerate(stages):
-        kind = signature(stage) if len(stages) > 1 else b""
-        candidates.setdefault(stage.original_columns, {}).setdefault(kind, []).append(b)
-    waiting, unions = [list(kinds.values()) for kinds in candidates.values()], []
+        kinds = candidates.setdefault(stage.original_columns, [])
+        if kind := next((kind for kind in kinds if have_one_pattern(stages[kind[0]], stage)), None):
+            kind.append(b)
+        else:
+            kinds.append([b])
+    waiting, unions = list(candidates.values()), []
     while waiting:
         kinds = waiting.pop(0)
         union = unite([stages[same[0]] for same in kinds])

@@ -104,13 +104,17 @@ def _merge(
     return count
 
 
-def merge_parallel_rows(now: Reduced, probes: Floats) -> None:
-    """Normalise rows, drop empty and free ones, and keep the tightest sides among multiples of one row."""
+def merge_parallel_rows(now: Reduced, probes: Floats, overwrites_matrix: bool) -> None:
+    """Normalise rows, drop empty and free ones, and keep the tightest sides among multiples of one row.
+
+    Rows only move up, so they can be written over the old ones. Fresh memory would take longer than the merging.
+    """
     matrix, (count, n) = now.matrix, now.matrix.shape
     matrix.sort_indices()
-    factor, merged = np.empty(count), Compressed.empty(count, matrix.nnz)
-    sides = _Sides(np.empty(count), np.empty(count), np.empty(count, np.int32), np.empty(count, np.int32))
-    kept = _merge(Compressed.of(matrix), now.lower, now.upper, probes, _Table.empty(count, n), factor, merged, sides)
+    rows, factor = Compressed.of(matrix), np.empty(count)
+    merged = rows if overwrites_matrix else Compressed.empty(count, matrix.nnz)
+    sides = _Sides(now.lower, now.upper, np.empty(count, np.int32), np.empty(count, np.int32))
+    kept = _merge(rows, now.lower, now.upper, probes, _Table.empty(count, n), factor, merged, sides)
     if kept < 0:
         raise Contradiction
     now.matrix = merged.matrix((kept, n))

@@ -62,18 +62,19 @@ class Union(NamedTuple):
 
     @property
     def digest(self) -> bytes:
-        return _digest(self.e, self.g)
+        e, g = self.e, self.g
+        digest = hashlib.sha256(repr([int(size) for size in (*e.shape, *g.shape)]).encode())
+        for part in (e.indptr, e.indices, g.indptr, g.indices):
+            digest.update(np.ascontiguousarray(part, "<i4").data)
+        return digest.digest()
 
 
-def _digest(e: sparse.csr_array, g: sparse.csr_array, *more: Ints) -> bytes:
-    digest = hashlib.sha256(repr([int(size) for size in (*e.shape, *g.shape)]).encode())
-    for part in (*more, e.indptr, e.indices, g.indptr, g.indices):
-        digest.update(np.ascontiguousarray(part, "<i4").data)
-    return digest.digest()
+def have_one_pattern(one: StandardForm, other: StandardForm) -> bool:
+    def parts(stage: StandardForm) -> list[Ints]:
+        e, g = stage.e, stage.g
+        return [np.array([*e.shape, *g.shape, e.nnz, g.nnz]), stage.names, e.indptr, e.indices, g.indptr, g.indices]
 
-
-def signature(stage: StandardForm) -> bytes:
-    return _digest(stage.e, stage.g, stage.names)
+    return one is other or all(map(np.array_equal, parts(one), parts(other)))
 
 
 def _match_rows(
@@ -153,7 +154,7 @@ def _pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def unite(stages: list[StandardForm]) -> Union | None:
-    """The pattern of stages with different signatures, or None where they differ too much."""
+    """The union of stages with different patterns, or None where they differ too much."""
     if len(stages) == 1:
         e, g = _pattern_of(stages[0].e), _pattern_of(stages[0].g)
         whole = (np.arange(count, dtype=np.int32) for count in (e.shape[1], e.shape[0], g.shape[0], e.nnz, g.nnz))

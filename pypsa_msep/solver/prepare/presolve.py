@@ -33,14 +33,14 @@ def presolve(lp: LP, linked: Flags, prefer_low: Flags, pivot_threshold: float, c
         dual_steps=[lambda y: y[:rows]],
     )
     probes = np.random.default_rng(0).uniform(1, 2, (n, 2))
-    merge_parallel_rows(now, probes)
+    merge_parallel_rows(now, probes, overwrites_matrix=now.matrix is not lp.matrix)
     for _ in range(PRESOLVE_PASSES):
         check()
         _use_activity_limits(now)
         if not substitute(now, linked[now.columns], prefer_low[now.columns], pivot_threshold):
             break
         check()
-        merge_parallel_rows(now, probes)
+        merge_parallel_rows(now, probes, overwrites_matrix=True)
     return now
 
 
