@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -28,7 +29,7 @@ from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.linalg.tiles import TILE
 from pypsa_msep.solver.prepare.pattern import Place
 from pypsa_msep.solver.prepare.standard_form import StandardForm
-from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.problem import Floats, Ints
 
 R = TypeVar("R")
 
@@ -37,15 +38,15 @@ NO_STEP = Step(*np.zeros((len(Step._fields), 1)))
 
 @dataclass(frozen=True)
 class LaneData:
-    """The numbers of up to `width` stages, `[entry, stage]`, with costs divided by each stage's scale."""
+    """The numbers of some stages, with costs divided by each stage's scale. An iterate takes the arrays over."""
 
     pattern: Pattern
     symbolic: SymbolicFactorisation
-    width: int
-    g: Floats
-    e: Floats
-    q: Floats
-    h: Floats
+    stages: int
+    g: Lanes
+    e: Lanes
+    q: Lanes
+    h: Lanes
 
 
 class LinkedSystem(NamedTuple):
@@ -55,20 +56,41 @@ class LinkedSystem(NamedTuple):
     rhs: Floats
 
 
+def _in_lanes(length: int, width: int, default: float, stages: list[tuple[Ints, Floats]]) -> Lanes:
+    """Each stage gives some entries and their values."""
+    array = simd.zeros(length, width)
+    lanes = table(array).T
+    if default:
+        lanes[:] = default
+    for lane, (at, values) in zip(lanes, stages, strict=False):
+        lane[at] = values
+    lanes[len(stages) :] = lanes[0]
+    return array
+
+
 def lay_out(
     pattern: Pattern,
     symbolic: SymbolicFactorisation,
     width: int,
     members: list[tuple[StandardForm, Place, float]],
+    threads: Threads = ONE_THREAD,
 ) -> LaneData:
-    sizes = len(pattern.g.node), len(pattern.e.node), len(pattern.is_column)
-    g, e, q = (np.zeros((size, len(members))) for size in sizes)
-    h = np.ones((len(pattern.weight), len(members)))
-    for lane, (stage, place, scale) in enumerate(members):
-        g[place.g_entries, lane], e[place.e_entries, lane] = stage.g.data, stage.e.data
-        q[place.columns, lane], q[place.equalities, lane] = stage.cost / scale, -stage.b
-        h[place.inequalities, lane] = stage.h
-    return LaneData(pattern, symbolic, width, g, e, q, h)
+    def g() -> Lanes:
+        return _in_lanes(len(pattern.g.node), width, 0.0, [(at.g_entries, stage.g.data) for stage, at, _ in members])
+
+    def e() -> Lanes:
+        return _in_lanes(len(pattern.e.node), width, 0.0, [(at.e_entries, stage.e.data) for stage, at, _ in members])
+
+    def q() -> Lanes:
+        of_nodes = [
+            (np.r_[at.columns, at.equalities], np.r_[stage.cost / scale, -stage.b]) for stage, at, scale in members
+        ]
+        return _in_lanes(len(pattern.is_column), width, 0.0, of_nodes)
+
+    def h() -> Lanes:
+        return _in_lanes(len(pattern.weight), width, 1.0, [(at.inequalities, stage.h) for stage, at, _ in members])
+
+    return LaneData(pattern, symbolic, len(members), *threads.map(operator.call, [g, e, q, h]))
 
 
 def _parts(pattern: Pattern, subtrees: list[range]) -> list[Part]:
@@ -90,20 +112,23 @@ class Iterate:
     """Arguments and results have one row for each stage; spare lanes repeat the first stage and never move."""
 
     def __init__(self, data: LaneData, threads: Threads = ONE_THREAD) -> None:
-        self.pattern, self.symbolic, self.width = data.pattern, data.symbolic, data.width
-        nodes, self.stages = data.q.shape
+        self.pattern, self.symbolic, self.stages = data.pattern, data.symbolic, data.stages
+        nodes, self.width = table(data.q).shape
         rows = len(data.h)
         self.linked = slice(data.pattern.eliminated, nodes)
-        self.lp = LPVectors(self._fill(data.q), self._fill(data.h))
+        self.lp = LPVectors(simd.aligned(data.q), simd.aligned(data.h))
         self.point, self.direction = (Point(*self._zeros(nodes, rows, rows)) for _ in range(2))
-        self._threads, self._parts = threads, _parts(data.pattern, data.symbolic.subtrees)
+        self.threads, self._parts = threads, _parts(data.pattern, data.symbolic.subtrees)
         ratios, residual = self._zeros(rows, nodes + max(part.shift for part in self._parts))
-        self.kkt = KKTMatrix(data.pattern, self._fill(data.g), self._fill(data.e), ratios, np.zeros(nodes))
+        self.kkt = KKTMatrix(data.pattern, simd.aligned(data.g), simd.aligned(data.e), ratios, np.zeros(nodes))
         count = TILE * len(self._parts)
         self._residuals = Residuals(*self._zeros(*[count] * len(Residuals._fields)))
         self._limits = StepLimits(*self._zeros(*[count] * 5, *[count * len(settings.TRIAL_LENGTHS)] * 2))
         self._set_precision(False, residual)
-        table(self.point.s)[:] = table(self.point.z)[:] = 1.0
+        self.in_parts(self._begin_at_ones)
+
+    def _begin_at_ones(self, part: Part) -> None:
+        table(self.point.s)[part.rows] = table(self.point.z)[part.rows] = 1.0
 
     def _set_precision(self, double_double: bool, residual: Lanes) -> None:
         """Of the KKT system alone: the point and its residuals are plain doubles."""
@@ -115,18 +140,13 @@ class Iterate:
         self.kkt.regularisation[:] = np.where(pattern.is_column, self.rho, -delta)
         self.vectors = KKTVectors(residual, simd.zeros(len(residual), self.width, double_double), *self._zeros(1))
         self._rhs = self.vectors.rhs[: len(delta)]
-        self.factorisation = self.symbolic.allocate(self.width, double_double, self._threads)
+        self.factorisation = self.symbolic.allocate(self.width, double_double, self.threads)
 
     def in_parts(self, kernel: Callable[[Part], R]) -> list[R]:
-        return [*self._threads.map(kernel, self._parts[:-1]), kernel(self._parts[-1])]
+        return [*self.threads.map(kernel, self._parts[:-1]), kernel(self._parts[-1])]
 
     def _zeros(self, *lengths: int) -> list[Lanes]:
         return [simd.zeros(length, self.width) for length in lengths]
-
-    def _fill(self, values: Floats) -> Lanes:
-        array = simd.zeros(len(values), self.width)
-        table(array)[:, : self.stages], table(array)[:, self.stages :] = values, values[:, :1]
-        return array
 
     def _spread(self, fields: Sequence[Floats]) -> list[Lanes]:
         """Each field as one entry. A field may have one number for all stages."""
@@ -155,9 +175,16 @@ class Iterate:
         if self.double_double:
             self._set_precision(False, self.vectors.residual)
         w, s, z = map(table, self.point)
-        w[:] = 0.0
-        s[:] = settings.INITIAL_SLACK + np.abs(table(self.lp.h))
-        z[:] = settings.INITIAL_PRICE * settings.INITIAL_SLACK * self.pattern.weight[:, None] / s
+
+        def start(part: Part) -> None:
+            rows = part.rows
+            w[part.nodes] = 0.0
+            np.abs(table(self.lp.h)[rows], out=s[rows])
+            s[rows] += settings.INITIAL_SLACK
+            product = settings.INITIAL_PRICE * settings.INITIAL_SLACK * self.pattern.weight[rows, None]
+            np.divide(product, s[rows], out=z[rows])
+
+        self.in_parts(start)
 
     def step_and_residuals(self, step: Step = NO_STEP, double_double: bool | None = None) -> Residuals:
         """Step along the direction, and set up the new point's KKT system, in another precision if one is given."""

@@ -50,8 +50,12 @@ def centre_on_primal(iterate: Iterate) -> None:
 
 def unweighting_rhs(iterate: Iterate) -> Floats:
     """Begin to solve for the direction in which the point moves as the light rows lose their prices."""
-    for vector in (*iterate.direction, iterate.vectors.residual):
-        vector.view(float)[:] = 0.0
+    dw, ds, dz, residual = map(table, (*iterate.direction, iterate.vectors.residual))
+
+    def clear(part: Part) -> None:
+        dw[part.nodes] = residual[part.nodes] = ds[part.rows] = dz[part.rows] = 0.0
+
+    iterate.in_parts(clear)
     light = np.flatnonzero(iterate.pattern.weight < 1)
     iterate.view(iterate.direction.z)[light] = -iterate.view(iterate.point.z)[light]
     return iterate.corrector_rhs(NO_CORRECTION)
@@ -60,7 +64,9 @@ def unweighting_rhs(iterate: Iterate) -> Floats:
 def needless_light_rows(iterate: Iterate) -> Flags:
     """The light rows that lose most of their slack along that direction, so that only the barrier keeps them open."""
     s, ds = iterate.view(iterate.point.s), iterate.view(iterate.direction.s)
-    return (ds < -0.5 * s) & (iterate.pattern.weight < 1)[:, None]
+    light, needless = np.flatnonzero(iterate.pattern.weight < 1), np.zeros(s.shape, bool)
+    needless[light] = ds[light] < -0.5 * s[light]
+    return needless
 
 
 def penalise(iterate: Iterate, rows: Flags) -> None:
@@ -166,10 +172,18 @@ class Projection:
         self._iterate, self._levels = iterate, levels
         w, s, z = map(iterate.view, iterate.point)
         q, is_column = iterate.view(iterate.lp.q), iterate.pattern.is_column[:, None]
-        self._q = q.copy()
-        q *= ~is_column
-        w *= is_column
-        self._rows = _Rows(s.copy(), PROJECTION_WEIGHT / levels.mu * z / s, *np.zeros((3, *s.shape), bool))
+        self._q = np.empty(q.shape)
+        self._rows = own = _Rows(*np.empty((2, *s.shape)), *np.zeros((3, *s.shape), bool))
+
+        def begin(part: Part) -> None:
+            nodes, rows = part.nodes, part.rows
+            self._q[nodes], own.first_slack[rows] = q[nodes], s[rows]
+            q[nodes] *= ~is_column[nodes]
+            w[nodes] *= is_column[nodes]
+            np.multiply(PROJECTION_WEIGHT / levels.mu, z[rows], out=own.weight[rows])
+            own.weight[rows] /= s[rows]
+
+        iterate.in_parts(begin)
         self._traces, self._is_first_pass = np.zeros((iterate.stages, iterate.pattern.linked)), True
         self._s, self._z, self._ds = map(table, (iterate.point.s, iterate.point.z, iterate.direction.s))
 

@@ -52,6 +52,14 @@ class Part(NamedTuple):
     shared: int  # the first shared node
     shift: int  # from a shared node to this part's copy
 
+    @property
+    def nodes(self) -> slice:
+        return slice(self.first, self.end)
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first_row, self.end_row)
+
 
 class Residuals(NamedTuple):
     """How far a point is from optimal."""

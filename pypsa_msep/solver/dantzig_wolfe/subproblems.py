@@ -100,7 +100,7 @@ class Subproblems:
                 copies[lane, : len(stages[b].links)] = np.flatnonzero(self.owner == b)
             self.batches.append(Members(blocks, copies, self.scale[blocks], family.positions))
             members = [(stages[b], family.places[b], self.scale[b]) for b in blocks.tolist()]
-            layouts.append(partial(lay_out, family.pattern, family.symbolic, width, members))
+            layouts.append(partial(lay_out, family.pattern, family.symbolic, width, members, self.threads))
         self.pool.add(layouts)
 
     @property

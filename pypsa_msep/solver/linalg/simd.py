@@ -33,6 +33,15 @@ def zeros(length: int, width: int, is_double_double: bool = False) -> Lanes:
     return raw[start : start + length * dtype.itemsize].view(dtype)
 
 
+def aligned(array: Lanes) -> Lanes:
+    """The array itself, or a copy if it has been through a pickle that moved it off its cache lines."""
+    if array.ctypes.data % CACHE_LINE == 0 and array.flags.writeable:
+        return array
+    copy = zeros(len(array), table(array).shape[1])
+    table(copy)[:] = table(array)
+    return copy
+
+
 def table(array: Lanes) -> Floats:
     """The same memory as floats, `[entry, lane]`."""
     return array["lanes"]

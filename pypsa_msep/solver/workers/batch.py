@@ -18,7 +18,7 @@ from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, LaneData
 from pypsa_msep.solver.barrier.pricing import Pricing
 from pypsa_msep.solver.barrier.projection import Levels, Projection, needless_light_rows
 from pypsa_msep.solver.barrier.step import Tolerances
-from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, Residuals, Step
+from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, Part, Residuals, Step
 from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
 from pypsa_msep.solver.linalg.simd import table
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
@@ -54,6 +54,16 @@ class Fallbacks(NamedTuple):
     unsolved: Flags  # even so
 
 
+def _weighted_sum(stored: dict[int, Floats], weights: dict[int, Floats], shape: tuple[int, int]) -> Floats:
+    """It may be one of the stored arrays itself, so it is only to be read."""
+    if len(weights) == 1 and (weights[key := next(iter(weights))] == 1).all():
+        return stored[key]
+    total = np.zeros(shape)
+    for key, weight in weights.items():
+        total += np.where(weight > 0, stored[key] * weight, 0.0)
+    return total
+
+
 class Batch(Iterate):
     def __init__(self, data: LaneData, threads: Threads = ONE_THREAD) -> None:
         super().__init__(data, threads)
@@ -72,13 +82,20 @@ class Batch(Iterate):
         return Report(residuals, self.linked_part(self.vectors.residual), self.linked_part(self.point.w))
 
     def remember(self) -> None:
-        self._remembered = [vector.view(float).copy() for vector in self.point]
+        self._remembered = self._remembered or [np.empty_like(table(vector)) for vector in self.point]
+        self._copy_point(self._remembered, list(map(table, self.point)))
 
     def recall(self, step: Step) -> Report:
         """Go back to the remembered point. The step has no length."""
-        for vector, remembered in zip(self.point, self._remembered, strict=True):
-            vector.view(float)[:] = remembered
+        self._copy_point(list(map(table, self.point)), self._remembered)
         return self.step_and_report(step)
+
+    def _copy_point(self, target: list[Floats], source: list[Floats]) -> None:
+        def copy(part: Part) -> None:
+            for to, of, at in zip(target, source, (part.nodes, part.rows, part.rows), strict=True):
+                to[at] = of[at]
+
+        self.in_parts(copy)
 
     def load(self, columns: dict[int, Floats], linked: Floats) -> None:
         """End pricing, and move to a mix of columns with these linked values."""
@@ -217,11 +234,8 @@ class Batch(Iterate):
         """Weighted sums for each stage: a value for every node, and a multiplier for every inequality."""
         is_column = self.pattern.is_column
         equalities = int((~is_column).sum())
-        x = np.zeros((len(is_column) - equalities, self.stages))
-        multipliers = np.zeros((equalities + len(self.lp.h), self.stages))
-        for total, stored, weights in ((x, self.columns, columns), (multipliers, self.duals, duals)):
-            for key, weight in weights.items():
-                total += np.where(weight > 0, stored[key] * weight, 0.0)
+        x = _weighted_sum(self.columns, columns, (len(is_column) - equalities, self.stages))
+        multipliers = _weighted_sum(self.duals, duals, (equalities + len(self.lp.h), self.stages))
         w = np.empty((len(is_column), self.stages))
         w[is_column], w[~is_column] = x, multipliers[:equalities]
         return w, multipliers[equalities:]
