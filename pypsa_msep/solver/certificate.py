@@ -16,15 +16,20 @@ def typical_rhs(lp: LP) -> float:
     return float(np.abs(lp.row_lower[lp.row_lower == lp.row_upper]).max(initial=0.0)) or 1.0
 
 
-def typical_flow(lp: LP) -> float:
-    """The median of the equalities' right-hand sides, or else of all limits. Many tiny ones do not pull it far down."""
+def flow_quantiles(lp: LP, shares: list[float]) -> list[float]:
+    """Of the sizes of the equalities' right-hand sides, or else of all limits. Ones, where there are none."""
     for parts in ([lp.row_lower[lp.row_lower == lp.row_upper]], [lp.row_lower, lp.row_upper, lp.lower, lp.upper]):
         values = np.concatenate(parts)
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
         if len(sizes):
-            median, high = np.quantile(sizes, [0.5, 0.9], method="lower")
-            return float(max(median, 1e-2 * high))
-    return 1.0
+            return np.quantile(sizes, shares, method="lower").tolist()
+    return [1.0] * len(shares)
+
+
+def typical_flow(lp: LP) -> float:
+    """The median flow. Many tiny ones do not pull it far down."""
+    median, high = flow_quantiles(lp, [0.5, 0.9])
+    return max(median, 1e-2 * high)
 
 
 def _broken_side(value: Floats, lower: Floats, upper: Floats) -> Floats:

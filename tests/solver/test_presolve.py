@@ -6,6 +6,7 @@ from scipy import optimize, sparse
 from solver.block_lps import random_lp, reference, storage_lp
 
 from pypsa_msep.solver.prepare.partition import Block
+from pypsa_msep.solver.prepare.pattern import have_one_pattern
 from pypsa_msep.solver.prepare.presolve import presolve
 from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import LP
@@ -50,6 +51,31 @@ def test_parallel_rows_are_merged_however_many_begin_in_one_column(count):
         LP(rows, *sides, np.r_[-1.0, np.zeros(count)], np.r_[-np.inf, -endless], np.r_[np.inf, np.zeros(count)])
     )
     assert len(stage.h) == 2 * count
+
+
+@pytest.mark.parametrize("limit", [5.0, np.inf])
+def test_the_given_lp_stays_as_it_was(limit):
+    """Its second row is merged into the first. Without bounds, presolve begins on the LP's own matrix."""
+    rows, limits = [[2.0, 4.0], [1.0, 2.0], [3.0, -1.0]], np.full(2, limit)
+    lp = LP(sparse.csr_array(rows), np.array([-8.0, -1, -2]), np.array([4.0, 3, 6]), np.ones(2), -limits, limits)
+    left = presolve(lp, np.ones(2, bool), np.zeros(2, bool), 0.25, lambda: None)
+    assert (left.lower[0], left.upper[0]) == (-0.5, 1)
+    assert (lp.matrix.toarray().tolist(), lp.row_lower.tolist(), lp.row_upper.tolist()) == (
+        rows,
+        [-8, -1, -2],
+        [4, 3, 6],
+    )
+
+
+def test_stages_of_one_size_share_a_pattern_only_if_their_entries_lie_alike():
+    def stage(rows):
+        free = np.full(3, np.inf)
+        lp = LP(sparse.csr_array(rows, dtype=float), -free[:2], np.ones(2), np.ones(3), -free, free)
+        return prepare(Block(lp, np.zeros(0, int), np.zeros(3, bool)))[0]
+
+    first = stage([[1, 2, 0], [0, 3, 4]])
+    assert have_one_pattern(first, stage([[5, 6, 0], [0, 7, 8]]))
+    assert not have_one_pattern(first, stage([[1, 0, 2], [0, 3, 4]]))
 
 
 def test_substitution_adds_up_the_entries_of_a_long_row_and_drops_those_that_cancel():

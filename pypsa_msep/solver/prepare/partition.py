@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from pypsa_msep.solver.certificate import flow_quantiles
 from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.rows import Compressed, by_row, row_lengths, scale_rows, unit_rows
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints
@@ -43,16 +44,6 @@ def _find_tightening(matrix: Compressed, lower: Floats, upper: Floats, first: in
         for q in range(matrix.start[i], matrix.start[i + 1]):
             if matrix.column[q] >= first and abs(upper[i] if matrix.value[q] > 0 else lower[i]) < np.inf:
                 relaxing[matrix.column[q] - first] = False
-
-
-def _unit(lp: LP) -> float:
-    """A typical large flow: high among the equalities' right-hand sides, or else among all limits."""
-    for parts in ([lp.row_lower[lp.row_lower == lp.row_upper]], [lp.row_lower, lp.row_upper, lp.lower, lp.upper]):
-        values = np.concatenate(parts)
-        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-        if len(sizes):
-            return float(np.quantile(sizes, 0.9, method="lower"))
-    return 1.0
 
 
 @compiled
@@ -116,7 +107,7 @@ def _members(owner: Ints, count: int) -> list[Ints]:
 
 class Partition:
     def __init__(self, lp: BlockLP) -> None:
-        self.lp, self.unit = lp, _unit(lp)
+        self.lp, (self.unit,) = lp, flow_quantiles(lp, [0.9])  # a typical large flow
         present = np.bincount(lp.block + 1)[1:] > 0
         self.count = int(present.sum())
         block = np.r_[np.cumsum(present) - 1, MASTER].astype(np.int32)[lp.block]
