@@ -27,9 +27,8 @@ TRACE_PENALTY = 1e3  # on a slack that is to shrink, as a multiple of its price
 PENALISED_VANISHING = 0.05  # a slack that keeps a larger share even so is worth having
 SHRINKING_STEPS = 30  # towards the central point under those penalties. They end sooner, once
 RECENTRED_COMPLEMENTARITY = 1.1  # s'z is below this multiple of what it was
-RECENTRED_RESIDUAL = 0.1  # and r_p below this, in typical flows.
-RECENTRED_STEPS = 2  # After this many more steps,
-PROJECTED_RESIDUAL = 3.0  # this r_p will do. A projection removes it sooner, but may fail on a larger one
+# and, after so many such steps, r_p is below so many typical flows. A projection may fail on a large one.
+RESIDUALS_TO_PROJECT = ((0, 0.1), (3, 3.0), (6, 50.0))
 # Weights in the projection lie between rho and 1 / delta, so that only stiffened pins are stiffer than equalities.
 PROJECTION_WEIGHT = 1e-8  # of a row with a scaled slack of 1
 MAX_PROJECTION_WEIGHT = 1e5

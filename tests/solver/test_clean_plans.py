@@ -1,12 +1,14 @@
 """What is not worth building is zero, nothing has room to spare, and storage does not burn surplus power."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pypsa
 import pytest
 from scipy import optimize, sparse
+from solver.block_lps import storage_lp
 
 import pypsa_msep
 from pypsa_msep.model.create import create_model
@@ -15,6 +17,7 @@ from pypsa_msep.solver import settings, solve
 from pypsa_msep.solver.dantzig_wolfe import traces
 from pypsa_msep.solver.dantzig_wolfe.polish import trim
 from pypsa_msep.solver.problem import LP, MASTER, Options
+from pypsa_msep.solver.stop import Stopped
 
 
 @pytest.fixture(autouse=True)
@@ -67,6 +70,24 @@ def test_traces_that_are_too_far_for_a_projection_are_shrunk_first(monkeypatch):
     assert len(calls) == 2
     assert found.status == "optimal" and found.objective == pytest.approx(best.fun + lp.offset, rel=1e-4)
     assert not found.x[(lp.block == MASTER) & (np.abs(best.x) < 1e-6)].any()
+
+
+@pytest.mark.parametrize(("residual", "steps"), [(0.01, 1), (1, 3), (35, 6), (1000, settings.SHRINKING_STEPS)])
+def test_the_larger_a_residual_that_never_falls_the_longer_the_penalty_steps_wait(residual, steps, monkeypatch):
+    shrink, taken = traces._shrink, []
+
+    def never_settling(system, method, mu, vanishing, flow, stop):
+        def centre(residuals, complementarity):
+            taken.append(complementarity)
+            return residuals._replace(complementarity=complementarity, r_p=np.array([residual * flow]))
+
+        shrink(system, SimpleNamespace(resume=method.resume, centre=centre), mu, vanishing, flow, stop)
+        raise Stopped("time_limit")
+
+    monkeypatch.setattr(traces, "_project", lambda *arguments: False)
+    monkeypatch.setattr(traces, "_shrink", never_settling)
+    solve(storage_lp(stages=2, steps=24), Options())
+    assert len(taken) == steps
 
 
 def test_trimming_takes_the_room_out_of_dear_and_free_capacities():

@@ -131,10 +131,14 @@ def _shrink(
         residuals = method.centre(residuals, before)
         is_centred = residuals.complementarity < settings.RECENTRED_COMPLEMENTARITY * before
         centred_steps += int(is_centred[0])
-        most = settings.PROJECTED_RESIDUAL if centred_steps > settings.RECENTRED_STEPS else settings.RECENTRED_RESIDUAL
-        if stop.due or (is_centred and residuals.r_p < most * flow):
+        if stop.due or (is_centred and residuals.r_p < _residual_to_project(centred_steps) * flow):
             break
     master.lp.q[:] = costs
+
+
+def _residual_to_project(centred_steps: int) -> float:
+    """In typical flows. A few store levels can be thrown about for ever, so patience runs out."""
+    return max(residual for steps, residual in settings.RESIDUALS_TO_PROJECT if centred_steps >= steps)
 
 
 def _mark_needless_light_rows(system: SchurSystem) -> None:
@@ -181,7 +185,8 @@ def _project(
         system.everywhere(Call(Batch.step_and_residuals, stay))
         system.factor()
         system.solve_predictor()
-        system.refine()
+        if not errors or errors[-1] < settings.LARGE_PROJECTION_ERROR:  # else broken rows dwarf the rounding
+            system.refine()
         errors.append(max(system.everywhere(Call(Batch.step_projection, full_step))) / levels.flow)
         if _is_exact(errors) or stop.due or not is_promising(errors, max_error):
             break
