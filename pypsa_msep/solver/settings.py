@@ -25,10 +25,12 @@ MAX_DOUBTFUL_TRACE = 1e-4  # in typical flows: what may be left of a slack that 
 MAX_TRACES_IN_A_MIX = (3e-3, 1e-4, 0.0)  # likewise: the largest trace after column generation, in each attempt
 TRACE_PENALTY = 1e3  # on a slack that is to shrink, as a multiple of its price
 PENALISED_VANISHING = 0.05  # a slack that keeps a larger share even so is worth having
-SHRINKING_STEPS = 30  # towards the central point under those penalties. They end sooner, once
-RECENTRED_COMPLEMENTARITY = 1.1  # s'z is below this multiple of what it was
-# and, after so many such steps, r_p is below so many typical flows. A projection may fail on a large one.
-RESIDUALS_TO_PROJECT = ((0, 0.1), (3, 3.0), (6, 50.0))
+SHRINKING_STEPS = 30  # towards the central point under those penalties, at most
+RECENTRED_COMPLEMENTARITY = 1.1  # such a step is centred if s'z is below this multiple of what it was
+# After so many centred steps, a projection is tried if r_p is below so many typical flows. A few store levels may never
+# settle, so the limit grows with the steps.
+RECENTRED_RESIDUALS = {1: 0.1, 3: 3.0, 6: 50.0}
+RETRY_RESIDUALS = {1: 0.1, 6: 1.0, 12: 50.0}  # the same after that projection has failed
 # Weights in the projection lie between rho and 1 / delta, so that only stiffened pins are stiffer than equalities.
 PROJECTION_WEIGHT = 1e-8  # of a row with a scaled slack of 1
 MAX_PROJECTION_WEIGHT = 1e5
@@ -37,7 +39,8 @@ PIN_STIFFENING = 100.0  # of that weight, where a pass leaves the row open
 PROJECTION_TOLERANCE = 1e-8  # in typical flows
 ACCEPTABLE_PROJECTION_ERROR = 3e-7  # likewise, where it falls no further
 MAX_PROJECTION_ERROR = 1.5  # likewise: more shows that the traces do real work
-MAX_RECOVERABLE_ERROR = 50.0  # likewise, where no penalty can be tried instead
+MAX_PENALISED_ERROR = 5.0  # likewise, after the penalty: more steps remove a larger one sooner
+MAX_RECOVERABLE_ERROR = 50.0  # likewise, where nothing else can be tried
 MAX_SLACK_SHIFT = 0.1  # likewise
 MAX_PINNED_BREACH = 1e-7  # likewise: a row that is broken by more is broken by far
 MAX_PINNED_SECOND_BREACH = 1e-4  # the same for one that was broken before, and so may have no room at all

@@ -57,17 +57,18 @@ def test_what_a_vertex_leaves_at_zero_is_exactly_zero(start):
     assert ((found.x[unbuilt] == 0) | (found.x[unbuilt] > 1)).all()
 
 
-def test_traces_that_are_too_far_for_a_projection_are_shrunk_first(monkeypatch):
+@pytest.mark.parametrize("failures", [1, 2])
+def test_traces_that_are_too_far_for_a_projection_are_shrunk_first(failures, monkeypatch):
     project, calls = traces._project, []
 
     def failing_at_first(*arguments):
         calls.append(project(*arguments))
-        return len(calls) > 1 and calls[-1]
+        return len(calls) > failures and calls[-1]
 
     monkeypatch.setattr(traces, "_project", failing_at_first)
     lp = packaged_lp(3, 120)
     found, best = solve(lp, Options()), vertex(lp)
-    assert len(calls) == 2
+    assert len(calls) == failures + 1
     assert found.status == "optimal" and found.objective == pytest.approx(best.fun + lp.offset, rel=1e-4)
     assert not found.x[(lp.block == MASTER) & (np.abs(best.x) < 1e-6)].any()
 
@@ -81,7 +82,7 @@ def test_the_larger_a_residual_that_never_falls_the_longer_the_penalty_steps_wai
             taken.append(complementarity)
             return residuals._replace(complementarity=complementarity, r_p=np.array([residual * flow]))
 
-        shrink(system, SimpleNamespace(resume=method.resume, centre=centre), mu, vanishing, flow, stop)
+        next(shrink(system, SimpleNamespace(resume=method.resume, centre=centre), mu, vanishing, flow, stop))
         raise Stopped("time_limit")
 
     monkeypatch.setattr(traces, "_project", lambda *arguments: False)

@@ -82,7 +82,8 @@ class SchurSystem:
         self._scales = [batch.scale for batch in subproblems.batches] + [np.array([master.scale])]
         self._offset = subproblems.offsets.sum() + master.offset
         self.weight = subproblems.weight + master.batch.pattern.weight.sum() * master.scale
-        self.relaxation = self._remembered_relaxation = settings.MAX_BOUND_RELAXATION  # of the present point
+        self.relaxation = settings.MAX_BOUND_RELAXATION  # of the present point
+        self._remembered_relaxations: dict[str, float] = {}
         self._delta = NO_STEP.delta
 
         columns = [lane[lane < self._size] for batch in self._positions[:-1] for lane in batch]
@@ -143,14 +144,14 @@ class SchurSystem:
         of_stages = Call(Batch.step_dual_projection, full_step, old_shift, shift)
         return self._combine(self.apart(of_stages, Call(Batch.step_dual_projection, full_step, 0.0, 0.0)))
 
-    def remember(self) -> None:
-        self._remembered_relaxation = self.relaxation
-        self.everywhere(Call(Batch.remember))
+    def remember(self, name: str = "iterate") -> None:
+        self._remembered_relaxations[name] = self.relaxation
+        self.everywhere(Call(Batch.remember, name))
 
-    def recall(self) -> Residuals:
-        """Go back to the remembered point."""
-        self.relaxation = self._remembered_relaxation
-        return self._combine(self.everywhere(Call(Batch.recall, self.no_step)))
+    def recall(self, name: str = "iterate") -> Residuals:
+        """Go back to a remembered point."""
+        self.relaxation = self._remembered_relaxations[name]
+        return self._combine(self.everywhere(Call(Batch.recall, name, self.no_step)))
 
     def stay(self) -> Residuals:
         """Set up the KKT system anew, after a change to the point or the costs."""

@@ -70,12 +70,11 @@ def clean_iterate(
     yield from _clean(system, estimate.mu, flow, [sure | small], probable, stop)
 
     # Hundreds of traces together can do real work, which is too far to go for a projection.
-    if not stop.due:
-        _shrink(system, method, estimate.mu, probable, flow, stop)
+    for max_error in _shrink(system, method, estimate.mu, probable, flow, stop):
         shrunk = probable & (_decisions(master, master.point) / estimate.first < settings.PENALISED_VANISHING)
         system.factor()
         _mark_needless_light_rows(system)
-        yield from _clean(system, estimate.mu, flow, [shrunk], probable, stop, settings.MAX_RECOVERABLE_ERROR)
+        yield from _clean(system, estimate.mu, flow, [shrunk], probable, stop, max_error)
 
 
 def make_feasible(system: SchurSystem, estimate: Estimate, flow: float, stop: Stop) -> Iterator[SchurSystem]:
@@ -119,26 +118,38 @@ def clean_mix(
 
 def _shrink(
     system: SchurSystem, method: PredictorCorrector, mu: float, vanishing: Flags, flow: float, stop: Stop
-) -> None:
-    """Follow the central point as these slacks become dear, which lets the real assets take over their work."""
-    master, before = system.master.batch, np.array([mu * system.weight])
+) -> Iterator[float]:
+    """Follow the central point as these slacks become dear, which lets the real assets take over their work.
+
+    Yields where a projection is worth a try, with the largest error that it should take on. Only its first pass shows
+    how far from feasible the point really is, so the steps go on from there if it fails.
+    """
+    if stop.due:
+        return
+    master, complementarity = system.master.batch, np.array([mu * system.weight])
     costs = master.lp.q.copy()
     penalise(master, vanishing[: len(master.point.s), None])
-    residuals = system.stay()
-    method.resume()
-    centred_steps = 0
-    for _ in range(settings.SHRINKING_STEPS):
-        residuals = method.centre(residuals, before)
-        is_centred = residuals.complementarity < settings.RECENTRED_COMPLEMENTARITY * before
-        centred_steps += int(is_centred[0])
-        if stop.due or (is_centred and residuals.r_p < _residual_to_project(centred_steps) * flow):
-            break
-    master.lp.q[:] = costs
-
-
-def _residual_to_project(centred_steps: int) -> float:
-    """In typical flows. A few store levels can be thrown about for ever, so patience runs out."""
-    return max(residual for steps, residual in settings.RESIDUALS_TO_PROJECT if centred_steps >= steps)
+    penalised_costs, residuals = master.lp.q.copy(), system.stay()
+    steps = iter(range(settings.SHRINKING_STEPS))  # shared by both attempts
+    for is_retry in (False, True):
+        if is_retry:
+            master.lp.q[:] = penalised_costs
+            residuals = system.recall("penalised")
+        limits, centred_steps = settings.RETRY_RESIDUALS if is_retry else settings.RECENTRED_RESIDUALS, 0
+        method.resume()
+        for _ in steps:
+            residuals = method.centre(residuals, complementarity)
+            is_centred = residuals.complementarity[0] < settings.RECENTRED_COMPLEMENTARITY * complementarity[0]
+            centred_steps += is_centred
+            is_near = any(centred_steps >= count and residuals.r_p < most * flow for count, most in limits.items())
+            if stop.due or (is_centred and is_near):
+                break
+        master.lp.q[:] = costs
+        if stop.due:
+            system.recall()
+            return
+        system.remember("penalised")
+        yield settings.MAX_RECOVERABLE_ERROR if is_retry else settings.MAX_PENALISED_ERROR
 
 
 def _mark_needless_light_rows(system: SchurSystem) -> None:

@@ -15,11 +15,11 @@ PREPARED_BYTES_PER_ENTRY = 100  # of the LP's matrix, for the presolved stages, 
 
 
 def memory_of(families: list[Family], threads: int) -> int:
-    """The bytes of all batches, in plain double precision, with one proposal, one remembered point and a projection."""
+    """The bytes of all batches, in plain double precision, with a proposal, two remembered points and a projection."""
     stages, total = sum(len(family.places) for family in families), 0
     for family in families:
         pattern, width = family.pattern, family.width(stages, threads)
-        vectors = 9 * len(pattern.is_column) + 11 * len(pattern.weight) + len(pattern.g.node) + len(pattern.e.node)
+        vectors = 10 * len(pattern.is_column) + 13 * len(pattern.weight) + len(pattern.g.node) + len(pattern.e.node)
         schur = 4 * pattern.linked**2  # the stage's block, and its copies in the master's factorisation
         total += 8 * -(-len(family.places) // width) * width * (vectors + schur + family.symbolic.numbers(threads))
     return total

@@ -75,19 +75,20 @@ class Batch(Iterate):
         self._pricing: Pricing | None = None
         self._projection: Projection | None = None
         self._needless: Flags = np.zeros((1, 1), bool)
-        self._remembered: list[Floats] = []
+        self._remembered: dict[str, list[Floats]] = {}
 
     def step_and_report(self, step: Step = NO_STEP, double_double: bool | None = None) -> Report:
         residuals = self.step_and_residuals(step, double_double)
         return Report(residuals, self.linked_part(self.vectors.residual), self.linked_part(self.point.w))
 
-    def remember(self) -> None:
-        self._remembered = self._remembered or [np.empty_like(table(vector)) for vector in self.point]
-        self._copy_point(self._remembered, list(map(table, self.point)))
+    def remember(self, name: str) -> None:
+        if name not in self._remembered:
+            self._remembered[name] = [np.empty_like(table(vector)) for vector in self.point]
+        self._copy_point(self._remembered[name], list(map(table, self.point)))
 
-    def recall(self, step: Step) -> Report:
-        """Go back to the remembered point. The step has no length."""
-        self._copy_point(list(map(table, self.point)), self._remembered)
+    def recall(self, name: str, step: Step) -> Report:
+        """Go back to a remembered point. The step has no length."""
+        self._copy_point(list(map(table, self.point)), self._remembered[name])
         return self.step_and_report(step)
 
     def _copy_point(self, target: list[Floats], source: list[Floats]) -> None:
