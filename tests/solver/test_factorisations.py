@@ -95,23 +95,78 @@ def test_the_sparse_schur_complement_solves_as_a_dense_matrix_does():
     assert table(rhs)[:, 0] == pytest.approx(np.linalg.solve(dense_kkt(iterate, 0), given), rel=1e-7)
 
 
-def test_block_cholesky_solves_as_a_dense_one_does_and_takes_far_less_work(monkeypatch):
-    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
-    random, stages, assets = np.random.default_rng(0), 8, 70
-    size = stages * assets + 1  # the last column is in every block
-    blocks = [np.r_[stage + stages * np.arange(assets), size - 1] for stage in range(stages)]
-    growth = sparse.kron(sparse.eye_array(assets), sparse.eye_array(stages) - sparse.eye_array(stages, k=-1))
-    matrix = sparse.csr_array(sparse.block_diag([growth.T @ growth, np.ones((1, 1))]))
-    dense = [part @ part.T for part in random.normal(size=(stages, assets + 3, assets + 3))]
-    whole = matrix.toarray()
-    for columns, block in zip(blocks, dense, strict=True):
-        whole[np.ix_(columns, columns)] += 2 * block[: len(columns), : len(columns)]
-
+def factored_by_blocks(blocks, matrix, scale=1.0):
+    """With random dense blocks that have spare rows. Returns the factorisation and the whole matrix."""
+    random, whole = np.random.default_rng(0), matrix.toarray()
+    scale, dense = np.broadcast_to(scale, len(whole)), []
+    for columns in blocks:
+        part = random.normal(size=(len(columns) + 2,) * 2) * np.r_[scale[columns], 1, 1][:, None]
+        dense.append(part @ part.T)
+        whole[np.ix_(columns, columns)] += 2 * dense[-1][:-2, :-2]
     cholesky = block_cholesky.BlockCholesky(blocks, matrix, ONE_THREAD)
     cholesky.factor([(block, 2.0) for block in dense], matrix)
-    rhs = random.normal(size=size)
+    return cholesky, whole
+
+
+def coupling_by_vintages(stages, lifetimes, decades=1):
+    """Of each asset's capacities in all stages, once the vintages that add up to them are eliminated."""
+    random, parts = np.random.default_rng(1), []
+    for lifetime in lifetimes:
+        vintages = np.linalg.inv(np.tri(stages) - np.tri(stages, k=-lifetime))
+        parts.append(vintages.T @ np.diag(10 ** random.uniform(-decades / 2, decades / 2, stages)) @ vintages)
+    return sparse.csr_array(sparse.block_diag([sparse.csr_array(part) for part in parts]))
+
+
+def test_block_cholesky_solves_as_a_dense_one_does_and_takes_far_less_work(monkeypatch):
+    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
+    stages, assets = 8, 70
+    size = stages * assets + 1  # the last column is in every block
+    blocks = [np.r_[stage + stages * np.arange(assets), size - 1] for stage in range(stages)]
+    matrix = sparse.csr_array(sparse.block_diag([coupling_by_vintages(stages, [stages] * assets), np.ones((1, 1))]))
+    cholesky, whole = factored_by_blocks(blocks, matrix)
+    rhs = np.random.default_rng(2).normal(size=size)
     assert cholesky.solve(rhs) == pytest.approx(np.linalg.solve(whole, rhs), rel=1e-8)
     assert cholesky.work < size**3 / 6 / 8
+
+
+def test_the_factor_of_short_lived_assets_grows_only_linearly_with_the_stages(monkeypatch):
+    """An asset that lasts two stages joins all stages in the matrix, but only one vintage crosses each cut."""
+    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
+    stages, assets = 20, 10
+    matrix = coupling_by_vintages(stages, [2] * assets)
+    cholesky, _ = factored_by_blocks([stage + stages * np.arange(assets) for stage in range(stages)], matrix)
+    assert matrix.nnz == assets * stages**2
+    assert cholesky.entries == (2 * stages - 1) * assets**2
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("sharing", ["none", "one column", "neighbours", "one row of the master"])
+def test_block_cholesky_is_backward_stable_across_twenty_decades(monkeypatch, direction, sharing):
+    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
+    monkeypatch.setattr(block_cholesky, "UPDATE_STRIP", 7)
+    random, stages, assets = np.random.default_rng(2), 9, 30
+    matrix = coupling_by_vintages(stages, random.integers(1, stages + 1, assets), decades=20)
+    columns = np.arange(stages * assets).reshape(assets, stages)
+    shared = {"one column": lambda _: columns[0, 4:5], "neighbours": lambda stage: columns[:5, max(stage - 1, 0)]}
+    blocks = [np.union1d(columns[:, stage], shared.get(sharing, lambda _: [])(stage)) for stage in range(stages)]
+    if sharing == "one row of the master":  # too large a component for a skeleton, beside small ones
+        budget = sparse.csr_array(np.isin(columns.ravel(), columns[:20, 3])[None] * 1.0)
+        matrix = sparse.csr_array(matrix + budget.T @ budget)
+    scale = 10 ** random.uniform(-5, 5, columns.size)
+    cholesky, whole = factored_by_blocks([block.astype(int) for block in blocks[::direction]], matrix, scale)
+
+    size = np.sqrt(whole.diagonal())
+    rhs = size * random.normal(size=len(size))
+    x = cholesky.solve(rhs)
+    assert np.abs((whole @ x - rhs) / size).max() < 1e-13 * np.abs(x * size).max()
+
+
+def test_a_breakdown_of_the_block_cholesky_shows_in_the_solution(monkeypatch):
+    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
+    matrix = coupling_by_vintages(4, [2, 3])
+    matrix.data[:16] = np.nan
+    cholesky, _ = factored_by_blocks([stage + 4 * np.arange(2) for stage in range(4)], matrix)
+    assert np.isnan(cholesky.solve(np.ones(8))).all()
 
 
 def test_sums_of_vintages_become_differences():

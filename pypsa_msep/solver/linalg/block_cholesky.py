@@ -1,22 +1,37 @@
 """Cholesky factorisation of a few overlapping dense blocks plus a sparse matrix.
 
-Columns are eliminated in groups, in the order of the last block that holds each. A group's columns of L are one dense
-panel, which has only the rows that the sparse matrix and the fill reach.
+Columns are eliminated in groups, in the order of the last block that holds each. As in the frontal method, a group
+passes one dense update on to the next. Of the later rows that are reached, that update has only a skeleton, from which
+the others follow.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.skeleton import Components, interpolate_rows
 from pypsa_msep.solver.linalg.threads import Threads
-from pypsa_msep.solver.problem import Floats, Ints
-from pypsa_msep.solver.settings import CHOLESKY_SHIFTS, MIN_PANEL_COLUMNS
+from pypsa_msep.solver.problem import Flags, Floats, Ints
+from pypsa_msep.solver.settings import CHOLESKY_SHIFTS, MIN_PANEL_COLUMNS, UPDATE_STRIP
+
+
+class _Group(NamedTuple):
+    columns: slice
+    below: Ints  # the later rows that it or an earlier group reaches
+    by_block: Flags  # those of them that a dense block reaches
+
+
+class _Front(NamedTuple):
+    """Its rows are a group's columns and then a skeleton."""
+
+    panel: Floats  # the group's columns of L
+    from_previous: sparse.csr_array  # each row, as a sum of the previous front's skeleton rows
 
 
 @compiled
@@ -33,9 +48,11 @@ def _add_block(panel: Floats, rows: Ints, columns: Ints, block: Floats, factor: 
 def _cholesky(matrix: Floats, diagonal: Floats) -> Floats:
     """Rounding can leave the matrix indefinite, which a small share of its first `diagonal` mends. Else NaN."""
     for shift in CHOLESKY_SHIFTS:
-        factor, failed = linalg.lapack.dpotrf(matrix + np.diag(shift * diagonal), lower=True)
+        shifted = matrix.copy()
+        np.fill_diagonal(shifted, matrix.diagonal() + shift * diagonal)
+        upper, failed = linalg.lapack.dpotrf(shifted.T, overwrite_a=True)  # the transpose is in LAPACK's layout
         if not failed:
-            return factor
+            return upper.T
     return np.full_like(matrix, np.nan)
 
 
@@ -49,6 +66,15 @@ def _divide(rows: Floats, lower: Floats, threads: Threads) -> None:
             part[:, strip] = (part[:, strip] - part[:, : strip.start] @ lower[strip, : strip.start].T) @ inverse.T
 
     threads.map(divide, np.array_split(rows, max(threads.count, len(rows) // 512)))
+
+
+def _strips(size: int) -> list[slice]:
+    return [slice(first, min(first + UPDATE_STRIP, size)) for first in range(0, size, UPDATE_STRIP)]
+
+
+def _extend(update: Floats, rows: sparse.csr_array, columns: sparse.csr_array) -> Floats:
+    """`rows @ update @ columns.T`, of a symmetric update."""
+    return rows @ (columns @ update).T
 
 
 class BlockCholesky:
@@ -65,82 +91,106 @@ class BlockCholesky:
         for end in np.cumsum(np.bincount(last_block)).tolist():
             if end - edges[-1] >= MIN_PANEL_COLUMNS or (end == size and end > edges[-1]):
                 edges.append(end)
-        self._groups = [slice(*ends) for ends in pairwise(edges)]
-        self._group_of = np.repeat(np.arange(len(self._groups)), np.diff(edges))
         self._blocks = [self._position[columns] for columns in blocks]
-        self._rows = self._panel_rows(pattern.tocoo())
-        self._row_in_panel = np.full((len(self._groups), size), -1)
-        for row_in_panel, rows in zip(self._row_in_panel, self._rows, strict=True):
-            row_in_panel[rows] = np.arange(len(rows))
-        widths = np.diff(edges)
-        self._panels = [np.zeros((len(rows), width)) for rows, width in zip(self._rows, widths, strict=True)]
+        pattern = self._in_order(pattern)
+        self._groups, self._components = self._analyse(edges, pattern), Components.of(pattern)
+        self._fronts: list[_Front] = []
 
-    def _panel_rows(self, pattern: sparse.coo_array) -> list[Ints]:
+    def _in_order(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        return matrix[self._order][:, self._order]
+
+    def _analyse(self, edges: list[int], pattern: sparse.csr_array) -> list[_Group]:
         """The symbolic factorisation."""
-        reached = np.zeros((len(self._groups), len(self._order)), bool)
-        reached[self._group_of[self._position[pattern.col]], self._position[pattern.row]] = True
-        for columns in self._blocks:
-            reached[np.ix_(np.unique(self._group_of[columns]), columns)] = True
-        panel_rows = []
-        for number, group in enumerate(self._groups):
-            below = group.stop + np.flatnonzero(reached[number, group.stop :])
-            if len(below):
-                reached[self._group_of[below[0]], below] = True
-            panel_rows.append(np.r_[np.arange(group.start, group.stop), below])
-        return panel_rows
+        by_block, by_pattern = np.zeros((2, len(self._order)), bool)
+        groups = []
+        for first, end in pairwise(edges):
+            by_pattern[pattern[first:end].indices] = True
+            for columns in self._blocks:
+                by_block[columns] |= (columns < end).any()
+            below = end + np.flatnonzero((by_block | by_pattern)[end:])
+            groups.append(_Group(slice(first, end), below, by_block[below]))
+        return groups
 
     @property
     def work(self) -> float:
-        """The multiplications of one factorisation."""
-        return sum((rows**3 - (rows - width) ** 3) / 6 for rows, width in (panel.shape for panel in self._panels))
+        """The multiplications of one factorisation, at most."""
+        sides = ((len(group.below), group.columns.stop - group.columns.start) for group in self._groups)
+        return sum(((below + width) ** 3 - below**3) / 6 for below, width in sides)
+
+    @property
+    def entries(self) -> int:
+        """Of the present factor."""
+        return sum(front.panel.size for front in self._fronts)
 
     def factor(self, blocks: Sequence[tuple[Floats, float]], matrix: sparse.csr_array) -> None:
         """Each block comes with a factor, and may have spare rows and columns at its end."""
-        entries = matrix.tocoo()
-        numbers = range(len(self._groups))
-        at = self._position[entries.row], self._position[entries.col]
-        diagonals = self._threads.map(partial(self._assemble, blocks, *at, entries.data), numbers)
-        for number, panel, diagonal in zip(numbers, self._panels, diagonals, strict=True):
-            width = panel.shape[1]
-            panel[:width] = _cholesky(panel[:width], diagonal)
-            below = self._rows[number][width:]
-            if len(below):
-                _divide(panel[width:], panel[:width], self._threads)
-                targets = np.unique(self._group_of[below]).tolist()
-                self._threads.map(partial(self._update, below, panel[width:]), targets)
+        matrix = self._in_order(matrix)
+        diagonal = matrix.diagonal()
+        for columns, (block, factor) in zip(self._blocks, blocks, strict=True):
+            diagonal[columns] += factor * block.diagonal()[: len(columns)]
+        diagonal = np.abs(diagonal)
+
+        self._fronts = []
+        update, previous = np.zeros((0, 0)), sparse.csr_array((len(diagonal), 0))
+        for own, below, by_block in self._groups:
+            skeleton, weights = interpolate_rows(matrix, np.sqrt(diagonal), self._components, own.stop, below, by_block)
+            rows, width = np.r_[own, skeleton], own.stop - own.start
+            front = _Front(np.empty((len(rows), width)), previous[rows])
+            self._assemble(front, rows, update, blocks, matrix[:, own][rows].tocoo())
+            front.panel[:width] = _cholesky(front.panel[:width], diagonal[own])
+            _divide(front.panel[width:], front.panel[:width], self._threads)
+            update, previous = self._next_update(front, update), weights
+            self._fronts.append(front)
 
     def _assemble(
-        self, blocks: Iterable[tuple[Floats, float]], rows: Ints, columns: Ints, values: Floats, number: int
-    ) -> Floats:
-        """Fill a panel, and return its diagonal."""
-        panel, group, row_in_panel = self._panels[number], self._groups[number], self._row_in_panel[number]
-        panel[:] = 0.0
-        own = (self._group_of[columns] == number) & (rows >= group.start)
-        panel[row_in_panel[rows[own]], columns[own] - group.start] = values[own]
-        for held, (block, factor) in zip(self._blocks, blocks, strict=True):
-            if (in_group := self._group_of[held] == number).any():
-                in_panel = np.where(in_group, held - group.start, -1)
-                _add_block(panel, row_in_panel[held], in_panel, np.ascontiguousarray(block), factor)
-        return np.abs(panel.diagonal())
+        self,
+        front: _Front,
+        rows: Ints,
+        update: Floats,
+        blocks: Sequence[tuple[Floats, float]],
+        entries: sparse.coo_array,
+    ) -> None:
+        """Fill the panel with the previous update, the sparse entries and the blocks."""
+        panel, from_previous = front
+        in_front = np.full(len(self._order), -1)
+        in_front[rows] = np.arange(len(rows))
 
-    def _update(self, rows: Ints, factor: Floats, target: int) -> None:
-        """Take an eliminated panel's part off a later one."""
-        group = self._groups[target]
-        first, end = np.searchsorted(rows, [group.start, group.stop])
-        own, columns = factor[first:end], rows[first:end] - group.start
-        _add_block(self._panels[target], columns, columns, own @ own.T, -1.0)
-        _add_block(self._panels[target], self._row_in_panel[target, rows[end:]], columns, factor[end:] @ own.T, -1.0)
+        def fill(strip: slice) -> None:
+            panel[:, strip] = _extend(update, from_previous, from_previous[strip])
+            for held, (block, factor) in zip(self._blocks, blocks, strict=True):
+                at = in_front[held]
+                if (in_strip := (at >= strip.start) & (at < strip.stop)).any():
+                    _add_block(panel, at, np.where(in_strip, at, -1), np.ascontiguousarray(block), factor)
+
+        self._threads.map(fill, _strips(panel.shape[1]))
+        panel[entries.row, entries.col] += entries.data
+
+    def _next_update(self, front: _Front, update: Floats) -> Floats:
+        """What this group and all earlier ones add to the rows and columns of its skeleton."""
+        width = front.panel.shape[1]
+        factor, from_previous = front.panel[width:], front.from_previous[width:]
+        new = np.empty((len(factor), len(factor)))
+
+        def fill(strip: slice) -> None:
+            rest = slice(strip.start, None)
+            part = _extend(update, from_previous[rest], from_previous[strip])
+            part -= factor[rest] @ factor[strip].T
+            new[strip, rest], new[rest, strip] = part.T, part
+
+        self._threads.map(fill, _strips(len(new)))
+        return new
 
     def solve(self, rhs: Floats) -> Floats:
-        x = rhs[self._order]
-        steps = list(zip(self._groups, self._rows, self._panels, strict=True))
-        for group, rows, panel in steps:
+        x, on_skeleton = rhs[self._order], np.zeros(0)
+        steps = [(group.columns, *front) for group, front in zip(self._groups, self._fronts, strict=True)]
+        for own, panel, from_previous in steps:
+            width, earlier = panel.shape[1], from_previous @ on_skeleton
+            x[own] = _solve_triangular(panel[:width], x[own] + earlier[:width])
+            on_skeleton = earlier[width:] - panel[width:] @ x[own]
+        for own, panel, from_previous in reversed(steps):
             width = panel.shape[1]
-            x[group] = _solve_triangular(panel[:width], x[group])
-            x[rows[width:]] -= panel[width:] @ x[group]
-        for group, rows, panel in reversed(steps):
-            width = panel.shape[1]
-            x[group] = _solve_triangular(panel[:width], x[group] - x[rows[width:]] @ panel[width:], transposed=True)
+            x[own] = _solve_triangular(panel[:width], x[own] - on_skeleton @ panel[width:], transposed=True)
+            on_skeleton = np.r_[x[own], on_skeleton] @ from_previous
         return x[self._position]
 
 
