@@ -1,6 +1,6 @@
 """Time pypsa-msep beside general solvers. Run it on an idle machine, from the repository's root.
 
-python -m benchmarks SUITE... [--network FILE]... [--profiles FILE] [--checkout FOLDER] [--limit SECONDS]
+python -m benchmarks SUITE... [--network FILE]... [--profiles FILE] [--checkout FOLDER] [--limit SECONDS] [--runs N]
 """
 
 from __future__ import annotations
@@ -9,7 +9,8 @@ import argparse
 import json
 import statistics
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ RINGS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses
 class Suites:
     def __init__(self, folder: Path, given: argparse.Namespace) -> None:
         self.folder, self.profiles, self.limit, self.plot = folder, given.profiles, given.limit, given.plot
-        self.networks, self.checkout = given.network or [None], given.checkout
+        self.networks, self.checkout, self.runs = given.network or [None], given.checkout, given.runs or 3
         self.lp = folder / "lp.pickle"
         whole_process(self.case3(hours=24), "--gap", "1e-9")  # fills the compile cache
 
@@ -56,6 +57,13 @@ class Suites:
     def peer(self, name: str, form: str = "presolved") -> Row:
         return {"solver": f"{name}, {form} LP"} | self.run("peers.peer", name, self.lp, form)
 
+    def in_turns(self, label: Row, key: str, solves: dict[Any, Callable[[], Row]]) -> Iterator[Row]:
+        """The middle run of each solve. They take turns, since a shared machine's speed drifts."""
+        turns = [[solve() for solve in solves.values()] for _ in range(self.runs)]
+        for name, runs in zip(solves, zip(*turns, strict=True), strict=True):
+            failed = [run for run in runs if run["status"] != "optimal"]
+            yield label | {key: name} | (failed[0] if failed else middle(list(runs), "s"))
+
     def grid(self) -> Iterator[Row]:
         """The middle one of three runs, which surround the peer's."""
         for file in self.networks:
@@ -72,7 +80,8 @@ class Suites:
 
     def cores(self) -> Iterator[Row]:
         for file in self.networks:
-            yield from against_first(named(file) | {"cores": cores} | self.plan(Grid(file), cores) for cores in (2, 1))
+            solves = {cores: partial(self.plan, Grid(file), cores) for cores in (2, 1)}
+            yield from against_first(self.in_turns(named(file), "cores", solves))
 
     def pathway(self) -> Iterator[Row]:
         """The network as it is, and as pathways to zero emissions."""
@@ -84,21 +93,16 @@ class Suites:
         """A solve whose plan keeps its traces, and then the usual one."""
         for file in self.networks:
             self.save(Grid(file))
-            runs = (
-                {"cleans": cleans} | self.warm("peers.ours", self.lp, "barrier", cleans) for cleans in (False, True)
-            )
-            yield from against_first(named(file) | run for run in runs)
+            solves = {cleans: partial(self.warm, "peers.ours", self.lp, "barrier", cleans) for cleans in (False, True)}
+            yield from against_first(self.in_turns(named(file), "cleans", solves))
 
     def release(self) -> Iterator[Row]:
         """This package and the one in --checkout take turns, on the networks given or else on case 3 and a ring."""
         chosen: dict[str, Model] = {file.name: Grid(file) for file in self.networks if file}
         chosen = chosen or {"case 3": self.case3(), "30 stages": self.case3(stages=30), "30 buses": Ring(30, 1)}
         for name, model in chosen.items():
-            releases = {"this": None, "other": self.checkout}
-            yield from against_first(
-                {"model": name, "release": release} | self.plan(model, None, checkout)
-                for release, checkout in releases.items()
-            )
+            solves = {"this": partial(self.plan, model), "other": partial(self.plan, model, None, self.checkout)}
+            yield from against_first(self.in_turns({"model": name}, "release", solves))
 
     def headline(self) -> Iterator[Row]:
         """The middle one of five runs, which surround the peer's since a shared machine's speed drifts."""
@@ -228,6 +232,7 @@ def main() -> None:
     parser.add_argument("--checkout", type=Path, help="a clone of another release, for the release suite")
     parser.add_argument("--profiles", type=Path, help="a file with wind, solar and load columns (synthetic)")
     parser.add_argument("--limit", type=float, default=900, help="seconds that one solver may take")
+    parser.add_argument("--runs", type=int, help="of each solve in cores, cleaning and release (3)")
     parser.add_argument("--plot", type=Path, help="an image for the stages suite to draw")
     given = parser.parse_args()
     if missing := [str(path) for path in (*(given.network or ()), given.checkout) if path and not path.exists()]:
@@ -236,6 +241,8 @@ def main() -> None:
         parser.error(f"--network needs one of the suites {', '.join(NETWORK_SUITES)} or release")
     if ("release" in given.suites) != bool(given.checkout):
         parser.error("the release suite and --checkout need each other")
+    if given.runs is not None and (given.runs < 1 or not set(given.suites) & {"cores", "cleaning", "release"}):
+        parser.error("--runs needs a positive number, and one of the suites cores, cleaning or release")
     with tempfile.TemporaryDirectory() as folder:
         suites = Suites(Path(folder), given)
         for name in given.suites:
