@@ -88,6 +88,10 @@ MAX_LEAF_NODES = 5_000  # of such a piece, where no separator is found
 ORDERING_TASKS = 32  # pieces that are handed to threads
 COARSEST_GRAPH = 60  # vertices
 SEPARATOR_TRIALS = 5  # grown on the coarsest graph
+# Searches differ by a tenth in a separator's size. Their number grows with the root of its cube, for each node of the
+# piece and in all stages.
+WORK_PER_SEARCH = 30.0
+MAX_SEARCHES = 8
 MAX_SIDE_SHARE = 0.62  # of the graph, on one side of a separator
 SEPARATOR_PASSES = 10  # of refinement on each level
 MAX_FRUITLESS_MOVES = 200  # in one such pass

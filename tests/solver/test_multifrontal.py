@@ -225,7 +225,7 @@ def test_column_counts_are_exact_and_dissection_saves_fill():
     size, ordered = 24**2, 24**2 - 10
     whole = Rows(graph.indptr.astype(np.int32), graph.indices.astype(np.int32))
     rows = dissection.induced(whole, np.arange(ordered), size, halo=np.arange(ordered, size))
-    order = dissection.nested_dissection(rows, size, ONE_THREAD, lambda: None)
+    order = dissection.nested_dissection(rows, size, 1, ONE_THREAD, lambda: None)
     assert sorted(order) == list(range(ordered))
     tree = elimination_tree(rows, size, order)
     nodes = np.r_[tree.node, ordered:size]

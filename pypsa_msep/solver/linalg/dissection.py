@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
+import math
 import threading
 from collections.abc import Callable
 from itertools import chain
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +19,14 @@ from pypsa_msep.solver.linalg.minimum_degree import choose_peeled, eliminate_pee
 from pypsa_msep.solver.linalg.separator import SEPARATOR, WeightedGraph, find_separator
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.problem import Ints
-from pypsa_msep.solver.settings import LEAF_NODES, MAX_LEAF_NODES, ORDERING_TASKS, PEELING_ROUNDS
+from pypsa_msep.solver.settings import (
+    LEAF_NODES,
+    MAX_LEAF_NODES,
+    MAX_SEARCHES,
+    ORDERING_TASKS,
+    PEELING_ROUNDS,
+    WORK_PER_SEARCH,
+)
 
 
 @compiled
@@ -66,11 +76,31 @@ class _Piece(NamedTuple):
 
 
 class _Dissection:
-    """Of a graph's rows, among `size` nodes."""
+    """Of a graph's rows, among `size` nodes, for so many alike stages."""
 
-    def __init__(self, graph: Rows, size: int, check: Callable[[], None]) -> None:
-        self.graph, self.size, self._check = graph, size, check
+    def __init__(self, graph: Rows, size: int, stages: int, check: Callable[[], None]) -> None:
+        self.graph, self.size, self._stages, self._check = graph, size, stages, check
         self._scratch = threading.local()
+        self._known_sides: dict[bytes, Ints] = {}
+
+    def _search(self, graph: Rows) -> Ints:
+        """The best of several separators, if the first is so large that a smaller one would repay the search."""
+        nodes = len(graph.start) - 1
+        weighted = WeightedGraph(*graph, np.ones(graph.start[-1], np.int32), np.ones(nodes, np.int32))
+        found = [find_separator(weighted, nodes)]
+        work = self._stages * np.count_nonzero(found[0][1] == SEPARATOR) ** 3
+        for number in range(1, min(math.isqrt(int(work / (WORK_PER_SEARCH * nodes))), MAX_SEARCHES)):
+            self._check()
+            found.append(find_separator(weighted, nodes + number))
+        return min(found, key=itemgetter(0))[1].astype(np.int8)
+
+    def _sides(self, graph: Rows) -> Ints:
+        """Equally long runs of snapshots often have the same graph, which is searched once."""
+        digest = hashlib.sha256(graph.start.data)
+        digest.update(graph.node[: graph.start[-1]].data)
+        if (key := digest.digest()) not in self._known_sides:
+            self._known_sides[key] = self._search(graph)
+        return self._known_sides[key]
 
     def split(self, piece: _Piece, order: Ints, leaf: int) -> list[_Piece]:
         """Put the piece's separator in its place and return its sides, or order all of it."""
@@ -78,8 +108,7 @@ class _Dissection:
         part, nodes, first = piece
         end = first + len(nodes)
         if len(nodes) > leaf:
-            weighted = WeightedGraph(*part, np.ones(part.start[-1], np.int32), np.ones(len(nodes), np.int32))
-            side = find_separator(weighted, first)
+            side = self._sides(part)
             one, other, separator = (np.flatnonzero(side == which) for which in (0, 1, SEPARATOR))
             if len(one) and len(other):
                 order[end - len(separator) : end] = nodes[separator]
@@ -109,7 +138,7 @@ class _Dissection:
         return elimination_tree(rows, self.size, np.arange(len(order), dtype=np.int32)).work
 
 
-def nested_dissection(graph: Rows, size: int, threads: Threads, check: Callable[[], None]) -> Ints:
+def nested_dissection(graph: Rows, size: int, stages: int, threads: Threads, check: Callable[[], None]) -> Ints:
     """An elimination order of the graph's rows. Of its `size` nodes, those without a row are eliminated afterwards.
 
     Narrow grids gain from leaving more to minimum degree, which sees the halo, and meshed ones from dissecting
@@ -117,7 +146,7 @@ def nested_dissection(graph: Rows, size: int, threads: Threads, check: Callable[
     """
     core, nodes, peeled = _peel(graph, size)
     size -= sum(map(len, peeled))
-    dissection, order = _Dissection(core, size, check), np.empty(len(nodes), np.int32)
+    dissection, order = _Dissection(core, size, stages, check), np.empty(len(nodes), np.int32)
     everything = np.arange(len(nodes), dtype=np.int32)
     pieces = [_Piece(induced(core, everything, size), everything, 0)]
     while pieces and len(pieces) < ORDERING_TASKS and len(pieces[0].nodes) > 4 * max(LEAF_NODES):

@@ -112,7 +112,7 @@ def dissection_order(graph: KKTGraph, stages: int, threads: Threads, check: Call
     size, late = graph.matrix.shape[0], np.r_[graph.dense, graph.linked]
     whole = Rows(graph.matrix.indptr.astype(np.int32, copy=False), graph.matrix.indices.astype(np.int32, copy=False))
     rows = induced(whole, graph.sparse, size, halo=late)
-    order = nested_dissection(rows, size, threads, check)
+    order = nested_dissection(rows, size, stages, threads, check)
     check()
     tree = elimination_tree(rows, size, order)
     check()

@@ -218,8 +218,8 @@ def _refine(graph: WeightedGraph, side: Ints, work: _Workspace) -> float:
 
 
 @allocating
-def find_separator(graph: WeightedGraph, seed: int) -> Ints:
-    """The side of each vertex: 0, 1 or SEPARATOR."""
+def find_separator(graph: WeightedGraph, seed: int) -> tuple[float, Ints]:
+    """Its badness, and the side of each vertex: 0, 1 or SEPARATOR."""
     n, total = len(graph.weight), 0
     for weight in graph.weight:
         total += weight
@@ -252,5 +252,5 @@ def find_separator(graph: WeightedGraph, seed: int) -> Ints:
         for v in range(len(coarse)):
             other[v] = side[coarse[v]]
         side, other = other, side
-        _refine(graph, side, work)
-    return side
+        best = _refine(graph, side, work)
+    return best, side
