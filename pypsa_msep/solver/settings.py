@@ -45,6 +45,7 @@ MAX_SLACK_SHIFT = 0.1  # likewise
 MAX_PINNED_BREACH = 1e-7  # likewise: a row that is broken by more is broken by far
 MAX_PINNED_SECOND_BREACH = 1e-4  # the same for one that was broken before, and so may have no room at all
 LARGE_PROJECTION_ERROR = 0.01  # likewise
+SMALL_PROJECTION_ERROR = 1e-4  # likewise: from here on, a subtree with no broken row keeps its weights and factors
 SNAP_DISTANCES = (5e-8, 3e-9, 0.0)  # likewise: values this near to zero or a limit are put there, if the rows allow
 # For a row that is broken by far: the share of its slack at which the next pass aims, and the factor on its weight.
 GENTLE_RESPONSE = (0.25, 4.0)  # after a large error
@@ -107,6 +108,7 @@ LONG_COLUMN = 16  # entries of a column of L from which it pays to take four col
 NARROW_WORK_PER_NODE = 1_000  # multiplications to factor a stage as a band, up to which it is not dissected
 NARROW_WORK = 5e7  # the same in all, however few its nodes
 NEGLIGIBLE_FILL = 1e-100  # fill decays along the year, and subnormal numbers would slow most processors
+SAME_WEIGHT = 1e-14  # the relative change of a row's weight that is rounding, and needs no new factors
 PRIMAL_REGULARISATION = 1e-9  # rho, added to the pivots of columns
 DUAL_REGULARISATION = 1e-8  # delta, taken from the pivots of equalities
 # A binding row with two columns cancels in their pivots. With a weight above 1 / delta, the rounding would drown rho.

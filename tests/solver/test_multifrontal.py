@@ -14,8 +14,9 @@ from solver.test_checkpoint import Killed, continues
 from solver.test_cluster import local_cluster
 
 from pypsa_msep.solver import settings, solve
+from pypsa_msep.solver.barrier.iterate import Iterate, lay_out
 from pypsa_msep.solver.checkpoint import Checkpoint
-from pypsa_msep.solver.linalg import assembly_tree, dissection, ordering, simd
+from pypsa_msep.solver.linalg import assembly_tree, dissection, multifrontal, ordering, simd
 from pypsa_msep.solver.linalg.elimination_tree import elimination_tree
 from pypsa_msep.solver.linalg.kkt import KKTMatrix, Rows
 from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
@@ -293,3 +294,63 @@ def test_predicted_memory_covers_the_factors_and_grows_with_the_stages():
     held = sum(part.nbytes for part in family.symbolic.allocate(1, False, ONE_THREAD)._factors)
     assert held < (one := predict_memory(grid_lp(4, 24), ONE_THREAD)) < 3 * held
     assert predict_memory(grid_lp(4, 24, stages=4), ONE_THREAD) == pytest.approx(4 * one, rel=0.3)
+
+
+@pytest.mark.parametrize("changed", [[], [0], [1, 3], [-1]])
+def test_refactoring_some_subtrees_gives_the_factors_of_the_whole(changed, monkeypatch):
+    stage, _ = prepare(Partition(grid_lp(4, 20)).block(0))
+    family, rng = family_of(grid_lp(4, 20)), np.random.default_rng(0)
+    iterate = Iterate(lay_out(family.pattern, family.symbolic, 1, [(stage, family.places[0], 1.0)]))
+    iterate.step_and_residuals()
+    iterate.refactor()
+    parts = iterate.in_parts(lambda part: part)
+    for rows in (parts[number].rows for number in changed):
+        iterate.view(iterate.point.z)[rows] *= rng.uniform(1, 2, (rows.stop - rows.start, 1))
+
+    def solved(factor):
+        iterate.step_and_residuals()
+        schur, rhs = factor()
+        iterate.recover_direction(np.ones_like(rhs))
+        return np.r_[schur.ravel(), rhs.ravel(), iterate.view(iterate.direction.w)[:, 0]]
+
+    factored, sweep_up = [], multifrontal.sweep_up
+    with monkeypatch.context() as patch:
+        patch.setattr(multifrontal, "sweep_up", lambda *given: factored.append(given[-1]) or sweep_up(*given))
+        in_part = solved(iterate.refactor)
+    assert (in_part == solved(iterate.factor)).all()
+    assert sum(factored[: len(parts) - 1]) == sum(number >= 0 for number in changed)
+    assert any(factored) == bool(changed)
+
+
+def test_projections_that_keep_some_factors_prove_the_optimum(monkeypatch):
+    monkeypatch.setattr(settings, "QUICK_LP_ENTRIES", 0)
+    changes, refactor = [], multifrontal.Multifrontal.refactor
+    monkeypatch.setattr(
+        multifrontal.Multifrontal, "refactor", lambda *given: changes.extend(given[-1]) or refactor(*given)
+    )
+    found = solve(lp := grid_lp(3, 100), Options())
+    assert (found.status, found.rounds, found.fallbacks) == ("optimal", 1, 0)
+    assert found.lower_bound <= reference(lp)[1] * (1 + 1e-9) <= found.objective * (1 + 1e-7)
+    assert set(changes) == {True, False}
+
+
+def test_equal_pieces_are_searched_once(monkeypatch):
+    searches, find_separator = [], dissection.find_separator
+    monkeypatch.setattr(dissection, "find_separator", lambda *given: searches.append(1) or find_separator(*given))
+    size = 5000
+    path = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(size, size), format="csr")
+    band = sparse.csr_array(path + path @ path)
+    rows = dissection.induced(Rows(band.indptr, band.indices), np.arange(size), size)
+    order = dissection.nested_dissection(rows, size, 1, ONE_THREAD, lambda: None)
+    assert sorted(order) == list(range(size))
+    assert elimination_tree(rows, size, order).counts.max() <= 6  # three separators of two nodes
+    assert len(searches) < size / max(dissection.LEAF_NODES) / 2
+
+
+def test_many_stages_repay_a_longer_search_for_separators():
+    lines = lattice(40)
+    graph, size = sparse.csr_array(lines.T @ lines), 40**2
+    rows = dissection.induced(Rows(graph.indptr, graph.indices), np.arange(size), size)
+    orders = (dissection.nested_dissection(rows, size, stages, ONE_THREAD, lambda: None) for stages in (1, 1000))
+    of_one, of_many = (elimination_tree(rows, size, order).work for order in orders)
+    assert of_many < of_one

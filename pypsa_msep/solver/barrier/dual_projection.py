@@ -38,6 +38,20 @@ def largest_breach(part: Part, z: Floats, dz: Floats) -> float:
 
 
 @compiled
+def step_steady_prices(part: Part, s: Floats, z: Floats, dz: Floats) -> bool:
+    """Take the step with the weights as they are, unless it takes a price near zero. Returns whether it did."""
+    for i in range(part.first_row, part.end_row):
+        for lane in range(z.shape[1]):
+            if not z[i, lane] + dz[i, lane] >= KEPT_PRICE_SHARE * z[i, lane]:
+                return False
+    for i in range(part.first_row, part.end_row):
+        for lane in range(z.shape[1]):
+            price = z[i, lane] + dz[i, lane]
+            s[i, lane], z[i, lane], dz[i, lane] = s[i, lane] * (price / z[i, lane]), price, 0.0
+    return True
+
+
+@compiled
 def step_prices(part: Part, weight: Floats, s: Floats, z: Floats, dz: Floats, old_shift: float, shift: float) -> None:
     """Take the inequalities' part of the step, which leaves the equalities' part in the direction.
 

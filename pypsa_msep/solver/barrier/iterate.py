@@ -23,13 +23,16 @@ from pypsa_msep.solver.barrier.vectors import (
     StepLimits,
 )
 from pypsa_msep.solver.linalg import simd
+from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.kkt import KKTMatrix, Pattern, SymbolicFactorisation
+from pypsa_msep.solver.linalg.multifrontal import Multifrontal
 from pypsa_msep.solver.linalg.simd import Lanes, table
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.linalg.tiles import TILE
 from pypsa_msep.solver.prepare.pattern import Place
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.settings import SAME_WEIGHT
 
 R = TypeVar("R")
 
@@ -108,6 +111,20 @@ def _parts(pattern: Pattern, subtrees: list[range]) -> list[Part]:
     return [*parts, Part(len(parts), shared, nodes, first_row(shared), len(pattern.weight), shared, 0)]
 
 
+@compiled
+def _take_if_changed(part: Part, ratios: Floats, before: Floats) -> bool:
+    """If any of the part's ratios differs by more than rounding, copy them all. Else put back the old ones."""
+    is_same = True
+    for i in range(part.first_row, part.end_row):
+        for lane in range(ratios.shape[1]):
+            is_same &= abs(ratios[i, lane] - before[i, lane]) <= SAME_WEIGHT * before[i, lane]
+    source, target = (before, ratios) if is_same else (ratios, before)
+    for i in range(part.first_row, part.end_row):
+        for lane in range(ratios.shape[1]):
+            target[i, lane] = source[i, lane]
+    return not is_same
+
+
 class Iterate:
     """Arguments and results have one row for each stage; spare lanes repeat the first stage and never move."""
 
@@ -140,7 +157,12 @@ class Iterate:
         self.kkt.regularisation[:] = np.where(pattern.is_column, self.rho, -delta)
         self.vectors = KKTVectors(residual, simd.zeros(len(residual), self.width, double_double), *self._zeros(1))
         self._rhs = self.vectors.rhs[: len(delta)]
-        self.factorisation = self.symbolic.allocate(self.width, double_double, self.threads)
+        self.drop_factors()
+
+    def drop_factors(self) -> None:
+        """Their memory is free until the next KKT system is set up and factored."""
+        self.factorisation = self.symbolic.allocate(self.width, self.double_double, self.threads)
+        self._factored_ratios: Floats | None = None
 
     def in_parts(self, kernel: Callable[[Part], R]) -> list[R]:
         return [*self.threads.map(kernel, self._parts[:-1]), kernel(self._parts[-1])]
@@ -208,7 +230,26 @@ class Iterate:
 
     def factor(self) -> LinkedSystem:
         """Factor the KKT matrix, and begin to solve for the predictor."""
+        self._factored_ratios = None
         self.factorisation.factor(self.kkt, self._rhs)
+        return self._linked_system()
+
+    @property
+    def can_refactor_in_part(self) -> bool:
+        return len(self._parts) > 1
+
+    def refactor(self) -> LinkedSystem:
+        """The same, but a part whose weights are those of the last such call keeps its factors."""
+        ratios, before = table(self.kkt.ratios), self._factored_ratios
+        if before is None:
+            system = self.factor()
+            self._factored_ratios = ratios.copy() if self.can_refactor_in_part else None
+            return system
+        assert isinstance(self.factorisation, Multifrontal)
+        self.factorisation.refactor(self._rhs, self.in_parts(lambda part: _take_if_changed(part, ratios, before)))
+        return self._linked_system()
+
+    def _linked_system(self) -> LinkedSystem:
         return LinkedSystem(self.factorisation.schur_complement()[: self.stages], self.linked_part(self.vectors.rhs))
 
     def corrector_rhs(self, target: CorrectorTarget) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pypsa_msep.solver.barrier.iterate import Iterate
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, Part
-from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.jit import compiled, inlined
 from pypsa_msep.solver.linalg.kkt import Rows
 from pypsa_msep.solver.linalg.simd import table
 from pypsa_msep.solver.problem import Flags, Floats
@@ -26,6 +26,7 @@ from pypsa_msep.solver.settings import (
     PINNED_WEIGHT,
     PROJECTION_TOLERANCE,
     PROJECTION_WEIGHT,
+    SMALL_PROJECTION_ERROR,
     TRACE_PENALTY,
 )
 
@@ -108,6 +109,12 @@ def _pin_closed_rows(part: Part, g: Rows, entries: Floats, eliminated: int, trac
             rows.pinned[i, lane] |= rows.first_slack[i, lane] < 2 * given
 
 
+@inlined
+def _is_held_back(pinned_slack: float, levels: Levels) -> bool:
+    """A store's level is held back by flows that count for many hours each."""
+    return abs(pinned_slack - levels.relaxation) > 5 * (PROJECTION_TOLERANCE * levels.flow)
+
+
 @compiled
 def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revision: _Revision) -> None:
     """After a pass: pin the broken rows, and weigh the others by the slack that is left.
@@ -115,7 +122,7 @@ def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revi
     A row that is broken by far is drawn back inside instead. Such rows come in runs, as a reservoir's levels do, and to
     pin a whole run would forbid every flow in it.
     """
-    _, relaxation, flow = levels
+    flow = levels.flow
     tolerance, shift = PROJECTION_TOLERANCE * flow, revision.shift * flow
     for i in range(part.first_row, part.end_row):
         for lane in range(rows.weight.shape[1]):
@@ -123,8 +130,7 @@ def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revi
             if revision.is_first:
                 rows.weight[i, lane] *= rows.first_slack[i, lane] / (rows.first_slack[i, lane] + shift)
             if rows.pinned[i, lane]:
-                # A store's level is held back by flows that count for many hours each.
-                rows.held_back[i, lane] |= abs(slack - relaxation) > 5 * tolerance
+                rows.held_back[i, lane] |= _is_held_back(slack, levels)
             elif slack < -(MAX_PINNED_SECOND_BREACH if rows.was_broken[i, lane] else MAX_PINNED_BREACH) * flow:
                 rows.was_broken[i, lane] = True
                 rows.weight[i, lane] *= revision.stiffening * (1 - slack / s[i, lane]) ** 2
@@ -133,6 +139,21 @@ def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revi
                 rows.pinned[i, lane] = True
             s[i, lane] = slack = max(slack, tolerance)
             rows.weight[i, lane] = max(rows.weight[i, lane], PROJECTION_WEIGHT / (slack * (slack + shift)))
+
+
+@compiled
+def _accept_if_whole(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels) -> bool:
+    """In place of `_revise`, where the pass has broken no row: keep the weights. Returns whether that is so."""
+    tolerance = PROJECTION_TOLERANCE * levels.flow
+    for i in range(part.first_row, part.end_row):
+        for lane in range(rows.weight.shape[1]):
+            slack = s[i, lane] + ds[i, lane]
+            if _is_held_back(slack, levels) if rows.pinned[i, lane] else slack < -tolerance:
+                return False
+    for i in range(part.first_row, part.end_row):
+        for lane in range(rows.weight.shape[1]):
+            s[i, lane] = max(s[i, lane] + ds[i, lane], tolerance)
+    return True
 
 
 @compiled
@@ -210,7 +231,15 @@ class Projection:
     def revise(self, shift: float, is_gentle: bool) -> None:
         """After each pass. A large error breaks many rows, and to stiffen them all firmly would leave no way out."""
         revision = _Revision(self._is_first_pass, float(shift), *(GENTLE_RESPONSE if is_gentle else FIRM_RESPONSE))
-        self._iterate.in_parts(lambda part: _revise(part, self._s, self._ds, self._rows, self._levels, revision))
+        arguments = self._s, self._ds, self._rows, self._levels
+        is_late = not self._is_first_pass and shift < SMALL_PROJECTION_ERROR
+        saves_factors = is_late and self._iterate.can_refactor_in_part
+
+        def revise_part(part: Part) -> None:
+            if not (saves_factors and _accept_if_whole(part, *arguments)):
+                _revise(part, *arguments, revision)
+
+        self._iterate.in_parts(revise_part)
         self._is_first_pass = False
 
     def end(self) -> None:

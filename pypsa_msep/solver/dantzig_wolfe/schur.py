@@ -11,7 +11,7 @@ from scipy import linalg
 
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.centrality import TrialStep
-from pypsa_msep.solver.barrier.iterate import NO_STEP
+from pypsa_msep.solver.barrier.iterate import NO_STEP, LinkedSystem
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.dantzig_wolfe.master import MasterSolution
 from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
@@ -132,7 +132,7 @@ class SchurSystem:
         if is_factored:
             limits = self.refine()
         else:
-            self.factor()
+            self.refactor()
             limits = self.solve_predictor()
         if limits.dual_inverse[0] < 1:  # no price falls to zero, so this may be the last pass
             self.refine()
@@ -169,8 +169,9 @@ class SchurSystem:
         self._pool.run([Call(Batch.load, *own) for own in zip(weights, linked, strict=True)])
 
     def keep_as_plan(self, key: int) -> MasterSolution:
-        """The stages store the present point as column `key`, which the master does not get."""
+        """The stages store the present point as column `key`, which the master does not get. Next, recall a point."""
         cost, values = self.residuals().cost[0], self.master.values
+        self._pool.run([Call(Batch.drop_factors)] * len(self._blocks))  # the plan's check needs the room
         self._pool.run([Call(Batch.keep, key, column=True, dual=False)] * len(self._blocks))
         return MasterSolution(cost, values, values[self._links], {key: np.ones(sum(map(len, self._blocks)))})
 
@@ -190,7 +191,13 @@ class SchurSystem:
         return Residuals(*np.array(whole)[:, None])
 
     def factor(self) -> None:
-        systems = self.everywhere(Call(Batch.factor))
+        self._factor_linked(self.everywhere(Call(Batch.factor)))
+
+    def refactor(self) -> None:
+        """The same for the passes of a projection, of which the later ones change few weights."""
+        self._factor_linked(self.everywhere(Call(Batch.refactor)))
+
+    def _factor_linked(self, systems: list[LinkedSystem]) -> None:
         blocks = [block for system in systems for block in system.schur_complement]
         self._schur.factor(list(zip(blocks, np.concatenate(self._scales), strict=True))[:-1], blocks[-1])
         self._predictor_rhs = [system.rhs for system in systems]

@@ -48,7 +48,7 @@ class Estimate(NamedTuple):
 def estimate_optimum(system: SchurSystem) -> Estimate:
     """From the remembered point, whose KKT system is left factored."""
     master, mu = system.master.batch, system.recall().complementarity[0] / system.weight
-    system.factor()
+    system.refactor()  # the projection of the prices may keep some of these factors
     system.solve_predictor()
     first = _decisions(master, master.point)
     left = np.abs(first + _decisions(master, master.direction))
@@ -194,7 +194,7 @@ def _project(
         calls = [Call(Batch.pin_traces, levels, part) for part in system.spread((first * vanishing)[rows:])[:-1]]
         system.run([*calls, Call(Batch.pin, levels, vanishing[:rows, None])])
         system.everywhere(Call(Batch.step_and_residuals, stay))
-        system.factor()
+        system.refactor()
         system.solve_predictor()
         if not errors or errors[-1] < settings.LARGE_PROJECTION_ERROR:  # else broken rows dwarf the rounding
             system.refine()

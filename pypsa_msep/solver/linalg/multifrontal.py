@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from pypsa_msep.solver.linalg.assembly_tree import Task
 from pypsa_msep.solver.linalg.dense import work_entries
 from pypsa_msep.solver.linalg.fronts import Fronts, Storage
 from pypsa_msep.solver.linalg.kkt import KKTMatrix
+from pypsa_msep.solver.linalg.schedule import Schedule, schedules
 from pypsa_msep.solver.linalg.simd import Lanes, table, zeros
 from pypsa_msep.solver.linalg.sweeps import Factors, Workspace, sweep_down, sweep_up
 from pypsa_msep.solver.linalg.threads import Threads
@@ -54,33 +56,42 @@ class Multifrontal:
         self._symbolic, self._width, self._double_double, self._threads = symbolic, width, double_double, threads
         storage, nodes = symbolic.storage, len(symbolic.fronts.node_local)
         self._factors = Factors(*self._zeros(storage.short, storage.dense, nodes, storage.kept))
+        self._up, self._down = schedules(symbolic.waves, symbolic.fronts.table["parent"])
         self._idle: list[Workspace] = []
         (self.tail,) = self._zeros(0)
 
     def _zeros(self, *lengths: int) -> list[Lanes]:
         return [zeros(length, self._width, self._double_double) for length in lengths]
 
-    def _sweep(self, waves: list[list[Task]], sweep: Callable[[Task, Workspace], None]) -> None:
+    def _sweep(self, schedule: Schedule, sweep: Callable[[Task, Workspace], None]) -> None:
         storage = self._symbolic.storage
 
-        def run(task: Task) -> None:
+        def run(index: int) -> None:
             try:
                 work = self._idle.pop()
             except IndexError:
                 work = Workspace(*self._zeros(storage.stack, storage.side, work_entries(storage.side)))
-            sweep(task, work)
+            sweep(schedule.tasks[index], work)
             self._idle.append(work)
 
-        for wave in waves:
-            self._threads.map(run, wave)
+        self._threads.in_order(run, schedule.needs)
 
-    def _sweep_up(self, rhs: Lanes, factor: bool) -> None:
-        fronts, _, waves = self._symbolic
-        self._sweep(waves, lambda task, work: sweep_up(task, fronts, self._kkt, self._factors, work, rhs, factor))
+    def _sweep_up(self, rhs: Lanes, to_factor: set[Task]) -> None:
+        fronts, kkt, factors = self._symbolic.fronts, self._kkt, self._factors
+        self._sweep(self._up, lambda task, work: sweep_up(task, fronts, kkt, factors, work, rhs, task in to_factor))
 
     def factor(self, kkt: KKTMatrix, rhs: Lanes) -> None:
         self._kkt = kkt
-        self._sweep_up(rhs, True)
+        self._sweep_up(rhs, set(self._up.tasks))
+
+    def refactor(self, rhs: Lanes, changed: Sequence[bool]) -> None:
+        """As `factor`, where only some weights have changed: of each subtree's rows, and lastly of the others."""
+        subtrees, (tasks, needs) = self._symbolic.waves[0], self._up
+        to_factor = set(compress(subtrees, changed))
+        for task, children in zip(tasks, needs, strict=True):
+            if (changed[-1] and task not in subtrees) or any(tasks[child] in to_factor for child in children):
+                to_factor.add(task)
+        self._sweep_up(rhs, to_factor)
 
     def schur_complement(self) -> Floats:
         root = self._symbolic.fronts.table[-1]
@@ -90,8 +101,8 @@ class Multifrontal:
         return np.where(np.tri(root["rows"], dtype=bool), upper.transpose(0, 2, 1), upper)
 
     def forward(self, rhs: Lanes) -> None:
-        self._sweep_up(rhs, False)
+        self._sweep_up(rhs, set())
 
     def backward(self, rhs: Lanes) -> None:
-        fronts, _, waves = self._symbolic
-        self._sweep(waves[::-1], lambda task, work: sweep_down(task, fronts, self._factors, work, rhs))
+        fronts = self._symbolic.fronts
+        self._sweep(self._down, lambda task, work: sweep_down(task, fronts, self._factors, work, rhs))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -43,6 +44,27 @@ class Threads:
                 if not helper.cancel():
                     helper.result()
         return results
+
+    def in_order(self, function: Callable[[int], None], needs: Sequence[Sequence[int]]) -> None:
+        """Call `function` with each index of `needs`, once the earlier calls that it lists there have ended."""
+        unfinished, failed = [threading.Lock() for _ in needs], threading.Event()
+        for lock in unfinished:
+            lock.acquire()
+
+        def call(index: int) -> None:
+            try:
+                for earlier in needs[index]:
+                    with unfinished[earlier]:  # a running thread has it, since `map` hands calls out in order
+                        pass
+                if not failed.is_set():
+                    function(index)
+            except BaseException:
+                failed.set()
+                raise
+            finally:
+                unfinished[index].release()
+
+        self.map(call, range(len(needs)))
 
 
 ONE_THREAD = Threads()

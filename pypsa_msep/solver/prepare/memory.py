@@ -19,7 +19,7 @@ def memory_of(families: list[Family], threads: int) -> int:
     stages, total = sum(len(family.places) for family in families), 0
     for family in families:
         pattern, width = family.pattern, family.width(stages, threads)
-        vectors = 10 * len(pattern.is_column) + 13 * len(pattern.weight) + len(pattern.g.node) + len(pattern.e.node)
+        vectors = 10 * len(pattern.is_column) + 14 * len(pattern.weight) + len(pattern.g.node) + len(pattern.e.node)
         schur = 4 * pattern.linked**2  # the stage's block, and its copies in the master's factorisation
         total += 8 * -(-len(family.places) // width) * width * (vectors + schur + family.symbolic.numbers(threads))
     return total

@@ -122,8 +122,14 @@ class Batch(Iterate):
         return max(self.in_parts(lambda part: dual_projection.largest_breach(part, z, dz)))
 
     def step_dual_projection(self, step: Step, old_shift: float, shift: float) -> Report:
-        vectors = self.pattern.weight, table(self.point.s), table(self.point.z), table(self.direction.z)
-        self.in_parts(lambda part: dual_projection.step_prices(part, *vectors, old_shift, shift))
+        s, z, dz = map(table, (self.point.s, self.point.z, self.direction.z))
+        saves_factors = self.can_refactor_in_part and not (old_shift or shift)
+
+        def step_part(part: Part) -> None:
+            if not (saves_factors and dual_projection.step_steady_prices(part, s, z, dz)):
+                dual_projection.step_prices(part, self.pattern.weight, s, z, dz, old_shift, shift)
+
+        self.in_parts(step_part)
         return self.step_and_report(step)
 
     def mark_needless_light_rows(self) -> None:
