@@ -218,6 +218,7 @@ MASTER_TOLERANCE = 1e-9  # HiGHS's primal and dual feasibility tolerance
 LANES = 4  # stages per batch. Eight are no faster per stage, even with AVX-512, and leave fewer batches for threads
 NARROW_LANES = 2  # where that gives every batch a thread, and takes about a quarter off each iteration
 MIN_ENTRIES_PER_THREAD = 200_000  # of L, from which narrow batches pay
+MIN_ROWS_TO_RELEASE = 4_000_000  # inequalities. With fewer, the vectors are small enough to reuse what presolve freed
 PRICING_SLICE = 5  # pricing iterations between looks at the clock
 WORKER_WAIT_SECONDS = 600.0  # a batch queue may take this long to start a Dask worker
 POLL_SECONDS = 0.25  # between looks at the clock while a Dask worker is awaited

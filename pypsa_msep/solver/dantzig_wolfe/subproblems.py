@@ -14,6 +14,7 @@ from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import lay_out
 from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, first_prices
+from pypsa_msep.solver.heap import release_free_memory
 from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare import saved_order
@@ -82,10 +83,17 @@ class Subproblems:
         self.places = {b: place for family in self.families for b, place in family.places.items()}
         self.weight = sum(f.pattern.weight.sum() * self.scale[list(f.places)].sum() for f in self.families)
         self.rows = sum(len(stage.h) for stage in stages)
+        self._release_memory()
         pool.check_memory(memory_of(self.families, pool.threads))
         for family in self.families:
             stop.check()
             self._add_family(family, stages)
+        stages.clear()
+        self._release_memory()
+
+    def _release_memory(self) -> None:
+        if self.rows >= settings.MIN_ROWS_TO_RELEASE:
+            release_free_memory()
 
     def _add_family(self, family: Family, stages: list[StandardForm]) -> None:
         self.width = width = family.width(
