@@ -64,6 +64,7 @@ SMALL_LP_ENTRIES = 30_000  # the simplex method takes a second or less for these
 # --- Presolve and standard form --------------------------------------------------------------------------------------
 
 PRESOLVE_PASSES = 8
+CHUNK_LENGTH = 65_536  # rows or columns that a thread takes at once, so that its temporary arrays stay in the cache
 # Of its row's largest entry. A smaller pivot, as in a loop of unlike lines, inflates the rows that it is put into, and
 # their residuals then pass the kernel's test but not the certificate.
 PIVOT_THRESHOLD = 0.25

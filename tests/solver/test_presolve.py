@@ -1,20 +1,29 @@
 """A presolved block's optimum, taken back, is optimal in the original: plan and prices."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy import optimize, sparse
 from solver.block_lps import random_lp, reference, storage_lp
 
-from pypsa_msep.solver.prepare.partition import Block
+from pypsa_msep.solver import settings
+from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
+from pypsa_msep.solver.prepare.block import Block
+from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.pattern import have_one_pattern
 from pypsa_msep.solver.prepare.presolve import presolve
 from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import LP
 
 
+def presolved(lp, linked, pivot_threshold=0.25):
+    return presolve(Block.of(lp, np.arange(linked)), pivot_threshold, ONE_THREAD, lambda: None)
+
+
 def round_trip(lp):
     """Solves the standard form with SciPy's HiGHS, checks the KKT conditions of `lp`, and returns that form."""
-    stage, postsolve = prepare(Block(lp, np.zeros(0, int), np.zeros(len(lp.cost), bool)))
+    stage, postsolve = prepare(Block.of(lp, np.zeros(0, int)))
     size = np.abs(stage.cost).max()
     found = optimize.linprog(stage.cost / size, stage.g, stage.h, stage.e, stage.b, bounds=(None, None))
     x = postsolve.plan(found.x)
@@ -36,6 +45,21 @@ def test_every_kind_of_row_and_bound(seed):
     round_trip(random_lp(seed))
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_stage_is_the_same_however_its_rows_are_shared_among_threads(seed, monkeypatch):
+    def numbers(threads):
+        stage, postsolve = prepare(partition.block(0, threads), threads=threads)
+        x, y = np.arange(len(stage.cost), dtype=float), np.cos(np.arange(len(stage.b) + len(stage.h)))
+        parts = stage.e.toarray(), stage.b, stage.g.toarray(), stage.h, stage.weight, stage.cost, stage.links
+        return [part.tolist() for part in (*parts, postsolve.plan(x), postsolve.prices(y))]
+
+    partition = Partition(random_lp(seed))
+    in_one_chunk = numbers(ONE_THREAD)
+    monkeypatch.setattr(settings, "CHUNK_LENGTH", 3)
+    with ThreadPoolExecutor(2) as executor:
+        assert numbers(Threads(executor, 3)) == in_one_chunk
+
+
 def test_a_cap_of_zero_removes_its_columns_and_still_gets_a_price():
     loose, zero = (round_trip(storage_lp(stages=1, steps=24, cap=(cap, cap))) for cap in (0.2, 0.0))
     assert len(zero.cost) <= len(loose.cost) - 24
@@ -55,10 +79,10 @@ def test_parallel_rows_are_merged_however_many_begin_in_one_column(count):
 
 @pytest.mark.parametrize("limit", [5.0, np.inf])
 def test_the_given_lp_stays_as_it_was(limit):
-    """Its second row is merged into the first. Without bounds, presolve begins on the LP's own matrix."""
+    """Its second row is merged into the first. Without bounds, the block has just the LP's rows."""
     rows, limits = [[2.0, 4.0], [1.0, 2.0], [3.0, -1.0]], np.full(2, limit)
     lp = LP(sparse.csr_array(rows), np.array([-8.0, -1, -2]), np.array([4.0, 3, 6]), np.ones(2), -limits, limits)
-    left = presolve(lp, np.ones(2, bool), np.zeros(2, bool), 0.25, lambda: None)
+    left = presolved(lp, linked=2)
     assert (left.lower[0], left.upper[0]) == (-0.5, 1)
     assert (lp.matrix.toarray().tolist(), lp.row_lower.tolist(), lp.row_upper.tolist()) == (
         rows,
@@ -71,7 +95,7 @@ def test_stages_of_one_size_share_a_pattern_only_if_their_entries_lie_alike():
     def stage(rows):
         free = np.full(3, np.inf)
         lp = LP(sparse.csr_array(rows, dtype=float), -free[:2], np.ones(2), np.ones(3), -free, free)
-        return prepare(Block(lp, np.zeros(0, int), np.zeros(3, bool)))[0]
+        return prepare(Block.of(lp, np.zeros(0, int)))[0]
 
     first = stage([[1, 2, 0], [0, 3, 4]])
     assert have_one_pattern(first, stage([[5, 6, 0], [0, 7, 8]]))
@@ -84,7 +108,7 @@ def test_substitution_adds_up_the_entries_of_a_long_row_and_drops_those_that_can
     long = np.r_[np.ones(count), -1, 1, np.zeros(count - 2)]
     rows, free = sparse.csr_array(sparse.vstack([sparse.hstack([one, -one[::-1]]), long])), np.full(2 * count, np.inf)
     lp = LP(rows, np.r_[np.zeros(count), -np.inf], np.r_[np.zeros(count), 6], np.ones(2 * count), -free, free)
-    left = presolve(lp, np.arange(2 * count) >= count, np.zeros(2 * count, bool), 0.25, lambda: None)
+    left = presolved(lp, linked=count)
     assert left.matrix.indices.tolist() == list(range(1, count)) and left.upper.tolist() == [3]
     assert left.matrix.data.tolist() == [1] + [0.5] * (count - 2)
 
@@ -93,6 +117,5 @@ def test_no_column_is_substituted_through_a_small_entry():
     """In a loop, the flow of a short line is 50 times that of each long one, which would swamp its bus's balance."""
     rows = sparse.csr_array([[0.02, 1, 1, 0, 0], [1, 0, 0, 1, 1.0]])
     lp = LP(rows, np.array([0, 1.0]), np.array([0, 2.0]), np.ones(5), np.full(5, -np.inf), np.full(5, np.inf))
-    linked, nothing = np.arange(5) > 0, np.zeros(5, bool)
-    assert len(presolve(lp, linked, nothing, 0.01, lambda: None).cost) == 4
-    assert len(prepare(Block(lp, np.arange(4), nothing))[0].cost) == 5
+    assert len(presolved(lp, linked=4, pivot_threshold=0.01).cost) == 4
+    assert len(prepare(Block.of(lp, np.arange(4)))[0].cost) == 5

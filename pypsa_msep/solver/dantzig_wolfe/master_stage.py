@@ -14,8 +14,8 @@ from pypsa_msep.solver.linalg.rows import ones_at
 from pypsa_msep.solver.linalg.sparse_schur import SparseSchurSymbolic
 from pypsa_msep.solver.linalg.threads import ONE_THREAD
 from pypsa_msep.solver.prepare import saved_order
+from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.prepare.families import Family, lane_family
-from pypsa_msep.solver.prepare.partition import Block
 from pypsa_msep.solver.prepare.pattern import arrange, unite
 from pypsa_msep.solver.prepare.saved_order import State
 from pypsa_msep.solver.prepare.standard_form import StandardForm, prepare
@@ -64,7 +64,7 @@ class MasterStage:
         self.is_sparse = bool(saved.get("sparse")) if saved else len(self.linked) > settings.MAX_DENSE_SCHUR
         self._order = order = np.r_[np.setdiff1d(np.arange(len(lp.cost)), self.linked), self.linked]
         lp = LP(lp.matrix[:, order], lp.row_lower, lp.row_upper, lp.cost[order], lp.lower[order], lp.upper[order])
-        block = Block(sparsify(lp) if self.is_sparse else lp, self.linked, np.zeros(len(order), bool))
+        block = Block.of(sparsify(lp) if self.is_sparse else lp, self.linked)
         stage, self._postsolve = prepare(block, subproblems.pivot_threshold)
         self._family = family = _sparse_family(stage) if self.is_sparse else lane_family(stage)
         self.scale = settings.MASTER_WEIGHT * subproblems.cost_scale.sum() / max(len(stage.h), 1)

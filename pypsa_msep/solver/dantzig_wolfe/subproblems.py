@@ -67,7 +67,7 @@ class Subproblems:
 
         def prepared(b: int) -> tuple[StandardForm, Postsolve]:
             stop.check()
-            return prepare(partition.block(b), pivot_threshold, stop.check)
+            return prepare(partition.block(b, threads), pivot_threshold, threads, stop.check)
 
         stages, self.postsolves = (
             list(part) for part in zip(*threads.map(prepared, range(partition.count)), strict=True)

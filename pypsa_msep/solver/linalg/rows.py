@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.linalg.jit import compiled, internal
+from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads, chunks
 from pypsa_msep.solver.problem import Floats, Ints
 
 
@@ -31,6 +34,42 @@ class Compressed(NamedTuple):
         """Of the first rows."""
         end = self.start[shape[0]]
         return sparse.csr_array((self.value[:end], self.column[:end], self.start[: shape[0] + 1]), shape)
+
+
+class RowWriter(NamedTuple):
+    """A function that fills an empty matrix with so many rows, and with at most so many entries."""
+
+    rows: int
+    entries: int
+    write: Callable[[Compressed], None]
+
+
+def stack_rows(writers: Sequence[RowWriter], columns: int, threads: Threads) -> sparse.csr_array:
+    """The matrix of all their rows. They write side by side into its arrays, and the room that they leave is closed."""
+    first_row, first_entry = np.cumsum([(0, 0), *((writer.rows, writer.entries) for writer in writers)], axis=0).T
+    whole = Compressed.empty(first_row[-1], first_entry[-1])
+
+    def write(k: int) -> None:
+        start, room = np.zeros(writers[k].rows + 1, np.int32), slice(first_entry[k], first_entry[k + 1])
+        writers[k].write(Compressed(start, whole.column[room], whole.value[room]))
+        whole.start[first_row[k] + 1 : first_row[k + 1] + 1] = start[1:]
+
+    threads.map(write, range(len(writers)))
+    for k in range(len(writers)):
+        begin, ends = whole.start[first_row[k]], whole.start[first_row[k] + 1 : first_row[k + 1] + 1]
+        if len(ends) and begin < first_entry[k]:
+            for entries in (whole.column, whole.value):
+                entries[begin : begin + ends[-1]] = entries[first_entry[k] : first_entry[k] + ends[-1]]
+        ends += begin
+    return whole.matrix((int(first_row[-1]), columns))
+
+
+@compiled
+def count_entries(matrix: Compressed, rows: Ints) -> int:
+    count = 0
+    for i in rows:
+        count += matrix.start[i + 1] - matrix.start[i]
+    return count
 
 
 def unit_rows(columns: Ints, n: int) -> sparse.csr_array:
@@ -63,11 +102,30 @@ def _take_rows(matrix: Compressed, rows: Ints, factor: Floats, taken: Compressed
         taken.start[i + 1] = end
 
 
-def take_rows(matrix: sparse.csr_array, rows: Ints, factor: Floats) -> sparse.csr_array:
-    """`scale_rows(matrix[rows], factor)` in one pass."""
-    taken = Compressed.empty(len(rows), int(row_lengths(matrix, rows).sum()))
-    _take_rows(Compressed.of(matrix), rows.astype(np.int64, copy=False), factor, taken)
-    return taken.matrix((len(rows), matrix.shape[1]))
+def copies_of_rows(matrix: sparse.csr_array, rows: Ints, factor: Floats) -> list[RowWriter]:
+    """They write `scale_rows(matrix[rows], factor)`."""
+    source, rows = Compressed.of(matrix), rows.astype(np.int32, copy=False)
+    return [
+        RowWriter(len(rows[at]), count_entries(source, rows[at]), partial(_take_rows, source, rows[at], factor[at]))
+        for at in chunks(len(rows))
+    ]
+
+
+def take_rows(matrix: sparse.csr_array, rows: Ints, factor: Floats, threads: Threads = ONE_THREAD) -> sparse.csr_array:
+    return stack_rows(copies_of_rows(matrix, rows, factor), matrix.shape[1], threads)
+
+
+@internal
+def sort_by_column(column: Ints, value: Floats) -> None:
+    """One row's entries, by Shell sort, since most rows are short and a few have thousands of entries."""
+    gap = len(column)
+    while gap > 1:
+        gap = max(gap // 3, 1)
+        for q in range(gap, len(column)):
+            j, entry, at = column[q], value[q], q
+            while at >= gap and column[at - gap] > j:
+                column[at], value[at], at = column[at - gap], value[at - gap], at - gap
+            column[at], value[at] = j, entry
 
 
 def ones_at(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:

@@ -9,8 +9,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from pypsa_msep.solver import settings
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+def chunks(count: int) -> list[slice]:
+    """The indices below `count`, in runs for threads to share."""
+    length = settings.CHUNK_LENGTH
+    return [slice(first, min(first + length, count)) for first in range(0, count, length)]
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,9 @@ def predict_memory(lp: BlockLP, threads: Threads) -> int:
     partition = Partition(lp)
     if not partition.count:
         return 0
+    largest = int(np.argmax([len(columns) for columns in partition.columns]))
     try:
-        stage, _ = prepare(partition.block(int(np.argmax([len(columns) for columns in partition.columns]))))
+        stage, _ = prepare(partition.block(largest, threads), threads=threads)
     except Contradiction:
         return 0
     families = find_families([stage] * partition.count, threads, lambda: None, lambda: None)

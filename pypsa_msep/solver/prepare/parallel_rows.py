@@ -8,6 +8,7 @@ import numpy as np
 
 from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.rows import Compressed
+from pypsa_msep.solver.linalg.threads import Threads, chunks
 from pypsa_msep.solver.prepare.reduced import Contradiction, Reduced
 from pypsa_msep.solver.problem import Floats, Ints
 from pypsa_msep.solver.settings import CONFLICTING_SIDES, EQUAL_SIDES, MAX_CHAIN
@@ -45,7 +46,6 @@ def _merge(
     probes: Floats,
     table: _Table,
     factor: Floats,
-    merged: Compressed,
     sides: _Sides,
 ) -> int:
     """Returns the number of merged rows, or -1 for a contradiction.
@@ -87,10 +87,9 @@ def _merge(
         is_new = k < 0
         if is_new:
             k, count = count, count + 1
-            merged.start[count] = merged.start[k] + end - begin
+            start[count] = start[k] + end - begin
             for q in range(end - begin):
-                merged.column[merged.start[k] + q] = column[begin + q]
-                merged.value[merged.start[k] + q] = value[begin + q] * factor[i]
+                column[start[k] + q], value[start[k] + q] = column[begin + q], value[begin + q] * factor[i]
         if is_new or low > sides.lower[k]:
             sides.lower[k], sides.lower_from[k] = low, i
         if is_new or high < sides.upper[k]:
@@ -104,20 +103,29 @@ def _merge(
     return count
 
 
-def merge_parallel_rows(now: Reduced, probes: Floats, overwrites_matrix: bool) -> None:
+def draw_probes(columns: int, threads: Threads) -> Floats:
+    """Two random numbers for each column, from one sequence however the work is shared."""
+    probes = np.empty((columns, 2))
+
+    def draw(at: slice) -> None:
+        probes[at] = np.random.Generator(np.random.PCG64(0).advance(2 * at.start)).uniform(1, 2, probes[at].shape)
+
+    threads.map(draw, chunks(columns))
+    return probes
+
+
+def merge_parallel_rows(now: Reduced, probes: Floats) -> None:
     """Normalise rows, drop empty and free ones, and keep the tightest sides among multiples of one row.
 
     Rows only move up, so they can be written over the old ones. Fresh memory would take longer than the merging.
     """
-    matrix, (count, n) = now.matrix, now.matrix.shape
-    matrix.sort_indices()
-    rows, factor = Compressed.of(matrix), np.empty(count)
-    merged = rows if overwrites_matrix else Compressed.empty(count, matrix.nnz)
+    count, n = now.matrix.shape
+    rows, factor = Compressed.of(now.matrix), np.empty(count)
     sides = _Sides(now.lower, now.upper, np.empty(count, np.int32), np.empty(count, np.int32))
-    kept = _merge(rows, now.lower, now.upper, probes, _Table.empty(count, n), factor, merged, sides)
+    kept = _merge(rows, now.lower, now.upper, probes, _Table.empty(count, n), factor, sides)
     if kept < 0:
         raise Contradiction
-    now.matrix = merged.matrix((kept, n))
+    now.matrix = rows.matrix((kept, n))
     now.lower, now.upper = sides.lower[:kept], sides.upper[:kept]
     lower_from, upper_from = sides.lower_from[:kept], sides.upper_from[:kept]
 

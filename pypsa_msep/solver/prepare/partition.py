@@ -6,7 +6,7 @@ too, so the master's rows hold no block's columns. Columns are measured in `unit
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,36 +14,22 @@ from scipy import sparse
 
 from pypsa_msep.solver.certificate import flow_quantiles
 from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.rows import Compressed, by_row, row_lengths, scale_rows, unit_rows
+from pypsa_msep.solver.linalg.rows import (
+    Compressed,
+    RowWriter,
+    by_row,
+    copies_of_rows,
+    count_entries,
+    scale_rows,
+    sort_by_column,
+    stack_rows,
+    unit_rows,
+)
+from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads, chunks
+from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints
 
 SHARED = -2
-
-
-@dataclass(frozen=True)
-class Block:
-    """An LP whose last columns are copies of the master's columns `links`."""
-
-    lp: LP
-    links: Ints
-    prefer_low: Flags
-
-    @property
-    def relaxing(self) -> Flags:
-        """The linked columns that loosen every row they are in, as a capacity with no minimum load does."""
-        lp, own = self.lp, len(self.lp.cost) - len(self.links)
-        relaxing = np.ones(len(self.links), bool)
-        _find_tightening(Compressed.of(lp.matrix), lp.row_lower, lp.row_upper, own, relaxing)
-        return relaxing
-
-
-@compiled
-def _find_tightening(matrix: Compressed, lower: Floats, upper: Floats, first: int, relaxing: Flags) -> None:
-    """Clear the flag of each column from `first` on that pushes a row towards a side."""
-    for i in range(len(lower)):
-        for q in range(matrix.start[i], matrix.start[i + 1]):
-            if matrix.column[q] >= first and abs(upper[i] if matrix.value[q] > 0 else lower[i]) < np.inf:
-                relaxing[matrix.column[q] - first] = False
 
 
 @compiled
@@ -65,23 +51,29 @@ def row_owners(matrix: sparse.csr_array, block: Ints) -> Ints:
 
 @compiled
 def _copy_rows(
-    matrix: Compressed, rows: Ints, place: Ints, fixed: Floats, own: int, first: int, copy: Compressed, moved: Floats
+    matrix: Compressed, rows: Ints, place: Ints, fixed: Floats, own: int, copy: Compressed, moved: Floats, used: Flags
 ) -> None:
-    """Write rows into a block from its row `first` on, with master columns after its `own`.
+    """Write rows as a block has them, with the master's columns after its `own`, and mark those as `used`.
 
     `place` is a column's index in its block, or -1 less its index in the master. Master columns with a value in `fixed`
     go into `moved` instead.
     """
-    end = copy.start[first]
+    end = 0
     for i in range(len(rows)):
+        begin, is_sorted = end, True
         for q in range(matrix.start[rows[i]], matrix.start[rows[i] + 1]):
             j, value = place[matrix.column[q]], matrix.value[q]
             if j < 0 and fixed[-1 - j] == fixed[-1 - j]:  # not NaN
-                moved[first + i] += value * fixed[-1 - j]
+                moved[i] += value * fixed[-1 - j]
             elif value:
+                if j < 0 and not used[-1 - j]:
+                    used[-1 - j] = True
                 copy.column[end], copy.value[end] = j if j >= 0 else own - 1 - j, value
+                is_sorted &= end == begin or copy.column[end - 1] < copy.column[end]
                 end += 1
-        copy.start[first + i + 1] = end
+        if not is_sorted:
+            sort_by_column(copy.column[begin:end], copy.value[begin:end])
+        copy.start[i + 1] = end
 
 
 @compiled
@@ -138,6 +130,7 @@ class Partition:
             np.r_[lp.upper[self.master_columns] / self.unit, free],
         )
         self.low, self.high = self._master_limits()
+        self._is_bounded = np.isfinite(lp.lower) | np.isfinite(lp.upper)
         self._place = np.empty(len(block) + len(pairs), np.int32)
         for columns in self.columns:
             self._place[columns] = np.arange(len(columns), dtype=np.int32)
@@ -171,36 +164,48 @@ class Partition:
             if side / entry == self.low[j]:
                 y[self.master_rows[row]], reduced[j] = reduced[j] / entry, 0.0
 
-    def block(self, b: int) -> Block:
+    def block(self, b: int, threads: Threads = ONE_THREAD) -> Block:
         """Master columns that are fixed enter as constants, since they would leave the block no interior."""
         lp, columns, rows = self.lp, self.columns[b], self.rows[b]
         own, shares = len(columns), np.flatnonzero(self._share_owner == b).astype(np.int32)
-        count, fixed = len(rows) + len(shares), np.where(self.low == self.high, self.low, np.nan)
-        entries = int(row_lengths(lp.matrix, rows).sum() + row_lengths(self._shares, shares).sum())
-        copy, moved = Compressed.empty(count, entries), np.zeros(count)
-        _copy_rows(Compressed.of(lp.matrix), rows, self._place, fixed, own, 0, copy, moved)
-        _copy_rows(Compressed.of(self._shares), shares, self._place, fixed, own, len(rows), copy, moved)
-        in_master = np.flatnonzero(copy.column[: copy.start[-1]] >= own)
-        used = np.bincount(copy.column[in_master] - own, minlength=len(fixed)) > 0
-        copy.column[in_master] = (own + np.cumsum(used) - 1)[copy.column[in_master] - own]
-        links = np.flatnonzero(used)
+        count, bounded = len(rows) + len(shares), np.flatnonzero(self._is_bounded[columns])
+        fixed, used = np.where(self.low == self.high, self.low, np.nan), np.zeros(len(self.low), bool)
+        lower, upper = np.empty(count + len(bounded)), np.empty(count + len(bounded))
+        lower[count:], upper[count:] = lp.lower[columns[bounded]] / self.unit, lp.upper[columns[bounded]] / self.unit
 
-        def scaled(values: Floats, at: Ints, extra: int, fill: float) -> Floats:
-            """The values at these indices in `unit`, followed by so many of `fill`."""
-            out = np.empty(len(at) + extra)
-            np.divide(values[at], self.unit, out=out[: len(at)])
-            out[len(at) :] = fill
-            return out
+        def write_rows(at: slice, copy: Compressed) -> None:
+            moved = np.zeros(len(rows[at]))
+            _copy_rows(of_lp, rows[at], self._place, fixed, own, copy, moved, used)
+            lower[at], upper[at] = (side[rows[at]] / self.unit - moved for side in (lp.row_lower, lp.row_upper))
 
-        part = LP(
-            copy.matrix((count, own + len(links))),
-            scaled(lp.row_lower, rows, len(shares), 0.0) - moved,
-            scaled(lp.row_upper, rows, len(shares), 0.0) - moved,
-            np.r_[lp.cost[columns], np.zeros(len(links))],
-            scaled(lp.lower, columns, len(links), -np.inf),
-            scaled(lp.upper, columns, len(links), np.inf),
-        )
-        prefer_low = np.zeros(own + len(links), bool)
-        if lp.prefer_low is not None:
-            prefer_low[:own] = lp.prefer_low[columns]
-        return Block(part, links, prefer_low)
+        def write_shares(copy: Compressed) -> None:
+            moved = np.zeros(len(shares))
+            _copy_rows(of_shares, shares, self._place, fixed, own, copy, moved, used)
+            lower[len(rows) : count] = upper[len(rows) : count] = 0.0 - moved
+
+        of_lp, of_shares = Compressed.of(lp.matrix), Compressed.of(self._shares)
+        writers = [
+            *(
+                RowWriter(len(rows[at]), count_entries(of_lp, rows[at]), partial(write_rows, at))
+                for at in chunks(len(rows))
+            ),
+            RowWriter(len(shares), count_entries(of_shares, shares), write_shares),
+            *copies_of_rows(unit_rows(bounded, own), np.arange(len(bounded)), np.ones(len(bounded))),
+        ]
+        matrix, links = stack_rows(writers, own + len(used), threads), np.flatnonzero(used)
+        number = own + np.cumsum(used, dtype=np.int32) - 1
+
+        def renumber(at: slice) -> None:
+            column = matrix.indices[at]
+            in_master = np.flatnonzero(column >= own)
+            column[in_master] = number[column[in_master] - own]
+
+        threads.map(renumber, chunks(matrix.nnz))
+        matrix = Compressed.of(matrix).matrix((len(lower), own + len(links)))
+        cost, prefer_low = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1], bool)
+
+        def write_columns(at: slice) -> None:
+            cost[at], prefer_low[at] = lp.cost[columns[at]], lp.prefer_low is not None and lp.prefer_low[columns[at]]
+
+        threads.map(write_columns, chunks(own))
+        return Block(matrix, lower, upper, count, cost, links, prefer_low)

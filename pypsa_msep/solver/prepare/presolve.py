@@ -9,38 +9,33 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.rows import Compressed, by_row, scale_rows, take_rows, unit_rows
-from pypsa_msep.solver.prepare.parallel_rows import merge_parallel_rows
+from pypsa_msep.solver.linalg.rows import Compressed, by_row, scale_rows, take_rows
+from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.prepare.block import Block
+from pypsa_msep.solver.prepare.parallel_rows import draw_probes, merge_parallel_rows
 from pypsa_msep.solver.prepare.reduced import Contradiction, Reduced
 from pypsa_msep.solver.prepare.substitution import substitute
-from pypsa_msep.solver.problem import LP, Flags, Floats, Ints
+from pypsa_msep.solver.problem import Floats, Ints
 from pypsa_msep.solver.settings import CONFLICTING_SIDES, EQUAL_SIDES, PRESOLVE_PASSES
 
 
-def presolve(lp: LP, linked: Flags, prefer_low: Flags, pivot_threshold: float, check: Callable[[], None]) -> Reduced:
+def presolve(block: Block, pivot_threshold: float, threads: Threads, check: Callable[[], None]) -> Reduced:
     """Linked columns always stay; those to be kept low stay unless they are fixed. `check` may raise between steps."""
-    rows, n = lp.matrix.shape
-    bounded = np.flatnonzero(np.isfinite(lp.lower) | np.isfinite(lp.upper))
-    now = Reduced(
-        sparse.vstack([lp.matrix, unit_rows(bounded, n)], format="csr") if len(bounded) else lp.matrix,
-        np.r_[lp.row_lower, lp.lower[bounded]],
-        np.r_[lp.row_upper, lp.upper[bounded]],
-        lp.cost,
-        np.arange(n),
-        dual_steps=[lambda y: y[:rows]],
-    )
-    probes = np.random.default_rng(0).uniform(1, 2, (n, 2))
-    merge_parallel_rows(now, probes, overwrites_matrix=now.matrix is not lp.matrix)
+    rows, n = block.rows, len(block.cost)
+    now = Reduced(block.matrix, block.lower, block.upper, block.cost, np.arange(n), dual_steps=[lambda y: y[:rows]])
+    probes = draw_probes(n, threads)
+    merge_parallel_rows(now, probes)
     for _ in range(PRESOLVE_PASSES):
         check()
         _use_activity_limits(now)
-        if not substitute(now, linked[now.columns], prefer_low[now.columns], pivot_threshold):
+        if not substitute(
+            now, now.columns >= block.own_columns, block.prefer_low[now.columns], pivot_threshold, threads
+        ):
             break
         check()
-        merge_parallel_rows(now, probes, overwrites_matrix=True)
+        merge_parallel_rows(now, probes)
     return now
 
 

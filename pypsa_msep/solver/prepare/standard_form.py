@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver.linalg.rows import take_rows, unit_rows
-from pypsa_msep.solver.prepare.partition import Block
+from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads, chunks
+from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.prepare.presolve import presolve
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 from pypsa_msep.solver.settings import LONG_ROW_WEIGHT_POWER, PIVOT_THRESHOLD, PREFER_LOW_WEIGHT, SHORT_ROW
@@ -58,23 +59,32 @@ class Postsolve:
 
 
 def prepare(
-    block: Block, pivot_threshold: float = PIVOT_THRESHOLD, check: Callable[[], None] = lambda: None
+    block: Block,
+    pivot_threshold: float = PIVOT_THRESHOLD,
+    threads: Threads = ONE_THREAD,
+    check: Callable[[], None] = lambda: None,
 ) -> tuple[StandardForm, Postsolve]:
-    n = len(block.lp.cost)
-    own = n - len(block.links)
-    now = presolve(block.lp, np.arange(n) >= own, block.prefer_low, pivot_threshold, check)
+    own, relaxing = block.own_columns, block.relaxing()
+    now = presolve(block, pivot_threshold, threads, check)
     length = np.diff(now.matrix.indptr)
     equality = now.lower == now.upper
     is_long = length > SHORT_ROW
     equalities = np.flatnonzero(equality | is_long)
     scale = np.where(is_long[equalities], 1 / np.sqrt(length[equalities]), 1.0)
-    below, above = (
-        np.flatnonzero(~equality & np.isfinite(now.upper)),
-        np.flatnonzero(~equality & np.isfinite(now.lower)),
-    )
-    sides, sign = np.r_[below, above], np.repeat([1.0, -1.0], [len(below), len(above)])
-    e, g = take_rows(now.matrix, equalities, scale), take_rows(now.matrix, sides, sign)
-    h, weight = np.r_[now.upper[below], -now.lower[above]], np.ones(len(sides))
+    below, above = threads.map(lambda side: np.flatnonzero(~equality & np.isfinite(side)), [now.upper, now.lower])
+    origin = np.concatenate([equalities, below, above], dtype=np.int32)
+    sides = origin[len(equalities) :]
+    factor, h, weight = np.empty(len(origin)), np.empty(len(sides)), np.empty(len(sides))
+    sign, prefer_low = factor[len(equalities) :], block.prefer_low[now.columns]
+
+    def write_sides(at: slice) -> None:
+        rows, is_upper = sides[at].astype(np.intp), np.arange(at.start, at.stop) < len(below)
+        sign[at], h[at] = np.where(is_upper, 1.0, -1.0), np.where(is_upper, now.upper[rows], -now.lower[rows])
+        is_light = ~is_upper & (length[rows] == 1) & prefer_low[now.matrix.indices[now.matrix.indptr[rows]]]
+        weight[at] = np.where(is_light, PREFER_LOW_WEIGHT, 1.0)
+
+    threads.map(write_sides, chunks(len(sides)))
+    e, g = take_rows(now.matrix, equalities, scale, threads), take_rows(now.matrix, sides, sign, threads)
 
     # A long inequality's slack takes its sides. Slacks come first, so that the linked columns stay last.
     long, long_sides = np.flatnonzero(is_long & ~equality), np.flatnonzero(is_long[sides])
@@ -90,9 +100,6 @@ def prepare(
         sign[long_sides] *= long_scale
         weight[long_sides] = length[sides[long_sides]] ** LONG_ROW_WEIGHT_POWER
 
-    if block.prefer_low.any():
-        prefer_low = np.r_[np.zeros(len(long), bool), block.prefer_low[now.columns]]
-        weight[(np.diff(g.indptr) == 1) & (sign < 0) & prefer_low[g.indices[g.indptr[:-1]]]] = PREFER_LOW_WEIGHT
     stage = StandardForm(
         e=e,
         b=np.where(equality[equalities], now.lower[equalities] * scale, 0.0),
@@ -102,11 +109,11 @@ def prepare(
         cost=np.r_[np.zeros(len(long)), now.cost],
         offset=now.offset,
         links=block.links,
-        relaxing=block.relaxing,
-        names=np.r_[np.arange(-len(long), 0), now.columns[now.columns < own]],
+        relaxing=relaxing,
+        names=np.r_[np.arange(-len(long), 0), now.columns[: len(now.columns) - len(block.links)]],
         original_columns=own,
     )
     # A long inequality's price is taken from its sides, where it has the right sign.
-    factor = -np.r_[equality[equalities] * scale, sign]
-    origin = np.r_[equalities, sides].astype(np.int32)
+    factor[: len(equalities)] = equality[equalities] * scale
+    factor *= -1
     return stage, Postsolve(own, now.primal_steps, now.dual_steps, len(long), origin, factor, len(length))

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver.linalg.jit import allocating, compiled, internal
-from pypsa_msep.solver.linalg.rows import Compressed, row_lengths, take_rows
+from pypsa_msep.solver.linalg.rows import Compressed, RowWriter, row_lengths, sort_by_column, stack_rows, take_rows
+from pypsa_msep.solver.linalg.threads import Threads, chunks
 from pypsa_msep.solver.prepare.reduced import Reduced
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 from pypsa_msep.solver.settings import CANCELLED_ENTRY, SHORT_ROW
@@ -64,27 +66,22 @@ class _Replaced(NamedTuple):
 
 
 @compiled
-def _count_replaced(column: Ints, definitions: _Definitions) -> tuple[int, int]:
-    """How many of these entries are replaced, and by how many."""
-    replaced = added = 0
-    for j in column:
-        k = -1 - definitions.place[j]
-        if k >= 0:
-            replaced, added = replaced + 1, added + definitions.terms.start[k + 1] - definitions.terms.start[k]
-    return replaced, added
+def _count_replaced(matrix: Compressed, rows: Ints, definitions: _Definitions) -> tuple[int, int]:
+    """How many entries of these rows are replaced, and at most how many the rows have then."""
+    (start, column, _), (place, terms, _) = matrix, definitions
+    replaced = entries = 0
+    for i in rows:
+        for q in range(start[i], start[i + 1]):
+            k = -1 - place[column[q]]
+            replaced += k >= 0
+            entries += terms.start[k + 1] - terms.start[k] if k >= 0 else 1
+    return replaced, entries
 
 
 @internal
 def _sort_and_add_up(column: Ints, value: Floats) -> int:
-    """Shell sort, since most rows are short and a few have thousands of entries. Returns the entries that are left."""
-    gap = len(column)
-    while gap > 1:
-        gap = max(gap // 3, 1)
-        for q in range(gap, len(column)):
-            j, entry, at = column[q], value[q], q
-            while at >= gap and column[at - gap] > j:
-                column[at], value[at], at = column[at - gap], value[at - gap], at - gap
-            column[at], value[at] = j, entry
+    """Returns the entries that are left."""
+    sort_by_column(column, value)
     left, total = 0, 0.0
     for q in range(len(column)):
         total += value[q]
@@ -121,7 +118,28 @@ def _replace(
         result.start[i + 1] = end
 
 
-def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float) -> bool:
+def _replace_in_rows(now: Reduced, rows: Ints, definitions: _Definitions, columns: int, threads: Threads) -> _Replaced:
+    """Leave only these rows, written in the columns that stay."""
+    matrix, runs = Compressed.of(now.matrix), chunks(len(rows))
+    counts = threads.map(lambda at: _count_replaced(matrix, rows[at], definitions), runs)
+    first = np.cumsum([0, *(count for count, _ in counts)])
+    replaced = _Replaced(np.empty(first[-1], np.int32), np.empty(first[-1], np.int32), np.empty(first[-1]))
+    lower, upper = np.empty(len(rows)), np.empty(len(rows))
+
+    def write(k: int, result: Compressed) -> None:
+        at, entries = runs[k], slice(first[k], first[k + 1])
+        own = _Replaced(replaced.row[entries], replaced.definition[entries], replaced.value[entries])
+        moved = np.zeros(len(rows[at]))
+        _replace(matrix, rows[at], definitions, result, moved, own)
+        own.row[:] += at.start
+        lower[at], upper[at] = now.lower[rows[at]] - moved, now.upper[rows[at]] - moved
+
+    writers = [RowWriter(len(rows[at]), counts[k][1], partial(write, k)) for k, at in enumerate(runs)]
+    now.matrix, now.lower, now.upper = stack_rows(writers, columns, threads), lower, upper
+    return replaced
+
+
+def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float, threads: Threads) -> bool:
     """Returns whether any column went."""
     matrix, (count, n) = now.matrix, now.matrix.shape
     rows = np.flatnonzero(now.lower == now.upper)
@@ -138,18 +156,10 @@ def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float)
     kept, rest = np.flatnonzero(stays), np.flatnonzero(others)
     place = np.empty(n, np.int32)
     place[kept], place[gone] = np.arange(len(kept), dtype=np.int32), -1 - np.arange(len(gone))
-    terms, constant = take_rows(matrix, rows, -inverse)[:, kept], now.lower[rows] * inverse
-    definitions = _Definitions(place, Compressed.of(terms), constant)
-
-    entries, added = _count_replaced(Compressed.of(matrix).column, definitions)
-    entries -= len(rows)  # the pivots
-    result, moved = Compressed.empty(len(rest), matrix.nnz + added), np.zeros(len(rest))
-    replaced = _Replaced(np.empty(entries, np.int32), np.empty(entries, np.int32), np.empty(entries))
-    _replace(Compressed.of(matrix), rest, definitions, result, moved, replaced)
+    terms, constant = take_rows(matrix, rows, -inverse, threads)[:, kept], now.lower[rows] * inverse
+    replaced = _replace_in_rows(now, rest, _Definitions(place, Compressed.of(terms), constant), len(kept), threads)
     gone_cost = now.cost[gone]
     gone_entries = sparse.coo_array((replaced.value, (replaced.definition, replaced.row)), (len(gone), len(rest)))
-    now.matrix = result.matrix((len(rest), len(kept)))
-    now.lower, now.upper = now.lower[rest] - moved, now.upper[rest] - moved
     now.offset += float(gone_cost @ constant)
     now.cost, now.columns = now.cost[kept] + gone_cost @ terms, now.columns[kept]
 
