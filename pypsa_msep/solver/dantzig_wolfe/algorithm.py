@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -235,11 +234,10 @@ class DantzigWolfe:
         partition, incumbent = self.subproblems.partition, self.incumbent
         x, y = self.subproblems.gather(plan, bound)
         # The two checks are independent, and each reads the whole LP.
-        checks: list[Callable[[], Any]] = [
+        feasible, is_proven = self.subproblems.threads.both(
             lambda: None if x is None else polish(partition, x, incumbent.typical_flow),
             lambda: y is not None and incumbent.offer_prices(y, x) > -np.inf,
-        ]
-        feasible, is_proven = self.subproblems.threads.map(operator.call, checks)
+        )
         if feasible:
             incumbent.offer_plan(feasible, self.options.gap)
         if x is not None and y is not None and not self._optimum and (feasible or not is_proven):

@@ -53,7 +53,7 @@ def _sparse_family(stage: StandardForm) -> Family:
     (equalities, columns), own = union.e.shape, len(stage.cost) - len(stage.links)
     order = np.r_[np.arange(own), columns + np.arange(equalities), np.arange(own, columns)]
     pattern, positions, places = arrange(union, order, own + equalities, ONE_THREAD)
-    return Family(pattern, SparseSchurSymbolic(pattern), positions, {0: places[0]}, union.digest)
+    return Family(pattern, SparseSchurSymbolic(pattern), positions, {0: places[0]}, union.digest())
 
 
 class MasterStage:

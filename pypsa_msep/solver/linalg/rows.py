@@ -30,6 +30,10 @@ class Compressed(NamedTuple):
         """Room for at most so many."""
         return cls(np.zeros(rows + 1, np.int32), np.empty(entries, np.int32), np.empty(entries))
 
+    def rows(self, at: slice) -> Compressed:
+        """A view of these rows."""
+        return self._replace(start=self.start[at.start : at.stop + 1])
+
     def matrix(self, shape: tuple[int, int]) -> sparse.csr_array:
         """Of the first rows."""
         end = self.start[shape[0]]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from pypsa_msep.solver import settings
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 
 def chunks(count: int) -> list[slice]:
@@ -52,6 +54,11 @@ class Threads:
                 if not helper.cancel():
                     helper.result()
         return results
+
+    def both(self, one: Callable[[], Result], other: Callable[[], Other]) -> tuple[Result, Other]:
+        calls: list[Callable[[], Any]] = [one, other]
+        first, second = self.map(operator.call, calls)
+        return first, second
 
     def in_order(self, function: Callable[[int], None], needs: Sequence[Sequence[int]]) -> None:
         """Call `function` with each index of `needs`, once the earlier calls that it lists there have ended."""

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.rows import Compressed, unit_rows
+from pypsa_msep.solver.linalg.threads import Threads, chunks
 from pypsa_msep.solver.problem import LP, Flags, Floats, Ints
 
 
@@ -40,10 +41,13 @@ class Block:
     def own_columns(self) -> int:
         return len(self.cost) - len(self.links)
 
-    def relaxing(self) -> Flags:
+    def relaxing(self, threads: Threads) -> Flags:
         """The linked columns that loosen every row they are in, as a capacity with no minimum load does."""
-        relaxing = np.ones(len(self.links), bool)
-        _find_tightening(Compressed.of(self.matrix), self.lower, self.upper, self.own_columns, relaxing)
+        matrix, relaxing = Compressed.of(self.matrix), np.ones(len(self.links), bool)
+        threads.map(
+            lambda at: _find_tightening(matrix.rows(at), self.lower[at], self.upper[at], self.own_columns, relaxing),
+            chunks(len(self.lower)),
+        )
         return relaxing
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from pypsa_msep.solver.linalg import lane_symbolic
 from pypsa_msep.solver.linalg.fronts import analyse_fronts, lay_out_fronts
@@ -59,7 +60,7 @@ def _unions(stages: list[StandardForm]) -> list[tuple[Union, list[list[int]]]]:
 
 
 def _family(
-    union: Union, kinds: list[list[int]], ordering: Ordering, threads: Threads, check: Callable[[], None]
+    union: Union, kinds: list[list[int]], digest: bytes, ordering: Ordering, threads: Threads, check: Callable[[], None]
 ) -> Family:
     check()
     pattern, positions, places = arrange(union, ordering.nodes, ordering.sparse, threads)
@@ -72,7 +73,7 @@ def _family(
         fronts = analyse_fronts(ordering.fronts, table, pattern.g, pattern.e, threads, check)
         symbolic = MultifrontalSymbolic(fronts, storage, ordering.fronts.waves)
     by_stage = {b: place for same, place in zip(kinds, places, strict=True) for b in same}
-    return Family(pattern, symbolic, positions, dict(sorted(by_stage.items())), union.digest)
+    return Family(pattern, symbolic, positions, dict(sorted(by_stage.items())), digest)
 
 
 def find_families(
@@ -82,14 +83,14 @@ def find_families(
     families = []
     for union, kinds in _unions(stages):
         check()
-        graph = kkt_graph(union.e, union.g, union.linked)
+        graph, digest = threads.both(partial(kkt_graph, union.e, union.g, union.linked), union.digest)
         if is_narrow(graph):
             ordering = minimum_degree_order(graph)
         else:
             on_ordering()
             ordering = dissection_order(graph, sum(map(len, kinds)), threads, check)
         del graph
-        families.append(_family(union, kinds, ordering, threads, check))
+        families.append(_family(union, kinds, digest, ordering, threads, check))
     return families
 
 
@@ -97,4 +98,4 @@ def lane_family(stage: StandardForm) -> Family:
     """Of one small or narrow stage, for the lane kernel."""
     ((union, kinds),) = _unions([stage])
     ordering = minimum_degree_order(kkt_graph(union.e, union.g, union.linked))
-    return _family(union, kinds, ordering, ONE_THREAD, lambda: None)
+    return _family(union, kinds, union.digest(), ordering, ONE_THREAD, lambda: None)

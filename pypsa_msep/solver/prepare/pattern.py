@@ -60,7 +60,6 @@ class Union(NamedTuple):
         equalities = (e + e.T).tocsr()[nodes[count:]]
         return cls(equalities[:, columns], g[rows][:, columns], pattern.linked, pattern.weight[rows], [])
 
-    @property
     def digest(self) -> bytes:
         e, g = self.e, self.g
         digest = hashlib.sha256(repr([int(size) for size in (*e.shape, *g.shape)]).encode())
@@ -214,10 +213,17 @@ def arrange(union: Union, order: Ints, sparse_nodes: int, threads: Threads) -> t
         ends = np.repeat(position[columns:], np.diff(e.indptr)), position[e.indices]
         return _sort_entries(np.minimum(*ends), np.maximum(*ends), (nodes, nodes))
 
-    (g_rows, g_entry), (e_rows, e_entry) = threads.map(lambda part: part(), [inequalities, equalities])
+    (g_rows, g_entry), (e_rows, e_entry) = threads.both(inequalities, equalities)
     maps = position, position[columns:], row_position, e_entry, g_entry
-    places = [Place(*(new[old] for new, old in zip(maps, place, strict=True))) for place in union.places]
-    weight = np.ones(len(row_position))
-    weight[row_position[:m]] = union.weight
+
+    def weights() -> Floats:
+        weight = np.ones(len(row_position))
+        weight[row_position[:m]] = union.weight
+        return weight
+
+    def new_places() -> list[Place]:
+        return [Place(*(new[old] for new, old in zip(maps, place, strict=True))) for place in union.places]
+
+    places, weight = threads.both(new_places, weights)
     pattern = Pattern(g_rows, e_rows, order < columns, sparse_nodes, linked, weight)
     return pattern, Positions(position, row_position, columns), places

@@ -12,7 +12,7 @@ import numpy as np
 
 from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.rows import Compressed, by_row, scale_rows, take_rows
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.linalg.threads import Threads, chunks
 from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.prepare.parallel_rows import draw_probes, merge_parallel_rows
 from pypsa_msep.solver.prepare.reduced import Contradiction, Reduced
@@ -26,30 +26,28 @@ def presolve(block: Block, pivot_threshold: float, threads: Threads, check: Call
     rows, n = block.rows, len(block.cost)
     now = Reduced(block.matrix, block.lower, block.upper, block.cost, np.arange(n), dual_steps=[lambda y: y[:rows]])
     probes = draw_probes(n, threads)
-    merge_parallel_rows(now, probes)
+    bound_row = merge_parallel_rows(now, probes, threads)
     for _ in range(PRESOLVE_PASSES):
         check()
-        _use_activity_limits(now)
-        if not substitute(
-            now, now.columns >= block.own_columns, block.prefer_low[now.columns], pivot_threshold, threads
-        ):
+        _use_activity_limits(now, bound_row, threads)
+        linked, prefer_low = now.columns >= block.own_columns, block.prefer_low[now.columns]
+        if not substitute(now, linked, prefer_low, pivot_threshold, threads):
             break
         check()
-        merge_parallel_rows(now, probes)
+        bound_row = merge_parallel_rows(now, probes, threads)
     return now
 
 
 @compiled
-def _compare_activity(matrix: Compressed, lower: Floats, upper: Floats, bound_row: Ints, forced: Ints) -> bool:
-    """Free the sides that cannot bind, and mark rows that are forced to their upper (1) or lower (-1) side.
+def _compare_activity(
+    matrix: Compressed, first: int, end: int, lower: Floats, upper: Floats, bound_row: Ints, forced: Ints
+) -> bool:
+    """Free these rows' sides that cannot bind, and mark those that are forced to their upper (1) or lower (-1) side.
 
-    Also finds each column's row of bounds. Returns False for a contradiction.
+    Returns False for a contradiction.
     """
     start, column, value = matrix
-    for i in range(len(lower)):
-        if start[i + 1] - start[i] == 1:
-            bound_row[column[start[i]]] = i
-    for i in range(len(lower)):
+    for i in range(first, end):
         if start[i + 1] - start[i] == 1:
             continue
         least = most = 0.0
@@ -72,11 +70,14 @@ def _compare_activity(matrix: Compressed, lower: Floats, upper: Floats, bound_ro
     return True
 
 
-def _use_activity_limits(now: Reduced) -> None:
+def _use_activity_limits(now: Reduced, bound_row: Ints, threads: Threads) -> None:
     """Fix the columns of a row that only their bounds can meet (a zero cap); drop sides that can never bind."""
-    matrix = now.matrix
-    bound_row, forced = np.full(len(now.cost), -1, np.int32), np.zeros(len(now.lower), np.int8)
-    if not _compare_activity(Compressed.of(matrix), now.lower, now.upper, bound_row, forced):
+    matrix, rows, forced = now.matrix, Compressed.of(now.matrix), np.zeros(len(now.lower), np.int8)
+
+    def compare(at: slice) -> bool:
+        return _compare_activity(rows, at.start, at.stop, now.lower, now.upper, bound_row, forced)
+
+    if not all(threads.map(compare, chunks(len(forced)))):
         raise Contradiction
     forcing = np.flatnonzero(forced)
     if not len(forcing):

@@ -52,7 +52,7 @@ class Postsolve:
         return x[: self.columns]
 
     def prices(self, multipliers: Floats) -> Floats:
-        y = np.bincount(self.origin, multipliers * self.factor, self.rows).astype(float)
+        y = np.bincount(self.origin, multipliers * self.factor, self.rows).astype(float, copy=False)
         for restore in reversed(self.dual_steps):
             y = restore(y)
         return y
@@ -64,7 +64,7 @@ def prepare(
     threads: Threads = ONE_THREAD,
     check: Callable[[], None] = lambda: None,
 ) -> tuple[StandardForm, Postsolve]:
-    own, relaxing = block.own_columns, block.relaxing()
+    own, relaxing = block.own_columns, block.relaxing(threads)
     now = presolve(block, pivot_threshold, threads, check)
     length = np.diff(now.matrix.indptr)
     equality = now.lower == now.upper
