@@ -10,21 +10,15 @@ from scipy import sparse
 from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.rows import Compressed, unit_rows
 from pypsa_msep.solver.linalg.threads import Threads, chunks
+from pypsa_msep.solver.prepare.reduced import Reduced
 from pypsa_msep.solver.problem import LP, Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
 class Block:
-    """An LP whose bounds are written as its last rows, and whose last columns are copies of the master's `links`.
+    """An LP whose last columns are copies of the master's `links`. Presolve reduces it in place, so it serves once."""
 
-    Each row's entries are sorted. Presolve overwrites the rows, so a block serves once.
-    """
-
-    matrix: sparse.csr_array
-    lower: Floats  # of rows
-    upper: Floats
-    rows: int  # before those of the bounds
-    cost: Floats
+    lp: Reduced
     links: Ints
     prefer_low: Flags
 
@@ -35,18 +29,19 @@ class Block:
         matrix = sparse.vstack([lp.matrix, unit_rows(bounded, n)], format="csr")
         matrix.sort_indices()
         sides = np.r_[lp.row_lower, lp.lower[bounded]], np.r_[lp.row_upper, lp.upper[bounded]]
-        return cls(matrix, *sides, rows, lp.cost, links, np.zeros(n, bool))
+        return cls(Reduced.of(matrix, *sides, lp.cost, rows), links, np.zeros(n, bool))
 
     @property
     def own_columns(self) -> int:
-        return len(self.cost) - len(self.links)
+        return len(self.prefer_low) - len(self.links)
 
     def relaxing(self, threads: Threads) -> Flags:
         """The linked columns that loosen every row they are in, as a capacity with no minimum load does."""
-        matrix, relaxing = Compressed.of(self.matrix), np.ones(len(self.links), bool)
+        lp, relaxing = self.lp, np.ones(len(self.links), bool)
+        matrix, own = Compressed.of(lp.matrix), self.own_columns
         threads.map(
-            lambda at: _find_tightening(matrix.rows(at), self.lower[at], self.upper[at], self.own_columns, relaxing),
-            chunks(len(self.lower)),
+            lambda at: _find_tightening(matrix.rows(at), lp.lower[at], lp.upper[at], own, relaxing),
+            chunks(len(lp.lower)),
         )
         return relaxing
 

@@ -39,20 +39,35 @@ class _Table(NamedTuple):
 
 
 @compiled
-def _normalise(
-    matrix: Compressed, lower: Floats, upper: Floats, probes: Floats, factor: Floats, projections: Floats
-) -> None:
-    """Scale each row by the `factor` that makes its largest entry 1 in size and its first positive.
+def _merge(
+    matrix: Compressed,
+    lower: Floats,
+    upper: Floats,
+    probes: Floats,
+    table: _Table,
+    factor: Floats,
+    sides: _Sides,
+) -> int:
+    """Returns the number of merged rows, or -1 for a contradiction.
 
-    Rows are multiples of each other when their two random `projections` then agree.
+    `factor` makes a row's largest entry 1 in size and its first positive. Rows are multiples of each other when two
+    random projections then agree.
     """
     start, column, value = matrix
+    bound, beginning, latest, earlier, projections = table
+    for i in range(len(factor)):
+        if start[i + 1] - start[i] > 1:
+            beginning[column[start[i]]] += 1
+    count = 0
     for i in range(len(factor)):
         begin, end, factor[i] = start[i], start[i + 1], 1.0
+        if begin == end and (lower[i] > CONFLICTING_SIDES or upper[i] < -CONFLICTING_SIDES):
+            return -1
         if begin == end or (lower[i] == -np.inf and upper[i] == np.inf):
             continue
         if end - begin == 1:
-            factor[i] = 1 / value[begin]
+            factor[i], k = 1 / value[begin], bound[column[begin]]
+            bound[column[begin]] = count if k < 0 else k
         else:
             largest = first = second = 0.0
             for q in range(begin, end):
@@ -60,33 +75,7 @@ def _normalise(
                 first += value[q] * probes[column[q], 0]
                 second += value[q] * probes[column[q], 1]
             factor[i] = (1.0 if value[begin] > 0 else -1.0) / largest
-            projections[i, 0], projections[i, 1] = first * factor[i], second * factor[i]
-        for q in range(begin, end):
-            value[q] *= factor[i]
-        one, other = lower[i] * factor[i], upper[i] * factor[i]
-        lower[i], upper[i] = min(one, other), max(one, other)
-
-
-@compiled
-def _merge(matrix: Compressed, sides: _Sides, table: _Table) -> int:
-    """Of normalised rows. Returns the number of merged rows, or -1 for a contradiction."""
-    start, column, value = matrix
-    bound, beginning, latest, earlier, projections = table
-    for i in range(len(earlier)):
-        if start[i + 1] - start[i] > 1:
-            beginning[column[start[i]]] += 1
-    count = 0
-    for i in range(len(earlier)):
-        begin, end, low, high = start[i], start[i + 1], sides.lower[i], sides.upper[i]
-        if begin == end and (low > CONFLICTING_SIDES or high < -CONFLICTING_SIDES):
-            return -1
-        if begin == end or (low == -np.inf and high == np.inf):
-            continue
-        if end - begin == 1:
-            k = bound[column[begin]]
-            bound[column[begin]] = count if k < 0 else k
-        else:
-            first, second = projections[i, 0], projections[i, 1]
+            first, second = first * factor[i], second * factor[i]
             key = column[begin] if beginning[column[begin]] <= MAX_CHAIN else np.int64(first * 1.2345e9) % len(latest)
             k = latest[key]
             while k >= 0 and not max(abs(first - projections[k, 0]), abs(second - projections[k, 1])) < 1e-14:
@@ -94,12 +83,13 @@ def _merge(matrix: Compressed, sides: _Sides, table: _Table) -> int:
             if k < 0:
                 projections[count, 0], projections[count, 1] = first, second
                 earlier[count], latest[key] = latest[key], count
+        low, high = min(lower[i] * factor[i], upper[i] * factor[i]), max(lower[i] * factor[i], upper[i] * factor[i])
         is_new = k < 0
         if is_new:
             k, count = count, count + 1
             start[count] = start[k] + end - begin
             for q in range(end - begin):
-                column[start[k] + q], value[start[k] + q] = column[begin + q], value[begin + q]
+                column[start[k] + q], value[start[k] + q] = column[begin + q], value[begin + q] * factor[i]
         if is_new or low > sides.lower[k]:
             sides.lower[k], sides.lower_from[k] = low, i
         if is_new or high < sides.upper[k]:
@@ -124,7 +114,7 @@ def draw_probes(columns: int, threads: Threads) -> Floats:
     return probes
 
 
-def merge_parallel_rows(now: Reduced, probes: Floats, threads: Threads) -> Ints:
+def merge_parallel_rows(now: Reduced, probes: Floats) -> Ints:
     """Normalise rows, drop empty and free ones, and keep the tightest sides among multiples of one row.
 
     Rows only move up, so they can be written over the old ones. Fresh memory would take longer than the merging.
@@ -134,12 +124,7 @@ def merge_parallel_rows(now: Reduced, probes: Floats, threads: Threads) -> Ints:
     rows, factor = Compressed.of(now.matrix), np.empty(count)
     sides = _Sides(now.lower, now.upper, np.empty(count, np.int32), np.empty(count, np.int32))
     table = _Table.empty(count, n)
-
-    def normalise(at: slice) -> None:
-        _normalise(rows.rows(at), sides.lower[at], sides.upper[at], probes, factor[at], table.projections[at])
-
-    threads.map(normalise, chunks(count))
-    kept = _merge(rows, sides, table)
+    kept = _merge(rows, now.lower, now.upper, probes, table, factor, sides)
     if kept < 0:
         raise Contradiction
     now.matrix = rows.matrix((kept, n))

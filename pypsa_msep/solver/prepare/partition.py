@@ -27,6 +27,7 @@ from pypsa_msep.solver.linalg.rows import (
 )
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads, chunks
 from pypsa_msep.solver.prepare.block import Block
+from pypsa_msep.solver.prepare.reduced import Reduced
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints
 
 SHARED = -2
@@ -208,4 +209,4 @@ class Partition:
             cost[at], prefer_low[at] = lp.cost[columns[at]], lp.prefer_low is not None and lp.prefer_low[columns[at]]
 
         threads.map(write_columns, chunks(own))
-        return Block(matrix, lower, upper, count, cost, links, prefer_low)
+        return Block(Reduced.of(matrix, lower, upper, cost, count), links, prefer_low)

@@ -23,10 +23,8 @@ from pypsa_msep.solver.settings import CONFLICTING_SIDES, EQUAL_SIDES, PRESOLVE_
 
 def presolve(block: Block, pivot_threshold: float, threads: Threads, check: Callable[[], None]) -> Reduced:
     """Linked columns always stay; those to be kept low stay unless they are fixed. `check` may raise between steps."""
-    rows, n = block.rows, len(block.cost)
-    now = Reduced(block.matrix, block.lower, block.upper, block.cost, np.arange(n), dual_steps=[lambda y: y[:rows]])
-    probes = draw_probes(n, threads)
-    bound_row = merge_parallel_rows(now, probes, threads)
+    now, probes = block.lp, draw_probes(len(block.lp.cost), threads)
+    bound_row = merge_parallel_rows(now, probes)
     for _ in range(PRESOLVE_PASSES):
         check()
         _use_activity_limits(now, bound_row, threads)
@@ -34,7 +32,7 @@ def presolve(block: Block, pivot_threshold: float, threads: Threads, check: Call
         if not substitute(now, linked, prefer_low, pivot_threshold, threads):
             break
         check()
-        bound_row = merge_parallel_rows(now, probes, threads)
+        bound_row = merge_parallel_rows(now, probes)
     return now
 
 

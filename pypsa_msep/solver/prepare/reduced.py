@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver.problem import Floats, Ints
@@ -16,7 +17,7 @@ class Contradiction(Exception):
 
 @dataclass
 class Reduced:
-    """The LP that is left. Each row's largest entry is 1 in size."""
+    """The LP that is left, with free columns. Each row's entries are sorted; once merged, the largest is 1 in size."""
 
     matrix: sparse.csr_array
     lower: Floats  # of rows
@@ -26,3 +27,8 @@ class Reduced:
     offset: float = 0.0
     primal_steps: list[Callable[[Floats], Floats]] = field(default_factory=list)
     dual_steps: list[Callable[[Floats], Floats]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array, lower: Floats, upper: Floats, cost: Floats, rows: int) -> Reduced:
+        """A whole LP, whose bounds are written as rows after its own `rows`. Their prices are not restored."""
+        return cls(matrix, lower, upper, cost, np.arange(len(cost)), dual_steps=[lambda y: y[:rows]])
