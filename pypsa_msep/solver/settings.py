@@ -163,6 +163,7 @@ MAX_CORRECTIONS = (2.5, 60.0)  # down and up, as multiples of mu. Larger ones do
 MAX_DENSE_SCHUR = 400  # linked columns; with more, the Schur complement is factored by blocks
 MIN_PANEL_COLUMNS = 128  # of its Cholesky factor; narrower stages share a panel
 UPDATE_STRIP = 160  # columns of a panel or of its update that a thread takes at once
+DIVIDED_ROWS = 400  # of a panel, that a thread takes at once in the triangular solve, at most
 MAX_SKELETON_COMPONENT = 128  # linked columns that the master's rows join, up to which their coupling's rank is sought
 NEGLIGIBLE_COUPLING = 1e-15  # of two such columns, against the diagonal: no more than the factorisation's own rounding
 CHOLESKY_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3)  # shares of the diagonal, added until a panel is definite

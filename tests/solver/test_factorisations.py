@@ -1,5 +1,6 @@
 """The lane LDL' and the master's block factorisation, against dense solves."""
 
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
@@ -14,7 +15,7 @@ from pypsa_msep.solver.dantzig_wolfe.master_stage import sparsify
 from pypsa_msep.solver.linalg import block_cholesky
 from pypsa_msep.solver.linalg.simd import table, zeros
 from pypsa_msep.solver.linalg.sparse_schur import SparseSchurSymbolic
-from pypsa_msep.solver.linalg.threads import ONE_THREAD
+from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.prepare.families import lane_family
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.standard_form import prepare
@@ -95,7 +96,7 @@ def test_the_sparse_schur_complement_solves_as_a_dense_matrix_does():
     assert table(rhs)[:, 0] == pytest.approx(np.linalg.solve(dense_kkt(iterate, 0), given), rel=1e-7)
 
 
-def factored_by_blocks(blocks, matrix, scale=1.0):
+def factored_by_blocks(blocks, matrix, scale=1.0, threads=ONE_THREAD):
     """With random dense blocks that have spare rows. Returns the factorisation and the whole matrix."""
     random, whole = np.random.default_rng(0), matrix.toarray()
     scale, dense = np.broadcast_to(scale, len(whole)), []
@@ -103,7 +104,7 @@ def factored_by_blocks(blocks, matrix, scale=1.0):
         part = random.normal(size=(len(columns) + 2,) * 2) * np.r_[scale[columns], 1, 1][:, None]
         dense.append(part @ part.T)
         whole[np.ix_(columns, columns)] += 2 * dense[-1][:-2, :-2]
-    cholesky = block_cholesky.BlockCholesky(blocks, matrix, ONE_THREAD)
+    cholesky = block_cholesky.BlockCholesky(blocks, matrix, threads)
     cholesky.factor([(block, 2.0) for block in dense], matrix)
     return cholesky, whole
 
@@ -127,6 +128,15 @@ def test_block_cholesky_solves_as_a_dense_one_does_and_takes_far_less_work(monke
     rhs = np.random.default_rng(2).normal(size=size)
     assert cholesky.solve(rhs) == pytest.approx(np.linalg.solve(whole, rhs), rel=1e-8)
     assert cholesky.work < size**3 / 6 / 8
+
+
+def test_block_cholesky_rounds_alike_on_any_number_of_threads():
+    stages, assets = 3, 150
+    blocks = [stage + stages * np.arange(assets) for stage in range(stages)]
+    matrix, rhs = coupling_by_vintages(stages, [2] * assets), np.ones(stages * assets)
+    with ThreadPoolExecutor(2) as executor:
+        one, many = (factored_by_blocks(blocks, matrix, threads=Threads(executor, count))[0] for count in (1, 7))
+    assert one.solve(rhs).tolist() == many.solve(rhs).tolist()
 
 
 def test_the_factor_of_short_lived_assets_grows_only_linearly_with_the_stages(monkeypatch):

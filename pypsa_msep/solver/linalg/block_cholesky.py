@@ -18,7 +18,7 @@ from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.linalg.skeleton import Components, interpolate_rows
 from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.problem import Flags, Floats, Ints
-from pypsa_msep.solver.settings import CHOLESKY_SHIFTS, MIN_PANEL_COLUMNS, UPDATE_STRIP
+from pypsa_msep.solver.settings import CHOLESKY_SHIFTS, DIVIDED_ROWS, MIN_PANEL_COLUMNS, UPDATE_STRIP
 
 
 class _Group(NamedTuple):
@@ -65,7 +65,8 @@ def _divide(rows: Floats, lower: Floats, threads: Threads) -> None:
         for strip, inverse in zip(strips, inverses, strict=True):
             part[:, strip] = (part[:, strip] - part[:, : strip.start] @ lower[strip, : strip.start].T) @ inverse.T
 
-    threads.map(divide, np.array_split(rows, max(threads.count, len(rows) // 512)))
+    # The parts do not depend on the threads, and so neither does the rounding.
+    threads.map(divide, np.array_split(rows, 2 * (1 + len(rows) // (2 * DIVIDED_ROWS))))
 
 
 def _strips(size: int) -> list[slice]:
