@@ -11,6 +11,7 @@ import statistics
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -90,11 +91,11 @@ class Suites:
             yield from against_first(rows)
 
     def cleaning(self) -> Iterator[Row]:
-        """A solve whose plan keeps its traces, and then the usual one."""
-        for file in self.networks:
-            self.save(Grid(file))
-            solves = {cleans: partial(self.warm, "peers.ours", self.lp, "barrier", cleans) for cleans in (False, True)}
-            yield from against_first(self.in_turns(named(file), "cleans", solves))
+        """A solve whose plan keeps its traces, and then the usual one: of the network, and of its pathway."""
+        solves = {cleans: partial(self.warm, "peers.ours", self.lp, "barrier", cleans) for cleans in (False, True)}
+        for file, stages in product(self.networks, (0, 4)):
+            self.save(Grid(file, stages))
+            yield from against_first(self.in_turns(named(file) | {"stages": stages or 1}, "cleans", solves))
 
     def release(self) -> Iterator[Row]:
         """This package and the one in --checkout take turns, on the networks given or else on case 3 and a ring."""
