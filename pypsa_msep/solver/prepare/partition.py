@@ -77,6 +77,20 @@ def _copy_rows(
         copy.start[i + 1] = end
 
 
+def _drop_unused_links(matrix: sparse.csr_array, used: Flags, threads: Threads) -> sparse.csr_array:
+    """Of the last columns, which are the master's, keep those that are `used`. The arrays are taken over."""
+    own = matrix.shape[1] - len(used)
+    number = own + np.cumsum(used, dtype=np.int32) - 1
+
+    def renumber(at: slice) -> None:
+        column = matrix.indices[at]
+        in_master = np.flatnonzero(column >= own)
+        column[in_master] = number[column[in_master] - own]
+
+    threads.map(renumber, chunks(matrix.nnz))
+    return Compressed.of(matrix).matrix((matrix.shape[0], own + int(used.sum())))
+
+
 @compiled
 def _sort_by_block(owner: Ints, end: Ints, order: Ints) -> None:
     """A counting sort of what belongs to a block, several times faster than `stable_order`. `end` begins as zeros."""
@@ -193,20 +207,11 @@ class Partition:
             RowWriter(len(shares), count_entries(of_shares, shares), write_shares),
             *copies_of_rows(unit_rows(bounded, own), np.arange(len(bounded)), np.ones(len(bounded))),
         ]
-        matrix, links = stack_rows(writers, own + len(used), threads), np.flatnonzero(used)
-        number = own + np.cumsum(used, dtype=np.int32) - 1
-
-        def renumber(at: slice) -> None:
-            column = matrix.indices[at]
-            in_master = np.flatnonzero(column >= own)
-            column[in_master] = number[column[in_master] - own]
-
-        threads.map(renumber, chunks(matrix.nnz))
-        matrix = Compressed.of(matrix).matrix((len(lower), own + len(links)))
+        matrix = _drop_unused_links(stack_rows(writers, own + len(used), threads), used, threads)
         cost, prefer_low = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1], bool)
 
         def write_columns(at: slice) -> None:
             cost[at], prefer_low[at] = lp.cost[columns[at]], lp.prefer_low is not None and lp.prefer_low[columns[at]]
 
         threads.map(write_columns, chunks(own))
-        return Block(Reduced.of(matrix, lower, upper, cost, count), links, prefer_low)
+        return Block(Reduced.of(matrix, lower, upper, cost, count), np.flatnonzero(used), prefer_low)
