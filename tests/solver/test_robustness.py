@@ -8,7 +8,13 @@ from benchmarks.robustness import compare
 
 @pytest.mark.parametrize(
     ("kind", "seed", "status"),
-    [(SiteDraw, 7, "optimal"), (SiteDraw, 12, "optimal"), (SiteDraw, 33, "infeasible"), (GridDraw, 0, "optimal")],
+    [
+        (SiteDraw, 7, "optimal"),
+        (SiteDraw, 12, "optimal"),
+        (SiteDraw, 33, "infeasible"),
+        (SiteDraw, 82, "optimal"),  # in plain doubles, the barrier stalls just short of the optimum
+        (GridDraw, 0, "optimal"),
+    ],
 )
 def test_a_random_model_ends_as_highs_says(kind, seed, status):
     outcome = compare(kind(seed))

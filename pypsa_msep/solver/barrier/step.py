@@ -78,6 +78,11 @@ class PredictorCorrector:
         self._centring_steps[:] = 0
         self._precision.forget_futile_steps()
 
+    def raise_precision(self) -> bool:
+        """Take double-double arithmetic after the next step. Returns False if it is in use already."""
+        was_plain, self._precision.double_double = not self._precision.double_double, True
+        return was_plain
+
     @np.errstate(all="ignore")  # a breakdown shows in the residuals
     def iterate(self, residuals: Residuals, enough: Floats | float, moving: Flags) -> Residuals:
         """Take one step. Once s'z is down to `enough`, steps only centre the point, which ends the overshooting."""
@@ -167,12 +172,12 @@ class PrecisionMonitor:
 
     def __init__(self, count: int, tolerances: Tolerances) -> None:
         self._tolerances = tolerances
-        self._is_regularised, self._double_double, self._error = False, False, np.full(count, np.inf)
+        self._is_regularised, self.double_double, self._error = False, False, np.full(count, np.inf)
         self._expected, self._futile_steps = np.full((2, count), np.inf), np.zeros(count)
 
     @property
     def delta(self) -> float:
-        return settings.INEQUALITY_REGULARISATION if self._is_regularised and not self._double_double else 0.0
+        return settings.INEQUALITY_REGULARISATION if self._is_regularised and not self.double_double else 0.0
 
     def forget_futile_steps(self) -> None:
         self._futile_steps[:], self._expected[:] = 0, np.inf
@@ -192,9 +197,9 @@ class PrecisionMonitor:
         self._futile_steps = np.where(advancing, 0, self._futile_steps + stuck * blame + 6 * inexact)
         is_stuck = bool((moving & (self._futile_steps >= settings.STEPS_TO_DOUBLE_DOUBLE)).any())
         broke_down = bool((moving & (longest < 1e-3)).any())
-        self._double_double |= is_stuck or (broke_down and self._is_regularised)
+        self.double_double |= is_stuck or (broke_down and self._is_regularised)
         self._is_regularised |= broke_down
-        return self._double_double
+        return self.double_double
 
 
 class StallDetector:

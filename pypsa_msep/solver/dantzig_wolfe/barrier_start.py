@@ -69,10 +69,22 @@ class BarrierStart:
             self._step(np.inf if self._hurried and not self.master.columns else settings.COMPLEMENTARITY_SHARE * gap)
             idle = 0 if self._record() else idle + (self.gap <= enough)
             self.has_stalled = self._stall.has_stalled(self._residuals)[0] or idle > settings.MAX_IDLE_ITERATIONS
+            if self.has_stalled and self.gap > enough and self._is_almost_optimal(enough):
+                self._retry_in_double_double()
             # Iterates are infeasible until s'z is held, so hold it early where time would run out with no plan.
             self._steps_left = stop.seconds_left / max(time.monotonic() - began, 1e-9)
             self._hurried |= self._steps_left < settings.STEPS_TO_A_PLAN and self.statistics.iterations > 10
             between_steps()
+
+    def _is_almost_optimal(self, gap: float) -> bool:
+        """An infeasible LP is not: its prices grow, and with them the cost of its primal residuals."""
+        point = self._residuals
+        return bool(point.complementarity + point.primal_objective_error < gap * self._size(point))
+
+    def _retry_in_double_double(self) -> None:
+        """Rounding is the likely cause of a stall so near the end, and column generation would meet it too."""
+        if np.isfinite(self._residuals).all() and self.method.raise_precision():
+            self._stall, self.has_stalled = StallDetector(1, self._tolerances), False
 
     def can_project(self, gap: float) -> bool:
         """Whether s'z is low enough for this gap, the residuals are small, and there is time for a failure."""
