@@ -176,12 +176,12 @@ QUICK_LP_GAP = 1e-9
 
 # --- Finishing by projection -----------------------------------------------------------------------------------------
 
-NEAR_FEASIBLE = 4.0  # the objective's error, as a multiple of the gap, from which projections may finish the point
+NEAR_FEASIBLE = 8.0  # the objective's error, as a multiple of the gap, from which projections may finish the point
 STEPS_TO_RISK_PROJECTING = 60  # with time left for fewer iterations, centring is the surer way to a plan
 DUAL_PROJECTION_ATTEMPTS = 3
 STEPS_BETWEEN_ATTEMPTS = 4
 PROJECTION_PASSES = 14  # of the prices or of the plan
-PATIENT_PASSES = 3  # over which the error must fall
+PATIENT_PASSES = 5  # over which the error must fall. It may rise again for three, as a few late rows break
 ERROR_DECAY = 0.8  # to this share
 MAX_DUAL_RESIDUAL = 100.0  # after any pass
 KEPT_PRICE_SHARE = 0.01  # of a price that a pass would take lower

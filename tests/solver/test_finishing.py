@@ -65,8 +65,9 @@ def test_a_plan_that_may_keep_its_traces_is_only_made_feasible():
     ("errors", "goes_on"),
     [
         ([0.3, 0.4, 0.5], True),
-        ([0.3, 0.4, 0.5, 0.45], False),
-        ([0.3, 0.4, 0.5, 0.1], True),
+        ([0.3, 0.4, 0.5, 0.4, 0.5, 0.45], False),
+        ([0.3, 0.4, 0.5, 0.4, 0.5, 0.1], True),
+        ([0.4, 0.07, 2e-4, 1e-3, 7e-3, 0.12], True),  # prices of ten stages, which were exact two passes later
         ([2.0], False),
         ([np.nan], False),
     ],
