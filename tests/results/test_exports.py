@@ -66,7 +66,8 @@ def test_iamc_scales_a_short_year_and_asks_for_its_date(stores, staged):
 
 @pytest.mark.skipif(PYAM_PYTHON is None, reason="needs pyam-iamc, here or in the interpreter named by PYAM_PYTHON")
 @pytest.mark.end_to_end
-def test_pyam_loads_the_table_and_finds_its_aggregates_right(odd_names, staged):
+def test_pyam_loads_the_table_and_finds_its_aggregates_right(odd_names, staged, tmp_path, monkeypatch):
+    monkeypatch.setenv("IAM_UNITS_CACHE", str(tmp_path))  # the user's may name files of an environment that is gone
     tables = [n.msep.to_iamc("model", "plan") for n in (odd_names, staged, staged)]
     tables[2].loc[tables[2]["variable"] == "Capacity|Electricity", 2031] += 1  # which pyam must notice
     given = json.dumps([table.to_dict("split") for table in tables])
