@@ -47,6 +47,11 @@ class RowWriter(NamedTuple):
     entries: int
     write: Callable[[Compressed], None]
 
+    @classmethod
+    def of(cls, matrix: sparse.csr_array, rows: Ints, write: Callable[[Compressed], None]) -> RowWriter:
+        """With room for these rows of the matrix."""
+        return cls(len(rows), int(row_lengths(matrix, rows).sum()), write)
+
 
 def stack_rows(writers: Sequence[RowWriter], columns: int, threads: Threads) -> sparse.csr_array:
     """The matrix of all their rows. They write side by side into its arrays, and the room that they leave is closed."""
@@ -66,14 +71,6 @@ def stack_rows(writers: Sequence[RowWriter], columns: int, threads: Threads) -> 
                 entries[begin : begin + ends[-1]] = entries[first_entry[k] : first_entry[k] + ends[-1]]
         ends += begin
     return whole.matrix((int(first_row[-1]), columns))
-
-
-@compiled
-def count_entries(matrix: Compressed, rows: Ints) -> int:
-    count = 0
-    for i in rows:
-        count += matrix.start[i + 1] - matrix.start[i]
-    return count
 
 
 def unit_rows(columns: Ints, n: int) -> sparse.csr_array:
@@ -110,8 +107,7 @@ def copies_of_rows(matrix: sparse.csr_array, rows: Ints, factor: Floats) -> list
     """They write `scale_rows(matrix[rows], factor)`."""
     source, rows = Compressed.of(matrix), rows.astype(np.int32, copy=False)
     return [
-        RowWriter(len(rows[at]), count_entries(source, rows[at]), partial(_take_rows, source, rows[at], factor[at]))
-        for at in chunks(len(rows))
+        RowWriter.of(matrix, rows[at], partial(_take_rows, source, rows[at], factor[at])) for at in chunks(len(rows))
     ]
 
 

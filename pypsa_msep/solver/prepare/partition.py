@@ -19,7 +19,6 @@ from pypsa_msep.solver.linalg.rows import (
     RowWriter,
     by_row,
     copies_of_rows,
-    count_entries,
     scale_rows,
     sort_by_column,
     stack_rows,
@@ -200,11 +199,8 @@ class Partition:
 
         of_lp, of_shares = Compressed.of(lp.matrix), Compressed.of(self._shares)
         writers = [
-            *(
-                RowWriter(len(rows[at]), count_entries(of_lp, rows[at]), partial(write_rows, at))
-                for at in chunks(len(rows))
-            ),
-            RowWriter(len(shares), count_entries(of_shares, shares), write_shares),
+            *(RowWriter.of(lp.matrix, rows[at], partial(write_rows, at)) for at in chunks(len(rows))),
+            RowWriter.of(self._shares, shares, write_shares),
             *copies_of_rows(unit_rows(bounded, own), np.arange(len(bounded)), np.ones(len(bounded))),
         ]
         matrix = _drop_unused_links(stack_rows(writers, own + len(used), threads), used, threads)
