@@ -65,6 +65,7 @@ SMALL_LP_ENTRIES = 30_000  # the simplex method takes a second or less for these
 
 PRESOLVE_PASSES = 8
 CHUNK_LENGTH = 65_536  # rows or columns that a thread takes at once, so that its temporary arrays stay in the cache
+MAX_RUNS = 4  # threads on one step of presolve or ordering, where each scans all rows or needs its own work space
 # Of its row's largest entry. A smaller pivot, as in a loop of unlike lines, inflates the rows that it is put into, and
 # their residuals then pass the kernel's test but not the certificate.
 PIVOT_THRESHOLD = 0.25

@@ -30,6 +30,10 @@ class Threads:
     executor: Executor | None = None
     count: int = 1
 
+    def runs(self, length: int) -> int:
+        """Into how many runs to cut work on so many items, where each run has a cost in proportion to all of them."""
+        return min(self.count, settings.MAX_RUNS, 1 + length // settings.CHUNK_LENGTH)
+
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         results: list[Any] = [None] * len(items)
         waiting = deque(enumerate(items))

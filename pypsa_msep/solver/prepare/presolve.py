@@ -24,7 +24,7 @@ from pypsa_msep.solver.settings import CONFLICTING_SIDES, EQUAL_SIDES, PRESOLVE_
 def presolve(block: Block, pivot_threshold: float, threads: Threads, check: Callable[[], None]) -> Reduced:
     """Linked columns always stay; those to be kept low stay unless they are fixed. `check` may raise between steps."""
     now, probes = block.lp, draw_probes(len(block.lp.cost), threads)
-    bound_row = merge_parallel_rows(now, probes)
+    bound_row = merge_parallel_rows(now, probes, threads)
     for _ in range(PRESOLVE_PASSES):
         check()
         _use_activity_limits(now, bound_row, threads)
@@ -32,7 +32,7 @@ def presolve(block: Block, pivot_threshold: float, threads: Threads, check: Call
         if not substitute(now, linked, prefer_low, pivot_threshold, threads):
             break
         check()
-        bound_row = merge_parallel_rows(now, probes)
+        bound_row = merge_parallel_rows(now, probes, threads)
     return now
 
 
@@ -46,7 +46,7 @@ def _compare_activity(
     """
     start, column, value = matrix
     for i in range(first, end):
-        if start[i + 1] - start[i] == 1:
+        if start[i + 1] - start[i] == 1 or (lower[i] == -np.inf and upper[i] == np.inf):
             continue
         least = most = 0.0
         for q in range(start[i], start[i + 1]):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.problem import Flags, Floats, Ints
 
 
 class Contradiction(Exception):
@@ -24,6 +24,7 @@ class Reduced:
     upper: Floats
     cost: Floats
     columns: Ints  # original index of each column
+    dropped: Flags  # rows that are free and only keep their places
     offset: float = 0.0
     primal_steps: list[Callable[[Floats], Floats]] = field(default_factory=list)
     dual_steps: list[Callable[[Floats], Floats]] = field(default_factory=list)
@@ -31,4 +32,5 @@ class Reduced:
     @classmethod
     def of(cls, matrix: sparse.csr_array, lower: Floats, upper: Floats, cost: Floats, rows: int) -> Reduced:
         """A whole LP, whose bounds are written as rows after its own `rows`. Their prices are not restored."""
-        return cls(matrix, lower, upper, cost, np.arange(len(cost)), dual_steps=[lambda y: y[:rows]])
+        columns, dropped = np.arange(len(cost)), np.zeros(len(lower), bool)
+        return cls(matrix, lower, upper, cost, columns, dropped, dual_steps=[lambda y: y[:rows]])

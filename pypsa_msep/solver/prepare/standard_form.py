@@ -68,7 +68,7 @@ def prepare(
     now = presolve(block, pivot_threshold, threads, check)
     length = np.diff(now.matrix.indptr)
     equality = now.lower == now.upper
-    is_long = length > SHORT_ROW
+    is_long = (length > SHORT_ROW) & ~now.dropped
     equalities = np.flatnonzero(equality | is_long)
     scale = np.where(is_long[equalities], 1 / np.sqrt(length[equalities]), 1.0)
     below, above = threads.map(lambda side: np.flatnonzero(~equality & np.isfinite(side)), [now.upper, now.lower])

@@ -136,6 +136,7 @@ def _replace_in_rows(now: Reduced, rows: Ints, definitions: _Definitions, column
 
     writers = [RowWriter(len(rows[at]), counts[k][1], partial(write, k)) for k, at in enumerate(runs)]
     now.matrix, now.lower, now.upper = stack_rows(writers, columns, threads), lower, upper
+    now.dropped = np.zeros(len(rows), bool)
     return replaced
 
 
@@ -151,7 +152,7 @@ def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float,
     if not len(rows):
         return False
     gone, inverse = matrix.indices[pivot], 1 / matrix.data[pivot]
-    stays, others = np.ones(n, bool), np.ones(count, bool)
+    stays, others = np.ones(n, bool), ~now.dropped
     stays[gone], others[rows] = False, False
     kept, rest = np.flatnonzero(stays), np.flatnonzero(others)
     place = np.empty(n, np.int32)
@@ -169,7 +170,7 @@ def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float,
         return full
 
     def restore_prices(y: Floats) -> Floats:
-        full = np.empty(count)
+        full = np.zeros(count)
         full[others], full[rows] = y, (gone_cost - gone_entries @ y) * inverse
         return full
 
