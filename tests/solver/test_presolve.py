@@ -77,6 +77,14 @@ def test_parallel_rows_are_merged_however_many_begin_in_one_column(count):
     assert len(stage.h) == 2 * count
 
 
+def test_a_long_row_that_is_merged_away_leaves_no_slack_and_takes_its_price_back():
+    """The second row is the tighter of two limits on a sum of 20 columns. The third is empty."""
+    rows = sparse.csr_array(np.outer([1.0, -2.0, 0.0], np.ones(20)))
+    sides = np.array([-np.inf, -10.0, -1.0]), np.array([8.0, np.inf, 1.0])
+    stage = round_trip(LP(rows, *sides, -np.arange(1.0, 21), np.zeros(20), np.full(20, np.inf)))
+    assert (len(stage.b), len(stage.h)) == (1, 21)
+
+
 @pytest.mark.parametrize("limit", [5.0, np.inf])
 def test_the_given_lp_stays_as_it_was(limit):
     """Its second row is merged into the first. Without bounds, the block has just the LP's rows."""

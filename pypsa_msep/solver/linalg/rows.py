@@ -103,16 +103,18 @@ def _take_rows(matrix: Compressed, rows: Ints, factor: Floats, taken: Compressed
         taken.start[i + 1] = end
 
 
-def copies_of_rows(matrix: sparse.csr_array, rows: Ints, factor: Floats) -> list[RowWriter]:
+def copies_of_rows(matrix: sparse.csr_array, rows: Ints, factor: Floats, threads: Threads) -> list[RowWriter]:
     """They write `scale_rows(matrix[rows], factor)`."""
     source, rows = Compressed.of(matrix), rows.astype(np.int32, copy=False)
-    return [
-        RowWriter.of(matrix, rows[at], partial(_take_rows, source, rows[at], factor[at])) for at in chunks(len(rows))
-    ]
+
+    def writer(at: slice) -> RowWriter:
+        return RowWriter.of(matrix, rows[at], partial(_take_rows, source, rows[at], factor[at]))
+
+    return threads.map(writer, chunks(len(rows)))
 
 
 def take_rows(matrix: sparse.csr_array, rows: Ints, factor: Floats, threads: Threads = ONE_THREAD) -> sparse.csr_array:
-    return stack_rows(copies_of_rows(matrix, rows, factor), matrix.shape[1], threads)
+    return stack_rows(copies_of_rows(matrix, rows, factor, threads), matrix.shape[1], threads)
 
 
 @internal

@@ -199,9 +199,9 @@ class Partition:
 
         of_lp, of_shares = Compressed.of(lp.matrix), Compressed.of(self._shares)
         writers = [
-            *(RowWriter.of(lp.matrix, rows[at], partial(write_rows, at)) for at in chunks(len(rows))),
+            *threads.map(lambda at: RowWriter.of(lp.matrix, rows[at], partial(write_rows, at)), chunks(len(rows))),
             RowWriter.of(self._shares, shares, write_shares),
-            *copies_of_rows(unit_rows(bounded, own), np.arange(len(bounded)), np.ones(len(bounded))),
+            *copies_of_rows(unit_rows(bounded, own), np.arange(len(bounded)), np.ones(len(bounded)), threads),
         ]
         matrix = _drop_unused_links(stack_rows(writers, own + len(used), threads), used, threads)
         cost, prefer_low = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1], bool)

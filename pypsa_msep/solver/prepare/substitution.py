@@ -6,29 +6,35 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from pypsa_msep.solver.linalg.jit import allocating, compiled, internal
-from pypsa_msep.solver.linalg.rows import Compressed, RowWriter, row_lengths, sort_by_column, stack_rows, take_rows
+from pypsa_msep.solver.linalg.jit import compiled, internal
+from pypsa_msep.solver.linalg.rows import Compressed, RowWriter, row_lengths, sort_by_column, stack_rows
 from pypsa_msep.solver.linalg.threads import Threads, chunks
 from pypsa_msep.solver.prepare.reduced import Reduced
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 from pypsa_msep.solver.settings import CANCELLED_ENTRY, SHORT_ROW
 
 
-@allocating
-def _choose_pivots(
-    matrix: Compressed, lower: Floats, upper: Floats, rows: Ints, keep: Ints, threshold: float, pivot: Ints
-) -> None:
-    """For each equality in `rows`, an entry whose column is cheap to substitute and occurs in no other chosen row."""
-    start, column, value = matrix
-    uses = np.zeros(len(keep), np.float32)
+@compiled
+def _count_uses(matrix: Compressed, lower: Floats, upper: Floats, uses: NDArray[np.float32]) -> None:
     for i in range(len(lower)):
         # Substituting into an inequality costs more: it has a row for each side, and each fills G'WG.
         sides = 1.0 if lower[i] == upper[i] else 1.5 * (lower[i] > -np.inf) + 1.5 * (upper[i] < np.inf)
-        for q in range(start[i], start[i + 1]):
-            uses[column[q]] += sides
-    state = np.zeros(len(keep), np.float32)  # 1: in a chosen row; 2: chosen
+        for q in range(matrix.start[i], matrix.start[i + 1]):
+            uses[matrix.column[q]] += sides
+
+
+@compiled
+def _choose_pivots(
+    matrix: Compressed, rows: Ints, uses: NDArray[np.float32], keep: Ints, threshold: float, state: Ints, pivot: Ints
+) -> None:
+    """For each equality in `rows`, an entry whose column is cheap to substitute and occurs in no other chosen row.
+
+    A column's `state` becomes 1 if it is in a chosen row, and 2 if it is chosen.
+    """
+    start, column, value = matrix
     for k in range(len(rows)):
         first, end = start[rows[k]], start[rows[k] + 1]
         length, best = end - first, -1
@@ -63,6 +69,29 @@ class _Replaced(NamedTuple):
     row: Ints
     definition: Ints
     value: Floats
+
+
+@compiled
+def _write_terms(matrix: Compressed, rows: Ints, factor: Floats, place: Ints, terms: Compressed) -> None:
+    end = 0
+    for i in range(len(rows)):
+        for q in range(matrix.start[rows[i]], matrix.start[rows[i] + 1]):
+            if place[matrix.column[q]] >= 0:
+                terms.column[end], terms.value[end] = place[matrix.column[q]], matrix.value[q] * factor[i]
+                end += 1
+        terms.start[i + 1] = end
+
+
+def _terms(
+    matrix: sparse.csr_array, rows: Ints, factor: Floats, place: Ints, columns: int, threads: Threads
+) -> sparse.csr_array:
+    """Multiples of the pivots' rows, without the pivots and in the columns that stay."""
+
+    def writer(at: slice) -> RowWriter:
+        write = partial(_write_terms, Compressed.of(matrix), rows[at], factor[at], place)
+        return RowWriter(len(rows[at]), int((row_lengths(matrix, rows[at]) - 1).sum()), write)
+
+    return stack_rows(threads.map(writer, chunks(len(rows))), columns, threads)
 
 
 @compiled
@@ -140,24 +169,33 @@ def _replace_in_rows(now: Reduced, rows: Ints, definitions: _Definitions, column
     return replaced
 
 
+def _pivots(now: Reduced, keep: Ints, threshold: float, threads: Threads) -> tuple[Ints, Ints]:
+    """The equalities that will each define a column, and that column's entry in each."""
+    matrix, uses = Compressed.of(now.matrix), np.zeros(len(keep), np.float32)
+
+    def equalities_by_length() -> Ints:
+        rows = np.flatnonzero(now.lower == now.upper)
+        return rows[np.argsort(row_lengths(now.matrix, rows), kind="stable")]
+
+    rows, _ = threads.both(equalities_by_length, partial(_count_uses, matrix, now.lower, now.upper, uses))
+    pivot = np.full(len(rows), -1)
+    _choose_pivots(matrix, rows, uses, keep, threshold, np.zeros(len(keep), np.int8), pivot)
+    return rows[pivot >= 0], pivot[pivot >= 0]
+
+
 def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float, threads: Threads) -> bool:
     """Returns whether any column went."""
     matrix, (count, n) = now.matrix, now.matrix.shape
-    rows = np.flatnonzero(now.lower == now.upper)
-    rows = rows[np.argsort(row_lengths(matrix, rows), kind="stable")]
-    pivot = np.full(len(rows), -1)
-    keep = np.where(linked, np.int8(2), prefer_low)
-    _choose_pivots(Compressed.of(matrix), now.lower, now.upper, rows, keep, threshold, pivot)
-    rows, pivot = rows[pivot >= 0], pivot[pivot >= 0]
+    rows, pivot = _pivots(now, np.where(linked, np.int8(2), prefer_low), threshold, threads)
     if not len(rows):
         return False
     gone, inverse = matrix.indices[pivot], 1 / matrix.data[pivot]
     stays, others = np.ones(n, bool), ~now.dropped
     stays[gone], others[rows] = False, False
-    kept, rest = np.flatnonzero(stays), np.flatnonzero(others)
-    place = np.empty(n, np.int32)
-    place[kept], place[gone] = np.arange(len(kept), dtype=np.int32), -1 - np.arange(len(gone))
-    terms, constant = take_rows(matrix, rows, -inverse, threads)[:, kept], now.lower[rows] * inverse
+    kept, rest = threads.map(np.flatnonzero, [stays, others])
+    place = np.cumsum(stays, dtype=np.int32) - 1
+    place[gone] = -1 - np.arange(len(gone))
+    terms, constant = _terms(matrix, rows, -inverse, place, len(kept), threads), now.lower[rows] * inverse
     replaced = _replace_in_rows(now, rest, _Definitions(place, Compressed.of(terms), constant), len(kept), threads)
     gone_cost = now.cost[gone]
     gone_entries = sparse.coo_array((replaced.value, (replaced.definition, replaced.row)), (len(gone), len(rest)))
