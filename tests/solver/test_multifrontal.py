@@ -213,11 +213,13 @@ def test_local_indices_stay_inside_their_fronts():
         assert (table["offset"] + table["side"] * (table["side"] + 1) <= room).all()
 
 
-def test_threads_change_neither_the_order_nor_the_solution():
+def test_threads_change_neither_the_order_nor_the_solution(monkeypatch):
+    alone = solve_kkt(family_of(grid_lp(4, 20)))[-1]
+    monkeypatch.setattr(settings, "CHUNK_LENGTH", 50)
     with ThreadPoolExecutor(3) as executor:
         family = family_of(grid_lp(4, 20), threads := Threads(executor, 3))
         assert len(family.symbolic.subtrees) > 3
-        assert (solve_kkt(family, threads)[-1] == solve_kkt(family_of(grid_lp(4, 20)))[-1]).all()
+        assert (solve_kkt(family, threads)[-1] == alone).all()
 
 
 def test_column_counts_are_exact_and_dissection_saves_fill():

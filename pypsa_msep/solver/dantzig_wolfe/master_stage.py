@@ -14,9 +14,10 @@ from pypsa_msep.solver.linalg.rows import ones_at
 from pypsa_msep.solver.linalg.sparse_schur import SparseSchurSymbolic
 from pypsa_msep.solver.linalg.threads import ONE_THREAD
 from pypsa_msep.solver.prepare import saved_order
+from pypsa_msep.solver.prepare.arrangement import arrange
 from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.prepare.families import Family, lane_family
-from pypsa_msep.solver.prepare.pattern import arrange, unite
+from pypsa_msep.solver.prepare.pattern import unite
 from pypsa_msep.solver.prepare.saved_order import State
 from pypsa_msep.solver.prepare.standard_form import StandardForm, prepare
 from pypsa_msep.solver.problem import LP, Floats

@@ -60,6 +60,8 @@ def _peel(graph: Rows, size: int) -> tuple[Rows, Ints, list[Ints]]:
     for _ in range(PEELING_ROUNDS):
         peeled = np.zeros(len(nodes) + halo, np.bool_)
         added = choose_peeled(graph, peeled[: len(nodes)])
+        if not peeled.any():
+            break
         label = np.where(peeled, np.int32(-1), np.cumsum(~peeled, dtype=np.int32) - 1)
         rounds.append(nodes[peeled[: len(nodes)]])
         nodes = nodes[~peeled[: len(nodes)]]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from pypsa_msep.solver.linalg.dissection import induced, nested_dissection
 from pypsa_msep.solver.linalg.elimination_tree import EliminationTree, elimination_tree
 from pypsa_msep.solver.linalg.kkt import Rows
 from pypsa_msep.solver.linalg.rows import by_row, row_lengths
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.problem import Ints
 
 _FRONT_LANES = {1: 1.0, 2: 1.45, 4: 2.4}  # the time of a multifrontal batch, in that of a single stage
@@ -39,12 +40,18 @@ class Ordering(NamedTuple):
     fronts: AssemblyTree | None  # None for the lane kernel
 
 
-def kkt_graph(e: sparse.csr_array, g: sparse.csr_array, linked: int) -> KKTGraph:
+def kkt_graph(e: sparse.csr_array, g: sparse.csr_array, linked: int, threads: Threads = ONE_THREAD) -> KKTGraph:
     """Nodes are the columns, of which the last are linked, and then the equalities."""
-    columns, equalities = g.T.tocsr() @ g, e.shape[0]
-    above = sparse.hstack([columns, e.T.tocsr()], format="csr")
-    below = sparse.csr_array((e.data, e.indices, e.indptr), (equalities, above.shape[1]))
-    matrix = sparse.vstack([above, below], format="csr")
+    g_by_column, e_by_column = threads.map(lambda matrix: matrix.T.tocsr(), [g, e])
+
+    def neighbours(columns: slice) -> sparse.csr_array:
+        return sparse.hstack([g_by_column[columns] @ g, e_by_column[columns]], format="csr")
+
+    runs = threads.runs(g.nnz)
+    cuts = np.searchsorted(g_by_column.indptr, (g.nnz * np.arange(1, runs) // runs).astype(np.int32))
+    above = threads.map(neighbours, [slice(*ends) for ends in pairwise([0, *cuts, g.shape[1]])])
+    below = sparse.csr_array((e.data, e.indices, e.indptr), (e.shape[0], sum(e.shape)))
+    matrix = sparse.vstack([*above, below], format="csr")
     run = (np.diff(matrix.indptr) > max(settings.DENSE_DEGREE, np.sqrt(matrix.shape[0]))).astype(np.int8)
     run[g.shape[1] - linked : g.shape[1]] = 2
     return KKTGraph(matrix, *(np.flatnonzero(run == which).astype(np.int32) for which in range(3)))

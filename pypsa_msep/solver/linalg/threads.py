@@ -31,7 +31,7 @@ class Threads:
     count: int = 1
 
     def runs(self, length: int) -> int:
-        """Into how many runs to cut work on so many items, where each run has a cost in proportion to all of them."""
+        """Into how many runs to cut so many items, where setting up a run costs too much to do so for every chunk."""
         return min(self.count, settings.MAX_RUNS, 1 + length // settings.CHUNK_LENGTH)
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

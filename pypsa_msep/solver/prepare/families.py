@@ -20,7 +20,8 @@ from pypsa_msep.solver.linalg.ordering import (
     minimum_degree_order,
 )
 from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
-from pypsa_msep.solver.prepare.pattern import Place, Positions, Union, arrange, have_one_pattern, unite
+from pypsa_msep.solver.prepare.arrangement import arrange
+from pypsa_msep.solver.prepare.pattern import Place, Positions, Union, have_one_pattern, unite
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 
 
@@ -83,13 +84,14 @@ def find_families(
     families = []
     for union, kinds in _unions(stages):
         check()
-        graph, digest = threads.both(partial(kkt_graph, union.e, union.g, union.linked), union.digest)
+        graph = kkt_graph(union.e, union.g, union.linked, threads)
         if is_narrow(graph):
-            ordering = minimum_degree_order(graph)
+            order = partial(minimum_degree_order, graph)
         else:
             on_ordering()
-            ordering = dissection_order(graph, sum(map(len, kinds)), threads, check)
-        del graph
+            order = partial(dissection_order, graph, sum(map(len, kinds)), threads, check)
+        ordering, digest = threads.both(order, union.digest)  # either order begins on one thread
+        del graph, order
         families.append(_family(union, kinds, digest, ordering, threads, check))
     return families
 

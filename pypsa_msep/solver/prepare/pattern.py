@@ -14,9 +14,8 @@ from scipy import sparse
 
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.linalg.jit import compiled, inlined
-from pypsa_msep.solver.linalg.kkt import Pattern, Rows
-from pypsa_msep.solver.linalg.rows import Compressed, by_row, inverse, ones_at, stable_order
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.linalg.kkt import Pattern
+from pypsa_msep.solver.linalg.rows import Compressed, ones_at
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 
@@ -46,7 +45,7 @@ class Union(NamedTuple):
     g: sparse.csr_array
     linked: int
     weight: Floats
-    places: list[Place]
+    places: list[Place] | None  # None for a single stage, which fills the union
 
     @classmethod
     def of(cls, pattern: Pattern, positions: Positions) -> Union:
@@ -149,15 +148,14 @@ def _compress(rows: list[Ints], columns: list[Ints], width: int) -> tuple[sparse
 
 
 def _pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(matrix.nnz, np.float32), matrix.indices, matrix.indptr), matrix.shape)
+    return sparse.csr_array((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), matrix.shape)
 
 
 def unite(stages: list[StandardForm]) -> Union | None:
     """The union of stages with different patterns, or None where they differ too much."""
     if len(stages) == 1:
         e, g = _pattern_of(stages[0].e), _pattern_of(stages[0].g)
-        whole = (np.arange(count, dtype=np.int32) for count in (e.shape[1], e.shape[0], g.shape[0], e.nnz, g.nnz))
-        return Union(e, g, len(stages[0].links), np.minimum(stages[0].weight, 1.0), [Place(*whole)])
+        return Union(e, g, len(stages[0].links), np.minimum(stages[0].weight, 1.0), None)
 
     names, counts = np.unique(np.concatenate([stage.names for stage in stages]), return_counts=True)
     own, linked = len(names), max(len(stage.links) for stage in stages)
@@ -188,42 +186,3 @@ def unite(stages: list[StandardForm]) -> Union | None:
     for stage, place in zip(stages, places, strict=True):
         weight[place.inequalities] = np.minimum(weight[place.inequalities], stage.weight)
     return Union(e, g, linked, weight, places)
-
-
-def _sort_entries(rows: Ints, nodes: Ints, shape: tuple[int, int]) -> tuple[Rows, Ints]:
-    """Distinct entries as compressed rows, and where each went."""
-    matrix = sparse.csr_array((np.arange(len(rows), dtype=np.int32), (rows, nodes)), shape)
-    return Rows(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)), inverse(matrix.data)
-
-
-def arrange(union: Union, order: Ints, sparse_nodes: int, threads: Threads) -> tuple[Pattern, Positions, list[Place]]:
-    """Put the nodes in this order and the inequalities by their first node, followed by a box on the linked columns."""
-    e, g, linked = union.e, union.g, union.linked
-    (m, columns), nodes, position = g.shape, len(order), inverse(order)
-    box = np.arange(2 * linked, dtype=np.int32)
-    row_position = np.empty(m + len(box), np.int32)
-
-    def inequalities() -> tuple[Rows, Ints]:
-        entries = position[g.indices]
-        row_position[:m], row_position[m:] = inverse(stable_order(by_row(np.minimum, entries, g), nodes)), m + box
-        rows = np.r_[np.repeat(row_position[:m], np.diff(g.indptr)), m + box]
-        return _sort_entries(rows, np.r_[entries, nodes - linked + box % max(linked, 1)], (m + len(box), nodes))
-
-    def equalities() -> tuple[Rows, Ints]:
-        ends = np.repeat(position[columns:], np.diff(e.indptr)), position[e.indices]
-        return _sort_entries(np.minimum(*ends), np.maximum(*ends), (nodes, nodes))
-
-    (g_rows, g_entry), (e_rows, e_entry) = threads.both(inequalities, equalities)
-    maps = position, position[columns:], row_position, e_entry, g_entry
-
-    def weights() -> Floats:
-        weight = np.ones(len(row_position))
-        weight[row_position[:m]] = union.weight
-        return weight
-
-    def new_places() -> list[Place]:
-        return [Place(*(new[old] for new, old in zip(maps, place, strict=True))) for place in union.places]
-
-    places, weight = threads.both(new_places, weights)
-    pattern = Pattern(g_rows, e_rows, order < columns, sparse_nodes, linked, weight)
-    return pattern, Positions(position, row_position, columns), places

@@ -9,8 +9,9 @@ import numpy as np
 
 from pypsa_msep.solver.linalg.ordering import KKTGraph, Ordering, kkt_graph, minimum_degree_order
 from pypsa_msep.solver.linalg.threads import ONE_THREAD
+from pypsa_msep.solver.prepare.arrangement import arrange
 from pypsa_msep.solver.prepare.families import Family
-from pypsa_msep.solver.prepare.pattern import Positions, Union, arrange
+from pypsa_msep.solver.prepare.pattern import Positions, Union
 from pypsa_msep.solver.problem import Floats, Ints
 
 State = dict[str, Floats]  # as `Batch.save` names its vectors
