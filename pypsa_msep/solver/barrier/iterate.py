@@ -151,12 +151,17 @@ class Iterate:
         """Of the KKT system alone: the point and its residuals are plain doubles."""
         pattern, self.double_double = self.pattern, double_double
         self.rho = settings.FINE_PRIMAL_REGULARISATION if double_double else settings.PRIMAL_REGULARISATION
-        delta = np.full(len(pattern.is_column), settings.FINE_DUAL_REGULARISATION)
-        if not double_double:
-            delta[: pattern.sparse] = settings.DUAL_REGULARISATION  # later pivots are not small
-        self.kkt.regularisation[:] = np.where(pattern.is_column, self.rho, -delta)
+        delta = settings.FINE_DUAL_REGULARISATION if double_double else settings.DUAL_REGULARISATION
+
+        def regularise(part: Part) -> None:
+            regularisation, sparse = self.kkt.regularisation[part.nodes], max(pattern.sparse - part.first, 0)
+            regularisation[:sparse] = -delta
+            regularisation[sparse:] = -settings.FINE_DUAL_REGULARISATION  # later pivots are not small
+            regularisation[pattern.is_column[part.nodes]] = self.rho
+
+        self.in_parts(regularise)
         self.vectors = KKTVectors(residual, simd.zeros(len(residual), self.width, double_double), *self._zeros(1))
-        self._rhs = self.vectors.rhs[: len(delta)]
+        self._rhs = self.vectors.rhs[: len(pattern.is_column)]
         self.drop_factors()
 
     def drop_factors(self) -> None:
