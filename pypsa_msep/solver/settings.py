@@ -104,6 +104,7 @@ SUBTREE_TASKS = 12  # a thread's subtree of fronts is at most one in so many par
 MAX_KEPT_BYTES = 1e9  # of the fronts that wait between such tasks, where they are large
 MAX_TOP_FRONTS = 64  # above those subtrees
 MIN_TASK_NANOSECONDS = 3e5
+MIN_TOP_NANOSECONDS = 2 * MIN_TASK_NANOSECONDS  # for the fronts above the subtrees to be more than one task
 CACHE_BLOCK = 24_000  # entries of L that stay in the second-level cache while an update sweeps over them
 STRIP_DEPTH = 128  # pivots in a packed strip of rows, which stays in the first-level cache
 LONG_COLUMN = 16  # entries of a column of L from which it pays to take four columns at once

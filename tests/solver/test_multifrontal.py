@@ -37,6 +37,13 @@ def treat_small_stages_as_wide(monkeypatch):
     monkeypatch.setattr(ordering, "_lanes_are_faster", lambda *counts: False)
     monkeypatch.setattr(dissection, "LEAF_NODES", (10, 20))
     monkeypatch.setattr(assembly_tree, "MIN_TASK_NANOSECONDS", 0)
+    monkeypatch.setattr(assembly_tree, "MIN_TOP_NANOSECONDS", 0)
+
+
+@pytest.fixture(params=["a task for each top front", "one task for all"])
+def either_top(request, monkeypatch):
+    if request.param == "one task for all":
+        monkeypatch.setattr(assembly_tree, "MIN_TOP_NANOSECONDS", np.inf)
 
 
 def lattice(side):
@@ -133,7 +140,7 @@ PATTERNS = {
 
 
 @pytest.mark.parametrize("name", PATTERNS)
-def test_the_factorisation_solves_as_a_dense_one_does(name):
+def test_the_factorisation_solves_as_a_dense_one_does(name, either_top):
     family = family_of(PATTERNS[name]())
     assert isinstance(family.symbolic, MultifrontalSymbolic)
     matrix, b, schur, x = solve_kkt(family)
@@ -141,6 +148,14 @@ def test_the_factorisation_solves_as_a_dense_one_does(name):
     expected = matrix[linked, linked] - matrix[linked, own] @ np.linalg.solve(matrix[own, own], matrix[own, linked])
     assert schur == pytest.approx(expected, rel=1e-9, abs=1e-9)
     assert x == pytest.approx(np.linalg.solve(matrix, b), rel=1e-8, abs=1e-8)
+
+
+def test_top_fronts_with_little_work_are_one_task(monkeypatch):
+    subtrees, *later = family_of(grid_lp(4, 10)).symbolic.waves
+    assert len(later) > 1
+    monkeypatch.setattr(assembly_tree, "MIN_TOP_NANOSECONDS", np.inf)
+    (whole_top,) = family_of(grid_lp(4, 10)).symbolic.waves[-1]
+    assert whole_top == (max(task.last for task in subtrees) + 1, later[-1][0].last)
 
 
 def test_the_dense_pattern_is_deeper_than_a_strip():
@@ -195,7 +210,7 @@ def test_double_double_keeps_the_digits_that_cancellation_takes():
     assert error(True) < 1e-15 and error(False) > 1e-14
 
 
-def test_local_indices_stay_inside_their_fronts():
+def test_local_indices_stay_inside_their_fronts(either_top):
     """The kernels check no bounds, and a stray write need not show in a solution."""
     for seed in range(60):
         family = family_of(random_lp(seed))

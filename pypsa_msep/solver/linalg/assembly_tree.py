@@ -20,6 +20,7 @@ from pypsa_msep.solver.settings import (
     MAX_SHORT_HEIGHT,
     MAX_TOP_FRONTS,
     MIN_TASK_NANOSECONDS,
+    MIN_TOP_NANOSECONDS,
 )
 
 _int: Any = np.int64  # one type of integer, so that each function compiles once
@@ -91,10 +92,11 @@ def _amalgamate(tree: EliminationTree, head: Ints, height: Ints, pivots: Ints, c
 
 
 def _schedule(parent: Ints, cost: Floats, subtrees: int) -> tuple[Ints, Ints, Ints]:
-    """Cut the tree into tasks. Returns each front's task, each task's wave, and the parents with added fronts.
+    """Cut the tree into tasks. Returns each front's task and wave, and the parents with added fronts.
 
-    The fronts above the subtrees are tasks of their own. Many small subtrees of one parent, as the snapshots of a
-    network without storage are, become one task under an added front without pivots.
+    The fronts above the subtrees are tasks of their own, or one task if they are too little work to share. Many small
+    subtrees of one parent, as the snapshots of a network without storage are, become one task under an added front
+    without pivots.
     """
     root = len(parent)
     first, place = np.zeros((2, root + 1), np.int32)
@@ -129,8 +131,13 @@ def _schedule(parent: Ints, cost: Floats, subtrees: int) -> tuple[Ints, Ints, In
         waves.append(1 + max((waves[t] for t in task[np.flatnonzero(is_top[:root] & (parent == top))]), default=0))
     others = np.flatnonzero(~is_top)
     task[others] = task[branches[np.searchsorted(branches, others)]]
+    wave = np.array(waves)
+    is_late = wave[task] > 0
+    if cost[is_late].sum() < MIN_TOP_NANOSECONDS:
+        task[is_late] = task[root]
     added_parents, added_tasks = np.array(added, np.int64).reshape(-1, 2).T
-    return np.r_[task, added_tasks], np.array(waves), np.r_[parents, added_parents]
+    task = np.r_[task, added_tasks]
+    return task, wave[task], np.r_[parents, added_parents]
 
 
 def assembly_tree(tree: EliminationTree, dense: int, linked: int, subtrees: int) -> AssemblyTree:
@@ -149,7 +156,7 @@ def assembly_tree(tree: EliminationTree, dense: int, linked: int, subtrees: int)
     rows = np.r_[tree.counts[heads[:-1]], linked]
     above = parent[len(heads) :]
     rows = np.r_[rows, pivots[above] + rows[above]]
-    sequence = np.lexsort((task, wave[task]))
+    sequence = np.lexsort((task, wave))
     rank = np.argsort(sequence).astype(np.int32)
     front = rank[front[:n]]
     order = stable_order(2 * front + ~is_short, 2 * len(rank))
@@ -165,6 +172,6 @@ def assembly_tree(tree: EliminationTree, dense: int, linked: int, subtrees: int)
         height=height[sequence],
         pivots=pivots[sequence],
         rows=rows[sequence],
-        waves=[[run for run in tasks if wave[task[sequence[run.last]]] == number] for number in np.unique(wave)],
+        waves=[[run for run in tasks if wave[sequence[run.last]] == number] for number in np.unique(wave)],
         nanoseconds=float(cost.sum()),
     )
