@@ -40,9 +40,9 @@ def treat_small_stages_as_wide(monkeypatch):
     monkeypatch.setattr(assembly_tree, "MIN_TOP_NANOSECONDS", 0)
 
 
-@pytest.fixture(params=["a task for each top front", "one task for all"])
+@pytest.fixture(params=["split top", "merged top"])
 def either_top(request, monkeypatch):
-    if request.param == "one task for all":
+    if request.param == "merged top":
         monkeypatch.setattr(assembly_tree, "MIN_TOP_NANOSECONDS", np.inf)
 
 
