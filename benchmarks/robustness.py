@@ -18,8 +18,8 @@ import highspy
 import numpy as np
 
 from benchmarks.draws import GridDraw, SiteDraw
-from pypsa_msep.components import records
 from pypsa_msep.model.matrices import to_matrices
+from pypsa_msep.network import records
 from pypsa_msep.solver.problem import LP
 
 GAP = 1e-5

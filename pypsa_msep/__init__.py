@@ -11,20 +11,20 @@ from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.optimize import optimize_msep
 
 if TYPE_CHECKING:
-    from pypsa_msep.components.cost_files import read_costs
+    from pypsa_msep.analyses.sweeps import sweep
+    from pypsa_msep.costs.files import read_costs
     from pypsa_msep.profiles import read_profile
     from pypsa_msep.study import packaged_case, read_study
-    from pypsa_msep.sweeps import sweep
 
 __all__ = ["InputError", "SolveError", "packaged_case", "read_costs", "read_profile", "read_study", "sweep"]
 
 # Imported at first use, to keep `import pypsa_msep` light.
 _LAZY = {
     "packaged_case": "pypsa_msep.study",
-    "read_costs": "pypsa_msep.components.cost_files",
+    "read_costs": "pypsa_msep.costs.files",
     "read_profile": "pypsa_msep.profiles",
     "read_study": "pypsa_msep.study",
-    "sweep": "pypsa_msep.sweeps",
+    "sweep": "pypsa_msep.analyses.sweeps",
 }
 
 pypsa.Network.optimize_msep = optimize_msep  # type: ignore[attr-defined]

@@ -10,26 +10,27 @@ from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.components import records
-from pypsa_msep.components.technology import Technology
+from pypsa_msep.analyses.stage_network import stage_network
+from pypsa_msep.analyses.stress import stress_test
+from pypsa_msep.horizon.add_retrofit import add_retrofit
+from pypsa_msep.horizon.make_pathway import make_pathway
+from pypsa_msep.horizon.make_staged import make_staged
+from pypsa_msep.horizon.set_horizon import set_horizon
 from pypsa_msep.model.create import create_model
-from pypsa_msep.model.horizon import set_horizon
-from pypsa_msep.model.pathway import make_pathway
-from pypsa_msep.model.plan import PLAN
-from pypsa_msep.model.policies.audit import emitters, set_emission_factor
-from pypsa_msep.model.policies.carbon import add_carbon_budget, add_carbon_cap, carbon_limits
-from pypsa_msep.model.policies.carbon_price import add_carbon_price
-from pypsa_msep.model.policies.clean_share import add_clean_share
-from pypsa_msep.model.policies.lost_load import LOST_LOAD, add_lost_load
-from pypsa_msep.model.policies.reserve_margin import add_reserve_margin
-from pypsa_msep.model.retrofit import add_retrofit, retrofit_table
-from pypsa_msep.model.stage_network import stage_network
-from pypsa_msep.model.staging import make_staged
-from pypsa_msep.model.vintages import staged_table
+from pypsa_msep.network import records
+from pypsa_msep.network.outcome import PLAN
+from pypsa_msep.network.retrofits import retrofit_table
+from pypsa_msep.network.vintages import staged_table
+from pypsa_msep.policies.carbon.audit import emitters, set_emission_factor
+from pypsa_msep.policies.carbon.limits import add_carbon_budget, add_carbon_cap, carbon_limits
+from pypsa_msep.policies.carbon.price import add_carbon_price
+from pypsa_msep.policies.clean_share import add_clean_share
+from pypsa_msep.policies.lost_load import LOST_LOAD, add_lost_load
+from pypsa_msep.policies.reserve_margin import add_reserve_margin
 from pypsa_msep.results.accessor import ResultsAccessor
-from pypsa_msep.stress import stress_test
 from pypsa_msep.technologies import offtake, registry
 from pypsa_msep.technologies.ammonia_store import AMMONIA_STORE, add_ammonia_store
+from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.battery import BATTERY, add_battery
 from pypsa_msep.technologies.cofiring_plant import COFIRING_PLANT, add_cofiring_plant
 from pypsa_msep.technologies.contract import CONTRACT, add_contract

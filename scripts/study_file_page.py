@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
+from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
 from pypsa_msep.study.plants import CAPACITY_STEMS, COST_STEMS, Plant, Sized
 from pypsa_msep.study.schema import SECTIONS, Study, kind_of
 from pypsa_msep.study.sources import NetworkSource, SeriesTable, Table, WeatherYear

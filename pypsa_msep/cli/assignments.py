@@ -3,9 +3,9 @@
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+from pypsa_msep.analyses.sweeps.points import MAX_POINTS
 from pypsa_msep.errors import InputError
 from pypsa_msep.study.file import parse_value
-from pypsa_msep.sweeps.points import MAX_POINTS
 
 
 def parse_set(assignments: list[str] | None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pypsa_msep.cli.assignments import parse_set
 from pypsa_msep.cli.inputs import is_network, read_source
 from pypsa_msep.cli.options import Set, Source
 from pypsa_msep.limits import SMALLER_MODEL, check_memory, machine_memory, memory_in_use
-from pypsa_msep.model.resolution import coarse_step_caveat
+from pypsa_msep.network.resolution import coarse_step_caveat
 from pypsa_msep.optimize import block_lp
 from pypsa_msep.study import Study, build_network, load_study
 from pypsa_msep.study.inputs import Inputs, read_inputs

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
+from pypsa_msep.analyses.sweeps.folder import INDEX
 from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.output import NETWORK, REPORT, ResultFolder
 from pypsa_msep.results.report import plan
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.study.network_file import read_network
-from pypsa_msep.sweeps.folder import INDEX
 
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:

@@ -5,6 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
+from pypsa_msep.analyses.sweeps import sweep as run_sweep
+from pypsa_msep.analyses.sweeps.folder import TABLE
+from pypsa_msep.analyses.sweeps.solving import FAILED, VERDICTS
+from pypsa_msep.analyses.sweeps.table import NOT_RUN
 from pypsa_msep.cli.assignments import parse_set, parse_vary
 from pypsa_msep.cli.options import (
     NO_SOLUTION,
@@ -23,10 +27,6 @@ from pypsa_msep.cli.options import (
 from pypsa_msep.cli.solving import connect
 from pypsa_msep.output import REPORT
 from pypsa_msep.study import packaged_case
-from pypsa_msep.sweeps import sweep as run_sweep
-from pypsa_msep.sweeps.folder import TABLE
-from pypsa_msep.sweeps.solving import FAILED, VERDICTS
-from pypsa_msep.sweeps.table import NOT_RUN
 
 Studies = Annotated[list[Path] | None, typer.Argument(metavar="[STUDY.toml]...", help="The studies to compare.")]
 Cases = Annotated[

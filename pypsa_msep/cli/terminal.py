@@ -8,8 +8,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pypsa_msep.components.units import span_of
-from pypsa_msep.sweeps.table import levelised_costs
+from pypsa_msep.analyses.sweeps.table import levelised_costs
+from pypsa_msep.network.units import span_of
 
 MAX_STAGES, MAX_ROWS = 6, 20
 

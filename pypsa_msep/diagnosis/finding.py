@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_msep.components import records
 from pypsa_msep.model.matrices import Matrices
+from pypsa_msep.network import records
 from pypsa_msep.solver.problem import BlockLP, Ints, Solution
 
 Solve: TypeAlias = Callable[[BlockLP], Solution]

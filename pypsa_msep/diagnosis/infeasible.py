@@ -22,8 +22,8 @@ from pypsa_msep.diagnosis.elastic import (
 )
 from pypsa_msep.diagnosis.finding import Diagnosis, Solve, amount, bullets, in_stage, locate_columns, locate_rows
 from pypsa_msep.diagnosis.limits import describe_bound, describe_row, global_name, is_built_in, name_row
-from pypsa_msep.model.horizon import span
 from pypsa_msep.model.matrices import Matrices
+from pypsa_msep.network.stages import span
 from pypsa_msep.solver import Stop, Stopped, solve_by_highs, typical_rhs
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints, Solution
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 import pypsa
 
-from pypsa_msep.components import records
 from pypsa_msep.diagnosis.finding import study_key
 from pypsa_msep.model.growth import GROWTH
-from pypsa_msep.model.horizon import span
 from pypsa_msep.model.nominal import EVERY_STAGE
-from pypsa_msep.model.policies.policy import BUDGET, CAP, CARBON_ROW, IN_STAGE, POLICY_ROW, RESERVE, SHARE
-from pypsa_msep.model.retrofit import retrofit_table
+from pypsa_msep.network import records
+from pypsa_msep.network.retrofits import retrofit_table
+from pypsa_msep.network.stages import span
+from pypsa_msep.policies.policy import BUDGET, CAP, CARBON_ROW, IN_STAGE, POLICY_ROW, RESERVE, SHARE
 from pypsa_msep.technologies import registry
 
 CONVERTIBLE = "the capacity of {name} that is left to retrofit"

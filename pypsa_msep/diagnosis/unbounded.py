@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_msep.components import records
 from pypsa_msep.diagnosis.finding import Diagnosis, Solve, bullets, in_stage, locate_columns, study_key
 from pypsa_msep.model.matrices import Matrices
+from pypsa_msep.network import records
+from pypsa_msep.network.roles import roles_that
 from pypsa_msep.solver import rays
-from pypsa_msep.technologies import registry
 
 
 def why_unbounded(n: pypsa.Network, matrices: Matrices, solve: Solve) -> Diagnosis | None:
@@ -25,7 +25,7 @@ def _arbitrage(n: pypsa.Network) -> Diagnosis | None:
     contracts = contracts[
         contracts["p_nom_extendable"] & np.isinf(contracts["p_nom_max"]) | np.isinf(contracts["p_nom"])
     ]
-    contracts = contracts[contracts["msep_role"].isin(registry.roles_that("constant_flow"))]
+    contracts = contracts[contracts["msep_role"].isin(roles_that("constant_flow"))]
     purchases, sales = contracts[contracts["sign"] > 0], contracts[contracts["sign"] < 0]
     pairs = [(buy, sell) for buy, bus in purchases["bus"].items() for sell in sales.index[sales["bus"] == bus]]
     if not pairs:

@@ -11,10 +11,11 @@ import xarray as xr
 from linopy import Model
 from pypsa import Network
 
-from pypsa_msep.components import records, rows
-from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.model.costs import UnitCosts, yearly_capital_cost
-from pypsa_msep.model.vintages import StagedAsset
+from pypsa_msep.costs.present import UnitCosts, yearly_capital_cost
+from pypsa_msep.network import records
+from pypsa_msep.network.vintages import StagedAsset
+from pypsa_msep.technologies.base import rows
+from pypsa_msep.technologies.base.rows import ABSENT
 
 KINDS = ("capacity", "built", "existing", "retired", "converted")
 

@@ -7,12 +7,12 @@ import logging
 import numpy as np
 from pypsa import Network
 
-from pypsa_msep.components import records
-from pypsa_msep.components.by_asset import decode, few
-from pypsa_msep.model.horizon import Horizon
+from pypsa_msep.horizon.yearly import warn_of_idle_assets, warn_of_spanning
 from pypsa_msep.model.retrofit import Retrofit, retrofits
-from pypsa_msep.model.vintages import StagedAsset
-from pypsa_msep.model.yearly import warn_of_idle_assets, warn_of_spanning
+from pypsa_msep.network import records
+from pypsa_msep.network.by_asset import decode, few
+from pypsa_msep.network.stages import Horizon
+from pypsa_msep.network.vintages import StagedAsset
 
 logger = logging.getLogger(__name__)
 

@@ -11,20 +11,20 @@ from linopy import Model
 from pypsa import Network
 
 from pypsa_msep.compat.shortcuts import quick_indexes, suspended
-from pypsa_msep.components import records
-from pypsa_msep.components.operation import Operation
 from pypsa_msep.errors import InputError
+from pypsa_msep.horizon.set_horizon import name_snapshots
 from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity, price_cost_limits
 from pypsa_msep.model.caveats import warn_of_horizon
 from pypsa_msep.model.foreign_limits import warn_of_unmodelled
-from pypsa_msep.model.horizon import name_snapshots
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
-from pypsa_msep.model.policies import add_policies
 from pypsa_msep.model.retrofit import add_conversions, retrofits
-from pypsa_msep.model.vintages import staged_assets
-from pypsa_msep.model.yearly import limit_yearly_energy
+from pypsa_msep.model.yearly_energy import limit_yearly_energy
+from pypsa_msep.network import records
+from pypsa_msep.network.vintages import staged_assets
+from pypsa_msep.policies import add_policies
 from pypsa_msep.technologies import registry
+from pypsa_msep.technologies.base.operation import Operation
 
 
 @quick_indexes()

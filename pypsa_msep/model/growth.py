@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
-from pypsa_msep.components import records, rows
-from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.network import records
+from pypsa_msep.technologies.base import rows
+from pypsa_msep.technologies.base.rows import ABSENT
 
 GROWTH = "Carrier-growth_limit"
 

@@ -16,13 +16,12 @@ from pypsa import Network
 from pypsa.optimization.optimize import OptimizationAccessor
 
 from pypsa_msep.compat.shortcuts import activity_remembered
-from pypsa_msep.compat.versions import supported_keywords
-from pypsa_msep.components import records
-from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.nominal import nominal_labels
 from pypsa_msep.model.quiet import quiet
-from pypsa_msep.model.vintages import StagedAsset
+from pypsa_msep.network import records
+from pypsa_msep.network.vintages import StagedAsset
+from pypsa_msep.technologies.base.rows import ABSENT
 
 # As they were before `compat.hooks` wrapped them.
 pypsa_create_model = OptimizationAccessor.create_model
@@ -34,7 +33,7 @@ def create_native_model(
     n: Network, snapshots: Sequence | None, by_period: bool, assets: list[StagedAsset], kwargs: dict[str, Any]
 ) -> Model:
     """PyPSA's model, with the checks and the effective defaults of `n.optimize()`."""
-    kwargs = supported_keywords(kwargs)
+    kwargs = dict(kwargs)
     if not any(n.c[component].static["active"].any() for component in records.NOMINAL):
         raise InputError("The network has no active generator, store or branch, so there is nothing to plan or run.")
     check_series(n)

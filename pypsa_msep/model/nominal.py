@@ -11,11 +11,12 @@ from linopy import LinearExpression, Model
 from linopy.constants import TERM_DIM
 from pypsa import Network
 
-from pypsa_msep.components import records, rows
-from pypsa_msep.components.by_asset import few
-from pypsa_msep.components.rows import ABSENT
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.growth import GROWTH, limit_growth
+from pypsa_msep.network import records
+from pypsa_msep.network.by_asset import few
+from pypsa_msep.technologies.base import rows
+from pypsa_msep.technologies.base.rows import ABSENT
 
 logger = logging.getLogger(__name__)
 

@@ -2,127 +2,22 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from linopy import Model
 from pypsa import Network
 
-from pypsa_msep.components import records, rows
-from pypsa_msep.components.arguments import AMOUNT, POSITIVE, ByStage, Check, suggestion
-from pypsa_msep.components.by_asset import few, write_columns
-from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.components.staging import Staging, setting_of
+from pypsa_msep.costs.present import UnitCosts
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.capacity import investments
-from pypsa_msep.model.costs import UnitCosts
-from pypsa_msep.model.staging import has_own_capacity
-from pypsa_msep.model.vintages import StagedAsset
-
-COLUMN = "msep_retrofits"  # in the target's row, as JSON: {source: {"cost": ..., "ratio": ...}}
-
-
-def add_retrofit(n: Network, component: str, source: str, target: str, *, cost: ByStage, ratio: float = 1) -> None:
-    """
-    Let the plan convert the capacity of one asset into that of another, such as a gas turbine to hydrogen.
-
-    Converted capacity leaves the source for good, and serves the target until the end of the life that it had as part
-    of the source. It pays the target's O&M in place of the source's, and the source's annuity goes on. A second call
-    for the same two assets replaces the first.
-
-    Parameters
-    ----------
-    component : str
-        The component of both assets: "Generator", "Link", "Process", "Store", "StorageUnit", "Line" or "Transformer".
-    source, target : str
-        The asset that gives up capacity, and the one that gains it. Each is staged or has a fixed capacity, which is
-        then staged as existing capacity. A target with a fixed capacity of 0 can only come about by conversion.
-    cost : float, sequence, dict or pandas.Series
-        Investment per MW (MWh for a store) taken from the source, by stage. It is paid off over the remaining life.
-    ratio : float, default 1
-        Capacity that the target gains per unit taken from the source.
-
-    Raises
-    ------
-    InputError
-        If any argument is faulty, or the network has no horizon. The network is then unchanged.
-
-    Examples
-    --------
-    >>> n = pypsa.Network()
-    >>> _ = n.add("Bus", ["gas", "hydrogen", "power"])
-    >>> _ = n.add("Link", ["gas turbine", "H2 turbine"], bus0=["gas", "hydrogen"], bus1="power", p_nom=[900, 0])
-    >>> n.msep.set_horizon([2030, 2040], discount_rate=0.07, accounting="annuity")
-    >>> n.msep.add_retrofit("Link", "gas turbine", "H2 turbine", cost=[9e4, 6e4], ratio=0.9)
-    >>> n.msep.retrofits["cost"].tolist()
-    [90000.0, 60000.0]
-    """
-    check = Check(n, f"add_retrofit({component!r}, {source!r}, {target!r})")
-    component = {n.c[kind].list_name: kind for kind in records.NOMINAL}.get(str(component), component)
-    if not isinstance(component, str) or component not in records.NOMINAL:
-        check.fault(f"component must be one of {', '.join(records.NOMINAL)}.{suggestion(component, records.NOMINAL)}")
-        check.finish()
-    table = records.static(n, component)
-    for name in (source, target):
-        if not isinstance(name, str) or name not in table.index:
-            check.fault(f"The network has no {component} named {name!r}.{suggestion(name, table.index)}")
-    if str(source) == str(target):
-        check.fault("source and target must be different assets.")
-    costs, ratio = check.by_stage("cost", cost, AMOUNT), check.number("ratio", ratio, POSITIVE)
-    pairs = {(each, to) for to, sources in _stored(table).items() for each in sources} | {(str(source), str(target))}
-    if relays := sorted({each for each, _ in pairs} & {to for _, to in pairs} & {str(source), str(target)}):
-        check.doubt(
-            f"Capacity that is converted to {few(relays)} is not converted a second time. "
-            "Add a retrofit from the first asset of the chain to the last."
-        )
-    columns = _stage_fixed(check, component, table[table.index.isin([str(source), str(target)])])
-    check.finish()
-    if len(columns):
-        write_columns(n, component, columns)
-    stored = _stored(table).get(target, {}) | {source: {"cost": json.loads(records.encode(costs)), "ratio": ratio}}
-    records.write(n, component, target, {COLUMN: json.dumps(stored)})
-    records.add_guard(n)
-
-
-def _stage_fixed(check: Check, component: str, table: pd.DataFrame) -> pd.DataFrame:
-    """The attributes that stage those of these assets that have a fixed capacity."""
-    for name in table.index[~has_own_capacity(table)]:
-        check.fault(f"{name!r} has no capacity of its own to convert.")
-    table = table[records.number(table, "msep_staged") != 1]
-    for name in table.index[table[f"{records.NOMINAL[component]}_extendable"]]:
-        check.fault(f"{name!r} is extendable, with one capacity for all periods. Call n.msep.make_staged on it first.")
-    if table.empty or check.faults:
-        return pd.DataFrame()
-    staging = Staging(check, component, table, setting_of(check))
-    staging.asks_for_cost = True  # conversion stands in for a cost of building
-    return staging.columns()
-
-
-def _stored(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """By target and source."""
-    return {str(name): json.loads(cell) for name, cell in records.text(table, COLUMN).items() if cell}
-
-
-def _cost(stored: dict[str, Any], target: str, periods: pd.Index) -> np.ndarray:
-    return records.decode(pd.Series({COLUMN: json.dumps(stored["cost"])}, name=target), COLUMN, periods)
-
-
-def retrofit_table(n: Network) -> pd.DataFrame:
-    periods = records.periods(n)
-    found = [
-        (component, source, target, period, cost, stored["ratio"])
-        for component in records.NOMINAL
-        for target, sources in _stored(records.staged(n, component)).items()
-        for source, stored in sources.items()
-        for period, cost in zip(periods, _cost(stored, target, periods), strict=True)
-    ]
-    index = ["component", "source", "target", "period"]
-    return pd.DataFrame(found, columns=[*index, "cost", "ratio"]).set_index(index)
+from pypsa_msep.network import records
+from pypsa_msep.network.retrofits import COLUMN, retrofit_cost, stored_retrofits
+from pypsa_msep.network.vintages import StagedAsset
+from pypsa_msep.technologies.base import rows
+from pypsa_msep.technologies.base.rows import ABSENT
 
 
 @dataclass(frozen=True)
@@ -185,7 +80,7 @@ def retrofits(n: Network, assets: list[StagedAsset]) -> list[Retrofit]:
     found = []
     for component in dict.fromkeys(asset.component for asset in assets):
         staged = records.staged(n, component)
-        for target, sources in _stored(staged).items():
+        for target, sources in stored_retrofits(staged).items():
             for source, stored in sources.items():
                 if source not in staged.index:
                     raise InputError(
@@ -194,7 +89,7 @@ def retrofits(n: Network, assets: list[StagedAsset]) -> list[Retrofit]:
                     )
                 if (component, source) in by_name and (component, target) in by_name:  # both are active
                     pair = by_name[component, source], by_name[component, target]
-                    found.append(Retrofit(*pair, _cost(stored, target, n.periods), stored["ratio"]))
+                    found.append(Retrofit(*pair, retrofit_cost(stored, target, n.periods), stored["ratio"]))
     return [retrofit for retrofit in found if retrofit.allowed.any()]
 
 

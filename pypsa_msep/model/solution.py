@@ -13,7 +13,7 @@ from linopy.constants import Result, Solution, Status
 
 from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.model.native import pypsa_assign_solution, pypsa_post_processing
-from pypsa_msep.model.plan import write_results
+from pypsa_msep.model.write_back import write_results
 from pypsa_msep.solver.problem import Floats
 
 

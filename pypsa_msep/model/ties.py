@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.components import records
-from pypsa_msep.components.operation import Operation, series_values
-from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.network import records
+from pypsa_msep.network.series import series_values
 from pypsa_msep.technologies import registry
+from pypsa_msep.technologies.base.operation import Operation
+from pypsa_msep.technologies.base.rows import ABSENT
 
 
 def prefer_low(n: Network) -> np.ndarray:

@@ -12,18 +12,18 @@ from linopy.constraints import ConstraintBase
 from pypsa import Network
 from scipy import sparse
 
-from pypsa_msep.components import records
-from pypsa_msep.components.by_asset import few
-from pypsa_msep.components.rows import ABSENT
+from pypsa_msep.costs.present import UnitCosts
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.capacity import investments
-from pypsa_msep.model.costs import UnitCosts
-from pypsa_msep.model.horizon import stages
 from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.model.nominal import EVERY_STAGE
 from pypsa_msep.model.retrofit import retrofits
-from pypsa_msep.model.vintages import staged_assets
+from pypsa_msep.network import records
+from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.stages import stages
+from pypsa_msep.network.vintages import staged_assets
 from pypsa_msep.solver.problem import MASTER, BlockLP, Flags, Floats, Ints
+from pypsa_msep.technologies.base.rows import ABSENT
 
 NO_STAGE = -1
 
@@ -37,7 +37,7 @@ class Window:
     rows: Ints
 
 
-class Timeline:
+class StageIndex:
     """The stage in which each column is decided and each row holds, and the stages in which investments are paid."""
 
     def __init__(self, n: Network, matrices: Matrices) -> None:

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pypsa
 
-from pypsa_msep.compat.versions import DEFAULT_CYCLE_BASIS
-
 if TYPE_CHECKING:
     from pypsa_msep.solver.problem import BlockLP, Progress
 
@@ -43,7 +41,7 @@ def optimize_msep(
     committable_big_m: float | None = None,
     meshed_thresholds: Sequence[int] | None = None,
     piecewise_options: list | None = None,
-    cycle_basis_method: str = DEFAULT_CYCLE_BASIS,
+    cycle_basis_method: str = "bfs-refined",
     **kwargs: Any,
 ) -> tuple[str, str]:
     """Plan the network at least cost, and write the results into it as `n.optimize()` does.

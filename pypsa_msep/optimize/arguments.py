@@ -15,8 +15,8 @@ import highspy
 import linopy
 import pypsa
 
-from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
 from pypsa_msep.optimize.library import TIME_LIMIT
 from pypsa_msep.solver import SilentHighs
 

@@ -13,7 +13,7 @@ from pypsa import Network
 from pypsa_msep.diagnosis import Diagnosis
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.matrices import Matrices
-from pypsa_msep.model.windows import Timeline
+from pypsa_msep.model.windows import StageIndex
 from pypsa_msep.optimize.direct import describe_special
 from pypsa_msep.solver import FEASIBLE, max_violation
 from pypsa_msep.solver.problem import Options, Solution, Status
@@ -33,8 +33,8 @@ class RollingHorizon:
     def __post_init__(self) -> None:
         if special := "; ".join(describe_special(self.n.model)):
             raise InputError(f"foresight needs a linear model, but {special}. Leave foresight out.")
-        self.timeline = Timeline(self.n, self.whole)
-        self.window = self.timeline.window(0, self.foresight, np.zeros(len(self.whole.lp.cost)))
+        self.stage_index = StageIndex(self.n, self.whole)
+        self.window = self.stage_index.window(0, self.foresight, np.zeros(len(self.whole.lp.cost)))
 
     @property
     def last(self) -> Matrices:
@@ -52,7 +52,7 @@ class RollingHorizon:
             if solutions and solutions[-1].status == "interrupted":
                 return _summed(Solution("interrupted"), solutions)
             if first:
-                self.window = self.timeline.window(first, first + self.foresight, x, _tolerance(solutions))
+                self.window = self.stage_index.window(first, first + self.foresight, x, _tolerance(solutions))
             seen = periods[first : first + self.foresight].tolist()
             found = solve(self.last, replace(options, time_limit=left), _years(seen))
             self._record(seen, found)

@@ -14,15 +14,15 @@ import pypsa
 
 from pypsa_msep import solver
 from pypsa_msep.compat.shortcuts import quick_indexes
-from pypsa_msep.components import records
 from pypsa_msep.diagnosis import Diagnosis, diagnose
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import Matrices, to_matrices
-from pypsa_msep.model.plan import clear_results
 from pypsa_msep.model.quiet import quiet
-from pypsa_msep.model.resolution import coarse_step_caveat
 from pypsa_msep.model.solution import assign_to_network, write_solution
+from pypsa_msep.network import records
+from pypsa_msep.network.outcome import clear_results
+from pypsa_msep.network.resolution import coarse_step_caveat
 from pypsa_msep.optimize.arguments import check_arguments, limits_foresight, solver_keywords, whole_model_keywords
 from pypsa_msep.optimize.direct import describe_special, solve_direct, solve_lp
 from pypsa_msep.optimize.foresight import RollingHorizon

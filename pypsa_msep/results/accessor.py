@@ -5,8 +5,8 @@ from __future__ import annotations
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
 from pypsa_msep.results.tables_accessor import TablesAccessor
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class ResultsAccessor(TablesAccessor):
         >>> n.msep.indices().at["lcoe_per_kwh", "unit"]
         'RMB/kWh'
         """
-        from pypsa_msep.results.indices import indices
+        from pypsa_msep.results.levelised.indices import indices
 
         return indices(self._solved())
 
@@ -111,7 +111,7 @@ class ResultsAccessor(TablesAccessor):
         >>> n.msep.levelised_costs().index.tolist()
         ['generation', 'battery', 'hydrogen', 'ammonia']
         """
-        from pypsa_msep.results.trading import levelised_costs
+        from pypsa_msep.results.levelised.trading import levelised_costs
 
         return levelised_costs(self._solved())
 
@@ -136,7 +136,7 @@ class ResultsAccessor(TablesAccessor):
         >>> n.msep.policies()["type"].unique().tolist()
         ['carbon cap']
         """
-        from pypsa_msep.model.policies.prices import policy_prices
+        from pypsa_msep.policies.prices import policy_prices
 
         return policy_prices(self._solved().n)
 
@@ -210,7 +210,7 @@ class ResultsAccessor(TablesAccessor):
         >>> n.msep.dataset()["dispatch"].dims
         ('period', 'step', 'asset')
         """
-        from pypsa_msep.results.dataset import dataset
+        from pypsa_msep.results.export.dataset import dataset
 
         return dataset(self._solved())
 
@@ -246,7 +246,7 @@ class ResultsAccessor(TablesAccessor):
         >>> n.msep.to_iamc("pypsa-msep", "case 3").set_index("variable").at["Capacity|Electricity|wind", "unit"]
         'GW'
         """
-        from pypsa_msep.results.iamc import to_iamc
+        from pypsa_msep.results.export.iamc import to_iamc
 
         return to_iamc(self._solved(), model, scenario, region, year)
 
@@ -273,7 +273,7 @@ class ResultsAccessor(TablesAccessor):
         >>> with TemporaryDirectory() as folder:
         ...     n.msep.to_excel(f"{folder}/plan.xlsx")
         """
-        from pypsa_msep.results.tables import to_excel
+        from pypsa_msep.results.export.tables import to_excel
 
         to_excel(self._solved(), file)
 

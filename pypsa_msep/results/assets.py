@@ -5,17 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.components.attributes import rate_attribute
-from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
-from pypsa_msep.components.technology import DEMAND as DEMAND
-from pypsa_msep.components.technology import GENERATION as GENERATION
-from pypsa_msep.components.technology import LOST_LOAD as LOST_LOAD
-from pypsa_msep.components.technology import SALE as SALE
-from pypsa_msep.model.generators import generator_functions
+from pypsa_msep.network.attributes import rate_attribute
+from pypsa_msep.network.generators import generator_functions
+from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN, roles_of
+from pypsa_msep.network.roles import DEMAND as DEMAND
+from pypsa_msep.network.roles import GENERATION as GENERATION
+from pypsa_msep.network.roles import LOST_LOAD as LOST_LOAD
+from pypsa_msep.network.roles import SALE as SALE
 from pypsa_msep.results.carriers import bus_carriers, bus_scales, mwh_per_unit
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.terminals import terminals
-from pypsa_msep.technologies import registry
 
 # Functions, beside those of a generator. Generation, demand and lost load also name parts.
 CONVERSION, STORAGE, TRANSMISSION = "conversion", "storage", "transmission"
@@ -37,7 +36,7 @@ def assets(solved: Solved) -> pd.DataFrame:
         table = _at_one_bus(solved, component) if "bus" in static else _between_buses(solved, component)
         tables[component] = table.assign(carrier=static.get("carrier", "")).astype(object)
     table = pd.concat(tables, names=["component", "name"])
-    table["role"] = registry.roles(solved.n).reindex(table.index).fillna("").astype(object)
+    table["role"] = roles_of(solved.n).reindex(table.index).fillna("").astype(object)
     table["technology"] = _technologies(table)
     table["part"] = _parts(table)
     return table.drop(columns="two_way").astype({"output": float})

@@ -11,17 +11,16 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.components import records
-from pypsa_msep.components.annuity import annuity_factor
-from pypsa_msep.components.attributes import DISPATCH
-from pypsa_msep.components.by_asset import few
-from pypsa_msep.components.operation import columns_of, series_values, stage_of_snapshots
-from pypsa_msep.model import plan
-from pypsa_msep.model.costs import UnitCosts
-from pypsa_msep.model.horizon import stages
-from pypsa_msep.model.policies.carbon_price import carbon_payments
-from pypsa_msep.model.vintages import StagedAsset, staged_assets
-from pypsa_msep.technologies import registry
+from pypsa_msep.costs.annuity import annuity_factor
+from pypsa_msep.costs.present import UnitCosts
+from pypsa_msep.network import outcome, records
+from pypsa_msep.network.attributes import DISPATCH
+from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.roles import ROLES, roles_of
+from pypsa_msep.network.series import columns_of, series_values, stage_of_snapshots
+from pypsa_msep.network.stages import stages
+from pypsa_msep.network.vintages import StagedAsset, staged_assets
+from pypsa_msep.policies.carbon.price import carbon_payments
 from pypsa_msep.technologies.cofiring_ammonia import plants_by_firing
 
 logger = logging.getLogger(__name__)
@@ -33,8 +32,8 @@ def without_capacity(n: Network) -> list[Key]:
     """Contracts, markets and the like, whose nominal capacity is only a bound."""
     return [
         (component, name)
-        for (component, name), role in registry.roles(n).items()
-        if not registry.ROLES[role].has_capacity and name not in records.staged(n, component).index
+        for (component, name), role in roles_of(n).items()
+        if not ROLES[role].has_capacity and name not in records.staged(n, component).index
     ]
 
 
@@ -137,9 +136,9 @@ def _planned(n: Network) -> dict[str, pd.DataFrame]:
     staged = [(component, name) for component in records.NOMINAL for name in _active(n, component)]
     has_results = n.is_solved or any(n.c[c].static[f"{records.NOMINAL[c]}_opt"].any() for c in dict(staged))
     if not (staged and has_results):
-        return dict.fromkeys(plan.COLUMNS, _table(n, dict.fromkeys(staged, np.zeros(len(records.periods(n))))))
-    planned = plan.read(n, whole=False).unstack(["component", "name"]).loc[n.periods]
-    return {column: planned[column] for column in plan.COLUMNS}
+        return dict.fromkeys(outcome.COLUMNS, _table(n, dict.fromkeys(staged, np.zeros(len(records.periods(n))))))
+    planned = outcome.read(n, whole=False).unstack(["component", "name"]).loc[n.periods]
+    return {column: planned[column] for column in outcome.COLUMNS}
 
 
 def _active(n: Network, component: str) -> pd.Index:

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from pypsa.descriptors import nominal_attrs
 
-from pypsa_msep.model import plan
+from pypsa_msep.network import outcome
+from pypsa_msep.network.roles import ROLES
 from pypsa_msep.results.assets import DEMAND, LOST_LOAD, assets, of_component
 from pypsa_msep.results.groups import By, keys_of, labels
 from pypsa_msep.results.solved import Solved, once
-from pypsa_msep.technologies import registry
 
 CHANGES = ["capacity", "existing", "built", "retired", "expired"]
 
 
 @once
 def staged(solved: Solved) -> pd.DataFrame:
-    return plan.read(solved.n)
+    return outcome.read(solved.n)
 
 
 def active(solved: Solved, component: str) -> np.ndarray:
@@ -39,7 +39,7 @@ def builds(solved: Solved) -> pd.DataFrame:
     about = assets(solved).reindex(table.index.droplevel("period"))
     table.insert(0, "technology", about["technology"].to_numpy())
     table.insert(1, "unit", np.where(table.index.get_level_values("component") == "Store", "MWh", "MW"))
-    without = [role.name for role in registry.ROLES.values() if not role.has_capacity]
+    without = [role.name for role in ROLES.values() if not role.has_capacity]
     return table[~about["role"].isin(without).to_numpy() | table.index.isin(staged(solved).index)]
 
 

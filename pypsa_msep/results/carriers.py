@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import pandas as pd
 
-from pypsa_msep.components.carriers import SPELLINGS
-from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
-from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
+from pypsa_msep.network.carriers import SPELLINGS
+from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN, ROLES, roles_of
+from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
 from pypsa_msep.results.solved import Solved, once
-from pypsa_msep.technologies import registry
 
 # A rate stands for its amount in one hour, as "kW" or "t/h" does.
 UNIT_SPELLINGS = {
@@ -34,8 +33,8 @@ def bus_carriers(solved: Solved) -> pd.Series:
     wired = [bus for branch in ("Line", "Transformer") for bus in solved.static(branch)[["bus0", "bus1"]].values.flat]
     carriers[unknown & given.isin(given[given.index.isin(wired)])] = ELECTRICITY
     known = {}
-    for (component, name), role in registry.roles(solved.n).items():
-        for port, carrier in registry.ROLES[role].ports.items():  # whatever carrier the user gave the bus
+    for (component, name), role in roles_of(solved.n).items():
+        for port, carrier in ROLES[role].ports.items():  # whatever carrier the user gave the bus
             if bus := solved.static(component).at[name, port]:
                 known[bus] = carrier
     for name, carrier in {given[bus]: carrier for bus, carrier in known.items()}.items():

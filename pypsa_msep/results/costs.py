@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from pypsa.descriptors import nominal_attrs
 
-from pypsa_msep.components.attributes import DISPATCH, cost_curves
-from pypsa_msep.model.policies.carbon_price import carbon_costs
+from pypsa_msep.network.attributes import DISPATCH, cost_curves
+from pypsa_msep.network.roles import ROLES
+from pypsa_msep.policies.carbon.price import carbon_costs
 from pypsa_msep.results.assets import DEMAND, LOST_LOAD, SALE, assets, of_component
 from pypsa_msep.results.capacities import active, staged
 from pypsa_msep.results.groups import By, by_period, labels
 from pypsa_msep.results.solved import Solved, once
-from pypsa_msep.technologies import registry
 
 UNATTRIBUTED = "unattributed"
 KINDS = ["investment", "om", "retirement", "fuel", "degradation", "operation", "purchases", "sales", "salvage"]
@@ -68,7 +68,7 @@ def _native_costs(solved: Solved, component: str) -> pd.DataFrame:
     if component in DISPATCH:
         running = solved.yearly(_dispatch_costs(solved, component), "objective")
         usual = "fuel" if component == "Generator" else "operation"
-        kind_of = np.array([(role and registry.ROLES[role].cost_kind) or usual for role in about["role"]])
+        kind_of = np.array([(role and ROLES[role].cost_kind) or usual for role in about["role"]])
         kind_of = np.where(about["function"] == LOST_LOAD, "lost_load", kind_of)
         kind_of = np.where(about["function"].isin([SALE, DEMAND]), "sales", kind_of)
         for kind in dict.fromkeys(kind_of.tolist()):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.components.technology import ELECTRICITY
-from pypsa_msep.model.policies.carbon import carbon
-from pypsa_msep.model.policies.emissions import emissions as emissions_of_assets
+from pypsa_msep.network.roles import ELECTRICITY
+from pypsa_msep.policies.carbon.emissions import emissions as emissions_of_assets
+from pypsa_msep.policies.carbon.limits import carbon
 from pypsa_msep.results.assets import GENERATION, assets, of_component
 from pypsa_msep.results.balance import totals
 from pypsa_msep.results.capacities import in_service

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
 from pypsa_msep.results.assets import assets
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.terminals import terminals

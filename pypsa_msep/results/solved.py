@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_msep.components import records
-from pypsa_msep.components.units import HOURS_PER_YEAR, YEAR, span_of
 from pypsa_msep.errors import InputError, SolveError
-from pypsa_msep.model.horizon import stages
+from pypsa_msep.network import records
+from pypsa_msep.network.stages import stages
+from pypsa_msep.network.units import HOURS_PER_YEAR, YEAR, span_of
 from pypsa_msep.results.fingerprint import changes
 
 logger = logging.getLogger(__name__)

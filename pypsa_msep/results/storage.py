@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.components.store import LEVEL
+from pypsa_msep.network.storage import LEVEL
 from pypsa_msep.results.assets import assets, of_component, storage_parts
 from pypsa_msep.results.capacities import in_service
 from pypsa_msep.results.carriers import bus_mwh

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.components import records
 from pypsa_msep.errors import SolveError
+from pypsa_msep.network import records
 from pypsa_msep.results.assets import assets
 from pypsa_msep.results.capacities import builds, staged
 from pypsa_msep.results.solved import Solved, once

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_msep.components import records
+from pypsa_msep.network import records
 from pypsa_msep.results.solved import Solved
 
 COLUMNS = [

@@ -8,12 +8,12 @@ from typing import Any
 from pypsa_msep.results.capacities import by_technology
 from pypsa_msep.results.costs import costs
 from pypsa_msep.results.energy import emissions
-from pypsa_msep.results.indices import index_values
-from pypsa_msep.results.products import products
+from pypsa_msep.results.levelised.indices import index_values
+from pypsa_msep.results.levelised.products import products
+from pypsa_msep.results.levelised.trading import levelised_costs
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import typical_discharge
 from pypsa_msep.results.stress import stored_stress_test
-from pypsa_msep.results.trading import levelised_costs
 
 FORMAT = 1
 OF_THE_SOLVE = (

@@ -272,6 +272,6 @@ class TablesAccessor:
         >>> n.msep.products()["unit"].to_dict()
         {'electricity': 'MWh'}
         """
-        from pypsa_msep.results.products import products
+        from pypsa_msep.results.levelised.products import products
 
         return products(self._solved())

@@ -9,8 +9,8 @@ from typing import Any
 
 import pypsa
 
-from pypsa_msep.components.arguments import suggestion
 from pypsa_msep.errors import InputError
+from pypsa_msep.network.arguments import suggestion
 from pypsa_msep.study.file import override, read_toml
 from pypsa_msep.study.network import build_network
 from pypsa_msep.study.plausibility import plausibility_warnings

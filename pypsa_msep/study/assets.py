@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from pypsa_msep.components import records
-from pypsa_msep.components.arguments import suggestion
-from pypsa_msep.components.units import AMMONIA_MWH_PER_T
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import suggestion
+from pypsa_msep.network.units import AMMONIA_MWH_PER_T
 from pypsa_msep.study import plants, schema
 from pypsa_msep.study.inputs import Inputs
 from pypsa_msep.study.plants import HYDROGEN_KWH_PER_NM3, Placed, Sized

@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 import pypsa
 
-from pypsa_msep.components import records
-from pypsa_msep.components.cost_files import read_costs
+from pypsa_msep.costs.files import read_costs
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
 from pypsa_msep.study.network_file import coarsened, network_files, read_network_to_plan
 from pypsa_msep.study.regions import three_regions
 from pypsa_msep.study.schema import Study

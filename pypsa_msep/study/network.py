@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_msep.components import records
-from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
+from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.study.assets import Assembly, Network, add_grid, add_section, grid_prices, label_of
 from pypsa_msep.study.inputs import Inputs, read_inputs
 from pypsa_msep.study.network_file import refusals_of_pypsa, without_dtype_notice

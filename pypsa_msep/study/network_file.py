@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
 from pypsa_msep.limits import check_memory
+from pypsa_msep.network import records
 
 RAMP_LIMITS = ("ramp_limit_up", "ramp_limit_down")
 

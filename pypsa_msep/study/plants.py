@@ -6,11 +6,12 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from pypsa_msep.components.technology import AMMONIA, HYDROGEN, Technology
-from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, RATED_HOURS
+from pypsa_msep.network.roles import AMMONIA, HYDROGEN
+from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, RATED_HOURS
 from pypsa_msep.study.sources import Table
 from pypsa_msep.study.values import ByStage, Names, Number, Staged, Text
 from pypsa_msep.technologies.ammonia_store import AMMONIA_STORE
+from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.battery import BATTERY
 from pypsa_msep.technologies.cofiring_plant import COFIRING_PLANT
 from pypsa_msep.technologies.electrolyzer import ELECTROLYZER

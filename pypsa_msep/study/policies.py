@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from pypsa_msep.components import records
+from pypsa_msep.network import records
 from pypsa_msep.study.assets import Assembly
 from pypsa_msep.study.schema import Carbon, CleanShare, LostLoad, Reserve, kind_in
 from pypsa_msep.study.sources import Table

@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field, PrivateAttr
 
-from pypsa_msep.components.technology import AMMONIA, HYDROGEN
-from pypsa_msep.components.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
 from pypsa_msep.limits import MAX_STAGES
+from pypsa_msep.network.roles import AMMONIA, HYDROGEN
+from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
 from pypsa_msep.study.plants import (
     YEAR,
     AmmoniaStore,

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import pandas as pd
 import pypsa
 
-from pypsa_msep.components import records
-from pypsa_msep.components.arguments import suggestion
-from pypsa_msep.components.carriers import SPELLINGS
-from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import suggestion
+from pypsa_msep.network.carriers import SPELLINGS
+from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.study.plants import Placed
 
 MAIN_GRID = r"|ac|el|elec|electricity|power"  # other electricity buses get assets only where they are named

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import core_schema
 
-from pypsa_msep.components.technology import Technology
+from pypsa_msep.technologies.base.technology import Technology
 
 ByStage: TypeAlias = float | list[float] | dict[str, float]
 

@@ -6,11 +6,12 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, POSITIVE, ByStage, Profile
-from pypsa_msep.components.asset import NewAsset
-from pypsa_msep.components.documentation import takes_capacity
-from pypsa_msep.components.operation import Assets
-from pypsa_msep.components.technology import ELECTRICITY, Role, Technology
+from pypsa_msep.network.arguments import AMOUNT, EFFICIENCY, POSITIVE, ByStage, Profile
+from pypsa_msep.network.roles import ELECTRICITY, Role
+from pypsa_msep.technologies.base.asset import NewAsset
+from pypsa_msep.technologies.base.documentation import takes_capacity
+from pypsa_msep.technologies.base.operation import Assets
+from pypsa_msep.technologies.base.technology import Technology
 
 
 @takes_capacity("StorageUnit")
@@ -67,7 +68,7 @@ def add_battery(
         new.fault("e_min_pu is above e_max_pu.")
     loss = new.number("standing_loss", standing_loss)
     if loss > 0.02:
-        new.doubt(f"standing_loss is {loss:g}. It is a share an hour: 0.1% a day is 4.2e-5.")
+        new.warn(f"standing_loss is {loss:g}. It is a share an hour: 0.1% a day is 4.2e-5.")
     marginal_cost = attributes.pop("marginal_cost", None)
     other_cost = 0.0 if marginal_cost is None else new.price("marginal_cost", marginal_cost)
     fixed = {

@@ -10,14 +10,15 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
-from pypsa_msep.components import records, rows
-from pypsa_msep.components.arguments import ByStage, Check
-from pypsa_msep.components.by_asset import encode
-from pypsa_msep.components.operation import Operation
-from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.components.staged import stored_values
-from pypsa_msep.components.staging import staged_columns
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import ByStage, Check
+from pypsa_msep.network.by_asset import encode
+from pypsa_msep.network.staged import stored_values
+from pypsa_msep.technologies.base import rows
+from pypsa_msep.technologies.base.operation import Operation
+from pypsa_msep.technologies.base.rows import ABSENT
+from pypsa_msep.technologies.base.staging import staged_columns
 
 SUFFIX = " ammonia"
 RETROFIT = "msep_needs_retrofit"  # 1 where ammonia firing has a capacity of its own
@@ -54,7 +55,7 @@ def retrofit_columns(check: Check, name: str, cost: ByStage) -> dict[str, Any]:
     if check.faults:
         return {}
     if 0 < costs.max() < CHEAPEST_RETROFIT:
-        check.doubt(f"retrofit_cost is {costs.max():g} per MW. Is that a cost per kW?")
+        check.warn(f"retrofit_cost is {costs.max():g} per MW. Is that a cost per kW?")
     row = pd.Series(check.n.c["Process"].defaults["default"].to_dict(), name=name, dtype=object)
     given = {"overnight_cost": costs, "retirement_cost": 0.0}
     return staged_columns(Check(check.n, check.call), "Process", row, given) | {RETROFIT: 1.0}

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from pypsa import Network
 
-from pypsa_msep.components import records
-from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, FINITE, SHARE, ByStage, Check, Profile
-from pypsa_msep.components.asset import NewAsset, add_row
-from pypsa_msep.components.documentation import takes_capacity
-from pypsa_msep.components.operation import Assets
-from pypsa_msep.components.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
-from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, Role, Technology
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import AMOUNT, EFFICIENCY, FINITE, SHARE, ByStage, Check, Profile
+from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, Role
+from pypsa_msep.technologies.base.asset import NewAsset, add_row
+from pypsa_msep.technologies.base.documentation import takes_capacity
+from pypsa_msep.technologies.base.operation import Assets
+from pypsa_msep.technologies.base.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
+from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.cofiring_ammonia import (
     RETROFIT,
     SUFFIX,
@@ -107,7 +108,7 @@ def add_cofiring_plant(
     elif retrofit_cost is not None or np.any(firing["marginal_cost"]):
         new.fault("retrofit_cost and ammonia_marginal_cost need an ammonia_bus.")
     elif ammonia_efficiency is not None or (share.max() > 0 and share.min() < 1):
-        new.doubt("Without an ammonia_bus the plant burns no ammonia.")
+        new.warn("Without an ammonia_bus the plant burns no ammonia.")
     emissions = _carrier_emissions(new, str(carrier), co2_emissions)
     fixed = {
         "bus": bus,
@@ -136,13 +137,13 @@ def _carrier_emissions(check: Check, carrier: str, given: float | None) -> float
     own = records.static(check.n, "Carrier")["co2_emissions"].get(carrier, 0.0)
     factor = COAL_CO2 if given is None else check.number("co2_emissions", given)
     if factor > 2:
-        check.doubt(f"co2_emissions is {factor:g}. It is in t per MWh of fuel, about 0.3 for coal.")
+        check.warn(f"co2_emissions is {factor:g}. It is in t per MWh of fuel, about 0.3 for coal.")
     if own:
         if given is not None and abs(factor - own) > 1e-9:
             check.fault(f"co2_emissions is {factor:g}, but carrier {carrier!r} has {own:g}. Name another carrier.")
         return None
     if factor and any((records.text(records.static(check.n, c), "carrier") == carrier).any() for c in records.NOMINAL):
-        check.doubt(f"Carrier {carrier!r} had no co2_emissions. It gets {factor:g}, also for its other assets.")
+        check.warn(f"Carrier {carrier!r} had no co2_emissions. It gets {factor:g}, also for its other assets.")
     return factor
 
 

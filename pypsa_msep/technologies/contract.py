@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.components import records
-from pypsa_msep.components.arguments import LIMIT, ByStage, Check
-from pypsa_msep.components.asset import add_row
-from pypsa_msep.components.flows import carrier_of, report_largest_flows
-from pypsa_msep.components.operation import Assets, stage_of_snapshots
-from pypsa_msep.components.technology import Role, Technology
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import LIMIT, ByStage, Check
+from pypsa_msep.network.roles import Role
+from pypsa_msep.network.series import stage_of_snapshots
+from pypsa_msep.technologies.base.asset import add_row
+from pypsa_msep.technologies.base.operation import Assets
+from pypsa_msep.technologies.base.technology import Technology
+from pypsa_msep.technologies.base.trade import carrier_of, report_largest_flows
 
 
 def add_contract(
@@ -68,7 +70,7 @@ def add_contract(
     carrier = carrier_of(check, carrier, bus, role)
     for price in prices:
         if isinstance(price, pd.Series) and price.groupby(stage_of_snapshots(n)).nunique().max() > 1:
-            check.doubt(
+            check.warn(
                 "The price varies within a stage, but a contract's flow is constant, so only the mean price counts. "
                 "For a flow that follows the price, use n.msep.add_market."
             )

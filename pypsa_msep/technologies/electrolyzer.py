@@ -6,11 +6,12 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_msep.components.arguments import EFFICIENCY, Profile
-from pypsa_msep.components.asset import NewAsset
-from pypsa_msep.components.documentation import takes_capacity
-from pypsa_msep.components.ramp import NATIVE_RAMPS, ramp_columns
-from pypsa_msep.components.technology import ELECTRICITY, HYDROGEN, Role, Technology
+from pypsa_msep.network.arguments import EFFICIENCY, Profile
+from pypsa_msep.network.roles import ELECTRICITY, HYDROGEN, Role
+from pypsa_msep.technologies.base.asset import NewAsset
+from pypsa_msep.technologies.base.documentation import takes_capacity
+from pypsa_msep.technologies.base.ramp import NATIVE_RAMPS, ramp_columns
+from pypsa_msep.technologies.base.technology import Technology
 
 
 @takes_capacity("Process")

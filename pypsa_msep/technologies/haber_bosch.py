@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from pypsa import Network
 
-from pypsa_msep.components import records
-from pypsa_msep.components.arguments import AMOUNT, EFFICIENCY, POSITIVE, Profile
-from pypsa_msep.components.asset import NewAsset
-from pypsa_msep.components.documentation import takes_capacity
-from pypsa_msep.components.operation import Assets, Operation
-from pypsa_msep.components.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
-from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN, Role, Technology
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import AMOUNT, EFFICIENCY, POSITIVE, Profile
+from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN, Role
+from pypsa_msep.technologies.base.asset import NewAsset
+from pypsa_msep.technologies.base.documentation import takes_capacity
+from pypsa_msep.technologies.base.operation import Assets, Operation
+from pypsa_msep.technologies.base.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
+from pypsa_msep.technologies.base.technology import Technology
 
 NEGLIGIBLE_LAG = 1e-9
 

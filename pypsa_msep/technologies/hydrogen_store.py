@@ -6,10 +6,11 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_msep.components.arguments import Profile
-from pypsa_msep.components.asset import NewAsset
-from pypsa_msep.components.documentation import takes_capacity
-from pypsa_msep.components.technology import HYDROGEN, Role, Technology
+from pypsa_msep.network.arguments import Profile
+from pypsa_msep.network.roles import HYDROGEN, Role
+from pypsa_msep.technologies.base.asset import NewAsset
+from pypsa_msep.technologies.base.documentation import takes_capacity
+from pypsa_msep.technologies.base.technology import Technology
 
 
 @takes_capacity("Store")

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.components import records
-from pypsa_msep.components.arguments import LIMIT, ByStage, Check
-from pypsa_msep.components.asset import add_row
-from pypsa_msep.components.flows import carrier_of, largest_flow, report_largest_flows
-from pypsa_msep.components.operation import columns_of, series_values
-from pypsa_msep.components.technology import Role, Technology
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import LIMIT, ByStage, Check
+from pypsa_msep.network.roles import Role
+from pypsa_msep.network.series import columns_of, series_values
+from pypsa_msep.technologies.base.asset import add_row
+from pypsa_msep.technologies.base.technology import Technology
+from pypsa_msep.technologies.base.trade import carrier_of, largest_flow, report_largest_flows
 
 SUFFIX = " sale"
 

@@ -7,13 +7,16 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
-from pypsa_msep.components import records, rows
-from pypsa_msep.components.arguments import AMOUNT, LIMIT, ByStage, Check
-from pypsa_msep.components.asset import add_row
-from pypsa_msep.components.flows import carrier_of, largest_flow, report_largest_flows
-from pypsa_msep.components.operation import Assets, stage_of_snapshots
-from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.components.technology import DEMAND, Role, Technology
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import AMOUNT, LIMIT, ByStage, Check
+from pypsa_msep.network.roles import DEMAND, Role
+from pypsa_msep.network.series import stage_of_snapshots
+from pypsa_msep.technologies.base import rows
+from pypsa_msep.technologies.base.asset import add_row
+from pypsa_msep.technologies.base.operation import Assets
+from pypsa_msep.technologies.base.rows import ABSENT
+from pypsa_msep.technologies.base.technology import Technology
+from pypsa_msep.technologies.base.trade import carrier_of, largest_flow, report_largest_flows
 
 ROW = "msep-offtake"
 

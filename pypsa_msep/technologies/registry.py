@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.components import records
-from pypsa_msep.components.arguments import suggestion
-from pypsa_msep.components.operation import Operation
-from pypsa_msep.components.ramp import limit_dispatch_ramps
-from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.components.store import CYCLIC, cyclic
-from pypsa_msep.components.technology import Role, Technology
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
+from pypsa_msep.network.roles import ROLES, roles_of, roles_that
+from pypsa_msep.network.storage import CYCLIC, cyclic
 from pypsa_msep.technologies.ammonia_store import AMMONIA_STORE
+from pypsa_msep.technologies.base.operation import Operation
+from pypsa_msep.technologies.base.ramp import limit_dispatch_ramps
+from pypsa_msep.technologies.base.rows import ABSENT
+from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.battery import BATTERY
 from pypsa_msep.technologies.cofiring_plant import COFIRING_PLANT
 from pypsa_msep.technologies.contract import CONTRACT
@@ -39,7 +38,7 @@ BUILT_IN = (
     OFFTAKE,
 )
 TECHNOLOGIES: dict[str, Technology] = {each.add.__name__: each for each in BUILT_IN}
-ROLES: dict[str, Role] = {role.name: role for each in BUILT_IN for role in each.roles}
+ROLES.update({role.name: role for each in BUILT_IN for role in each.roles})
 
 
 def register(technology: Technology) -> Technology:
@@ -65,27 +64,8 @@ def _names(technology: Technology) -> set[str]:
     return {f"table {technology.table!r}", *(f"role {role.name!r}" for role in technology.roles)}
 
 
-def roles(n: Network) -> pd.Series:
-    """The role of each asset that an `add_*` call made, by component and name. An unknown role is an error."""
-    found = records.roles(n)
-    for (component, name), role in found.items():
-        if role not in ROLES:
-            raise InputError(
-                f"{component} {name!r} has the msep_role {role!r}, which no technology declares."
-                f"{suggestion(role, ROLES)} Import the file that registers it, or upgrade pypsa-msep."
-            )
-        if ROLES[role].component != component:
-            raise InputError(f"{component} {name!r} has the msep_role {role!r} of a {ROLES[role].component}.")
-    return found
-
-
-def roles_that(trait: str) -> list[str]:
-    """The names of the roles that declare a trait, such as "cyclic"."""
-    return [name for name, role in ROLES.items() if getattr(role, trait)]
-
-
 def used_in(n: Network) -> list[Technology]:
-    present = set(roles(n))
+    present = set(roles_of(n))
     return [each for each in TECHNOLOGIES.values() if any(role.name in present for role in each.roles)]
 
 

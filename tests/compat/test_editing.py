@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
-from components.islands import close, demand, network, series, solve
+from technologies.islands import close, demand, network, series, solve
 
 from pypsa_msep import InputError
 

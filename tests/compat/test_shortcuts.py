@@ -5,7 +5,6 @@ from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 import xarray as xr
 from optimize.random_networks import random_network
@@ -32,8 +31,6 @@ def test_the_model_is_the_same_without_them_and_they_leave_no_trace(features, mo
         of_xarray = xr.broadcast, alignment.align, dataarray.align, xr.IndexVariable.copy, xr.IndexVariable.equals
         return of_xarray, indexes.PandasMultiIndex.sel, set(vars(n.c.generators))
 
-    if {"scenarios", "grid"} <= features and pypsa.__version__.startswith("1.3"):
-        pytest.skip("PyPSA 1.3 fails on transformers in a stochastic network")
     n, _ = random_network(5, features)
     before = hooks()
     create_model(n)

@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 import pytest
-from components.islands import close, demand, network, solve
+from technologies.islands import close, demand, network, solve
 
 from pypsa_msep import InputError
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
-from components.islands import close, demand, network, series, solve
+from technologies.islands import close, demand, network, series, solve
 
 PERIODS, RATE = (2030, 2035, 2040), 0.05
 # By component: its attributes, existing capacity, overnight cost by stage and lifetime.

@@ -5,10 +5,10 @@ import logging
 import numpy as np
 import pandas as pd
 import pytest
-from components.islands import close, demand, network, series, solve
+from technologies.islands import close, demand, network, series, solve
 
 from pypsa_msep import InputError
-from pypsa_msep.model import plan
+from pypsa_msep.network import outcome
 
 YEAR = 1.1 ** -np.arange(1.0, 8.0)  # 2030 to 2036
 START = YEAR[[0, 2, 5]]
@@ -43,7 +43,7 @@ def n():
 
 
 def of(n, name):
-    return plan.read(n).xs(name, level="name")
+    return outcome.read(n).xs(name, level="name")
 
 
 def test_each_vintage_pays_its_own_annuity_and_upkeep_while_it_serves(n):
@@ -79,7 +79,7 @@ def test_limits_on_building_and_on_capacity(n):
 
 def test_the_cost_table_adds_up_to_the_objective(n):
     imports = 8760 * 10 * n.generators_t.p.filter(like="import").sum(axis=1).to_numpy() @ WEIGHT
-    close(n.objective, plan.read(n)[["investment", "om", "retirement"]].to_numpy().sum() + imports)
+    close(n.objective, outcome.read(n)[["investment", "om", "retirement"]].to_numpy().sum() + imports)
     assert "unattributed" not in n.msep.costs()
 
 

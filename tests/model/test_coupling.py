@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
-from components.islands import close, demand, market, network, series, solve
+from technologies.islands import close, demand, market, network, series, solve
 
 from pypsa_msep import InputError, SolveError
-from pypsa_msep.model import plan
-from pypsa_msep.model.policies.carbon import carbon
+from pypsa_msep.network import outcome
+from pypsa_msep.policies.carbon.limits import carbon
 
 
 def system():
@@ -69,7 +69,7 @@ def test_a_second_solve_leaves_nothing_of_the_first():
     with pytest.raises(SolveError, match="changed since"):
         n.msep.capacities()
     close(solve(n).objective, 2 * 10 * 5)
-    assert plan.read(n).empty
+    assert outcome.read(n).empty
     close(n.generators.p_nom_opt["wind"], 0)
     close(n.generators_t.p.sum(axis=1), 10)
     close(carbon(n)["price"], 0)
@@ -79,7 +79,7 @@ def test_a_stage_runs_in_plain_pypsa_with_our_constraints_at_the_plan_s_running_
     stage = solved.msep.stage_network(2035)
     assert not stage.has_periods
     assert not stage.generators.p_nom_extendable.any()
-    close(stage.generators.p_nom["007"], plan.read(solved).at[("Generator", "007", 2035), "capacity"])
+    close(stage.generators.p_nom["007"], outcome.read(solved).at[("Generator", "007", 2035), "capacity"])
     assert stage.optimize(log_to_console=False, include_objective_constant=False) == ("ok", "optimal")
     running = sum(
         (solved.c[kind].dynamic[flow] * solved.get_switchable_as_dense(kind, "marginal_cost")).loc[2035].sum().sum()
@@ -110,7 +110,7 @@ def test_one_plan_meets_the_cap_in_every_scenario(tmp_path, caplog):
     n.msep.add_fuel_cell("too dear", bus, ammonia, overnight_cost=1e6, lifetime=5)
     solve(n)
     # The calm year leaves 4 and then 8 MW to wind, at a fifth of its capacity.
-    close(plan.read(n).loc["Generator", "wind"]["capacity"], [20, 40])
+    close(outcome.read(n).loc["Generator", "wind"]["capacity"], [20, 40])
     close(n.objective, 100 * (20 + 40))
     close(n.generators_t.p["calm", "coal"], [6, 6, 2, 2])
     close(n.msep.stage_network(2035).generators.p_nom.xs("wind", level="name"), [40, 40])

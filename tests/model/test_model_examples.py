@@ -2,7 +2,7 @@ import runpy
 from pathlib import Path
 
 import pytest
-from components.islands import demand, network
+from technologies.islands import demand, network
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

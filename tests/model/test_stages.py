@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from components.islands import close, demand, market, network, series, solve
+from technologies.islands import close, demand, market, network, series, solve
 
 from pypsa_msep import InputError
-from pypsa_msep.model import plan
+from pypsa_msep.network import outcome
 
 YEAR = 1.1 ** -np.arange(1.0, 8.0)  # 2030 to 2036
 START = YEAR[[0, 2, 5]]
@@ -77,7 +77,7 @@ def n(request):
 
 
 def of(n, name):
-    return plan.read(n).xs(name, level="name")
+    return outcome.read(n).xs(name, level="name")
 
 
 def test_native_assets_are_discounted_alike(n):
@@ -93,7 +93,7 @@ def test_each_vintage_has_its_own_cost_upkeep_and_salvage(n):
 
 
 def test_the_objective_is_the_plan_s_costs_and_running_costs(n):
-    costs = plan.read(n)
+    costs = outcome.read(n)
     imports = n.generators_t.p.filter(like="import").sum(axis=1).groupby("period").mean()
     fixed = costs[["investment", "om", "retirement"]].sum().sum() - costs["salvage"].sum()
     close(n.objective, fixed + 1000 * imports @ WEIGHT)

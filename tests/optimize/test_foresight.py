@@ -3,12 +3,12 @@
 import numpy as np
 import pypsa
 import pytest
-from components.islands import close, demand, network, solve
+from technologies.islands import close, demand, network, solve
 
 from pypsa_msep import InputError
-from pypsa_msep.model import plan
 from pypsa_msep.model.matrices import to_matrices
-from pypsa_msep.model.windows import Timeline
+from pypsa_msep.model.windows import StageIndex
+from pypsa_msep.network import outcome
 from pypsa_msep.optimize.library import ExternalSolver
 
 YEARS, HOURS = 10, 8760.0
@@ -51,7 +51,7 @@ def test_a_myopic_plan_is_one_plan_with_each_stage_s_own_prices(myopic, tmp_path
     myopic.export_to_netcdf(tmp_path / "network.nc")
     n = pypsa.Network(tmp_path / "network.nc")
     close([n.objective, n.msep.costs().to_numpy().sum()], MYOPIC)
-    gas = plan.read(n).loc["Generator", "gas"]
+    gas = outcome.read(n).loc["Generator", "gas"]
     close(gas[["built", "retired", "paid_capacity"]].T, [[1, 0, 0], [0, 0, 1], [1, 1, 1]])
     close(n.buses_t.marginal_price["power"].iloc[[0, 2]] * HOURS, [60, 70])
     close(n.msep.stage_network(2050).generators.p_nom[["gas", "wind"]], [0, 1])
@@ -104,7 +104,7 @@ def test_a_capacity_built_to_a_hair_above_its_limit_leaves_the_next_window_a_pla
     n.msep.make_staged("Generator", "wind", capital_cost=1, max_capacity=1e5)
     n.msep.create_model()
     matrices = to_matrices(n)
-    timeline, x = Timeline(n, matrices), np.zeros(len(matrices.lp.cost))
+    stage_index, x = StageIndex(n, matrices), np.zeros(len(matrices.lp.cost))
     x[matrices.columns_of(n.model["msep-Generator-built"]).start] = 1e5 * (1 + 1e-8)
-    found = [ExternalSolver()(timeline.window(1, 2, x, tolerance).matrices.lp).status for tolerance in (0, 1e-7)]
+    found = [ExternalSolver()(stage_index.window(1, 2, x, tolerance).matrices.lp).status for tolerance in (0, 1e-7)]
     assert found == ["infeasible", "optimal"]

@@ -9,7 +9,7 @@ from package.stored import ROOT, exit_code
 from pytest import approx
 
 from benchmarks.grids import meshed_grid
-from pypsa_msep.model.resolution import coarse_step_caveat
+from pypsa_msep.network.resolution import coarse_step_caveat
 
 COARSE = 292  # hours a step; at much longer ones the tutorial builds no hydrogen
 

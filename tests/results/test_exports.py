@@ -13,9 +13,9 @@ from pytest import approx
 from results.plans import solved, two_countries
 
 from pypsa_msep import InputError
-from pypsa_msep.results import workbook
+from pypsa_msep.results.export import workbook
+from pypsa_msep.results.export.tables import write_tables
 from pypsa_msep.results.solved import Solved
-from pypsa_msep.results.tables import write_tables
 
 HALF_YEAR = 4380
 # pyam holds back several of this package's dependencies, so it may live in an environment of its own.

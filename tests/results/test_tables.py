@@ -5,7 +5,7 @@ from pytest import approx
 from results.plans import network, solved
 
 from pypsa_msep import InputError
-from pypsa_msep.sweeps.table import _numbers
+from pypsa_msep.analyses.sweeps.table import _numbers
 
 HALF_YEAR = 4380
 

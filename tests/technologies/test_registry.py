@@ -6,9 +6,10 @@ import runpy
 from pathlib import Path
 
 import pytest
-from components.islands import close, demand, market, network, solve
+from technologies.islands import close, demand, market, network, solve
 
 from pypsa_msep import InputError
+from pypsa_msep.network.roles import ROLES
 from pypsa_msep.results.assets import bus_carriers
 from pypsa_msep.results.figures.labels import palette
 from pypsa_msep.results.solved import Solved
@@ -18,7 +19,7 @@ from pypsa_msep.technologies import battery, electrolyzer, registry
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
     monkeypatch.setattr(registry, "TECHNOLOGIES", dict(registry.TECHNOLOGIES))
-    monkeypatch.setattr(registry, "ROLES", dict(registry.ROLES))
+    monkeypatch.setattr(registry, "ROLES", dict(ROLES))
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
-from components.islands import close, demand, market, network, series, solve
+from technologies.islands import close, demand, market, network, series, solve
 
 from pypsa_msep import InputError
-from pypsa_msep.model import plan
+from pypsa_msep.network import outcome
 
 YEAR = 8760.0
 WEIGHTS = np.array([sum(1.1**-year for year in range(first, first + 5)) for first in (1, 6, 11)])
@@ -55,7 +55,7 @@ def test_a_co_firing_retrofit_is_paid_off_over_what_is_left_of_its_plant(tmp_pat
     }
     for name, (capacity, yearly) in expected.items():
         close(n.msep.capacities().loc["Process", f"{name} ammonia"], capacity)
-        close(plan.read(n).loc[("Process", f"{name} ammonia"), "investment"], WEIGHTS * yearly * 6e4)
+        close(outcome.read(n).loc[("Process", f"{name} ammonia"), "investment"], WEIGHTS * yearly * 6e4)
     costs = n.msep.costs()
     assert "unattributed" not in costs
     close(costs.xs("ammonia firing", level="technology")["operation"], WEIGHTS * YEAR * [0, 320, 160])
@@ -97,7 +97,7 @@ def test_converted_capacity_moves_to_the_target_for_the_rest_of_its_life(account
     assert "unattributed" not in n.msep.costs()
     names = ["young gas", "young hydrogen", "old gas", "old hydrogen"]
     close(n.msep.capacities().loc["Generator"].loc[names], [[100, 25, 25], [0, 60, 60], [100, 25, 0], [0, 60, 0]])
-    builds = plan.read(n).loc["Generator"].loc[["old gas", "old hydrogen"]]
+    builds = outcome.read(n).loc["Generator"].loc[["old gas", "old hydrogen"]]
     close(builds[["converted", "expired"]].T, [[0, -75, 0, 0, 60, 0], [0, 0, 25, 0, 0, 60]])
     close(n.msep.stage_network(2035).generators.loc[names, "p_nom"], [25, 60, 25, 60])
 

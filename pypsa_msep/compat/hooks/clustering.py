@@ -22,11 +22,11 @@ from pypsa_msep.compat.hooks.hook import (
     refuse_to_lose_series,
     replaced,
 )
-from pypsa_msep.components import records
-from pypsa_msep.components.by_asset import few
 from pypsa_msep.errors import InputError
-from pypsa_msep.model.aggregation import LIMITS, aggregate, kept_apart, mapped_regions
-from pypsa_msep.model.plan import forget_plan
+from pypsa_msep.horizon.aggregation import LIMITS, aggregate, kept_apart, mapped_regions
+from pypsa_msep.network import records
+from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.outcome import forget_plan
 
 MEMBERS = "msep_members"  # while PyPSA clusters, the one column of ours: the names that a row stands for
 

@@ -12,11 +12,11 @@ import pandas as pd
 from pypsa import Components, Network
 
 from pypsa_msep.compat.hooks.hook import arguments, copy_meta, has_our_data, hook, refuse_to_lose_series, replaced
-from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
-from pypsa_msep.model.aggregation import mapped_regions
+from pypsa_msep.horizon.aggregation import mapped_regions
 from pypsa_msep.model.native import required_series
-from pypsa_msep.model.plan import forget_plan
+from pypsa_msep.network import records
+from pypsa_msep.network.outcome import forget_plan
 
 
 @hook(Network, "set_snapshots")

@@ -10,10 +10,10 @@ from linopy import LinearExpression
 from pypsa.optimization.expressions import StatisticExpressionsAccessor
 
 from pypsa_msep.compat.hooks.hook import arguments, hook, replaced
-from pypsa_msep.components import records
-from pypsa_msep.components.staged import NEUTRAL
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.nominal import tie_expression, unused_labels
+from pypsa_msep.network import records
+from pypsa_msep.network.staged import NEUTRAL
 
 
 @hook(StatisticExpressionsAccessor, "capacity", "curtailment")

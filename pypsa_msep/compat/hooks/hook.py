@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from pypsa import Network
 
-from pypsa_msep.components import records
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.native import required_series
+from pypsa_msep.network import records
 
 Replacement = TypeVar("Replacement", bound=Callable[..., Any])
 

@@ -12,13 +12,14 @@ from pypsa.optimization.optimize import OptimizationAccessor
 
 from pypsa_msep.compat.hooks.hook import arguments, has_our_data, hook
 from pypsa_msep.compat.hooks.solving import USE_OURS, has_our_constraints, is_stage, whole_model_allowed
-from pypsa_msep.components import records, rows
-from pypsa_msep.components.by_asset import few
-from pypsa_msep.components.rows import ABSENT
-from pypsa_msep.components.store import CYCLIC
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.create import create_model
-from pypsa_msep.technologies import registry
+from pypsa_msep.network import records
+from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.roles import roles_that
+from pypsa_msep.network.storage import CYCLIC
+from pypsa_msep.technologies.base import rows
+from pypsa_msep.technologies.base.rows import ABSENT
 
 NEAR_OPTIMAL = (
     "For a near-optimal plan, take m = n.msep.create_model(), limit m.objective.expression by a constraint, "
@@ -82,7 +83,7 @@ def _roll(original: Callable, self: OptimizationAccessor, *args: Any, **kwargs: 
 def _cyclic_stores(n: Network) -> list[str]:
     faults = []
     for component, flag in CYCLIC.items():
-        stores = records.with_role(n, component, *registry.roles_that("cyclic"))
+        stores = records.with_role(n, component, *roles_that("cyclic"))
         if len(names := stores.index[stores[flag] & stores["active"]]):
             faults.append(
                 f"{component} {few(names)} would start each window at a level of its own choice. "

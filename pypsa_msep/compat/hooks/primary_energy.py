@@ -15,7 +15,7 @@ from pypsa import Network
 from pypsa.optimization import global_constraints, optimize
 
 from pypsa_msep.compat.hooks.hook import has_our_data, hook
-from pypsa_msep.components.store import CYCLIC, LEVEL
+from pypsa_msep.network.storage import CYCLIC, LEVEL
 
 
 @hook(optimize, "define_primary_energy_limit")

@@ -12,15 +12,16 @@ from pypsa import Network
 from pypsa.optimization.optimize import OptimizationAccessor
 
 from pypsa_msep.compat.hooks.hook import arguments, has_our_data, hook
-from pypsa_msep.components import records
-from pypsa_msep.components.operation import Operation
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.native import check_series, guard_lifted
 from pypsa_msep.model.nominal import tie_to_stages
-from pypsa_msep.model.plan import clear_results, forget_plan, write_results
-from pypsa_msep.model.policies import has_policies
+from pypsa_msep.model.write_back import write_results
+from pypsa_msep.network import records
+from pypsa_msep.network.outcome import clear_results, forget_plan
+from pypsa_msep.policies import has_policies
 from pypsa_msep.technologies import registry
+from pypsa_msep.technologies.base.operation import Operation
 
 USE_OURS = "Use n.optimize_msep(), with method='direct' for any linopy solver, or n.msep.create_model()."
 

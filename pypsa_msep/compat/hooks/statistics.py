@@ -19,7 +19,7 @@ from pypsa import Network, NetworkCollection
 from pypsa.statistics.expressions import StatisticsAccessor
 
 from pypsa_msep.compat.hooks.hook import arguments, has_our_data, hook, replaced
-from pypsa_msep.components import records
+from pypsa_msep.network import records
 from pypsa_msep.results import by_period
 
 COSTS = ("capital_cost", "fom_cost", "overnight_cost")

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.results.export.tables import convergence
 from pypsa_msep.results.figures.colours import ALERT, INK
 from pypsa_msep.results.figures.labels import note
 from pypsa_msep.results.figures.style import Chart, Panel, line
 from pypsa_msep.results.figures.wording import with_unit
 from pypsa_msep.results.solved import Solved
-from pypsa_msep.results.tables import convergence
 
 
 def bounds(solved: Solved) -> Chart:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.components.technology import ELECTRICITY
+from pypsa_msep.network.roles import ELECTRICITY
 from pypsa_msep.results.assets import DEMAND
 from pypsa_msep.results.balance import totals
 from pypsa_msep.results.carriers import MWH_PER_T, bus_carriers, mwh_per_unit, units

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.components import records
-from pypsa_msep.components.technology import ELECTRICITY, HYDROGEN
+from pypsa_msep.network import records
+from pypsa_msep.network.roles import ELECTRICITY, HYDROGEN, ROLES
 from pypsa_msep.results import assets as functions
 from pypsa_msep.results.assets import assets
 from pypsa_msep.results.capacities import CHANGES, builds, plants
@@ -14,10 +14,9 @@ from pypsa_msep.results.carriers import bus_carriers, bus_scales, units
 from pypsa_msep.results.figures.labels import series
 from pypsa_msep.results.figures.style import TRACE, VISIBLE
 from pypsa_msep.results.groups import has_countries, places
-from pypsa_msep.results.products import products
+from pypsa_msep.results.levelised.products import products
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.terminals import terminals
-from pypsa_msep.technologies import registry
 
 GENERATION, CONVERSION, TRANSMISSION = "Generation", "Conversion", "Transmission"
 STORAGE_POWER, STORAGE_ENERGY, SUPPLY = "Storage power", "Storage energy", "Fuel supply and trade"
@@ -116,7 +115,7 @@ def _bus_scale(solved: Solved) -> pd.Series:
 
 def _kinds(solved: Solved, about: pd.DataFrame) -> pd.Series:
     function, makes_power = about["function"], about["target"] == ELECTRICITY
-    trades = about["role"].isin([role.name for role in registry.ROLES.values() if not role.has_capacity])
+    trades = about["role"].isin([role.name for role in ROLES.values() if not role.has_capacity])
     trades &= function != functions.CONVERSION  # ammonia firing has a capacity once it is a retrofit
     cannot_charge = solved.series("StorageUnit", "p_min_pu").min(axis=(0, 1)) >= 0
     is_unit = about["component"] == "StorageUnit"

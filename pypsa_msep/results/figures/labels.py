@@ -6,7 +6,7 @@ from collections import Counter
 
 import pandas as pd
 
-from pypsa_msep.components.technology import ELECTRICITY
+from pypsa_msep.network.roles import ELECTRICITY
 from pypsa_msep.results.assets import DEMAND, assets, storage_parts
 from pypsa_msep.results.figures.colours import colours
 from pypsa_msep.results.solved import Solved, once

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from plotly.colors import sample_colorscale
 
-from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
+from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.results.carriers import MWH_PER_T, TONNES, bus_carriers, mwh_per_unit, units
 from pypsa_msep.results.costs import UNATTRIBUTED, costs
 from pypsa_msep.results.figures.bars import STAGE_AXIS, across, stacked, thick
@@ -15,9 +15,9 @@ from pypsa_msep.results.figures.energy import flows
 from pypsa_msep.results.figures.labels import note, palette, stage_labels
 from pypsa_msep.results.figures.style import TRACE, VISIBLE, Chart, Panel, bar, line
 from pypsa_msep.results.figures.wording import capitalised, money_scale, per, with_unit
+from pypsa_msep.results.levelised.products import QUOTED_PER, products
 from pypsa_msep.results.prices import marginal_prices
 from pypsa_msep.results.prices import prices as price_table
-from pypsa_msep.results.products import QUOTED_PER, products
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.terminals import terminals
 

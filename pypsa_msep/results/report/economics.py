@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.model.policies.prices import policy_prices
+from pypsa_msep.policies.prices import policy_prices
 from pypsa_msep.results.costs import UNATTRIBUTED, costs, unattributed
 from pypsa_msep.results.energy import emissions
 from pypsa_msep.results.figures import money as figures
 from pypsa_msep.results.figures.labels import nice_name, stage_labels
 from pypsa_msep.results.figures.wording import COST_DIGITS, money, money_scale, per, text_scale, with_unit
-from pypsa_msep.results.products import products
+from pypsa_msep.results.levelised.products import products
+from pypsa_msep.results.levelised.trading import levelised_costs
 from pypsa_msep.results.report.page import Block, Figure, Table
 from pypsa_msep.results.solved import Solved
-from pypsa_msep.results.trading import levelised_costs
 
 CARBON_LIMITS = ["carbon cap", "carbon budget", "primary energy limit"]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.components.technology import ELECTRICITY
+from pypsa_msep.network.roles import ELECTRICITY
 from pypsa_msep.results.assets import GENERATION as GENERATION_PART
 from pypsa_msep.results.assets import LOST_LOAD, assets
 from pypsa_msep.results.carriers import mwh_per_unit
@@ -23,7 +23,7 @@ from pypsa_msep.results.figures.fleet import (
 from pypsa_msep.results.figures.labels import nice_name
 from pypsa_msep.results.figures.style import VISIBLE
 from pypsa_msep.results.figures.wording import COST_DIGITS, amount, listed, money, money_scale, per, percent, rounded
-from pypsa_msep.results.products import products
+from pypsa_msep.results.levelised.products import products
 from pypsa_msep.results.report.stranding import stranding_finding
 from pypsa_msep.results.report.stress import stress_finding
 from pypsa_msep.results.solved import Solved

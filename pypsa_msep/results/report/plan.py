@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.components.technology import AMMONIA, ELECTRICITY, HYDROGEN
-from pypsa_msep.model.resolution import coarse_step_caveat
+from pypsa_msep.network.resolution import coarse_step_caveat
+from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.results.assets import storage_parts
 from pypsa_msep.results.figures import convergence, energy, operation
 from pypsa_msep.results.figures.fleet import fleet
 from pypsa_msep.results.figures.labels import nice_name, note
 from pypsa_msep.results.figures.style import Chart
 from pypsa_msep.results.figures.wording import capitalised, counted, listed, percent, text_scale
-from pypsa_msep.results.indices import index_values
-from pypsa_msep.results.products import products
+from pypsa_msep.results.levelised.indices import index_values
+from pypsa_msep.results.levelised.products import products
 from pypsa_msep.results.report import building, economics, stranding, stress
 from pypsa_msep.results.report.findings import facts, findings, horizon
 from pypsa_msep.results.report.inputs import inputs, solve

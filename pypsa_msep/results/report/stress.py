@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.model.policies.prices import policy_prices
+from pypsa_msep.policies.prices import policy_prices
 from pypsa_msep.results.energy import emissions
 from pypsa_msep.results.figures.labels import stage_labels
 from pypsa_msep.results.figures.stress import shortfalls

@@ -1,0 +1,136 @@
+"""A weather year's series on the snapshots of one stage."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_msep.analyses.stress.weather import USUAL, Attribute, Year
+from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
+from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.generators import demand_generators
+from pypsa_msep.network.series import series_values, stage_of_snapshots
+from pypsa_msep.network.units import HOURS_PER_YEAR
+from pypsa_msep.profiles.snapshots import average_over
+
+logger = logging.getLogger(__name__)
+
+MAX_PER_UNIT = 2.0  # a larger availability was meant in MW or in per cent
+
+
+def check_year(n: pypsa.Network, year: Year) -> None:
+    """Refuse a year that does not fit, before anything is solved, and name what it leaves as planned."""
+    if not on_stages(n, year, list(records.periods(n))):
+        raise InputError(f"weather {year.name!r} has no series for any generator, load or storage unit of the plan.")
+    for component, attribute in USUAL.items():
+        given = year.series.get((component, attribute), pd.DataFrame()).columns
+        if len(missing := _varying(n, component).difference(given)) and year.is_network:
+            logger.warning(
+                "weather %r has no %s for %s, so the planned one is kept.", year.name, attribute, few(missing)
+            )
+
+
+def on_stages(n: pypsa.Network, year: Year, periods: list[int]) -> dict[Attribute, pd.DataFrame]:
+    """The series of the plan's own assets, with a row for each snapshot of these periods."""
+    stages = [_on_stage(n, year, period) for period in periods]
+    return {key: pd.concat([stage[key] for stage in stages], join="inner") for key in stages[0]}
+
+
+def _on_stage(n: pypsa.Network, year: Year, period: int) -> dict[Attribute, pd.DataFrame]:
+    stage = records.periods(n).get_loc(period)
+    steps = n.snapshots[stage_of_snapshots(n) == stage].get_level_values(-1)
+    found = {}
+    for (component, attribute), table in year.series.items():
+        where = f"weather {year.name!r}, {n.c[component].list_name}_t.{attribute}"
+        table = table.loc[:, table.columns.isin(records.static(n, component).index)]
+        if table.columns.empty:
+            continue
+        if table.columns.has_duplicates:
+            raise InputError(f"{where}: the column {table.columns[table.columns.duplicated()][0]!r} is there twice.")
+        by_stage = isinstance(table.index, pd.MultiIndex) and len(table.index.unique(0)) > 1
+        if by_stage and period not in table.index.unique(0):
+            raise InputError(f"{where}: it has the periods {table.index.unique(0).tolist()}, and not {period}.")
+        table = table.xs(period, level=0) if by_stage else table.set_axis(table.index.get_level_values(-1))
+        values = _on_steps(_numbers(table, attribute, where), table.index, steps, where)
+        series = pd.DataFrame(values, steps, table.columns)
+        if component == "Generator" and attribute in ("p_min_pu", "p_max_pu") and not by_stage:
+            series *= _growth_of_bounds(n, table.columns, stage)
+        if attribute == "p_set" and not by_stage:
+            series *= _demand_growth(n, component, table.columns)[stage]
+        elif year.is_network and not by_stage and attribute == USUAL.get(component):
+            # A network of one year knows nothing of the limits that the plan sets by stage.
+            staged = n.c[component].dynamic[attribute].columns.unique(-1).difference(_varying(n, component))
+            series = series.loc[:, ~series.columns.isin(staged) | (series.max() > series.min())]
+        found[component, attribute] = series
+    return found
+
+
+def _numbers(table: pd.DataFrame, attribute: str, where: str) -> np.ndarray:
+    try:
+        values = table.to_numpy(float)
+    except (TypeError, ValueError):
+        raise InputError(f"{where}: not every value is a number.") from None
+    may_be_unset = attribute.endswith("_set") and "loads_t" not in where
+    if not may_be_unset and (gaps := ~np.isfinite(values).all(axis=0)).any():
+        raise InputError(f"{where}: there are missing or infinite values for {few(table.columns[gaps])}.")
+    if attribute == "p_max_pu" and (large := values.max(axis=0, initial=0) > MAX_PER_UNIT).any():
+        raise InputError(f"{where}: {few(table.columns[large])} reaches {values.max():g}; it is per unit of capacity.")
+    return values
+
+
+def _on_steps(values: np.ndarray, index: pd.Index, steps: pd.Index, where: str) -> np.ndarray:
+    """Rows are taken in order. A whole year at a finer step is averaged, and 29 February is left out."""
+    if len(values) != len(steps) and isinstance(index, pd.DatetimeIndex):
+        kept = ~((index.month == 2) & (index.day == 29))
+        values, index = values[kept], index[kept]
+    if len(values) == len(steps):
+        return values
+    is_year = len(values) == HOURS_PER_YEAR
+    if isinstance(index, pd.DatetimeIndex) and len(values) > max(len(steps), 1):
+        hours = np.median(np.diff(index.tz_localize(None)) / np.timedelta64(1, "h"))
+        is_year = hours % 1 == 0 and hours * len(values) == HOURS_PER_YEAR and index[0].dayofyear == 1
+    if not is_year or not isinstance(steps, pd.DatetimeIndex):
+        raise InputError(
+            f"{where}: there are {len(values)} rows, and a stage has {len(steps)} snapshots. Give one row for each "
+            "snapshot or, if the snapshots are times, a calendar year at a finer step."
+        )
+    hourly = np.repeat(values, HOURS_PER_YEAR // len(values), axis=0)
+    return np.column_stack([average_over(column, steps) for column in hourly.T])
+
+
+def _demand_growth(n: pypsa.Network, component: str, names: pd.Index) -> np.ndarray:
+    """[stage, asset]: by how much each stage's demand exceeds that of the one year that the plan was made from."""
+    static = records.static(n, component).loc[names]
+    if component not in ("Load", "Generator") or not n.has_periods:
+        return np.ones((len(records.periods(n)), len(names)))
+    demand = records.probabilities(n) @ np.nan_to_num(series_values(n, component, "p_set", names)).swapaxes(0, 1)
+    weighted = pd.DataFrame(demand * n.snapshot_weightings["generators"].to_numpy()[:, None])
+    totals = weighted.groupby(stage_of_snapshots(n)).sum().to_numpy()
+    first = (totals != 0).argmax(axis=0)  # a demand may begin in a later stage
+    factors = records.meta(n).get("demand_factors", {})
+    carriers = static["bus"].map(records.static(n, "Bus")["carrier"])
+    given = [
+        factors[carrier][stage] if carrier in factors else 1.0 for carrier, stage in zip(carriers, first, strict=True)
+    ]
+    base = totals[first, np.arange(len(names))]
+    growth = np.divide(totals * given, base, out=np.ones_like(totals), where=base != 0)
+    return np.where((static["sign"] < 0) | (component == "Load"), growth, 1.0)
+
+
+def _growth_of_bounds(n: pypsa.Network, names: pd.Index, stage: int) -> np.ndarray | float:
+    """The `demand_factors` of the generators whose demand is set by their bounds, and 1 for the others."""
+    factors = records.meta(n).get("demand_factors")
+    if not factors or not names.isin(n.c["Generator"].dynamic["p_min_pu"].columns.unique(-1)).any():
+        return 1.0
+    carriers = demand_generators(n)[0]["bus"].map(records.static(n, "Bus")["carrier"]).reindex(names)
+    return np.array([factors[carrier][stage] if carrier in factors else 1.0 for carrier in carriers])
+
+
+def _varying(n: pypsa.Network, component: str) -> pd.Index:
+    table = n.c[component].dynamic[USUAL[component]]
+    stages = table.groupby(stage_of_snapshots(n))
+    return table.columns[(stages.max() > stages.min()).any()].get_level_values(-1).unique()

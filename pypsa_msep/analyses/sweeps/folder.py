@@ -1,0 +1,86 @@
+"""A sweep's result folder: a file for each finished point, then the table and the report."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import logging
+import zlib
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pypsa_msep.analyses.sweeps.points import Point
+from pypsa_msep.analyses.sweeps.solving import VERDICTS, Outcome
+from pypsa_msep.errors import InputError
+from pypsa_msep.output import FORMAT, NETWORK, REPORT, SUMMARY, ResultFolder, read_json, write_atomic, write_table
+
+logger = logging.getLogger(__name__)
+
+INDEX, TABLE, POINTS = "sweep.json", "sweep.csv", "points"
+
+
+class SweepFolder(ResultFolder):
+    """A point's file is named by the digest of its inputs, so no other sweep can replace or mistake it."""
+
+    def __init__(self, path: str | Path) -> None:
+        self._earlier = read_json(Path(path, INDEX))
+        if Path(path, SUMMARY).exists() and Path(path, NETWORK).exists():
+            raise InputError(f"{path} holds the results of a run, whose report a sweep would replace. Choose another.")
+        super().__init__(path, (INDEX, TABLE, REPORT))
+
+    def __enter__(self) -> SweepFolder:
+        try:
+            (self.path / POINTS).mkdir(exist_ok=True)
+        except OSError as error:
+            self.close()
+            raise InputError(f"cannot write results to {self.path / POINTS}: {error.strerror}") from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(OSError):  # only an empty folder goes
+            (self.path / POINTS).rmdir()
+        self.close()
+
+    def finished(self, points: list[Point]) -> dict[str, Outcome]:
+        """By key, the points that an earlier sweep has settled. A damaged or edited file counts as none."""
+        saved = {point.key: read_json(self.path / _file(point.key)) for point in points}
+        outcomes = {}
+        for key, content in saved.items():
+            values = {field.name: content.get(field.name) for field in fields(Outcome)}
+            if content.get("checksum") == _checksum(values) and values["condition"] in VERDICTS:
+                outcomes[key] = Outcome(*(content[name] for name in values))
+        return outcomes
+
+    def keep(self, point: Point, outcome: Outcome) -> None:
+        file = self.path / _file(point.key)
+        try:
+            write_atomic(file, _text(asdict(outcome) | {"checksum": _checksum(asdict(outcome))}))
+        except OSError as error:
+            raise InputError(f"cannot write results to {file}: {error.strerror}") from None
+
+    def deliver(self, table: pd.DataFrame, points: list[Point]) -> None:
+        from pypsa_msep.results.report.sweep import report  # workers and sweeps without a folder need no plotly
+
+        complete = bool(table["condition"].isin(VERDICTS).all())
+        if self._earlier.get("complete") and not complete:
+            logger.warning("The finished sweep that was there is kept in %s.", self.keep_earlier())
+        files = [file if (self.path / file).is_file() else None for file in (_file(point.key) for point in points)]
+        with self.writing(whole=False) as scratch:
+            write_table(table, scratch / TABLE)
+            (scratch / REPORT).write_text(report(table), encoding="utf-8")
+            (scratch / INDEX).write_text(_text({"complete": complete, "points": files}))
+
+
+def _file(key: str) -> str:
+    return f"{POINTS}/{key}.json"
+
+
+def _checksum(values: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(json.loads(json.dumps(values)), sort_keys=True).encode())
+
+
+def _text(content: dict[str, Any]) -> str:
+    return json.dumps({"format": FORMAT} | content, indent=2, allow_nan=False) + "\n"

@@ -1,0 +1,124 @@
+"""The points of a sweep, all validated before any is solved."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.errors import InputError
+from pypsa_msep.study import FILE_KEYS, Study, build_network, load_study
+from pypsa_msep.study.inputs import Inputs, read_inputs, sources_of
+
+MAX_POINTS = 10_000
+MAX_FAULTS = 5  # one bad value may spoil thousands of points
+
+
+@dataclass(frozen=True)
+class Point:
+    label: str  # of its study
+    values: dict[str, Any]  # of the varied keys: each a number or a text
+    study: Study
+    inputs: Inputs
+    key: str  # a digest of all that decides its result
+
+    def __str__(self) -> str:
+        return _describe(self.label, self.values)
+
+
+def make_points(
+    studies: str | Path | Iterable[str | Path],
+    vary: Mapping[str, Iterable[Any]],
+    overrides: Mapping[str, Any],
+    accuracy: Mapping[str, Any],
+) -> list[Point]:
+    """By study, then by each key's values in the order given."""
+    files, axes = _labelled(studies), _axes(vary, overrides)
+    if (count := len(files) * math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"The sweep has {count:,} points; the limit is {MAX_POINTS:,}.")
+    solver = repr([version("pypsa-msep"), accuracy])
+    points: list[Point] = []
+    faults: dict[str, str] = {}
+    inputs: dict[str, Inputs] = {}
+    for (label, file), *values in itertools.product(files.items(), *axes.values()):
+        changes = dict(zip(axes, values, strict=True))
+        cells = {key: _cell(value) for key, value in changes.items()}
+        try:
+            # A section is set before the keys within it.
+            study = load_study(file, dict(sorted({**overrides, **changes}.items(), key=lambda item: item[0])))
+            if (source := sources_of(study)) not in inputs:
+                inputs[source] = read_inputs(study)
+            # Only building shows whether carriers, buses and technologies exist. It is too slow to do at every point.
+            if (study.network or study.costs) and not (points and points[-1].label == label):
+                build_network(study, inputs[source])
+        except InputError as error:
+            faults.setdefault(str(error), f"At {_describe(label, cells)}: {error}")
+            if len(faults) == MAX_FAULTS:
+                break
+        else:
+            key = _digest(solver, study, inputs[source])
+            points.append(Point(label, cells, study, inputs[source], key))
+    if faults:
+        raise InputError("\n".join(faults.values()))
+    return points
+
+
+def _labelled(studies: str | Path | Iterable[str | Path]) -> dict[str, Path]:
+    """By their names without the suffix or, where two share that, by their paths."""
+    given = [studies] if isinstance(studies, str | os.PathLike) or not isinstance(studies, Iterable) else list(studies)
+    if not given or not all(isinstance(study, str | os.PathLike) for study in given):
+        raise InputError("A sweep needs the paths of one or more study files.")
+    paths = [Path(study) for study in given]
+    stems = [path.stem for path in paths]
+    files = {path.stem if stems.count(path.stem) == 1 else str(path): path for path in paths}
+    if len(files) < len(paths):
+        raise InputError(f"The study {max(paths, key=paths.count)} is given twice.")
+    return files
+
+
+def _axes(vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any]) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not isinstance(overrides, Mapping):
+        raise InputError('vary and overrides must be dicts by study key, as in vary={"coal.max_mw": [2000, 4000]}.')
+    axes, faults = {}, []
+    for key, given in vary.items():
+        values = list(given) if pd.api.types.is_list_like(given, allow_sets=False) else []
+        axes[key] = [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in values]
+        cells = [_cell(value) for value in axes[key]]
+        if not values or isinstance(given, Mapping):
+            faults.append(f"{key}: needs a list of one or more values, not {given!r}")
+        elif len(set(cells)) < len(cells):
+            faults.append(f"{key}: the value {max(cells, key=cells.count)} is given twice")
+        if key in overrides:
+            faults.append(f"{key}: is both varied and set to one value")
+    if faults:
+        raise InputError("\n".join(faults))
+    return axes
+
+
+def _cell(value: Any) -> Any:
+    """A value as the table shows it."""
+    if value is None:
+        return "none"
+    if isinstance(value, dict | list | tuple):
+        return json.dumps(value, default=str)
+    return value if isinstance(value, int | float) else str(value)
+
+
+def _describe(label: str, values: Mapping[str, Any]) -> str:
+    return ", ".join([label, *(f"{key} = {value}" for key, value in values.items())])
+
+
+def _digest(solver: str, study: Study, inputs: Inputs) -> str:
+    """Other files count by their contents, not by their paths."""
+    keys = {key: value for key, value in study.as_written().items() if key not in FILE_KEYS}
+    return hashlib.sha256(repr([solver, keys, inputs.digest]).encode()).hexdigest()[:20]

@@ -1,1 +1,0 @@
-"""What technologies share: checks of arguments, staged capacity, stored data and the building of rows."""

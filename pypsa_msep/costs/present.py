@@ -1,0 +1,67 @@
+"""Present costs of staged capacity: annuities or investment (1b), O&M (1c), retirement (1d) and salvage (1k)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pypsa_msep.costs.annuity import annuity_factor
+from pypsa_msep.network.vintages import StagedAsset
+
+
+class UnitCosts:
+    """Present costs per MW (MWh for a store) of one asset."""
+
+    def __init__(self, asset: StagedAsset) -> None:
+        horizon = asset.horizon
+        overnight = np.nan_to_num(asset.overnight_cost)
+        interest = (1.0 + asset.discount_rate) ** asset.lead_time
+        upkeep = asset.om_share * overnight
+        upkeep = np.append(upkeep[0], upkeep)[:, None]
+        self.asset = asset
+        if horizon.accounting == "annuity":
+            upkeep = upkeep * horizon.year_share
+            yearly = np.pad(interest[:, None] * yearly_capital_cost(asset), ((1, 0), (0, 0)))
+            self.investment = asset.serves * horizon.weight * yearly  # [vintage, stage in which it is paid]
+            self.salvage = np.zeros(len(asset.serves))  # by vintage
+        else:
+            self.investment = np.eye(len(asset.serves), len(overnight), k=-1) * (
+                horizon.discount(horizon.start) * overnight * interest
+            )
+            self.salvage = np.append(0.0, horizon.discount(horizon.end - 1) * salvage_share(asset) * overnight)
+        self.om = asset.serves * horizon.weight * (upkeep + asset.fom_cost)  # [vintage, stage]
+        self.retirement = horizon.discount(horizon.start) * np.nan_to_num(asset.retirement_cost)  # by stage
+
+    def of_size(self) -> np.ndarray:
+        """By vintage: the cost of a unit that is never retired."""
+        return self.investment.sum(axis=1) + self.om.sum(axis=1) - self.salvage * self.asset.serves[:, -1]
+
+    def of_retiring(self) -> np.ndarray:
+        """[vintage, stage]: what retiring a unit adds to that."""
+        if not self.asset.wears_out:
+            return np.broadcast_to(self.retirement, self.om.shape)
+        saved = np.cumsum(self.om[:, ::-1], axis=1)[:, ::-1]
+        return self.retirement - saved + (self.salvage * self.asset.serves[:, -1])[:, None]
+
+    def of_plan(self, size: np.ndarray, retired: np.ndarray) -> dict[str, np.ndarray]:
+        """A plan's costs by kind and stage. Salvage is booked where its vintage is built."""
+        asset = self.asset
+        charged = asset.in_service(size, retired) if asset.wears_out else asset.serves * size[:, None]
+        return {
+            "investment": size @ self.investment,
+            "om": (self.om * charged).sum(axis=0),
+            "retirement": self.retirement * retired.sum(axis=0),
+            "salvage": (self.salvage * charged[:, -1])[1:],
+        }
+
+
+def yearly_capital_cost(asset: StagedAsset) -> np.ndarray:
+    """[build stage, stage]: PyPSA's `capital_cost` of a vintage, which covers the hours of the stage's snapshots."""
+    annuity = np.nan_to_num(asset.overnight_cost) * annuity_factor(asset.discount_rate, asset.lifetime)
+    share = np.broadcast_to(asset.horizon.year_share, annuity.shape)
+    return np.outer(annuity, share) + np.nan_to_num(asset.capital_cost)[:, None]
+
+
+def salvage_share(asset: StagedAsset) -> np.ndarray:
+    """By build stage: the share of the investment that is left at the horizon's end."""
+    used, lasts = asset.horizon.end - asset.horizon.start, asset.lifetime > 1
+    return lasts * np.clip(1 - (used - 1) / np.where(lasts, asset.lifetime - 1, 1), 0, 1)

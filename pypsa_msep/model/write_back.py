@@ -1,0 +1,64 @@
+"""What PyPSA does not write back after a solve: each staged asset's plan, and the policies' prices."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_msep.costs.present import UnitCosts
+from pypsa_msep.model.capacity import Investment, investments
+from pypsa_msep.model.nominal import EVERY_STAGE
+from pypsa_msep.model.retrofit import book_conversions
+from pypsa_msep.network import records
+from pypsa_msep.network.by_asset import write_columns
+from pypsa_msep.network.outcome import PLAN
+from pypsa_msep.network.vintages import StagedAsset, staged_assets
+from pypsa_msep.policies.prices import policy_results
+from pypsa_msep.technologies import registry
+
+
+def write_results(n: Network) -> None:
+    """Complete what PyPSA has assigned from the solved `n.model`."""
+    assets = staged_assets(n)
+    plans = [_record(*pair) for pair in zip(assets, investments(n.model, assets, "solution"), strict=True)]
+    book_conversions(n, assets, plans)
+    for component in {asset.component for asset in assets}:
+        own = {asset.name: plan for asset, plan in zip(assets, plans, strict=True) if asset.component == component}
+        columns = {
+            f"{records.NOMINAL[component]}_opt": [max(plan["capacity"]) for plan in own.values()],
+            PLAN: [json.dumps(plan) for plan in own.values()],
+        }
+        write_columns(n, component, pd.DataFrame(columns, index=list(own)))
+    registry.after_solve(n)
+    _sum_duals_over_stages(n)
+    records.edit_meta(n)["results"].update(staged_assets=len(assets), **policy_results(n))
+
+
+def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:
+    size, retired = np.maximum(solution.size, 0), np.maximum(solution.retired, 0)
+    by_vintage = asset.in_service(size, retired)
+    before = np.pad(by_vintage[:, :-1], ((0, 0), (1, 0)))
+    columns = {
+        "capacity": np.maximum(solution.capacity, 0),
+        "existing": size[0] * (np.diff(asset.serves[0].astype(int), prepend=0) == 1),
+        "built": size[1:],
+        "retired": retired.sum(axis=0),
+        "expired": (before * ~asset.serves).sum(axis=0),
+        "paid_capacity": size[1:] @ asset.serves[1:],
+        "period": asset.horizon.start,
+        **UnitCosts(asset).of_plan(size, retired),
+    }
+    return {key: value.tolist() for key, value in columns.items()}
+
+
+def _sum_duals_over_stages(n: Network) -> None:
+    """A global constraint that holds in every stage is worth the sum of its copies."""
+    table, constraints = n.c["GlobalConstraint"].static, n.model.constraints
+    for name in records.static(n, "GlobalConstraint").index:
+        row = f"{EVERY_STAGE}GlobalConstraint-{name}"
+        if row in constraints and "dual" in constraints[row].data:
+            table.loc[table.index.get_level_values("name") == name, "mu"] = constraints[row].dual.sum("period").values

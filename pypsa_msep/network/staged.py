@@ -1,0 +1,75 @@
+"""The attributes in which a staged asset is stored, and what stands in the way of staging one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import AMOUNT, DURATION, FINITE, LIMIT, YEAR
+from pypsa_msep.network.by_asset import decode
+
+# What a staged row holds natively, so that PyPSA neither charges for it nor ends its life.
+NEUTRAL = {"capital_cost": 0.0, "overnight_cost": np.nan, "fom_cost": 0.0, "lifetime": np.inf}
+RANGES = {
+    "overnight_cost": AMOUNT,
+    "capital_cost": FINITE,
+    "discount_rate": AMOUNT,
+    "om_share": AMOUNT,
+    "fom_cost": AMOUNT,
+    "lifetime": DURATION,
+    "lead_time": AMOUNT,
+    "min_capacity": AMOUNT,
+    "max_capacity": LIMIT,
+    "max_build": LIMIT,
+    "retirement_cost": FINITE,
+    "existing_until": YEAR,
+}
+# These are stored as one cell each, in the column msep_<key>.
+ENCODED = ("overnight_cost", "capital_cost", "discount_rate", "fom_cost", "lead_time", "max_build", "retirement_cost")
+# These are stored as a number, and in msep_<key>_by_vintage too where they change.
+BY_VINTAGE = {"om_share": 0.0, "lifetime": np.inf}
+OWN_LIFETIME, OWN_RATE = "msep_own_lifetime", "msep_own_discount_rate"  # kept here while an asset stands for ever
+COLUMNS = [
+    *(f"msep_{key}" for key in ("staged", "existing_until", "min_capacity", *ENCODED, *BY_VINTAGE)),
+    *(f"msep_{key}_by_vintage" for key in BY_VINTAGE),
+]
+MIN_CALENDAR_YEAR = 500  # a smaller number counts years
+
+
+def stored_values(table: pd.DataFrame, component: str, stages: pd.Index, key: str) -> np.ndarray:
+    """The values in force for one keyword of `make_staged`, as [asset, stage]."""
+    nominal = records.NOMINAL[component]
+    if key in BY_VINTAGE:
+        first = records.number(table, f"msep_{key}").fillna(BY_VINTAGE[key]).to_numpy()
+        return decode(table, f"msep_{key}_by_vintage", stages, first)
+    if key == "min_capacity":
+        return np.fmax(decode(table, "msep_min_capacity", stages, 0.0), as_column(table, f"{nominal}_min"))
+    if key == "max_capacity":
+        return np.fmin(decode(table, "msep_max_capacity", stages, np.inf), as_column(table, f"{nominal}_max"))
+    return decode(table, f"msep_{key}", stages)
+
+
+def as_column(table: pd.DataFrame, key: str) -> np.ndarray:
+    """A number for each asset, shaped to broadcast against [asset, stage]."""
+    return records.number(table, key).to_numpy()[:, None]
+
+
+def obstacles(n: Network, component: str, table: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
+    """Each trait with which PyPSA needs one capacity for all periods, or which has no one plan, and its rows."""
+    nominal = records.NOMINAL[component]
+    for key in ("committable", "maintainable", f"{nominal}_mod"):
+        yield key, records.number(table, key).fillna(0).to_numpy() != 0
+    if (curves := n.c[component].piecewise.get("capital_cost")) is not None:
+        yield "a piecewise capital_cost", table.index.isin(curves.columns.get_level_values(0))
+    existing = records.number(table, nominal).to_numpy()
+    yield f"an existing capacity ({nominal}) that is not {AMOUNT.words}", ~(np.isfinite(existing) & (existing >= 0))
+    if n.has_scenarios:
+        static = n.c[component].static
+        shared = [nominal, f"{nominal}_min", f"{nominal}_max", "build_year", "active", "discount_rate", *NEUTRAL]
+        counts = static[static.columns.intersection(shared + COLUMNS)].groupby(level="name").nunique(dropna=False)
+        for key, count in counts.reindex(table.index).items():
+            yield f"a {key} that differs between scenarios, which share one investment plan", count.to_numpy() > 1

@@ -1,0 +1,248 @@
+"""Yearly carbon caps (9) and carbon budgets, and the checks of the count that they and a carbon price rest on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import FINITE, ByStage, Check, Range
+from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.stages import stages
+from pypsa_msep.policies.carbon.emissions import by_asset, tonnes
+from pypsa_msep.policies.carbon.emitters import Inventory
+from pypsa_msep.policies.carbon.entries import Doubt, Emitter
+from pypsa_msep.policies.policy import (
+    BUDGET,
+    CAP,
+    PRICE,
+    Policy,
+    add_policy,
+    by_settings,
+    check_stored,
+    chosen,
+    known_carriers,
+    read_policies,
+    scenario_grid,
+)
+from pypsa_msep.policies.terms import ModelTimeline
+from pypsa_msep.technologies.base import rows
+from pypsa_msep.technologies.base.rows import ABSENT
+
+TONNES = Range(FINITE.low, np.inf, "a number of tonnes, or inf")
+REMEDY = "See n.msep.emitters(), and state what is meant with n.msep.set_emission_factor."
+
+
+def add_carbon_cap(
+    n: Network, limit: ByStage, *, name: str = "carbon cap", carriers: str | Iterable[str] | None = None
+) -> None:
+    """Limit the emissions of each year of a stage, in every scenario.
+
+    Each capped stage gets a GlobalConstraint named `f"{name} {period}"`, whose `constant` may be changed later.
+
+    Parameters
+    ----------
+    limit : float, sequence of float, dict or pandas.Series
+        Tonnes of CO2 per year, by stage. A dict or Series may leave stages out.
+    name : str, default "carbon cap"
+        The name of the cap.
+    carriers : str or list of str, optional
+        Count only the emissions of these carriers. By default, all are counted.
+
+    Raises
+    ------
+    InputError
+        If a limit is not a number, a period or carrier is unknown, or the name is taken.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.msep.set_horizon([2030, 2040], discount_rate=0.05)
+    >>> n.msep.add_carbon_cap([1e6, 0])
+    >>> n.msep.carbon_limits["constant"].to_dict()
+    {'carbon cap 2030': 1000000.0, 'carbon cap 2040': 0.0}
+    """
+    check = Check(n, f"add_carbon_cap({name!r})")
+    limits = check.by_stage("limit", limit, TONNES, gaps=True)
+    add_policy(
+        check, CAP, name, limits, "<=", carriers=chosen(check, "carriers", carriers, known_carriers(n), "carrier")
+    )
+
+
+def add_carbon_budget(
+    n: Network, limit: float, *, name: str = "carbon budget", carriers: str | Iterable[str] | None = None
+) -> None:
+    """Limit the emissions of all years together, in every scenario.
+
+    Parameters
+    ----------
+    limit : float
+        Tonnes of CO2 over the horizon. Each stage counts as often as its `years` weighting says.
+    name : str, default "carbon budget"
+        The name of its GlobalConstraint.
+    carriers : str or list of str, optional
+        Count only the emissions of these carriers. By default, all are counted.
+
+    Raises
+    ------
+    InputError
+        If the limit is not one number, a carrier is unknown, or the name is taken.
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> n.msep.add_carbon_budget(2e7)
+    >>> n.msep.carbon_limits["constant"].to_dict()
+    {'carbon budget': 20000000.0}
+    """
+    check = Check(n, f"add_carbon_budget({name!r})")
+    covered = chosen(check, "carriers", carriers, known_carriers(n), "carrier")
+    add_policy(check, BUDGET, name, check.number("limit", limit, TONNES), "<=", carriers=covered)
+
+
+def carbon_limits(n: Network) -> pd.DataFrame:
+    table = records.static(n, "GlobalConstraint")
+    return table[table["type"].isin([CAP, BUDGET])]
+
+
+def all_limits(n: Network) -> list[Policy]:
+    """Caps and budgets, and PyPSA's own limits on `co2_emissions`."""
+    found = read_policies(n, CAP, BUDGET, "primary_energy")
+    return [each for each in found if each.type in (CAP, BUDGET) or each.row["carrier_attribute"] == "co2_emissions"]
+
+
+def covers(policy: Policy, emitter: Emitter) -> bool:
+    return emitter.is_under(policy.carriers) if policy.type in (CAP, BUDGET, PRICE) else emitter.is_native
+
+
+def covered(policy: Policy, inventory: Inventory) -> list[Emitter]:
+    return [emitter for emitter in inventory.emitters if covers(policy, emitter)]
+
+
+def years_counted(years: pd.Series, policy: Policy) -> np.ndarray:
+    """By stage: how often a year's emissions count towards a limit or price, given each stage's `years`."""
+    return (1.0 if policy.type in (CAP, PRICE) else years.to_numpy()) * policy.holds_in(years.index)
+
+
+def add_carbon_limits(timeline: ModelTimeline, inventory: Inventory) -> None:
+    operation, lengths = timeline.operation, stages(timeline.n)["years"]
+    for limits in by_settings(read_policies(timeline.n, CAP, BUDGET), "carriers"):
+        emitted = timeline.linear(tonnes(timeline, covered(limits[0], inventory)))
+        for limit in limits:
+            years = years_counted(lengths, limit)[timeline.stage]
+            labels, rates, unavoidable = emitted.total(years)
+            allowed = limit.constant - unavoidable
+            if (labels != ABSENT).any():
+                if np.isfinite(allowed).any():
+                    sense = "=" if limit.row["sense"] == "==" else limit.row["sense"]
+                    rows.add_rows(
+                        operation.m, limit.constraint, scenario_grid(operation), labels, rates, sense, allowed
+                    )
+            elif years.any() and (allowed < 0).any():
+                raise InputError(f"{limit.name!r} cannot be met: nothing that it covers can lower the emissions.")
+
+
+def check_count(inventory: Inventory) -> None:
+    """Refuse a limit or price that depends on what the rule cannot settle. Warn of it otherwise."""
+    n = inventory.system.n
+    check = Check(n, "Carbon")
+    limits, prices = read_policies(n, CAP, BUDGET), read_policies(n, PRICE)
+    check_stored(check, limits, TONNES)
+    check_stored(check, prices, FINITE)
+    for limit in limits:
+        if pd.isna(limit.period) and limit.type == CAP and n.has_periods:
+            check.fault(f"{limit.name!r} was added before the periods. Remove it and call n.msep.add_carbon_cap again.")
+    in_force = [each for each in limits if np.isfinite(each.constant).any()] + [p for p in prices if p.constant.any()]
+    problems: dict[tuple[str, str], list[Doubt]] = {}
+    for doubt in inventory.doubts:
+        problems.setdefault((doubt.asset.component, doubt.problem), []).append(doubt)
+    for (component, problem), doubts in problems.items():
+        touched = frozenset().union(*(doubt.carriers for doubt in doubts))
+        dependent = [each.label for each in in_force if each.carriers is None or each.carriers & touched]
+        names = dict.fromkeys(doubt.asset.name for doubt in doubts)
+        finding = f"{component} {few(names)}{': each' * (len(names) > 1)} {problem}."
+        if doubts[0].unsettled and dependent:
+            check.fault(f"{finding} The count for {few(dependent)} depends on this. {REMEDY}")
+        else:
+            check.warn(f"{finding} {'The reported emissions may be wrong. ' * doubts[0].unsettled}{REMEDY}")
+    for policies in by_settings(in_force, "carriers"):
+        _check_carriers(check, policies[0], inventory)
+    _check_coverage(check, all_limits(n), prices, inventory)
+    check.finish()
+
+
+def _check_carriers(check: Check, policy: Policy, inventory: Inventory) -> None:
+    """A limit or price on some carriers needs their tonnes to be told apart from the others."""
+    fuels, wanted = inventory.fuels, policy.carriers
+    if wanted is None:
+        if not inventory.emitters:
+            check.warn("Nothing in the network emits: no carrier in use has co2_emissions.")
+        return
+    start = f"{policy.label!r} is for some carriers only, but"
+    if mixed := [each.asset.name for each in inventory.emitters if each.fuels & wanted and each.fuels - wanted]:
+        check.fault(f"{start} they cannot be told apart from other fuels in {few(mixed)}.")
+    in_use = {asset.carrier for asset in inventory.system.assets} | {each.carrier for each in fuels.declared.values()}
+    vented = {fuels.declared[bus].carrier for bus in fuels.vented if bus in fuels.declared}
+    vented |= {a.carrier for a in inventory.system.assets if fuels.own(a) and {p.bus for p in a.ports} & fuels.vented}
+    on_account = frozenset().union(*(each.carriers for each in inventory.emitters))
+    air = {each.factor.carrier for each in inventory.emitters if each.asset.bus in fuels.air}
+    if wanted & vented and not wanted & air:
+        check.fault(f"{start} the CO2 of {few(sorted(wanted & vented))} is counted in the air, with all the rest.")
+    elif "stage" in records.meta(inventory.system.n):
+        return  # it lacks the assets of other stages
+    elif not wanted & on_account and (elsewhere := wanted & in_use & set(fuels.factors)):
+        check.fault(
+            f"{start} nothing is counted under {few(sorted(elsewhere))}. "
+            "n.msep.emitters() shows under which carrier each fuel is counted."
+        )
+    elif clean := wanted - on_account - set(fuels.factors):
+        check.warn(f"{policy.label!r} names {few(sorted(clean))}, under which nothing emits.")
+
+
+def _check_coverage(check: Check, limits: list[Policy], prices: list[Policy], inventory: Inventory) -> None:
+    if limits:
+        policies = [
+            each[0] for each in by_settings([p for p in limits + prices if p.type != "primary_energy"], "carriers")
+        ]
+        policies += [limit for limit in limits if limit.type == "primary_energy"][:1]
+        missed = [e.asset.name for e in net_emitters(inventory) if not any(covers(each, e) for each in policies)]
+        if missed:
+            check.warn(f"No carbon cap, budget or price covers the emissions of {few(missed)}.")
+    if inventory.fuels.vented and any(limit.type == "primary_energy" for limit in limits):
+        fuels = inventory.fuels
+        if twice := [a.name for a in inventory.system.of("Generator") if a.bus in fuels.vented and fuels.emitting(a)]:
+            check.warn(f"PyPSA's own limit counts the fuel of {few(twice)} again in the air. Use add_carbon_cap.")
+
+
+def net_emitters(inventory: Inventory) -> list[Emitter]:
+    """Without the entries that cancel, which only move tonnes to the account of a link's carrier."""
+    net: dict[tuple, np.ndarray] = {}
+    for each in inventory.emitters:
+        key = each.asset, each.port, each.flow
+        net[key] = net.get(key, 0.0) + each.sign * np.array(each.factor.values)
+    return [each for each in inventory.emitters if net[each.asset, each.port, each.flow].any()]
+
+
+def carbon(n: Network) -> pd.DataFrame:
+    """By stage: emissions and the tightest cap on all carriers in t per year, and the undiscounted price per t.
+
+    Emissions and cap are expected values over the scenarios. Any price high enough to keep emissions at zero fits a
+    limit of zero, so there `price_is_unique` is False.
+    """
+    inventory, lengths, probabilities = Inventory(n), stages(n)["years"], records.probabilities(n)
+    total, emitters = by_asset(n, inventory.emitters).sum(axis=1), net_emitters(inventory)
+    cap, unique = np.full((len(probabilities), len(total)), np.inf), np.ones(len(total), dtype=bool)
+    for limit in all_limits(n):
+        years = years_counted(lengths, limit)
+        unique &= ~((years > 0) & (limit.constant == 0).any())
+        yearly = limit.type != BUDGET and np.count_nonzero(years) == 1 and limit.row["sense"] != ">="
+        if yearly and all(covers(limit, emitter) for emitter in emitters):
+            cap[:, years > 0] = np.fmin(cap[:, years > 0], limit.constant[:, None] / years.max())
+    cap[np.isinf(cap)] = np.nan
+    expected = np.where(np.ptp(cap, axis=0) == 0, cap[0], probabilities @ cap)  # one cap for all stays exact
+    price = np.array(records.meta(n).get("results", {}).get("carbon_price", np.nan), dtype=float)
+    return pd.DataFrame({"emissions": total, "cap": expected, "price": price, "price_is_unique": unique})

@@ -1,0 +1,1 @@
+"""The plan for other programs: flat tables, a workbook, an xarray Dataset and the IAMC format."""

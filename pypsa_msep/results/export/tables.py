@@ -1,0 +1,99 @@
+"""Every table in flat form, with its units in its headers or in a column, ready to be written as CSV or Excel."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from pypsa_msep.errors import InputError
+from pypsa_msep.network.units import per_span
+from pypsa_msep.output import WORKBOOK, replacing, write_table
+from pypsa_msep.policies.prices import policy_prices
+from pypsa_msep.results.balance import balance
+from pypsa_msep.results.capacities import by_technology, capacities_by, study_builds
+from pypsa_msep.results.carriers import bus_carriers
+from pypsa_msep.results.costs import costs, costs_by
+from pypsa_msep.results.energy import emissions, energy
+from pypsa_msep.results.export.workbook import write_workbook
+from pypsa_msep.results.groups import has_countries
+from pypsa_msep.results.levelised.indices import indices
+from pypsa_msep.results.levelised.products import products
+from pypsa_msep.results.levelised.trading import levelised_costs
+from pypsa_msep.results.prices import prices
+from pypsa_msep.results.solved import Solved
+from pypsa_msep.results.storage import discharge_events
+from pypsa_msep.results.stranded import has_limited_foresight, stranded
+from pypsa_msep.results.stress import stored_stress_test
+
+
+def tables(solved: Solved) -> dict[str, pd.DataFrame]:
+    """By file stem. `capacities` and `builds` are in the study's units, and only a year's amounts are "per_year"."""
+    money = {"currency": solved.currency}
+    found = {
+        "products": products(solved).reset_index().assign(**money),
+        "capacities": by_technology(solved).rename(columns=str).reset_index(),
+        "builds": study_builds(solved).reset_index(),
+        "costs": costs(solved).reset_index().assign(**money),
+        "energy": energy(solved).reset_index(),
+        "balances": balance(solved).reset_index(),
+        "prices": prices(solved).reset_index().assign(**money),
+        "emissions": emissions(solved).reset_index().assign(**money),
+        "indices": indices(solved).reset_index(),
+        "levelised_costs": levelised_costs(solved).reset_index().assign(**money),
+    }
+    has_place = {"bus": not bus_carriers(solved).is_unique, "country": has_countries(solved)}
+    for place in (place for place, present in has_place.items() if present):
+        found[f"capacities_by_{place}"] = capacities_by(solved, place).rename(columns=str).reset_index()
+        found[f"costs_by_{place}"] = costs_by(solved, place).reset_index().assign(**money)
+    if len(policies := policy_prices(solved.n)):
+        found["policies"] = policies.reset_index().assign(**money)
+    if has_limited_foresight(solved):
+        found["stranded"] = stranded(solved).reset_index().assign(**money)
+    if (stress := stored_stress_test(solved)) is not None:
+        found["stress_test"] = stress.reset_index().assign(**money)
+    found |= {"discharge_events": discharge_events(solved), "convergence": convergence(solved).assign(**money)}
+    return {stem: table.rename(columns=lambda key: per_span(key, solved.span)) for stem, table in found.items()}
+
+
+def write_tables(solved: Solved, folder: Path) -> None:
+    """Every table as a CSV file, and all of them as one workbook."""
+    found = tables(solved)
+    for stem, table in found.items():
+        write_table(table, folder / f"{stem}.csv")
+    write_workbook({"about": about(solved)} | found, folder / WORKBOOK)
+
+
+def to_excel(solved: Solved, file: str | PathLike[str]) -> None:
+    path = Path(file)
+    if path.suffix.lower() != ".xlsx":
+        raise InputError(f"{path}: the name of a workbook must end in .xlsx")
+    found = {"about": about(solved)} | tables(solved)
+    try:
+        with replacing(path) as partial:
+            write_workbook(found, partial)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def about(solved: Solved) -> pd.DataFrame:
+    """What a reader of the workbook alone needs to know of the plan."""
+    facts = {
+        "name": solved.name,
+        "currency": solved.currency,
+        "net present cost": solved.npc,
+        "condition": solved.record.get("condition"),
+        "gap": solved.record.get("gap"),
+        "weather": solved.study.get("weather"),
+        "energy and emissions are per": solved.span,
+        "pypsa-msep": solved.record.get("versions", {}).get("pypsa-msep"),
+    }
+    return pd.DataFrame([fact for fact in facts.items() if fact[1] is not None], columns=["item", "value"])
+
+
+def convergence(solved: Solved) -> pd.DataFrame:
+    """Bounds and gap after each barrier iteration and each round."""
+    numbers = ["lower_bound", "upper_bound", "gap", "seconds"]
+    table = pd.DataFrame(solved.record.get("history", []), columns=["phase", "step", *numbers])
+    return table.astype(dict.fromkeys(numbers, float))

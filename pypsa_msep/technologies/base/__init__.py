@@ -1,0 +1,1 @@
+"""What technologies share: their declaration, the row that a call adds, and the building of constraints."""

@@ -1,0 +1,134 @@
+"""What every `add_*` call shares: capacity and costs, PyPSA's own attributes, and the row itself."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import AMOUNT, FINITE, LIMIT, Check, suggestion
+from pypsa_msep.network.storage import LEVEL, cyclic
+from pypsa_msep.technologies.base.staging import staged_columns
+from pypsa_msep.technologies.base.technology import Technology
+
+STAGED_ONLY = ("om_share", "retirement_cost", "existing_until", "costs", "lead_time", "min_capacity", "max_build")
+COSTS = ("overnight_cost", "capital_cost", "costs")
+
+
+class NewAsset(Check):
+    """One row to be: checked in full by `add`, which alone changes the network."""
+
+    def __init__(self, n: Network, technology: Technology, name: str) -> None:
+        super().__init__(n, f"{technology.add.__name__}({name!r})", technology.ranges)
+        self.new_name(technology.component, name)
+        self.technology = technology
+        self.component = technology.component
+        self.name = name
+
+    def add(self, fixed: dict[str, Any], attributes: dict[str, Any], reserved: tuple[str, ...] = ()) -> None:
+        """Add the row from the technology's `fixed` attributes and the user's, who may not set the `reserved`."""
+        nominal = records.NOMINAL[self.component]
+        attributes = {key: value for key, value in attributes.items() if value is not None}
+        if self.technology.roles[0].cyclic:
+            fixed = fixed | cyclic(self.component, self.n.has_periods)
+            reserved += (f"{LEVEL[self.component]}_initial", f"{LEVEL[self.component]}_initial_per_period")
+        staged = self._is_staged(attributes, nominal)
+        given = {}
+        if staged:
+            only_upkeep = not {*STAGED_ONLY, *COSTS}.intersection(attributes)
+            if only_upkeep and "lifetime" in attributes:  # its life runs from the first period, as if it were fixed
+                attributes.setdefault("build_year", int(self.n.periods[0]))
+            keys = (*STAGED_ONLY, *COSTS, "discount_rate", "fom_cost", "lifetime")
+            given = {key: attributes.pop(key, None) for key in dict.fromkeys(keys)}
+            given["max_capacity"] = attributes.pop(f"{nominal}_max", None)
+            if attributes.get(f"{nominal}_extendable") is False:
+                for key in (key for key in COSTS if given[key] is not None):
+                    self.fault(f"{key} lets capacity be built: leave out either it or {nominal}_extendable.")
+        row = self._native(attributes, {*fixed, *reserved}) | fixed
+        if staged:
+            defaults = self.n.c[self.component].defaults["default"].to_dict()
+            as_given = pd.Series(defaults | row, name=self.name, dtype=object)
+            row |= staged_columns(self, self.component, as_given, given, f"{nominal}_max")
+        else:
+            self._size(row, nominal, set(attributes))
+        self.finish()
+        add_row(self.n, self.technology, self.name, row)
+        if staged or records.has_ramp(pd.DataFrame([row])).any():
+            records.add_guard(self.n)
+
+    def _is_staged(self, attributes: dict[str, Any], nominal: str) -> bool:
+        if any(key in attributes for key in STAGED_ONLY):
+            return True
+        horizon, extendable = records.meta(self.n).get("horizon"), attributes.get(f"{nominal}_extendable")
+        if horizon is None:  # PyPSA annuitises an overnight cost that has a rate
+            return "overnight_cost" in attributes and "discount_rate" not in attributes
+        if "overnight_cost" in attributes:
+            return True
+        if "capital_cost" in attributes or extendable:
+            is_modular = f"{nominal}_mod" in attributes or attributes.get("committable")
+            return horizon["accounting"] == "annuity" and extendable is not False and not is_modular
+        return "fom_cost" in attributes  # which PyPSA does not charge on a fixed capacity
+
+    def _size(self, row: dict[str, Any], nominal: str, given: set[str]) -> None:
+        """An ordinary PyPSA asset: extendable if it has a cost, else fixed."""
+        extendable = f"{nominal}_extendable"
+        costed = "capital_cost" in given or "overnight_cost" in given
+        if not (costed or nominal in given or row.get(extendable)):
+            self.fault(f"Give overnight_cost (staged capacity), capital_cost (one capacity) or {nominal} (fixed).")
+        if row.setdefault(extendable, costed):
+            row.setdefault(f"{nominal}_min", row.get(nominal, 0.0))
+        elif unpaid := [key for key in ("capital_cost", "overnight_cost", "fom_cost") if row.get(key)]:
+            self.warn(f"{unpaid[0]} is not charged: PyPSA charges nothing for a capacity that is fixed.")
+        if "discount_rate" in given and "overnight_cost" not in given:
+            self.warn("discount_rate is not used, since there is no overnight_cost to pay off.")
+        if row.get(f"{nominal}_min", 0) > row.get(f"{nominal}_max", np.inf):
+            self.fault(f"{nominal}_min, which is {nominal} unless given, is above {nominal}_max.")
+        if self.n.has_periods and "build_year" not in row and np.isfinite(row.get("lifetime", np.inf)):
+            row["build_year"] = self.n.periods[0]  # PyPSA's default, year 0, would end its life before it began
+
+    def _native(self, attributes: dict[str, Any], taken: set[str]) -> dict[str, Any]:
+        """Check PyPSA's own attributes by their declared types."""
+        defaults = self.n.c[self.component].defaults
+        inputs = defaults[defaults.status.str.startswith("Input")].drop("name")
+        row: dict[str, Any] = {}
+        for key, value in attributes.items():
+            if key in taken:
+                instead = " Give ramp_per_hour, which suits any length of snapshot." * key.startswith("ramp_limit")
+                self.fault(f"{key} cannot be given for this technology.{instead}")
+            elif key not in inputs.index:
+                self.fault(f"{key} is not an argument.{suggestion(key, [*inputs.index, *STAGED_ONLY, *taken])}")
+            elif key == "marginal_cost":
+                row[key] = self.price(key, value)
+            elif (kind := inputs.at[key, "typ"]) in (str, bool):
+                if isinstance(value, str if kind is str else bool | np.bool_):
+                    row[key] = value
+                else:
+                    self.fault(f"{key} is {value!r}; it must be {'a string' if kind is str else 'True or False'}.")
+            else:
+                allowed = self.ranges.get(key, LIMIT if key.endswith("_max") else FINITE if "_set" in key else AMOUNT)
+                checked = (self.profile if inputs.at[key, "varying"] else self.number)(key, value, allowed)
+                if key == "build_year" and checked % 1 > 0:
+                    self.fault(f"build_year is {checked}; it must be a whole year.")
+                elif not np.any(np.isnan(checked)):
+                    row[key] = checked
+        return row
+
+
+def add_row(n: Network, technology: Technology, name: str, row: dict[str, Any], role: str | None = None) -> None:
+    """Add a row that has been checked, by default in the technology's main role."""
+    declared = technology.role(role) if role else technology.roles[0]
+    component, row = declared.component, {"carrier": declared.carrier} | row
+    records.edit_meta(n)
+    if row["carrier"] and row["carrier"] not in records.static(n, "Carrier").index:
+        n.add("Carrier", row["carrier"])
+    n.add(component, name, msep_role=declared.name, **row)
+    if technology.constrain:
+        records.add_guard(n)
+    if "bus2" in row:  # PyPSA leaves a new port's rate NaN in earlier rows, and then warns of it
+        table = n.c[component].static
+        table.loc[(table["bus2"] == "") & table["rate2"].isna(), "rate2"] = n.c[component].defaults.at[
+            "rate2", "default"
+        ]

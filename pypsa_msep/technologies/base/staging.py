@@ -1,0 +1,282 @@
+"""From an asset's own data, cost files and arguments to the attributes that stage it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pypsa_msep.costs.annuity import annuity_factor
+from pypsa_msep.costs.conversion import from_cost_table
+from pypsa_msep.network import records
+from pypsa_msep.network.arguments import Check
+from pypsa_msep.network.by_asset import by_asset, encode, few, varies
+from pypsa_msep.network.staged import (
+    BY_VINTAGE,
+    ENCODED,
+    MIN_CALENDAR_YEAR,
+    NEUTRAL,
+    OWN_LIFETIME,
+    OWN_RATE,
+    RANGES,
+    as_column,
+    obstacles,
+    stored_values,
+)
+
+CHEAPEST_MW = 2e4  # no plant costs less per MW, in any major currency
+
+
+class Setting(NamedTuple):
+    """What staging needs to know of the horizon."""
+
+    stages: pd.Index
+    discount_rate: float
+    accounting: str
+
+
+def setting_of(check: Check) -> Setting:
+    saved = records.meta(check.n).get("horizon")
+    if saved is None:
+        check.fault("A staged asset needs a horizon: call n.msep.set_horizon first, or give capital_cost instead.")
+        return Setting(records.periods(check.n), 0.0, "annuity")  # which adds the fewest further faults
+    return Setting(records.periods(check.n), saved["discount_rate"], saved["accounting"])
+
+
+def staged_columns(
+    check: Check, component: str, row: pd.Series, given: dict[str, Any], limit_key: str = "max_capacity"
+) -> dict[str, Any]:
+    """The attributes that turn `row` into a staged asset, from the arguments `given` (None where left out)."""
+    staging = Staging(check, component, pd.DataFrame([row]), setting_of(check), limit_key)
+    staging.take(given)
+    return staging.columns().to_dict("index")[row.name]
+
+
+def _has(values: np.ndarray) -> np.ndarray:
+    """Which assets have a value."""
+    return ~np.isnan(values[:, 0])
+
+
+class Staging:
+    """Some rows of one component on their way to being staged. Nothing here changes the network.
+
+    An argument overrides a cost file, which overrides the asset's own attribute, which overrides an earlier call.
+    """
+
+    def __init__(
+        self, check: Check, component: str, table: pd.DataFrame, setting: Setting, limit_key: str = "max_capacity"
+    ) -> None:
+        self.check, self.component, self.table, self.setting = check, component, table, setting
+        self.nominal = records.NOMINAL[component]
+        self.limit_key = limit_key
+        self.again = records.number(table, "msep_staged").to_numpy() == 1
+        self.extendable = table[f"{self.nominal}_extendable"].to_numpy(bool)
+        self.existing = as_column(table, self.nominal)[:, 0]
+        self.is_annuity = setting.accounting == "annuity"
+        self.own = _own_values(table)
+        shape = len(table), len(setting.stages)
+        self.given = {key: np.full(shape, np.nan) for key in RANGES}
+        self.filed = {key: np.full(shape, np.nan) for key in RANGES}
+        self.cost_factors = np.ones(shape)
+        self.asks_for_cost = False
+
+    def take(self, arguments: dict[str, Any]) -> None:
+        """Read the keywords of `make_staged`, which are None where left out."""
+        names, stages = self.table.index, self.setting.stages
+        known = records.static(self.check.n, self.component).index.union(names)
+        for key, allowed in RANGES.items():
+            if arguments.get(key) is not None:
+                shown = self.limit_key if key == "max_capacity" else key
+                self.given[key] = by_asset(self.check, shown, arguments[key], allowed, names, known, stages)
+        if varies(self.given["existing_until"]).any():
+            self.check.fault("existing_until is one year for each asset, and cannot change by stage.")
+        if arguments.get("overnight_cost") is not None and arguments.get("capital_cost") is not None:
+            self.check.fault(
+                "capital_cost does not apply beside overnight_cost: give the yearly cost or the investment."
+            )
+        elif not self.is_annuity:
+            for key in ("capital_cost", "discount_rate"):
+                if arguments.get(key) is not None:
+                    self.check.fault(
+                        f"{key} does not apply to a staged asset under {self.setting.accounting!r} accounting. "
+                        "Call n.msep.set_horizon with accounting='annuity'."
+                    )
+        if arguments.get("costs") is not None:
+            self.take_costs(arguments["costs"], np.ones(len(names), dtype=bool))
+        self.asks_for_cost |= any(arguments.get(key) is not None for key in ("overnight_cost", "capital_cost"))
+
+    def take_costs(self, costs: Any, chosen: np.ndarray) -> None:
+        """Cost the `chosen` rows from some rows of `read_costs`."""
+        self.asks_for_cost = True
+        rate = np.where(np.isnan(self.own["discount_rate"]), self.setting.discount_rate, self.own["discount_rate"])
+        rate = np.where(np.isnan(self.given["discount_rate"]), rate[:, None], self.given["discount_rate"])
+        found = from_cost_table(
+            self.check, self.component, self.table[chosen], costs, self.setting.stages, rate[chosen]
+        )
+        for key, values in found.items():
+            self.filed[key][chosen] = values
+        self.filed["discount_rate"][~np.isnan(self.own["discount_rate"])] = np.nan  # the asset's is more specific
+        self.filed["fom_cost"][chosen] = 0.0  # the file's O&M would otherwise be paid twice
+        replaced = chosen & ~np.isnan(self.own["fom_cost"]) & ~_has(self.given["fom_cost"])
+        self._warn(replaced, "The O&M in the cost files replaces the fom_cost of {}.")
+
+    def columns(self) -> pd.DataFrame:
+        """The new attributes, by asset."""
+        for reason, rows in obstacles(self.check.n, self.component, self.table):
+            self._fault(rows, f"{self.component} {{}} cannot be staged with {reason}.")
+        values = {key: self._merged(key) for key in RANGES}
+        self._choose_investment(values)
+        self._check_costs(values)
+        self._check_limits(values)
+        self._warn_units(values)
+
+        stages = self.setting.stages
+        columns: dict[str, Any] = {**NEUTRAL, "discount_rate": np.nan, f"{self.nominal}_extendable": True}
+        columns |= {"msep_staged": 1.0, "msep_existing_until": self._existing_until(values)}
+        cells = {f"msep_{key}": values[key] for key in ENCODED}
+        for key in (*BY_VINTAGE, "min_capacity", "max_capacity"):
+            name = f"msep_{key}_by_vintage" if key in BY_VINTAGE else f"msep_{key}"
+            cells[name] = np.where(varies(values[key])[:, None], values[key], np.nan)
+        columns |= {f"msep_{key}": values[key][:, 0] for key in BY_VINTAGE}
+        columns[f"{self.nominal}_min"] = values["min_capacity"].min(axis=1)
+        columns[f"{self.nominal}_max"] = values["max_capacity"].max(axis=1)
+        for name, array in cells.items():
+            if name in self.table or not np.isnan(array).all():
+                columns[name] = encode(array, stages)
+        columns |= {name: np.nan for name in (OWN_LIFETIME, OWN_RATE) if name in self.table}
+        return pd.DataFrame(columns, index=self.table.index)
+
+    def _fault(self, rows: np.ndarray, message: str) -> None:
+        if rows.any():
+            self.check.fault(message.format(few(self.table.index[rows])))
+
+    def _warn(self, rows: np.ndarray, message: str) -> None:
+        if rows.any():
+            self.check.warn(message.format(few(self.table.index[rows])))
+
+    def _merged(self, key: str) -> np.ndarray:
+        values = self.given[key].copy()
+        for source in (self.filed[key], self.own.get(key, np.full(len(values), np.nan))[:, None]):
+            values = np.where(np.isnan(values), source, values)
+        if (rest := np.isnan(values[:, 0])).any():
+            values[rest] = stored_values(self.table[rest], self.component, self.setting.stages, key)
+        if key == "min_capacity":
+            # PyPSA's way to keep existing capacity; here it would forbid retirement and force rebuilding.
+            values[rest & ~self.again & (self.existing >= values[:, 0])] = 0.0
+        return values
+
+    def _choose_investment(self, values: dict[str, np.ndarray]) -> None:
+        """Keep either the overnight cost or the yearly one, whichever was given last."""
+        overnight, capital = values["overnight_cost"], values["capital_cost"]
+        own_overnight, own_capital = (~np.isnan(self.own[key]) for key in ("overnight_cost", "capital_cost"))
+        given_capital = _has(self.given["capital_cost"])
+        replaced = given_capital | _has(self.given["overnight_cost"])
+        replaced |= _has(self.filed["overnight_cost"])
+        may_use_own = self.is_annuity & self.extendable & ~replaced & ~own_overnight
+        is_free = may_use_own & ~own_capital & ~self.again
+        capital[is_free] = 0.0
+        overnight[given_capital | (may_use_own & own_capital)] = np.nan
+        unused = own_capital & ~replaced & ~may_use_own
+        capital[_has(overnight) | unused] = np.nan
+        self._warn(unused & _has(overnight), "The capital_cost of {} gives way to its overnight_cost.")
+        self._warn(
+            unused & ~_has(overnight),
+            "The capital_cost of {} is not charged, since existing capacity pays only O&M and nothing is built. "
+            "Give fom_cost for its upkeep, or a cost of building as an argument.",
+        )
+        overnight *= self.cost_factors
+        capital *= self.cost_factors
+
+    def _check_costs(self, values: dict[str, np.ndarray]) -> None:
+        has_overnight, has_capital = (_has(values[key]) for key in ("overnight_cost", "capital_cost"))
+        for key in ("overnight_cost", "capital_cost", "discount_rate", "fom_cost", "lifetime"):
+            allowed, own = RANGES[key], self.own[key]
+            is_used = ~_has(self.given[key]) & ~_has(self.filed[key])
+            wrong = is_used & ((own < allowed.low) | (own > allowed.high))
+            self._fault(wrong, f"{key} of {{}} must be {allowed.words}.")
+        rate = np.nan_to_num(values["discount_rate"], nan=self.setting.discount_rate)
+        if not self.asks_for_cost:  # else a cost that is missing has been reported
+            closed = ~has_overnight & ~has_capital & ~self.again
+            self._fault(
+                closed & self.extendable,
+                "{} is extendable, so it needs an overnight_cost. A capital_cost needs accounting='annuity'.",
+            )
+            self._fault(
+                closed & ~self.extendable & ~(self.existing > 0),
+                f"{{}} has neither existing capacity ({self.nominal}) nor an overnight_cost to build any.",
+            )
+            for key in ("max_build", "lead_time"):
+                idle = ~has_overnight & ~has_capital & _has(self.given[key])
+                self._fault(idle, f"{key} applies to what is built, but {{}} has no cost of building.")
+        if has_capital.any() or not self.asks_for_cost:
+            self._fault(
+                ~has_overnight & (values["om_share"] > 0).any(axis=1),
+                "om_share is a share of overnight_cost, which is not given for {}. Use fom_cost.",
+            )
+        differs = (rate != self.setting.discount_rate).any(axis=1)
+        if not self.is_annuity:
+            self._warn(differs, "The discount_rate of {} is not used. An asset's own rate needs accounting='annuity'.")
+            return
+        self._warn(
+            differs & ~has_overnight & ~(values["lead_time"] > 0).any(axis=1),
+            "The discount_rate of {} is not used, since there is no overnight_cost to pay off.",
+        )
+        self._warn(
+            ((values["overnight_cost"] > 0) & (annuity_factor(rate, values["lifetime"]) == 0)).any(axis=1),
+            "{} is free to build, since an endless life at a discount rate of 0 has no annuity. Give a lifetime.",
+        )
+
+    def _check_limits(self, values: dict[str, np.ndarray]) -> None:
+        low, high = values["min_capacity"], values["max_capacity"]
+        is_given = _has(self.given["min_capacity"])
+        for rows, key in ((is_given, "min_capacity"), (~is_given, f"{self.nominal}_min")):
+            self._fault(rows & (low > high).any(axis=1), f"{key} of {{}} is above {self.limit_key}.")
+        is_early = self.setting.stages.to_numpy() < as_column(self.table, "build_year")
+        self._fault(
+            varies(low) & (is_early & (low > 0)).any(axis=1), "min_capacity of {} is above 0 before its build_year."
+        )
+        self._warn(
+            (high[:, 0] < self.existing * (1 - 1e-9)) & ~_has(values["retirement_cost"]) & ~self.again,
+            f"{self.nominal} of {{}} is above {self.limit_key}, and it has no retirement_cost to shrink by.",
+        )
+
+    def _warn_units(self, values: dict[str, np.ndarray]) -> None:
+        def warn(key: str, low: float, high: float, advice: str) -> None:
+            largest = values[key].max(axis=1)
+            is_typed = _has(self.given[key]) | ~(self.again | _has(self.filed[key]))
+            if (rows := is_typed & (low < largest) & (largest < high)).any():
+                self._warn(rows, f"{key} of {{}} is {largest[rows][0]:g}{advice}")
+
+        if self.nominal == "p_nom":
+            warn("overnight_cost", 0, CHEAPEST_MW, " per MW. Is that a cost per kW?")
+        warn("om_share", 0.25, np.inf, ". It is a share per year: write 2% as 0.02.")
+        warn("discount_rate", 0.5, np.inf, ". It is a share per year: write 8% as 0.08.")
+        for key in ("lifetime", "lead_time"):
+            warn(key, MIN_CALENDAR_YEAR, np.inf, ". It is a number of years, not a date or hours.")
+        if self.setting.stages[0] > MIN_CALENDAR_YEAR:
+            warn("existing_until", -1, MIN_CALENDAR_YEAR, ". It is a calendar year, not a lifetime.")
+
+    def _existing_until(self, values: dict[str, np.ndarray]) -> np.ndarray:
+        """When the capacity that each row already has leaves service."""
+        own, built = self.own["lifetime"], as_column(self.table, "build_year")[:, 0]
+        is_dated = (built != 0) | (self.setting.stages[0] < MIN_CALENDAR_YEAR)
+        end = np.where(is_dated, built + np.where(np.isnan(own), values["lifetime"][:, 0], own), np.inf)
+        known = values["existing_until"][:, 0]
+        if not self.is_annuity:
+            self._warn(
+                np.isnan(known) & ~is_dated & (self.existing > 0) & ~np.isnan(own),
+                f"{{}} has no build_year, so its {self.nominal} never wears out. Give existing_until.",
+            )
+        return np.where(np.isnan(known), end, known)
+
+
+def _own_values(table: pd.DataFrame) -> dict[str, np.ndarray]:
+    """The native attributes that staging takes over, as NaN where they are at their defaults."""
+    own = {key: records.number(table, key) for key in (*NEUTRAL, "discount_rate")}
+    own = {key: values.mask(values == NEUTRAL.get(key, np.nan)) for key, values in own.items()}
+    lifetime, rate = records.number(table, OWN_LIFETIME), records.number(table, OWN_RATE)
+    own["lifetime"] = own["lifetime"].fillna(lifetime)
+    is_stand_in = np.isclose(own["discount_rate"], annuity_factor(rate, lifetime), rtol=1e-9)
+    own["discount_rate"] = own["discount_rate"].mask(is_stand_in, rate)
+    return {key: values.to_numpy() for key, values in own.items()}
