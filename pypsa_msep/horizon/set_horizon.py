@@ -28,7 +28,7 @@ def set_horizon(
     *,
     discount_rate: float,
     years_per_stage: ByStage | None = None,
-    accounting: Literal["annuity", "lifecycle", "paper"] = "lifecycle",
+    accounting: Literal["annuity", "lifecycle", "paper"] = "annuity",
 ) -> None:
     """Set the stages of the plan, and how its costs are discounted and booked.
 
@@ -45,9 +45,9 @@ def set_horizon(
     years_per_stage : float, list or dict, optional
         The length of each stage. By default it is the network's `years` weighting. A new period lasts until the next,
         and the last as long as the one before.
-    accounting : {"lifecycle", "annuity", "paper"}
-        Under "annuity", which is PyPSA's convention and the one to prefer, a vintage pays a yearly cost while it
-        serves. Under "lifecycle" it pays its investment at once, and earns salvage at the horizon's end. "paper" is
+    accounting : {"annuity", "lifecycle", "paper"}
+        Under "annuity", which is PyPSA's convention, a vintage pays a yearly cost while it serves.
+        Under "lifecycle" it pays its investment at once, and earns salvage at the horizon's end. "paper" is
         like that, but nothing wears out, and retired capacity goes on paying O&M.
 
     Raises

@@ -179,7 +179,7 @@ def test_a_cost_or_rate_that_is_not_used_is_refused_or_named(sites, caplog):
     with caplog.at_level(logging.WARNING):
         sites.msep.make_staged("Generator", "site 0", retirement_cost=1)
         sites.msep.make_staged("Generator", "site 2", capital_cost=1, discount_rate=0.2)
-        sites.msep.set_horizon(discount_rate=0.05)
+        sites.msep.set_horizon(discount_rate=0.05, accounting="lifecycle")
         sites.msep.make_staged("Generator", "site 1", overnight_cost=1e6)
     assert "capital_cost of 'site 0' is not charged" in caplog.text
     assert "discount_rate of 'site 1' is not used" in caplog.text

@@ -56,7 +56,7 @@ def coal_exit():
     Each stage builds 10 MW of wind and retires 5 MW of coal.
     """
     n = network(hours=8760, snapshots=1)
-    n.msep.set_horizon([2030, 2031], discount_rate=0.25)
+    n.msep.set_horizon([2030, 2031], discount_rate=0.25, accounting="lifecycle")
     n.add("Generator", "park", bus="grid", carrier="wind", p_max_pu=0.5)
     n.msep.make_staged("Generator", "park", overnight_cost=[100_000, 80_000], om_share=0.1, lifetime=3)
     n.msep.add_cofiring_plant("plant", "grid", efficiency=0.5, co2_emissions=0.5, marginal_cost=2, p_nom=10,

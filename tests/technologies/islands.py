@@ -13,7 +13,7 @@ def network(periods=(2030, 2035), steps=4, hours=3.0, discount_rate=0.0, **horiz
     n.snapshot_weightings = n.snapshot_weightings.astype(float)
     n.snapshot_weightings.loc[:] = hours  # also clears the index's name, as it does for users
     if periods:
-        n.msep.set_horizon(list(periods), discount_rate=discount_rate, **horizon)
+        n.msep.set_horizon(list(periods), discount_rate=discount_rate, **{"accounting": "lifecycle"} | horizon)
     return n
 
 
