@@ -13,7 +13,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.network import records
+from pypsa_msep.network import notices, records
 
 logger = logging.getLogger(__name__)
 
@@ -80,6 +80,7 @@ class Check:
     def finish(self) -> None:
         if self.faults:
             raise InputError("\n- ".join([f"{self.call}:", *dict.fromkeys(self.faults)]))
+        notices.note_call(self.call)
         for message in dict.fromkeys(self.warnings):
             logger.warning("%s: %s", self.call, message)
 

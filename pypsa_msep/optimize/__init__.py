@@ -17,8 +17,8 @@ def optimize_msep(
     n: pypsa.Network,
     snapshots: Sequence | None = None,
     multi_investment_periods: bool | None = None,
-    transmission_losses: bool | int | dict = False,
-    linearized_unit_commitment: bool = False,
+    transmission_losses: bool | int | dict | None = None,
+    linearized_unit_commitment: bool | None = None,
     *,
     foresight: int | None = None,
     method: Literal["auto", "dwd-cg", "direct"] = "auto",
@@ -28,7 +28,7 @@ def optimize_msep(
     time_limit: float | None = None,
     solver_name: str | None = None,
     solver_options: dict | None = None,
-    extra_functionality: Callable | None = None,
+    extra_functionality: Callable | Literal[False] | None = None,
     workers: int | None = None,
     client: Any = None,
     checkpoint: str | PathLike | None = None,
@@ -52,10 +52,12 @@ def optimize_msep(
         The snapshots to plan on, by default all. Staged assets need some of every period.
     multi_investment_periods : bool, optional
         By default, periods are used if the network has any.
-    transmission_losses : bool, int or dict, default False
-        The approximation of line losses, as for `n.optimize()`.
-    linearized_unit_commitment : bool, default False
-        Whether committable assets are relaxed to a linear model, as for `n.optimize()`.
+    transmission_losses : bool, int or dict, optional
+        The approximation of line losses, as for `n.optimize()`. By default there are none, except that a stage network
+        has those of its plan.
+    linearized_unit_commitment : bool, optional
+        Whether committable assets are relaxed to a linear model, as for `n.optimize()`. By default they are not, except
+        that a stage network follows its plan.
     foresight : int, optional
         The number of stages that the plan sees at a time; 1 is myopic. By default it sees all, unless the network's
         study says otherwise. It needs annuity accounting, and no limit or storage level that spans stages.
@@ -74,8 +76,9 @@ def optimize_msep(
         The linopy solver of "direct", and of any stage that the kernel cannot take. By default it is HiGHS.
     solver_options : dict, optional
         That solver's options.
-    extra_functionality : callable, optional
-        Called with the network and the snapshots once `n.model` is built, to add constraints or costs.
+    extra_functionality : callable or False, optional
+        Called with the network and the snapshots once `n.model` is built, to add constraints or costs. The stage
+        network of a plan that had one needs it again, or False to run without it.
     workers : int, optional
         The number of threads, by default one per core.
     client : dask.distributed.Client, optional

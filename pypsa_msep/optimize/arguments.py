@@ -65,7 +65,7 @@ def _value_faults(given: Mapping[str, Any]) -> Iterator[str]:
         "client": (lambda v: hasattr(v, "submit") and hasattr(v, "scheduler_info"), "a dask.distributed.Client"),
         "checkpoint": (_is_file_path, "the path of a file in a folder that exists and can be written to"),
         "progress": (lambda v: isinstance(v, bool) or callable(v), "True, False or a function"),
-        "extra_functionality": (callable, "a function of (n, snapshots)"),
+        "extra_functionality": (lambda v: v is False or callable(v), "a function of (n, snapshots), or False"),
         "solver_options": (lambda v: isinstance(v, Mapping), "a dict"),
         "model_kwargs": (lambda v: isinstance(v, Mapping), "a dict"),
     }

@@ -20,7 +20,7 @@ from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import Matrices, to_matrices
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.model.solution import assign_to_network, write_solution
-from pypsa_msep.network import records
+from pypsa_msep.network import inheritance, notices, records
 from pypsa_msep.network.outcome import clear_results
 from pypsa_msep.network.resolution import coarse_step_caveat
 from pypsa_msep.optimize.arguments import check_arguments, limits_foresight, solver_keywords, whole_model_keywords
@@ -51,6 +51,11 @@ MODEL_ARGUMENTS = (
 
 def run(n: pypsa.Network, given: dict[str, Any], cleans: bool = True) -> tuple[str, str]:
     """`given` has every argument of `optimize_msep`."""
+    with notices.collected() as found:
+        return _run(n, given, cleans, found)
+
+
+def _run(n: pypsa.Network, given: dict[str, Any], cleans: bool, found: notices.Collection) -> tuple[str, str]:
     began = time.perf_counter()
     names_solver = given["solver_name"] is not None
     given = given | {
@@ -60,8 +65,12 @@ def run(n: pypsa.Network, given: dict[str, Any], cleans: bool = True) -> tuple[s
     }
     if given["foresight"] is None:
         given["foresight"] = records.meta(n).get("foresight")  # a study's
+    given = inheritance.with_inherited(n, given)
+    given |= {name: given[name] or False for name in ("transmission_losses", "linearized_unit_commitment")}
     spend_banner()
     check_arguments(n, given)
+    inheritance.require_own_constraints(n, given["extra_functionality"])
+    given["extra_functionality"] = given["extra_functionality"] or False
     library = ExternalSolver(given["solver_name"], solver_keywords(given))
     names_solver = names_solver or library.for_parts() != ExternalSolver()
     if given["log_to_console"] is not None:
@@ -118,6 +127,8 @@ def run(n: pypsa.Network, given: dict[str, Any], cleans: bool = True) -> tuple[s
             snapshots=None if window.all() else runs_of(window),
             ignores_periods=n.has_periods and not n._multi_invest,
             diagnosis=asdict(diagnosis) if diagnosis else None,
+            options=inheritance.record_of(given),
+            notices=notices.fitted(found.warnings),
             inputs=fingerprint(n),
             seconds={"build": built - began, "solve": solved - built, "total": time.perf_counter() - began},
         )

@@ -11,6 +11,7 @@ from pypsa_msep.results.energy import emissions
 from pypsa_msep.results.levelised.indices import index_values
 from pypsa_msep.results.levelised.products import products
 from pypsa_msep.results.levelised.trading import levelised_costs
+from pypsa_msep.results.notices import notices
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import typical_discharge
 from pypsa_msep.results.stress import stored_stress_test
@@ -44,6 +45,7 @@ def summary(solved: Solved) -> dict[str, Any]:
             "synthetic": solved.study.get("synthetic", False),
             "weather": solved.study.get("weather"),
             **{key: solved.record.get(key) for key in OF_THE_SOLVE},
+            "notices": notices(solved),
             **index_values(solved),
             "products": products(solved).to_dict("index"),
             "lcoe_terms_per_kwh": levelised_costs(solved)["lcoe_term_per_kwh"].to_dict(),

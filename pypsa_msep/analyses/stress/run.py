@@ -22,7 +22,7 @@ from pypsa_msep.errors import InputError
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.network.by_asset import few
 from pypsa_msep.optimize import optimize_operation
-from pypsa_msep.results.solved import Solved, warn_unless_year
+from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.stress import store_stress_test
 from pypsa_msep.study.network_file import without_dtype_notice
 
@@ -46,7 +46,6 @@ def run(
     years = read_years(n, weather)
     for year in years:
         check_year(n, year)
-    warn_unless_year(plan)
     value = default_price(plan) if price is None else float(price)
 
     test = StressTest(plan, value, price is not None, bool(carbon_caps), settings, progress)

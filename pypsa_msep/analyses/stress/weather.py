@@ -132,8 +132,8 @@ def _profile_keys(source: Any, planned: dict[str, Any]) -> dict[str, Any]:
     if "file" not in planned or any(keys.get("file", planned["file"]) != planned["file"] for keys in series.values()):
         return {"file": os.fspath(source)}
     alike = {key: {k: v for k, v in keys.items() if k not in ("file", "year")} for key, keys in series.items()}
-    clock = {key: planned[key] for key in ("timezone", "daylight_saving") if key in planned}
-    return alike | clock | {"file": os.fspath(source)}
+    shared = {key: planned[key] for key in ("timezone", "daylight_saving", "decimal", "encoding") if key in planned}
+    return alike | shared | {"file": os.fspath(source)}
 
 
 def _from_source(n: pypsa.Network, source: Any, label: str | int) -> Iterator[Year]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import logging
+import re
 import zlib
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -14,12 +15,15 @@ import pandas as pd
 
 from pypsa_msep.analyses.sweeps.points import Point
 from pypsa_msep.analyses.sweeps.solving import VERDICTS, Outcome
+from pypsa_msep.analyses.sweeps.table import LEVELISED
 from pypsa_msep.errors import InputError
 from pypsa_msep.output import FORMAT, NETWORK, REPORT, SUMMARY, ResultFolder, read_json, write_atomic, write_table
 
 logger = logging.getLogger(__name__)
 
 INDEX, TABLE, POINTS = "sweep.json", "sweep.csv", "points"
+TEXTS = ["study", "currency", "adds", "notices", "message"]
+NEEDED = ["study", "status", "condition", "currency", "synthetic", "npc", "gap", "lcoe_contribution"]
 
 
 class SweepFolder(ResultFolder):
@@ -72,6 +76,31 @@ class SweepFolder(ResultFolder):
             write_table(table, scratch / TABLE)
             (scratch / REPORT).write_text(report(table), encoding="utf-8")
             (scratch / INDEX).write_text(_text({"complete": complete, "points": files}))
+
+
+def stored_report(folder: Path) -> str:
+    """The report of the sweep that a folder holds, from its table."""
+    from pypsa_msep.results.report.sweep import report
+
+    return report(_stored_table(folder / TABLE))
+
+
+def _stored_table(file: Path) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(file, keep_default_na=False, na_values=[""], dtype=dict.fromkeys(TEXTS, str))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{file} cannot be read as a sweep's table: {error}") from None
+    if missing := [column for column in NEEDED if column not in table]:
+        raise InputError(f"{file} is not a sweep's table: it lacks the columns {missing}.")
+    # Earlier releases wrote fewer columns, and so does a sweep in which no point has a plan.
+    table = table.reindex(columns=table.columns.union([*TEXTS, *LEVELISED, "curtailment_ratio"], sort=False))
+    table[TEXTS] = table[TEXTS].astype(object).fillna("")
+    return table.rename(columns=_unquoted).map(_unquoted)
+
+
+def _unquoted(cell: Any) -> Any:
+    """Take off the apostrophe that keeps a text in a CSV file from being read as a formula."""
+    return re.sub(r"^'(?=\s*[-=+@])", "", cell) if isinstance(cell, str) else cell
 
 
 def _file(key: str) -> str:

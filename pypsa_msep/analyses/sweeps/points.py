@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.errors import InputError
+from pypsa_msep.network.notices import collected
 from pypsa_msep.study import FILE_KEYS, Study, build_network, load_study
 from pypsa_msep.study.inputs import Inputs, read_inputs, sources_of
 
@@ -31,6 +32,7 @@ class Point:
     study: Study
     inputs: Inputs
     key: str  # a digest of all that decides its result
+    notices: tuple[str, ...] = ()  # from reading its study and its files
 
     def __str__(self) -> str:
         return _describe(self.label, self.values)
@@ -50,24 +52,29 @@ def make_points(
     points: list[Point] = []
     faults: dict[str, str] = {}
     inputs: dict[str, Inputs] = {}
+    of_files: dict[str, list[str]] = {}
     for (label, file), *values in itertools.product(files.items(), *axes.values()):
         changes = dict(zip(axes, values, strict=True))
         cells = {key: _cell(value) for key, value in changes.items()}
         try:
-            # A section is set before the keys within it.
-            study = load_study(file, dict(sorted({**overrides, **changes}.items(), key=lambda item: item[0])))
+            with collected() as of_study:
+                # A section is set before the keys within it.
+                study = load_study(file, dict(sorted({**overrides, **changes}.items(), key=lambda item: item[0])))
             if (source := sources_of(study)) not in inputs:
-                inputs[source] = read_inputs(study)
+                with collected() as found:
+                    inputs[source] = read_inputs(study)
+                of_files[source] = found.warnings
             # Only building shows whether carriers, buses and technologies exist. It is too slow to do at every point.
             if (study.network or study.costs) and not (points and points[-1].label == label):
-                build_network(study, inputs[source])
+                with collected(silent=True):  # The point's own build gives its warnings.
+                    build_network(study, inputs[source])
         except InputError as error:
             faults.setdefault(str(error), f"At {_describe(label, cells)}: {error}")
             if len(faults) == MAX_FAULTS:
                 break
         else:
             key = _digest(solver, study, inputs[source])
-            points.append(Point(label, cells, study, inputs[source], key))
+            points.append(Point(label, cells, study, inputs[source], key, (*of_study.warnings, *of_files[source])))
     if faults:
         raise InputError("\n".join(faults.values()))
     return points

@@ -10,7 +10,7 @@ from typing import Any
 
 from pypsa_msep.analyses.sweeps.points import Point
 from pypsa_msep.errors import InputError, SolveError
-from pypsa_msep.network import records
+from pypsa_msep.network import notices, records
 from pypsa_msep.optimize import optimize_msep
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import summary
@@ -37,7 +37,8 @@ Solving = Generator[tuple[Point, Outcome], None, None]
 
 def solve_point(point: Point, settings: dict[str, Any]) -> Outcome:
     try:
-        n = build_network(point.study, point.inputs)
+        n = notices.reading(build_network)(point.study, point.inputs)
+        notices.add(n, point.notices)
         status, condition = optimize_msep(n, **settings, progress=False)
         if status == "ok":
             return Outcome(status, condition, summary=summary(Solved(n)))

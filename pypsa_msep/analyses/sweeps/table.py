@@ -11,7 +11,6 @@ import pandas as pd
 from pypsa_msep.analyses.sweeps.points import Point
 from pypsa_msep.analyses.sweeps.solving import Outcome
 from pypsa_msep.network.roles import ROLES
-from pypsa_msep.network.units import HOURS_PER_YEAR, per_span, span_of
 from pypsa_msep.results.levelised.indices import UNITS
 from pypsa_msep.study import Study
 from pypsa_msep.study.schema import FuelMarket, kind_in
@@ -50,7 +49,14 @@ def tidy(points: list[Point], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
 
     families = list(dict.fromkeys(column.partition(".")[0] for column in numbers))
     rest = sorted(numbers.columns.difference(first, sort=False), key=lambda c: families.index(c.partition(".")[0]))
-    return pd.concat([table, numbers[rest]], axis=1).assign(message=[end.message for end in ends])
+    texts = {"notices": list(map(_notices, points, ends)), "message": [end.message for end in ends]}
+    return pd.concat([table, numbers[rest]], axis=1).assign(**texts)
+
+
+def _notices(point: Point, outcome: Outcome) -> str:
+    """One notice a line. A point without a plan has only those of reading."""
+    found = (outcome.summary or {}).get("notices", point.notices)
+    return "\n".join(" ".join(notice.splitlines()) for notice in dict.fromkeys(found))
 
 
 def levelised_costs(summary: dict[str, Any]) -> list[str]:
@@ -68,8 +74,7 @@ def _numbers(summary: dict[str, Any]) -> dict[str, Any]:
     for name, capacity in summary["final_capacity"].items():
         unit = summary["capacity_units"][name].lower().replace("/", "_per_")
         row[f"final_capacity.{name}_{unit}"] = capacity
-    span = span_of(summary.get("hours", [HOURS_PER_YEAR])[-1])  # the first release kept no hours
-    row |= {per_span(f"final_{key}", span): summary[key][-1] for key in OF_THE_LAST_STAGE}
+    row |= {f"final_{key}": summary[key][-1] for key in OF_THE_LAST_STAGE}
     row["seconds"] = summary["seconds"]["total"]
     return {key: np.nan if value is None else value for key, value in row.items()}
 

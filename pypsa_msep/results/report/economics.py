@@ -78,7 +78,7 @@ def policies(solved: Solved) -> list[Block]:
             rows.append([heading, "required (%)", *100 * own["limit"]])
         else:
             divisor, mass = text_scale(own["limit"].replace(np.inf, 0.0).abs().max(), "t")
-            span = f" per {solved.span}" if kind == "carbon cap" else ""
+            span = " per year" if kind == "carbon cap" else ""
             rows.append([heading, f"limit ({mass}{span})", *own["limit"] / divisor])
         rows.append([heading, f"price ({per(solved, unit)})", *own["price"]])
     frame = pd.DataFrame(rows, columns=["policy", "", *stage_labels(solved)])

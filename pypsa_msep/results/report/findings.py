@@ -49,7 +49,7 @@ def facts(solved: Solved) -> list[tuple[str, str, str]]:
         for name, row in _delivered(solved).head(MAX_TILES).iterrows()
     ]
     divisor, unit = money_scale(solved, solved.npc)
-    label = "Net present cost" if solved.n.has_periods else f"Total cost per {solved.span}"
+    label = "Net present cost" if solved.n.has_periods else "Total cost per year"
     return [*tiles, (label, rounded(solved.npc / divisor, COST_DIGITS), unit)]
 
 
@@ -68,7 +68,7 @@ def _cost(solved: Solved) -> str:
     if solved.n.has_periods:
         whole = f"net present cost for {horizon(solved)} is {total}"
     else:
-        whole = f"total cost is {total} per {solved.span}"
+        whole = f"total cost is {total} per year"
     delivered = _delivered(solved)
     prices = [
         f"{name} at {rounded(row['levelised_cost'])} {per(solved, row['unit'])}"
@@ -162,13 +162,11 @@ def _emissions(solved: Solved) -> str:
     first, last = np.where(np.abs(tonnes) > VISIBLE * largest, tonnes, 0.0)[[0, -1]]
     start, end = (amount(value, "t") if value else "zero" for value in (first, last))
     if len(tonnes) == 1:
-        return f"CO₂ emissions are {start} per {solved.span}."
+        return f"CO₂ emissions are {start} per year."
     if start == end:
-        return f"CO₂ emissions are {start} per {solved.span} in both {solved.periods[0]} and {solved.periods[-1]}."
+        return f"CO₂ emissions are {start} per year in both {solved.periods[0]} and {solved.periods[-1]}."
     verb = "fall" if last < first else "rise"
-    return (
-        f"CO₂ emissions per {solved.span} {verb} from {start} in {solved.periods[0]} to {end} in {solved.periods[-1]}."
-    )
+    return f"CO₂ emissions per year {verb} from {start} in {solved.periods[0]} to {end} in {solved.periods[-1]}."
 
 
 def _unserved(solved: Solved) -> str:
@@ -178,4 +176,4 @@ def _unserved(solved: Solved) -> str:
     if mwh.max() <= VISIBLE * ports.supplied.max():
         return ""
     when = f" in {solved.periods[mwh.argmax()]}, its worst stage" if len(mwh) > 1 else ""
-    return f"The plan leaves {amount(mwh.max(), 'MWh')} of demand per {solved.span} unserved{when}."
+    return f"The plan leaves {amount(mwh.max(), 'MWh')} of demand per year unserved{when}."

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.network.resolution import coarse_step_caveat
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
+from pypsa_msep.network.units import HOURS_PER_YEAR, YEAR_TOLERANCE
 from pypsa_msep.results.assets import storage_parts
 from pypsa_msep.results.figures import convergence, energy, operation
 from pypsa_msep.results.figures.fleet import fleet
@@ -15,6 +15,7 @@ from pypsa_msep.results.figures.style import Chart
 from pypsa_msep.results.figures.wording import capitalised, counted, listed, percent, text_scale
 from pypsa_msep.results.levelised.indices import index_values
 from pypsa_msep.results.levelised.products import products
+from pypsa_msep.results.notices import notices
 from pypsa_msep.results.report import building, economics, stranding, stress
 from pypsa_msep.results.report.findings import facts, findings, horizon
 from pypsa_msep.results.report.inputs import inputs, solve
@@ -82,19 +83,18 @@ def _alerts(solved: Solved) -> list[str]:
 
 
 def _notices(solved: Solved) -> list[str]:
-    notices = [coarse_step_caveat(solved.n)]
+    """The saved warnings, and then what a reader must know to understand the figures."""
+    remarks = notices(solved)
     if solved.study.get("synthetic"):
-        notices.append("This plan is made on synthetic weather. It describes no real site.")
+        remarks.append("This plan is made on synthetic weather. It describes no real site.")
     if (fleet(solved)["existing"] > 0).any():
-        notices.append(
+        remarks.append(
             "Existing plants and lines count only with the costs that the model charges for them, so these costs "
             "may leave out what was paid to build them."
         )
-    if not solved.is_year:
-        notices.append(
-            f"The snapshots do not add up to a year. Energy, emissions and running costs are per {solved.span}."
-        )
-    return list(filter(None, notices))
+    if len(other := solved.hours[abs(solved.hours / HOURS_PER_YEAR - 1) > YEAR_TOLERANCE]):
+        remarks.append(f"A stage's snapshots weigh {other[0]:,.6g} hours, so figures per year are scaled to a year.")
+    return remarks
 
 
 def _footnotes(solved: Solved) -> list[str]:
@@ -141,12 +141,10 @@ def _storage(solved: Solved) -> list[Block]:
     if not (typical := typical_discharge(solved)):
         return []
     table = pd.DataFrame(typical).T.rename(lambda part: nice_name(solved, part))
-    hours = solved.weights["stores"][solved.stage_rows[-1]].sum()  # of sampled weeks, far fewer than they stand for
-    span = solved.span if np.isclose(hours, solved.hours[-1]) else f"{hours:,.6g} h"
     per_energy, energy_unit = text_scale(table["largest_energy_mwh"].median(), "MWh")
     per_power, power_unit = text_scale(table["peak_power_mw"].median(), "MW")
     columns = {
-        f"number per {span}": table["events_per_year"],
+        "number per year": table["events_per_year"],
         "mean (h)": table["mean_duration_h"],
         "longest (h)": table["longest_duration_h"],
         f"mean ({energy_unit})": table["mean_energy_mwh"] / per_energy,

@@ -49,7 +49,7 @@ def stress_finding(solved: Solved) -> str:
         sentences = [f"{opening} the plan falls short{which}.", *_worst_shortfall(solved, short)]
     excess = table["emissions_t"].sub(emissions(solved)["emissions_t_per_year"], level="period").max()
     if lifted and excess >= 1:
-        sentences.append(f"It emits up to {amount(excess, 't')} of CO₂ per {solved.span} more than planned.")
+        sentences.append(f"It emits up to {amount(excess, 't')} of CO₂ per year more than planned.")
     if unsolved and not short.empty:
         sentences.append(f"Also, {failed}.")
     return " ".join(sentences)

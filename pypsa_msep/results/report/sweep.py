@@ -7,6 +7,7 @@ import pandas as pd
 from pypsa_msep.results.figures.sweep import LEVELISED, lcoe, varied_keys
 from pypsa_msep.results.report.page import Block, Figure, Section, Table, render
 
+MAX_NOTICES = 8  # The head of the page shows this many of the notices that only some points have.
 CONTRIBUTION = (
     "A study's contribution is the fall in LCOE from the study before it, as a share of the first study's LCOE."
 )
@@ -23,18 +24,33 @@ def report(table: pd.DataFrame) -> str:
             Section("Cost", [Figure(lcoe(table), caption), Table(point.join(_costs(table))[planned], digits=4)]),
             Section("Plans", _plans(point[planned], table)),
         ]
-    notices = ["Points of this sweep use synthetic weather. They describe no real site."] * int(
-        table["synthetic"].any()
-    )
+    notices, by_point = _notices(point, table)
+    if table["synthetic"].any():
+        notices.append("Points of this sweep use synthetic weather. They describe no real site.")
     if (unsolved := table["condition"] != "optimal").any():
         endings = table["condition"].str.replace("_", " ")[unsolved]
         counts = ", ".join(f"{count} {ending}" for ending, count in endings.value_counts().items())
         notices.append(f"{len(endings)} of {len(table)} points have no optimal plan: {counts}.")
         reasons = point[unsolved].assign(ending=endings, why=table["message"])
         sections.append(Section("Points without an optimal plan", [Table(reasons)]))
+    sections.append(Section("Notices of single points", [Table(by_point)]))
     studies = ", ".join(table["study"].unique())
     subtitle = f"{len(table)} points · {studies}" + (f" · by {', '.join(keys)}" if keys else "")
     return render("Sweep", sections, subtitle=subtitle, notices=notices)
+
+
+def _notices(point: pd.DataFrame, table: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
+    """The notices for the head of the page, and a row for each notice that only some points have."""
+    lines = table["notices"].str.split("\n").explode()
+    lines = lines[lines != ""]
+    planned = table.index[table["status"] == "ok"]
+    common = [text for text, own in lines.groupby(lines, sort=False) if len(planned) and planned.isin(own.index).all()]
+    others = lines[~lines.isin(common)]
+    counts = others.value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    head = [f"At {count} of {len(table)} points: {text}" for text, count in counts.head(MAX_NOTICES).items()]
+    if len(counts) > MAX_NOTICES:
+        head.append("Further notices are listed by point at the end of this report.")
+    return [*common, *head], point.loc[others.index].assign(notice=others.to_numpy())
 
 
 def _costs(table: pd.DataFrame) -> pd.DataFrame:
