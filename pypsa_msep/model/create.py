@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.retrofit import add_conversions, retrofits
 from pypsa_msep.model.yearly_energy import limit_yearly_energy
-from pypsa_msep.network import records
+from pypsa_msep.network import inheritance
 from pypsa_msep.network.vintages import staged_assets
 from pypsa_msep.policies import add_policies
 from pypsa_msep.technologies import registry
@@ -32,7 +32,7 @@ def create_model(
     n: Network,
     snapshots: Sequence | None = None,
     multi_investment_periods: bool | None = None,
-    extra_functionality: Callable[[Network, pd.Index], None] | None = None,
+    extra_functionality: Callable[[Network, pd.Index], None] | Literal[False] | None = None,
     **kwargs: Any,
 ) -> Model:
     """
@@ -49,7 +49,8 @@ def create_model(
     multi_investment_periods : bool, optional
         By default, whether the network has periods.
     extra_functionality : callable, optional
-        Called with the network and the snapshots, to add rows or costs of your own.
+        Called with the network and the snapshots, to add rows or costs of your own. False says that a stage network
+        needs none of its plan's.
     **kwargs : dict
         Options of PyPSA's `n.optimize.create_model`, such as `transmission_losses` and `linearized_unit_commitment`.
 
@@ -69,7 +70,8 @@ def create_model(
     >>> "msep-Generator-capacity" in n.msep.create_model().variables
     True
     """
-    records.meta(n)
+    inheritance.require_own_constraints(n, extra_functionality)
+    kwargs = inheritance.with_inherited(n, kwargs)
     by_period = n.has_periods if multi_investment_periods is None else bool(multi_investment_periods)
     name_snapshots(n)
     registry.close_cycles(n, by_period)

@@ -12,6 +12,7 @@ from pypsa_msep.compat.hooks import (  # noqa: F401
     piecewise,
     primary_energy,
     solving,
+    stage_options,
     statistics,
 )
 from pypsa_msep.compat.hooks.hook import install

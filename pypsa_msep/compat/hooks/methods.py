@@ -74,7 +74,7 @@ def _roll(original: Callable, self: OptimizationAccessor, *args: Any, **kwargs: 
         if has_our_constraints(n):
             if not is_stage(n):
                 raise InputError("A rolling horizon runs on one stage of a plan: use n.msep.stage_network(period).")
-            faults += _yearly_constraints(create_model(n, snapshots[:FEW_SNAPSHOTS]))
+            faults += _yearly_constraints(create_model(n, snapshots[:FEW_SNAPSHOTS], extra_functionality=False))
         if faults:
             raise InputError("A rolling horizon would misread this network:\n" + "\n".join(f"- {f}" for f in faults))
     return original(self, *args, **kwargs)

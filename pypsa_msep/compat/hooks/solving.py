@@ -68,7 +68,7 @@ def _create_model(original: Callable, self: OptimizationAccessor, *args: Any, **
         raise InputError(
             "PyPSA alone would leave out this network's staged capacity, policies or operating constraints. " + USE_OURS
         )
-    m = create_model(n, **given)
+    m = create_model(n, extra_functionality=False, **given)
     forget_plan(n)
     return m
 
