@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import io
+import difflib
 import logging
 import os
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
@@ -14,22 +13,22 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.costs.rows import HEADER, MISSPELT, read_rows
 from pypsa_msep.errors import InputError
-from pypsa_msep.network.by_asset import few
+from pypsa_msep.profiles.decoding import encoding_advice
 
 logger = logging.getLogger(__name__)
 
 File: TypeAlias = str | os.PathLike[str]
 
-HEADER = ["technology", "parameter", "value", "unit"]
-YEAR_IN_NAME = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")
+CURRENCY_SIGNS = {"€": "EUR", "£": "GBP"}  # several currencies write "$"
 INVESTMENT_UNIT = re.compile(
     r"(?P<currency>[A-Z]{3}|[€$£])\s*/\s*\(?(?P<prefix>[kMG])W(?P<energy>h)?(?P<of>[^/*]*?)\)?"
     r"(?P<length>\s*[/*]\s*km\)?)?(?P<yearly>/year)?"
 )
 PER_MW = {"k": 1e3, "M": 1.0, "G": 1e-3}
 SHARES = {"%/year": 0.01, "%/a": 0.01, "%": 0.01, "per unit": 1.0, "p.u.": 1.0, "per unit (in lhv)": 1.0}
-# By parameter of the files: its column in the table, and the factor of each unit that it may have.
+# Each parameter of the files has a column in the table, and a factor for each unit that it may have.
 PARAMETERS = {
     "fom": ("om_share", SHARES),
     "lifetime": ("lifetime", {"years": 1.0, "year": 1.0, "a": 1.0}),
@@ -42,7 +41,9 @@ BY_OUTPUT = re.compile(r"CGT|CHP|allam|^oil$|discharger|boiler|heat pump|heater|
 COLUMNS = ["overnight_cost", "per", "side", "om_share", "lifetime", "discount_rate", "efficiency", "source_unit"]
 
 
-def read_costs(files: File | Iterable[File] | Mapping[int, File]) -> pd.DataFrame:
+def read_costs(
+    files: File | Iterable[File] | Mapping[int, File], *, encoding: str | None = None, decimal: str | None = None
+) -> pd.DataFrame:
     """Read the cost files of technology-data as one table by technology and year.
 
     Pass the table to `make_pathway`, or one technology's rows as `costs=` to `make_staged` or an `add_*` call.
@@ -53,6 +54,11 @@ def read_costs(files: File | Iterable[File] | Mapping[int, File]) -> pd.DataFram
     ----------
     files : path, list of paths or dict
         Files named like `costs_2030.csv`, or their folder. A dict by year takes files of any name.
+    encoding : str, optional
+        The files' encoding, such as ``"cp1252"``. By default it is detected, which may garble a name or a unit that is
+        not in UTF-8 or UTF-16.
+    decimal : {".", ","}, optional
+        The decimal mark. It is needed if no value shows whether a number such as ``1.383`` has thousands or decimals.
 
     Returns
     -------
@@ -65,7 +71,8 @@ def read_costs(files: File | Iterable[File] | Mapping[int, File]) -> pd.DataFram
     Raises
     ------
     InputError
-        If a file is missing, names no year, lacks one of technology-data's columns or contradicts itself.
+        If a file is missing, names no year, lacks one of technology-data's columns, contradicts itself or has a
+        number that could mean two things.
 
     Examples
     --------
@@ -76,14 +83,19 @@ def read_costs(files: File | Iterable[File] | Mapping[int, File]) -> pd.DataFram
     >>> float(pypsa_msep.read_costs(folder).at[("wind", 2030), "overnight_cost"])
     1200000.0
     """
-    rows = pd.concat([_read_file(path, year) for year, path in _files_by_year(files)], ignore_index=True)
-    rows = rows[rows["parameter"].isin(["investment", *PARAMETERS])].drop_duplicates([*HEADER, "year"])
+    if decimal not in (None, ".", ","):
+        raise InputError(f"`decimal` is {decimal!r} and must be '.' or ','.")
+    wanted = ["investment", *PARAMETERS]
+    tables = [read_rows(path, year, wanted, encoding, decimal) for year, path in _files_by_year(files)]
+    rows = _with_one_spelling(pd.concat(tables, ignore_index=True)).drop_duplicates([*HEADER, "year"])
     if (twice := rows.duplicated(["technology", "parameter", "year"])).any():
         first = rows[twice].iloc[0]
         raise InputError(
-            f"{first['file']}: has a second {first['parameter']} of {first['technology']!r} for {first['year']}."
+            f"{first['place']}: has a second {first['parameter']} of {first['technology']!r} for {first['year']}. "
+            "Keep one row, or one `scenario` and `financial_case` if the file lists several."
         )
-    currencies = rows.loc[rows["parameter"] == "investment", "unit"].str.split("/").str[0].str.strip()
+    units = rows.loc[rows["parameter"] == "investment", "unit"]
+    currencies = units.map(lambda unit: unit.partition("/")[0].strip()).replace(CURRENCY_SIGNS)
     if currencies.empty:
         raise InputError("The cost files have no row whose parameter is 'investment'.")
     currency = currencies.value_counts().index[0]
@@ -95,6 +107,7 @@ def read_costs(files: File | Iterable[File] | Mapping[int, File]) -> pd.DataFram
     for (technology, year), entry in entries.items():
         if "source_unit" not in entry:
             entry["problem"] = f"{technology!r} has no investment for {year}."
+    _flag_misspelt(rows, entries)
     logger.info("Assets take investment, fixed O&M and lifetime from cost files, but no efficiency, VOM or fuel price.")
     index = pd.MultiIndex.from_tuples(entries, names=["technology", "year"])
     table = pd.DataFrame(list(entries.values()), index, [*COLUMNS, "problem"]).sort_index()
@@ -121,52 +134,25 @@ def _files_by_year(files: File | Iterable[File] | Mapping[int, File]) -> list[tu
     return found
 
 
-def _read_file(path: Path, year: int | None) -> pd.DataFrame:
-    lines = _text(path).splitlines(keepends=True)
-    start = next((i for i, line in enumerate(lines) if all(key in line.lower() for key in HEADER)), None)
-    if start is None:
-        raise InputError(f"{path}: needs the columns of technology-data: {', '.join(HEADER)}.")
-    separator = max(",;\t", key=lines[start].count)
-    try:
-        table = pd.read_csv(
-            io.StringIO("".join(lines[start:])), sep=separator, dtype=str, na_filter=False, skipinitialspace=True,
-            index_col=False, usecols=lambda column: column.strip().lower() in (*HEADER, "year"),
-        )  # fmt: skip
-    except ValueError as error:
-        raise InputError(f"{path}: is not a CSV table. {error}") from None
-    table = table.rename(columns=lambda column: column.strip().lower()).apply(lambda column: column.str.strip())
-    if not set(HEADER) <= set(table):
-        raise InputError(f"{path}: needs the columns of technology-data: {', '.join(HEADER)}.")
-    table = table[table["technology"] != ""]
-    if year is None and "year" in table and table["year"].str.fullmatch(r"\d{4}").all():
-        years = table["year"].astype(int)
-    elif year is not None or len(YEAR_IN_NAME.findall(path.name)) == 1:
-        years = year or int(YEAR_IN_NAME.findall(path.name)[0])
-    else:
-        raise InputError(
-            f"{path}: its name does not say the year. Name it like costs_2030.csv, or give a dict by year."
-        )
-    text = table["value"]
-    if separator != "," and not text.str.contains(".", regex=False).any():  # a spreadsheet's decimal commas
-        text = text.str.replace(",", ".")
-    values, parameter = pd.to_numeric(text, errors="coerce"), table["parameter"].str.lower().str.rstrip(".:")
-    if (wrong := ~np.isfinite(values) & (text != "") & parameter.isin(["investment", *PARAMETERS])).any():
-        first = table[wrong].iloc[0]
-        raise InputError(
-            f"{path}: the {first['parameter']} of {first['technology']!r} is {first['value']!r}, which is no number. "
-            f"This concerns {few(table.loc[wrong, 'technology'])}."
-        )
-    return table.assign(value=values, parameter=parameter, year=years, file=str(path))
+def _with_one_spelling(rows: pd.DataFrame) -> pd.DataFrame:
+    """Names that differ only in case, spaces, hyphens or underscores all take the spelling of their investment."""
+    keys = rows["technology"].map(lambda name: re.sub(r"[\s_-]+", "", name.casefold()))
+    by_rank = rows.sort_values("parameter", key=lambda parameter: parameter != "investment", kind="stable")
+    return rows.assign(technology=keys.map(by_rank["technology"].groupby(keys).first()))
 
 
-def _text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read. {error.strerror}.") from None
-    # The columns that are read are plain ASCII, so a source's name may be garbled without harm.
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
-    return unicodedata.normalize("NFKC", text)
+def _flag_misspelt(rows: pd.DataFrame, entries: dict[tuple[str, int], dict]) -> None:
+    """A row for a name that has no investment may be meant for a near namesake, which then lacks that row."""
+    priced = rows.loc[rows["parameter"] == "investment", "technology"].unique().tolist()
+    given = set(zip(rows["technology"], rows["parameter"], rows["year"], strict=True))
+    for row in rows[~rows["technology"].isin(priced) & (rows["parameter"] != "efficiency")].to_dict("records"):
+        for name in difflib.get_close_matches(row["technology"], priced, n=1, cutoff=MISSPELT):
+            entry = entries.get((name, row["year"]))
+            if entry and not entry["problem"] and (name, row["parameter"], row["year"]) not in given:
+                entry["problem"] = (
+                    f"{row['place']}: {row['technology']!r} has no investment, so this row may be meant for {name!r}. "
+                    "Correct its name, or delete it."
+                )
 
 
 def _investment(row: dict, currency: str) -> dict:
@@ -176,8 +162,9 @@ def _investment(row: dict, currency: str) -> dict:
     if np.isnan(row["value"]):
         return found | {"problem": f"{technology!r} has no investment for {row['year']}."}
     if match is None or match["yearly"] or (match["energy"] and match["length"]):
-        return found | {"problem": f"The investment of {technology!r} is in {unit}, which is no cost per MW or MWh."}
-    if match["currency"] != currency:
+        fault = f"The investment of {technology!r} is in {unit}, which is no cost per MW or MWh."
+        return found | {"problem": fault + _if_garbled(row)}
+    if CURRENCY_SIGNS.get(match["currency"], match["currency"]) != currency:
         return found | {"problem": f"The investment of {technology!r} is in {unit}, but most are in {currency}."}
     per = "MWh" if match["energy"] else "MW km" if match["length"] else "MW"
     side = _side(technology, match["of"].strip(" _").lower()) if per == "MW" else ""
@@ -203,4 +190,11 @@ def _other(row: dict) -> dict:
     if column == "efficiency":  # no cost depends on it, and vehicles have theirs per km
         return {}
     shown = "is empty" if np.isnan(row["value"]) else f"is in {row['unit']!r}, and not in {next(iter(factors))!r}"
-    return {"problem": f"The {row['parameter'].replace('fom', 'FOM')} of {row['technology']!r} {shown}."}
+    return {
+        "problem": f"The {row['parameter'].replace('fom', 'FOM')} of {row['technology']!r} {shown}.{_if_garbled(row)}"
+    }
+
+
+def _if_garbled(row: dict) -> str:
+    """No encoding garbles a unit into plain ASCII."""
+    return "" if row["unit"].isascii() else f" {encoding_advice(row['encoding'])}"

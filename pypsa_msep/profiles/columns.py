@@ -26,6 +26,10 @@ _COUNTER = re.compile(r"index|id|no\.?|nr\.?|row|step|序号|unnamed: 0|column 1
 _TIME_WORD = re.compile(r"\b(date|time|timestamp|datetime|datum|zeit|fecha)\b|日期|时间|日時|日付|일시|날짜")
 
 
+class MissingColumnError(InputError):
+    """No header fits, which a wrong encoding may explain."""
+
+
 def plain(name: str) -> str:
     """A header without differences of case, width, spaces and underscores."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
@@ -157,7 +161,7 @@ def choose(tables: list[Table], wanted: str | None, fallback: str | None) -> tup
         raise InputError(f"there is one series, with one row a day, and no column {wanted!r}. Leave `column` out.")
     close = difflib.get_close_matches(wanted, labels[:1000], n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise InputError(f"there is no column {wanted!r}, only {_listed(labels)}.{hint}")
+    raise MissingColumnError(f"there is no column {wanted!r}, only {_listed(labels)}.{hint}")
 
 
 def _matches(options: list[tuple[Table, int | None]], wanted: str) -> list[int]:

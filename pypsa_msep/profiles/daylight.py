@@ -21,14 +21,15 @@ _RULES = (
     "America/Los_Angeles", "America/Mexico_City", "America/Santiago", "America/Sao_Paulo", "Australia/Sydney",
     "Australia/Adelaide", "Pacific/Auckland",
 )  # fmt: skip
-_RARE = 0.01  # an hour is taken for a filler only if fewer than this share of all hours look like one
+# A skipped hour that looks like a filler raises a doubt if under 1% of all hours do, and settles it if under 0.1% do.
+_SUSPICIOUS, _CONCLUSIVE = 0.01, 0.001
 
 
 @dataclass(frozen=True)
 class LocalTime:
     """What the user says of a file's clock."""
 
-    zone: dt.tzinfo | None = None  # of stamps that state none
+    zone: dt.tzinfo | None = None  # applies to stamps that state no zone
     daylight_saving: bool | None = None
 
 
@@ -40,7 +41,7 @@ class Standard:
     kept: np.ndarray  # the stamp that each time comes from; rows at times that the clock skipped are left out
     offset: int | None
     note: str = ""
-    warning: str = ""
+    doubt: str = ""  # why the file must be refused, if the clock that it keeps is not settled
 
 
 def standard_time(stamps: Stamps, cells: np.ndarray, step: int, year: int, local: LocalTime) -> Standard:
@@ -54,15 +55,13 @@ def standard_time(stamps: Stamps, cells: np.ndarray, step: int, year: int, local
     stated = None if zone is None else zones.standard_offset(zone, year)
     as_given = Standard(stamps.starts, everything, stated)
     if local.daylight_saving:
-        if zone is None or not _changes(zone, year) or not stamps.dated:
-            raise InputError(
-                "`daylight_saving` needs dates with their year, in a `timezone` whose clock changes, such as "
-                "'Europe/Paris'."
-            )
+        zone = _changing_zone(stamps, year, local)
         if pd.Index(stamps.starts).is_unique:
             return _wall_clock(stamps.starts, year, zone)
-    if local.daylight_saving is False or not stamps.dated:
+    if local.daylight_saving is False or stamps.typical:
         return as_given
+    if not stamps.dated:
+        return replace(as_given, doubt=_doubt(zone, dated=False) if zone and _changes(zone, year) else "")
     if not len(faults(stamps.starts, step)):
         return _without_visible_changes(as_given, cells, step, year, zone)
     empty = np.array([is_blank(cell) for cell in cells])
@@ -77,38 +76,65 @@ def standard_time(stamps: Stamps, cells: np.ndarray, step: int, year: int, local
     return best
 
 
+def _changing_zone(stamps: Stamps, year: int, local: LocalTime) -> dt.tzinfo:
+    """The zone whose clock the user says that the file follows."""
+    if not stamps.dated:
+        raise InputError("`daylight_saving` needs the days of one real year. Give `year` if the file states none.")
+    zone = stamps.zone or local.zone
+    # Portals head a changing clock "GMT+1", but UTC never changes.
+    if zone and local.zone and not _changes(zone, year):
+        offset = zones.standard_offset(zone, year)
+        zone = local.zone if offset and offset == zones.standard_offset(local.zone, year) else zone
+    if zone is None:
+        raise InputError("`daylight_saving` needs a `timezone` whose clock changes, such as 'Europe/Paris'.")
+    if not _changes(zone, year):
+        raise InputError(
+            f"`daylight_saving` is true, but the times are in {zone}, whose clock does not change in {year}. Set it "
+            "to false for this file, or give the right `timezone`."
+        )
+    return zone
+
+
 def _without_visible_changes(
     as_given: Standard, cells: np.ndarray, step: int, year: int, zone: dt.tzinfo | None
 ) -> Standard:
     """Every day has 24 hours: standard time, or clock time with the skipped hour filled and the doubled one cut."""
+    if zone is not None and not _changes(zone, year):
+        return as_given
     starts = as_given.times
-    fillers = _fillers(cells[np.argsort(starts)], HOUR // step)
-    padded = [rule for rule in _rules(zone, year) if fillers[_to_utc(np.sort(starts), rule)[1]][:1].any()]
-    if isinstance(zone, ZoneInfo) and padded:
-        warning = (
-            f"the hour that the clock skips in {zone} holds a filler, so the times are read as clock time, and the "
-            "hour that comes twice in autumn is repeated. Set `daylight_saving` to true or false to settle it"
-        )
-        return replace(_wall_clock(starts, year, zone), warning=warning)
-    if zone is None and padded or isinstance(zone, ZoneInfo) and _changes(zone, year):
-        sign = "an hour that clocks skip in spring looks like a filler" if padded else f"the clock changes in {zone}"
-        as_given.warning = (
-            f"every day has 24 hours, so the times are taken as standard time, although {sign}. If they are clock "
-            f"time, the summer is an hour late: {'give `timezone`, and ' * (zone is None)}set `daylight_saving` to "
-            "true. If not, set it to false"
-        )
-    return as_given
+    fillers = _fillers(cells[np.argsort(starts)], HOUR // step, _SUSPICIOUS if zone is None else _CONCLUSIVE)
+    is_padded = any(
+        fillers[_to_utc(np.sort(starts), rule)[1]][:1].any() for rule in ([zone] if zone else _rules(None, year))
+    )
+    if zone is None:
+        return replace(as_given, doubt=_doubt(None) if is_padded else "")
+    if not is_padded:
+        return replace(as_given, doubt=_doubt(zone))
+    standard = _wall_clock(starts, year, zone)
+    return replace(standard, note=f"the hour that the clock skips in {zone} holds a filler, so {standard.note}")
 
 
-def _fillers(cells: np.ndarray, per_hour: int) -> np.ndarray:
-    """Whether the hour from each cell on is empty, zero or a copy of a neighbour, where few other hours are."""
+def _doubt(zone: dt.tzinfo | None, dated: bool = True) -> str:
+    sign = f"the clock changes in {zone}" if zone else "an hour that clocks skip in spring looks like a filler"
+    also = " and give `timezone`" * (zone is None) + " and give `year`" * (not dated)
+    return (
+        f"every day has 24 hours, although {sign}, so the summer's times could be meant in two ways, an hour apart. "
+        f"If they are standard time all year, set `daylight_saving` to false. If they are clock time, set it to "
+        f"true{also}."
+    )
+
+
+def _fillers(cells: np.ndarray, per_hour: int, rarity: float) -> np.ndarray:
+    """Whether the hour from each cell on is empty, zero or a copy of a neighbour, where under `rarity` of all are."""
     hour = [np.roll(cells, -i) for i in range(per_hour)]
     is_void = np.array([is_blank(cell) or not cell.strip("0.,") for cell in cells])
     signs = [[np.roll(is_void, -i) for i in range(per_hour)]]
     signs += [[step == np.roll(cells, shift) for step in hour] for shift in (1, -per_hour)]
     signs += [[step == np.roll(step, shift) for step in hour] for shift in (per_hour, -per_hour)]
     whole_hours = np.all(signs, axis=1)
-    return whole_hours[whole_hours.mean(axis=1) < _RARE].any(axis=0)
+    # A value that is common, such as that of a calm or of full output, repeats by itself.
+    is_common = pd.Series(cells).map(pd.Series(cells).value_counts(normalize=True)).to_numpy() >= _CONCLUSIVE
+    return whole_hours[whole_hours.mean(axis=1) < rarity].any(axis=0) & ~is_common
 
 
 def _wall_clock(starts: np.ndarray, year: int, zone: dt.tzinfo) -> Standard:

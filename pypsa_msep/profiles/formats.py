@@ -51,7 +51,10 @@ def _epw(grid: Grid, top: dict[int, list[str]]) -> Grid | None:
         [cell * (cell.removesuffix(".0") != mark) for cell, mark in zip(row, missing, strict=False)]
         for row in grid.rows[first:]
     ]
-    return _headed(grid, [_zone_remark(top[records["LOCATION"]], 8), names], rows)
+    # PVGIS, whose comment this is, states the site's zone but leaves the rows in UTC.
+    is_pvgis = any("irradiance time offset" in " ".join(row).lower() for row in top.values())
+    zone = ["Time zone: UTC"] if is_pvgis else _zone_remark(top[records["LOCATION"]], 8)
+    return _headed(grid, [zone, names], rows)
 
 
 def _srw(grid: Grid, top: dict[int, list[str]]) -> Grid | None:

@@ -8,8 +8,17 @@ import numpy as np
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles.dates import DAY, HOUR
 from pypsa_msep.profiles.daylight import LocalTime, Standard, standard_time
-from pypsa_msep.profiles.stamps import Stamps, as_ends, usual_step
-from pypsa_msep.profiles.steps import HOURS, YEAR, faults, new_year, spelt, without_leap_days, year_of
+from pypsa_msep.profiles.stamps import Stamps, as_ends, in_years, usual_step
+from pypsa_msep.profiles.steps import (
+    HOURS,
+    YEAR,
+    faults,
+    new_year,
+    off_absent_leap_days,
+    spelt,
+    without_leap_days,
+    year_of,
+)
 from pypsa_msep.profiles.table import is_blank
 
 _OVERHANG = 7 * DAY  # a download that runs a few days over is still one year
@@ -19,13 +28,12 @@ _WIDEST_OFFSET = 14 * HOUR
 @dataclass
 class Placement:
     cells: np.ndarray  # the cells to read
-    hours: np.ndarray  # the hour of the year of each
+    hours: np.ndarray  # each cell's hour of the year
     year: int
-    offset: int | None  # of the standard time, in minutes east of UTC
+    offset: int | None  # the standard time, in minutes east of UTC
     phase: int  # minutes past the hour at which the steps are stamped
-    step: int
+    step: int  # the shortest, in minutes
     notes: list[str]
-    warning: str
 
 
 @dataclass
@@ -48,6 +56,8 @@ def place_in_year(
     stamps: Stamps, texts: np.ndarray, wanted: int | None, local: LocalTime, place: Callable[[int], str]
 ) -> Placement:
     """`texts` are the cells of the series, and `place` says where one is in the file."""
+    if local.daylight_saving and wanted and not stamps.dated and not stamps.typical:
+        stamps = in_years(stamps, np.array(wanted))
     reading = _read_year(stamps, texts, wanted, local)
     if not reading.is_even and not stamps.ending:
         # Labels at the ends of steps show the clock changes one step late.
@@ -62,11 +72,12 @@ def place_in_year(
         notes.append("29 February is dropped")
     cells, minutes = cells[ordinary], minutes[ordinary]
     _check_whole(minutes, times[ordinary], stamps.dated)
-    notes += _describe(standard, minutes, step)
+    notes += _describe(standard, minutes)
     phase = int(minutes.min() % HOUR) if step == HOUR else 0
-    return Placement(
-        cells, minutes // HOUR % HOURS, reading.year, standard.offset, phase, step, notes, standard.warning
-    )
+    if standard.doubt:  # raised last, since the file's other faults would outlast the answer
+        raise InputError(standard.doubt)
+    shortest = int(np.diff(np.sort(minutes)).min())
+    return Placement(cells, minutes // HOUR % HOURS, reading.year, standard.offset, phase, shortest, notes)
 
 
 def _read_year(stamps: Stamps, texts: np.ndarray, wanted: int | None, local: LocalTime) -> _Reading:
@@ -85,6 +96,7 @@ def _read_year(stamps: Stamps, texts: np.ndarray, wanted: int | None, local: Loc
     offsets = None if stamps.offsets is None else stamps.offsets[cells]
     chosen = replace(stamps, starts=stamps.starts[cells], offsets=offsets)
     standard = standard_time(chosen, texts[cells], step, year, local)
+    standard.times = off_absent_leap_days(standard.times)
     return _Reading(stamps, year, cells[standard.kept], step, standard, notes)
 
 
@@ -188,11 +200,8 @@ def _check_whole(minutes: np.ndarray, times: np.ndarray, dated: bool) -> None:
     )
 
 
-def _describe(standard: Standard, minutes: np.ndarray, step: int) -> list[str]:
+def _describe(standard: Standard, minutes: np.ndarray) -> list[str]:
     notes = [standard.note] if standard.note else []
-    if len(minutes) > HOURS:
-        lengths = " and ".join(map(str, np.unique(np.diff(np.sort(minutes))).tolist() or [step]))
-        notes.append(f"steps of {lengths} minutes are averaged to hours")
     if minutes.min() // HOUR % HOURS:
         notes.append("the year does not start on 1 January at 00:00, so it is wrapped round to start there")
     return notes

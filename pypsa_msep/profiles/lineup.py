@@ -10,7 +10,7 @@ import pandas as pd
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import zones
 from pypsa_msep.profiles.dates import HOUR
-from pypsa_msep.profiles.files import read_tables
+from pypsa_msep.profiles.files import read_contents
 from pypsa_msep.profiles.reader import Profile, Source, read_source
 from pypsa_msep.profiles.steps import new_year, spelt
 
@@ -21,24 +21,29 @@ FAINT = 0.02  # a peak below this suggests a rating in kW for values in MW
 LOWEST = -0.05  # an idle plant draws a little power
 
 
-def read_profiles(sources: Mapping[str, Source], prices: Collection[str] = ()) -> pd.DataFrame:
-    """One column of 8760 values for each source, per unit but for the `prices`. One error names the faults of all."""
-    open_file = cache(read_tables)
+def read_profiles(
+    sources: Mapping[str, Source], prices: Collection[str] = (), low_peaks: Collection[str] = ()
+) -> pd.DataFrame:
+    """One column of 8760 values for each source, per unit but for the `prices`. One error names the faults of all.
+
+    The series in `low_peaks` may stay far below their rating all year.
+    """
+    open_file = cache(read_contents)
     profiles, faults = {}, []
     for key, source in sources.items():
         try:
             profile = read_source(source, key, open_file)
-            profiles[key] = profile if key in prices else _per_unit(profile, source)
+            profiles[key] = profile if key in prices else _per_unit(profile, source, key in low_peaks)
         except InputError as error:
             faults.append(f"profiles.{key}: {error}")
     if faults:
         raise InputError("\n".join(faults))
-    if len({(str(source.file), source.timezone) for source in sources.values()}) > 1:
+    if len({(str(source.file), source.timezone, profiles[key].offset) for key, source in sources.items()}) > 1:
         _line_up(profiles)
     return pd.DataFrame({key: profile.values for key, profile in profiles.items()}).rename_axis("hour")
 
 
-def _per_unit(profile: Profile, source: Source) -> Profile:
+def _per_unit(profile: Profile, source: Source, allow_low_peak: bool) -> Profile:
     values = profile.values
 
     def extreme(hour: np.integer) -> str:
@@ -52,8 +57,11 @@ def _per_unit(profile: Profile, source: Source) -> Profile:
         )
     if values.min() < LOWEST:
         raise InputError(f"{extreme(values.argmin())}. A profile cannot be negative.")
-    if values.max() < FAINT:
-        logger.warning("%s, and that is its highest value. Is `rating` in the file's unit?", extreme(values.argmax()))
+    if 0 < values.max() < FAINT and not allow_low_peak:
+        raise InputError(
+            f"{extreme(values.argmax())}, and that is its highest value. Give `rating` in the file's unit, or set "
+            f"`allow_low_peak` to true if the series really stays below {FAINT} all year."
+        )
     if values.min() < 0:
         logger.info("%s, %r: %d slightly negative hours are set to 0", source.file, profile.name, (values < 0).sum())
         profile.values = np.maximum(values, 0)
@@ -70,10 +78,12 @@ def _line_up(profiles: dict[str, Profile]) -> None:
         return
     offset = local[0] if local else 0
     name = zones.offset_name(offset)
+    if unknown:
+        known = next(key for key in profiles if key not in unknown)
+        fault = (
+            f"its file states no time zone, and that of {known} is known, so the two cannot be lined up. Give the "
+            f"`timezone` that its times are in, such as 'Europe/Berlin' or {name!r}."
+        )
+        raise InputError("\n".join(f"profiles.{key}: {fault}" for key in unknown))
     moves = [f"{key} is {profile.move_to(offset) or 'not moved'}" for key, profile in profiles.items()]
     logger.info("The profiles are lined up by hour of the year in standard time %s: %s", name, "; ".join(moves))
-    if unknown:
-        logger.warning(
-            "No time zone is stated for %s, so %s is assumed. If that is wrong, give `timezone`",
-            " and ".join(unknown), name,
-        )  # fmt: skip

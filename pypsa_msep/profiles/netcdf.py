@@ -67,6 +67,7 @@ def _times(data: Any, dimension: Any) -> list[Any]:
 
 def _table(data: Any, dimension: Any) -> Table | None:
     names: list[str] = []
+    units: list[str] = []
     columns: list[Sequence[str]] = []
     for name, variable in data.data_vars.items():
         if dimension not in variable.dims or variable.dtype.kind not in "fiu":
@@ -75,6 +76,7 @@ def _table(data: Any, dimension: Any) -> Table | None:
         values = variable.transpose(*others, dimension).values.reshape(-1, data.sizes[dimension])
         for labels, series in zip(itertools.product(*(data[other].values for other in others)), values, strict=True):
             names.append(" ".join([str(name), *map(str, labels)]))
+            units.append(str(variable.attrs.get("units", "")))
             columns.append(_Cells(series))
     if not names:
         return None
@@ -85,7 +87,8 @@ def _table(data: Any, dimension: Any) -> Table | None:
         values = data[dimension].values
         names.insert(0, "time")
         columns.insert(0, _Cells(values) if values.dtype.kind in "fiu" else [str(value) for value in values])
-    return Table(names, columns, range(data.sizes[dimension]), [], unit="index", sheet="")
+    by_column = dict(enumerate(units, len(names) - len(units)))
+    return Table(names, columns, range(data.sizes[dimension]), [], unit="index", sheet="", units=by_column)
 
 
 def _stamps(values: np.ndarray) -> list[str]:

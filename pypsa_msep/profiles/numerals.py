@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,13 +18,23 @@ _SPELLINGS = {
     for decimal, mark, group in ((".", r"\.", ","), (",", ",", r"\."))
 }
 _UNADORNED = re.compile(r"(?:-?+[0-9]++(?:\.[0-9]++)?+\n)*+")
-_SURE_POINT = re.compile(r"\.(?![0-9]{3}\n)|(?<![0-9])0\.")  # one that cannot group thousands
-_NO_DATA = (-999, -9999, -99999, -999.9, -9999.9)  # as weather services write it
-_FILL = 1e20  # and from here on, netCDF
+_SURE_POINT = re.compile(r"\.(?![0-9]{3}\n)|(?<![0-9])0\.")  # a point that cannot group thousands
+_NO_DATA = (-999, -9999, -99999, -999.9, -9999.9)  # weather services' marks for missing data
+_FILL = 1e20  # netCDF marks missing data with values at least this large
 
 
 class Typed(str):
     """A number that the file stores as one, so that its point is a decimal point whatever the text around it uses."""
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What is known of how a table writes numbers, apart from the cells that are read."""
+
+    decimal: str | None = None  # as the user gives it
+    delimiter: str = ""
+    neighbours: Iterable[str] = ()  # other cells of the table
+    one_format: bool = True  # whether all cells of a column are written to the same number of decimals
 
 
 def is_number(cell: str) -> bool:
@@ -43,22 +54,23 @@ def _value(cell: str, decimal: str) -> float:
     return float(digits[:-1]) / 100 if digits.endswith("%") else float(digits)
 
 
-def read_numbers(
-    cells: Sequence[str],
-    place: Callable[[int], str],
-    neighbours: Iterable[str] = (),
-    delimiter: str = "",
-    warn: Callable[[str], None] | None = None,
-) -> np.ndarray:
-    """The cells' values. `neighbours` are other cells of the table, which may show how it writes numbers."""
+def read_numbers(cells: Sequence[str], place: Callable[[int], str], notation: Notation) -> np.ndarray:
+    """The cells' values. `place` says where a cell is in the file."""
     text = "\n".join(cells) + "\n"
     unadorned = _UNADORNED.fullmatch(text) and text.count("\n") == len(cells) and len(set(map(type, cells))) == 1
-    if unadorned and ("." not in text or _SURE_POINT.search(text)):  # most files, and several times faster
+    # Most files take this way, which is several times faster.
+    if unadorned and notation.decimal != "," and ("." not in text or _SURE_POINT.search(text)):
         values = np.array([float(cell) for cell in cells])
     else:
-        decimal = _decimal_mark(cells, place, neighbours, delimiter, warn)
+        decimal = _decimal_mark(cells, place, notation)
         values = np.array([_value(cell, decimal) for cell in cells])
     _refuse(np.flatnonzero(~np.isfinite(values)).tolist(), cells, place, "is not a finite number")
+    return values
+
+
+def read_series(cells: Sequence[str], place: Callable[[int], str], notation: Notation) -> np.ndarray:
+    """The values of one quantity over time, among which a mark for missing data or a total is a fault."""
+    values = read_numbers(cells, place, notation)
     _refuse(np.flatnonzero(np.abs(values) >= _FILL).tolist(), cells, place, "marks missing data")
     if np.count_nonzero(values) > 100 and values.min() >= 0 and np.isclose(values[-1], values[:-1].sum(), rtol=1e-3):
         _refuse([len(cells) - 1], cells, place, "is the sum of the cells above it, so one of them is missing")
@@ -72,15 +84,13 @@ def read_numbers(
     return values
 
 
-def _decimal_mark(
-    cells: Sequence[str],
-    place: Callable[[int], str],
-    neighbours: Iterable[str],
-    delimiter: str,
-    warn: Callable[[str], None] | None,
-) -> str:
+def _decimal_mark(cells: Sequence[str], place: Callable[[int], str], notation: Notation) -> str:
     marks = [".," if isinstance(cell, Typed) else _decimal_marks(cell) for cell in cells]
     _refuse([i for i, mark in enumerate(marks) if not mark], cells, place, "is not a number")
+    if notation.decimal:
+        odd = [i for i, mark in enumerate(marks) if notation.decimal not in mark]
+        _refuse(odd, cells, place, f"is not a number with the `decimal` mark {notation.decimal!r}")
+        return notation.decimal
     if "." in marks and "," in marks:
         rare, usual = sorted(".,", key=marks.count)
         odd = [i for i, mark in enumerate(marks) if mark == rare]
@@ -89,7 +99,7 @@ def _decimal_mark(
     if decimal not in marks:
         doubtful = next((i for i, cell in enumerate(cells) if _value(cell, ".") != _value(cell, ",")), None)
         if doubtful is not None:
-            decimal = _shown(cells, neighbours) or _customary(cells[doubtful], place(doubtful), delimiter, warn)
+            decimal = _shown(cells, notation) or _by_delimiter(cells[doubtful], place(doubtful), notation.delimiter)
     return decimal
 
 
@@ -101,25 +111,24 @@ def _refuse(faulty: list[int], cells: Sequence[str], place: Callable[[int], str]
         raise InputError(f"{place(faulty[0])}: {what}{more}. Put the right value there; no value is guessed.")
 
 
-def _shown(cells: Sequence[str], neighbours: Iterable[str]) -> str | None:
+def _shown(cells: Sequence[str], notation: Notation) -> str | None:
     """The decimal mark of a column like 39.564, where every mark has three digits after it, if the table shows it."""
     marked = [cell for cell in cells if not isinstance(cell, Typed) and ("." in cell or "," in cell)]
     used = "." if "." in marked[0] else ","
     # A writer that keeps the last zero of 1.230 as a decimal would not write a bare 987.
-    if any(cell.endswith("0") for cell in marked) and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells):
+    keeps_zeros = notation.one_format and any(cell.endswith("0") for cell in marked)
+    if keeps_zeros and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells):
         return "," if used == "." else "."
-    found = {_decimal_marks(cell) for cell in neighbours if not isinstance(cell, Typed)} & {".", ","}
+    found = {_decimal_marks(cell) for cell in notation.neighbours if not isinstance(cell, Typed)} & {".", ","}
     return found.pop() if len(found) == 1 else None
 
 
-def _customary(cell: str, place: str, delimiter: str, warn: Callable[[str], None] | None) -> str:
-    """A decimal point, except where the delimiter suggests a country that writes decimal commas."""
-    if delimiter == ";" or ("," in cell and delimiter != ","):
-        thousands = re.sub("[.,]", "", cell)
-        raise InputError(
-            f"{place}: {cell!r} may be {thousands} or {cell.replace(',', '.')}, and no cell shows which. "
-            f"Write this one as {cell}{'.' if ',' in cell else ','}0 for the first, or as {cell}0 for the second."
-        )
-    if warn and (delimiter != "," or "," in cell):
-        warn(f"{place}: {cell!r} is read as {_value(cell, '.'):g}; no cell shows for certain which is the decimal mark")
-    return "."
+def _by_delimiter(cell: str, place: str, delimiter: str) -> str:
+    """A program that puts commas between cells writes decimal points. No other delimiter tells."""
+    if delimiter == "," and "," not in cell:
+        return "."
+    used, other = (",", ".") if "," in cell else (".", ",")
+    raise InputError(
+        f"{place}: {cell!r} may be {cell.replace(used, '')} or {cell.replace(',', '.')}, and no cell shows which. "
+        f"Set `decimal` to {other!r} for the first, or to {used!r} for the second."
+    )

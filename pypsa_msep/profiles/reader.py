@@ -5,7 +5,6 @@ import logging
 import math
 import numbers
 import os
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,9 +16,11 @@ from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import columns, zones
 from pypsa_msep.profiles.dates import DAY, HOUR
 from pypsa_msep.profiles.daylight import LocalTime
-from pypsa_msep.profiles.files import read_tables
+from pypsa_msep.profiles.decoding import encoding_advice
+from pypsa_msep.profiles.energy import refuse_unsettled_energy
+from pypsa_msep.profiles.files import Contents, read_contents
 from pypsa_msep.profiles.hours import place_in_year
-from pypsa_msep.profiles.numerals import read_numbers
+from pypsa_msep.profiles.numerals import Notation, read_series
 from pypsa_msep.profiles.snapshots import average_over
 from pypsa_msep.profiles.stamps import read_day_stamps, read_stamps
 from pypsa_msep.profiles.steps import HOURS
@@ -38,6 +39,9 @@ class Source:
     year: int | None = None
     timezone: str | dt.tzinfo | None = None
     daylight_saving: bool | None = None
+    energy_per_step: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
 
 
 @dataclass
@@ -48,7 +52,7 @@ class Profile:
     name: str
     year: int
     offset: int | None  # minutes east of UTC
-    local: int | None  # that of the site, where it is known and the times are in another
+    local: int | None  # the site's offset, where it is known and the times are in another zone
     phase: int  # minutes past the hour at which the file stamps its hours
 
     def move_to(self, offset: int) -> str:
@@ -77,6 +81,9 @@ def read_profile(
     timezone: str | dt.tzinfo | None = None,
     *,
     daylight_saving: bool | None = None,
+    energy_per_step: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
     snapshots: pd.Index | None = None,
 ) -> pd.Series:
     """Read one year of hourly values from a CSV, TSV, xlsx, netCDF, EPW or SRW file.
@@ -97,8 +104,16 @@ def read_profile(
         The site's time zone, such as ``"Europe/Berlin"`` or ``"UTC+8"``. Times that state no zone are taken to be in
         it, and times that state another are moved to it.
     daylight_saving : bool, optional
-        Whether times without a UTC offset follow the zone's clock changes. It is only needed for a file that has
-        24 hours on every day, and so does not show it.
+        Whether times without a UTC offset follow the zone's clock changes. It is needed for a file that has
+        24 hours on every day in a zone whose clock changes, and so does not show it.
+    energy_per_step : bool, optional
+        Whether each value is the energy of its step, so that the steps of an hour are added and not averaged. It is
+        needed for steps shorter than an hour with a unit such as MWh. `rating` is then a power, such as MW.
+    decimal : {".", ","}, optional
+        The decimal mark. It is needed if no cell shows whether a number such as ``39.564`` has thousands or decimals.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1252"`` or ``"gb18030"``. By default it is detected, which may
+        garble a header that is not in UTF-8 or UTF-16.
     snapshots : pandas.Index, optional
         A network's ``n.snapshots``, of any step and calendar year, with or without periods. Each snapshot gets the
         mean of the hours from its start to the next snapshot, on the same day of the year.
@@ -128,7 +143,8 @@ def read_profile(
     >>> wind.head(4).round(2).tolist()
     [0.1, 0.34, 0.58, 0.82]
     """
-    profile = read_source(Source(file, column, rating, year, timezone, daylight_saving))
+    source = Source(file, column, rating, year, timezone, daylight_saving, energy_per_step, decimal, encoding)
+    profile = read_source(source)
     if snapshots is not None:
         return average_over(profile.values, snapshots).rename(profile.name)
     hours = pd.date_range(f"{profile.year}-01-01", f"{profile.year}-12-31 23:00", freq="h", name="time")
@@ -136,15 +152,18 @@ def read_profile(
 
 
 def read_source(
-    source: Source, fallback: str | None = None, open_file: Callable[[Path], list[Table]] = read_tables
+    source: Source, fallback: str | None = None, open_file: Callable[[Path, str | None], Contents] = read_contents
 ) -> Profile:
-    """`fallback` is the column to read if none is given and the file has several."""
+    """Read one series. `fallback` is the column to read if none is given and the file has several."""
+    contents = Contents([])
     try:
         zone = _check(source)
-        table, column = columns.choose(open_file(Path(source.file).expanduser()), source.column, fallback)
-        return _read(source, zone, table, column)
+        contents = open_file(Path(source.file).expanduser(), source.encoding)
+        return _read(source, zone, *columns.choose(contents.tables, source.column, fallback))
     except InputError as error:
-        raise InputError(f"{source.file}: {error}") from None
+        may_be_garbled = contents.is_guess or contents.encoding and isinstance(error, columns.MissingColumnError)
+        advice = f" {encoding_advice(contents.encoding)}" if may_be_garbled else ""
+        raise InputError(f"{source.file}: {error}{advice}") from None
 
 
 def _check(source: Source) -> dt.tzinfo | None:
@@ -161,6 +180,9 @@ def _check(source: Source) -> dt.tzinfo | None:
         "year": (year is None or isinstance(year, numbers.Integral) and 1700 <= int(year) <= 2250, "a year like 2021"),
         "timezone": (source.timezone is None or isinstance(zone, dt.tzinfo), "like 'Europe/Berlin', 'UTC' or 'UTC+8'"),
         "daylight_saving": (isinstance(source.daylight_saving, bool | None), "True or False"),
+        "energy_per_step": (isinstance(source.energy_per_step, bool | None), "True or False"),
+        "decimal": (source.decimal in (None, ".", ","), "'.' or ','"),
+        "encoding": (isinstance(source.encoding, str | None), "a name such as 'utf-8' or 'cp1252'"),
     }
     faults = [f"`{key}` is {getattr(source, key)!r} and must be {rule}" for key, (ok, rule) in rules.items() if not ok]
     if faults:
@@ -188,30 +210,22 @@ def _read(source: Source, zone: dt.tzinfo | None, table: Table, column: int | No
     for row in np.intersect1d(chosen // len(used), list(table.ragged))[:1].tolist():
         raise InputError(f"{table.place(row, column)}: the row {table.ragged[row]}.")
     others = (c for c, kind in enumerate(table.kinds) if kind == "number")
-    values = read_numbers(
-        [cells[i] for i in chosen.tolist()],
-        lambda i: place(chosen[i]),
-        (cell for c in others for cell in sample(table.columns[c], 400)),
-        ";" if _has_dotted_dates(table) and table.delimiter == "\t" else table.delimiter,
-        lambda text: logger.warning("%s: %s", source.file, text),
-    )
-    means = np.bincount(year.hours, values, HOURS) / np.bincount(year.hours, minlength=HOURS)
-    profile = Profile(means / float(source.rating), name, year.year, year.offset, stamps.local, year.phase)
+    neighbours = (cell for c in others for cell in sample(table.columns[c], 400))
+    notation = Notation(source.decimal, table.delimiter, neighbours)
+    values = read_series([cells[i] for i in chosen.tolist()], lambda i: place(chosen[i]), notation)
+    hourly = np.bincount(year.hours, values, HOURS)
+    if not source.energy_per_step:
+        hourly /= np.bincount(year.hours, minlength=HOURS)
+    if year.step < HOUR:
+        if source.energy_per_step is None:
+            refuse_unsettled_energy(table, column, year.step)
+        year.notes.append(
+            f"steps of {year.step} minutes are {'added up' if source.energy_per_step else 'averaged'} to hours"
+        )
+    profile = Profile(hourly / float(source.rating), name, year.year, year.offset, stamps.local, year.phase)
     if zone is not None:
         profile.local = zones.standard_offset(zone, year.year)
         year.notes.append(profile.move_to(profile.local))
     for note in filter(None, year.notes):
         logger.info("%s: %s", label, note)
-    if year.warning:
-        logger.warning("%s: %s", label, year.warning)
-    if year.step < HOUR and re.search(r"(?<![a-z])[kmg]?wh\b", name.lower()):
-        logger.warning(
-            "%s: energies are averaged, not summed, so the values are per %d minutes. Give `rating` likewise: "
-            "the rated power times %g h", label, year.step, year.step / HOUR,
-        )  # fmt: skip
     return profile
-
-
-def _has_dotted_dates(table: Table) -> bool:
-    """Like semicolons, 31.01.2021 suggests a country that writes decimal commas."""
-    return any(re.match(r"\d\d?\.\d\d?\.\d{4}", column[0]) for column in table.columns)

@@ -30,6 +30,7 @@ class Stamps:
     zone: dt.tzinfo | None = None
     local: int | None = None  # the standard offset of a local time given beside UTC
     dated: bool = True  # whether the year is a real one
+    typical: bool = False  # whether the months come from different years, so that no year's clock changes apply
     ending: bool = False  # whether the file's labels are the ends of the steps
     counted: bool = False  # whether they number the steps of a day, so that its length shows a clock change
     sortable: bool = True  # false if dates come in several forms, so that disorder may be a misreading
@@ -92,6 +93,11 @@ def _completed(stamps: Stamps, table: Table, parts: dict[str, int]) -> Stamps:
     years = _whole_column(table, parts["year"]).astype(int)
     if years.min() < 1700 or np.bincount(years - years.min()).max() < len(np.unique(stamps.starts)) - 1:
         return stamps  # numbered years, or a typical year whose months come from several
+    return in_years(stamps, years)
+
+
+def in_years(stamps: Stamps, years: np.ndarray) -> Stamps:
+    """Stamps that came without a year, each moved to the same day of its given one."""
     minute = stamps.starts - steps.new_year(steps.year_of(stamps.starts))
     if steps.year_of(stamps.starts[:1])[0] == _ORDINARY_YEAR:
         minute += DAY * (steps.is_leap(years) & (minute >= steps.FEBRUARY_29))
@@ -197,7 +203,7 @@ def _midnights(ymd: np.ndarray) -> Stamps:
         year = np.full_like(year, _LEAP_YEAR if ((month == 2) & (day == 29)).any() else _ORDINARY_YEAR)
     days = ((year - 1970) * 12 + month - 1).astype("M8[M]").astype("M8[D]").astype(int) + day - 1
     notes = ["the months come from different years, and are read as one typical year"] if typical else []
-    return Stamps(days * DAY, dated=dated, notes=notes)
+    return Stamps(days * DAY, dated=dated, typical=bool(typical), notes=notes)
 
 
 def _days(table: Table, parts: dict[str, int]) -> Stamps | None:
@@ -288,7 +294,8 @@ def _combine(table: Table, column: int, days: Stamps | None, clocks: list[dates.
 def as_ends(stamps: Stamps, why: str) -> Stamps:
     """The same labels, read as the ends of their steps."""
     notes = [*stamps.notes, f"the times are read as the ends of their steps, {why}"]
-    return replace(stamps, starts=stamps.starts - usual_step(stamps.starts), ending=True, notes=notes)
+    starts = steps.off_absent_leap_days(stamps.starts - usual_step(stamps.starts))
+    return replace(stamps, starts=starts, ending=True, notes=notes)
 
 
 def _starts_month(minute: np.integer) -> bool:

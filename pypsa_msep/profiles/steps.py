@@ -30,6 +30,15 @@ def without_leap_days(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return year * YEAR + minute - DAY * late, ~(late & (minute < FEBRUARY_29 + DAY))
 
 
+def off_absent_leap_days(times: np.ndarray) -> np.ndarray:
+    """In a file without 29 February, the steps that a small shift took back from 1 March belong to 28 February."""
+    minutes, ordinary = without_leap_days(times)
+    years = year_of(times)
+    stray = ~ordinary & (times % DAY >= DAY - 2 * HOUR)
+    stray &= ~np.isin(years, years[~ordinary & ~stray]) & ~np.isin(minutes, minutes[ordinary])
+    return times - DAY * stray
+
+
 def faults(times: np.ndarray, step: int) -> np.ndarray:
     """Pairs of positions in `times` that are neighbours in time and not one step apart."""
     minutes, ordinary = without_leap_days(times)

@@ -16,6 +16,9 @@ TIME_KINDS = ("stamp", "date", "clock")
 _PLACEHOLDER = re.compile(r"|-+|nan|n/?[ae]|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*|[kmg]?w[hp]?(/.*)?|p\.? ?u\.?|%|-|units?|utc|m/s|°c|(yyyy|dd|mm|hh)\b.*", re.IGNORECASE)
 _YEAR = re.compile(r"(19|20)\d\d")
+_SUMMARY = re.compile(
+    r"\b(total|sum(me|mary)?|(min|max)(imum)?|avg|average|mean)\b|[合总]计|平均|最[大小]", re.IGNORECASE
+)
 _RUN = 3  # so many rows of data in a row are the table, not a title that holds a figure
 
 
@@ -41,6 +44,7 @@ class Table:
     ragged: dict[int, str] = field(default_factory=dict)  # rows whose cells may have slipped, and why
     stamps: dict[int, Any] = field(default_factory=dict)  # time columns once read, for the table's other series
     positions: Sequence[int] = ()  # of the columns in the file, from 0, where empty ones were left out
+    units: dict[int, str] = field(default_factory=dict)  # by column, where the file keeps them apart from the names
 
     def number(self, column: int) -> int:
         return 1 + (self.positions[column] if self.positions else column)
@@ -113,6 +117,10 @@ class _Shape:
         labelled = any(self.kinds[i] == "empty" and _kind(cell) == "text" for i, cell in enumerate(row[: self.anchor]))
         return alike and not labelled and not _numbers_the_columns(row)
 
+    def words_for_figures(self, row: list[str]) -> list[str]:
+        """The row's text in the columns where the data have numbers or times."""
+        return [_cell(row, i) for i in self.figures if _kind(_cell(row, i)) == "text"]
+
     def has_gap(self, row: list[str]) -> bool:
         """A row of data whose leading cell is missing."""
         anchor = _cell(row, self.anchor)
@@ -140,7 +148,7 @@ def find_table(grid: Grid) -> Table | None:
     if not body:
         return None
     shape = _Shape(sample([grid.rows[i] for i in body]))
-    if not shape.figures or not (extent := _extent([grid.rows[i] for i in body], shape)):
+    if not shape.figures or not (extent := _extent(_without_summary([grid.rows[i] for i in body], shape), shape)):
         return None
     first, last = body[extent[0]], body[extent[1]]
     if not extent[0] and _names_years(grid.rows[first], sample([grid.rows[i] for i in body[1:]], 400)):
@@ -167,6 +175,18 @@ def find_table(grid: Grid) -> Table | None:
         ragged=_ragged(rows, shape, named) if grid.delimiter else {},
         positions=used,
     )
+
+
+def _without_summary(rows: list[list[str]], shape: _Shape) -> list[list[str]]:
+    """The rows above a closing block of totals. Its rows may be dated like data, so its header or labels tell it."""
+    end = len(rows)
+    for i in reversed(range(len(rows))):
+        words = shape.words_for_figures(rows[i])
+        if not words and shape.fits(rows[i]):
+            return rows[:end]
+        if len(words) == len(shape.figures) > 1 or any(map(_SUMMARY.search, words)):
+            end = i
+    return rows
 
 
 def _extent(rows: list[list[str]], shape: _Shape) -> tuple[int, int] | None:

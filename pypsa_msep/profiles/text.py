@@ -7,15 +7,13 @@ from collections import Counter
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import sizes
 from pypsa_msep.profiles.dates import is_time
-from pypsa_msep.profiles.decoding import decode
 from pypsa_msep.profiles.numerals import is_number
 from pypsa_msep.profiles.table import Grid, is_unit, sample
 
 _LONGEST_RECORD = 6  # lines; a header cell may wrap, but a longer record comes from a stray quote
 
 
-def read_text(data: bytes) -> Grid:
-    text, _ = decode(data)
+def read_text(text: str) -> Grid:
     if "\x00" in text:
         raise InputError("this is not text, an xlsx workbook or a netCDF file. Save it as one of these.")
     count = text.count("\n")
@@ -32,7 +30,7 @@ def _delimiter(filled: list[str]) -> str:
     """The mark that cuts the most of typical lines into numbers and times. Others may stand in names or numbers."""
     lines = sample(filled)
     if sum(is_number(line.strip()) and not re.match(r"\s*\d{4,},", line) for line in lines) > 0.9 * len(lines):
-        return "," if _are_pairs(filled) else "\t"  # else one column, perhaps with decimal commas
+        return "," if _are_pairs(filled) else "\t"  # a single column may have decimal commas
     cuts = {mark: [_cells(line, mark) for line in lines] for mark in "\t;|,"}
     if marks := [mark for mark, rows in cuts.items() if _usual(Counter(map(len, rows))) > 1]:
         return max(marks, key=lambda mark: _figure_length(cuts[mark])) if marks[1:] else marks[0]

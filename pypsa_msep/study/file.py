@@ -12,7 +12,7 @@ from typing import Any
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.limits import MAX_STUDY_BYTES
-from pypsa_msep.profiles.decoding import CODE_PAGES, decode
+from pypsa_msep.profiles.decoding import decode
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ HINTS = {
 }
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_STUDY_BYTES + 1)
@@ -37,15 +37,20 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > MAX_STUDY_BYTES:
         raise InputError(f"{path}: is over {MAX_STUDY_BYTES // 10**6} MB, the limit for a study file")
-    text, encoding = decode(raw)
+    try:
+        text, encoding, is_guess = decode(raw, encoding)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     if "\0" in text:
         raise InputError(f"{path}: is not a text file; a study is TOML, saved as UTF-8")
-    if encoding in CODE_PAGES:
-        logger.warning("%s is not UTF-8 and was read as %s; save it as UTF-8 if names look wrong", path, encoding)
     try:
-        return tomllib.loads(_plain_spaces(text))
+        data = tomllib.loads(_plain_spaces(text))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {_explain(error, text)}") from None
+        advice = f"\n  It was read as {encoding}; save it as UTF-8 if that line looks garbled." * is_guess
+        raise InputError(f"{path}: is not valid TOML: {_explain(error, text)}{advice}") from None
+    if is_guess and not str(data).isascii():
+        logger.warning("%s is not UTF-8 and was read as %s; save it as UTF-8 if names look wrong", path, encoding)
+    return data
 
 
 def _plain_spaces(text: str) -> str:
@@ -70,6 +75,15 @@ def parse_value(text: str) -> Any:
         return text
 
 
+def _is_bare_file(value: Any, section: str) -> bool:
+    """Whether the value stands for a table with that `file`. Only costs may have a list of files."""
+    return (
+        isinstance(value, str | list)
+        if section == "costs"
+        else isinstance(value, str) and section in ("profiles", "network")
+    )
+
+
 def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     """Set dotted keys in place; None removes one."""
     for dotted, value in overrides.items():
@@ -81,7 +95,7 @@ def override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
             inner = table.setdefault(parent, {})
             if isinstance(inner, int | float) and key in ("first", "last"):
                 inner = table[parent] = {"first": inner, "last": inner}
-            elif isinstance(inner, str) and parents[0] in ("profiles", "network"):
+            elif _is_bare_file(inner, parents[0]):
                 inner = table[parent] = {"file": inner}
             if not isinstance(inner, dict):
                 raise InputError(f"{dotted}: cannot be set, because {'.'.join(parents[:depth])} is not a table")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pypsa
@@ -21,11 +22,11 @@ from pypsa_msep.study.weather import Weather, read_weather
 @dataclass(frozen=True)
 class Inputs:
     weather: list[Weather]
-    network: pypsa.Network | None  # of one year, at the study's step
+    network: pypsa.Network | None  # one year, at the study's step
     costs: pd.DataFrame | None
-    origin: str  # of the series
+    origin: str  # where the series come from
     synthetic: bool
-    digest: str  # of the contents, so that an edited file is noticed and a moved one does no harm
+    digest: str  # a hash of the contents, so that an edited file is noticed and a moved one does no harm
 
 
 def read_inputs(study: Study) -> Inputs:
@@ -44,7 +45,7 @@ def read_inputs(study: Study) -> Inputs:
         origin, synthetic = f"synthetic network (seed {study.network.synthetic})", True
     if study.costs:
         try:
-            costs = read_costs(study.costs)
+            costs = _read_costs(study.costs)
         except InputError as error:
             raise InputError(f"costs: {error}") from None
         digest.update(costs.to_csv().encode())
@@ -53,13 +54,18 @@ def read_inputs(study: Study) -> Inputs:
 
 
 def sources_of(study: Study) -> str:
-    """Equal for studies that have the same inputs."""
+    """A text that is equal for studies that have the same inputs."""
     return repr([study.profiles, study.series, study.network, study.costs, study.horizon.hours_per_step, _step(study)])
 
 
 def _step(study: Study) -> int | None:
     """The step that the study asks of its network, if any."""
     return study.horizon.hours_per_step if "hours_per_step" in study.horizon.model_fields_set else None
+
+
+def _read_costs(source: list[str] | dict[str, Any]) -> pd.DataFrame:
+    keys = source if isinstance(source, dict) else {"file": source}
+    return read_costs(keys["file"], encoding=keys.get("encoding"), decimal=keys.get("decimal"))
 
 
 def _read_network(study: Study) -> pypsa.Network | None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from pypsa_msep.study.values import Flag, Kind, Number, Text
+from pypsa_msep.study.values import Flag, Kind, Number, Text, shown
 
 SERIES = ("wind", "solar", "load", "price")
 
@@ -43,13 +43,29 @@ class File(Kind):
         raise ValueError(f"there is no file {'or folder ' * self.or_folder}{name} (looked for {os.path.abspath(path)})")
 
 
-class Files(Kind):
-    def __str__(self) -> str:
-        return "the name of a file or folder in quotes, or a list of names"
+DECIMAL = Text((".", ","))
 
-    def check(self, value: Any, context: dict[str, Any]) -> list[str]:
-        names = value if isinstance(value, list | tuple) and value else [value]
-        return [File(or_folder=True).check(name, context) for name in names]
+
+class Files(Kind):
+    """Cost files, either bare or as the `file` of a table whose other keys are arguments of `read_costs`."""
+
+    def __str__(self) -> str:
+        return "the name of a file or folder in quotes, a list of names, or a table with these as `file`"
+
+    def check(self, value: Any, context: dict[str, Any]) -> list[str] | dict[str, Any]:
+        if not isinstance(value, dict):
+            names = value if isinstance(value, list | tuple) and value else [value]
+            return [File(or_folder=True).check(name, context) for name in names]
+        kinds = {"file": self, "encoding": Text(), "decimal": DECIMAL}
+        if "file" not in value or isinstance(value["file"], dict) or not set(value) <= set(kinds):
+            raise ValueError(f"as a table, it needs `file`, and may have `encoding` and `decimal`, not {shown(value)}")
+        checked = {}
+        for key, each in value.items():
+            try:
+                checked[key] = kinds[key].check(each, context)
+            except ValueError as fault:
+                raise ValueError(f"{key}: {fault}") from None
+        return checked
 
 
 class FileTable(Table):
@@ -73,7 +89,7 @@ class NetworkSource(FileTable):
 
 
 class SeriesTable(FileTable):
-    """The arguments of `read_profile` for one series."""
+    """How one series is read, mostly as the arguments of `read_profile`."""
 
     file: Annotated[str | None, File()] = Field(
         default=None, description="CSV, TSV, xlsx or netCDF; relative to the study"
@@ -91,6 +107,16 @@ class SeriesTable(FileTable):
     daylight_saving: Annotated[bool | None, Flag()] = Field(
         default=None, description="Whether the times follow the zone's clock changes, if every day has 24 hours"
     )
+    energy_per_step: Annotated[bool | None, Flag()] = Field(
+        default=None, description="Whether the steps of an hour hold energies, which are added and not averaged"
+    )
+    decimal: Annotated[str | None, DECIMAL] = Field(default=None, description="The decimal mark, if no cell shows it")
+    encoding: Annotated[str | None, Text()] = Field(
+        default=None, description='The encoding of a text file, such as `"cp1252"`, if its headers come out garbled'
+    )
+    allow_low_peak: Annotated[bool | None, Flag()] = Field(
+        default=None, description="Whether the series may stay below 0.02 all year, which suggests a wrong `rating`"
+    )
 
 
 class WeatherYear(FileTable):
@@ -106,7 +132,13 @@ class WeatherYear(FileTable):
         default=None, description="The time zone of each series that names none itself"
     )
     daylight_saving: Annotated[bool | None, Flag()] = Field(
-        default=None, description="The setting of each series that has none itself"
+        default=None, description="Whether times follow the clock changes, for each series that does not say"
+    )
+    decimal: Annotated[str | None, DECIMAL] = Field(
+        default=None, description="The decimal mark of each series that names none itself"
+    )
+    encoding: Annotated[str | None, Text()] = Field(
+        default=None, description="The encoding of each series that names none itself"
     )
     synthetic: Annotated[int | None, Number(whole=True)] = Field(
         None, description="The seed of made-up weather, for each series without a file"
@@ -131,6 +163,8 @@ class WeatherYear(FileTable):
                 "column": own.column or (series if own.file in (None, self.file) else None),
                 "year": own.year or self.year,
                 "timezone": own.timezone or self.timezone,
+                "decimal": own.decimal or self.decimal,
+                "encoding": own.encoding or self.encoding,
                 "daylight_saving": self.daylight_saving if own.daylight_saving is None else own.daylight_saving,
             }
         )

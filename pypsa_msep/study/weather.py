@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +60,8 @@ def _sources(year: WeatherYear, columns: dict[str, str | None]) -> dict[str, Sou
     for series, column in columns.items():
         source = year.source(kind_in(series))
         if source.file:
-            sources[series] = replace(Source(**dict(source)), column=column or source.column)
+            arguments = {field.name: getattr(source, field.name) for field in fields(Source)}
+            sources[series] = Source(**arguments | {"column": column or source.column})
         elif column:
             raise InputError(f"profiles.{kind_in(series)}: needs a file, in which to find {series}.column")
     return sources
@@ -70,7 +71,8 @@ def _hourly(year: WeatherYear, sources: dict[str, Source], needed: list[str]) ->
     series = {}
     if year.synthetic is not None:
         series = dict(synthetic_weather(year.synthetic).assign(price=synthetic_price).items())
-    series |= dict(read_profiles(sources, prices={"price"}).items()) if sources else {}
+    low_peaks = {name for name in sources if year.source(kind_in(name)).allow_low_peak}
+    series |= dict(read_profiles(sources, {"price"}, low_peaks).items()) if sources else {}
     if "load" in needed and not series["load"].any():
         raise InputError(f"profiles.load: {sources['load'].file}: the load is zero in every hour")
     return np.column_stack([series[name] for name in needed])

@@ -4,9 +4,12 @@ import logging
 
 import numpy as np
 import pytest
+from study.studies import write_study
 from technologies.islands import close, network, series
 
 from pypsa_msep import InputError, read_costs
+from pypsa_msep.study import load_study
+from pypsa_msep.study.inputs import read_inputs
 
 INVESTMENTS = {
     "onwind": (1000, "EUR/kW"),
@@ -118,15 +121,51 @@ def test_a_spreadsheet_s_copy_reads_the_same(costs, tmp_path):
     np.testing.assert_array_equal(found["overnight_cost"], expected["overnight_cost"])
 
 
+def typed(folder, *rows, separator=";", encoding="utf-8"):
+    lines = ["technology;parameter;value;unit", *rows]
+    (folder / "costs_2030.csv").write_bytes("\n".join(lines).replace(";", separator).encode(encoding))
+    return folder
+
+
+@pytest.mark.parametrize(("separator", "cell", "decimal"), [(";", "1.380", ","), ("\t", "1,380", ".")])
+def test_thousands_are_read_only_if_a_value_or_the_user_shows_the_decimal_mark(tmp_path, separator, cell, decimal):
+    rows = f"wind;investment;{cell};EUR/kW", "gas;investment;581;EUR/kW"
+    with pytest.raises(InputError, match="line 2.*may be 1380 or 1.380.*`decimal`"):
+        read_costs(typed(tmp_path, *rows, separator=separator))
+    close(read_costs(tmp_path, decimal=decimal)["overnight_cost"], [581e3, 1380e3])
+    shown = typed(tmp_path, *rows, f"gas;VOM;4{decimal}5;EUR/MWh", separator=separator)
+    close(read_costs(shown)["overnight_cost"], [581e3, 1380e3])
+
+
+def test_rows_typed_in_a_spreadsheet_reach_their_technology(tmp_path):
+    rows = ["gas_turbine;FOM;2%;%/year", "Gas turbine;investment;500,5;€/kW", "GAS TURBINE;discount_rate;7%;per unit"]
+    rows += ["onshore wind;investment;1000;EUR/kW", "onshore wnd;FOM;2;%/year"]
+    found = read_costs(typed(tmp_path, *rows, encoding="cp1252")).droplevel("year")
+    close(found.loc["Gas turbine", ["overnight_cost", "om_share", "discount_rate"]], [500_500, 0.02, 0.07])
+    assert found.at["Gas turbine", "problem"] == "" and "line 6: 'onshore wnd'" in found.at["onshore wind", "problem"]
+
+
+def test_a_garbled_unit_names_the_encoding_which_a_study_can_give(tmp_path):
+    typed(tmp_path, "wind;investment;1.250;€/kW", encoding="iso8859-15")
+    assert "`encoding`" in read_costs(tmp_path, encoding="cp1252", decimal=",")["problem"].item()
+    keys = {"costs": tmp_path, "costs.encoding": "iso8859-15", "costs.decimal": ","}
+    study = load_study(write_study(tmp_path, '[wind]\ntechnology = "wind"'), keys)
+    close(read_inputs(study).costs["overnight_cost"], 1.25e6)
+
+
 @pytest.mark.parametrize(
     ("name", "content", "fault"),
     [
         ("costs.csv", text(), "does not say the year"),
         ("costs_2030.csv", "name,price\nwind,3", "needs the columns"),
         ("costs_2030.csv", text() + "\nonwind,investment,5,EUR/kW,", "second investment of 'onwind'"),
-        ("costs_2030.csv", text() + "\nsun,investment,cheap,EUR/kW,", "'sun' is 'cheap'"),
+        ("costs_2030.csv", text() + "\nsun,investment,cheap,EUR/kW,", "line 56, the investment of 'sun': 'cheap'"),
+        ("costs_2030.csv", text() + "\nsun,investment,1,383,EUR/kW,", "comma in 1,383 splits it"),
+        ("costs_2030.csv", text() + "\nsun,investment,1,EUR/kW,\n,FOM,2,%/year,", "line 57: the technology is empty"),
+        ("costs_2030.csv", text() + "\nsun,life time,20,years,", "Name it 'lifetime'"),
+        ("costs_2030.csv", text() + "\nsun,Fixed O&M,2,%/year,", "Name it 'FOM'"),
     ],
-    ids=["year", "columns", "twice", "text"],
+    ids=["year", "columns", "twice", "text", "comma", "nameless", "misspelt", "renamed"],
 )
 def test_a_faulty_file_is_refused(tmp_path, name, content, fault):
     (tmp_path / name).write_text(content, encoding="utf-8")

@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 from profiles import shapes
 from profiles.shapes import HOURS, MEGAWATTS, VALUES, clock, save, table, timed
+from study.studies import WIND, write_study
 
 from pypsa_msep import read_profile
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import Source, read_profiles
+from pypsa_msep.study import load_study
+from pypsa_msep.study.weather import read_weather
 
 
 @pytest.mark.parametrize(
@@ -21,7 +24,8 @@ from pypsa_msep.profiles import Source, read_profiles
         (lambda: ["Time zone: UTC+8", *timed()], "UTC", -8),
         (lambda: ["Exported 2024-05-01 12:00 UTC", *timed()], "UTC+8", 0),
         (lambda: ["latitude,utc_offset_seconds", "52.5,3600", "", *timed()], "UTC", -1),
-        (lambda: timed(), "Europe/Berlin", 0),
+        (lambda: timed(), "Asia/Shanghai", 0),
+        (lambda: timed(shapes.typical_year()), "Europe/Berlin", 0),
         (lambda: timed(clock("Europe/Athens")), "Europe/Athens", 0),
         (lambda: timed(clock("Europe/Athens"), form="%F %R%z"), "UTC", -2),
         (lambda: timed(clock("Asia/Tehran")), "Asia/Tehran", 0),
@@ -42,6 +46,8 @@ def test_timezone(lines, timezone, hours_later, tmp_path):
 def test_epw_states_its_zone_and_its_gaps(tmp_path):
     series = read_profile(save(tmp_path, shapes.epw()), "wind speed", timezone="UTC")
     np.testing.assert_array_equal(series, np.roll(VALUES, -8))
+    from_pvgis = ["COMMENTS 2,Irradiance Time Offset (h):-0.5" if "GROUND" in line else line for line in shapes.epw()]
+    np.testing.assert_array_equal(read_profile(save(tmp_path, from_pvgis), "wind speed", timezone="UTC"), VALUES)
     with pytest.raises(InputError, match="line 5, column 'Wind speed.*empty"):
         read_profile(save(tmp_path, shapes.epw([1, 999, *VALUES[2:]])), "wind speed")
 
@@ -54,26 +60,48 @@ def test_clock_changes_show_that_labels_are_ends(timezone, tmp_path):
     np.testing.assert_array_equal(read_profile(path, timezone=timezone), VALUES)
 
 
+ROME = {"timezone": "Europe/Rome"}
+
+
 @pytest.mark.parametrize(
-    ("filler", "arguments", "is_clock_time", "warning"),
+    ("filler", "form", "arguments", "outcome"),
     [
-        ("copy", {"timezone": "Europe/Rome"}, True, "holds a filler"),
-        ("", {"timezone": "Europe/Rome"}, True, "holds a filler"),
-        (0.5, {"timezone": "Europe/Rome"}, False, "the summer is an hour late"),
-        (0.5, {"timezone": "Europe/Rome", "daylight_saving": True}, True, None),
-        ("copy", {"timezone": "Europe/Rome", "daylight_saving": False}, False, None),
-        ("copy", {}, False, "give `timezone`"),
-        (0.5, {}, False, None),
+        ("copy", "%F %R", ROME, "clock"),
+        ("", "%F %R", ROME, "clock"),
+        (0.5, "%F %R", ROME, "set `daylight_saving` to false"),
+        (0.5, "%F %R", ROME | {"daylight_saving": True}, "clock"),
+        ("copy", "%F %R", ROME | {"daylight_saving": False}, "standard"),
+        ("copy", "%F %R", {}, "`daylight_saving`.*give `timezone`"),
+        (0.5, "%F %R", {}, "standard"),
+        (0.5, "%d %b %R", ROME, "`daylight_saving`.*give `year`"),
+        (0.5, "%d %b %R", ROME | {"daylight_saving": True, "year": 2021}, "clock"),
     ],
 )
-def test_clock_time_with_24_hours_on_every_day(filler, arguments, is_clock_time, warning, tmp_path, caplog):
+def test_clock_time_with_24_hours_on_every_day(filler, form, arguments, outcome, tmp_path):
     spring, autumn = HOURS.get_loc("2021-03-28 02:00"), HOURS.get_loc("2021-10-31 02:00")
     cells = [*VALUES[:spring], VALUES[spring] if filler == "copy" else filler, *VALUES[spring:autumn]]
     cells += [*VALUES[autumn + 1 :]]
-    series = read_profile(save(tmp_path, timed(values=cells)), **arguments)
-    repeated = [*VALUES[:autumn], VALUES[autumn - 1], *VALUES[autumn + 1 :]]
-    np.testing.assert_array_equal(series, repeated if is_clock_time else cells)
-    assert warning in caplog.text if warning else "WARNING" not in caplog.text
+    path = save(tmp_path, timed(values=cells, form=form))
+    readings = {"clock": [*VALUES[:autumn], VALUES[autumn - 1], *VALUES[autumn + 1 :]], "standard": cells}
+    if outcome in readings:
+        np.testing.assert_array_equal(read_profile(path, **arguments), readings[outcome])
+    else:
+        with pytest.raises(InputError, match=outcome):
+            read_profile(path, **arguments)
+
+
+def test_a_calm_on_the_night_of_a_clock_change_is_no_filler(tmp_path):
+    calm = np.where(HOURS.floor("D") == "2021-03-28", 0, VALUES)
+    path = save(tmp_path, timed(values=calm))
+    np.testing.assert_array_equal(read_profile(path), calm)
+    with pytest.raises(InputError, match="`daylight_saving`"):
+        read_profile(path, **ROME)
+
+
+def test_a_leap_year_without_its_leap_day_in_summer_time(tmp_path):
+    times = clock("Australia/Sydney", 2020)
+    path = save(tmp_path, timed(times[(times.month != 2) | (times.day != 29)]))
+    np.testing.assert_array_equal(read_profile(path, timezone="Australia/Sydney"), np.roll(VALUES, -1))
 
 
 def test_half_hour_zones_blend_neighbours(tmp_path):
@@ -98,12 +126,13 @@ def test_utc_weather_meets_local_load(tmp_path, caplog):
     assert "solar is moved 1 h later, from UTC to UTC+01:00, wrapping" in caplog.text
 
 
-def test_a_load_without_a_zone_is_local(tmp_path, caplog):
+def test_a_load_without_a_zone_must_be_given_one_beside_utc_weather(tmp_path):
     wind, load = save(tmp_path, shapes.ninja(), "wind.csv"), save(tmp_path, shapes.by_day(range(24)), "load.csv")
-    frame = read_profiles({"wind": Source(wind, "electricity"), "load": Source(load)})
+    with pytest.raises(InputError, match="profiles.load: .*`timezone`"):
+        read_profiles({"wind": Source(wind, "electricity"), "load": Source(load)})
+    frame = read_profiles({"wind": Source(wind, "electricity"), "load": Source(load, timezone="UTC+8")})
     np.testing.assert_array_equal(frame["wind"], np.roll(VALUES, 8))
     np.testing.assert_array_equal(frame["load"], VALUES)
-    assert "No time zone is stated for load, so UTC+08:00 is assumed" in caplog.text
 
 
 def test_keys_name_the_columns_and_standby_power_is_zero(tmp_path):
@@ -123,9 +152,17 @@ def test_all_series_are_reported_at_once(tmp_path):
     assert load.startswith("profiles.load") and "no such file" in load
 
 
-def test_a_rating_in_the_wrong_unit_gets_a_warning(tmp_path, caplog):
-    path = save(tmp_path, timed())
-    read_profiles({"wind": Source(path)})
-    assert "rating" not in caplog.text
-    read_profiles({"wind": Source(path, rating=1000)})
-    assert "Is `rating` in the file's unit?" in caplog.text
+def test_a_study_settles_each_doubt_with_the_key_that_its_refusal_names(tmp_path):
+    study = write_study(tmp_path, WIND)
+    meter = table("time;风电 (kWh)", shapes.QUARTERS[::2], ["2.500"] * 17_520, sep=";")
+    keys = {"file": save(tmp_path, meter, encoding="gb18030"), "column": "风电", "rating": 1e6}
+    answers = {"encoding": "gb18030", "daylight_saving": False, "decimal": ",", "energy_per_step": True}
+    overrides = {"profiles.timezone": "Europe/Rome", "profiles.load.daylight_saving": False}
+    # What is detected depends on the library's version, so a wrong encoding stands in for a wrong guess.
+    keys["encoding"] = "cp1252"
+    for key, answer in (answers | {"allow_low_peak": True}).items():
+        with pytest.raises(InputError, match=f"profiles.wind: .*`{key}`"):
+            read_weather(load_study(study, overrides | {"profiles.wind": keys}))
+        keys[key] = answer
+    (year,) = read_weather(load_study(study, overrides | {"profiles.wind": keys}))
+    np.testing.assert_allclose(year.profiles["wind"], 2 * 2500 / 1e6)

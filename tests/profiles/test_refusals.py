@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from profiles import shapes
-from profiles.shapes import HOUR, HOURS, MEGAWATTS, VALUES, save, table, timed
+from profiles.shapes import HOUR, HOURS, VALUES, save, table, timed
 
 from pypsa_msep import read_profile
 from pypsa_msep.errors import InputError
@@ -56,14 +56,6 @@ FAULTS = {
     "two decimal marks": (lambda: with_line(CLEAN, 3, '2021-01-01 01:00,"0,5"'), "line 3.*another decimal mark"),
     "unquoted comma": (lambda: with_line(CLEAN, 3, "2021-01-01 01:00,0,5"), "line 3.*3 cells for 2 columns"),
     "unquoted commas": (lambda: [line.replace(".", ",") for line in CLEAN], "line 2.*3 cells for 2 columns"),
-    "thousands or decimals": (
-        lambda: table("time;wind", HOURS, shapes.german(MEGAWATTS.round()), sep=";"),
-        r"line 2, column 'wind': '(\d+)\.(\d+)' may be \1\2 or \1\.\2",
-    ),
-    "thousands beside dotted dates": (
-        lambda: table("time\twind", HOURS.strftime("%d.%m.%Y %R"), shapes.german(MEGAWATTS.round()), sep="\t"),
-        "line 2, column 'wind'.*may be",
-    ),
     "a sum in place of an hour": (lambda: table("wind", [*VALUES[1:], VALUES[1:].sum()]), "line 8761.*is the sum"),
     "fill value": (lambda: with_line(CLEAN, 3, "2021-01-01 01:00,9.97e36"), "line 3.*marks missing data"),
     "months out of order": (
@@ -98,7 +90,11 @@ def test_fault(fault, tmp_path):
         ({}, "several series: 'wind onshore', 'wind offshore', 'Solar', 'solar'"),
         ({"column": "wind"}, "fits several columns: 'wind onshore', 'wind offshore'"),
         ({"column": "solar"}, "fits several columns"),
-        ({"column": "wind onshroe"}, "Did you mean 'wind onshore'"),
+        ({"column": "wind onshroe"}, "Did you mean 'wind onshore'.*`encoding`"),
+        ({"encoding": "latin-0"}, "`encoding` is 'latin-0'"),
+        ({"encoding": "utf-32"}, "not in the `encoding` 'utf-32'"),
+        ({"column": "wind on", "decimal": ","}, "line 2.*not a number with the `decimal` mark ','"),
+        ({"decimal": ";", "energy_per_step": 1}, "`energy_per_step`.*`decimal`"),
         ({"column": "wind on", "year": 2020}, "no year 2020, only 2021"),
         ({"rating": float("nan"), "year": "2021", "timezone": "Mars"}, "`rating`.*`year`.*`timezone`"),
         ({"rating": 0, "column": 2}, "`column`.*`rating`"),

@@ -11,7 +11,7 @@ import xarray as xr
 from profiles import shapes
 from profiles.shapes import HOUR, HOURS, MEGAWATTS, QUARTERS, VALUES, clock, save, table, timed
 
-from pypsa_msep import read_profile
+from pypsa_msep import InputError, read_profile
 from pypsa_msep.profiles import Source, read_profiles
 
 DAYS = HOURS.strftime("%F")
@@ -133,6 +133,22 @@ SHAPES = {
         lambda: timed(QUARTERS[::2], [cell for value in VALUES for cell in (value, "")]),
         "wind",
     ),
+    "ends of a leap year without its leap day": (
+        lambda: table("End Time,wind", [f"{t.year - 1}-{t:%m-%d %R}" for t in HOURS + HOUR], VALUES),
+        None,
+    ),
+    "dated summary under its own header": (
+        lambda: [
+            *table("Date,Hour,wind", DAYS, HOURS.hour, VALUES),
+            "Date,Kind,wind",
+            *(f"2021-12-31,{kind},0.5" for kind in ("Base", "Peak", "Off-peak")),
+        ],
+        None,
+    ),
+    "dated totals": (
+        lambda: [*table("Date,Hour,wind", DAYS, HOURS.hour, VALUES), "2021-12-31,Total,4380", "2021-12-31,Max,1"],
+        None,
+    ),
     "bare values": (lambda: table("", VALUES), None),
     "bare decimal commas": (lambda: ["wind", *(str(value).replace(".", ",") for value in VALUES)], None),
     "counter": (lambda: table(",wind", range(8760), VALUES), None),
@@ -205,14 +221,14 @@ def test_date_form(form, tmp_path):
 @pytest.mark.parametrize(
     ("encoding", "header"),
     [
-        ("utf-8-sig", "风电"), ("utf-16", "风电"), ("utf-16-be", "Größe"), ("gb18030", "风电"), ("gb18030", "风"),
-        ("cp1252", "Größe"), ("cp1252", "Auflösung °C"), ("cp1252", "l’énergie"), ("gb18030", "敦煌"),
-        ("cp932", "風力"), ("cp932", "エリア需要"), ("cp932", "年"), ("cp949", "풍력"), ("cp949", "제주 태양광 발전량"),
+        ("utf-8-sig", "风电"), ("utf-16", "风电"), ("utf-16-be", "Größe"), ("gb18030", "风电"), ("cp1252", "Größe"),
+        ("cp932", "風力"), ("cp949", "풍력"),
     ],
 )  # fmt: skip
-def test_encoding(encoding, header, tmp_path):
+def test_any_encoding_gives_the_numbers_and_a_given_one_the_header(encoding, header, tmp_path):
     path = save(tmp_path, timed(header=f"time,{header}"), encoding=encoding, end="\r")
-    assert read_profile(path, header).name == header
+    np.testing.assert_array_equal(read_profile(path), VALUES)
+    assert read_profile(path, header, encoding=None if "utf" in encoding else encoding).name == header
 
 
 @pytest.mark.parametrize(
@@ -220,7 +236,6 @@ def test_encoding(encoding, header, tmp_path):
     [
         (shapes.german(MEGAWATTS), ";", MEGAWATTS),
         ([f'"{value:,.2f}"' for value in MEGAWATTS], ",", MEGAWATTS),
-        ([f'"{value:,.0f}"' for value in MEGAWATTS], ",", MEGAWATTS.round()),
         ([f"{value:,.2f}".replace(",", "\u202f").replace(".", ",") for value in MEGAWATTS], "\t", MEGAWATTS),
         ([f"{value:,.2f}".replace(",", "'") for value in MEGAWATTS], ";", MEGAWATTS),
         ([f"{value:.6E}".replace(".", ",") for value in MEGAWATTS], ";", MEGAWATTS),
@@ -231,6 +246,15 @@ def test_encoding(encoding, header, tmp_path):
 def test_number_spelling(cells, sep, expected, tmp_path):
     path = save(tmp_path, table(f"time{sep}load", HOURS, cells, sep=sep))
     np.testing.assert_array_equal(read_profile(path), expected)
+
+
+@pytest.mark.parametrize(("cell", "sep"), [("1.383", ";"), ("1.383", "\t"), ("1,383", "\t"), ('"1,383"', ",")])
+def test_thousands_or_decimals_are_settled_by_the_decimal_mark(cell, sep, tmp_path):
+    path = save(tmp_path, table(f"hour{sep}load", range(8760), [cell] * 8760, sep=sep))
+    with pytest.raises(InputError, match="may be 1383 or 1.383.*`decimal`"):
+        read_profile(path)
+    for mark in ".,":
+        assert (read_profile(path, decimal=mark) == (1.383 if mark in cell else 1383)).all()
 
 
 def test_other_columns_show_the_decimal_mark(tmp_path):
@@ -288,9 +312,19 @@ def test_leap_day_and_quarters_are_logged(dated, tmp_path, caplog):
     assert "steps of 15 minutes are averaged" in caplog.text
 
 
-def test_averaged_energies_get_a_warning(tmp_path, caplog):
-    read_profile(save(tmp_path, timed(QUARTERS[::2], VALUES.repeat(2), header="time,Load [MWh]")))
-    assert "times 0.5 h" in caplog.text
+def test_energies_of_short_steps_are_added_up_once_the_user_says_so(tmp_path):
+    halves = QUARTERS[::2], *[VALUES.repeat(2)] * 4
+    path = save(tmp_path, ["Unit: kWh", *table("time,Load [MWh],Wind,Solar (MW),Spot (EUR/MWh)", *halves)])
+    for column in ("Load", "Wind"):
+        with pytest.raises(InputError, match="30 minutes.*`energy_per_step`"):
+            read_profile(path, column)
+    sources = {
+        "added": Source(path, "Load", rating=2, energy_per_step=True),
+        "averaged": Source(path, "Load", energy_per_step=False),
+        "power": Source(path, "Solar"),
+        "price": Source(path, "Spot"),
+    }
+    np.testing.assert_allclose(read_profiles(sources), np.tile(VALUES, (4, 1)).T)
 
 
 def test_two_columns_of_whole_numbers_are_no_decimal_comma(tmp_path):
