@@ -74,6 +74,10 @@ class SiteDraw(Draw):
         for name in (*case.technologies, "hydrogen_market", "ammonia_market"):
             if self.chance(0.4 if "market" in name else 0.8) or (name == "coal" and "wind" not in study):
                 study[name] = self.section(getattr(case, name).model_dump(exclude_none=True))
+                if study["horizon"]["accounting"] == "paper":
+                    study[name].pop("existing_until", None)
+        if "coal" in study and "ammonia_mwh_per_t" not in study["coal"]:
+            del study["coal"]["max_ammonia_share"]
         for market in (study[name] for name in study if "market" in name):
             if self.chance(0.9):  # selling above the buying price is unbounded, so keep it rare
                 buy, sell = market
@@ -106,7 +110,7 @@ class SiteDraw(Draw):
                 drawn[key] = self.pick(value, value, 0.0)
             elif key == "lifetime":
                 drawn[key] = self.pick(value, value, 5)
-            elif key == "ammonia_mwh_per_t" and self.chance(0.8):
+            elif key == "max_level" or (key == "ammonia_mwh_per_t" and self.chance(0.8)):
                 drawn[key] = value
         return drawn
 

@@ -42,7 +42,8 @@ def case3(folder: Path, profiles: Path | None, stages: int = 5, hours: int = 1, 
         years = (f"{{ synthetic = {seed}, probability = {1 / weather_years} }}" for seed in range(weather_years))
         weather = f"[{', '.join(years)}]"
     path = folder / f"case3-{stages}-{hours}-{weather_years}.toml"
-    path.write_text(text.replace("{ synthetic = 0 }", weather))
+    # The case means the same in format 1, which earlier releases can read too.
+    path.write_text(text.replace("{ synthetic = 0 }", weather).replace("format = 2", "format = 1"))
     return path
 
 

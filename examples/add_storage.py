@@ -37,11 +37,11 @@ def existing_network(hours_per_step: int) -> pypsa.Network:
 
 n = existing_network(int(sys.argv[1]) if len(sys.argv) > 1 else 12)
 
-n.msep.set_horizon([2030, 2035, 2040], discount_rate=0.07, accounting="annuity")
+n.msep.set_horizon([2030, 2035, 2040], discount_rate=0.07)
 n.msep.make_staged("Generator", "wind", overnight_cost=[1.3e6, 1.2e6, 1.1e6], om_share=0.02, lifetime=25)
 n.add("Carrier", ["H2", "NH3"])
 n.add("Bus", ["H2", "NH3"], carrier=["H2", "NH3"])
-n.msep.add_electrolyzer("electrolyzer", "coast", "H2", overnight_cost=[8e5, 6e5, 4e5], lifetime=20, p_min_pu=0)
+n.msep.add_electrolyzer("electrolyzer", "coast", "H2", overnight_cost=[8e5, 6e5, 4e5], lifetime=20)
 n.msep.add_hydrogen_store("hydrogen tank", "H2", overnight_cost=1e4, lifetime=20)
 n.msep.add_fuel_cell("fuel cell", "coast", "H2", overnight_cost=7e5, lifetime=10)
 n.msep.add_haber_bosch("synthesis", "coast", "H2", "NH3", overnight_cost=8e5, lifetime=30)

@@ -17,7 +17,7 @@ n.add("Load", "homes", bus="town", p_set=100)
 n.add("Generator", "wind", bus="town", carrier="wind", p_max_pu=[0.5, 0.3, 0.2, 0.4])
 n.add("Generator", "gas", bus="town", carrier="gas", p_nom=100, marginal_cost=80)
 n.add("Generator", "imports", bus="town", carrier="imports", p_nom=100, marginal_cost=120)
-n.msep.set_horizon([2030, 2035, 2040], discount_rate=0.05, years_per_stage=5, accounting="annuity")
+n.msep.set_horizon([2030, 2035, 2040], discount_rate=0.05, years_per_stage=5)
 n.msep.make_staged("Generator", "wind", overnight_cost=1.2e6, lifetime=25)
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 
 from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
+from pypsa_msep.study.migration import FORMAT_1
 from pypsa_msep.study.plants import CAPACITY_STEMS, COST_STEMS, Plant, Sized
-from pypsa_msep.study.schema import SECTIONS, Study, kind_of
+from pypsa_msep.study.schema import PLANTS, SECTIONS, Study, kind_of
 from pypsa_msep.study.sources import NetworkSource, SeriesTable, Table, WeatherYear
 from pypsa_msep.study.template import keys_in_order, literal
-from pypsa_msep.study.validation import PLANTS
 from pypsa_msep.study.values import ByName, Kind, Staged
 
 PAGE = Path(__file__).parents[1] / "docs" / "study-file.md"
@@ -23,6 +23,7 @@ A study is a TOML file that describes either one site, with what it delivers and
 or a pathway on [a PyPSA network](#a-given-network). `pypsa-msep init` writes a commented one. This is a complete study:
 
 ```toml
+format = 2
 currency = "EUR"
 profiles = { synthetic = 0 }  # or "weather.csv"
 
@@ -32,7 +33,6 @@ stages = 3
 years_per_stage = 5
 discount_rate = 0.06
 hours_per_step = 4
-accounting = "annuity"
 
 [export]
 capacity_mw = [100, 120, 150]
@@ -146,6 +146,21 @@ The assets are named `coal old` and `coal new`, and their keys are set as `coal.
 Wind and solar plants share their kind's profile, unless each names its own `column`.
 """
 
+EARLIER_FORMAT = """\
+## Format 1
+
+A study that says `format = 1` takes these defaults in place of those above, also in a section that an override adds.
+A study with no `format` takes those above. To move a study to format 2 with the same numbers, write these keys into it.
+On a `network`, the accounting is always annuity.
+"""
+
+
+def format_1_table() -> str:
+    rows = ["| Section | Defaults of format 1 |", "|---|---|"]
+    for name, keys in FORMAT_1.items():
+        rows.append(f"| `[{name}]` | {', '.join(f'`{key} = {literal(value)}`' for key, value in keys.items())} |")
+    return "\n".join(rows) + "\n"
+
 
 def allowed(kind: Kind | None) -> str:
     if isinstance(kind, ByName):
@@ -203,6 +218,8 @@ def page() -> str:
         unit_table(),
         NAMED_PLANTS,
         *(part for name in PLANTS for part in section(name)),
+        EARLIER_FORMAT,
+        format_1_table(),
     ]
     return "\n".join(parts)
 

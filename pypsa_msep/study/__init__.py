@@ -14,9 +14,9 @@ from pypsa_msep.network.arguments import suggestion
 from pypsa_msep.study.file import override, read_toml
 from pypsa_msep.study.network import build_network
 from pypsa_msep.study.plausibility import plausibility_warnings
-from pypsa_msep.study.schema import Study
+from pypsa_msep.study.schema import PLANTS, Study, plant_names
 from pypsa_msep.study.sources import SERIES
-from pypsa_msep.study.validation import PLANTS, plant_names, validate
+from pypsa_msep.study.validation import validate
 
 __all__ = ["FILE_KEYS", "TEMPLATES", "Study", "build_network", "load_study", "packaged_case", "read_study"]
 

@@ -14,14 +14,13 @@ from pypsa_msep.network.arguments import suggestion
 from pypsa_msep.network.units import AMMONIA_MWH_PER_T
 from pypsa_msep.study import plants, schema
 from pypsa_msep.study.inputs import Inputs
-from pypsa_msep.study.plants import HYDROGEN_KWH_PER_NM3, Placed, Sized
+from pypsa_msep.study.plants import Placed, Sized
 from pypsa_msep.study.schema import Study, kind_in
 from pypsa_msep.study.sites import Site, sites_on_network
 from pypsa_msep.study.values import ByStage, per_stage
+from pypsa_msep.technologies.defaults import COAL_KWH_PER_KG, HYDROGEN_KWH_PER_NM3
 
 Network: TypeAlias = Any  # a pypsa.Network, whose `msep` a type checker cannot see
-
-COAL_KWH_PER_KG = 8.141  # standard coal. It only names the plant's efficiency: costs and emissions follow output
 
 
 @dataclass
@@ -103,7 +102,7 @@ def _add_plant(build: Assembly, header: str, name: str, site: Site, section: Siz
                 electricity_input=section.kwh_per_nm3 / ammonia_kwh_per_nm3,
                 ramp_per_hour=section.ramp_per_hour,
                 setpoint_hours=section.setpoint_hours,
-                transition_hours=section.transition_hours,
+                transition_hours=section.transition_hours if section.setpoint_hours else None,
                 **_plant(build, section),
             )
         case plants.AmmoniaStore():
@@ -181,7 +180,7 @@ def _fuel_carrier(build: Assembly, header: str, fuel: str) -> str:
 def _emission_factor(section: Any) -> float:
     """Tonnes per MWh of fuel."""
     if isinstance(section, plants.Coal):
-        return section.co2_kg_per_kwh * _coal_efficiency(section)
+        return section.emission_rate * _coal_efficiency(section)
     return section.co2_t_per_mwh_of_gas
 
 
@@ -247,7 +246,9 @@ def _add_contracts(build: Assembly, header: str, site: Site, market: schema.Fuel
 def add_grid(build: Assembly, grid: schema.Grid) -> None:
     """At the first weather year's prices."""
     prices = grid_prices(build, grid, build.inputs.weather[0].profiles if build.inputs.weather else None)
-    carrier = _carrier(build, "grid" if grid.buy else "grid sale", grid.co2_kg_per_kwh)
+    carrier = "grid" if grid.buy else "grid sale"
+    if grid.co2_kg_per_kwh is not None:  # Otherwise the market notes that its factor is unknown.
+        _carrier(build, carrier, grid.co2_kg_per_kwh)
     build.n.msep.add_market("grid", Site().electricity, p_nom=build.scaled(grid.max_mw), carrier=carrier, **prices)
     build.keys |= dict.fromkeys(["grid", "grid sale"], "grid.max_mw")
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from pypsa_msep.limits import MAX_WEATHER_YEARS
 from pypsa_msep.study.plants import Sized
-from pypsa_msep.study.schema import SECTIONS, kind_in, kind_of, needed_series
+from pypsa_msep.study.schema import PLANTS, SECTIONS, kind_in, kind_of, needed_series
 from pypsa_msep.study.values import per_stage
 
 SITE_ONLY = ("profiles", "export", "wind", "solar", "grid")
@@ -57,6 +57,7 @@ def _plant_conflicts(data: dict[str, Any], name: str, table: type[Sized]) -> Ite
         if None not in (low, high) and low > high:
             yield f"{name}.min_{what}: {low:g} is above {name}.max_{what}, {high:g}"
     yield from _existing_above_limit(data, name, table)
+    yield from (f"{name}.{key}: {reason}; leave it out" for key, reason in idle_keys(data, name, given))
     setpoint, step = sound(data, name, "setpoint_hours"), sound(data, "horizon", "hours_per_step")
     if setpoint and step and setpoint > step and setpoint % step:
         yield f"{name}.setpoint_hours: must be a multiple of the {step}-hour step, or less, not {setpoint}"
@@ -65,6 +66,21 @@ def _plant_conflicts(data: dict[str, Any], name: str, table: type[Sized]) -> Ite
     for key in ("retrofit_cost_per_kw", "ammonia_variable_cost_per_kwh"):
         if key in given and key in table.model_fields and "ammonia_mwh_per_t" not in given:
             yield f"{name}.{key}: needs {name}.ammonia_mwh_per_t, without which the plant burns no ammonia"
+
+
+def idle_keys(data: dict[str, Any], header: str, given: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each of a plant's `given` keys that its other keys leave without effect, and the reason."""
+    kind = kind_in(header)
+    existing = PLANTS[kind].key("existing")
+    if "existing_until" in given and existing not in given:
+        yield "existing_until", f"has no effect without {header}.{existing}"
+    elif "existing_until" in given and sound(data, "horizon", "accounting") == "paper":
+        yield "existing_until", 'has no effect with accounting = "paper", where nothing wears out'
+    if kind == "coal" and "ammonia_mwh_per_t" not in given:
+        if sound({header: given}, header, "max_ammonia_share") not in (None, 0, 1):
+            yield "max_ammonia_share", f"has no effect without {header}.ammonia_mwh_per_t"
+    elif kind == "haber_bosch" and "transition_hours" in given and "setpoint_hours" not in given:
+        yield "transition_hours", f"has no effect without {header}.setpoint_hours"
 
 
 def _existing_above_limit(data: dict[str, Any], name: str, table: type[Sized]) -> Iterator[str]:
@@ -103,6 +119,8 @@ def _site_conflicts(data: dict[str, Any], sections: dict[str, dict[str, Any]]) -
         for key in ("fee_per_mwh", "co2_kg_per_kwh"):
             if sound(data, "grid", key):
                 yield f"grid.{key}: applies to purchases, and grid.buy is false"
+    elif "carbon" in kinds and "grid" in sections and "co2_kg_per_kwh" not in sections["grid"]:
+        yield "grid.co2_kg_per_kwh: is missing, and [carbon] depends on it; give the CO2 per kWh bought, or 0"
     needed = needed_series(kinds, "price_per_mwh" in sections.get("grid", ()))
     if "profiles" in data:
         yield from _weather_conflicts(data, needed)

@@ -1,4 +1,4 @@
-"""The sections of a study file that have a capacity. Technical defaults and ranges are those of the `add_*` calls."""
+"""The sections of a study file that have a capacity. Their defaults and ranges are those of the `add_*` calls."""
 
 from __future__ import annotations
 
@@ -10,17 +10,21 @@ from pypsa_msep.network.roles import AMMONIA, HYDROGEN
 from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, RATED_HOURS
 from pypsa_msep.study.sources import Table
 from pypsa_msep.study.values import ByStage, Names, Number, Staged, Text
-from pypsa_msep.technologies.ammonia_store import AMMONIA_STORE
 from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.battery import BATTERY
 from pypsa_msep.technologies.cofiring_plant import COFIRING_PLANT
+from pypsa_msep.technologies.defaults import (
+    COAL_CO2_KG_PER_KWH,
+    COAL_KG_PER_KWH,
+    DEFAULTS,
+    HYDROGEN_KWH_PER_NM3,
+    SYNTHESIS_KG_PER_NM3,
+    SYNTHESIS_KWH_PER_NM3,
+)
 from pypsa_msep.technologies.electrolyzer import ELECTROLYZER
-from pypsa_msep.technologies.fuel_cell import FUEL_CELL
 from pypsa_msep.technologies.haber_bosch import HABER_BOSCH
-from pypsa_msep.technologies.hydrogen_store import HYDROGEN_STORE
 
-HYDROGEN_KWH_PER_NM3 = 1000 * HYDROGEN_MWH_PER_NM3
-# The keys that every section has in its own units: per unit of cost, and in units of capacity.
+# Every section has these keys in its own units. The first are costs per unit, and the others are capacities.
 COST_STEMS, CAPACITY_STEMS = ("capex", "retirement_cost"), ("max", "min", "max_build", "existing")
 
 YEAR = Number(1, 9999, whole=True)
@@ -41,7 +45,7 @@ OmShare = Annotated[ByStage, Staged(), Field(description="Yearly O&M as a share 
 Lifetime = Annotated[
     ByStage, Staged(Number(above=True, endless=True)), Field(description="Years for which a vintage serves")
 ]
-# Stricter than the calls, so that a percentage is refused.
+# This range is stricter than that of the calls, so that a percentage is refused.
 MaxLoad = Annotated[float, Number(0, 1.5, above=True), Field(description="Highest output as a share of capacity")]
 MinLoad = Annotated[
     float, Number.of(ELECTROLYZER, "p_min_pu"), Field(description="Lowest output as a share of capacity")
@@ -52,7 +56,7 @@ MaxLevel = Annotated[float, Number(0, 1, above=True), Field(description="Highest
 
 def declared(technology: Technology, argument: str, description: str, by_stage: bool = False) -> Any:
     """A key with the default and the range of a call's argument."""
-    field = Field(technology.default(argument), description=description)
+    field = Field(technology.defaults[argument], description=description)
     allowed = Number.of(technology, argument)
     field.metadata.append(Staged(allowed) if by_stage else allowed)
     return field
@@ -79,7 +83,7 @@ class Sized(Placed):
     unit: ClassVar[str] = "MW"
     capacity_suffix: ClassVar[str] = "mw"
     cost_suffix: ClassVar[str] = "kw"
-    costed_per_unit: ClassVar[float] = 1000.0  # kW in a MW
+    costed_per_unit: ClassVar[float] = 1000.0  # A MW holds this many kW.
 
     existing_until: Annotated[int | None, YEAR] = Field(
         None, description="Existing capacity serves in stages that start before this year; without it, in all"
@@ -128,29 +132,33 @@ class Renewable(Plant):
 class Wind(Renewable):
     """Wind turbines follow the `wind` profile, and may be curtailed."""
 
-    om_share: OmShare = 0.02
-    lifetime: Lifetime = 20
+    om_share: OmShare = DEFAULTS["wind"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["wind"]["lifetime"]
 
 
 class Solar(Renewable):
     """Solar plants follow the `solar` profile, and may be curtailed."""
 
-    om_share: OmShare = 0.02
-    lifetime: Lifetime = 25
+    om_share: OmShare = DEFAULTS["solar"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["solar"]["lifetime"]
 
 
 class Coal(Plant):
     """A coal plant may also burn ammonia, within one capacity and load range."""
 
-    om_share: OmShare = 0.03
-    lifetime: Lifetime = 25
-    min_load: MinLoad = COFIRING_PLANT.default("p_min_pu")
-    max_load: MaxLoad = COFIRING_PLANT.default("p_max_pu")
+    om_share: OmShare = DEFAULTS["coal"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["coal"]["lifetime"]
+    min_load: MinLoad = DEFAULTS["coal"]["p_min_pu"]
+    max_load: MaxLoad = DEFAULTS["coal"]["p_max_pu"]
     coal_kg_per_kwh: Annotated[float, Number(above=True)] = Field(
-        0.3, description="Coal burnt per kWh of coal-fired output"
+        COAL_KG_PER_KWH, description="Coal burnt per kWh of coal-fired output"
     )
-    co2_kg_per_kwh: Annotated[float, Number()] = Field(0.738, description="CO2 emitted per kWh of coal-fired output")
-    coal_price_per_t: Amount = Field(0.0, description="Price of coal")
+    co2_kg_per_kwh: Annotated[float | None, Number()] = Field(
+        None,
+        description=f"CO2 emitted per kWh of coal-fired output; by default {COAL_CO2_KG_PER_KWH / COAL_KG_PER_KWH:g} "
+        "times the coal burnt",
+    )
+    coal_price_per_t: Amount = Field(description="Price of coal")
     ammonia_mwh_per_t: Annotated[float | None, Number(0, AMMONIA_MWH_PER_T, above=True)] = Field(
         None, description="Output per tonne of ammonia; without it, the plant burns none"
     )
@@ -168,18 +176,29 @@ class Coal(Plant):
     def fuels(self) -> tuple[str, ...]:
         return () if self.ammonia_mwh_per_t is None else (AMMONIA,)
 
+    @property
+    def emission_rate(self) -> float:
+        """Tonnes of CO2 per MWh of coal-fired output."""
+        if self.co2_kg_per_kwh is None:
+            return COAL_CO2_KG_PER_KWH * (self.coal_kg_per_kwh / COAL_KG_PER_KWH)
+        return self.co2_kg_per_kwh
+
 
 class GasTurbine(Plant):
     """A gas turbine burns bought gas. Gas is measured at its lower heating value."""
 
-    om_share: OmShare = 0.02
-    lifetime: Lifetime = 25
-    efficiency: Annotated[float, Number(0, 1, above=True)] = Field(0.4, description="Output per unit of gas")
+    om_share: OmShare = DEFAULTS["gas_turbine"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["gas_turbine"]["lifetime"]
+    efficiency: Annotated[float, Number(0, 1, above=True)] = Field(
+        DEFAULTS["gas_turbine"]["efficiency"], description="Output per unit of gas"
+    )
     gas_price_per_mwh: Amount = Field(description="Price of gas")
-    co2_t_per_mwh_of_gas: Annotated[float, Number(0, 2)] = Field(0.2, description="CO2 emitted per MWh of gas burnt")
+    co2_t_per_mwh_of_gas: Annotated[float, Number(0, 2)] = Field(
+        DEFAULTS["gas_turbine"]["co2_emissions"], description="CO2 emitted per MWh of gas burnt"
+    )
     variable_cost_per_kwh: Amount = Field(0.0, description="Cost of output beside the fuel")
-    min_load: MinLoad = 0.0
-    max_load: MaxLoad = 1.0
+    min_load: MinLoad = DEFAULTS["gas_turbine"]["p_min_pu"]
+    max_load: MaxLoad = DEFAULTS["gas_turbine"]["p_max_pu"]
 
 
 class Battery(Sized):
@@ -195,13 +214,13 @@ class Battery(Sized):
     max_build_mwh: BuildLimit = None
     existing_mwh: Existing = 0.0
     retirement_cost_per_kwh: Retirement = None
-    om_share: OmShare = 0.01
-    lifetime: Lifetime = 15
+    om_share: OmShare = DEFAULTS["battery"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["battery"]["lifetime"]
     hours: float = declared(BATTERY, "max_hours", "Capacity divided by the highest charging or discharging power")
     efficiency: float = declared(BATTERY, "efficiency_store", "Efficiency of charging, and again of discharging")
     loss_per_hour: float = declared(BATTERY, "standing_loss", "Share of the level lost per hour")
-    min_level: MinLevel = BATTERY.default("e_min_pu")
-    max_level: MaxLevel = BATTERY.default("e_max_pu")
+    min_level: MinLevel = DEFAULTS["battery"]["e_min_pu"]
+    max_level: MaxLevel = DEFAULTS["battery"]["e_max_pu"]
     degradation_cost_per_kwh: ByStage = declared(
         BATTERY, "degradation_cost", "Cost of wear per kWh delivered", by_stage=True
     )
@@ -216,14 +235,14 @@ class Electrolyzer(Plant):
 
     uses = (HYDROGEN,)
 
-    om_share: OmShare = 0.03
-    lifetime: Lifetime = 20
+    om_share: OmShare = DEFAULTS["electrolyzer"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["electrolyzer"]["lifetime"]
     kwh_per_nm3: Annotated[float, Number(HYDROGEN_KWH_PER_NM3)] = Field(
-        HYDROGEN_KWH_PER_NM3 / ELECTROLYZER.default("efficiency"),
+        HYDROGEN_KWH_PER_NM3 / DEFAULTS["electrolyzer"]["efficiency"],
         description="Electricity used per Nm³ of hydrogen; 3 would be an efficiency of 100%",
     )
-    min_load: MinLoad = ELECTROLYZER.default("p_min_pu")
-    max_load: MaxLoad = ELECTROLYZER.default("p_max_pu")
+    min_load: MinLoad = DEFAULTS["electrolyzer"]["p_min_pu"]
+    max_load: MaxLoad = DEFAULTS["electrolyzer"]["p_max_pu"]
 
 
 class HydrogenStore(Sized):
@@ -240,10 +259,10 @@ class HydrogenStore(Sized):
     max_build_nm3: BuildLimit = None
     existing_nm3: Existing = 0.0
     retirement_cost_per_nm3: Retirement = None
-    om_share: OmShare = 0.02
-    lifetime: Lifetime = 20
-    min_level: MinLevel = HYDROGEN_STORE.default("e_min_pu")
-    max_level: MaxLevel = HYDROGEN_STORE.default("e_max_pu")
+    om_share: OmShare = DEFAULTS["hydrogen_store"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["hydrogen_store"]["lifetime"]
+    min_level: MinLevel = DEFAULTS["hydrogen_store"]["e_min_pu"]
+    max_level: MaxLevel = DEFAULTS["hydrogen_store"]["e_max_pu"]
 
     @property
     def factor(self) -> float:
@@ -255,14 +274,14 @@ class FuelCell(Plant):
 
     uses = (HYDROGEN,)
 
-    om_share: OmShare = 0.05
-    lifetime: Lifetime = 10
+    om_share: OmShare = DEFAULTS["fuel_cell"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["fuel_cell"]["lifetime"]
     kwh_per_nm3: Annotated[float, Number(0, HYDROGEN_KWH_PER_NM3, above=True)] = Field(
-        HYDROGEN_KWH_PER_NM3 * FUEL_CELL.default("efficiency"),
+        HYDROGEN_KWH_PER_NM3 * DEFAULTS["fuel_cell"]["efficiency"],
         description="Electricity made per Nm³ of hydrogen; 3 would be an efficiency of 100%",
     )
-    min_load: MinLoad = FUEL_CELL.default("p_min_pu")
-    max_load: MaxLoad = FUEL_CELL.default("p_max_pu")
+    min_load: MinLoad = DEFAULTS["fuel_cell"]["p_min_pu"]
+    max_load: MaxLoad = DEFAULTS["fuel_cell"]["p_max_pu"]
 
 
 class HaberBosch(Sized):
@@ -279,21 +298,24 @@ class HaberBosch(Sized):
     max_build_t_per_year: BuildLimit = None
     existing_t_per_year: Existing = 0.0
     retirement_cost_per_t_per_year: Retirement = None
-    om_share: OmShare = 0.03
-    lifetime: Lifetime = 30
-    # The call's efficiency and electricity input are these two figures, rounded.
-    kwh_per_nm3: Annotated[float, Number()] = Field(0.3, description="Electricity used per Nm³ of hydrogen")
-    ammonia_kg_per_nm3: Annotated[float, Number(0, HYDROGEN_KWH_PER_NM3 / AMMONIA_MWH_PER_T, above=True)] = Field(
-        0.5, description="Ammonia made per Nm³ of hydrogen"
+    om_share: OmShare = DEFAULTS["haber_bosch"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["haber_bosch"]["lifetime"]
+    kwh_per_nm3: Annotated[float, Number()] = Field(
+        SYNTHESIS_KWH_PER_NM3, description="Electricity used per Nm³ of hydrogen"
     )
-    min_load: MinLoad = HABER_BOSCH.default("p_min_pu")
-    max_load: MaxLoad = HABER_BOSCH.default("p_max_pu")
+    ammonia_kg_per_nm3: Annotated[float, Number(0, HYDROGEN_KWH_PER_NM3 / AMMONIA_MWH_PER_T, above=True)] = Field(
+        SYNTHESIS_KG_PER_NM3, description="Ammonia made per Nm³ of hydrogen"
+    )
+    min_load: MinLoad = DEFAULTS["haber_bosch"]["p_min_pu"]
+    max_load: MaxLoad = DEFAULTS["haber_bosch"]["p_max_pu"]
     ramp_per_hour: float = declared(HABER_BOSCH, "ramp_per_hour", "Largest change per hour, as a share of rated output")
     setpoint_hours: Annotated[int | None, Number(1, 8760, whole=True)] = Field(
         None, description="Hours between changes of set point: a multiple of the step, or at most one step"
     )
     transition_hours: float = declared(
-        HABER_BOSCH, "transition_hours", "Time constant with which output follows a new set point"
+        HABER_BOSCH,
+        "transition_hours",
+        "Time constant with which output follows a new set point; it needs `setpoint_hours`",
     )
 
     @property
@@ -315,10 +337,10 @@ class AmmoniaStore(Sized):
     max_build_t: BuildLimit = None
     existing_t: Existing = 0.0
     retirement_cost_per_t: Retirement = None
-    om_share: OmShare = 0.01
-    lifetime: Lifetime = 20
-    min_level: MinLevel = AMMONIA_STORE.default("e_min_pu")
-    max_level: MaxLevel = AMMONIA_STORE.default("e_max_pu")
+    om_share: OmShare = DEFAULTS["ammonia_store"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["ammonia_store"]["lifetime"]
+    min_level: MinLevel = DEFAULTS["ammonia_store"]["e_min_pu"]
+    max_level: MaxLevel = DEFAULTS["ammonia_store"]["e_max_pu"]
 
     @property
     def factor(self) -> float:

@@ -46,7 +46,7 @@ MAX_RATIO = 100  # to the usual value; a wrong unit is a factor of 1000
 def plausibility_warnings(study: Study) -> Iterator[str]:
     yield from _odd_costs(study)
     yield from _odd_sizes(study)
-    yield from _idle_keys(study)
+    yield from _unused_prices(study)
 
 
 def _odd_costs(study: Study) -> Iterator[str]:
@@ -78,7 +78,7 @@ def _odd_sizes(study: Study) -> Iterator[str]:
                 yield f"{name}.{key}: {value:g} means {100 * value:g}% per year. For {value:g}%, write {value / 100:g}."
         if isinstance(section, Coal):
             for key in ("coal_kg_per_kwh", "co2_kg_per_kwh"):
-                if (value := getattr(section, key)) > 5:
+                if (value := getattr(section, key) or 0) > 5:
                     yield f"{name}.{key}: {value:g} kg per kWh is far too much. Is it in grams?"
         if isinstance(section, Battery) and section.loss_per_hour > 0.02:
             yield f"{name}.loss_per_hour: {section.loss_per_hour:g} empties it in days. Is it a percentage?"
@@ -88,23 +88,6 @@ def _odd_sizes(study: Study) -> Iterator[str]:
         yield f"export.capacity_mw: {largest:g} MW is a terawatt or more. Is it in kW?"
 
 
-def _idle_keys(study: Study) -> Iterator[str]:
-    for name, section in study.technologies.items():
-        if isinstance(section, Coal):
-            yield from _idle_coal_keys(name, section)
-        if section.existing_until is not None and not section.value("existing"):
-            yield f"{name}.existing_until: has no effect without {name}.{section.key('existing')}."
-        elif section.existing_until is not None and study.horizon.accounting == "paper":
-            yield f'{name}.existing_until: has no effect with accounting = "paper", where nothing wears out.'
+def _unused_prices(study: Study) -> Iterator[str]:
     if "price" not in study.series and any(year.price != SeriesTable() for year in study.profiles):
         yield "profiles.price: has no effect, since only a [grid] without price_per_mwh uses it."
-
-
-def _idle_coal_keys(name: str, coal: Coal) -> Iterator[str]:
-    given = coal.model_fields_set
-    if "coal_price_per_t" not in given:
-        yield f"{name}.coal_price_per_t: is not given, so coal is free."
-    if coal.max_ammonia_share != 1 and coal.ammonia_mwh_per_t is None:
-        yield f"{name}.max_ammonia_share: has no effect without {name}.ammonia_mwh_per_t."
-    if name != "coal" and "coal_kg_per_kwh" in given and "co2_kg_per_kwh" not in given:
-        yield f"{name}.co2_kg_per_kwh: is not given, so it is {coal.co2_kg_per_kwh:g} however much coal is burnt."

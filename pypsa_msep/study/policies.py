@@ -35,7 +35,7 @@ def _add_carbon(build: Assembly, carbon: Carbon) -> None:
         # The cap is the same in every weather year, so its baseline is their expected load.
         full_load_hours = 8760 * sum(year.probability * year.profiles["load"].mean() for year in build.inputs.weather)
         load = build.scaled(study.export.capacity_mw)[0] * full_load_hours
-        baseline = carbon.baseline_coal_share * load * study.coal.co2_kg_per_kwh
+        baseline = carbon.baseline_coal_share * load * study.coal.emission_rate
         msep.add_carbon_cap([baseline * (1 - cut) for cut in build.scaled(carbon.reduction)])
         build.keys["carbon"] = "carbon.reduction"
     if carbon.budget_t is not None:

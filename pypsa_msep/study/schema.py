@@ -28,9 +28,9 @@ from pypsa_msep.study.plants import (
     Wind,
 )
 from pypsa_msep.study.sources import Files, NetworkSource, Table, WeatherYear
-from pypsa_msep.study.values import ByName, ByStage, Flag, Kind, Names, Number, Staged, Step, Text
+from pypsa_msep.study.values import ByName, ByStage, Flag, Kind, Names, Number, Staged, Step, Text, is_line
 
-FORMAT = 1
+FORMAT = 2
 
 Price = Annotated[ByStage | None, Staged(Number(-math.inf))]
 Shares = Annotated[ByStage, Staged(Number(0, 1))]
@@ -48,7 +48,7 @@ class Horizon(Table):
         1, description="Series are averaged over steps of this length. A `network` keeps its own steps without it"
     )
     accounting: Annotated[str, Text(("annuity", "lifecycle", "paper"))] = Field(
-        "lifecycle", description="How investment is paid for. On a `network` it is always annuity"
+        "annuity", description="How investment is paid for. On a `network` it is always annuity"
     )
     foresight: Annotated[int | None, Number(1, whole=True)] = Field(
         None, description="Stages that the planner sees at a time, under annuity accounting; by default all"
@@ -119,7 +119,9 @@ class Grid(Table):
     fee_per_mwh: Amount = Field(0.0, description="Added to the price of purchases, for network charges and taxes")
     buy: Annotated[bool, Flag()] = Field(True, description="Whether the plan may buy")
     sell: Annotated[bool, Flag()] = Field(True, description="Whether the plan may sell")
-    co2_kg_per_kwh: Annotated[float, Number(0, 5)] = Field(0.0, description="CO2 counted per kWh bought")
+    co2_kg_per_kwh: Annotated[float | None, Number(0, 5)] = Field(
+        None, description="CO2 counted per kWh bought; required in a study with `[carbon]`"
+    )
 
 
 class FuelMarket(Placed):
@@ -199,7 +201,9 @@ class LostLoad(Table):
 class Study(Table):
     """A validated study file."""
 
-    format: Annotated[int, Number(1, whole=True)] = Field(FORMAT, description="Version of the file format")
+    format: Annotated[int, Number(1, whole=True)] = Field(
+        FORMAT, description="Version of the file format; format 1 has [other defaults](#format-1)"
+    )
     name: Annotated[str, Text()] = Field("study", description="Shown in results; by default the file's name")
     currency: Annotated[str, Text()] = Field("currency", description="The unit of every cost and price; only a label")
     profiles: Annotated[
@@ -232,7 +236,7 @@ class Study(Table):
     hydrogen_market: HydrogenMarket | None = None
     ammonia_market: AmmoniaMarket | None = None
 
-    # Sections such as [coal.north], with the keys that they share filled in. Their kind's own field is then None.
+    # These are sections such as [coal.north], with their shared keys filled in. Their kind's own field is then None.
     _named_plants: dict[str, Sized] = PrivateAttr(default_factory=dict)
 
     @property
@@ -271,8 +275,11 @@ class Study(Table):
 
 def _idle_defaults(study: Study, section: Table) -> set[str]:
     """The keys whose defaults do not apply to this study."""
-    if isinstance(section, Sized) and section.technology:
-        return {"om_share", "lifetime"}
+    if isinstance(section, Sized):
+        idle = {"om_share", "lifetime"} if section.technology else set()
+        if isinstance(section, HaberBosch) and section.setpoint_hours is None:
+            idle.add("transition_hours")
+        return idle
     if isinstance(section, Horizon) and study.network:
         return {"hours_per_step", "accounting"}
     return {"baseline_coal_share"} if isinstance(section, Carbon) and section.reduction is None else set()
@@ -304,3 +311,12 @@ SECTIONS = {
     for name in Study.model_fields
     if (table := table_type(Study, name)) and name not in ("profiles", "network")
 }
+PLANTS = {name: table for name, table in SECTIONS.items() if issubclass(table, Sized)}
+
+
+def plant_names(kind: str, section: Any) -> list[str]:
+    """The names of the tables within a technology's section, such as "north" for [coal.north]."""
+    if kind not in PLANTS or not isinstance(section, dict):
+        return []
+    tables = [key for key, value in section.items() if isinstance(value, dict) and not is_line(value)]
+    return [name for name in tables if name not in PLANTS[kind].model_fields]

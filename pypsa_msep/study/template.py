@@ -14,7 +14,7 @@ OPENING = """\
 # Check it with `pypsa-msep check FILE`, and plan it with `pypsa-msep run FILE --out out`.
 # A section left out is not available. Costs, prices and limits may change by stage: give a number,
 # a list with one value per stage, or {{ first = a, last = b }} for a straight line.
-format = 1
+format = 2
 currency = "RMB"  # Only a label
 
 # This weather is synthetic. For your own, name a file with hourly wind, solar and load columns, per unit:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,19 @@ from pydantic_core import ErrorDetails
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.study.conflicts import conflicts, sound
-from pypsa_msep.study.plants import Sized
-from pypsa_msep.study.schema import FORMAT, SECTIONS, Study, kind_in, kind_of, table_type
+from pypsa_msep.study.migration import migrate
+from pypsa_msep.study.schema import FORMAT, PLANTS, SECTIONS, Study, kind_in, kind_of, plant_names, table_type
 from pypsa_msep.study.sources import Table
-from pypsa_msep.study.values import is_line, shown
+from pypsa_msep.study.values import shown
 
-PLANTS = {name: table for name, table in SECTIONS.items() if issubclass(table, Sized)}
+logger = logging.getLogger(__name__)
 
 
 def validate(data: dict[str, Any], path: Path) -> Study:
     version = data.get("format")
     if isinstance(version, int | float) and version > FORMAT:
         raise InputError(f"{path}: has format {version}, and this version reads format {FORMAT}: upgrade pypsa-msep")
+    data, warnings = migrate(data)
     context = {"folder": path.parent, "stages": sound(data, "horizon", "stages")}
     faults: list[str] = []
     named = _named_plants(data, faults)
@@ -44,15 +46,9 @@ def validate(data: dict[str, Any], path: Path) -> Study:
         count = "1 fault" if len(faults) == 1 else f"{len(faults)} faults"
         raise InputError("\n  ".join([f"{path}: {count}", *faults]))
     study._named_plants = plants
+    for warning in warnings:
+        logger.warning("%s", warning)
     return study
-
-
-def plant_names(kind: str, section: Any) -> list[str]:
-    """The names of the tables within a technology's section, such as "north" for [coal.north]."""
-    if kind not in PLANTS or not isinstance(section, dict):
-        return []
-    tables = [key for key, value in section.items() if isinstance(value, dict) and not is_line(value)]
-    return [name for name in tables if name not in PLANTS[kind].model_fields]
 
 
 def _named_plants(data: dict[str, Any], faults: list[str]) -> dict[str, dict[str, Any]]:

@@ -11,11 +11,20 @@ from pypsa_msep.network.roles import AMMONIA, Role
 from pypsa_msep.technologies.base.asset import NewAsset
 from pypsa_msep.technologies.base.documentation import takes_capacity
 from pypsa_msep.technologies.base.technology import Technology
+from pypsa_msep.technologies.defaults import DEFAULTS
+
+DEFAULT = DEFAULTS["ammonia_store"]
 
 
-@takes_capacity("Store")
+@takes_capacity("Store", DEFAULT)
 def add_ammonia_store(
-    n: Network, name: str, bus: str, *, e_min_pu: Profile = 0.1, e_max_pu: Profile = 0.9, **attributes: Any
+    n: Network,
+    name: str,
+    bus: str,
+    *,
+    e_min_pu: Profile = DEFAULT["e_min_pu"],
+    e_max_pu: Profile = DEFAULT["e_max_pu"],
+    **attributes: Any,
 ) -> None:
     """
     Add a store of ammonia, which ends each stage at the level at which it began.
@@ -49,5 +58,6 @@ def add_ammonia_store(
 AMMONIA_STORE = Technology(
     add=add_ammonia_store,
     table="ammonia_stores",
+    defaults=DEFAULT,
     roles=[Role("ammonia_store", "Store", "ammonia store", "#472a94", {"bus": AMMONIA}, cyclic=True)],
 )

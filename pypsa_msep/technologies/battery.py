@@ -12,21 +12,24 @@ from pypsa_msep.technologies.base.asset import NewAsset
 from pypsa_msep.technologies.base.documentation import takes_capacity
 from pypsa_msep.technologies.base.operation import Assets
 from pypsa_msep.technologies.base.technology import Technology
+from pypsa_msep.technologies.defaults import DEFAULTS
+
+DEFAULT = DEFAULTS["battery"]
 
 
-@takes_capacity("StorageUnit")
+@takes_capacity("StorageUnit", DEFAULT)
 def add_battery(
     n: Network,
     name: str,
     bus: str,
     *,
-    max_hours: float = 4.0,
-    efficiency_store: Profile = 0.95,
-    efficiency_dispatch: Profile = 0.95,
-    standing_loss: float = 4.2e-5,
-    e_min_pu: float = 0.1,
-    e_max_pu: float = 0.9,
-    degradation_cost: ByStage = 0.0,
+    max_hours: float = DEFAULT["max_hours"],
+    efficiency_store: Profile = DEFAULT["efficiency_store"],
+    efficiency_dispatch: Profile = DEFAULT["efficiency_dispatch"],
+    standing_loss: float = DEFAULT["standing_loss"],
+    e_min_pu: float = DEFAULT["e_min_pu"],
+    e_max_pu: float = DEFAULT["e_max_pu"],
+    degradation_cost: ByStage = DEFAULT["degradation_cost"],
     **attributes: Any,
 ) -> None:
     """
@@ -97,6 +100,7 @@ def constrain_batteries(batteries: Assets) -> None:
 BATTERY = Technology(
     add=add_battery,
     table="batteries",
+    defaults=DEFAULT,
     roles=[
         Role(
             "battery",

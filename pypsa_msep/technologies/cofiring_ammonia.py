@@ -21,8 +21,9 @@ from pypsa_msep.technologies.base.rows import ABSENT
 from pypsa_msep.technologies.base.staging import staged_columns
 
 SUFFIX = " ammonia"
-RETROFIT = "msep_needs_retrofit"  # 1 where ammonia firing has a capacity of its own
-CHEAPEST_RETROFIT = 5e3  # per MW, in any major currency
+RETROFIT = "msep_needs_retrofit"  # This is 1 where ammonia firing has a capacity of its own.
+DEFAULT_LIFETIME = "msep_default_lifetime"  # A retrofit lasts this long in a plant that was given no lifetime.
+CHEAPEST_RETROFIT = 5e3  # No retrofit costs less per MW, in any major currency.
 
 
 def plants_of(n: Network, firing: pd.DataFrame) -> pd.Index:
@@ -80,6 +81,8 @@ def date_retrofits(n: Network) -> None:
         else:
             end = plant["build_year"] + plant["lifetime"]
             life, rate = (np.full((1, len(periods)), plant[key]) for key in ("lifetime", "discount_rate"))
+        default = records.number(records.static(n, "Process"), DEFAULT_LIFETIME).fillna(np.inf)[name]
+        life = np.where(life < np.inf, life, default)
         remaining = end - periods.to_numpy()
         life = np.where((remaining > 0) & (end < np.inf), remaining, life)
         columns = {

@@ -9,6 +9,7 @@ from pypsa import Network
 
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, EFFICIENCY, FINITE, SHARE, ByStage, Check, Profile
+from pypsa_msep.network.by_asset import few
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, Role
 from pypsa_msep.technologies.base.asset import NewAsset, add_row
 from pypsa_msep.technologies.base.documentation import takes_capacity
@@ -16,6 +17,7 @@ from pypsa_msep.technologies.base.operation import Assets
 from pypsa_msep.technologies.base.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
 from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.cofiring_ammonia import (
+    DEFAULT_LIFETIME,
     RETROFIT,
     SUFFIX,
     date_retrofits,
@@ -24,25 +26,27 @@ from pypsa_msep.technologies.cofiring_ammonia import (
     retrofit_columns,
     share_capacity,
 )
+from pypsa_msep.technologies.defaults import DEFAULTS
 
-COAL_CO2 = 0.738 * 0.41  # t per MWh of fuel: the paper's t per MWh of output, at its plant's efficiency
+DEFAULT = DEFAULTS["coal"]
 
 
-@takes_capacity("Generator")
+@takes_capacity("Generator", DEFAULT)
 def add_cofiring_plant(
     n: Network,
     name: str,
     bus: str,
     ammonia_bus: str | None = None,
     *,
-    efficiency: Profile = 0.41,
+    marginal_cost: ByStage | None = None,
+    efficiency: Profile = DEFAULT["efficiency"],
     co2_emissions: float | None = None,
     ammonia_efficiency: Profile | None = None,
-    max_ammonia_share: ByStage = 1.0,
+    max_ammonia_share: ByStage = DEFAULT["max_ammonia_share"],
     ammonia_marginal_cost: ByStage = 0.0,
     retrofit_cost: ByStage | None = None,
-    p_min_pu: Profile = 0.3,
-    p_max_pu: Profile = 1.0,
+    p_min_pu: Profile = DEFAULT["p_min_pu"],
+    p_max_pu: Profile = DEFAULT["p_max_pu"],
     ramp_per_hour: float | None = None,
     ramp_down_per_hour: float | None = None,
     carrier: str = "coal",
@@ -51,8 +55,8 @@ def add_cofiring_plant(
     """
     Add a coal plant that may also burn ammonia, within one capacity.
 
-    The Generator `name` holds the capacity and the coal-fired output, whose cost per MWh is `marginal_cost`. The
-    Process `f"{name} ammonia"` holds the ammonia-fired output. Both are in MW of electricity delivered.
+    The Generator `name` holds the capacity and the coal-fired output. The Process `f"{name} ammonia"` holds the
+    ammonia-fired output. Both are in MW of electricity delivered.
 
     Parameters
     ----------
@@ -62,10 +66,12 @@ def add_cofiring_plant(
         Where it delivers electricity.
     ammonia_bus : str, optional
         Where it draws ammonia. Without it, the plant burns only coal.
+    marginal_cost : float, sequence, dict or pandas.Series
+        Cost per MWh of coal-fired output, with that of the coal, by stage or by snapshot. It must be given.
     efficiency : float or pandas.Series
         MWh of electricity per MWh of coal.
     co2_emissions : float, optional
-        Tonnes per MWh of coal, kept on the carrier. By default it is the carrier's own, or else 0.303.
+        Tonnes per MWh of coal, kept on the carrier. By default it is the carrier's own, or else 0.302.
     ammonia_efficiency : float or pandas.Series, optional
         MWh of electricity per MWh of ammonia. By default it equals `efficiency`.
     max_ammonia_share : float, sequence, dict or pandas.Series
@@ -96,6 +102,8 @@ def add_cofiring_plant(
     """
     new = NewAsset(n, COFIRING_PLANT, name)
     new.buses(**({"bus": bus} if ammonia_bus is None else {"bus": bus, "ammonia_bus": ammonia_bus}))
+    if marginal_cost is None:
+        new.fault("Give marginal_cost, the cost of coal and of running per MWh of output. Coal has no default price.")
     coal = ammonia = new.profile("efficiency", efficiency)
     if ammonia_efficiency is not None:
         ammonia = new.profile("ammonia_efficiency", ammonia_efficiency)
@@ -105,18 +113,27 @@ def add_cofiring_plant(
         new.new_name("Process", f"{name}{SUFFIX}")
         if retrofit_cost is not None:
             firing |= retrofit_columns(new, f"{name}{SUFFIX}", retrofit_cost)
-    elif retrofit_cost is not None or np.any(firing["marginal_cost"]):
-        new.fault("retrofit_cost and ammonia_marginal_cost need an ammonia_bus.")
-    elif ammonia_efficiency is not None or (share.max() > 0 and share.min() < 1):
-        new.warn("Without an ammonia_bus the plant burns no ammonia.")
-    emissions = _carrier_emissions(new, str(carrier), co2_emissions)
+            if attributes.get("lifetime") is None:
+                firing[DEFAULT_LIFETIME] = float(DEFAULT["lifetime"])
+    else:
+        is_given = {
+            "ammonia_efficiency": ammonia_efficiency is not None,
+            "max_ammonia_share": share.max() > 0 and share.min() < 1,
+            "ammonia_marginal_cost": np.any(firing["marginal_cost"]),
+            "retrofit_cost": retrofit_cost is not None,
+        }
+        if idle := [key for key, given in is_given.items() if given]:
+            new.fault(f"The plant burns no ammonia, so {' and '.join(idle)} would need an ammonia_bus.")
+    emissions = _carrier_emissions(new, str(carrier or "coal"), co2_emissions)
     fixed = {
         "bus": bus,
         "efficiency": coal,
         **new.share_range("p", p_min_pu, p_max_pu),
         **ramp_columns(new, ramp_per_hour, ramp_down_per_hour),
     }
-    new.add(fixed, {"carrier": carrier or "coal"} | attributes, (*NATIVE_RAMPS, "committable", "maintainable", "sign"))
+    attributes |= {"carrier": carrier or "coal", "marginal_cost": marginal_cost}
+    new.finances_parts = retrofit_cost is not None
+    new.add(fixed, attributes, (*NATIVE_RAMPS, "committable", "maintainable", "sign"))
     if emissions is not None:
         records.write(n, "Carrier", carrier or "coal", {"co2_emissions": emissions})
     if ammonia_bus is not None:
@@ -135,15 +152,20 @@ def add_cofiring_plant(
 def _carrier_emissions(check: Check, carrier: str, given: float | None) -> float | None:
     """The emission factor to put on the carrier, or None if it has its own."""
     own = records.static(check.n, "Carrier")["co2_emissions"].get(carrier, 0.0)
-    factor = COAL_CO2 if given is None else check.number("co2_emissions", given)
+    factor = DEFAULT["co2_emissions"] if given is None else check.number("co2_emissions", given)
     if factor > 2:
         check.warn(f"co2_emissions is {factor:g}. It is in t per MWh of fuel, about 0.3 for coal.")
     if own:
         if given is not None and abs(factor - own) > 1e-9:
             check.fault(f"co2_emissions is {factor:g}, but carrier {carrier!r} has {own:g}. Name another carrier.")
         return None
-    if factor and any((records.text(records.static(check.n, c), "carrier") == carrier).any() for c in records.NOMINAL):
-        check.warn(f"Carrier {carrier!r} had no co2_emissions. It gets {factor:g}, also for its other assets.")
+    tables = (records.static(check.n, component) for component in (*records.NOMINAL, "Bus", "Load"))
+    users = [name for table in tables for name in table.index[records.text(table, "carrier") == carrier]]
+    if factor > 0 and users:
+        check.fault(
+            f"Carrier {carrier!r} has no co2_emissions, and this plant's {factor:g} would also hold for {few(users)}. "
+            "Name another carrier, or set the carrier's co2_emissions first."
+        )
     return factor
 
 
@@ -178,6 +200,7 @@ def constrain_cofiring_plants(plants: Assets) -> None:
 COFIRING_PLANT = Technology(
     add=add_cofiring_plant,
     table="cofiring_plants",
+    defaults=DEFAULT,
     roles=[
         Role("cofiring_plant", "Generator", "coal", "#57534e", {"bus": ELECTRICITY}, burns_coal=True),
         Role(

@@ -13,7 +13,7 @@ from pypsa_msep.network.series import stage_of_snapshots
 from pypsa_msep.technologies.base.asset import add_row
 from pypsa_msep.technologies.base.operation import Assets
 from pypsa_msep.technologies.base.technology import Technology
-from pypsa_msep.technologies.base.trade import carrier_of, report_largest_flows
+from pypsa_msep.technologies.base.trade import carrier_of, report_largest_flows, unknown_emissions
 
 
 def add_contract(
@@ -44,6 +44,8 @@ def add_contract(
         Largest flow in MW, by stage.
     carrier : str, optional
         Labels the contract in tables and figures. By default it is the bus's carrier followed by "purchase" or "sale".
+        Under a carbon limit or price, a purchase of electricity needs a carrier that you have added with its
+        `co2_emissions`, or a factor from `set_emission_factor`.
 
     Raises
     ------
@@ -83,6 +85,8 @@ def add_contract(
         "p_nom": limit.max(),
         "msep_max_capacity": records.encode(limit if limit.nunique() > 1 else None),
     }
+    if role == "purchase":
+        row |= unknown_emissions(n, carrier)
     add_row(n, CONTRACT, name, row, role)
 
 

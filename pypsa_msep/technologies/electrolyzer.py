@@ -12,18 +12,21 @@ from pypsa_msep.technologies.base.asset import NewAsset
 from pypsa_msep.technologies.base.documentation import takes_capacity
 from pypsa_msep.technologies.base.ramp import NATIVE_RAMPS, ramp_columns
 from pypsa_msep.technologies.base.technology import Technology
+from pypsa_msep.technologies.defaults import DEFAULTS
+
+DEFAULT = DEFAULTS["electrolyzer"]
 
 
-@takes_capacity("Process")
+@takes_capacity("Process", DEFAULT)
 def add_electrolyzer(
     n: Network,
     name: str,
     bus: str,
     hydrogen_bus: str,
     *,
-    efficiency: Profile = 0.6,
-    p_min_pu: Profile = 0.05,
-    p_max_pu: Profile = 1.0,
+    efficiency: Profile = DEFAULT["efficiency"],
+    p_min_pu: Profile = DEFAULT["p_min_pu"],
+    p_max_pu: Profile = DEFAULT["p_max_pu"],
     ramp_per_hour: float | None = None,
     ramp_down_per_hour: float | None = None,
     **attributes: Any,
@@ -73,6 +76,7 @@ def add_electrolyzer(
 ELECTROLYZER = Technology(
     add=add_electrolyzer,
     table="electrolyzers",
+    defaults=DEFAULT,
     roles=[Role("electrolyzer", "Process", "electrolyzer", "#f0a3c0", {"bus0": ELECTRICITY, "bus1": HYDROGEN})],
     ranges={"efficiency": EFFICIENCY},
 )

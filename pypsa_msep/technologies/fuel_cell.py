@@ -12,18 +12,21 @@ from pypsa_msep.technologies.base.asset import NewAsset
 from pypsa_msep.technologies.base.documentation import takes_capacity
 from pypsa_msep.technologies.base.ramp import NATIVE_RAMPS, ramp_columns
 from pypsa_msep.technologies.base.technology import Technology
+from pypsa_msep.technologies.defaults import DEFAULTS
+
+DEFAULT = DEFAULTS["fuel_cell"]
 
 
-@takes_capacity("Process")
+@takes_capacity("Process", DEFAULT)
 def add_fuel_cell(
     n: Network,
     name: str,
     bus: str,
     hydrogen_bus: str,
     *,
-    efficiency: Profile = 0.5,
-    p_min_pu: Profile = 0.0,
-    p_max_pu: Profile = 1.0,
+    efficiency: Profile = DEFAULT["efficiency"],
+    p_min_pu: Profile = DEFAULT["p_min_pu"],
+    p_max_pu: Profile = DEFAULT["p_max_pu"],
     ramp_per_hour: float | None = None,
     ramp_down_per_hour: float | None = None,
     **attributes: Any,
@@ -69,6 +72,7 @@ def add_fuel_cell(
 FUEL_CELL = Technology(
     add=add_fuel_cell,
     table="fuel_cells",
+    defaults=DEFAULT,
     roles=[
         Role("fuel_cell", "Process", "fuel cell", "#dc4c7c", {"bus0": HYDROGEN, "bus1": ELECTRICITY}, prefer_low="p")
     ],

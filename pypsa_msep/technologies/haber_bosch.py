@@ -16,11 +16,13 @@ from pypsa_msep.technologies.base.documentation import takes_capacity
 from pypsa_msep.technologies.base.operation import Assets, Operation
 from pypsa_msep.technologies.base.ramp import NATIVE_RAMPS, limit_ramps, ramp_columns
 from pypsa_msep.technologies.base.technology import Technology
+from pypsa_msep.technologies.defaults import DEFAULTS
 
 NEGLIGIBLE_LAG = 1e-9
+DEFAULT = DEFAULTS["haber_bosch"]
 
 
-@takes_capacity("Process")
+@takes_capacity("Process", DEFAULT)
 def add_haber_bosch(
     n: Network,
     name: str,
@@ -28,14 +30,14 @@ def add_haber_bosch(
     hydrogen_bus: str,
     ammonia_bus: str,
     *,
-    efficiency: Profile = 0.861,
-    electricity_input: Profile = 0.116,
-    p_min_pu: Profile = 0.3,
-    p_max_pu: Profile = 1.0,
-    ramp_per_hour: float | None = 0.2,
+    efficiency: Profile = DEFAULT["efficiency"],
+    electricity_input: Profile = DEFAULT["electricity_input"],
+    p_min_pu: Profile = DEFAULT["p_min_pu"],
+    p_max_pu: Profile = DEFAULT["p_max_pu"],
+    ramp_per_hour: float | None = DEFAULT["ramp_per_hour"],
     ramp_down_per_hour: float | None = None,
     setpoint_hours: float | None = None,
-    transition_hours: float = 2.0,
+    transition_hours: float | None = None,
     **attributes: Any,
 ) -> None:
     """
@@ -61,8 +63,8 @@ def add_haber_bosch(
         A different limit downwards.
     setpoint_hours : float, optional
         Hours for which each set point holds. By default output may move in every snapshot.
-    transition_hours : float
-        Time constant with which output follows a new set point.
+    transition_hours : float, optional
+        Time constant with which output follows a new set point, by default 2. It needs `setpoint_hours`.
     {capacity_keywords}
 
     Examples
@@ -78,6 +80,10 @@ def add_haber_bosch(
     new.buses(bus=bus, hydrogen_bus=hydrogen_bus, ammonia_bus=ammonia_bus)
     held = 0.0 if setpoint_hours is None else new.number("setpoint_hours", setpoint_hours)
     new.faults += _misfit(name, held, n.snapshot_weightings["stores"].to_numpy())
+    if transition_hours is None:
+        transition_hours = DEFAULT["transition_hours"]
+    elif setpoint_hours is None:
+        new.fault("transition_hours needs setpoint_hours, without which there are no set points to follow.")
     fixed = {
         "bus0": hydrogen_bus,
         "rate0": -1 / new.profile("efficiency", efficiency),
@@ -153,6 +159,7 @@ def _misfit(name: str, held: float, hours: np.ndarray) -> list[str]:
 HABER_BOSCH = Technology(
     add=add_haber_bosch,
     table="haber_bosch_plants",
+    defaults=DEFAULT,
     roles=[
         Role(
             "haber_bosch", "Process", "haber-bosch", "#b9a7ee", {"bus0": HYDROGEN, "bus1": AMMONIA, "bus2": ELECTRICITY}

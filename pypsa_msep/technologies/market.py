@@ -12,7 +12,7 @@ from pypsa_msep.network.roles import Role
 from pypsa_msep.network.series import columns_of, series_values
 from pypsa_msep.technologies.base.asset import add_row
 from pypsa_msep.technologies.base.technology import Technology
-from pypsa_msep.technologies.base.trade import carrier_of, largest_flow, report_largest_flows
+from pypsa_msep.technologies.base.trade import carrier_of, largest_flow, report_largest_flows, unknown_emissions
 
 SUFFIX = " sale"
 
@@ -45,7 +45,8 @@ def add_market(
         Largest flow in MW in either direction, by stage.
     carrier : str, optional
         Carrier of the Generator `name`, whose `co2_emissions` count. By default it is the bus's carrier followed by
-        "purchase" or "sale".
+        "purchase" or "sale". Under a carbon limit or price, a purchase of electricity needs a carrier that you have
+        added with its `co2_emissions`, or a factor from `set_emission_factor`.
 
     Raises
     ------
@@ -73,7 +74,7 @@ def add_market(
     names = dict(zip(prices, [name, f"{name}{SUFFIX}"], strict=False))
     if len(prices) == 2:
         check.new_name("Generator", names["sale"])
-        if carrier:  # what is sold must not count as emitting what is bought
+        if carrier:  # What is sold must not count as emitting what is bought.
             carriers["sale"] += SUFFIX
         if np.any(prices["sale"] > prices["purchase"]):
             check.fault(
@@ -84,6 +85,8 @@ def add_market(
     for side, price in prices.items():
         sign = 1.0 if side == "purchase" else -1.0
         row = {"bus": bus, "carrier": carriers[side], "sign": sign, "marginal_cost": sign * price}
+        if side == "purchase":
+            row |= unknown_emissions(n, carriers[side])
         add_row(n, MARKET, names[side], row | largest_flow(n, limit), f"market_{side}")
 
 

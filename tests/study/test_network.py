@@ -9,7 +9,7 @@ from pypsa_msep.errors import InputError
 from pypsa_msep.study import packaged_case
 from pypsa_msep.study.synthetic import synthetic_weather
 
-ELECTROLYZER = "[electrolyzer]\ncapex_per_kw = 500\nmin_load = 0"
+ELECTROLYZER = "[electrolyzer]\ncapex_per_kw = 500"
 CALM_MWH = 10 * 4380
 
 
@@ -22,7 +22,7 @@ def solve(file, overrides=None):
 def test_battery_is_sized_and_priced_in_mwh(tmp_path):
     battery = "[battery]\ncapex_per_kwh = 100\nloss_per_hour = 0\ndegradation_cost_per_kwh = 0.01\nexisting_mwh = 1000"
     summary = solve(write_study(tmp_path, WIND, battery))
-    wind, mwh = 10 + 10 / 0.95**2, CALM_MWH / 0.95 / 0.8
+    wind, mwh = 10 + 10 / 0.95**2, CALM_MWH / 0.95
     assert summary["final_capacity"] == pytest.approx({"wind": wind, "battery": mwh})
     assert summary["npc"] == pytest.approx(wind * 1e6 + (mwh - 1000) * 1e5 + CALM_MWH * 10)
 
@@ -32,9 +32,9 @@ def test_hydrogen_is_sized_and_priced_in_normal_cubic_metres(tmp_path):
     summary = solve(write_study(tmp_path, WIND, ELECTROLYZER, store, fuel_cell))
     nm3 = CALM_MWH * 1000 / 1.5
     power = nm3 * 5 / 1000 / 4380
-    capacity = {"wind": 10 + power, "electrolyzer": power, "hydrogen_store": nm3 / 0.8, "fuel_cell": 10}
+    capacity = {"wind": 10 + power, "electrolyzer": power, "hydrogen_store": nm3, "fuel_cell": 10}
     assert summary["final_capacity"] == pytest.approx(capacity)
-    assert summary["npc"] == pytest.approx((10 + power) * 1e6 + power * 5e5 + nm3 / 0.8 * 3 + 10 * 7e5)
+    assert summary["npc"] == pytest.approx((10 + power) * 1e6 + power * 5e5 + nm3 * 3 + 10 * 7e5)
 
 
 def test_ammonia_is_sized_and_priced_in_tonnes(tmp_path):
@@ -46,9 +46,9 @@ def test_ammonia_is_sized_and_priced_in_tonnes(tmp_path):
     )
     summary = solve(write_study(tmp_path, WIND, ELECTROLYZER, *sections))
     # 5 t an hour takes 10,000 Nm3: 50 MW of electrolysis and 3 MW of synthesis.
-    capacity = {"wind": 63, "coal": 10, "electrolyzer": 50, "haber_bosch": 5 * 8000, "ammonia_store": 5 * 4380 / 0.8}
+    capacity = {"wind": 63, "coal": 10, "electrolyzer": 50, "haber_bosch": 5 * 8000, "ammonia_store": 5 * 4380}
     assert summary["final_capacity"] == pytest.approx(capacity)
-    assert summary["npc"] == pytest.approx(63e6 + 20e6 + 25e6 + 40_000 * 600 + 27_375 * 800)
+    assert summary["npc"] == pytest.approx(63e6 + 20e6 + 25e6 + 40_000 * 600 + 21_900 * 800)
 
 
 def test_carbon_cap_is_a_share_of_the_load_and_the_rest_is_bought_ammonia(tmp_path):

@@ -65,7 +65,13 @@ def test_all_faults_are_reported_at_once():
         ({"horizon.hours_per_step": 7}, "divides 8760"),
         ({"wind.existing_mw": 5, "wind.max_mw": [5, 5, 4, 4, 4]}, "5 is above wind.max_mw, 4 in 2031"),
         ({"horizon.stages": 10**9}, "horizon.stages: must be a whole number from 1 to 200"),
-        ({"format": 2, "novelty": 1}, "has format 2, and this version reads format 1"),
+        ({"format": 3, "novelty": 1}, "has format 3, and this version reads format 2"),
+        ({"coal.coal_price_per_t": None}, "coal.coal_price_per_t: is missing"),
+        ({"grid": {"max_mw": 1}}, "grid.co2_kg_per_kwh: is missing, and [carbon] depends on it"),
+        ({"coal.existing_until": 2040}, "coal.existing_until: has no effect without coal.existing_mw"),
+        ({"coal.existing_mw": 1, "coal.existing_until": 2040}, "where nothing wears out"),
+        ({"coal.ammonia_mwh_per_t": None, "coal.max_ammonia_share": 0.2}, "has no effect without coal.ammonia_mwh"),
+        ({"haber_bosch.setpoint_hours": None, "haber_bosch.transition_hours": 1}, "without haber_bosch.setpoint"),
         ({"export": None, "hydrogen_market": None, "ammonia_market": None}, "the section [export] is missing"),
         ({"horizon.foresight": 1}, 'horizon.foresight: needs horizon.accounting = "annuity"'),
         ({"wind.discount_rate": 0.1}, 'wind.discount_rate: needs horizon.accounting = "annuity"'),
@@ -153,8 +159,6 @@ def test_a_model_beyond_the_limits_is_refused_before_it_is_built(monkeypatch):
         ({"solar.capex_per_kw": 3.6}, "far below"),
         ({"horizon.discount_rate": 8}, "write 0.08"),
         ({"coal.coal_kg_per_kwh": 300}, "grams"),
-        ({"coal.coal_price_per_t": None}, "coal is free"),
-        ({"coal.existing_until": 2040}, "no effect"),
     ],
 )
 def test_a_likely_slip_gets_one_warning(caplog, overrides, expected):

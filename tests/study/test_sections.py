@@ -7,8 +7,7 @@ from study.studies import COAL, WIND, write_study, write_weather
 from pypsa_msep import read_study
 
 GAS = "[gas_turbine]\ncapex_per_kw = 500\nefficiency = 0.5\ngas_price_per_mwh = 30\nvariable_cost_per_kwh = 0.002"
-ELECTROLYZER = "[electrolyzer]\ncapex_per_kw = 500\nmin_load = 0"
-ANNUITY = {"horizon.accounting": "annuity"}
+ELECTROLYZER = "[electrolyzer]\ncapex_per_kw = 500"
 HALF, YEAR = 4380, 8760
 
 
@@ -24,14 +23,14 @@ def write_prices(path, first_half, second_half):
 
 
 def test_a_technology_is_financed_at_its_own_rate(tmp_path):
-    overrides = ANNUITY | {"coal.discount_rate": 0.1, "coal.lifetime": 2, "coal.min_mw": 12}
+    overrides = {"coal.discount_rate": 0.1, "coal.lifetime": 2, "coal.min_mw": 12}
     annuity = 0.1 / (1 - 1.1**-2)
     assert solve(write_study(tmp_path, COAL), overrides)["npc"] == approx(12 * 2e6 * annuity + 10 * YEAR * 30)
 
 
 def test_lead_time_and_build_limit_hold_back_the_cheaper_plant(tmp_path):
     cheap = {"gas_turbine.lead_time": 1, "gas_turbine.max_build_mw": 4, "gas_turbine.lifetime": [1, 2, 1]}
-    summary = solve(write_study(tmp_path, COAL, GAS), ANNUITY | cheap | {"horizon.stages": 3})
+    summary = solve(write_study(tmp_path, COAL, GAS), cheap | {"horizon.stages": 3})
     assert summary["capacity"]["gas_turbine"] == approx([0, 4, 8], abs=1e-6)
 
 
@@ -51,7 +50,7 @@ def test_a_cap_in_tonnes_is_met_by_a_retrofit(tmp_path):
         + "existing_mw = 10\nammonia_mwh_per_t = 2\nretrofit_cost_per_kw = 100\nammonia_variable_cost_per_kwh = 0.004"
     )
     file = write_study(tmp_path, coal, "[ammonia_market]\nbuy_price_per_t = 500")
-    summary = solve(file, ANNUITY | {"carbon.cap_t_per_year": 6 * YEAR * 0.738})
+    summary = solve(file, {"carbon.cap_t_per_year": 6 * YEAR * 0.738})
     assert summary["npc"] == approx(6 * YEAR * 30 + 4 * (1e5 + YEAR * (250 + 4)))
 
 

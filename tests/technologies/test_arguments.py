@@ -71,7 +71,7 @@ FAULTY = {
     ),
     "add_battery": (
         ("new", "power"),
-        {"p_nom": 5, "p_nom_max": 2, "capital_cost": 1, "max_hours": 0, "e_min_pu": 0.95},
+        {"p_nom": 5, "p_nom_max": 2, "capital_cost": 1, "max_hours": 0, "e_min_pu": 0.95, "e_max_pu": 0.9},
         ["is above p_nom_max", "max_hours is 0", "e_min_pu is above e_max_pu"],
     ),
     "add_contract": (("wind", "ammonia"), {"p_nom_max": -1}, ["already has", "either buy_price", "p_nom_max is -1"]),
@@ -109,8 +109,14 @@ def test_all_faults_come_at_once_and_change_nothing(n, call):
         (lambda msep: msep.make_staged("Generator", "wind", overnight_cost=1e6, om_share=2), "write 2% as 0.02"),
         (lambda msep: msep.make_staged("Generator", "wind", existing_until=15), "a calendar year"),
         (lambda msep: msep.add_battery("a", "power", p_nom=1, standing_loss=0.1), "a share an hour"),
-        (lambda msep: msep.add_cofiring_plant("b", "power", p_nom=1, co2_emissions=340), "t per MWh of fuel"),
-        (lambda msep: msep.add_cofiring_plant("c", "power", p_nom=1, ramp_per_hour=20), "write 20% as 0.2"),
+        (
+            lambda msep: msep.add_cofiring_plant("b", "power", p_nom=1, marginal_cost=9, co2_emissions=340),
+            "t per MWh of fuel",
+        ),
+        (
+            lambda msep: msep.add_cofiring_plant("c", "power", p_nom=1, marginal_cost=9, ramp_per_hour=20),
+            "write 20% as 0.2",
+        ),
         (lambda msep: msep.add_fuel_cell("e", "hydrogen", "power", p_nom=1), "Are the buses swapped?"),
         (lambda msep: msep.add_battery("f", "power", p_nom=9, p_nom_max=5, overnight_cost=1e6), "above p_nom_max"),
     ],

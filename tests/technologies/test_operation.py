@@ -8,6 +8,7 @@ import pytest
 from technologies.islands import close, demand, market, network, series, solve
 
 LAG = np.array([1 - exp(-1), exp(-1) - exp(-2)])  # a(0) and a(1) where a step is as long as the transition
+LEVELS = {"e_min_pu": 0.1, "e_max_pu": 0.9}
 
 
 def add_hydrogen(n):
@@ -17,13 +18,13 @@ def add_hydrogen(n):
     late = market(n, "cheap later", [9999, 1, 1, 1])
     n.msep.add_electrolyzer("slow electrolyzer", late, hydrogen, p_nom=10, p_min_pu=0, ramp_per_hour=0.1)
     n.msep.add_fuel_cell("slow fuel cell", late, hydrogen, overnight_cost=0, p_nom_max=[10, 20], ramp_per_hour=0.1)
-    n.msep.add_hydrogen_store("cavern", market(n, "dearer later", [1, 2, 9, 8, 90, 80, 10, 20]), e_nom=100)
+    n.msep.add_hydrogen_store("cavern", market(n, "dearer later", [1, 2, 9, 8, 90, 80, 10, 20]), e_nom=100, **LEVELS)
 
 
 def add_ammonia(n):
     bus = demand(n, "steady", 10)
     n.add("Generator", "ship", bus=bus, p_nom=100, p_max_pu=series(n, [1, 0, 0, 0]))
-    n.msep.add_ammonia_store("tank", bus, overnight_cost=1)
+    n.msep.add_ammonia_store("tank", bus, overnight_cost=1, **LEVELS)
 
     free = market(n, "free power"), market(n, "free hydrogen")
     rising, falling = market(n, "rising", [-999, 9, 9, 9]), market(n, "falling", [999, -9, -9, -9])
@@ -52,7 +53,7 @@ def add_coal(n):
 
 def add_batteries(n):
     losses = {"efficiency_store": 0.9, "efficiency_dispatch": 0.8, "standing_loss": 0.01}
-    n.msep.add_battery("small", "swinging", p_nom=10, max_hours=2, **losses)
+    n.msep.add_battery("small", "swinging", p_nom=10, max_hours=2, **losses, **LEVELS)
     lossless = {"efficiency_store": 1, "efficiency_dispatch": 1, "standing_loss": 0}
     n.msep.add_battery("deep", "swinging", p_nom=10, max_hours=100, degradation_cost=[98, 100], **lossless)
 

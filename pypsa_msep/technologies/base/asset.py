@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class NewAsset(Check):
         self.technology = technology
         self.component = technology.component
         self.name = name
+        self.finances_parts = False  # Another row, such as a retrofit, is then paid off at this one's discount_rate.
 
     def add(self, fixed: dict[str, Any], attributes: dict[str, Any], reserved: tuple[str, ...] = ()) -> None:
         """Add the row from the technology's `fixed` attributes and the user's, who may not set the `reserved`."""
@@ -36,10 +38,13 @@ class NewAsset(Check):
             fixed = fixed | cyclic(self.component, self.n.has_periods)
             reserved += (f"{LEVEL[self.component]}_initial", f"{LEVEL[self.component]}_initial_per_period")
         staged = self._is_staged(attributes, nominal)
+        self._add_cost_defaults(attributes, nominal, staged)
         given = {}
         if staged:
             only_upkeep = not {*STAGED_ONLY, *COSTS}.intersection(attributes)
-            if only_upkeep and "lifetime" in attributes:  # its life runs from the first period, as if it were fixed
+            if (
+                only_upkeep and "lifetime" in attributes
+            ):  # Its life runs from the first period, as a fixed asset's does.
                 attributes.setdefault("build_year", int(self.n.periods[0]))
             keys = (*STAGED_ONLY, *COSTS, "discount_rate", "fom_cost", "lifetime")
             given = {key: attributes.pop(key, None) for key in dict.fromkeys(keys)}
@@ -59,18 +64,33 @@ class NewAsset(Check):
         if staged or records.has_ramp(pd.DataFrame([row])).any():
             records.add_guard(self.n)
 
+    def _add_cost_defaults(self, attributes: dict[str, Any], nominal: str, staged: bool) -> None:
+        """Only an overnight cost needs a lifetime and O&M. A yearly cost includes both, and cost files give theirs."""
+        defaults, cost = self.technology.defaults, attributes.get("overnight_cost")
+        if cost is None or "costs" in attributes:
+            return
+        if "lifetime" in defaults and "lifetime" not in attributes:
+            attributes["lifetime"] = defaults["lifetime"]
+            if staged and nominal in attributes:  # The default is that of new plant, and ends nothing that exists.
+                attributes.setdefault("existing_until", np.inf)
+        if "om_share" in defaults and {"om_share", "fom_cost"}.isdisjoint(attributes):
+            if staged:
+                attributes["om_share"] = defaults["om_share"]
+            elif isinstance(cost, Real) and AMOUNT.holds(cost):  # PyPSA's fom_cost is for the span of the snapshots.
+                attributes["fom_cost"] = defaults["om_share"] * float(cost) * float(np.mean(self.n.nyears))
+
     def _is_staged(self, attributes: dict[str, Any], nominal: str) -> bool:
         if any(key in attributes for key in STAGED_ONLY):
             return True
         horizon, extendable = records.meta(self.n).get("horizon"), attributes.get(f"{nominal}_extendable")
-        if horizon is None:  # PyPSA annuitises an overnight cost that has a rate
+        if horizon is None:  # PyPSA annuitises an overnight cost that has a rate.
             return "overnight_cost" in attributes and "discount_rate" not in attributes
         if "overnight_cost" in attributes:
             return True
         if "capital_cost" in attributes or extendable:
             is_modular = f"{nominal}_mod" in attributes or attributes.get("committable")
             return horizon["accounting"] == "annuity" and extendable is not False and not is_modular
-        return "fom_cost" in attributes  # which PyPSA does not charge on a fixed capacity
+        return "fom_cost" in attributes  # PyPSA does not charge this on a fixed capacity.
 
     def _size(self, row: dict[str, Any], nominal: str, given: set[str]) -> None:
         """An ordinary PyPSA asset: extendable if it has a cost, else fixed."""
@@ -80,14 +100,16 @@ class NewAsset(Check):
             self.fault(f"Give overnight_cost (staged capacity), capital_cost (one capacity) or {nominal} (fixed).")
         if row.setdefault(extendable, costed):
             row.setdefault(f"{nominal}_min", row.get(nominal, 0.0))
-        elif unpaid := [key for key in ("capital_cost", "overnight_cost", "fom_cost") if row.get(key)]:
-            self.warn(f"{unpaid[0]} is not charged: PyPSA charges nothing for a capacity that is fixed.")
-        if "discount_rate" in given and "overnight_cost" not in given:
-            self.warn("discount_rate is not used, since there is no overnight_cost to pay off.")
+        elif unpaid := [key for key in COSTS if row.get(key)]:
+            self.fault(f"{unpaid[0]} lets capacity be built: leave out either it or {extendable}.")
+        elif row.get("fom_cost"):
+            self.fault("A fixed capacity pays its fom_cost only under a horizon: call n.msep.set_horizon first.")
+        if "discount_rate" in given and "overnight_cost" not in given and not self.finances_parts:
+            self.fault("discount_rate is the rate at which an overnight_cost is paid off. Give one, or leave it out.")
         if row.get(f"{nominal}_min", 0) > row.get(f"{nominal}_max", np.inf):
             self.fault(f"{nominal}_min, which is {nominal} unless given, is above {nominal}_max.")
         if self.n.has_periods and "build_year" not in row and np.isfinite(row.get("lifetime", np.inf)):
-            row["build_year"] = self.n.periods[0]  # PyPSA's default, year 0, would end its life before it began
+            row["build_year"] = self.n.periods[0]  # PyPSA's default, year 0, would end its life before it began.
 
     def _native(self, attributes: dict[str, Any], taken: set[str]) -> dict[str, Any]:
         """Check PyPSA's own attributes by their declared types."""
@@ -127,7 +149,7 @@ def add_row(n: Network, technology: Technology, name: str, row: dict[str, Any], 
     n.add(component, name, msep_role=declared.name, **row)
     if technology.constrain:
         records.add_guard(n)
-    if "bus2" in row:  # PyPSA leaves a new port's rate NaN in earlier rows, and then warns of it
+    if "bus2" in row:  # PyPSA leaves a new port's rate NaN in earlier rows, and then warns of it.
         table = n.c[component].static
         table.loc[(table["bus2"] == "") & table["rate2"].isna(), "rate2"] = n.c[component].defaults.at[
             "rate2", "default"

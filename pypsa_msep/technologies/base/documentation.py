@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from pypsa_msep.network import records
@@ -12,7 +12,7 @@ from pypsa_msep.network import records
 Call = TypeVar("Call", bound=Callable[..., None])
 
 BY_STAGE = "float, sequence, dict or pandas.Series"
-# Type and description by keyword. {nominal} is p_nom or e_nom, and {unit} is MW or MWh.
+# Each keyword has a type and a description. {nominal} is p_nom or e_nom, and {unit} is MW or MWh.
 CAPACITY_KEYWORDS = {
     "overnight_cost": (
         BY_STAGE,
@@ -29,9 +29,17 @@ CAPACITY_KEYWORDS = {
         "The rate at which `overnight_cost` is paid off, by default the horizon's. With a horizon, it needs annuity "
         "accounting.",
     ),
-    "om_share": (BY_STAGE, "Yearly operation and maintenance, as a share of the vintage's overnight cost."),
+    "om_share": (
+        BY_STAGE,
+        "Yearly operation and maintenance, as a share of the vintage's overnight cost. Beside an "
+        "`overnight_cost` and no `fom_cost`, it is {om_share:g} by default.",
+    ),
     "fom_cost": (BY_STAGE, "Further yearly cost per {unit}, by stage."),
-    "lifetime": (BY_STAGE, "Years that new capacity serves, by stage of building. By default it never wears out."),
+    "lifetime": (
+        BY_STAGE,
+        "Years that new capacity serves, by stage of building. Beside an `overnight_cost` it is "
+        "{lifetime:g} by default. Beside a `capital_cost` there is no end by default.",
+    ),
     "lead_time": (
         BY_STAGE,
         "Years that building takes. Nothing new serves sooner, and the investment carries interest.",
@@ -44,7 +52,7 @@ CAPACITY_KEYWORDS = {
     "existing_until": (
         "float",
         "Existing capacity serves in the stages that start before this year. "
-        "By default that is `build_year + lifetime`, and there is no end without a `build_year`.",
+        "By default that is `build_year + lifetime`, and there is no end without a `lifetime`.",
     ),
     "retirement_cost": (BY_STAGE, "Cost per {unit} retired early, by stage. Without it, nothing retires early."),
     "marginal_cost": (BY_STAGE, "Cost per MWh of the dispatch `p`, by stage or by snapshot."),
@@ -60,13 +68,13 @@ InputError
     If any argument is faulty. The error lists every fault, and the network is unchanged."""
 
 
-def takes_capacity(component: str) -> Callable[[Call], Call]:
+def takes_capacity(component: str, defaults: Mapping[str, float]) -> Callable[[Call], Call]:
     """Show the keywords of capacity and cost, which a call passes on to `NewAsset.add` in `**attributes`.
 
     They join its signature, and replace the line `{capacity_keywords}` at the end of its docstring's parameters.
     """
     nominal = records.NOMINAL[component]
-    words = {"nominal": nominal, "unit": "MWh" if nominal == "e_nom" else "MW", "component": component}
+    words = {"nominal": nominal, "unit": "MWh" if nominal == "e_nom" else "MW", "component": component, **defaults}
 
     def decorate(call: Call) -> Call:
         signature = inspect.signature(call)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from pypsa import Network
 
@@ -27,7 +25,9 @@ class Technology:
     roles : sequence of Role
         The kinds of row that it adds. The first is the main one.
     ranges : mapping of str to Range
-        The allowed values of its arguments, for calls and study files alike. Their defaults are those of `add`.
+        The allowed values of its arguments, for calls and study files alike.
+    defaults : mapping of str to float
+        The defaults of its arguments. Its `lifetime` and `om_share` apply to an asset with an `overnight_cost`.
     constrain : callable, optional
         Adds its constraints, given its active assets of the main component. `n.optimize()` then refuses the network.
     prepare : callable, optional
@@ -51,6 +51,7 @@ class Technology:
     table: str
     roles: Sequence[Role]
     ranges: Mapping[str, Range] = field(default_factory=dict)
+    defaults: Mapping[str, float] = field(default_factory=dict)
     constrain: Callable[[Assets], None] | None = None
     prepare: Callable[[Network], None] | None = None
     constrain_capacity: Callable[[Operation], None] | None = None
@@ -72,9 +73,6 @@ class Technology:
 
     def role(self, name: str) -> Role:
         return next(role for role in self.roles if role.name == name)
-
-    def default(self, argument: str) -> Any:
-        return inspect.signature(self.add).parameters[argument].default
 
     def allowed(self, argument: str) -> Range:
         return {**SHARED_RANGES, **self.ranges}[argument]

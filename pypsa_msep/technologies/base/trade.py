@@ -12,6 +12,8 @@ from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.series import series_values, stage_of_snapshots
 
+UNKNOWN_EMISSIONS = "msep_unknown_emissions"
+
 
 def carrier_of(check: Check, carrier: Any, bus: Any, kind: str) -> str:
     """The carrier given, or else that of the bus followed by the kind of flow."""
@@ -19,6 +21,13 @@ def carrier_of(check: Check, carrier: Any, bus: Any, kind: str) -> str:
         check.fault(f"carrier is {carrier!r}; it must be a string.")
         return ""
     return carrier or f"{records.static(check.n, 'Bus')['carrier'].get(str(bus))} {kind}"
+
+
+def unknown_emissions(n: Network, carrier: str) -> dict[str, float]:
+    """Mark a purchase whose carrier the user has not declared, so that nobody has stated its CO2 factor."""
+    is_marked = records.number(generators := records.static(n, "Generator"), UNKNOWN_EMISSIONS) == 1
+    is_declared = carrier in records.static(n, "Carrier").index and carrier not in set(generators["carrier"][is_marked])
+    return {} if is_declared else {UNKNOWN_EMISSIONS: 1.0}
 
 
 def largest_flow(n: Network, limit: pd.Series) -> dict[str, Any]:
