@@ -10,6 +10,7 @@ from typing import Any
 import pypsa
 
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import notices
 from pypsa_msep.network.arguments import suggestion
 from pypsa_msep.study.file import override, read_toml
 from pypsa_msep.study.network import build_network
@@ -26,7 +27,10 @@ TEMPLATES = ("ammonia-plant", "coal-fleet", "regions")
 FILE_KEYS = ("profiles", "network", "costs")
 
 
-def read_study(file: str | Path, overrides: Mapping[str, Any] | None = None) -> pypsa.Network:
+@notices.reading
+def read_study(
+    file: str | Path, overrides: Mapping[str, Any] | None = None, *, encoding: str | None = None
+) -> pypsa.Network:
     """Read a study file, and the files that it names, into a network that is ready for `n.optimize_msep()`.
 
     Parameters
@@ -36,6 +40,8 @@ def read_study(file: str | Path, overrides: Mapping[str, Any] | None = None) -> 
     overrides : dict, optional
         Values that replace those of the file, by dotted key, as in ``{"horizon.hours_per_step": 6}``. None removes a
         key or a section. A file named here is relative to the working directory.
+    encoding : str, optional
+        The study file's encoding, such as ``"cp1252"``, if it is not UTF-8 and its names come out garbled.
 
     Returns
     -------
@@ -54,13 +60,13 @@ def read_study(file: str | Path, overrides: Mapping[str, Any] | None = None) -> 
     >>> n.periods.tolist(), n.generators.index.tolist()
     ([2025, 2028, 2031, 2034, 2037], ['wind', 'coal'])
     """
-    return build_network(load_study(file, overrides))
+    return build_network(load_study(file, overrides, encoding=encoding))
 
 
-def load_study(file: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
+def load_study(file: str | Path, overrides: Mapping[str, Any] | None = None, *, encoding: str | None = None) -> Study:
     """Validate a study file without reading the files that it names."""
     path = Path(file)
-    data = read_toml(path)
+    data = read_toml(path, encoding)
     for key, value in (overrides or {}).items():
         _check_plant_exists(data, str(key))
         override(data, {key: _from_here(str(key), value)})

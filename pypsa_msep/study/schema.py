@@ -210,8 +210,10 @@ class Study(Table):
         list[WeatherYear], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
     ] = Field([], description="A profile file, a table, or a list of either for several weather years")
     network: NetworkSource | None = Field(None, description="A PyPSA network of one year, to plan in place of a site")
-    costs: Annotated[list[str] | None, Files()] = Field(
-        None, description="The `costs_YEAR.csv` files of technology-data, or their folder"
+    costs: Annotated[Any, Files()] = Field(
+        None,
+        description="The `costs_YEAR.csv` files of technology-data, or their folder. As a table, it takes them as "
+        "`file`, with the `encoding` and `decimal` of `read_costs`",
     )
     horizon: Horizon
     pathway: Pathway | None = None

@@ -132,7 +132,7 @@ def test_files_from_windows_editors_read_alike(tmp_path, encoding, line_end):
 def test_a_name_in_a_windows_code_page_keeps_its_letters(tmp_path, encoding, name):
     file = write_study(tmp_path, WIND)
     file.write_bytes(f'name = "{name}"\n{file.read_text()}'.encode(encoding))
-    assert load_study(file).name == name
+    assert load_study(file, encoding=encoding).name == name
 
 
 def test_a_file_that_is_no_study_is_refused(tmp_path):

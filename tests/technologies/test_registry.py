@@ -19,7 +19,10 @@ from pypsa_msep.technologies import battery, electrolyzer, registry
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
     monkeypatch.setattr(registry, "TECHNOLOGIES", dict(registry.TECHNOLOGIES))
-    monkeypatch.setattr(registry, "ROLES", dict(ROLES))
+    built_in = dict(ROLES)
+    yield
+    ROLES.clear()
+    ROLES.update(built_in)
 
 
 @pytest.fixture
@@ -32,7 +35,7 @@ def copies(tmp_path):
     for module, declaration in ((battery, "BATTERY"), (electrolyzer, "ELECTROLYZER")):
         text = inspect.getsource(module)
         for old, new in changes[module].items():
-            text = text.replace(old, new)
+            text = re.sub(rf'(?<!DEFAULTS\["){old}', new, text)
         (tmp_path / "copy.py").write_text(text)
         registry.register(runpy.run_path(tmp_path / "copy.py")[declaration])
 
@@ -50,9 +53,9 @@ def test_copies_get_the_constraints_costs_tables_and_colours_of_their_originals(
     with pytest.raises(InputError, match="optimize_msep"):
         n.optimize()
     solve(n)
-    close(n.storage_units_t.state_of_charge.T, [[9, 1], [9, 1]])
+    close(n.storage_units_t.state_of_charge.T, [[10, 0], [10, 0]])
     close(n.c["Process"].dynamic["p"].T, [[2, 0], [2, 0]])
-    close(n.msep.costs().loc[2030].loc[["battery", "flywheel"], "degradation"], [8, 8])
+    close(n.msep.costs().loc[2030].loc[["battery", "flywheel"], "degradation"], [10, 10])
     assert (list(n.msep.flywheels.index), list(n.msep.pyrolyzers.index)) == (["flywheel"], ["pyrolyzer"])
     assert {"add_flywheel", "flywheels"} <= set(dir(n.msep))
     assert bus_carriers(Solved(n))["pyrolyzer gas"] == "hydrogen"

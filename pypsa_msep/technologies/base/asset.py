@@ -67,7 +67,7 @@ class NewAsset(Check):
     def _add_cost_defaults(self, attributes: dict[str, Any], nominal: str, staged: bool) -> None:
         """Only an overnight cost needs a lifetime and O&M. A yearly cost includes both, and cost files give theirs."""
         defaults, cost = self.technology.defaults, attributes.get("overnight_cost")
-        if cost is None or "costs" in attributes:
+        if cost is None or "costs" in attributes or "capital_cost" in attributes:
             return
         if "lifetime" in defaults and "lifetime" not in attributes:
             attributes["lifetime"] = defaults["lifetime"]
@@ -102,8 +102,6 @@ class NewAsset(Check):
             row.setdefault(f"{nominal}_min", row.get(nominal, 0.0))
         elif unpaid := [key for key in COSTS if row.get(key)]:
             self.fault(f"{unpaid[0]} lets capacity be built: leave out either it or {extendable}.")
-        elif row.get("fom_cost"):
-            self.fault("A fixed capacity pays its fom_cost only under a horizon: call n.msep.set_horizon first.")
         if "discount_rate" in given and "overnight_cost" not in given and not self.finances_parts:
             self.fault("discount_rate is the rate at which an overnight_cost is paid off. Give one, or leave it out.")
         if row.get(f"{nominal}_min", 0) > row.get(f"{nominal}_max", np.inf):
