@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
+import numpy as np
 from pypsa import Network
 
 from pypsa_msep.errors import InputError
@@ -16,6 +17,7 @@ from pypsa_msep.network import records
 OPTIONS = ("transmission_losses", "linearized_unit_commitment", "piecewise_options")
 OWN = "extra_functionality"  # A function cannot be saved, so the record only says whether there was one.
 KEY = "inherited"  # A stage network holds the plan's options under this key of `n.meta["msep"]`.
+UNKNOWN = "unknown"  # The plan has losses, but no record of how they were approximated.
 
 
 def record_of(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -24,14 +26,35 @@ def record_of(given: Mapping[str, Any]) -> dict[str, Any]:
     return json.loads(json.dumps(options, default=lambda each: asdict(each) if is_dataclass(each) else each.item()))  # type: ignore[arg-type]
 
 
+def of_plan(n: Network) -> dict[str, Any]:
+    """The options of the last solve. Where it kept no record of them, they are what the network and its model show."""
+    if (options := records.meta(n).get("results", {}).get("solve", {}).get("options")) is not None:
+        return options
+    has_losses = any(np.any(n.c[name].dynamic.get("loss", 0) > 0) for name in n.passive_branch_components)
+    shown = {"transmission_losses": has_losses and UNKNOWN, "linearized_unit_commitment": bool(n._linearized_uc)}
+    return {name: value for name, value in shown.items() if value} | {OWN: _has_foreign_rows(n)}
+
+
+def _has_foreign_rows(n: Network) -> bool:
+    """Whether the model that is still in memory has a constraint that neither PyPSA nor the package has named."""
+    prefixes = (*(f"{name}-" for name in n.all_components), "msep-", "Kirchhoff-", "CVaR-")
+    names = [] if n._model is None else list(n._model.constraints)
+    return any(not name.startswith(prefixes) or "-security-" in name for name in names)
+
+
 def had_own_constraints(n: Network) -> bool:
     """Whether the plan was made with constraints or costs that the network does not hold."""
-    return bool(records.meta(n).get("results", {}).get("solve", {}).get("options", {}).get(OWN))
+    return bool(of_plan(n)[OWN])
 
 
 def with_inherited(n: Network, given: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of a solve or model, with a stage network's inherited options wherever none is given."""
     inherited = {name: value for name, value in records.meta(n).get(KEY, {}).items() if name in OPTIONS}
+    if inherited.get("transmission_losses") == UNKNOWN and given.get("transmission_losses") is None:
+        raise InputError(
+            "The plan was made with transmission losses, but keeps no record of their approximation. Pass the "
+            "transmission_losses that it was made with, or False to run without losses."
+        )
     if "piecewise_options" in inherited:  # PyPSA hashes each option, and JSON has made lists of its tuples.
         inherited["piecewise_options"] = [
             {key: tuple(value) if isinstance(value, list) else value for key, value in option.items()}

@@ -133,13 +133,13 @@ def optimize_msep(
     return run(n, arguments)
 
 
-def optimize_operation(n: pypsa.Network, **kwargs: Any) -> tuple[str, str]:
-    """`optimize_msep` for a caller that reads neither capacities nor storage flows, so that traces may stay."""
+def optimize_operation(n: pypsa.Network, explains: bool, **kwargs: Any) -> tuple[str, str]:
+    """`optimize_msep` for a run at fixed capacities, with no purified plan, and a diagnosis only if it `explains`."""
     from pypsa_msep.optimize.run import run
 
     call = inspect.signature(optimize_msep).bind(n, **kwargs)
     call.apply_defaults()
-    return run(call.arguments.pop("n"), call.arguments, cleans=False)
+    return run(call.arguments.pop("n"), call.arguments, purifies=False, explains=explains)
 
 
 def block_lp(n: pypsa.Network, **kwargs: Any) -> BlockLP:

@@ -6,7 +6,7 @@ import difflib
 import inspect
 import math
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -17,16 +17,32 @@ import pypsa
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
-from pypsa_msep.optimize.library import TIME_LIMIT
+from pypsa_msep.optimize.external_solver import TIME_LIMIT
 from pypsa_msep.solver import SilentHighs
 
 CHOICES = {"method": ("auto", "dwd-cg", "direct"), "start": ("barrier", "cold")}
-WHOLE_MODEL = ("problem_fn", "solution_fn", "basis_fn", "warmstart_fn", "remote")  # keywords of linopy's solve
+# These keywords of linopy's solve need the whole model in one solver.
+WHOLE_MODEL = (
+    "problem_fn",
+    "solution_fn",
+    "basis_fn",
+    "warmstart_fn",
+    "remote",
+)
 
 
 def check_arguments(n: pypsa.Network, given: Mapping[str, Any]) -> None:
     """`given` holds every argument by name, with the solver's name and options already defaulted."""
     faults = [*_value_faults(given), *_solver_faults(given), *_network_faults(n, given), *_foresight_faults(n, given)]
+    _refuse(faults)
+
+
+def check_direct(given: Mapping[str, Any]) -> None:
+    """Refuse what a direct solve could not use, once `method="auto"` has chosen one."""
+    _refuse(list(_direct_faults(given)))
+
+
+def _refuse(faults: list[str]) -> None:
     if faults:
         raise InputError("optimize_msep cannot use these arguments:\n" + "\n".join(f"- {fault}" for fault in faults))
 
@@ -95,18 +111,37 @@ def _solver_faults(given: Mapping[str, Any]) -> Iterator[str]:
     # HiGHS is a dependency, and asking for the others makes linopy load each one that is installed.
     if name != "highs" and name not in linopy.available_solvers:
         yield f"solver_name is {name!r}; installed are {', '.join(map(repr, linopy.available_solvers))}"
-    elif given["time_limit"] is not None and given["method"] == "direct" and name not in TIME_LIMIT:
+    elif given["method"] == "direct":
+        yield from _direct_faults(given)
+    if name == "highs":
+        yield from _highs_faults(given)
+
+
+def _direct_faults(given: Mapping[str, Any]) -> Iterator[str]:
+    if given["time_limit"] not in (None, math.inf) and (name := given["solver_name"]) not in TIME_LIMIT:
         yield f"time_limit cannot be passed to {name}; set that solver's own limit in solver_options"
-    if name == "highs":  # other keywords are the solver's options, and HiGHS skips those it does not know
-        for keyword in _unknown_to_highs(given["kwargs"]):
-            close = difflib.get_close_matches(keyword, list(given), n=1)
-            yield f"{keyword} is neither an argument nor an option of HiGHS" + "".join(f"; try {c}" for c in close)
 
 
-def _unknown_to_highs(keywords: Collection[str]) -> list[str]:
-    highs = SilentHighs()
-    of_linopy = inspect.signature(linopy.Model.solve).parameters
-    return [k for k in keywords if k not in of_linopy and highs.getOptionType(k)[0] != highspy.HighsStatus.kOk]
+def _highs_faults(given: Mapping[str, Any]) -> Iterator[str]:
+    """HiGHS skips an option that it does not know, and a value that it cannot use."""
+    highs, of_linopy = SilentHighs(), inspect.signature(linopy.Model.solve).parameters
+    for key, value in solver_keywords(given).items():
+        if key in of_linopy:
+            continue
+        if highs.getOptionType(str(key))[0] != highspy.HighsStatus.kOk:
+            close = difflib.get_close_matches(str(key), list(given), n=1)
+            yield f"{key} is neither an argument nor an option of HiGHS" + "".join(f"; try {c}" for c in close)
+        elif not key.endswith("_file") and not _is_taken(highs, key, value):  # Naming a file may create it.
+            yield f"{key} is {value!r}, which HiGHS does not take for that option"
+
+
+def _is_taken(highs: highspy.Highs, option: str, value: Any) -> bool:
+    try:
+        return highs.setOptionValue(option, value) == highspy.HighsStatus.kOk
+    except TypeError:
+        return False
+    finally:
+        highs.setOptionValue("output_flag", False)
 
 
 def _network_faults(n: pypsa.Network, given: Mapping[str, Any]) -> Iterator[str]:
@@ -126,7 +161,7 @@ def _network_faults(n: pypsa.Network, given: Mapping[str, Any]) -> Iterator[str]
 def _foresight_faults(n: pypsa.Network, given: Mapping[str, Any]) -> Iterator[str]:
     if not limits_foresight(n, given):
         return
-    accounting = records.meta(n).get("horizon", {}).get("accounting", "annuity")  # which is PyPSA's own
+    accounting = records.meta(n).get("horizon", {}).get("accounting", "annuity")  # PyPSA's own costs are annuities.
     if accounting != "annuity":
         yield (
             f"foresight needs accounting='annuity', since under {accounting!r} a window would pay whole investments "

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.model.solution import read_solution
-from pypsa_msep.optimize.library import INTEGER_GAP, ExternalSolver
+from pypsa_msep.optimize.external_solver import INTEGER_GAP, ExternalSolver
 from pypsa_msep.solver import FEASIBLE, max_violation, relative_gap, typical_rhs
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Options, Solution, Status
 
@@ -27,6 +27,7 @@ STOPS: dict[str, Status] = {
     "iteration_limit": "iteration_limit",
     "user_interrupt": "interrupted",
 }
+VIOLATED = "The solution of %s violates the constraints by %.1e, so there is no plan."
 QUADRATIC, INDICATOR = "quadratic in the cost", "an indicator constraint"
 
 
@@ -87,16 +88,16 @@ def solve_direct(
     violation = max(max_violation(checked, x), _fractional_part(x[_mask(m, matrices, [*m.binaries, *m.integers])]))
     if not violation <= FEASIBLE:
         if ending == "stalled":
-            logger.warning("%s returned a plan that violates the constraints by %.1e.", library.name, violation)
+            logger.warning(VIOLATED, library.name, violation)
         return Solution(ending), word
 
     if is_discrete or word != "optimal":
-        dual = None  # HiGHS fills them with zeros
+        dual = None  # HiGHS fills such duals with zeros.
     curvature = _curvature(m, matrices, x)
     bound = None
     if is_discrete:
         bound = _reported_bound(m, matrices)
-    elif dual is not None:  # a convex cost lies above its tangent, so the tangent's bound holds for it
+    elif dual is not None:  # A convex cost lies above its tangent, so the tangent's bound holds for it.
         bound = _cost(lp, x, curvature) - _complementarity(replace(lp, cost=lp.cost + curvature), x, dual)
     # With neither prices nor a bound there is only the library's word, and the gap stays unknown.
     if word == "optimal" and (bound is None or relative_gap(bound, _cost(lp, x, curvature)) <= options.gap):
@@ -112,7 +113,7 @@ def solve_direct(
 
 
 def solve_lp(lp: BlockLP, library: ExternalSolver, options: Options) -> Solution:
-    """The same for an LP that has no linopy model of its own."""
+    """Solve and check an LP that has no linopy model of its own, such as a window of limited foresight."""
     began = time.perf_counter()
     try:
         found = library.within(options.time_limit)(lp)
@@ -121,7 +122,7 @@ def solve_lp(lp: BlockLP, library: ExternalSolver, options: Options) -> Solution
     if found.x is None or found.row_dual is None:
         return found
     if not found.max_violation <= FEASIBLE:
-        logger.warning("%s returned a plan that violates the constraints by %.1e.", library.name, found.max_violation)
+        logger.warning(VIOLATED, library.name, found.max_violation)
         return Solution("stalled")
     bound = found.objective - _complementarity(lp, found.x, found.row_dual)
     left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
@@ -181,7 +182,7 @@ def _break_tie(lp: BlockLP, x: Floats, dual: Floats | None, fixed: Flags, librar
     if dual is None:
         matrix = sparse.vstack([matrix, sparse.csr_array(lp.cost[None, :])], format="csr")
         row_lower, row_upper = np.append(row_lower, -np.inf), np.append(row_upper, lp.cost @ x)
-    else:  # whatever has a price stays as it is, so neither the cost nor the prices can change
+    else:  # Whatever has a price stays as it is, so neither the cost nor the prices can change.
         free_of_charge = 1e-9 * np.median(np.abs(lp.cost[lp.cost != 0])) if lp.cost.any() else 0.0
         priced, activity = np.abs(dual) > free_of_charge, matrix @ x
         row_lower, row_upper = np.where(priced, activity, row_lower), np.where(priced, activity, row_upper)

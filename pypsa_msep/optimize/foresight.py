@@ -18,7 +18,7 @@ from pypsa_msep.optimize.direct import describe_special
 from pypsa_msep.solver import FEASIBLE, max_violation
 from pypsa_msep.solver.problem import Options, Solution, Status
 
-ROUNDING = 1e-13  # a violation that every solver's own tolerance covers
+ROUNDING = 1e-13  # Every solver's own tolerance covers a violation of this size.
 
 
 @dataclass
@@ -68,8 +68,8 @@ class RollingHorizon:
             return _summed(Solution("stalled", max_violation=violation), solutions)
         status: Status = next((each.status for each in solutions if each.status != "optimal"), "optimal")
         prices = None if np.isnan(dual).any() else dual
-        plan = Solution(status, x, prices, float(lp.cost @ x + lp.offset), -np.inf, worst.gap, violation)
-        return _summed(replace(plan, history=worst.history), solutions)
+        whole = Solution(status, x, prices, float(lp.cost @ x + lp.offset), -np.inf, worst.gap, violation)
+        return _summed(replace(whole, history=worst.history), solutions)
 
     def _record(self, periods: list[int], found: Solution) -> None:
         sense = self.whole.sense

@@ -13,7 +13,7 @@ import numpy as np
 from pypsa_msep.solver.problem import Flags, Solution
 
 PACKAGES = ("pypsa-msep", "pypsa", "linopy", "highspy", "piqp", "numba", "numpy")
-CONDITIONS = {"interrupted": "user_interrupt", "stalled": "suboptimal"}  # the rest are linopy's words already
+CONDITIONS = {"interrupted": "user_interrupt", "stalled": "suboptimal"}  # The others are linopy's words.
 
 
 def ending_of(solution: Solution) -> tuple[str, str]:

@@ -23,10 +23,16 @@ from pypsa_msep.model.solution import assign_to_network, write_solution
 from pypsa_msep.network import inheritance, notices, records
 from pypsa_msep.network.outcome import clear_results
 from pypsa_msep.network.resolution import coarse_step_caveat
-from pypsa_msep.optimize.arguments import check_arguments, limits_foresight, solver_keywords, whole_model_keywords
+from pypsa_msep.optimize.arguments import (
+    check_arguments,
+    check_direct,
+    limits_foresight,
+    solver_keywords,
+    whole_model_keywords,
+)
 from pypsa_msep.optimize.direct import describe_special, solve_direct, solve_lp
+from pypsa_msep.optimize.external_solver import ExternalSolver, quiet_linopy, spend_banner
 from pypsa_msep.optimize.foresight import RollingHorizon
-from pypsa_msep.optimize.library import ExternalSolver, quiet_linopy, spend_banner
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
 from pypsa_msep.progress import ProgressReporter, ProgressTable
 from pypsa_msep.results.fingerprint import fingerprint
@@ -49,13 +55,15 @@ MODEL_ARGUMENTS = (
 )
 
 
-def run(n: pypsa.Network, given: dict[str, Any], cleans: bool = True) -> tuple[str, str]:
+def run(n: pypsa.Network, given: dict[str, Any], purifies: bool = True, explains: bool = True) -> tuple[str, str]:
     """`given` has every argument of `optimize_msep`."""
     with notices.collected() as found:
-        return _run(n, given, cleans, found)
+        return _run(n, given, found, purifies, explains)
 
 
-def _run(n: pypsa.Network, given: dict[str, Any], cleans: bool, found: notices.Collection) -> tuple[str, str]:
+def _run(
+    n: pypsa.Network, given: dict[str, Any], found: notices.Collection, purifies: bool, explains: bool
+) -> tuple[str, str]:
     began = time.perf_counter()
     names_solver = given["solver_name"] is not None
     given = given | {
@@ -64,7 +72,7 @@ def _run(n: pypsa.Network, given: dict[str, Any], cleans: bool, found: notices.C
         if given[name] is None
     }
     if given["foresight"] is None:
-        given["foresight"] = records.meta(n).get("foresight")  # a study's
+        given["foresight"] = records.meta(n).get("foresight")  # A study may have set it.
     given = inheritance.with_inherited(n, given)
     given |= {name: given[name] or False for name in ("transmission_losses", "linearized_unit_commitment")}
     spend_banner()
@@ -76,7 +84,7 @@ def _run(n: pypsa.Network, given: dict[str, Any], cleans: bool, found: notices.C
     if given["log_to_console"] is not None:
         library = library.with_defaults({"log_to_console": given["log_to_console"]})
     reporter = ProgressReporter.of(given["progress"], given["log_to_console"])
-    options = replace(_options(given, reporter, library if names_solver else None), cleans=cleans)
+    options = replace(_options(given, reporter, library if names_solver else None), cleans=purifies)
 
     reporter.announce("Building the model.")
     m = create_model(n, **{name: given[name] for name in MODEL_ARGUMENTS}, **given["model_kwargs"])
@@ -85,15 +93,17 @@ def _run(n: pypsa.Network, given: dict[str, Any], cleans: bool, found: notices.C
     matrices = to_matrices(n)
     rolling = RollingHorizon(n, matrices, int(given["foresight"])) if limits_foresight(n, given) else None
     method, reason = _choose_method(m, (rolling.last if rolling else matrices).lp, given)
+    if method == "direct":
+        check_direct(given)
     window = n.snapshots.isin(pypsa.common.as_index(n, given["snapshots"], "snapshots"))
     clear_results(n, n.snapshots[window])
     built = time.perf_counter()
 
     with ExitStack() as files:
-        if method == "dwd-cg" and (log := library.options.get("log_fn")):  # a library writes its own
+        if method == "dwd-cg" and (log := library.options.get("log_fn")):  # An external solver writes its own.
             reporter.files.append(ProgressTable(files.enter_context(open(log, "a", encoding="utf-8"))))
         if rolling and _is_impossible(matrices):
-            rolling = None  # whatever the foresight
+            rolling = None  # No foresight would find a plan.
         if rolling:
             solution = _solve_windows(rolling, method, reason, library, options, reporter)
             ending = ending_of(solution)
@@ -104,16 +114,16 @@ def _run(n: pypsa.Network, given: dict[str, Any], cleans: bool, found: notices.C
         reporter.say(_closing(solution, ending, matrices.sense, solved - built))
 
     diagnosis = None
-    if solution.status in ("infeasible", "unbounded"):
+    if explains and solution.status in ("infeasible", "unbounded"):
         reporter.announce("Looking for the cause.")
         diagnosis = _diagnose(n, rolling.last if rolling else matrices, ending[1], library, options)
         if diagnosis:
             diagnosis = rolling.explain(diagnosis) if rolling else diagnosis
-            logger.warning(diagnosis.message)
+            logger.warning("%s", diagnosis.message)
         if given["compute_infeasibilities"] and ending[1] == "infeasible" and m.solver_name == "gurobi":
             logger.info(m.format_infeasibilities())
 
-    with Stop().on_interrupt():  # a Ctrl-C that comes this late would leave half a plan in the network
+    with Stop().on_interrupt():  # A Ctrl-C that comes this late would leave half a plan in the network.
         _write_back(n, matrices, solution, ending, given["assign_all_duals"])
         records.edit_meta(n)["results"]["solve"] = solve_record(
             solution,
@@ -224,7 +234,7 @@ def _write_back(
     n: pypsa.Network, matrices: Matrices, solution: Solution, ending: tuple[str, str], assign_all_duals: bool
 ) -> None:
     m = n.model
-    m.solver = None  # a live solver would keep its memory, and make `n.copy()` fail
+    m.solver = None  # A live solver would keep its memory, and make `n.copy()` fail.
     if solution.x is None:
         m.reset_solution()
         m.status, m.termination_condition = ending

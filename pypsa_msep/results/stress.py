@@ -22,7 +22,9 @@ COLUMNS = [
     "unserved_cost",
     "emissions_t",
 ]
-DIGITS = 9  # more than the solver's, and few enough to keep `n.meta` small
+# A table has these columns only if the plan has such limits.
+BY_CAP, UNCAPPED, POLICIES_MET = "unserved_by_carbon_cap_mwh", "uncapped_emissions_t", "policies_met"
+DIGITS = 9  # These are more digits than the solver gives, and few enough to keep `n.meta` small.
 
 
 def store_stress_test(n: pypsa.Network, table: pd.DataFrame, about: dict[str, Any]) -> pd.DataFrame:
@@ -50,5 +52,7 @@ def _table(record: dict[str, Any]) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([record["periods"], record["weather"]], names=["period", "weather"])
     table = pd.DataFrame(np.array(record["rows"], dtype=float), index, record["columns"])
     table.insert(0, "condition", record["conditions"])
+    if POLICIES_MET in table:
+        table[POLICIES_MET] = table[POLICIES_MET] == 1
     table.attrs = {key: record[key] for key in ("price", "carbon_caps", "synthetic")}
     return table

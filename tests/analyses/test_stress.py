@@ -15,8 +15,8 @@ from solver.test_cluster import local_cluster
 
 import pypsa_msep
 from pypsa_msep import InputError, SolveError
-from pypsa_msep.analyses.stress import run
-from pypsa_msep.analyses.stress.series import on_stages
+from pypsa_msep.analyses.stress import stage as stress_stage
+from pypsa_msep.analyses.stress.series import on_stage
 from pypsa_msep.analyses.stress.weather import read_years
 from pypsa_msep.solver.workers.dask_pool import DaskPool
 
@@ -130,7 +130,7 @@ def case3():
 
 def test_the_kernel_agrees_with_pypsa_on_a_stage_network(case3, monkeypatch):
     n, overrides = case3
-    monkeypatch.setattr(run, "MIN_SIZE_TO_DECOMPOSE", 0)
+    monkeypatch.setattr(stress_stage, "MIN_SIZE_TO_DECOMPOSE", 0)
     table = n.copy().msep.stress_test([0, 4], price=20_000, gap=1e-7)
     assert table["unserved_mwh"].xs("synthetic 0", level="weather").tolist() == [0, 0]
 
@@ -177,7 +177,7 @@ def test_a_demand_that_its_bounds_set_grows_in_other_years_too():
     year.add("Generator", "works", bus="grid", sign=-1, p_nom=4, p_min_pu=shape, p_max_pu=shape)
     n = year.copy()
     n.msep.make_pathway([2030, 2040], discount_rate=0.05, demand_factors=[2, 3])
-    found = on_stages(n, read_years(n, {"same": year})[0], [2040])
+    found = on_stage(n, read_years(n, {"same": year})[0], 2040)
     for bound in ("p_min_pu", "p_max_pu"):
         assert found["Generator", bound]["works"].tolist() == approx([3, 1.5] * 3)
     assert found["Generator", "p_max_pu"]["park"].tolist() == approx([0.5] * 6)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.optimize import block_lp, direct, library
-from pypsa_msep.optimize.library import ExternalSolver
+from pypsa_msep.optimize.external_solver import ExternalSolver
 from pypsa_msep.solver.problem import LP
 
 

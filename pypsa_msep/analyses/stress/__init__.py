@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 import pypsa
@@ -15,8 +15,8 @@ def stress_test(
     *,
     price: float | None = None,
     carbon_caps: bool = True,
-    extra_functionality: Callable[[pypsa.Network, pd.Index], None] | None = None,
-    transmission_losses: bool | int | dict = False,
+    extra_functionality: Callable[[pypsa.Network, pd.Index], None] | Literal[False] | None = None,
+    transmission_losses: bool | int | dict | None = None,
     gap: float = 1e-6,
     workers: int | None = None,
     client: Any = None,
@@ -24,9 +24,10 @@ def stress_test(
 ) -> pd.DataFrame:
     """Run each stage's capacities on other weather years, and find the demand that they cannot serve.
 
-    Each year is operated at least cost with perfect foresight. Loads and offtakes may go unserved at a price. Carbon
-    caps and prices stay, while reserve margins and clean shares are left out. The plan is unchanged, and the result is
-    kept in the network for its summary, tables and report.
+    Each year is operated at least cost with perfect foresight, and with the losses, commitment and limits of the plan.
+    Loads and offtakes may go unserved at a price. Reserve margins and clean shares hold only in a year that can keep
+    them and serve its demand. The plan is unchanged, and the result is kept in the network for its summary, tables and
+    report.
 
     Parameters
     ----------
@@ -40,11 +41,11 @@ def stress_test(
         or its highest marginal cost, whichever is more.
     carbon_caps : bool, default True
         False lifts the carbon caps, to show what the plan would emit rather than leave demand unserved.
-    extra_functionality : callable, optional
-        Adds your own operating constraints, as for `optimize_msep`. It is given a network of one stage or of all,
-        with a scenario for each weather year if there are several.
-    transmission_losses : bool, int or dict, default False
-        As for `optimize_msep`. Give what the plan was made with.
+    extra_functionality : callable or False, optional
+        Adds your own operating constraints, as for `optimize_msep`. It is given a stage network, with a scenario for
+        each weather year if there are several. If the plan had such a function, give it again, or False to do without.
+    transmission_losses : bool, int or dict, optional
+        As for `optimize_msep`. By default, the losses are those of the plan.
     gap : float, default 1e-6
         The relative gap of each solve.
     workers : int, optional
@@ -60,14 +61,17 @@ def stress_test(
         A row for each `period` and `weather` year, with the solve's `condition`; `unserved_mwh` and `unserved_share` of
         all demand; `unserved_hours`; `worst_spell_h` and `worst_spell_mwh` of the longest unbroken shortfall;
         `peak_unserved_mw`; the year's undiscounted `running_cost` and `unserved_cost`; and `emissions_t`. With several
-        products there is also a column of unserved energy for each.
+        products there is also a column of unserved energy for each. Under carbon caps,
+        `unserved_by_carbon_cap_mwh` is the part that the plants could serve without them, and `uncapped_emissions_t`
+        what a year that falls short would then emit. `policies_met` says whether a year kept the reserve margins, the
+        clean shares and the storage levels that the plan leaves to the next stage, if there are any.
 
     Raises
     ------
     SolveError
         If the network holds no plan, or has changed since it was solved.
     InputError
-        If a weather year cannot be read or does not fit the network, or an argument is faulty.
+        If a weather year cannot be read or does not fit the network, or an argument is faulty or missing.
 
     Examples
     --------

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -9,9 +11,7 @@ import pypsa
 from pypsa_msep.analyses.stress.weather import Attribute
 from pypsa_msep.network import records
 from pypsa_msep.network.roles import ELECTRICITY, roles_that
-from pypsa_msep.network.series import stage_of_snapshots
 from pypsa_msep.policies.lost_load import ROLE, add_lost_load
-from pypsa_msep.policies.policy import BUDGET, CAP, RESERVE, SHARE
 from pypsa_msep.results.assets import CONVERSION, DEMAND, LOST_LOAD, assets, of_component
 from pypsa_msep.results.costs import DISPATCH
 from pypsa_msep.results.levelised.products import products
@@ -19,8 +19,8 @@ from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.terminals import terminals
 
 SUFFIX, MUST_RUN = "msep unserved", "msep must-run shortfall"
-PRICE_FACTOR = 20  # a higher price serves no more demand, and costs the solver iterations
-MUST_RUN_PREMIUM = 10  # times the price of lost load, so that it is the last resort at any efficiency
+PRICE_FACTOR = 20  # A higher price serves no more demand, and costs the solver iterations.
+MUST_RUN_PREMIUM = 10  # This factor on the price of lost load makes it the last resort at any efficiency.
 # A shortage of stored energy or of carbon allowance could fall in any hour, and an interior-point solver would spread
 # it over all of them. A price that falls by this share over the year serves demand for as long as supply lasts.
 PRICE_SLOPE = 1e-2
@@ -43,16 +43,16 @@ def shedding(n: pypsa.Network, solved: Solved) -> pd.DataFrame:
     return table[is_own | (table["carrier"] == MUST_RUN) | (records.text(table, "msep_role") == ROLE.name)]
 
 
-def with_shedding(
-    solved: Solved, fixed: pypsa.Network, price: float, replaces_prices: bool, carbon_caps: bool
-) -> pypsa.Network:
-    """Change `fixed`. A stochastic plan gives its first scenario, for whatever a weather year leaves as it is."""
-    n = fixed.get_scenario(fixed.scenarios[0]) if fixed.has_scenarios else fixed
-    limits = n.c["GlobalConstraint"].static
-    is_cap = limits["type"].isin([CAP, BUDGET])
-    is_cap |= (limits["type"] == "primary_energy") & (limits["carrier_attribute"] == "co2_emissions")
-    n.c["GlobalConstraint"].static = limits[~(limits["type"].isin([RESERVE, SHARE]) | (is_cap & (not carbon_caps)))]
+def without_limits(n: pypsa.Network, names: Collection[str]) -> pypsa.Network:
+    """A copy without these global constraints."""
+    n = n.copy()
+    n.c["GlobalConstraint"].static = n.c["GlobalConstraint"].static.drop(list(names))
+    return n
 
+
+def with_shedding(solved: Solved, stage: pypsa.Network, price: float, replaces_prices: bool) -> pypsa.Network:
+    """Change `stage`. A stochastic plan gives its first scenario, for whatever a weather year leaves as it is."""
+    n = stage.get_scenario(stage.scenarios[0]) if stage.has_scenarios else stage
     about = assets(solved)
     demanded = about["bus"][(about["function"] == DEMAND) & about["source"].isin(products(solved).index)]
     if buses := list(pd.Index(demanded.unique()).difference(records.with_role(n, "Generator", ROLE.name)["bus"])):
@@ -71,7 +71,7 @@ def with_shedding(
 
 def price_slope(n: pypsa.Network) -> np.ndarray:
     """By snapshot: the factor on the price of unserved energy."""
-    return 1 + PRICE_SLOPE * np.concatenate([np.linspace(1, 0, steps) for steps in np.bincount(stage_of_snapshots(n))])
+    return 1 + PRICE_SLOPE * np.linspace(1, 0, len(n.snapshots))
 
 
 def with_weather(base: pypsa.Network, years: list[dict[Attribute, pd.DataFrame]]) -> pypsa.Network:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_msep.analyses.stage_network.timeline import solved_rows
 from pypsa_msep.analyses.stress.weather import USUAL, Attribute, Year
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
@@ -17,32 +16,28 @@ from pypsa_msep.network.series import series_values, stage_of_snapshots
 from pypsa_msep.network.units import HOURS_PER_YEAR
 from pypsa_msep.profiles.snapshots import average_over
 
-logger = logging.getLogger(__name__)
-
-MAX_PER_UNIT = 2.0  # a larger availability was meant in MW or in per cent
+MAX_PER_UNIT = 2.0  # A larger availability was meant in MW or in per cent.
 
 
 def check_year(n: pypsa.Network, year: Year) -> None:
-    """Refuse a year that does not fit, before anything is solved, and name what it leaves as planned."""
-    if not on_stages(n, year, list(records.periods(n))):
+    """Refuse a year that does not fit, before anything is solved."""
+    if not all(on_stage(n, year, period) for period in solved_rows(n)):
         raise InputError(f"weather {year.name!r} has no series for any generator, load or storage unit of the plan.")
-    for component, attribute in USUAL.items():
+    for component, attribute in USUAL.items() if year.is_network else ():
         given = year.series.get((component, attribute), pd.DataFrame()).columns
-        if len(missing := _varying(n, component).difference(given)) and year.is_network:
-            logger.warning(
-                "weather %r has no %s for %s, so the planned one is kept.", year.name, attribute, few(missing)
+        if len(missing := _varying(n, component).difference(given)):
+            raise InputError(
+                f"weather {year.name!r} has no {component} {few(missing)}, whose {attribute} varies in the plan. "
+                "Add it to that network, or give tables of the series that differ, with keys like "
+                f"'{n.c[component].list_name}_t.{attribute}'. What the tables leave out stays as planned."
             )
 
 
-def on_stages(n: pypsa.Network, year: Year, periods: list[int]) -> dict[Attribute, pd.DataFrame]:
-    """The series of the plan's own assets, with a row for each snapshot of these periods."""
-    stages = [_on_stage(n, year, period) for period in periods]
-    return {key: pd.concat([stage[key] for stage in stages], join="inner") for key in stages[0]}
-
-
-def _on_stage(n: pypsa.Network, year: Year, period: int) -> dict[Attribute, pd.DataFrame]:
+def on_stage(n: pypsa.Network, year: Year, period: int) -> dict[Attribute, pd.DataFrame]:
+    """The series of the plan's own assets, with a row for each snapshot that this period was solved on."""
     stage = records.periods(n).get_loc(period)
-    steps = n.snapshots[stage_of_snapshots(n) == stage].get_level_values(-1)
+    rows = np.flatnonzero(stage_of_snapshots(n) == stage)
+    steps, is_solved = n.snapshots[rows].get_level_values(-1), np.isin(rows, solved_rows(n)[period])
     found = {}
     for (component, attribute), table in year.series.items():
         where = f"weather {year.name!r}, {n.c[component].list_name}_t.{attribute}"
@@ -65,7 +60,7 @@ def _on_stage(n: pypsa.Network, year: Year, period: int) -> dict[Attribute, pd.D
             # A network of one year knows nothing of the limits that the plan sets by stage.
             staged = n.c[component].dynamic[attribute].columns.unique(-1).difference(_varying(n, component))
             series = series.loc[:, ~series.columns.isin(staged) | (series.max() > series.min())]
-        found[component, attribute] = series
+        found[component, attribute] = series[is_solved]
     return found
 
 
@@ -110,7 +105,7 @@ def _demand_growth(n: pypsa.Network, component: str, names: pd.Index) -> np.ndar
     demand = records.probabilities(n) @ np.nan_to_num(series_values(n, component, "p_set", names)).swapaxes(0, 1)
     weighted = pd.DataFrame(demand * n.snapshot_weightings["generators"].to_numpy()[:, None])
     totals = weighted.groupby(stage_of_snapshots(n)).sum().to_numpy()
-    first = (totals != 0).argmax(axis=0)  # a demand may begin in a later stage
+    first = (totals != 0).argmax(axis=0)  # A demand may begin in a later stage.
     factors = records.meta(n).get("demand_factors", {})
     carriers = static["bus"].map(records.static(n, "Bus")["carrier"])
     given = [

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.network.units import HOURS_PER_YEAR, YEAR_TOLERANCE
 from pypsa_msep.policies.prices import policy_prices
 from pypsa_msep.results.energy import emissions
 from pypsa_msep.results.figures.labels import stage_labels
@@ -24,7 +25,7 @@ from pypsa_msep.results.figures.wording import (
 from pypsa_msep.results.report.economics import CARBON_LIMITS
 from pypsa_msep.results.report.page import Block, Figure, Table
 from pypsa_msep.results.solved import Solved
-from pypsa_msep.results.stress import stored_stress_test
+from pypsa_msep.results.stress import BY_CAP, POLICIES_MET, UNCAPPED, stored_stress_test
 
 BY_CARRIER = "unserved_mwh."
 
@@ -47,9 +48,14 @@ def stress_finding(solved: Solved) -> str:
         count = len(short.index.unique("weather"))
         which = f" in {'each' if count == years else count} of them" * (years > 1)
         sentences = [f"{opening} the plan falls short{which}.", *_worst_shortfall(solved, short)]
-    excess = table["emissions_t"].sub(emissions(solved)["emissions_t_per_year"], level="period").max()
-    if lifted and excess >= 1:
+        sentences += _cause(solved, short)
+    if lifted and (excess := _excess(solved, table["emissions_t"])) >= 1:
         sentences.append(f"It emits up to {amount(excess, 't')} of CO₂ per year more than planned.")
+    if POLICIES_MET in table and (missed := (~table[POLICIES_MET] & (table["unserved_mwh"] == 0)).sum()):
+        sentences.append(
+            f"In {missed} of the {counted(len(table), 'run')}, demand is served only by missing a reserve margin, a "
+            "clean share or a storage level that the next stage counts on."
+        )
     if unsolved and not short.empty:
         sentences.append(f"Also, {failed}.")
     return " ".join(sentences)
@@ -61,7 +67,7 @@ def stress_test(solved: Solved) -> list[Block]:
         return []
     every = _stress_measures(solved, table)
     labels = dict(zip(solved.periods, stage_labels(solved), strict=True))
-    shortfall = table["unserved_mwh"].fillna(np.inf)  # a year without a solution is the worst
+    shortfall = table["unserved_mwh"].fillna(np.inf)  # A year without a solution is the worst.
     ranked = table.assign(shortfall=shortfall).sort_values(["shortfall", "running_cost"], kind="stable")
     worst = ranked.groupby("period").tail(1).sort_index().index
     by_stage = every.loc[worst].droplevel("weather")
@@ -91,11 +97,39 @@ def _worst_shortfall(solved: Solved, short: pd.DataFrame) -> list[str]:
     return sentences
 
 
+def _cause(solved: Solved, short: pd.DataFrame) -> list[str]:
+    """Whether the plan lacks capacity, or the right to emit."""
+    if BY_CAP not in short or short[BY_CAP].isna().any():
+        return []
+    share = short[BY_CAP].sum() / short["unserved_mwh"].sum()
+    if share == 0:
+        return ["The cause is a lack of capacity, and not the carbon limits."]
+    if share == 1:
+        cause = "The carbon limits cause all of the unserved energy: the plan has the capacity to serve it"
+    else:
+        cause = (
+            f"The carbon limits cause {percent(share)} of the unserved energy, and a lack of capacity the rest. The "
+            "plan could serve that part"
+        )
+    return [f"{cause}, by emitting up to {amount(_excess(solved, short[UNCAPPED]), 't')} more CO₂ per year."]
+
+
+def _excess(solved: Solved, tonnes: pd.Series) -> float:
+    """The most by which a run emits more per year than the plan does in its stage."""
+    per_year = pd.Series(np.where(_is_year(solved), 1.0, HOURS_PER_YEAR / solved.hours), solved.periods)
+    return tonnes.mul(per_year, level="period").sub(emissions(solved)["emissions_t_per_year"], level="period").max()
+
+
+def _is_year(solved: Solved) -> np.ndarray:
+    return abs(solved.hours / HOURS_PER_YEAR - 1) <= YEAR_TOLERANCE
+
+
 def _stress_measures(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
     divisor, money_unit = money_scale(solved, table[["running_cost", "unserved_cost"]].abs().max(axis=None))
     per_energy, energy = text_scale(table["unserved_mwh"].max(), "MWh")
     columns = {
         f"unserved ({energy})": table["unserved_mwh"] / per_energy,
+        **({f"of it by carbon limits ({energy})": table[BY_CAP] / per_energy} if BY_CAP in table else {}),
         "share of demand (%)": 100 * table["unserved_share"],
         "hours short": table["unserved_hours"],
         "longest spell (h)": table["worst_spell_h"],
@@ -115,6 +149,8 @@ def _stress_caption(solved: Solved, table: pd.DataFrame) -> str:
         sentences.append("Carbon limits are lifted.")
     elif _has_limits(solved):
         sentences.append("Carbon limits hold, so demand may go unserved while a plant that emits stands idle.")
+    if not _is_year(solved).all():
+        sentences.append("These amounts are totals over a stage's snapshots.")
     if price := table.attrs["price"]:
         sentences.append(f"Unserved demand costs {rounded(price)} {per(solved, 'MWh')}.")
         if (table["unserved_cost"] > 1.01 * price * table["unserved_mwh"]).any():

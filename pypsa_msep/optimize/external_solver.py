@@ -51,7 +51,7 @@ class ExternalSolver:
     """A linopy solver with its options. It pickles, so that Dask workers can call it."""
 
     name: str = "highs"
-    options: dict[str, Any] = field(default_factory=dict)  # the solver's, and those of linopy's Model.solve
+    options: dict[str, Any] = field(default_factory=dict)  # These may be keywords of linopy's solve too.
 
     def with_defaults(self, options: dict[str, Any]) -> ExternalSolver:
         """Add the options that the user has not set."""
@@ -98,9 +98,9 @@ class ExternalSolver:
         dual = np.zeros(len(lp.row_lower))
         for name, (rows, _) in groups.items():
             dual[rows] += np.nan_to_num(m.constraints[name].dual.values)
-        plan = np.nan_to_num(x.solution.values)  # a column in no row may be missing from the solver's file
-        cost = float(lp.cost @ plan + lp.offset)
-        return Solution("optimal", plan, dual, cost, cost, 0.0, max_violation(lp, plan))
+        primal = np.nan_to_num(x.solution.values)  # A column in no row may be missing from the solver's file.
+        cost = float(lp.cost @ primal + lp.offset)
+        return Solution("optimal", primal, dual, cost, cost, 0.0, max_violation(lp, primal))
 
 
 def _row_groups(lp: LP) -> Iterator[tuple[str, tuple[Ints, str]]]:
