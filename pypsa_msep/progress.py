@@ -8,7 +8,7 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
     from pypsa_msep.solver.problem import Progress
@@ -17,10 +17,38 @@ logger = logging.getLogger(__name__)
 
 HEADER = f"{'phase':<8}{'step':>5}{'lower bound':>16}{'upper bound':>16}{'gap':>10}{'seconds':>9}"
 BARRIER_STRIDE = 10  # barrier iterations between lines that stay
-ANNOUNCEMENTS = {  # of phases that have no bounds to show
+ANNOUNCEMENTS = {  # these phases have no bounds to show
     "compile": "Compiling the solver's kernel. This happens once; later runs read it from the cache.",
     "ordering": "Ordering the stages' rows and columns for the factorisation.",
 }
+
+
+class Log:
+    """A stream that drops what it cannot write, since a closed pipe or a full disk must not cost a long solve."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        if self._stream is not None:  # Python has no stream for a descriptor that was closed at its start
+            with contextlib.suppress(OSError, ValueError):
+                self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        if self._stream is not None:
+            with contextlib.suppress(OSError, ValueError):
+                self._stream.flush()
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._stream.close()
+
+    def isatty(self) -> bool:
+        return self._stream is not None and not getattr(self._stream, "closed", False) and self._stream.isatty()
 
 
 class ProgressTable:
@@ -29,9 +57,9 @@ class ProgressTable:
     A terminal or notebook also shows the iterations between, each replacing the last. A log file gets plain lines.
     """
 
-    def __init__(self, stream: TextIO) -> None:
-        self.stream = stream
-        self.live = stream.isatty() or _is_notebook(stream)
+    def __init__(self, stream: TextIO | Log) -> None:
+        self.stream = Log(stream)
+        self.live = self.stream.isatty() or _is_notebook(stream)
         self.has_header = False
         self.pending: str | None = None  # the newest barrier line, if it is not yet there to stay
 
@@ -64,9 +92,8 @@ class ProgressTable:
             self.pending = None
 
     def _write(self, text: str) -> None:
-        with contextlib.suppress(OSError):  # a closed pipe or a full disk must not cost a long solve
-            self.stream.write(text)
-            self.stream.flush()
+        self.stream.write(text)
+        self.stream.flush()
 
 
 @dataclass
@@ -101,7 +128,7 @@ class ProgressReporter:
             self.console.say(text)
 
 
-def _is_notebook(stream: TextIO | None) -> bool:
+def _is_notebook(stream: object) -> bool:
     return type(stream).__module__.startswith("ipykernel")
 
 

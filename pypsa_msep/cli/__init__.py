@@ -2,8 +2,6 @@
 
 import atexit
 import gc
-import logging
-import signal
 import sys
 from collections.abc import Callable
 from importlib.metadata import version
@@ -15,6 +13,7 @@ from pypsa_msep.cli.check import check
 from pypsa_msep.cli.help import PlainCommand, examples
 from pypsa_msep.cli.init import init
 from pypsa_msep.cli.options import BAD_INPUT, NO_VERDICT
+from pypsa_msep.cli.process import logging_to_console, stopping_gently
 from pypsa_msep.cli.report import report
 from pypsa_msep.cli.run import demo, run
 from pypsa_msep.cli.stress_test import stress_test
@@ -68,34 +67,17 @@ def _root(
     """Plan wind, solar, coal, batteries, hydrogen and ammonia in stages, over every hour of the year."""
 
 
-class _Notes(logging.Handler):
-    """Our log on stderr, as plain sentences; of other libraries, only their warnings."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.WARNING:
-            print(f"Warning: {record.getMessage()}", file=sys.stderr)
-        elif record.name.startswith("pypsa_msep"):
-            print(record.getMessage(), file=sys.stderr)
-
-
 def main(arguments: list[str] | None = None) -> None:
-    gc.freeze()  # or each full collection walks all that the imports made, which is a good part of a run
-    atexit.register(gc.freeze)  # and so does the last one, for memory that the system takes back anyway
-    notes = _Notes()
-    logging.root.addHandler(notes)
-    logging.getLogger("pypsa_msep").setLevel(logging.INFO)
-    # A batch system announces the end of a job with SIGTERM: stop as on Ctrl-C, which keeps the best plan.
-    handler = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")  # a name need not fit the console's code page
-    try:
-        app(arguments, prog_name="pypsa-msep")
-    except (InputError, SolveError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else NO_VERDICT)
-    except MemoryError:
-        print("Error: out of memory. Use longer steps, fewer stages or fewer weather years.", file=sys.stderr)
-        sys.exit(BAD_INPUT)
-    finally:
-        signal.signal(signal.SIGTERM, handler)
-        logging.root.removeHandler(notes)
+    # Each full collection would walk all that the imports made, which takes a good part of a run.
+    gc.freeze()
+    # The collection at exit would only free memory that the system takes back anyway.
+    atexit.register(gc.freeze)
+    with logging_to_console(), stopping_gently():
+        try:
+            app(arguments, prog_name="pypsa-msep")
+        except (InputError, SolveError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(BAD_INPUT if isinstance(error, InputError) else NO_VERDICT)
+        except MemoryError:
+            print("Error: out of memory. Use longer steps, fewer stages or fewer weather years.", file=sys.stderr)
+            sys.exit(BAD_INPUT)

@@ -44,4 +44,6 @@ def init(context: typer.Context, file: File = Path("study.toml"), case: Case = 3
     except OSError as error:
         reason = "it exists, and is left as it is" if file.exists() else error.strerror
         raise InputError(f"cannot write {file}: {reason}") from None
-    print(f"Wrote {file}, with synthetic weather. Next: pypsa-msep run {shlex.quote(str(file))} --out out")
+    # Each study is offered a folder of its own.
+    out = file.parent / ("out" if file.stem == "study" else f"{file.stem}-out")
+    print(f"Wrote {file}, with synthetic weather. Next: pypsa-msep {shlex.join(['run', str(file), '--out', str(out)])}")

@@ -7,6 +7,8 @@ from typing import Any
 import pypsa
 
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import notices
+from pypsa_msep.output import finish_renames
 from pypsa_msep.study import read_study
 from pypsa_msep.study.network_file import read_network_to_plan
 from pypsa_msep.study.size import network_size
@@ -16,6 +18,7 @@ def is_network(path: Path) -> bool:
     return path.suffix.lower() in (".nc", ".nc4", ".netcdf") or path.is_dir()
 
 
+@notices.reading
 def read_source(path: Path, overrides: Mapping[str, Any] | None = None) -> pypsa.Network:
     if not is_network(path):
         return read_study(path, overrides)
@@ -24,6 +27,7 @@ def read_source(path: Path, overrides: Mapping[str, Any] | None = None) -> pypsa
             f'--set changes a study, and {path} is a network. Name it in a study, as network = "{path.as_posix()}"; '
             "`pypsa-msep init --template regions` writes one."
         )
+    finish_renames(path.parent)
     n = read_network_to_plan(path)
     network_size(n).check()
     return n

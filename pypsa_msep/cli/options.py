@@ -46,6 +46,7 @@ Foresight = Annotated[
     ),
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The result folder.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace another study's results in the result folder.")]
 Method = Annotated[
     Methods,
     typer.Option(

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from pypsa_msep.cli.assignments import parse_set
-from pypsa_msep.cli.inputs import read_source
 from pypsa_msep.cli.options import (
     Case,
     Foresight,
@@ -14,6 +13,7 @@ from pypsa_msep.cli.options import (
     Method,
     Methods,
     Out,
+    Overwrite,
     Resume,
     Scheduler,
     Set,
@@ -24,7 +24,7 @@ from pypsa_msep.cli.options import (
     Workers,
 )
 from pypsa_msep.cli.solving import plan
-from pypsa_msep.study import packaged_case, read_study
+from pypsa_msep.study import packaged_case
 
 
 def run(
@@ -39,12 +39,12 @@ def run(
     workers: Workers = None,
     scheduler: Scheduler = None,
     resume: Resume = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Plan a study or a network, and write the summary, network, tables and report."""
     settings = {"method": method.value, "start": start.value, "gap": gap, "time_limit": time_limit, "workers": workers}
     settings |= {"foresight": foresight} if foresight else {}
-    overrides = parse_set(fixed)
-    raise typer.Exit(plan(lambda: read_source(source, overrides), out, settings, scheduler, resume))
+    raise typer.Exit(plan(source, parse_set(fixed), out, settings, scheduler, resume, overwrite))
 
 
 def demo(
@@ -58,8 +58,9 @@ def demo(
     start: Start = Starts.barrier,
     gap: Gap = 1e-4,
     resume: Resume = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Plan one of the paper's cases on synthetic weather."""
     overrides = {"horizon.hours_per_step": hours_per_step, "profiles.synthetic": seed}
     settings = {"method": method.value, "start": start.value, "gap": gap}
-    raise typer.Exit(plan(lambda: read_study(packaged_case(case), overrides), out, settings, resume=resume))
+    raise typer.Exit(plan(packaged_case(case), overrides, out, settings, resume=resume, overwrite=overwrite))

@@ -4,12 +4,13 @@ import contextlib
 import json
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pypsa
 
+from pypsa_msep.cli.inputs import read_source
 from pypsa_msep.cli.options import NO_SOLUTION, STOPPED
 from pypsa_msep.cli.terminal import print_plan
 from pypsa_msep.compat.shortcuts import quick_indexes
@@ -28,20 +29,23 @@ logger = logging.getLogger(__name__)
 
 
 def plan(
-    read: Callable[[], pypsa.Network],
+    source: Path,
+    overrides: Mapping[str, Any],
     out: Path,
     settings: dict[str, Any],
     scheduler: str | None = None,
     resume: bool = False,
+    overwrite: bool = False,
 ) -> int:
-    """Read a network, solve it with `optimize_msep`'s `settings`, and write the results. Returns the exit code."""
+    """Solve a study or network with `optimize_msep`'s `settings`, and write the results. Returns the exit code."""
     began = time.perf_counter()
     direct = settings["method"] == "direct"
     if direct and (resume or scheduler):
         raise InputError("--resume and --scheduler need the decomposition, which --method direct does not use")
     try:
         with ResultFolder(out, (SUMMARY, NETWORK, REPORT)) as folder:
-            n = read()
+            n = read_source(source, overrides)
+            folder.claim([source], {n.name}, overwrite)
             read_seconds = time.perf_counter() - began
             if n.meta.get("msep_study", {}).get("synthetic"):
                 logger.info("The weather is synthetic: this plan describes no real place.")
@@ -102,13 +106,14 @@ def connect(scheduler: str | None) -> Iterator[Any]:
 def _deliver(n: pypsa.Network, folder: ResultFolder, began: float, read_seconds: float) -> None:
     solved = Solved(n)
     facts = summary(solved)
-    with folder.writing() as scratch:
+    seconds = facts["seconds"] | {"build": facts["seconds"]["build"] + read_seconds}
+
+    def write(scratch: Path) -> None:
         write_plan(solved, scratch)
-        seconds = facts["seconds"]
-        facts["seconds"] = seconds | {"build": seconds["build"] + read_seconds, "total": time.perf_counter() - began}
-        write_summary(facts, scratch)
-        if facts["condition"] != "optimal" and read_json(folder.path / SUMMARY).get("condition") == "optimal":
-            logger.info("The finished result that was there is kept in %s.", folder.keep_earlier())
+        write_summary(facts | {"seconds": seconds | {"total": time.perf_counter() - began}}, scratch)
+
+    was_finished = read_json(folder.path / SUMMARY).get("condition") == "optimal"
+    folder.save(write, keep_earlier=was_finished and facts["condition"] != "optimal")
     print_plan(facts, by_technology(solved))
     print(f"Results are in {folder.path}; open {folder.path / REPORT}")
 

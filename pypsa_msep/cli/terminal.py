@@ -9,7 +9,6 @@ from rich.console import Console
 from rich.table import Table
 
 from pypsa_msep.analyses.sweeps.table import levelised_costs
-from pypsa_msep.network.units import span_of
 
 MAX_STAGES, MAX_ROWS = 6, 20
 
@@ -39,8 +38,10 @@ def print_plan(summary: dict[str, Any], capacities: pd.DataFrame) -> None:
     for (technology, unit), values in capacities.iloc[:, shown].iterrows():
         table.add_row(str(technology), unit, *map(_number, values))
     if any(emissions := summary["emissions_t_per_year"]):
-        table.add_row("CO2", f"t/{span_of(summary['hours'])}", *(_number(emissions[stage]) for stage in shown))
+        table.add_row("CO2", "t/year", *(_number(emissions[stage]) for stage in shown))
     console.print(table)
+    if notices := len(summary["notices"]):
+        console.print(f"The report has {notices} notice{'s' * (notices > 1)}.")
 
 
 def _number(value: float) -> str:

@@ -1,9 +1,11 @@
 import json
+import os
 import re
 import signal
 import subprocess
 import sys
 from importlib.metadata import version
+from pathlib import Path
 
 import pandas as pd
 import pypsa
@@ -12,6 +14,7 @@ import typer
 from study.studies import COAL, WIND, write_study
 
 from pypsa_msep.cli import app, main
+from pypsa_msep.output import ResultFolder
 from pypsa_msep.study import load_study
 
 VERBS = typer.main.get_command(app).commands
@@ -53,7 +56,16 @@ def test_run_writes_a_result_that_failed_runs_leave_alone_and_report_rebuilds(tm
     assert code == 3 and "coal.max_mw" in message and "2030" in message and "of an earlier run" in message
     code, _, message = command("run", write_study(tmp_path, COAL + "max_mv = 9"), "--out", out)
     assert code == 2 and "coal.max_mv" in message
+    (other := tmp_path / "other").mkdir()
+    code, _, message = command("run", write_study(other, COAL), "--out", out)
+    assert code == 2 and "--overwrite" in message and "Solving" not in message
     assert contents(out) == before
+
+    # This is what a run leaves that is killed before its new files enter.
+    (ready := out / ".pypsa-msep" / "ready").mkdir()
+    for file in (*filter(Path.is_file, out.iterdir()), out / ".pypsa-msep" / "files.json"):
+        file.rename(ready / file.name)
+    assert command("report", out)[0] == 0
 
     (out / "report.html").unlink()
     assert command("report", out)[0] == 0
@@ -87,7 +99,11 @@ def test_a_network_that_pypsa_refuses_is_bad_input(tmp_path, monkeypatch, comman
 
 
 def test_demo_says_synthetic_wherever_it_shows(tmp_path, command):
-    code, printed, _ = command("demo", "--out", tmp_path, "--case", 1, "--hours-per-step", 730)
+    with ResultFolder(tmp_path).writing() as scratch:
+        (scratch / "summary.json").write_text(json.dumps({"name": "another study"}))
+    demo = ["demo", "--out", tmp_path, "--case", 1, "--hours-per-step", 730]
+    assert command(*demo)[0] == 2
+    code, printed, _ = command(*demo, "--overwrite")
     assert code == 0
     assert "synthetic weather" in printed
     assert summary(tmp_path)["synthetic"] is True
@@ -208,6 +224,16 @@ def test_a_dask_scheduler_takes_the_stages(tmp_path):
         subprocess.run([sys.executable, "-m", "pypsa_msep", *run], check=True)  # a fresh command starts without Dask
         assert cluster.scheduler.transition_counter > 0
     assert summary(out)["npc"] == pytest.approx(COAL_ONLY_COST, rel=1e-4)
+
+
+@pytest.mark.end_to_end
+def test_a_run_whose_output_nobody_reads_writes_its_plan_and_exits_0(tmp_path):
+    reader, log = os.pipe()
+    os.close(reader)
+    run = ["run", write_study(tmp_path, COAL), "--out", tmp_path / "out", "--method", "direct"]
+    code = subprocess.run([sys.executable, "-m", "pypsa_msep", *run], stdout=log, stderr=log).returncode
+    os.close(log)
+    assert code == 0 and summary(tmp_path / "out")["npc"] == pytest.approx(COAL_ONLY_COST)
 
 
 @pytest.mark.end_to_end

@@ -2,7 +2,9 @@ import contextlib
 import csv
 import json
 import os
+import shutil
 import sys
+import tempfile
 
 import pandas as pd
 import pytest
@@ -120,6 +122,82 @@ def test_a_folder_that_cannot_take_results_is_refused_at_once(tmp_path):
     (tmp_path / "summary.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(InputError, match="format 2"):
         ResultFolder(tmp_path)
+
+
+def claimed(path, study, overwrite=False):
+    folder = ResultFolder(path)
+    folder.claim([study], {study.stem}, overwrite)
+    return folder
+
+
+def save(folder, text):
+    folder.save(lambda scratch: (scratch / "a").write_text(text))
+
+
+def test_a_folder_is_its_study_s_wherever_it_moves_until_it_is_overwritten_or_emptied(tmp_path):
+    study, namesake, out = tmp_path / "north/study.toml", tmp_path / "south/study.toml", tmp_path / "north/out"
+    save(claimed(out, study), "north")
+    write(out, whole=False, **{"report.html": "rebuilt"})
+    save(claimed(out, out / "network.nc"), "planned again")
+    with pytest.raises(InputError, match="another study, .*north/study.toml.*--overwrite"):
+        claimed(out, namesake)
+    claimed(shutil.copytree(out, tmp_path / "copy"), study)
+    claimed(shutil.copytree(out, tmp_path / "moved/out"), tmp_path / "moved/study.toml")
+    save(claimed(out, namesake, overwrite=True), "south")
+    with pytest.raises(InputError, match="south/study.toml"):
+        claimed(out, study)
+    assert contents(out) == {"a": "south"}
+    (out / "a").unlink()
+    claimed(out, study)
+
+
+def test_a_folder_that_records_no_study_file_is_known_by_the_study_s_name(tmp_path):
+    write(tmp_path, **{"summary.json": json.dumps({"name": "north"})})
+    claimed(tmp_path, tmp_path / "north.toml")
+    with pytest.raises(InputError, match="another study, 'north'"):
+        claimed(tmp_path, tmp_path / "south.toml")
+
+
+@pytest.mark.parametrize("other", ["north.toml", "south.toml"])
+def test_two_runs_at_once_keep_both_results_and_their_own_checkpoints(tmp_path, other):
+    slow, quick = claimed(tmp_path, tmp_path / "north.toml"), claimed(tmp_path, tmp_path / other)
+    checkpoint = slow.checkpoint(resume=False)
+    assert quick.checkpoint(resume=False) != checkpoint
+    checkpoint.touch()
+    note = checkpoint.with_suffix(".json")
+    if other == "north.toml":  # the checkpoint of the same study is spared only while its process runs
+        note.write_text(json.dumps(json.loads(note.read_text()) | {"process": os.getppid()}))
+    save(quick, "quick")
+    quick.drop_checkpoints()
+    with pytest.raises(InputError, match="another run.*new-1"):
+        save(slow, "slow")
+    assert (contents(tmp_path), contents(tmp_path / "new-1")) == ({"a": "quick"}, {"a": "slow"})
+    assert checkpoint.exists()
+
+
+def test_a_plan_is_written_whatever_became_of_its_folder(tmp_path, monkeypatch):
+    out = tmp_path / "project" / "out"
+    first, second = ResultFolder(out), ResultFolder(out)
+    first.close()
+    save(second, "removed")
+    assert contents(out) == {"a": "removed"}
+
+    shutil.rmtree(out)
+    out.touch()
+    with pytest.raises(InputError, match="The new files are in .*out-1"):
+        save(second, "blocked")
+    assert contents(out.with_name("out-1")) == {"a": "blocked"}
+
+    def on_a_full_disk(scratch):
+        if scratch.is_relative_to(out.parent):
+            raise OSError(28, "No space left")
+        (scratch / "a").write_text("full")
+
+    out.unlink()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with pytest.raises(InputError, match="No space left. The new files are in .*pypsa-msep-"):
+        second.save(on_a_full_disk)
+    assert [contents(spare) for spare in tmp_path.glob("pypsa-msep-*")] == [{"a": "full"}]
 
 
 def test_only_resume_takes_up_a_checkpoint(tmp_path):

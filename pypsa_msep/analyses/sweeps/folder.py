@@ -48,6 +48,16 @@ class SweepFolder(ResultFolder):
             (self.path / POINTS).rmdir()
         self.close()
 
+    def stored_names(self) -> set[str]:
+        listed = read_json(self.path / INDEX).get("points")
+        points = (
+            [read_json(self.path / file) for file in listed if isinstance(file, str)]
+            if isinstance(listed, list)
+            else []
+        )
+        summaries = [point.get("summary") for point in points]
+        return {str(summary.get("name")) for summary in summaries if isinstance(summary, dict) and summary}
+
     def finished(self, points: list[Point]) -> dict[str, Outcome]:
         """By key, the points that an earlier sweep has settled. A damaged or edited file counts as none."""
         saved = {point.key: read_json(self.path / _file(point.key)) for point in points}
@@ -61,21 +71,23 @@ class SweepFolder(ResultFolder):
     def keep(self, point: Point, outcome: Outcome) -> None:
         file = self.path / _file(point.key)
         try:
+            file.parent.mkdir(parents=True, exist_ok=True)
             write_atomic(file, _text(asdict(outcome) | {"checksum": _checksum(asdict(outcome))}))
         except OSError as error:
-            raise InputError(f"cannot write results to {file}: {error.strerror}") from None
+            logger.warning("%s cannot be written (%s), so this point is kept in the table only.", file, error.strerror)
 
     def deliver(self, table: pd.DataFrame, points: list[Point]) -> None:
         from pypsa_msep.results.report.sweep import report  # workers and sweeps without a folder need no plotly
 
         complete = bool(table["condition"].isin(VERDICTS).all())
-        if self._earlier.get("complete") and not complete:
-            logger.warning("The finished sweep that was there is kept in %s.", self.keep_earlier())
         files = [file if (self.path / file).is_file() else None for file in (_file(point.key) for point in points)]
-        with self.writing(whole=False) as scratch:
+
+        def write(scratch: Path) -> None:
             write_table(table, scratch / TABLE)
             (scratch / REPORT).write_text(report(table), encoding="utf-8")
             (scratch / INDEX).write_text(_text({"complete": complete, "points": files}))
+
+        self.save(write, whole=False, keep_earlier=bool(self._earlier.get("complete")) and not complete)
 
 
 def stored_report(folder: Path) -> str:
