@@ -71,8 +71,16 @@ def test_a_cap_holds_until_it_is_lifted_and_runs_out_at_the_end_of_the_year():
     n.msep.add_carbon_price(4)
     n.msep.add_reserve_margin(0.1)
     still = {"generators_t.p_max_pu": pd.DataFrame({"park": [0.0] * 6})}
-    held = solved(n).msep.stress_test([still, still]).iloc[1]
+    cold = still | {"loads_t.p_set": pd.DataFrame({"town": [12.5] * 6})}
+    table = solved(n).msep.stress_test([still, cold])
+    held = table.iloc[0]
     assert held[["unserved_mwh", "unserved_hours", "running_cost"]].tolist() == approx([43_800, 4380, 12 * 43_800])
+    # Without the cap, the turbine would serve all but the 2.5 MW that the cold year adds.
+    assert table["unserved_by_carbon_cap_mwh"].tolist() == approx([43_800, 43_800])
+    assert table["uncapped_emissions_t"].tolist() == approx([43_800, 43_800])
+    page = n.msep.report()
+    assert "carbon limits cause 80% of the unserved energy" in page and "21.9\N{NBSP}kt more CO₂" in page
+    assert "<h3>Unserved for lack of capacity" in page and "<h3>Unserved because of carbon limits" in page
     lifted = n.msep.stress_test(still, carbon_caps=False).iloc[0]
     assert lifted[["unserved_mwh", "emissions_t"]].tolist() == approx([0, 43_800])
 
@@ -96,6 +104,7 @@ def test_an_infeasible_year_is_marked_and_spoils_no_other():
     table = solved(n).msep.stress_test([pd.DataFrame({"town": [load] * 6}) for load in (1.0, 12.0)])
     assert table["condition"].tolist() == ["infeasible", "optimal"]
     assert table["unserved_mwh"].tolist() == approx([np.nan, 2 * 8760], nan_ok=True)
+    assert "Weather 'year 1' ended as infeasible" in n.msep.summary()["notices"][-1]
 
 
 @pytest.mark.parametrize(
@@ -115,6 +124,13 @@ def test_an_infeasible_year_is_marked_and_spoils_no_other():
 def test_weather_that_does_not_fit_is_refused(pathway, weather, message):
     with pytest.raises(InputError, match=message):
         pathway.msep.stress_test(weather)
+
+
+def test_a_network_that_lacks_a_varying_asset_is_refused():
+    other = one_year()
+    other.remove("Generator", "park")
+    with pytest.raises(InputError, match="has no Generator 'park'"):
+        solved(one_year([0.5, 0.6] * 3)).msep.stress_test(other)
 
 
 def test_there_must_be_a_plan():

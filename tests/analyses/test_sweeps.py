@@ -13,6 +13,7 @@ from study.studies import COAL, write_study, write_weather
 import pypsa_msep
 from pypsa_msep import InputError, SolveError
 from pypsa_msep.analyses.sweeps import solving
+from pypsa_msep.analyses.sweeps.folder import stored_report
 from pypsa_msep.cli import main
 
 COAL_COST = 10 * 2e6 + 87_600 * 30
@@ -179,17 +180,10 @@ def test_other_files_are_never_replaced(files, message, here, solves):
     assert not solves and (here / files[0]).read_text() == '{"format": 2}'
 
 
-def test_a_folder_of_the_first_release_is_continued(tmp_path, monkeypatch):
-    study = write_study(tmp_path, COAL, "[carbon]\nreduction = 0", "[battery]\ncapex_per_kwh = 100")
-    out = shutil.copytree(Path(__file__).parents[1] / "package" / "format1" / "sweep", tmp_path / "out")
-    before = pd.read_csv(out / "sweep.csv")
-    # The name that version 0.1.0 gives this study's point. The stored name rests on the last bits of synthetic weather.
-    next((out / "points").iterdir()).rename(out / "points" / "aee6da0bf5501e8e06f8.json")
-    monkeypatch.setattr(solving, "solve_point", lambda *_: solving.Outcome("error", "solved again"))
-    monkeypatch.setattr("pypsa_msep.analyses.sweeps.points.version", lambda _: "9.0")
-    table = pypsa_msep.sweep(study, {"battery.min_mwh": [None, 5]}, out=out)
-    assert table["condition"].tolist() == ["optimal", "solved again"]
-    assert table["npc"][0] == approx(before["npc"][0], rel=1e-12)
+def test_the_report_of_an_earlier_release_is_rebuilt_from_its_table():
+    folder = Path(__file__).parents[1] / "package" / "format1" / "sweep"
+    cost = pd.read_csv(folder / "sweep.csv")["lcoe_per_kwh"][0]
+    assert f"<td>{cost:.4g}" in stored_report(folder)
 
 
 def test_a_study_that_delivers_no_electricity(tmp_path, capsys):
