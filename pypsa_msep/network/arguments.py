@@ -67,7 +67,7 @@ class Check:
         records.meta(n)
         self.n = n
         self.call = call
-        self.ranges = {**SHARED_RANGES, **(ranges or {})}  # for the checks that are given no range
+        self.ranges = {**SHARED_RANGES, **(ranges or {})}  # These serve the checks that are given no range.
         self.faults: list[str] = []
         self.warnings: list[str] = []
 
@@ -168,7 +168,7 @@ class Check:
                 self.fault(f"{key} is {bus!r}, which is not a bus of the network.{suggestion(bus, known)}")
         if len({str(bus) for bus in buses.values()}) < len(buses):
             self.fault(f"{' and '.join(buses)} must be different buses.")
-        elif len(buses) > 1 and not self.faults:  # the order differs from a link's, which starts at its input
+        elif len(buses) > 1 and not self.faults:  # The order differs from a link's, which starts at its input.
             carrier = records.static(self.n, "Bus").at[buses["bus"], "carrier"]
             if carrier.lower() in ("h2", "hydrogen", "nh3", "ammonia"):
                 self.warn(f"bus is for electricity, but {buses['bus']!r} carries {carrier}. Are the buses swapped?")

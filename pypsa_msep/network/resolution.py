@@ -8,7 +8,7 @@ from pypsa import Network
 from pypsa_msep.network import records
 
 DAY_HOURS = 24
-MAX_STEP_HOURS = 6  # longer steps blur day and night
+MAX_STEP_HOURS = 6  # Longer steps blur day and night.
 
 
 def coarse_step_caveat(n: Network) -> str | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,7 @@ from pypsa_msep.optimize.direct import describe_special, solve_direct, solve_lp
 from pypsa_msep.optimize.external_solver import ExternalSolver, quiet_linopy, spend_banner
 from pypsa_msep.optimize.foresight import RollingHorizon
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
-from pypsa_msep.progress import ProgressReporter, ProgressTable
+from pypsa_msep.progress import Log, ProgressReporter, ProgressTable
 from pypsa_msep.results.fingerprint import fingerprint
 from pypsa_msep.solver import Stop
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
@@ -101,7 +101,7 @@ def _run(
 
     with ExitStack() as files:
         if method == "dwd-cg" and (log := library.options.get("log_fn")):  # An external solver writes its own.
-            reporter.files.append(ProgressTable(files.enter_context(open(log, "a", encoding="utf-8"))))
+            reporter.files.append(ProgressTable(files.enter_context(closing(Log(open(log, "a", encoding="utf-8"))))))
         if rolling and _is_impossible(matrices):
             rolling = None  # No foresight would find a plan.
         if rolling:

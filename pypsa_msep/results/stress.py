@@ -43,7 +43,7 @@ def store_stress_test(n: pypsa.Network, table: pd.DataFrame, about: dict[str, An
 
 
 def stored_stress_test(solved: Solved) -> pd.DataFrame | None:
-    """By (period, weather). Its `attrs` are `price`, `carbon_caps`, and whether any year was `synthetic`."""
+    """The table by (period, weather). Its `attrs` are `price`, `carbon_caps`, and whether any year was `synthetic`."""
     record = records.meta(solved.n).get("results", {}).get("stress_test")
     return _table(record) if record else None
 

@@ -15,14 +15,14 @@ import pandas as pd
 import pypsa
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.network import records
+from pypsa_msep.network import notices, records
 from pypsa_msep.network.arguments import suggestion
 from pypsa_msep.study import build_network
 from pypsa_msep.study.network_file import read_network
 from pypsa_msep.study.sources import WeatherYear
 from pypsa_msep.study.validation import validate
 
-Attribute = tuple[str, str]  # a component and one of its series
+Attribute = tuple[str, str]  # This names a component and one of its series.
 # What a column of a plain table stands for. Another network gives these even where they are constant.
 USUAL = {"Generator": "p_max_pu", "Load": "p_set", "StorageUnit": "inflow"}
 OPERATED = (*records.NOMINAL, "Load")
@@ -34,7 +34,7 @@ class Year:
 
     name: str
     series: dict[Attribute, pd.DataFrame]
-    is_network: bool = False  # and so is expected to have every series
+    is_network: bool = False  # A network must have every series that varies in the plan.
     synthetic: bool = False
 
 
@@ -101,7 +101,8 @@ def _from_study(n: pypsa.Network, sources: list[Any]) -> list[Year]:
     written = json.loads(json.dumps(n.meta["msep_study"]["inputs"]), object_hook=_with_infinity)
     planned = written["profiles"][0] if isinstance(written["profiles"], list) else written["profiles"]
     profiles = [_profile_keys(source, planned) for source in sources]
-    study = validate(written | {"profiles": profiles}, Path("weather"))
+    with notices.collected(silent=True):  # The plan has the warnings of its study already.
+        study = validate(written | {"profiles": profiles}, Path("weather"))
     other = build_network(study)
     years = list(_from_network(other, dense=False))
     if not other.has_scenarios:

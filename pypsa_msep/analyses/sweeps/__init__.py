@@ -12,9 +12,10 @@ from typing import Any, Literal
 import pandas as pd
 
 from pypsa_msep.analyses.sweeps.folder import SweepFolder
-from pypsa_msep.analyses.sweeps.points import Point, make_points
+from pypsa_msep.analyses.sweeps.points import Point, labelled, make_points
 from pypsa_msep.analyses.sweeps.solving import Outcome, solve_here, solve_on_cluster
 from pypsa_msep.analyses.sweeps.table import levelised_costs, tidy
+from pypsa_msep.progress import Log
 from pypsa_msep.study.size import model_size
 
 __all__ = ["sweep"]
@@ -28,6 +29,7 @@ def sweep(
     *,
     overrides: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
+    overwrite: bool = False,
     method: Literal["auto", "dwd-cg", "direct"] = "auto",
     start: Literal["barrier", "cold"] = "barrier",
     gap: float = 1e-4,
@@ -52,6 +54,8 @@ def sweep(
         Keys that have one value at all points, as in `read_study`.
     out : str or pathlib.Path, optional
         A folder for the table, the report and each finished point. Points that it already holds are not solved again.
+    overwrite : bool, default False
+        Whether to replace the table and report of other studies in `out`.
     method : {"auto", "dwd-cg", "direct"}, default "auto"
         How each point is solved, as in `optimize_msep`.
     start : {"barrier", "cold"}, default "barrier"
@@ -75,7 +79,7 @@ def sweep(
     Raises
     ------
     InputError
-        If a study is faulty at any point, or if `out` cannot be written.
+        If a study is faulty at any point, or if `out` cannot be written or holds a sweep of other studies.
 
     Examples
     --------
@@ -85,17 +89,21 @@ def sweep(
     >>> table["condition"].tolist()
     ['optimal', 'optimal']
     """
+    log = Log(sys.stderr)
     accuracy = {"method": method, "start": start, "gap": gap}
     settings = accuracy | {"time_limit": time_limit, "workers": workers}
-    points = make_points(studies, vary or {}, overrides or {}, accuracy)
+    files = labelled(studies)
+    points = make_points(files, vary or {}, overrides or {}, accuracy)
     with contextlib.nullcontext() if out is None else SweepFolder(out) as folder:
+        if folder:
+            folder.claim(files.values(), {point.study.name for point in points}, overwrite)
         outcomes = folder.finished(points) if folder else {}
         waiting = list({point.key: point for point in points if point.key not in outcomes}.values())
         if client is None:
             for point in waiting:
                 model_size(point.study, point.inputs.network).check()
         if progress and outcomes:
-            print(f"{out} holds {len(outcomes)} of the points already, which are not solved again.", file=sys.stderr)
+            print(f"{out} holds {len(outcomes)} of the points already, which are not solved again.", file=log)
         solving = solve_here(waiting, settings) if client is None else solve_on_cluster(waiting, settings, client)
         try:
             with contextlib.closing(solving):
@@ -104,7 +112,7 @@ def sweep(
                     if folder:
                         folder.keep(point, outcome)
                     if progress:
-                        print(f"[{count}/{len(waiting)}] {_account(point, outcome)}", file=sys.stderr)
+                        print(f"[{count}/{len(waiting)}] {_account(point, outcome)}", file=log)
         except KeyboardInterrupt:
             logger.warning("The sweep was interrupted.")
         table = tidy(points, outcomes)

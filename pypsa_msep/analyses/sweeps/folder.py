@@ -44,7 +44,7 @@ class SweepFolder(ResultFolder):
         return self
 
     def __exit__(self, *_: object) -> None:
-        with contextlib.suppress(OSError):  # only an empty folder goes
+        with contextlib.suppress(OSError):  # Only an empty folder is removed.
             (self.path / POINTS).rmdir()
         self.close()
 
@@ -77,7 +77,7 @@ class SweepFolder(ResultFolder):
             logger.warning("%s cannot be written (%s), so this point is kept in the table only.", file, error.strerror)
 
     def deliver(self, table: pd.DataFrame, points: list[Point]) -> None:
-        from pypsa_msep.results.report.sweep import report  # workers and sweeps without a folder need no plotly
+        from pypsa_msep.results.report.sweep import report  # Workers and sweeps without a folder need no plotly.
 
         complete = bool(table["condition"].isin(VERDICTS).all())
         files = [file if (self.path / file).is_file() else None for file in (_file(point.key) for point in points)]

@@ -22,30 +22,35 @@ from pypsa_msep.study import FILE_KEYS, Study, build_network, load_study
 from pypsa_msep.study.inputs import Inputs, read_inputs, sources_of
 
 MAX_POINTS = 10_000
-MAX_FAULTS = 5  # one bad value may spoil thousands of points
+MAX_FAULTS = 5  # One bad value may spoil thousands of points.
 
 
 @dataclass(frozen=True)
 class Point:
-    label: str  # of its study
-    values: dict[str, Any]  # of the varied keys: each a number or a text
+    """One study with one value, a number or a text, for each varied key.
+
+    `key` is a digest of all that decides its result, and `notices` are the warnings of reading its study and files.
+    """
+
+    label: str
+    values: dict[str, Any]
     study: Study
     inputs: Inputs
-    key: str  # a digest of all that decides its result
-    notices: tuple[str, ...] = ()  # from reading its study and its files
+    key: str
+    notices: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return _describe(self.label, self.values)
 
 
 def make_points(
-    studies: str | Path | Iterable[str | Path],
+    files: Mapping[str, Path],
     vary: Mapping[str, Iterable[Any]],
     overrides: Mapping[str, Any],
     accuracy: Mapping[str, Any],
 ) -> list[Point]:
-    """By study, then by each key's values in the order given."""
-    files, axes = _labelled(studies), _axes(vary, overrides)
+    """The points by study, then by each key's values in the order given."""
+    axes = _axes(vary, overrides)
     if (count := len(files) * math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"The sweep has {count:,} points; the limit is {MAX_POINTS:,}.")
     solver = repr([version("pypsa-msep"), accuracy])
@@ -80,8 +85,8 @@ def make_points(
     return points
 
 
-def _labelled(studies: str | Path | Iterable[str | Path]) -> dict[str, Path]:
-    """By their names without the suffix or, where two share that, by their paths."""
+def labelled(studies: str | Path | Iterable[str | Path]) -> dict[str, Path]:
+    """The studies by their names without the suffix or, where two share that, by their paths."""
     given = [studies] if isinstance(studies, str | os.PathLike) or not isinstance(studies, Iterable) else list(studies)
     if not given or not all(isinstance(study, str | os.PathLike) for study in given):
         raise InputError("A sweep needs the paths of one or more study files.")

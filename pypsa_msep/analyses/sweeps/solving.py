@@ -18,7 +18,7 @@ from pypsa_msep.study import build_network
 
 logger = logging.getLogger(__name__)
 
-VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")  # a second solve would say the same
+VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")  # Another solve would repeat these.
 FAILED = "error"
 # Building a model changes settings of the whole process, such as its warning filters.
 _ONE_AT_A_TIME = threading.Lock()
@@ -28,7 +28,7 @@ _ONE_AT_A_TIME = threading.Lock()
 class Outcome:
     status: str
     condition: str
-    message: str = ""  # why there is no plan
+    message: str = ""  # This says why there is no plan.
     summary: dict[str, Any] | None = None
 
 
@@ -51,13 +51,13 @@ def solve_point(point: Point, settings: dict[str, Any]) -> Outcome:
 def solve_here(points: list[Point], settings: dict[str, Any]) -> Solving:
     for point in points:
         outcome = solve_point(point, settings)
-        if outcome.condition == "user_interrupt":  # the solver has taken the Ctrl-C for itself
+        if outcome.condition == "user_interrupt":  # The solver has taken the Ctrl-C for itself.
             raise KeyboardInterrupt
         yield point, outcome
 
 
 def solve_on_cluster(points: list[Point], settings: dict[str, Any], client: Any) -> Solving:
-    """In the order in which they finish. Points carry their inputs, so workers need none of the user's files."""
+    """Yield the points as they finish. They carry their inputs, so workers need none of the user's files."""
     if not hasattr(client, "scheduler_info"):
         raise InputError(f"client is {client!r}; it must be a dask.distributed.Client")
     from distributed import KilledWorker, as_completed

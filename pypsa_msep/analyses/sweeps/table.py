@@ -39,7 +39,7 @@ def tidy(points: list[Point], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
     first = ["npc", "gap", *LEVELISED]
     table[first] = numbers.reindex(columns=first).astype(float)
 
-    stride = len(points) // table["study"].nunique()  # from a point to the same one of the next study
+    stride = len(points) // table["study"].nunique()  # This many rows lead to the next study's same point.
     lcoe, currency = table["lcoe_per_kwh"], table["currency"]
     of_first_study = table.iloc[table.index % stride].set_axis(table.index)
     comparable = (currency == currency.shift(stride)) & (currency == of_first_study["currency"])

@@ -15,8 +15,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-MAX_ROWS = 1_048_575  # of a sheet, below its header
-MAX_WIDTH = 40  # characters
+MAX_ROWS = 1_048_575  # A sheet holds this many rows below its header.
+MAX_WIDTH = 40  # No column is wider than this many characters.
 # XML cannot hold these characters. The file format spells them _xHHHH_, and so also what only looks like that.
 NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
@@ -54,5 +54,5 @@ def _cell(sheet: Any, value: Any) -> Any:
 
 def _text(sheet: Any, text: str) -> Any:
     cell = WriteOnlyCell(sheet, NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text))
-    cell.data_type = "s"  # or "=1+1" would be a formula, and "#N/A" an error
+    cell.data_type = "s"  # Otherwise "=1+1" would be a formula, and "#N/A" an error.
     return cell

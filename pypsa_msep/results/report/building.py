@@ -21,8 +21,8 @@ CAPTIONS = {
     "capacity": "In service",
 }
 MAX_OPEN_ROWS, MAX_MAPS = 20, 6
-SMALL_ROW = 0.02  # of the largest of its kind: a smaller row takes a prefix of its own
-MAX_CIRCLES = 1500  # in all maps together, for a light page; the first and the last stage are always drawn
+SMALL_ROW = 0.02  # A row below this share of the largest of its kind takes a prefix of its own.
+MAX_CIRCLES = 1500  # This keeps all maps together light. The first and the last stage are always drawn.
 
 
 def what_and_when(solved: Solved) -> list[Block]:

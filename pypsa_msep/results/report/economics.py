@@ -66,7 +66,7 @@ def policies(solved: Solved) -> list[Block]:
     if table.empty:
         return []
     carbon, is_limit = emissions(solved), table["type"].isin(CARBON_LIMITS)
-    if table["policy"][is_limit].nunique() == 1:  # the first format stored one carbon price for each stage
+    if table["policy"][is_limit].nunique() == 1:  # The first format stored one carbon price for each stage.
         table["price"] = table["price"].fillna(table["period"].map(carbon["carbon_price_per_t"]).where(is_limit))
     is_open = is_limit & (table["limit"] == 0)
     table["price"] = table["price"].mask(is_open).round(2)

@@ -30,7 +30,7 @@ from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.terminals import terminals
 
 MAX_NAMED, MAX_TILES = 3, 5
-MINOR = 0.02  # of the largest of its kind: too little to be named
+MINOR = 0.02  # Less than this share of the largest of its kind is not named.
 
 
 def findings(solved: Solved) -> list[str]:
@@ -82,7 +82,7 @@ def _cost(solved: Solved) -> str:
 
 
 def _building(solved: Solved) -> list[str]:
-    shown = in_study_units(solved)  # as in the report's tables, but such units cannot be ranked against each other
+    shown = in_study_units(solved)  # The report's tables have these units, which cannot be ranked against each other.
     table = fleet(solved).assign(shown=shown["built"], shown_unit=shown["unit"])
     table = table[table["built"] > 0]
     if table.empty:

@@ -49,7 +49,7 @@ def inputs(solved: Solved) -> list[Table]:
 
 
 def _words(value: Any, nested: bool = False) -> str:
-    """Much as a study file spells it."""
+    """Spell a value much as a study file does."""
     if isinstance(value, dict):
         items = ", ".join(
             f"{key}\N{NBSP}=\N{NBSP}{_words(item, True)}" for key, item in value.items() if item is not None

@@ -18,8 +18,8 @@ from pypsa_msep.results.figures.bars import unstacked
 from pypsa_msep.results.figures.style import Chart, Panel, alone
 from pypsa_msep.results.figures.wording import rounded
 
-MAX_ROWS = 500  # of one table; the CSV files have the rest
-LONG_ARRAY, DIGITS = 200, 5  # the values of a long series are written with few digits, for a light page
+MAX_ROWS = 500  # The CSV files have the rest of a longer table.
+LONG_ARRAY, DIGITS = 200, 5  # The values of a long series are written with few digits, for a light page.
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Table:
     frame: pd.DataFrame
     caption: str = ""
     digits: int = 3
-    decimals: int | None = None  # in place of significant digits, for numbers that add up
+    decimals: int | None = None  # Numbers that add up take these in place of significant digits.
     grouped: bool = False
     folded: bool = False
 

@@ -25,7 +25,7 @@ from pypsa_msep.results.storage import typical_discharge
 from pypsa_msep.results.stranded import has_limited_foresight
 
 MIN_GAP = 1e-6
-MIN_BOUNDS = 3  # fewer make no curve
+MIN_BOUNDS = 3  # Fewer bounds make no curve.
 
 
 def report(solved: Solved) -> str:

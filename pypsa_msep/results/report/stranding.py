@@ -29,7 +29,7 @@ def stranding_finding(solved: Solved) -> str:
         return f"{opening} the plan strands no capacity."
     peak = table["retired"].add(table["idle"]).groupby(["technology", "unit"]).max()
     by_series = table.groupby(["technology", "unit"]).agg({"present_cost": "sum", "size": "max"})
-    costliest = by_series.nlargest(2, ["present_cost", "size"]).index  # only annuities tell a stage's cost
+    costliest = by_series.nlargest(2, ["present_cost", "size"]).index  # Only annuities tell a stage's cost.
     named = listed([f"up to {amount(peak[name, unit], unit)} of {name}" for name, unit in costliest])
     cost = table["present_cost"].sum()
     paid = f" All that is stranded has a present cost of {money(solved, cost)}." if cost > 0 else ""

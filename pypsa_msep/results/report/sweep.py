@@ -15,7 +15,7 @@ CONTRIBUTION = (
 
 def report(table: pd.DataFrame) -> str:
     keys = varied_keys(table)
-    point = table[["study", *keys]].astype(str)  # as given, not rounded
+    point = table[["study", *keys]].astype(str)  # The varied values are shown as given, and not rounded.
     planned = table["status"] == "ok"
     sections = []
     if planned.any():
