@@ -26,7 +26,7 @@ def check(source: Source, fixed: Set = None) -> None:
         n, lines = build_network(study, inputs), list(_describe(study, inputs))
         is_site = not study.network
     size = network_size(n)
-    memory = size.bytes if is_site else _peak_memory(n)  # every site has nearly the same fill per variable
+    memory = size.bytes if is_site else _peak_memory(n)  # All sites have nearly one fill per variable.
     check_memory(memory, f"The model ({size})", SMALLER_MODEL)
     print(f"{source} is valid.", *lines, f"Size: {size}", sep="\n")
     print(f"Expected memory: about {memory / 1e9:.1f} GB, of this machine's {machine_memory() / 1e9:.1f} GB")

@@ -15,8 +15,12 @@ from pypsa_msep.network.by_asset import few
 
 NUMBERS = ["overnight_cost", "om_share", "lifetime", "discount_rate", "efficiency"]
 NEEDED = {*NUMBERS, "per", "side", "source_unit", "problem"}
-MAX_PARTS = 5  # more technologies than this are a whole table, and not the parts of one asset
-BOTH_PARTS = "Name both parts, as in ['battery inverter', 'battery storage']."
+MAX_PARTS = 5  # More technologies than this are a whole table, and not the parts of one asset.
+UNNAMED = "the technology"  # Rows that were selected by a single name have lost it.
+STORAGE_PART = re.compile("stor(e|age)", re.IGNORECASE)  # The cost files name the energy part of a plant so.
+ALL_PARTS = (
+    "Name all its parts, as in ['battery inverter', 'battery storage'], or give the whole overnight cost instead."
+)
 
 
 def is_cost_table(costs: Any) -> bool:
@@ -31,23 +35,41 @@ def from_cost_table(
         check.fault("costs must be one technology's rows of pypsa_msep.read_costs, as in costs.loc['onwind'].")
         return {}
     if costs.index.nlevels == 1:
-        groups = [("the technology", costs)]
+        groups = [(UNNAMED, costs)]
     else:
         groups = [(repr(name), rows.droplevel(0)) for name, rows in costs.groupby(level=0, sort=False)]
     kinds = [rows["per"].iloc[0] for _, rows in groups]
     if len(kinds) > MAX_PARTS:
         check.fault(f"costs has {len(kinds)} technologies. Choose one, as in costs.loc['onwind'].")
         return {}
-    if len(set(kinds)) < len(kinds):  # a small table may have been passed whole by mistake
+    if len(set(kinds)) < len(kinds):  # A small table may have been passed whole by mistake.
         check.warn(f"The costs of {', '.join(name for name, _ in groups)} are added up for {few(table.index)}.")
     parts = [_part(check, component, table, name, rows, stages) for name, rows in groups]
     if not all(parts):
         return {}
-    if component == "StorageUnit" and kinds == ["MWh"]:
-        check.warn(f"The cost of {few(table.index)} is only that of its storage. {BOTH_PARTS}")
-    elif component == "StorageUnit" and "MWh" not in kinds and groups[0][1]["side"].iloc[0] == "input":
-        check.warn(f"The cost of {few(table.index)} is only that of its charger. {BOTH_PARTS}")
-    return parts[0] if len(parts) == 1 else _combined(parts, rate)
+    if component == "StorageUnit":
+        _check_whole_plant(check, few(table.index), {name: rows.iloc[0] for name, rows in groups})
+    if len(parts) == 1:
+        return parts[0]
+    if endless := [name for (name, _), part in zip(groups, parts, strict=True) if np.isnan(part["lifetime"]).any()]:
+        check.fault(f"The cost files have no lifetime for {endless[0]}, a part of {few(table.index)}. Add one to them.")
+        return {}
+    return _combined(parts, rate)
+
+
+def _check_whole_plant(check: Check, assets: str, parts: dict[str, pd.Series]) -> None:
+    """A StorageUnit is both a converter and a store, so the cost of only one of them is too low."""
+    if all(row["per"] != "MWh" for row in parts.values()):
+        if any(row["side"] == "input" for row in parts.values()):
+            check.fault(f"The cost of {assets} is only that of its converter. {ALL_PARTS}")
+    elif all(row["per"] == "MWh" for row in parts.values()):
+        if UNNAMED in parts:
+            check.fault(
+                f"The cost of {assets} is per MWh, and may be only that of its storage. {ALL_PARTS} "
+                "For a technology that is a whole plant, keep its name with a list: costs.loc[['iron-air battery']]."
+            )
+        elif all(STORAGE_PART.search(name) for name in parts):
+            check.fault(f"The cost of {assets} is only that of its storage. {ALL_PARTS}")
 
 
 def _part(
@@ -66,8 +88,6 @@ def _part(
         span = f"{years[0]:.0f} to {years[-1]:.0f}" if len(years) > 1 else f"only {years[0]:.0f}"
         check.warn(f"The cost files cover {span}, so the stages {outside} take the nearest year's costs.")
     values = {key: _interpolated(rows[key], stages) for key in NUMBERS}
-    if np.isnan(values["lifetime"][0]):
-        check.warn(f"The cost files have no lifetime for {name}, so {few(table.index)} keeps the one that it is given.")
     size = _size(check, component, table, name, rows.iloc[0], values.pop("efficiency"))
     if size is None:
         return {}
@@ -126,7 +146,7 @@ def _flow(component: str, row: dict[str, Any], side: str, efficiency: np.ndarray
     rates = [np.nan if isinstance(row[key], pd.Series) else float(row[key]) for key in keys]
     if component == "Link":
         rates[0] = -1.0
-    if np.all(row["p_max_pu"] <= 0) and np.all(row["p_min_pu"] < 0):  # it runs backwards
+    if np.all(row["p_max_pu"] <= 0) and np.all(row["p_min_pu"] < 0):  # It runs backwards.
         rates = [-rate for rate in rates]
     if np.isnan(rates[:2]).sum() == 1:
         known = int(np.isnan(rates[0]))
@@ -142,7 +162,7 @@ def _flow(component: str, row: dict[str, Any], side: str, efficiency: np.ndarray
 
 def _combined(parts: list[dict[str, np.ndarray]], rate: np.ndarray) -> dict[str, np.ndarray]:
     """Parts as one asset with the longest of their lives, whose cost includes replacing the others."""
-    lives = [np.nan_to_num(part["lifetime"], nan=np.inf, posinf=np.inf) for part in parts]
+    lives = [part["lifetime"] for part in parts]
     lifetime = np.max(lives, axis=0)
     yearly = np.zeros(lifetime.shape)
     for part, life in zip(parts, lives, strict=True):

@@ -12,6 +12,7 @@ import pypsa
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import notices
 from pypsa_msep.network.arguments import suggestion
+from pypsa_msep.study.conflicts import years_with_idle_prices
 from pypsa_msep.study.file import override, read_toml
 from pypsa_msep.study.network import build_network
 from pypsa_msep.study.plausibility import plausibility_warnings
@@ -70,6 +71,9 @@ def load_study(file: str | Path, overrides: Mapping[str, Any] | None = None, *, 
     for key, value in (overrides or {}).items():
         _check_plant_exists(data, str(key))
         override(data, {key: _from_here(str(key), value)})
+    if {"grid", "grid.price_per_mwh"}.intersection(overrides or ()):
+        for year in years_with_idle_prices(data):  # The override replaces the price series, or removes its market.
+            year.pop("price", None)
     study = validate({"name": path.stem.strip() or "study"} | data, path)
     for warning in plausibility_warnings(study):
         logger.warning("%s", warning)

@@ -20,7 +20,7 @@ from pypsa_msep.study.sites import Site, sites_on_network
 from pypsa_msep.study.values import ByStage, per_stage
 from pypsa_msep.technologies.defaults import COAL_KWH_PER_KG, HYDROGEN_KWH_PER_NM3
 
-Network: TypeAlias = Any  # a pypsa.Network, whose `msep` a type checker cannot see
+Network: TypeAlias = Any  # This is a pypsa.Network, whose `msep` a type checker cannot see.
 
 
 @dataclass
@@ -30,8 +30,8 @@ class Assembly:
     n: Network
     study: Study
     inputs: Inputs
-    assets: dict[str, list[str]] = field(default_factory=dict)  # by the header of their section
-    keys: dict[str, str] = field(default_factory=dict)  # the study's key for each asset's limit or price
+    assets: dict[str, list[str]] = field(default_factory=dict)  # The keys are the headers of the sections.
+    keys: dict[str, str] = field(default_factory=dict)  # Each asset's limit or price has this key in the study.
 
     def scaled(self, value: ByStage, factor: float = 1.0) -> list[float]:
         return (factor * per_stage(value, self.study.horizon.stages)).tolist()
@@ -244,7 +244,7 @@ def _add_contracts(build: Assembly, header: str, site: Site, market: schema.Fuel
 
 
 def add_grid(build: Assembly, grid: schema.Grid) -> None:
-    """At the first weather year's prices."""
+    """Add the market at the first weather year's prices."""
     prices = grid_prices(build, grid, build.inputs.weather[0].profiles if build.inputs.weather else None)
     carrier = "grid" if grid.buy else "grid sale"
     if grid.co2_kg_per_kwh is not None:  # Otherwise the market notes that its factor is unknown.

@@ -9,11 +9,13 @@ from typing import Any
 from pypsa_msep.limits import MAX_WEATHER_YEARS
 from pypsa_msep.study.plants import Sized
 from pypsa_msep.study.schema import PLANTS, SECTIONS, kind_in, kind_of, needed_series
+from pypsa_msep.study.sources import SeriesTable
 from pypsa_msep.study.values import per_stage
 
 SITE_ONLY = ("profiles", "export", "wind", "solar", "grid")
 POWER_SOURCES = ("wind", "solar", "coal", "gas_turbine", "fuel_cell", "grid")
 OFFTAKES = ("hydrogen_offtake", "ammonia_offtake")
+IDLE_PRICES = "has no effect without a [grid] that has no price_per_mwh"
 
 
 def conflicts(data: dict[str, Any]) -> Iterator[str]:
@@ -75,12 +77,23 @@ def idle_keys(data: dict[str, Any], header: str, given: dict[str, Any]) -> Itera
     if "existing_until" in given and existing not in given:
         yield "existing_until", f"has no effect without {header}.{existing}"
     elif "existing_until" in given and sound(data, "horizon", "accounting") == "paper":
-        yield "existing_until", 'has no effect with accounting = "paper", where nothing wears out'
+        if "retrofit_cost_per_kw" not in given:  # A retrofit takes its life from this year.
+            yield "existing_until", 'has no effect with accounting = "paper", where nothing wears out'
     if kind == "coal" and "ammonia_mwh_per_t" not in given:
         if sound({header: given}, header, "max_ammonia_share") not in (None, 0, 1):
             yield "max_ammonia_share", f"has no effect without {header}.ammonia_mwh_per_t"
     elif kind == "haber_bosch" and "transition_hours" in given and "setpoint_hours" not in given:
         yield "transition_hours", f"has no effect without {header}.setpoint_hours"
+
+
+def years_with_idle_prices(data: dict[str, Any]) -> list[dict[str, Any]]:
+    """The tables of the weather years that name a price series which nothing uses."""
+    grid, profiles = data.get("grid"), data.get("profiles")
+    if grid is not None and not (isinstance(grid, dict) and "price_per_mwh" in grid):
+        return []
+    years = profiles if isinstance(profiles, list | tuple) else [profiles]
+    unset = ({}, SeriesTable().model_dump(exclude_none=True))  # A network's copy of its study has the second form.
+    return [year for year in years if isinstance(year, dict) and year.get("price", {}) not in unset]
 
 
 def _existing_above_limit(data: dict[str, Any], name: str, table: type[Sized]) -> Iterator[str]:
@@ -122,6 +135,8 @@ def _site_conflicts(data: dict[str, Any], sections: dict[str, dict[str, Any]]) -
     elif "carbon" in kinds and "grid" in sections and "co2_kg_per_kwh" not in sections["grid"]:
         yield "grid.co2_kg_per_kwh: is missing, and [carbon] depends on it; give the CO2 per kWh bought, or 0"
     needed = needed_series(kinds, "price_per_mwh" in sections.get("grid", ()))
+    if years_with_idle_prices(data):
+        yield f"profiles.price: {IDLE_PRICES}; leave it out"
     if "profiles" in data:
         yield from _weather_conflicts(data, needed)
     elif needed:

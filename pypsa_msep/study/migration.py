@@ -6,7 +6,7 @@ import copy
 from collections.abc import Iterator
 from typing import Any
 
-from pypsa_msep.study.conflicts import idle_keys
+from pypsa_msep.study.conflicts import IDLE_PRICES, idle_keys, years_with_idle_prices
 from pypsa_msep.study.schema import FORMAT, PLANTS, kind_in, plant_names
 
 _LEVELS = {"min_level": 0.1, "max_level": 0.9}
@@ -34,7 +34,7 @@ def migrate(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
         missing = {key: value for key, value in defaults.items() if key not in own and key not in shared}
         warnings += _doubtful_defaults(data, header, shared | own, missing)
         own |= missing
-    return data, warnings + _drop_idle_keys(data)
+    return data, list(dict.fromkeys(warnings + _drop_idle_keys(data)))
 
 
 def _sections(data: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
@@ -71,4 +71,7 @@ def _drop_idle_keys(data: dict[str, Any]) -> list[str]:
                 # A network's copy of its study holds this default, which its author never wrote.
                 if (key, own.pop(key)) != ("transition_hours", 2):
                     warnings.append(f"{header}.{key}: {reason}, and is passed over in format 1.")
+    for year in years_with_idle_prices(data):
+        year.pop("price", None)
+        warnings.append(f"profiles.price: {IDLE_PRICES}, and is passed over in format 1.")
     return warnings

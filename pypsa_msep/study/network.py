@@ -88,7 +88,7 @@ def _pathway(study: Study, inputs: Inputs) -> Network:
         raise InputError(f"horizon: has the stages {horizon.periods}, and the network has {year.periods.tolist()}")
     n = year.copy()
     for component in records.NOMINAL if pathway.ignore_build_years else ():
-        n.c[component].static["build_year"] = 0  # PyPSA's mark for none
+        n.c[component].static["build_year"] = 0  # To PyPSA, 0 means that none was given.
     with _blaming("pathway"):
         n.msep.make_pathway(
             horizon.periods,

@@ -48,7 +48,7 @@ def read_network(path: Path) -> pypsa.Network:
             n = pypsa.Network(path.absolute())
     except (OSError, ValueError, LookupError, AttributeError, TypeError, RuntimeError) as error:
         raise InputError(f"{path}: PyPSA cannot read this network: {error}") from None
-    records.meta(n)  # refuses a newer format
+    records.meta(n)  # This refuses a newer format.
     return n
 
 

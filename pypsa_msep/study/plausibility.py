@@ -8,10 +8,9 @@ import numpy as np
 
 from pypsa_msep.study.plants import Battery, Coal, HaberBosch
 from pypsa_msep.study.schema import Study, kind_in
-from pypsa_msep.study.sources import SeriesTable
 from pypsa_msep.study.values import per_stage
 
-# Orders of magnitude in RMB, from the packaged cases.
+# These orders of magnitude, in RMB, come from the packaged cases.
 USUAL = {
     "wind.capex_per_kw": 5000,
     "solar.capex_per_kw": 3000,
@@ -34,19 +33,18 @@ USUAL = {
     "ammonia_market.buy_price_per_t": 4000,
     "ammonia_market.sell_price_per_t": 3000,
 }
-# Rough units to one RMB. They only decide whether to warn, so a factor of three does no harm.
+# One RMB is roughly this many units. The rates only decide whether to warn, so a factor of three does no harm.
 EXCHANGE = {
     **dict.fromkeys(("RMB", "CNY", "YUAN", "元", "DKK", "NOK", "SEK", "BRL"), 1.0),
     **dict.fromkeys(("EUR", "€", "USD", "$", "GBP", "£", "CHF", "CAD", "AUD"), 0.14),
     **dict.fromkeys(("INR", "JPY"), 15.0),
 }
-MAX_RATIO = 100  # to the usual value; a wrong unit is a factor of 1000
+MAX_RATIO = 100  # A cost may be this many times off the usual one. A wrong unit is a factor of 1000.
 
 
 def plausibility_warnings(study: Study) -> Iterator[str]:
     yield from _odd_costs(study)
     yield from _odd_sizes(study)
-    yield from _unused_prices(study)
 
 
 def _odd_costs(study: Study) -> Iterator[str]:
@@ -66,7 +64,7 @@ def _odd_costs(study: Study) -> Iterator[str]:
         if value.max() > MAX_RATIO * usual:
             meant = "a cost per MW or MWh" if "_kw" in key else "in another unit"
             yield f"{key}: {value.max():g} is far above the usual {usual:.3g} or so. Is it {meant}?"
-        elif value.min() < usual / MAX_RATIO and "capex" in key and "store" not in key:  # caverns are that cheap
+        elif value.min() < usual / MAX_RATIO and "capex" in key and "store" not in key:  # Caverns are that cheap.
             yield f"{key}: {value.min():g} is far below the usual {usual:.3g} or so. Is it in another unit?"
 
 
@@ -86,8 +84,3 @@ def _odd_sizes(study: Study) -> Iterator[str]:
             yield f"{name}.ramp_per_hour: {ramp:g} is no limit at all. For {ramp:g}%, write {ramp / 100:g}."
     if study.export and (largest := per_stage(study.export.capacity_mw, stages).max()) >= 1e6:
         yield f"export.capacity_mw: {largest:g} MW is a terawatt or more. Is it in kW?"
-
-
-def _unused_prices(study: Study) -> Iterator[str]:
-    if "price" not in study.series and any(year.price != SeriesTable() for year in study.profiles):
-        yield "profiles.price: has no effect, since only a [grid] without price_per_mwh uses it."

@@ -11,7 +11,7 @@ from pypsa_msep.study.sources import Table
 
 
 def add_policy(build: Assembly, section: Table) -> None:
-    """Other sections than policies are passed over."""
+    """Add a section to the network if it is a policy."""
     msep = build.n.msep
     match section:
         case Carbon():

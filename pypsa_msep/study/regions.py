@@ -9,9 +9,9 @@ import pypsa
 from pypsa_msep.study.network_file import without_dtype_notice
 from pypsa_msep.study.synthetic import YEAR, synthetic_weather
 
-# The peak load in MW, and what the synthetic wind and sun are multiplied by.
+# Each region has a peak load in MW, and factors on the synthetic wind and sun.
 REGIONS = {"north": (1500, 1.0, 0.7), "centre": (5000, 0.6, 0.85), "south": (2500, 0.5, 1.0)}
-# The annuity with O&M in EUR per MW and year, and the lifetime.
+# Each carrier has an annuity with O&M, in EUR per MW and year, and a lifetime.
 COSTS = {"wind": (135e3, 25), "solar": (55e3, 30), "gas": (90e3, 30), "battery": (115e3, 15), "AC": (35e3, 40)}
 
 
@@ -23,7 +23,7 @@ def three_regions(seed: int) -> pypsa.Network:
     with without_dtype_notice():
         n: Any = pypsa.Network(snapshots=YEAR)
         n.add("Carrier", [*COSTS, "coal"], co2_emissions=[0, 0, 0.2, 0, 0, 0.34])
-    n.add("Bus", list(REGIONS), carrier="AC", v_nom=380, x=[1.0, 4.0, 2.5], y=[6.0, 3.5, 1.0])  # made up, for the map
+    n.add("Bus", list(REGIONS), carrier="AC", v_nom=380, x=[1.0, 4.0, 2.5], y=[6.0, 3.5, 1.0])  # The map needs places.
     for number, (bus, (peak, wind, sun)) in enumerate(REGIONS.items()):
         weather = synthetic_weather(seed + number)
         built = {"bus": bus, "p_nom_extendable": True}

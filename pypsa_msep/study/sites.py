@@ -14,12 +14,12 @@ from pypsa_msep.network.carriers import SPELLINGS
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.study.plants import Placed
 
-MAIN_GRID = r"|ac|el|elec|electricity|power"  # other electricity buses get assets only where they are named
+MAIN_GRID = r"|ac|el|elec|electricity|power"  # Other electricity buses get assets only where they are named.
 
 
 @dataclass(frozen=True)
 class Site:
-    prefix: str = ""  # of its assets' names
+    prefix: str = ""  # The names of the site's assets begin with this.
     electricity: str = ELECTRICITY
     hydrogen: str = HYDROGEN
     ammonia: str = AMMONIA

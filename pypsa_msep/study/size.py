@@ -14,7 +14,7 @@ ROW_VARIABLES = {"Generator": 1, "Link": 1, "Process": 1, "Line": 1, "Transforme
 
 
 def model_size(study: Study, network: pypsa.Network | None = None) -> ModelSize:
-    """`network` is the one year that the study plans, if it names one."""
+    """The size of a study's model. `network` is the one year that it plans, if it names one."""
     base = (
         ModelSize(1, max(len(study.profiles), 1), study.horizon.steps, 0) if network is None else network_size(network)
     )
@@ -33,7 +33,7 @@ def network_size(n: pypsa.Network) -> ModelSize:
 
 
 def _variables(header: str, section: Table) -> int:
-    """Per step and place."""
+    """The number of variables that a section adds per step and place."""
     match section:
         case Coal():
             return 1 + len(section.fuels)

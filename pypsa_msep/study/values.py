@@ -89,9 +89,9 @@ class Names(Kind):
 class Number(Kind):
     low: float = 0
     high: float = math.inf
-    above: bool = False  # `low` itself is not allowed
+    above: bool = False  # If this is set, `low` itself is not allowed.
     whole: bool = False
-    endless: bool = False  # `inf` is allowed
+    endless: bool = False  # If this is set, `inf` is allowed.
 
     @classmethod
     def of(cls, technology: Technology, argument: str) -> Number:
@@ -112,7 +112,7 @@ class Number(Kind):
         return f"{noun} above {self.low:g}" if self.above else f"{noun} of {self.low:g} or more"
 
     def check(self, value: Any, context: dict[str, Any]) -> Any:
-        if self.endless and isinstance(value, str) and value == "inf":  # as a network's copy of its study has it
+        if self.endless and isinstance(value, str) and value == "inf":  # A network stores its study so.
             return math.inf
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise self.refuse(value)
@@ -176,7 +176,7 @@ class ByName(Kind):
     """A table whose keys are the user's own names, such as carriers."""
 
     each: Kind
-    or_for_all: bool = False  # one value may stand for the table
+    or_for_all: bool = False  # If this is set, one value may stand for the table.
 
     def __str__(self) -> str:
         return f"{self.each}, or a table of such values" if self.or_for_all else f"a table; each value is {self.each}"

@@ -64,7 +64,7 @@ def test_copies_get_the_constraints_costs_tables_and_colours_of_their_originals(
 
 def test_a_copy_is_named_in_the_diagnosis(copies):
     n = network(periods=None, steps=2, hours=1.0)
-    n.msep.add_flywheel("wheel", demand(n, "power", 0), p_nom=10, standing_loss=0.01, marginal_cost=1)
+    n.msep.add_flywheel("wheel", demand(n, "power", 0), p_nom=10, standing_loss=0.01, marginal_cost=1, e_min_pu=0.1)
     assert n.optimize_msep(method="direct", progress=False)[1] == "infeasible"
     assert "the minimum level of 'wheel'" in n.meta["msep"]["results"]["solve"]["diagnosis"]["limits"]
 

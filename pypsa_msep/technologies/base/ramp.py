@@ -43,9 +43,10 @@ def limit_ramps(assets: Assets, name: str, outputs: Terms, swing: ArrayLike = 1.
     operation = assets.operation
     earlier_hours = np.roll(operation.hours, 1)
     earlier_hours[0] = operation.n.snapshot_weightings["stores"].iloc[operation.position[0] - 1]
-    hours = (operation.hours + earlier_hours)[:, None] / 2  # between the snapshots' middles
+    hours = (operation.hours + earlier_hours)[:, None] / 2  # This time passes between the snapshots' middles.
     is_first = operation.is_first[:, None]
-    known = np.where(is_first, np.nan, np.zeros((*operation.shape, len(assets))))  # earlier output that is no variable
+    # This is the part of the earlier output that is no variable.
+    known = np.where(is_first, np.nan, np.zeros((*operation.shape, len(assets))))
     known[:, 0] = sum(c * _dispatch_before_window(operation, p[0, 0]) for c, p in outputs)
     earlier = [(c, np.where(is_first, ABSENT, np.roll(p, 1, axis=1))) for c, p in outputs]
     load_range = assets.series("p_max_pu").max(axis=(0, 1)) - assets.series("p_min_pu").min(axis=(0, 1))
