@@ -101,7 +101,8 @@ def _run(
 
     with ExitStack() as files:
         if method == "dwd-cg" and (log := library.options.get("log_fn")):  # An external solver writes its own.
-            reporter.files.append(ProgressTable(files.enter_context(closing(Log(open(log, "a", encoding="utf-8"))))))
+            stream = Log(Path(log).open("a", encoding="utf-8"))  # noqa: SIM115
+            reporter.files.append(ProgressTable(files.enter_context(closing(stream))))
         if rolling and _is_impossible(matrices):
             rolling = None  # No foresight would find a plan.
         if rolling:

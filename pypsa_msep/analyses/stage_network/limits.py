@@ -20,7 +20,7 @@ from pypsa_msep.network.storage import LEVEL
 from pypsa_msep.policies.carbon.emissions import tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.limits import all_limits, covered
-from pypsa_msep.policies.policy import BUDGET, CAP, PRICE, Policy, read_policies
+from pypsa_msep.policies.policy import BUDGET, CAP, PRICE, TYPES, Policy, read_policies
 from pypsa_msep.policies.terms import Term, Timeline, scaled
 
 ON_OPERATION = ("primary_energy", "operational_limit")  # PyPSA sums these over all the years that they cover.
@@ -48,6 +48,12 @@ def keep_limits(n: Network, stage: Network, period: int) -> None:
             table.loc[rows, "constant"] = limit.constant / years[period]
         table.loc[rows, "type"] = CAP if limit.type == BUDGET else limit.type
     stage.c["GlobalConstraint"].static = table.assign(investment_period=np.nan).drop(columns=YEARS, errors="ignore")
+
+
+def workflow_limits(stage: Network) -> list[str]:
+    """The global constraints of a stage that only the user's `extra_functionality` can model."""
+    table = records.static(stage, "GlobalConstraint")
+    return list(table.index[~table["type"].isin([*ON_OPERATION, *TYPES])])
 
 
 def share_energy_sums(n: Network, stage: Network, period: int) -> None:

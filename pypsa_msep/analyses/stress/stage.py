@@ -11,6 +11,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_msep.analyses.stage_network import copy_stage
+from pypsa_msep.analyses.stage_network.limits import workflow_limits
 from pypsa_msep.analyses.stage_network.state import hold_closing_levels, owes_levels
 from pypsa_msep.analyses.stress.operation import shedding, with_shedding, with_weather, without_limits
 from pypsa_msep.analyses.stress.outcome import outcomes, power
@@ -54,11 +55,12 @@ class StressTest:
         stage = copy_stage(self.plan.n, period)
         caps = [limit.name for limit in all_limits(stage)]
         targets = [policy.name for policy in read_policies(stage, RESERVE, SHARE)]
-        lifted = [] if self.carbon_caps else caps
+        dropped = workflow_limits(stage) if self.settings["extra_functionality"] is False else []
+        lifted = dropped if self.carbon_caps else [*dropped, *caps]
         base = self._with_shedding(stage)
         rows = self._solve(without_limits(base, [*lifted, *targets]), period, years, explains=True)
         if caps and self.carbon_caps:
-            self._attribute_to_caps(rows, without_limits(base, [*caps, *targets]), period, years)
+            self._attribute_to_caps(rows, without_limits(base, [*lifted, *caps, *targets]), period, years)
         if targets or owes_levels(self.plan.n, period):
             strict = copy_stage(self.plan.n, period)
             hold_closing_levels(self.plan.n, strict, period)
