@@ -74,11 +74,11 @@ def idle_keys(data: dict[str, Any], header: str, given: dict[str, Any]) -> Itera
     """Each of a plant's `given` keys that its other keys leave without effect, and the reason."""
     kind = kind_in(header)
     existing = PLANTS[kind].key("existing")
+    is_paper = sound(data, "horizon", "accounting") == "paper"
     if "existing_until" in given and existing not in given:
         yield "existing_until", f"has no effect without {header}.{existing}"
-    elif "existing_until" in given and sound(data, "horizon", "accounting") == "paper":
-        if "retrofit_cost_per_kw" not in given:  # A retrofit takes its life from this year.
-            yield "existing_until", 'has no effect with accounting = "paper", where nothing wears out'
+    elif "existing_until" in given and is_paper and "retrofit_cost_per_kw" not in given:  # It also dates a retrofit.
+        yield "existing_until", 'has no effect with accounting = "paper", where nothing wears out'
     if kind == "coal" and "ammonia_mwh_per_t" not in given:
         if sound({header: given}, header, "max_ammonia_share") not in (None, 0, 1):
             yield "max_ammonia_share", f"has no effect without {header}.ammonia_mwh_per_t"
