@@ -92,7 +92,9 @@ def test_finished_points_are_reused_unless_their_inputs_changed(here, solves):
     arguments = ["=coal.toml", "wind.toml", "--vary", "coal.max_mw=9:10:1", "--out", "out"]
     assert command(*arguments) == 0 and not solves
     point = here / "out" / json.loads((here / "out" / "sweep.json").read_text())["points"][2]
-    assert command("wind.toml", "--set", "coal.max_mw=9", "--out", "out") == 3 and not solves
+    fewer = ["wind.toml", "--set", "coal.max_mw=9", "--out", "out"]
+    assert command(*fewer) == 2  # Its table would replace that of the other study.
+    assert command(*fewer, "--overwrite") == 3 and not solves
     point.write_text(point.read_text().replace('"infeasible"', '"optimal"'))
     assert command(*arguments) == 1 and solves.pop().coal.max_mw == 9 and not solves
     write_weather(here / "weather.csv", first_half=0.9)
@@ -108,7 +110,7 @@ def test_an_interrupted_sweep_keeps_its_points_and_the_earlier_result(here, monk
 
     monkeypatch.setattr(solving, "solve_point", first_only)
     earlier = (here / "out" / "sweep.csv").read_bytes()
-    assert command("=coal.toml", "--vary", "coal.max_mw=8,12,10", "--out", "out") == 4
+    assert command("=coal.toml", "--vary", "coal.max_mw=8,12,10", "--out", "out", "--overwrite") == 4
     assert pd.read_csv("out/sweep.csv")["condition"].tolist() == ["infeasible", "not_run", "optimal"]
     assert (here / "out" / "earlier-1" / "sweep.csv").read_bytes() == earlier
     monkeypatch.setattr(solving, "solve_point", None)

@@ -11,7 +11,7 @@ from optimize.small import record, solve_again, town, two_plants
 from scipy import sparse
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.optimize import block_lp, direct, library
+from pypsa_msep.optimize import block_lp, direct, external_solver
 from pypsa_msep.optimize.external_solver import ExternalSolver
 from pypsa_msep.solver.problem import LP
 
@@ -24,6 +24,8 @@ def test_every_faulty_argument_is_named_at_once():
     names = ("snapshots", "multi_investment_periods", "method", "gap", "max_rounds", "workers", "checkpoint")
     assert all(f"- {name} " in str(caught.value) for name in names)
     assert "try time_limit" in str(caught.value)
+    with pytest.raises(InputError, match="BarHomogeneous is neither.*\n- solver is 'barrier'"):
+        town(periods=()).optimize_msep(solver_options={"BarHomogeneous": 1, "solver": "barrier", "time_limit": 5})
 
 
 @pytest.mark.parametrize(
@@ -146,7 +148,7 @@ def test_a_large_lp_goes_to_an_interior_point_method_unless_the_user_chose_other
 
 
 def test_an_interior_point_method_that_cycles_is_stopped(monkeypatch):
-    monkeypatch.setattr(library, "MAX_HIGHS_IPM_ITERATIONS", 1)
+    monkeypatch.setattr(external_solver, "MAX_HIGHS_IPM_ITERATIONS", 1)
     options = {"solver": "ipx", "presolve": "off", "run_crossover": "off"}
     ending = two_plants(periods=()).optimize_msep(method="direct", solver_options=options, progress=False)
     assert ending[1] == "iteration_limit"
