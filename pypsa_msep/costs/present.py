@@ -21,7 +21,7 @@ class UnitCosts:
         if horizon.accounting == "annuity":
             upkeep = upkeep * horizon.year_share
             yearly = np.pad(interest[:, None] * yearly_capital_cost(asset), ((1, 0), (0, 0)))
-            self.investment = asset.serves * horizon.weight * yearly  # [vintage, stage in which it is paid]
+            self.investment = asset.serves * _paying_years(asset) * yearly  # [vintage, stage in which it is paid]
             self.salvage = np.zeros(len(asset.serves))  # by vintage
         else:
             self.investment = np.eye(len(asset.serves), len(overnight), k=-1) * (
@@ -36,7 +36,7 @@ class UnitCosts:
         return self.investment.sum(axis=1) + self.om.sum(axis=1) - self.salvage * self.asset.serves[:, -1]
 
     def of_retiring(self) -> np.ndarray:
-        """[vintage, stage]: what retiring a unit adds to that."""
+        """[vintage, stage]: what retiring a unit adds to the cost of one that is never retired."""
         if not self.asset.wears_out:
             return np.broadcast_to(self.retirement, self.om.shape)
         saved = np.cumsum(self.om[:, ::-1], axis=1)[:, ::-1]
@@ -52,6 +52,18 @@ class UnitCosts:
             "retirement": self.retirement * retired.sum(axis=0),
             "salvage": (self.salvage * charged[:, -1])[1:],
         }
+
+
+def _paying_years(asset: StagedAsset) -> np.ndarray:
+    """[vintage, stage]: the discounted years in which an annuity is paid, if the vintage serves.
+
+    A plant pays for all the years that it serves. A retrofit is paid off once, so it stops at the end of its life.
+    """
+    horizon = asset.horizon
+    if not asset.is_retrofit:
+        return horizon.weight
+    left = np.append(0.0, horizon.start + asset.lifetime)[:, None] - horizon.start
+    return horizon.weight_of(left.clip(0, horizon.years)) / np.maximum(horizon.year_share, 1.0)
 
 
 def yearly_capital_cost(asset: StagedAsset) -> np.ndarray:

@@ -10,7 +10,7 @@ from pypsa import Network
 from pypsa_msep.horizon.make_staged import has_own_capacity
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, POSITIVE, ByStage, Check, suggestion
-from pypsa_msep.network.by_asset import few, write_columns
+from pypsa_msep.network.by_asset import write_columns
 from pypsa_msep.network.retrofits import COLUMN, stored_retrofits
 from pypsa_msep.technologies.base.staging import Staging, setting_of
 
@@ -65,11 +65,7 @@ def add_retrofit(n: Network, component: str, source: str, target: str, *, cost: 
     pairs = {(each, to) for to, sources in stored_retrofits(table).items() for each in sources} | {
         (str(source), str(target))
     }
-    if relays := sorted({each for each, _ in pairs} & {to for _, to in pairs} & {str(source), str(target)}):
-        check.warn(
-            f"Capacity that is converted to {few(relays)} is not converted a second time. "
-            "Add a retrofit from the first asset of the chain to the last."
-        )
+    _check_chain(check, table, {each for each, _ in pairs} & {to for _, to in pairs} & {str(source), str(target)})
     columns = _stage_fixed(check, component, table[table.index.isin([str(source), str(target)])])
     check.finish()
     if len(columns):
@@ -81,15 +77,36 @@ def add_retrofit(n: Network, component: str, source: str, target: str, *, cost: 
     records.add_guard(n)
 
 
+def _check_chain(check: Check, table: pd.DataFrame, relays: set[str]) -> None:
+    """An asset that is both a target and a source passes on only the capacity that it has of its own."""
+    for name, row in table[table.index.isin(relays)].iterrows():
+        costs = (row.get(f"msep_{key}") for key in ("overnight_cost", "capital_cost"))
+        has_own = row.filter(regex="^._nom$").any() or any(isinstance(cost, str) and cost for cost in costs)
+        (check.warn if has_own else check.fault)(
+            f"Capacity that is converted to {name!r} is not converted a second time"
+            + ", and it has no other" * (not has_own)
+            + ". Add a retrofit from the first asset of the chain to the last."
+        )
+
+
 def _stage_fixed(check: Check, component: str, table: pd.DataFrame) -> pd.DataFrame:
-    """The attributes that stage those of these assets that have a fixed capacity."""
+    """The attributes that stage those of these assets that are not staged yet."""
     for name in table.index[~has_own_capacity(table)]:
         check.fault(f"{name!r} has no capacity of its own to convert.")
     table = table[records.number(table, "msep_staged") != 1]
-    for name in table.index[table[f"{records.NOMINAL[component]}_extendable"]]:
-        check.fault(f"{name!r} is extendable, with one capacity for all periods. Call n.msep.make_staged on it first.")
+    extendable = table[f"{records.NOMINAL[component]}_extendable"]
+    if not records.meta(check.n).get("horizon", {}).get("pathway"):
+        for name in table.index[extendable]:
+            check.fault(
+                f"{name!r} is extendable, with one capacity for all periods. Call n.msep.make_staged on it first."
+            )
     if table.empty or check.faults:
         return pd.DataFrame()
+    # PyPSA charges no investment on a fixed asset, and the offer of a retrofit must not let the plan build one.
+    table = table.assign(
+        overnight_cost=table["overnight_cost"].where(extendable), capital_cost=table["capital_cost"] * extendable
+    )
     staging = Staging(check, component, table, setting_of(check))
-    staging.asks_for_cost = True  # conversion stands in for a cost of building
+    staging.take({})
+    staging.asks_for_cost = True  # Conversion stands in for a cost of building.
     return staging.columns()

@@ -14,7 +14,8 @@ from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
 from pypsa_msep.network.by_asset import few
 from pypsa_msep.network.outcome import PLAN
-from pypsa_msep.network.staged import OWN_LIFETIME, stored_values
+from pypsa_msep.network.staged import CAME_FIXED, CLOSED, FIRM, OPTIONAL_COST, ORIGIN, OWN_LIFETIME, stored_values
+from pypsa_msep.network.yearly import WAS_CYCLIC
 
 LIMITS = ("msep_min_capacity", "msep_max_capacity", "msep_max_build")
 
@@ -47,7 +48,7 @@ def mapped_regions(limits: pd.DataFrame, busmap: Mapping[str, str]) -> pd.Series
 
 def aggregate(n: Network, component: str, group: pd.DataFrame, cost_factors: np.ndarray) -> dict[str, Any]:
     """Limits are summed, costs are averaged by existing capacity as in PyPSA, and all else must agree."""
-    columns = [key for key in group if key.startswith("msep_") and key != PLAN]
+    columns = [key for key in group if key.startswith("msep_") and key not in (PLAN, WAS_CYCLIC, *ORIGIN)]
     if _common(component, group, "msep_staged") != 1:
         if records.number(group, OWN_LIFETIME).nunique(dropna=False) > 1:  # PyPSA gives up a lifetime too
             columns.remove(OWN_LIFETIME)
@@ -70,7 +71,18 @@ def aggregate(n: Network, component: str, group: pd.DataFrame, cost_factors: np.
             merged[key] = _common(component, group[existing > 0], key)
         elif key not in LIMITS:
             merged[key] = _common(component, group, key)
-    return merged | _summed_limits(component, group, periods)
+    return merged | _summed_limits(component, group, periods) | _origin(group, existing, cost_factors)
+
+
+def _origin(group: pd.DataFrame, existing: np.ndarray, cost_factors: np.ndarray) -> dict[str, float]:
+    """Optional capacity is summed at its mean cost. The whole is closed, or came fixed, only if every part is."""
+    flags = [key for key in (CLOSED, CAME_FIXED) if key in group]
+    merged = {key: 1.0 if (records.number(group, key) == 1).all() else np.nan for key in flags}
+    optional = np.nan_to_num(existing - records.number(group, FIRM).to_numpy()).clip(min=0)
+    if optional.any():
+        costs = records.number(group, OPTIONAL_COST).fillna(0.0).to_numpy() * cost_factors
+        merged |= {FIRM: (existing - optional).sum(), OPTIONAL_COST: optional @ costs / optional.sum()}
+    return merged
 
 
 def _summed_limits(component: str, group: pd.DataFrame, periods: pd.Index) -> dict[str, str]:

@@ -10,17 +10,15 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.costs.conversion import is_cost_table
+from pypsa_msep.horizon.demand import checked_factors, scale_demand
 from pypsa_msep.horizon.make_staged import has_own_capacity
 from pypsa_msep.horizon.set_horizon import apply_horizon, checked_horizon
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, ByStage, Check, suggestion
-from pypsa_msep.network.by_asset import few, write_columns
-from pypsa_msep.network.generators import demand_generators
-from pypsa_msep.network.series import columns_of, stage_of_snapshots
+from pypsa_msep.network.by_asset import by_carrier, few, write_columns
 from pypsa_msep.network.staged import obstacles
-from pypsa_msep.technologies.base.staging import Setting, Staging
-
-DEMAND_ATTRIBUTES = {"Load": ["p_set"], "Generator": ["p_set", "p_min_pu", "p_max_pu"]}
+from pypsa_msep.network.yearly import migrate
+from pypsa_msep.technologies.base.staging import Setting, Staging, setting_of
 
 
 def make_pathway(
@@ -38,7 +36,7 @@ def make_pathway(
 
     This sets a horizon with annuity accounting, and stages every extendable asset from its own cost and lifetime.
     What the network says of its year then holds for each stage's year. An extendable asset's nominal capacity is its
-    existing capacity, and `make_staged` changes any asset afterwards.
+    existing capacity, and `make_staged` changes any asset afterwards. Assets that are added later are treated alike.
 
     Parameters
     ----------
@@ -51,8 +49,8 @@ def make_pathway(
     cost_factors : dict, optional
         By carrier, the factor on the cost of what is built in each stage, as in `{"solar": [1, 0.8, 0.7]}`.
     demand_factors : float, list or dict, optional
-        The factor on all demand in each stage, or a dict of such factors by the carrier of the demand's bus. Demand
-        is every load, and every generator that must withdraw power. A yearly amount, such as an offtake's, stays.
+        The factor on all the demand that the network has at this call, in each stage, or a dict of such factors by the
+        carrier of the demand's bus. Demand is every load and offtake, and every generator that must withdraw power.
     costs : pandas.DataFrame, optional
         The table of `read_costs`. It replaces the investment, O&M and lifetime of the carriers in `technologies`.
     technologies : dict, optional
@@ -84,59 +82,78 @@ def make_pathway(
     if horizon.periods.empty:
         check.finish()
     setting = Setting(horizon.periods, horizon.discount_rate, horizon.accounting)
-    stagings = [Staging(check, component, _stageable(check, component), setting) for component in records.NOMINAL]
+    stagings = [Staging(check, kind, _stageable(check, kind, again=True), setting) for kind in records.NOMINAL]
     _take_cost_files(check, stagings, costs, technologies)
-    for carrier, factors in _by_carrier(check, "cost_factors", cost_factors).items():
-        by_stage = check.by_stage(f"cost_factors of {carrier!r}", factors, AMOUNT, stages=horizon.periods)
-        for staging, chosen in _of_carrier(check, "cost_factors", stagings, carrier):
-            staging.cost_factors[chosen] = by_stage.to_numpy()
-    columns = {staging.component: staging.columns() for staging in stagings if len(staging.table)}
-    demand = _demand_factors(check, demand_factors, horizon.periods)
+    factors = {}
+    for carrier, given in by_carrier(check, "cost_factors", cost_factors).items():
+        factors[carrier] = check.by_stage(
+            f"cost_factors of {carrier!r}", given, AMOUNT, stages=horizon.periods
+        ).tolist()
+        _of_carrier(check, "cost_factors", stagings, carrier)
+    columns = _columns(stagings, factors)
+    demand = checked_factors(check, demand_factors, horizon.periods)
     check.finish()
 
-    for component, table in columns.items():
-        write_columns(n, component, table)
+    migrate(n)
+    _write(n, columns)
     apply_horizon(n, horizon)
     records.edit_meta(n)["horizon"]["pathway"] = True
-    for component, factors in demand.items():
-        for attribute in DEMAND_ATTRIBUTES[component]:
-            _scale(n, component, attribute, factors)
-        # By bus carrier, so that a stress test can scale another year's demand alike.
-        carriers = records.static(n, component)["bus"].map(records.static(n, "Bus")["carrier"])
-        by_carrier = factors.groupby(carriers).first().T.to_dict("list")
-        records.edit_meta(n).setdefault("demand_factors", {}).update(by_carrier)
+    if factors:
+        records.edit_meta(n)["cost_factors"] = factors
+    scale_demand(n, demand)
+
+
+def stage_additions(n: Network) -> None:
+    """Stage the extendable assets that were added to a pathway, as `make_pathway` would have."""
+    check = Check(n, "make_pathway")
+    stagings = [Staging(check, kind, _stageable(check, kind), setting_of(check)) for kind in records.NOMINAL]
+    columns = _columns([each for each in stagings if len(each.table)], records.meta(n).get("cost_factors", {}))
+    check.finish()
+    _write(n, columns)
+
+
+def _columns(stagings: list[Staging], factors: Mapping[str, Sequence[float]]) -> dict[str, pd.DataFrame]:
+    for staging in stagings:
+        staging.take_factors(factors, np.ones(len(staging.table), dtype=bool))
+    return {staging.component: staging.columns() for staging in stagings if len(staging.table)}
+
+
+def _write(n: Network, columns: dict[str, pd.DataFrame]) -> None:
+    for component, table in columns.items():
+        write_columns(n, component, table)
     if columns:
         records.add_guard(n)
 
 
-def _stageable(check: Check, component: str) -> pd.DataFrame:
+def _stageable(check: Check, component: str, again: bool = False) -> pd.DataFrame:
     """The extendable assets that can have vintages. The others keep one capacity for all stages."""
     table = records.static(check.n, component)
-    extendable = table[f"{records.NOMINAL[component]}_extendable"]
-    if len(free := table.index[~extendable & table["active"] & (table["fom_cost"] > 0)]):
-        check.warn(
-            f"As in PyPSA, the fom_cost of {component} {few(free)} is not charged, since its capacity is fixed. "
-            "Call make_staged to charge it."
-        )
-    table = table[extendable & has_own_capacity(table)]
+    staged = records.number(table, "msep_staged")
+    table = table[table[f"{records.NOMINAL[component]}_extendable"] & (staged.isna() | ((staged == 1) & again))]
+    table = table[has_own_capacity(table)]
     kept = np.ones(len(table), dtype=bool)
-    for reason, rows in obstacles(check.n, component, table):
+    for reason, rows in obstacles(check.n, component, table) if len(table) else ():
         if rows.any():
             check.warn(f"{component} {few(table.index[rows])} keeps one capacity for all stages, because of {reason}.")
         kept &= ~rows
     return table[kept]
 
 
-def _by_carrier(check: Check, key: str, given: Any) -> Mapping[str, Any]:
-    if isinstance(given, pd.DataFrame):
-        given = dict(given.items() if isinstance(given.columns[0], str) else given.iterrows())
-    if given is None or isinstance(given, Mapping | pd.Series):
-        return {} if given is None else dict(given.items())
-    check.fault(f"{key} must be a dict by carrier.")
-    return {}
+def _refuse_unstaged(check: Check, key: str, stagings: list[Staging], carrier: str) -> None:
+    """Costs by stage cannot reach an asset that keeps one capacity."""
+    for staging in stagings:
+        table = records.static(check.n, staging.component).drop(staging.table.index)
+        table = table[table[f"{staging.nominal}_extendable"] & table["active"] & has_own_capacity(table)]
+        missed = (records.text(table, "carrier") == carrier) & records.number(table, "msep_staged").isna()
+        if missed.any():
+            check.fault(
+                f"{key} has {carrier!r}, but {staging.component} {few(table.index[missed])} of that carrier cannot be "
+                "staged. Set its msep_staged to 0 to keep it at its own cost, with one capacity for all stages."
+            )
 
 
 def _of_carrier(check: Check, key: str, stagings: list[Staging], carrier: str) -> list[tuple[Staging, np.ndarray]]:
+    _refuse_unstaged(check, key, stagings, carrier)
     carriers = [records.text(staging.table, "carrier") for staging in stagings]
     found = [(staging, (own == carrier).to_numpy()) for staging, own in zip(stagings, carriers, strict=True)]
     found = [(staging, chosen) for staging, chosen in found if chosen.any()]
@@ -155,7 +172,7 @@ def _take_cost_files(check: Check, stagings: list[Staging], costs: Any, technolo
     if technologies is None or (isinstance(technologies, Mapping) and not technologies):
         check.fault("costs needs technologies, which says whose cost each carrier takes: {'onwind': 'onwind', ...}.")
     known = costs.index.unique(0)
-    for carrier, chosen in _by_carrier(check, "technologies", technologies).items():
+    for carrier, chosen in by_carrier(check, "technologies", technologies).items():
         parts = list(chosen) if pd.api.types.is_list_like(chosen) and len(chosen) else [str(chosen)]
         users = _of_carrier(check, "technologies", stagings, carrier)
         if unknown := [part for part in parts if part not in known]:
@@ -163,49 +180,3 @@ def _take_cost_files(check: Check, stagings: list[Staging], costs: Any, technolo
             continue
         for staging, rows in users:
             staging.take_costs(costs.loc[parts], rows)
-
-
-def _demand_factors(check: Check, given: Any, stages: pd.Index) -> dict[str, pd.DataFrame]:
-    """By component: the factors of its demands, by name and period."""
-    if given is None:
-        return {}
-    n = check.n
-    hourly, yearly = demand_generators(n)
-    tables = {"Load": records.static(n, "Load"), "Generator": hourly}
-    carriers = {key: table["bus"].map(records.static(n, "Bus")["carrier"]) for key, table in tables.items()}
-    known = {carrier for each in carriers.values() for carrier in each}
-    labels = given.keys() if isinstance(given, Mapping | pd.Series) else ()
-    if isinstance(given, pd.DataFrame) or any(isinstance(label, str) for label in labels):
-        factors = {}
-        for carrier, each in _by_carrier(check, "demand_factors", given).items():
-            factors[carrier] = check.by_stage(f"demand_factors of {carrier!r}", each, AMOUNT, stages=stages)
-            if carrier not in known:
-                check.fault(f"demand_factors has {carrier!r}, but the buses with demand carry {few(sorted(known))}.")
-    else:
-        factors = dict.fromkeys(known, check.by_stage("demand_factors", given, AMOUNT, stages=stages))
-        if not known:
-            check.fault("demand_factors is given, but the network has no load.")
-    if any(each.max() > 50 for each in factors.values()):
-        check.warn("demand_factors is above 50. It multiplies demand: write 120% as 1.2.")
-    if len(yearly):
-        check.warn(
-            f"demand_factors does not scale {few(yearly.index)}, whose demand is an amount per year. "
-            "To let it grow, call add_offtake after make_pathway, with an amount by stage."
-        )
-    by_carrier = pd.DataFrame(factors, index=stages).T
-    return {key: by_carrier.reindex(own).set_axis(own.index).dropna() for key, own in carriers.items()}
-
-
-def _scale(n: Network, component: str, attribute: str, factors: pd.DataFrame) -> None:
-    factors = factors[(factors != 1).any(axis=1)]
-    if factors.empty:
-        return
-    columns = columns_of(n, factors.index)
-    by_snapshot = np.tile(factors.to_numpy().T[stage_of_snapshots(n)], (1, len(columns) // len(factors)))
-    scaled = n.get_switchable_as_dense(component, attribute)[columns] * by_snapshot
-    if (scaled := scaled.loc[:, scaled.fillna(0).any()]).empty:
-        return
-    series = n.c[component].dynamic[attribute]
-    others = series.loc[:, ~series.columns.isin(scaled.columns)]
-    merged = pd.concat([others, scaled], axis=1) if others.shape[1] else scaled
-    n.c[component].dynamic[attribute] = merged.set_axis(series.index).rename_axis(columns=series.columns.names)

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.horizon import yearly
-from pypsa_msep.network import records
+from pypsa_msep.horizon.yearly import hold_yearly, repeat_year
+from pypsa_msep.network import records, yearly
 from pypsa_msep.network.arguments import AMOUNT, POSITIVE, ByStage, Check
+from pypsa_msep.network.atmosphere import check_atmosphere_limits
 from pypsa_msep.network.stages import Horizon, stage_hours
 from pypsa_msep.network.units import HOURS_PER_YEAR
 from pypsa_msep.technologies import registry
@@ -43,8 +44,8 @@ def set_horizon(
     discount_rate : float
         The rate per year, as a share.
     years_per_stage : float, list or dict, optional
-        The length of each stage. By default it is the network's `years` weighting. A new period lasts until the next,
-        and the last as long as the one before.
+        The length of each stage. By default it is the network's `years` weighting, unless that is 1 throughout. A
+        stage then lasts until the next, and the last as long as the one before.
     accounting : {"annuity", "lifecycle", "paper"}
         Under "annuity", which is PyPSA's convention, a vintage pays a yearly cost while it serves.
         Under "lifecycle" it pays its investment at once, and earns salvage at the horizon's end. "paper" is
@@ -82,25 +83,31 @@ def checked_horizon(
     years = np.ones(0) if index.empty else _years(check, index, years_per_stage)
     _warn_of_hours(check, accounting)
     if not check.n.has_periods:
-        yearly.check_year(check, index)
+        yearly.check_limits(check, index)
+    else:
+        check_atmosphere_limits(check)
     return Horizon(index, years, rate, accounting)
 
 
 def apply_horizon(n: Network, horizon: Horizon) -> None:
     name_snapshots(n)
-    if not n.has_periods:
-        yearly.repeat_year(n, horizon.periods)
-        yearly.warn_of_idle_assets(n, fixed_only=True)  # staging may yet give the others a new life
+    yearly.migrate(n)
+    came_with_periods = n.has_periods
+    if not came_with_periods:
+        repeat_year(n, horizon.periods)
+    elif "horizon" not in records.meta(n):
+        yearly.keep_totals(n)
+        yearly.mark_period_totals(n)
     table, weight = n.investment_period_weightings, horizon.weight
     before = table["objective"].to_numpy()
     if (before != 1).any() and not np.allclose(before, weight) and "horizon" not in records.meta(n):
         logger.warning("The horizon replaces the periods' objective weighting %s with %s.", before, weight.round(4))
     table["years"], table["objective"] = horizon.years, weight
-    yearly.scale_yearly_totals(n)
+    records.edit_meta(n).setdefault("yearly", {"levels": not came_with_periods})
     saved = records.edit_meta(n).setdefault("horizon", {})
     saved.update(discount_rate=horizon.discount_rate, accounting=horizon.accounting)
     registry.close_cycles(n, by_period=True)
-    yearly.warn_of_spanning(n)
+    hold_yearly(n)
 
 
 def _periods(check: Check, periods: Sequence[int] | None) -> pd.Index:
@@ -123,7 +130,7 @@ def _years(check: Check, periods: pd.Index, given: ByStage | None) -> np.ndarray
     gaps = np.diff(periods.to_numpy()).astype(float)
     if given is not None:
         years = check.by_stage("years_per_stage", given, POSITIVE, stages=periods).to_numpy()
-    elif check.n.has_periods:
+    elif check.n.has_periods and _has_own_years(check.n):
         years = check.by_stage(
             "The years weighting", check.n.investment_period_weightings["years"], POSITIVE
         ).to_numpy()
@@ -135,6 +142,11 @@ def _years(check: Check, periods: pd.Index, given: ByStage | None) -> np.ndarray
             "Give years_per_stage if that is not meant."
         )
     return years
+
+
+def _has_own_years(n: Network) -> bool:
+    """Whether the periods' lengths were chosen, and are not PyPSA's default of 1."""
+    return "horizon" in records.meta(n) or bool((n.investment_period_weightings["years"] != 1).any())
 
 
 def _warn_of_hours(check: Check, accounting: str) -> None:
@@ -152,12 +164,12 @@ def _warn_of_hours(check: Check, accounting: str) -> None:
 def name_snapshots(n: Network) -> None:
     """Restore the name that PyPSA needs, which `n.snapshot_weightings.loc[:] = x` clears."""
     frames = [n.snapshot_weightings]
-    for c in n.components:  # inputs only: pandas cannot merge new results into earlier ones that have the name
+    for c in n.components:  # Results are left, since pandas cannot merge new ones into any that have the name.
         inputs = c.defaults.index[c.defaults["status"] != "Output"]
         frames += [frame for key, frame in c.dynamic.items() if key in inputs]
     for frame in frames:
         if isinstance(frame.index, pd.MultiIndex) and frame.index.names != ["period", "timestep"]:
             frame.index = frame.index.set_names(["period", "timestep"])
         if frame.index.name != "snapshot":
-            frame.index = frame.index.copy()  # the index may be shared with the user's own data
+            frame.index = frame.index.copy()  # The index may be shared with the user's own data.
             frame.index.name = "snapshot"

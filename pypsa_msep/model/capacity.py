@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from linopy import Model
-from pypsa import Network
 
-from pypsa_msep.costs.present import UnitCosts, yearly_capital_cost
+from pypsa_msep.costs.present import UnitCosts
 from pypsa_msep.network import records
 from pypsa_msep.network.vintages import StagedAsset
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.rows import ABSENT
 
-KINDS = ("capacity", "built", "existing", "retired", "converted")
+KINDS = ("capacity", "built", "existing", "retired", "converted", "optional")
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,7 @@ class Investment:
     capacity: np.ndarray  # by stage
     size: np.ndarray  # by vintage
     retired: np.ndarray  # [vintage, stage]
+    optional: np.ndarray  # By stage, this is the existing capacity that pays to stay.
 
     @property
     def built(self) -> np.ndarray:
@@ -82,25 +82,12 @@ def investments(m: Model, assets: list[StagedAsset], field: str = "labels") -> l
     for asset in assets:
         vintages, stages = asset.serves.shape
         size = np.append(read(asset, "existing"), read(asset, "built", stages))
-        found.append(Investment(read(asset, "capacity", stages), size, read(asset, "retired", vintages, stages)))
+        retired, optional = read(asset, "retired", vintages, stages), read(asset, "optional", stages)
+        found.append(Investment(read(asset, "capacity", stages), size, retired, optional))
     return found
 
 
-def price_cost_limits(n: Network, assets: list[StagedAsset]) -> None:
-    """In a stage's `transmission_expansion_cost_limit`, a staged branch counts at the first stage's yearly cost."""
-    m, limits = n.model, records.static(n, "GlobalConstraint")
-    limits = limits[(limits["type"] == "transmission_expansion_cost_limit") & limits["investment_period"].notna()]
-    for name in {f"GlobalConstraint-{limit}" for limit in limits.index}.intersection(m.constraints):
-        data = rows.data_of(m, name)
-        coefficients = data["coeffs"].values.copy()
-        for component in {"Line", "Link"}.intersection(asset.component for asset in assets):
-            labels = m.variables[f"{component}-{records.NOMINAL[component]}"].labels.to_series()
-            for asset in (each for each in assets if each.component == component):
-                coefficients[data["vars"].values == labels[asset.name]] = yearly_capital_cost(asset)[0, 0]
-        rows.edit_rows(m, name, coeffs=coefficients)
-
-
-def _grid(group: list[StagedAsset], values: list, *dims: str) -> xr.DataArray:
+def on_grid(group: list[StagedAsset], values: list, *dims: str) -> xr.DataArray:
     """One array for each asset, stacked along a last dimension of names."""
     periods = group[0].horizon.periods
     coords = {"period": periods, "vintage": pd.Index([0, *periods]), "name": [asset.name for asset in group]}
@@ -114,19 +101,19 @@ def _add_variables(m: Model, group: list[StagedAsset]) -> None:
 
     add(
         "capacity",
-        _grid(group, [asset.active for asset in group], "period"),
-        _grid(group, [asset.active * asset.min_capacity for asset in group], "period"),
-        _grid(group, [asset.max_capacity for asset in group], "period"),
+        on_grid(group, [asset.active for asset in group], "period"),
+        on_grid(group, [asset.active * asset.min_capacity for asset in group], "period"),
+        on_grid(group, [asset.max_capacity for asset in group], "period"),
     )
     add(
         "built",
-        _grid(group, [asset.may_build for asset in group], "period"),
+        on_grid(group, [asset.may_build for asset in group], "period"),
         0.0,
-        _grid(group, [asset.max_build for asset in group], "period"),
+        on_grid(group, [asset.max_build for asset in group], "period"),
     )
-    existing = _grid(group, [asset.existing * asset.serves[0].any() for asset in group])
+    existing = on_grid(group, [asset.existing * asset.serves[0].any() for asset in group])
     add("existing", existing > 0, existing, existing)
-    add("retired", _grid(group, [asset.may_retire for asset in group], "vintage", "period"), 0.0, np.inf)
+    add("retired", on_grid(group, [asset.may_retire for asset in group], "vintage", "period"), 0.0, np.inf)
 
 
 def _add_stock(m: Model, group: list[StagedAsset]) -> None:
@@ -139,15 +126,16 @@ def _add_stock(m: Model, group: list[StagedAsset]) -> None:
             retired = own.retired[serving if asset.wears_out else [0], : stage + 1]
             added, removed = own.size[serving], np.append(own.capacity[stage], retired[retired != ABSENT])
             stock.append((np.append(removed, added), np.repeat([1.0, -1.0], [len(removed), len(added)])))
-    mask = _grid(group, [asset.active for asset in group], "period")
+    mask = on_grid(group, [asset.active for asset in group], "period")
     rows.add_rows(m, f"msep-{group[0].component}-stock", mask, *rows.pad(stock), "=", 0.0)
 
 
 def _add_retirement_limits(m: Model, group: list[StagedAsset]) -> None:
     """No vintage retires more than its size. Without vintages, a capacity of 0 or more already says so."""
-    mask = _grid(group, [asset.may_retire.any(axis=1) & asset.wears_out for asset in group], "vintage")
+    mask = on_grid(group, [asset.may_retire.any(axis=1) & asset.wears_out for asset in group], "vintage")
     if mask.any():
         variables = investments(m, group)
         labels = np.stack([np.column_stack([own.size, own.retired]) for own in variables], axis=1)
-        signs = np.append(-1.0, np.ones(labels.shape[-1] - 1))
+        signs = np.ones(labels.shape)
+        signs[..., 0] = -np.stack([asset.retirable_share for asset in group], axis=1)
         rows.add_rows(m, f"msep-{group[0].component}-retirable", mask, labels, signs, "<=", 0.0)

@@ -12,13 +12,16 @@ from pypsa import Network
 
 from pypsa_msep.compat.shortcuts import quick_indexes, suspended
 from pypsa_msep.errors import InputError
+from pypsa_msep.horizon.additions import additions_taken_in
 from pypsa_msep.horizon.set_horizon import name_snapshots
-from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity, price_cost_limits
-from pypsa_msep.model.caveats import warn_of_horizon
-from pypsa_msep.model.foreign_limits import warn_of_unmodelled
+from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity
+from pypsa_msep.model.caveats import check_horizon
+from pypsa_msep.model.expansion_limits import exempt_fixed_capacity, price_cost_limits
+from pypsa_msep.model.foreign_limits import limit_atmosphere
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.retrofit import add_conversions, retrofits
+from pypsa_msep.model.upkeep import charge_optional_capacity
 from pypsa_msep.model.yearly_energy import limit_yearly_energy
 from pypsa_msep.network import inheritance
 from pypsa_msep.network.vintages import staged_assets
@@ -72,15 +75,27 @@ def create_model(
     """
     inheritance.require_own_constraints(n, extra_functionality)
     kwargs = inheritance.with_inherited(n, kwargs)
-    by_period = n.has_periods if multi_investment_periods is None else bool(multi_investment_periods)
     name_snapshots(n)
+    with additions_taken_in(n):
+        return _build(n, snapshots, multi_investment_periods, extra_functionality or None, kwargs)
+
+
+def _build(
+    n: Network,
+    snapshots: Sequence | None,
+    multi_investment_periods: bool | None,
+    extra_functionality: Callable[[Network, pd.Index], None] | None,
+    kwargs: dict[str, Any],
+) -> Model:
+    by_period = n.has_periods if multi_investment_periods is None else bool(multi_investment_periods)
     registry.close_cycles(n, by_period)
     registry.prepare(n)
     assets = staged_assets(n)
     if assets and not by_period:
         raise InputError("The network has staged assets, so multi_investment_periods cannot be False.")
+    conversions = retrofits(n, assets)
+    check_horizon(n, assets, conversions)
 
-    warn_of_horizon(n, assets)
     m = create_native_model(n, snapshots, by_period, assets, kwargs)
     operation = Operation(n)
     if assets and len(np.unique(operation.stage)) < len(n.periods):
@@ -93,11 +108,13 @@ def create_model(
     add_policies(operation)
     add_staged_capacity(m, assets)
     add_investment_costs(m, assets)
-    add_conversions(m, retrofits(n, assets))
+    add_conversions(m, conversions)
+    charge_optional_capacity(m, assets, conversions)
     registry.constrain_capacity(operation)
     if extra_functionality:
         with suspended():
             extra_functionality(n, operation.snapshots)
-    warn_of_unmodelled(n)
+    limit_atmosphere(operation)
     tie_to_stages(m, n)
+    exempt_fixed_capacity(n, assets, conversions)
     return m

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.capacity import is_master
+from pypsa_msep.model.foreign_limits import refuse_unmodelled
 from pypsa_msep.model.nominal import unused_labels
 from pypsa_msep.model.ties import prefer_low
 from pypsa_msep.solver.problem import MASTER, BlockLP, Flags, Floats, Ints
@@ -56,6 +57,7 @@ def _span(labels: Ints, ends: tuple[int, int]) -> slice:
 
 def to_matrices(n: pypsa.Network) -> Matrices:
     """The linear part of `n.model`. Its objective is the net present cost: PyPSA's constant is added back."""
+    refuse_unmodelled(n)  # Only here is the model complete, since its user may add rows after `create_model`.
     m = n.model
     index = m.variables.label_index
     sense = -1.0 if m.objective.sense == "max" else 1.0

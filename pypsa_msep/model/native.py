@@ -15,15 +15,16 @@ from linopy.constants import TERM_DIM
 from pypsa import Network
 from pypsa.optimization.optimize import OptimizationAccessor
 
-from pypsa_msep.compat.shortcuts import activity_remembered
+from pypsa_msep.compat.shortcuts import activity_remembered, inactive_in
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.nominal import nominal_labels
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.network import records
+from pypsa_msep.network.service import out_of_service
 from pypsa_msep.network.vintages import StagedAsset
 from pypsa_msep.technologies.base.rows import ABSENT
 
-# As they were before `compat.hooks` wrapped them.
+# These are PyPSA's methods as they were before `compat.hooks` wrapped them.
 pypsa_create_model = OptimizationAccessor.create_model
 pypsa_assign_solution = OptimizationAccessor.assign_solution
 pypsa_post_processing = OptimizationAccessor.post_processing
@@ -42,23 +43,35 @@ def create_native_model(
     with ExitStack() as stack:
         stack.enter_context(guard_lifted(n))
         stack.enter_context(activity_remembered(n))
-        # Advice on how PyPSA builds its rows, which is nothing that a user can act on.
+        # This is advice on how PyPSA builds its rows, which no user can act on.
         stack.enter_context(quiet(["pypsa.optimization.window", "linopy.expressions"], below=logging.ERROR))
-        if "horizon" in records.meta(n):  # its stores have both cyclic flags on purpose
+        if "horizon" in records.meta(n):  # Its stores have both cyclic flags on purpose.
             stack.enter_context(quiet(["pypsa.optimization.constraints"], logging.ERROR, "overrides global cyclic"))
         if n.has_periods and _has_dispatch_curves(n):  # linopy cannot lay a curve along a MultiIndex
             stack.enter_context(pypsa.option_context("optimization.model_snapshot_index", "flat"))
         if kwargs.pop("consistency_check", True):
             n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
-        if assets:
-            # PyPSA refuses a model without costs, and those of staged assets are still to come.
-            token = assets[0]
-            stack.enter_context(_changed(n, token.component, token.name, "capital_cost", 1.0))
-            stack.enter_context(_changed(n, token.component, token.name, records.NOMINAL[token.component], 0.0))
+        for component, absent in out_of_service(n, assets).items():
+            stack.enter_context(inactive_in(n.c[component], absent))
         m = pypsa_create_model(n.optimize, snapshots, by_period, consistency_check=False, **kwargs)
     if assets:
         _remove_nominal_costs(m, assets)
     return m
+
+
+def with_token_cost(n: Network) -> dict[str, pd.DataFrame]:
+    """A table in which one staged asset has a cost, to be shown while PyPSA writes its objective.
+
+    PyPSA refuses a model without costs, and those of staged assets are still to come.
+    """
+    for component, nominal in records.NOMINAL.items():
+        table = n.c[component].static
+        if (staged := (records.number(table, "msep_staged") == 1) & table["active"]).any():
+            names = table.index.get_level_values("name")
+            is_token = names == names[staged][0]
+            cost, size = np.where(is_token, 1.0, table["capital_cost"]), np.where(is_token, 0.0, table[nominal])
+            return {component: table.assign(capital_cost=cost, **{nominal: size})}
+    return {}
 
 
 def _has_dispatch_curves(n: Network) -> bool:
@@ -92,26 +105,18 @@ def _remove_nominal_costs(m: Model, assets: list[StagedAsset]) -> None:
     costs = m.objective.expression
     labels = [nominal_labels(m, c, [a.name for a in assets if a.component == c]) for c in {a.component for a in assets}]
     nominal = costs.vars.isin(np.concatenate(labels))
-    unused = nominal.any([dim for dim in nominal.dims if dim != TERM_DIM])  # a quadratic term has two factors
+    unused = nominal.any([dim for dim in nominal.dims if dim != TERM_DIM])  # A quadratic term has two factors.
     data = costs.data.assign(vars=costs.vars.where(~nominal, ABSENT), coeffs=costs.coeffs.where(~unused, 0.0))
     m.add_objective(type(costs)(data, m), overwrite=True)
 
 
 @contextmanager
 def guard_lifted(n: Network) -> Iterator[None]:
-    with _changed(n, "GlobalConstraint", records.GUARD, "type", ""):
-        yield
-
-
-@contextmanager
-def _changed(n: Network, component: str, name: str, column: str, value: Any) -> Iterator[None]:
-    table = records.static(n, component)
-    if name not in table.index:
-        yield
-        return
-    before = table.at[name, column]
-    records.write(n, component, name, {column: value})
+    is_guarded = records.GUARD in records.static(n, "GlobalConstraint").index
+    if is_guarded:
+        records.write(n, "GlobalConstraint", records.GUARD, {"type": ""})
     try:
         yield
     finally:
-        records.write(n, component, name, {column: before})
+        if is_guarded:
+            records.write(n, "GlobalConstraint", records.GUARD, {"type": "primary_energy"})

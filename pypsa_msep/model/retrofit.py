@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from pypsa import Network
 
 from pypsa_msep.costs.present import UnitCosts
 from pypsa_msep.errors import InputError
-from pypsa_msep.model.capacity import investments
+from pypsa_msep.model.capacity import Investment, investments
 from pypsa_msep.network import records
 from pypsa_msep.network.retrofits import COLUMN, retrofit_cost, stored_retrofits
 from pypsa_msep.network.vintages import StagedAsset
@@ -56,6 +57,7 @@ class Retrofit:
         for end in np.append(source.existing_until, start + source.lifetime):
             life = np.where(end > start, end - start, 1.0)
             vintage = replace(self.target, lifetime=life, lead_time=np.zeros(len(start)))
+            vintage = replace(vintage, is_retrofit=True, is_closed=False, counts_builds=True)
             upkeep = UnitCosts(replace(vintage, overnight_cost=np.nan_to_num(vintage.overnight_cost))).om
             works = UnitCosts(replace(vintage, overnight_cost=self.cost, capital_cost=np.full(len(start), np.nan)))
             salvage = np.diag((works.salvage * works.asset.serves[:, -1])[1:])
@@ -87,7 +89,7 @@ def retrofits(n: Network, assets: list[StagedAsset]) -> list[Retrofit]:
                         f"{component} {target!r} is a retrofit of {source!r}, which is missing or not staged. "
                         f"Correct or clear its {COLUMN}."
                     )
-                if (component, source) in by_name and (component, target) in by_name:  # both are active
+                if (component, source) in by_name and (component, target) in by_name:  # Both are active.
                     pair = by_name[component, source], by_name[component, target]
                     found.append(Retrofit(*pair, retrofit_cost(stored, target, n.periods), stored["ratio"]))
     return [retrofit for retrofit in found if retrofit.allowed.any()]
@@ -138,6 +140,17 @@ def _limit_to_vintages(m: Model, group: list[Retrofit]) -> None:
     coords = [("name", [source.name for source in sources]), ("vintage", [0, *sources[0].horizon.periods])]
     mask = xr.DataArray([source.serves.any(axis=1) for source in sources], coords)
     rows.add_rows(m, f"msep-{sources[0].component}-convertible", mask, *rows.pad(limits), "<=", 0.0)
+
+
+def in_service_terms(
+    m: Model, asset: StagedAsset, own: Investment, conversions: list[Retrofit], vintages: Iterable[int], stage: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The labels and signs whose sum is what these vintages have in service in a stage."""
+    serving = [vintage for vintage in vintages if asset.serves[vintage, stage]]
+    ways_out = [own.retired, *(each.read(m) for each in conversions if each.source is asset)]
+    gone = np.concatenate([labels[serving, : stage + 1].ravel() for labels in ways_out])
+    gone = gone[gone != ABSENT]
+    return np.append(own.size[serving], gone), np.repeat([1.0, -1.0], [len(serving), len(gone)])
 
 
 def book_conversions(n: Network, assets: list[StagedAsset], plans: list[dict[str, list[float]]]) -> None:

@@ -39,7 +39,10 @@ def write_results(n: Network) -> None:
 
 
 def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:
-    size, retired = np.maximum(solution.size, 0), np.maximum(solution.retired, 0)
+    size, retired, optional = (np.maximum(each, 0) for each in (solution.size, solution.retired, solution.optional))
+    unit = UnitCosts(asset)
+    if asset.optional and not asset.counts_builds and np.isnan(asset.retirement_cost).all():
+        _keep_what_stands(unit, size, retired, optional)
     by_vintage = asset.in_service(size, retired)
     before = np.pad(by_vintage[:, :-1], ((0, 0), (1, 0)))
     columns = {
@@ -50,9 +53,29 @@ def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:
         "expired": (before * ~asset.serves).sum(axis=0),
         "paid_capacity": size[1:] @ asset.serves[1:],
         "period": asset.horizon.start,
-        **UnitCosts(asset).of_plan(size, retired),
+        **unit.of_plan(size, retired),
     }
+    columns["om"] = columns["om"] + asset.horizon.weight * asset.optional_cost * optional
+    if asset.is_resized:  # The model builds all of it anew in each stage, and the plan shows the change.
+        change = np.diff(size[1:], prepend=0.0)
+        columns["built"], columns["retired"] = change.clip(min=0), columns["retired"] - change.clip(max=0)
+        columns["expired"] = before[0] * ~asset.serves[0]
     return {key: value.tolist() for key, value in columns.items()}
+
+
+def _keep_what_stands(unit: UnitCosts, size: np.ndarray, retired: np.ndarray, optional: np.ndarray) -> None:
+    """Where capacity leaves and the same is built again at the same cost, which is a tie, let it stay instead."""
+    asset = unit.asset
+    staying = unit.om[0] + asset.serves[0] * asset.horizon.weight * asset.optional_cost
+    for stage, serves in enumerate(asset.serves[1:]):
+        amount = min(retired[0, stage], size[stage + 1] - retired[stage + 1].sum())
+        building = (unit.investment + unit.om)[stage + 1]
+        if amount > 0 and asset.serves[0, serves].all() and np.allclose(building, staying * serves, rtol=1e-9, atol=0):
+            size[stage + 1] -= amount
+            retired[0, stage] -= amount
+            optional[serves] += amount
+            if (end := stage + serves.sum()) < len(serves) and asset.serves[0, end]:
+                retired[0, end] += amount
 
 
 def _sum_duals_over_stages(n: Network) -> None:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_msep.horizon.yearly import YEARLY
 from pypsa_msep.network import records
+from pypsa_msep.network.by_asset import decode
 from pypsa_msep.network.generators import ENERGY_SUMS
 from pypsa_msep.network.series import static_values
+from pypsa_msep.network.yearly import ENERGY_FACTOR, YEARLY
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.operation import Operation
 from pypsa_msep.technologies.base.rows import ABSENT
@@ -33,13 +34,14 @@ def limit_yearly_energy(operation: Operation) -> None:
         weights[:, i, :, : len(within)] = hours[within]
     axes = {"scenario": n.scenarios, "period": operation.periods[stages], "name": names}
     coords = [(dim, np.asarray(index)) for dim, index in axes.items() if len(index)]
+    factor = decode(table.loc[names], ENERGY_FACTOR, operation.periods, 1.0).T[stages]
     for key, sign in ENERGY_SUMS.items():
         _drop_native_sum(operation, f"Generator-{key}", names)
         limit = np.broadcast_to(static_values(n, "Generator", key, names), labels.shape[:-1])
         holds = np.isfinite(limit) & (labels != ABSENT).any(axis=-1)
         if holds.any():
             mask = xr.DataArray(holds.reshape([len(index) for _, index in coords]), coords)
-            rows.add_rows(m, f"msep-{key}", mask, labels, weights, sign, np.where(holds, limit, 0.0))
+            rows.add_rows(m, f"msep-{key}", mask, labels, weights, sign, np.where(holds, limit, 0.0) * factor)
 
 
 def _drop_native_sum(operation: Operation, constraint: str, names: pd.Index) -> None:

@@ -35,7 +35,7 @@ def by_asset(
     elif isinstance(value, Mapping) and _are_names(value):
         rows = [check.by_stage(f"{key} of {name!r}", each, allowed, stages=stages) for name, each in value.items()]
         table = pd.DataFrame(rows, index=list(value))
-        if table.isna().any(axis=None):  # already reported
+        if table.isna().any(axis=None):  # The fault has been reported.
             return np.full((len(names), len(stages)), np.nan)
     else:
         return np.tile(check.by_stage(key, value, allowed, stages=stages).to_numpy(), (len(names), 1))
@@ -54,6 +54,16 @@ def by_asset(
             check.fault(f"{key} of {few(names[wrong])} must be {allowed.words}.")
         return values
     return np.full((len(names), len(stages)), np.nan)
+
+
+def by_carrier(check: Check, key: str, given: Any) -> Mapping[str, Any]:
+    """An argument that has a value for each of some carriers."""
+    if isinstance(given, pd.DataFrame):
+        given = dict(given.items() if _are_names(given.columns) else given.iterrows())
+    if given is None or isinstance(given, Mapping | pd.Series):
+        return {} if given is None else dict(given.items())
+    check.fault(f"{key} must be a dict by carrier.")
+    return {}
 
 
 def _are_names(labels: Iterable[Any]) -> bool:
@@ -91,4 +101,5 @@ def write_columns(n: Network, component: str, columns: pd.DataFrame) -> None:
         if str(key).startswith("msep_"):
             read = records.number if pd.api.types.is_numeric_dtype(values) else records.text
             table[key] = read(table, str(key))
+        records.make_room(table, str(key))
         table.loc[position >= 0, key] = values.to_numpy()[position[position >= 0]]

@@ -12,12 +12,13 @@ from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.errors import InputError
 
-FORMAT = 2  # a network in format 1 has the same layout, with fewer columns and its plan in `n.meta`
+# Format 1 has fewer columns, and its plan in `n.meta`. Format 2 has no `yearly` key: see `yearly.migrate`.
+FORMAT = 3
 NOMINAL = {
     kind: nominal_attrs[kind]
     for kind in ("Generator", "Link", "Process", "Store", "StorageUnit", "Line", "Transformer")
 }
-NO_PERIOD = 0  # labels the only stage of a network without periods
+NO_PERIOD = 0  # This labels the only stage of a network without periods.
 GUARD = "msep guard"
 NO_PLAN = "The network has no results: call n.optimize_msep() first."
 
@@ -82,7 +83,14 @@ def write(n: Network, component: str, name: str, values: dict[str, Any]) -> None
     for column, value in values.items():
         if column.startswith("msep_"):
             table[column] = text(table, column) if isinstance(value, str) else number(table, column)
+        make_room(table, column)
         table.loc[rows, column] = value
+
+
+def make_room(table: pd.DataFrame, column: str) -> None:
+    """Let a column that the user filled with whole numbers take any number. A `build_year` stays whole."""
+    if column in table and column != "build_year" and pd.api.types.is_integer_dtype(table[column]):
+        table[column] = table[column].astype(float)
 
 
 def with_role(n: Network, component: str, *wanted: str) -> pd.DataFrame:

@@ -32,12 +32,19 @@ RANGES = {
 ENCODED = ("overnight_cost", "capital_cost", "discount_rate", "fom_cost", "lead_time", "max_build", "retirement_cost")
 # These are stored as a number, and in msep_<key>_by_vintage too where they change.
 BY_VINTAGE = {"om_share": 0.0, "lifetime": np.inf}
-OWN_LIFETIME, OWN_RATE = "msep_own_lifetime", "msep_own_discount_rate"  # kept here while an asset stands for ever
+# An unstaged asset without a build_year stands throughout, and keeps its own lifetime and rate in these columns.
+OWN_LIFETIME, OWN_RATE = "msep_own_lifetime", "msep_own_discount_rate"
+FIRM = "msep_firm_capacity"  # Existing capacity above this is optional: it may leave for nothing.
+OPTIONAL_COST = "msep_optional_cost"  # Optional capacity pays this per year while it stays.
+CLOSED = "msep_closed"  # At 1, the asset came with no room to grow, so its cost is upkeep and buys nothing new.
+CAME_FIXED = "msep_came_fixed"  # At 1, the asset was not extendable, so expansion limits count only what is built.
+ORIGIN = (FIRM, OPTIONAL_COST, CLOSED, CAME_FIXED)
 COLUMNS = [
     *(f"msep_{key}" for key in ("staged", "existing_until", "min_capacity", *ENCODED, *BY_VINTAGE)),
     *(f"msep_{key}_by_vintage" for key in BY_VINTAGE),
+    *ORIGIN,
 ]
-MIN_CALENDAR_YEAR = 500  # a smaller number counts years
+MIN_CALENDAR_YEAR = 500  # A smaller number counts years.
 
 
 def stored_values(table: pd.DataFrame, component: str, stages: pd.Index, key: str) -> np.ndarray:
@@ -56,6 +63,14 @@ def stored_values(table: pd.DataFrame, component: str, stages: pd.Index, key: st
 def as_column(table: pd.DataFrame, key: str) -> np.ndarray:
     """A number for each asset, shaped to broadcast against [asset, stage]."""
     return records.number(table, key).to_numpy()[:, None]
+
+
+def existing_capacity(n: Network, component: str, table: pd.DataFrame) -> np.ndarray:
+    """The nominal capacity. A transformer's comes from its standard type, which PyPSA copies only at a solve."""
+    own = records.number(table, records.NOMINAL[component])
+    if component == "Transformer":
+        own = records.text(table, "type").map(records.static(n, "TransformerType")["s_nom"]).astype(float).fillna(own)
+    return own.to_numpy()
 
 
 def obstacles(n: Network, component: str, table: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:

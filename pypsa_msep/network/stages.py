@@ -22,7 +22,7 @@ class Horizon:
     years: np.ndarray
     discount_rate: float
     accounting: str
-    year_share: np.ndarray | float = 1.0  # by stage: the part of a year that its snapshots stand for
+    year_share: np.ndarray | float = 1.0  # Each stage's snapshots stand for this part of a year.
 
     @property
     def start(self) -> np.ndarray:
@@ -40,9 +40,13 @@ class Horizon:
     @property
     def weight(self) -> np.ndarray:
         """δ3: the sum of δ1 over each stage's years."""
+        return self.weight_of(self.years)
+
+    def weight_of(self, years: np.ndarray) -> np.ndarray:
+        """The sum of δ1 over the first `years` of each stage, which is their last axis."""
         if self.discount_rate == 0:
-            return self.years
-        annuity = -np.expm1(-self.years * np.log1p(self.discount_rate)) / self.discount_rate
+            return years
+        annuity = -np.expm1(-years * np.log1p(self.discount_rate)) / self.discount_rate
         return self.discount(self.start - 1) * annuity
 
 

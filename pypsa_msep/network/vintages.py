@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,18 @@ from pypsa import Network
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.by_asset import few
-from pypsa_msep.network.staged import NEUTRAL, RANGES, obstacles, stored_values
+from pypsa_msep.network.retrofits import stored_retrofits
+from pypsa_msep.network.staged import (
+    CAME_FIXED,
+    CLOSED,
+    FIRM,
+    NEUTRAL,
+    OPTIONAL_COST,
+    RANGES,
+    existing_capacity,
+    obstacles,
+    stored_values,
+)
 from pypsa_msep.network.stages import Horizon, read_horizon
 
 
@@ -35,11 +47,17 @@ class StagedAsset:
     max_capacity: np.ndarray
     max_build: np.ndarray
     overnight_cost: np.ndarray
-    capital_cost: np.ndarray  # NaN where there is an overnight cost
+    capital_cost: np.ndarray  # This is NaN where there is an overnight cost.
     discount_rate: np.ndarray
     om_share: np.ndarray
     fom_cost: np.ndarray
     retirement_cost: np.ndarray
+    optional: float = 0.0  # This much of the existing capacity may leave for nothing.
+    optional_cost: float = 0.0  # The optional capacity pays this per year while it stays.
+    is_closed: bool = False  # Nothing is built, whatever the cost.
+    came_fixed: bool = False
+    is_retrofit: bool = False  # The annuity ends with the life, even within a stage.
+    counts_builds: bool = False  # A growth limit or a retrofit refers to what is built in each stage.
 
     @property
     def wears_out(self) -> bool:
@@ -53,14 +71,25 @@ class StagedAsset:
     def may_build(self) -> np.ndarray:
         start = self.horizon.start
         has_cost = ~np.isnan(self.overnight_cost) | ~np.isnan(self.capital_cost)
-        return self.active & has_cost & (start >= start[0] + self.lead_time)
+        return self.active & has_cost & (start >= start[0] + self.lead_time) & (not self.is_closed)
+
+    @cached_property
+    def is_free(self) -> bool:
+        """Whether capacity has no cost, so that what one stage needs does not bind the next."""
+        costs = np.nan_to_num([self.overnight_cost, self.capital_cost, self.fom_cost])
+        return self.horizon.accounting == "annuity" and not costs.any() and bool(np.isnan(self.retirement_cost).all())
+
+    @cached_property
+    def is_resized(self) -> bool:
+        """Whether each vintage serves its own stage alone, which is the smallest model of free capacity."""
+        return self.is_free and not self.counts_builds and bool(np.isinf(self.max_build).all())
 
     @cached_property
     def serves(self) -> np.ndarray:
         """[vintage, stage]: whether the vintage is in service, unless retired."""
-        start = self.horizon.start
+        start, life = self.horizon.start, 0.5 if self.is_resized else self.lifetime
         begins = np.append(self.first_year, start)
-        ends = np.append(self.existing_until, start + self.lifetime) if self.wears_out else np.full(len(begins), np.inf)
+        ends = np.append(self.existing_until, start + life) if self.wears_out else np.full(len(begins), np.inf)
         exists = np.append(self.existing > 0, self.may_build)
         return exists[:, None] & (begins[:, None] <= start) & (start < ends[:, None])
 
@@ -68,15 +97,24 @@ class StagedAsset:
     def may_retire(self) -> np.ndarray:
         """[vintage, stage]. Where nothing wears out, vintages need not be told apart, and row 0 stands for all."""
         new = np.eye(len(self.serves), len(self.active), k=-1, dtype=bool)
-        allowed = self.serves & ~new & ~np.isnan(self.retirement_cost)
+        leaves_free = np.append(self.optional > 0, np.full(len(self.active), self.is_free))[:, None]
+        allowed = self.serves & ~new & (~np.isnan(self.retirement_cost) | leaves_free)
         if not self.wears_out:
             allowed[0], allowed[1:] = allowed.any(axis=0), False
         return allowed
 
+    @property
+    def retirable_share(self) -> np.ndarray:
+        """By vintage: the share that may retire. Without a retirement cost, firm existing capacity stays."""
+        share = np.ones(len(self.serves))
+        if self.optional and np.isnan(self.retirement_cost).all():
+            share[0] = self.optional / self.existing
+        return share
+
     def in_service(self, size: np.ndarray, retired: np.ndarray) -> np.ndarray:
         """[vintage, stage], from each vintage's size and the retirements, laid out as `may_retire`."""
         gone = np.cumsum(retired, axis=1)
-        if not self.wears_out:  # the oldest go first
+        if not self.wears_out:  # The oldest go first.
             gone = np.clip(gone[0] - (np.cumsum(size) - size)[:, None], 0, size[:, None])
         return self.serves * np.maximum(size[:, None] - gone, 0)
 
@@ -91,7 +129,7 @@ def staged_assets(n: Network) -> list[StagedAsset]:
     for component in records.NOMINAL:
         table = records.staged(n, component)
         if len(table := table[table["active"]]):
-            assets += _read(horizon, component, table)
+            assets += _read(n, horizon, component, table)
             _check_rows(check, horizon, component, table)
     check.finish()
     return assets
@@ -119,16 +157,33 @@ def _check_rows(check: Check, horizon: Horizon, component: str, table: pd.DataFr
         )
 
 
-def _read(horizon: Horizon, component: str, table: pd.DataFrame) -> list[StagedAsset]:
+def _read(n: Network, horizon: Horizon, component: str, table: pd.DataFrame) -> list[StagedAsset]:
     rate = horizon.discount_rate
     defaults = {"fom_cost": 0.0, "lead_time": 0.0, "max_build": np.inf, "discount_rate": rate}
     values = {key: stored_values(table, component, horizon.periods, key) for key in RANGES if key != "existing_until"}
     values |= {key: np.where(np.isnan(values[key]), default, values[key]) for key, default in defaults.items()}
     if horizon.accounting != "annuity":
         values["discount_rate"][:] = rate
-    scalars = table[["build_year", records.NOMINAL[component], "msep_existing_until"]].to_numpy(float)
+    existing, is_annuity = existing_capacity(n, component, table), horizon.accounting == "annuity"
+    optional = np.nan_to_num(existing - records.number(table, FIRM).to_numpy()).clip(min=0) * is_annuity
+    has_no_room = np.isclose(values["max_capacity"], existing[:, None], rtol=1e-9, atol=0).all(axis=1)
+    carriers = n.c["Carrier"].static
+    slow = carriers.index[carriers["max_growth"] < np.inf].get_level_values("name")
+    sources = [source for each in stored_retrofits(table).values() for source in each]
+    scalars = {
+        "first_year": records.number(table, "build_year"),
+        "existing": existing,
+        "existing_until": records.number(table, "msep_existing_until"),
+        "optional": optional,
+        "optional_cost": records.number(table, OPTIONAL_COST).fillna(0.0),
+        "is_closed": (records.number(table, CLOSED) == 1) & (optional > 0) & has_no_room,
+        "came_fixed": records.number(table, CAME_FIXED) == 1,
+        "is_retrofit": records.number(table, "msep_needs_retrofit") == 1,
+        "counts_builds": records.text(table, "carrier").isin(slow) | table.index.isin(sources),
+    }
+    fields: dict[str, Any] = values | {key: np.asarray(each).tolist() for key, each in scalars.items()}
     return [
-        StagedAsset(component, str(name), horizon, *scalars[i], **{key: array[i] for key, array in values.items()})
+        StagedAsset(component, str(name), horizon, **{key: each[i] for key, each in fields.items()})
         for i, name in enumerate(table.index)
     ]
 

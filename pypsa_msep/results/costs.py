@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from pypsa.descriptors import nominal_attrs
 
+from pypsa_msep.costs.upkeep import fixed_upkeep
 from pypsa_msep.network.attributes import DISPATCH, cost_curves
 from pypsa_msep.network.roles import ROLES
+from pypsa_msep.network.yearly import is_run_yearly
 from pypsa_msep.policies.carbon.price import carbon_costs
 from pypsa_msep.results.assets import DEMAND, LOST_LOAD, SALE, assets, of_component
 from pypsa_msep.results.capacities import active, staged
@@ -96,7 +98,7 @@ def _dispatch_costs(solved: Solved, component: str) -> np.ndarray:
 
 
 def _capacity_costs(solved: Solved, component: str) -> tuple[np.ndarray, np.ndarray]:
-    """Yearly annuity and fixed O&M. PyPSA charges them on extendable assets only, and a curve in place of both."""
+    """Yearly annuity and fixed O&M. A curve takes the place of both, and a fixed asset pays only O&M."""
     c, nominal = solved.n.components[component], nominal_attrs[component]
     static = solved.static(component)
     extendable = static[f"{nominal}_extendable"].to_numpy(bool)
@@ -109,11 +111,11 @@ def _capacity_costs(solved: Solved, component: str) -> tuple[np.ndarray, np.ndar
         asset = static.index.get_loc(name)
         annuity[asset], om[asset] = np.interp(size[asset], *points), 0.0
     charged = active(solved, component) & extendable
-    return charged * annuity, charged * om
+    return charged * annuity, charged * om + fixed_upkeep(solved.n, component)
 
 
 def _commitment_costs(solved: Solved, component: str) -> np.ndarray | float:
-    """Present cost of standing by, starting and stopping. PyPSA neither weights nor discounts starts and stops."""
+    """Present cost of standing by, starting and stopping. Without a horizon, PyPSA counts each start once."""
     committable = solved.static(component).get("committable")
     if committable is None or not committable.any():
         return 0.0
@@ -122,5 +124,6 @@ def _commitment_costs(solved: Solved, component: str) -> np.ndarray | float:
         return solved.yearly(solved.series(component, cost) * solved.series(component, attribute), weighting)
 
     total = paid("stand_by_cost", "status", "objective") * solved.discount[:, None]
-    total += paid("start_up_cost", "start_up", None) + paid("shut_down_cost", "shut_down", None)
+    switching = paid("start_up_cost", "start_up", None) + paid("shut_down_cost", "shut_down", None)
+    total += switching * (solved.discount[:, None] if is_run_yearly(solved.n) else 1.0)
     return total * (active(solved, component) & committable.to_numpy(bool))

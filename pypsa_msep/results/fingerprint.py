@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_msep.network.yearly import WAS_CYCLIC
+
 NOT_IN_THE_MODEL = {"SubNetwork", "Shape", "LineType", "TransformerType"}
 LABELS = {"Bus": ["x", "y", "unit", "location"], "Carrier": ["color", "nice_name"]}
 SET_BY_PYPSA = ["name", "control"]
@@ -47,7 +49,7 @@ def _of_component(c: Any) -> Iterator[tuple[str, int]]:
     if c.name != "Carrier":  # one that is added for its colour changes nothing
         yield c.list_name, zlib.crc32(repr(sorted(names.tolist())).encode())
     inputs = c.defaults["default"][c.defaults["status"].str.startswith("Input")].to_dict()
-    inputs |= {column: "" for column in static if str(column).startswith("msep_")}
+    inputs |= {column: "" for column in static if str(column).startswith("msep_") and column != WAS_CYCLIC}
     for attribute, default in inputs.items():
         if attribute in SET_BY_PYPSA or attribute in LABELS.get(c.name, ()):
             continue

@@ -20,13 +20,12 @@ def gas_town():
     return n
 
 
-def test_a_limit_on_the_air_holds_in_every_stage_and_has_a_price(caplog):
+def test_a_limit_on_the_air_holds_in_every_stage_and_has_a_price():
     n = gas_town()
     n.msep.make_pathway([2030, 2035], discount_rate=0.05)
     close(solve(n).stores_t.e["town:air"], [35, 35])
     close(n.generators_t.p["town:wind supply"], [2.5, 2.5])
     close(n.msep.emissions()[["carbon_cap_t_per_year", "carbon_price_per_t"]], [[30, (50 - 2) / 0.4]] * 2)
-    assert "does not model" not in caplog.text
 
 
 def test_a_limit_on_the_air_needs_the_air():
@@ -37,11 +36,18 @@ def test_a_limit_on_the_air_needs_the_air():
     assert not n.has_periods and n.global_constraints.at["CO2Limit", "type"] == "co2_atmosphere"
 
 
-def test_a_limit_that_is_not_in_the_model_is_named(caplog):
+def test_a_limit_on_the_air_holds_in_a_network_of_one_year():
+    close(solve(gas_town()).stores_t.e["town:air"], [35])
+
+
+def test_a_limit_that_is_not_in_the_model_is_refused():
     def workflow(n, snapshots):
-        n.model.add_constraints(n.model["Store-e"].sum() <= 35, name="GlobalConstraint-CO2Limit")
+        n.model.add_constraints(n.model["Store-e"].sum() <= 35, name="GlobalConstraint-imports")
 
     n = gas_town()
-    n.add("GlobalConstraint", "imports", type="import_limit", sense="<=", constant=1)
-    n.msep.create_model(extra_functionality=workflow)
-    assert "The global constraint 'imports' is of type 'import_limit'" in caplog.text
+    n.add("GlobalConstraint", ["imports", "mistyped"], type=["import_limit", "primary energy"], sense="<=", constant=1)
+    n.add("GlobalConstraint", "fuel", type="operational_limit", carrier_attribute="gaz", sense="<=", constant=1)
+    n.add("GlobalConstraint", "sites", type="tech_capacity_expansion_limit", carrier_attribute="wnd", sense="<=")
+    with pytest.raises(InputError, match="(?s)Did you mean 'primary_energy'.*'gaz'.*'wnd'") as error:
+        solve(n, extra_functionality=workflow)
+    assert "imports" not in str(error.value)

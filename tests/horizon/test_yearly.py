@@ -1,6 +1,5 @@
 """A year stays a year: like stages cost their discounted years times `n.optimize()` on the one-year network."""
 
-import logging
 from functools import cache
 
 import numpy as np
@@ -10,6 +9,8 @@ import pytest
 from technologies.islands import close, demand, network, series, solve
 
 from pypsa_msep import InputError
+from pypsa_msep.horizon.additions import additions_taken_in
+from pypsa_msep.network.records import NOMINAL
 
 PERIODS = [2030, 2035, 2045]
 
@@ -31,6 +32,8 @@ def one_year():
     n.add("Generator", "grows", bus="undated", p_nom=2, p_nom_min=2, p_nom_max=3, capital_cost=2e5, **new)
     n.add("Generator", "financed", bus="undated", overnight_cost=1e6, discount_rate=0.11, p_nom_max=1, **new)
     n.add("Generator", "forced", bus="undated", p_nom_min=1, capital_cost=9e5, fom_cost=1e4, **new)
+    n.add("Generator", "shrinks", bus=island("shrinks", 6), p_nom=9, p_nom_min=2, capital_cost=2e5, **new)
+    n.add("Generator", "slow", bus=island("ramps"), p_nom=10, marginal_cost=1, ramp_limit_up=0.3, p_init=0)
     n.add("Generator", "limited", bus=island("sums"), p_nom=10, marginal_cost=10, e_sum_max=20_000)
     n.add("Generator", "obliged", bus="sums", p_nom=10, marginal_cost=200, e_sum_min=5_000)
     n.add("Store", "cyclic", bus=island("stores"), e_cyclic=True, e_nom_extendable=True, capital_cost=1, carrier="gas")
@@ -78,11 +81,29 @@ def pathway():
 
 
 def test_like_stages_cost_their_discounted_years(year, pathway):
-    close(pathway.objective, year.objective * sum(1.07 ** -np.arange(1.0, 26)))
+    """PyPSA's objective leaves out the cost of all that exists, and the pathway pays for what may leave."""
+    close(pathway.objective, (year.objective + 7 * 2e5) * sum(1.07 ** -np.arange(1.0, 26)))
+    close(pathway.msep.builds().loc["Generator", "shrinks"][["built", "retired"]].T, [[0, 0, 0], [3, 0, 0]])
     close(pathway.msep.costs().to_numpy().sum(), pathway.objective)
     close(pathway.msep.policies()["limit"], 30_000)
     for name in ("direct", "detour"):
         close(pathway.msep.capacities().loc["Line", name], year.lines.s_nom_opt[name])
+
+
+def test_what_is_added_after_the_periods_behaves_as_what_was_there_before(pathway):
+    source, n = one_year(), network(periods=None, hours=2190.0)
+    n.msep.make_pathway(PERIODS, discount_rate=0.07)
+    for kind in ("Carrier", "Bus", "Load", *NOMINAL, "GlobalConstraint"):
+        c = source.c[kind]
+        n.add(kind, c.static.index, **c.static)
+        for key, frame in c.dynamic.items():
+            n.c[kind].dynamic[key] = pd.concat([frame] * len(PERIODS)).set_axis(n.snapshots)
+    close(solve(n).objective, pathway.objective)
+    pd.testing.assert_frame_equal(n.msep.staged_assets, pathway.msep.staged_assets)
+    solved = {kind: n.c[kind].static.copy() for kind in (*NOMINAL, "GlobalConstraint")}
+    with additions_taken_in(n):
+        for kind, table in solved.items():
+            pd.testing.assert_frame_equal(n.c[kind].static, table)
 
 
 def test_so_do_unstaged_assets_after_a_file_and_new_stage_lengths(year, tmp_path):
@@ -114,27 +135,77 @@ def test_yearly_limits_hold_in_every_scenario():
     close(solve(n).objective, 5 * 8760 * (2 * (3 * 1 + 1 * 2) + (6 + 16) * 10))
 
 
-def test_what_spans_stages_or_serves_in_none_is_named(caplog):
-    n = network(steps=1, hours=8760.0)
-    bus = demand(n, "power", 10)
-    n.add("Generator", "bio", bus=bus, p_nom=10, e_sum_max=100_000, marginal_cost=series(n, [1, 2]))
-    n.add("Generator", "dear", bus=bus, p_nom=10, marginal_cost=10)
-    n.add("Generator", "gone", bus=bus, p_nom=10, build_year=2000, lifetime=20)
-    n.add("Store", "tank", bus=bus, e_cyclic=True)
+def spanning(n):
+    n.add("Store", ["tank", "cavern"], bus=demand(n, "power", 10), e_cyclic=[True, False])
+    n.add("Generator", "bio", bus="power", p_nom=10, e_sum_max=100_000)
     n.add("GlobalConstraint", "total", sense="<=", constant=1)
-    with caplog.at_level(logging.WARNING):
-        stage = solve(n).msep.stage_network(2035)
-    for warning in ("'bio' is one sum", "'gone' serves in no stage", "'tank' is carried", "'total' is one total"):
-        assert warning in caplog.text
-    close(stage.generators.e_sum_max["bio"], 100_000 - 87_600)
+    return n
 
 
-def test_demand_grows_by_the_carrier_of_its_bus_and_may_be_a_generator(caplog):
+def spans(n):
+    """Whether each of the two levels, the energy sum and the limit spans the stages in the next model."""
+    with additions_taken_in(n):
+        carried = ~n.stores["e_cyclic_per_period"] & ~n.stores["e_initial_per_period"]
+        return [*carried, n.generators.at["bio", "msep_yearly"] == 0, "total" in n.global_constraints.index]
+
+
+def test_a_level_or_total_spans_the_stages_only_on_request_and_follows_later_edits():
+    n = spanning(network(steps=1, hours=8760.0))
+    asked = n.copy()
+    assert spans(n) == [False] * 4
+    n.stores["e_cyclic"] = [False, True]
+    assert spans(n) == [False] * 4 and n.stores["e_cyclic_per_period"].tolist() == [False, True]
+    for table in (asked.stores, asked.generators, asked.global_constraints, n.stores):
+        table["msep_yearly"] = 0
+    assert spans(asked) == [True] * 4 and spans(n) == [True, True, False, False]
+
+
+def test_own_periods_last_until_the_next_and_keep_their_levels_and_totals():
+    n = network(periods=None, steps=1, hours=8760.0)
+    n.set_investment_periods([2030, 2040])
+    spanning(n).add("GlobalConstraint", "late", sense="<=", constant=7, investment_period=2040)
+    n.msep.make_pathway(None, discount_rate=0.0)
+    assert spans(n) == [True, True, False, True]
+    close(n.investment_period_weightings["years"], [10, 10])
+    close(n.global_constraints.loc[["total", "late"], "constant"], [1, 70])
+
+
+def test_what_spanned_the_stages_in_format_2_goes_on_doing_so():
+    n = spanning(network(steps=1, hours=8760.0))
+    del n.meta["msep"]["yearly"]
+    n.meta["msep"]["format"] = 2
+    n.add("Store", "new", bus="power")
+    assert spans(n) == [True, True, False, True, True]
+
+
+def test_a_refused_solve_leaves_the_additions_as_they_were():
+    n = network(periods=None, steps=1, hours=8760.0)
+    n.msep.make_pathway([2030, 2040], discount_rate=0.0)
+    spanning(n).add("Generator", "endless", bus="power", p_nom_extendable=True, overnight_cost=1e6)
+    before = n.generators.copy()
+    with pytest.raises(InputError, match="'endless' would cost nothing"):
+        solve(n)
+    pd.testing.assert_frame_equal(n.generators, before)
+    assert n.global_constraints.index.tolist() == ["total"]
+
+
+def test_a_plan_whose_demand_has_all_ended_is_refused():
+    n = network(periods=None, steps=1, hours=8760.0)
+    n.add("Bus", "power")
+    n.add("Generator", "use", bus="power", sign=-1, p_set=3, p_nom=3, build_year=2023, lifetime=1)
+    n.msep.make_pathway([2030, 2040], discount_rate=0.0)
+    with pytest.raises(InputError, match="'use' stands for a demand.*no demand is left"):
+        solve(n)
+
+
+def test_demand_grows_by_the_carrier_of_its_bus_and_may_be_a_generator():
     n = network(periods=None, steps=2, hours=4380.0)
     n.add("Load", "flat", bus=demand(n, "power", [10, 20]), p_set=5)
     n.add("Generator", "use", bus="power", sign=-1, p_set=3, p_nom=3)
     n.add("Generator", ["works", "export"], bus="power", sign=-1, p_min_pu=[1, 0], p_nom=4)
     n.msep.add_offtake("ships", "power", 1000)
+    n.add("Generator", ["sum", "quota"], bus="power", sign=-1, p_nom=1, e_sum_min=[500, -np.inf], carrier=["", "steel"])
+    n.add("GlobalConstraint", "steel", type="operational_limit", carrier_attribute="steel", sense=">=", constant=300)
     demand(n, "heat", 7, carrier="heat")
     with pytest.raises(InputError, match="'H2', but the buses with demand carry 'AC', 'heat'"):
         n.msep.make_pathway([2030, 2040], discount_rate=0.0, demand_factors={"H2": [1, 2]})
@@ -142,8 +213,10 @@ def test_demand_grows_by_the_carrier_of_its_bus_and_may_be_a_generator(caplog):
     n.msep.make_pathway([2030, 2040], discount_rate=0.0, demand_factors={"AC": pd.Series({2040: 2, 2030: 1})})
     close(n.loads_t.p_set[["power", "flat", "heat"]].T, [[10, 20, 20, 40], [5, 5, 10, 10], [7, 7, 7, 7]])
     close(n.generators_t.p_set["use"], [3, 3, 6, 6])
-    close(n.get_switchable_as_dense("Generator", "p_min_pu").iloc[-1], [0, 2, 0, 0])
-    close(n.get_switchable_as_dense("Generator", "p_max_pu").iloc[-1], [2, 2, 1, 1])
-    assert "demand_factors does not scale 'ships'" in caplog.text
+    close(n.get_switchable_as_dense("Generator", "p_min_pu").iloc[-1], [0, 2, 0, 0, 0, 0])
+    close(n.get_switchable_as_dense("Generator", "p_max_pu").iloc[-1], [2, 2, 1, 1, 2, 2])
+    n.add("Generator", ["plant", "boiler"], bus=["power", "heat"], p_nom=100, marginal_cost=1)
+    delivered = 4380 * solve(n).generators_t.p[["ships", "sum", "quota"]].groupby(level="period").sum()
+    close(delivered, [[1000, 500, 300], [2000, 1000, 600]])
     with pytest.raises(InputError, match="a pathway already"):
         n.msep.make_pathway(None, discount_rate=0.0, demand_factors=[1, 2])

@@ -36,7 +36,7 @@ def n():
     staged("late", 10, capital_cost=7, lead_time=1.5)
     staged("slow", 10, capital_cost=7, max_build=[3, 0, 4])
     staged("forced", 1, capital_cost=7, min_capacity={2030: 0, 2032: 5, 2035: 6})
-    n.msep.add_cofiring_plant("old", demand(n, "old", 10), p_nom=10, fom_cost=5)
+    n.msep.add_cofiring_plant("old", demand(n, "old", 10), p_nom=10, fom_cost=5, marginal_cost=0)
     n.add("Bus", "hydrogen")
     n.msep.add_hydrogen_store("tank", "hydrogen", capital_cost=[3, 2, 1], min_capacity=2, lifetime=2)
     return solve(n)
@@ -99,6 +99,7 @@ def random_year(rng, hours):
                 "discount_rate": rng.uniform(0, 0.1),
             }
         size = {f"{nominal}_extendable": True, nominal: rng.choice([0, 8.0]), "build_year": rng.choice([0, 2024, 2033])}
+        size[f"{nominal}_min"] = size[nominal]
         n.add(component, name, carrier=name, lifetime=life, **cost, **size, **attributes)
 
     for bus in buses:
@@ -126,7 +127,11 @@ def with_a_copy_per_vintage(n, periods, years, rate, cost_factors, demand_factor
             for period, factor in zip(periods, cost_factors[name], strict=True):
                 costs = {key: row[key] * factor for key in ("capital_cost", "overnight_cost")}
                 if period >= row["build_year"]:
-                    n.add(component, f"{name} {period}", **own | costs | {nominal: 0.0, "build_year": period})
+                    n.add(
+                        component,
+                        f"{name} {period}",
+                        **own | costs | {nominal: 0.0, f"{nominal}_min": 0.0, "build_year": period},
+                    )
             c.static.loc[name, f"{nominal}_extendable"] = False
             if not row["build_year"]:
                 c.static.loc[name, ["lifetime", "overnight_cost"]] = [np.inf, np.nan]
@@ -176,14 +181,15 @@ def test_an_error_about_many_assets_names_a_few(sites):
 def test_a_cost_or_rate_that_is_not_used_is_refused_or_named(sites, caplog):
     sites.generators.loc["site 0", ["p_nom", "capital_cost"]] = [5, 1e5]
     sites.generators.loc["site 1", "discount_rate"] = 0.2
+    with pytest.raises(InputError, match="discount_rate does not apply to 'site 2'"):
+        sites.msep.make_staged("Generator", "site 2", capital_cost=1, discount_rate=0.2)
     with caplog.at_level(logging.WARNING):
         sites.msep.make_staged("Generator", "site 0", retirement_cost=1)
-        sites.msep.make_staged("Generator", "site 2", capital_cost=1, discount_rate=0.2)
+        sites.msep.make_staged("Generator", "site 2", capital_cost=1)
         sites.msep.set_horizon(discount_rate=0.05, accounting="lifecycle")
         sites.msep.make_staged("Generator", "site 1", overnight_cost=1e6)
     assert "capital_cost of 'site 0' is not charged" in caplog.text
     assert "discount_rate of 'site 1' is not used" in caplog.text
-    assert "discount_rate of 'site 2' is not used" in caplog.text
     with pytest.raises(InputError, match="discount_rate does not apply"):
         sites.msep.make_staged("Generator", "site 3", overnight_cost=1e6, discount_rate=0.1)
     with pytest.raises(InputError, match="'site 2' is staged with a capital_cost"):

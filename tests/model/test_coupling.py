@@ -93,7 +93,7 @@ def test_a_newer_format_is_refused():
     n = network()
     n.meta["msep"]["format"] += 1
     for call in (n.optimize_msep, n.msep.capacities, lambda: n.msep.add_battery("another", "power", p_nom=1)):
-        with pytest.raises(InputError, match="format 2.*Upgrade pypsa-msep"):
+        with pytest.raises(InputError, match="up to format 3.*Upgrade pypsa-msep"):
             call()
 
 
@@ -103,7 +103,9 @@ def test_one_plan_meets_the_cap_in_every_scenario(tmp_path, caplog):
     n.add("Generator", "wind", bus=bus)
     n.msep.make_staged("Generator", "wind", overnight_cost=100, lifetime=5)
     ammonia = market(n, "ammonia", 1000)
-    n.msep.add_cofiring_plant("coal", bus, ammonia, p_nom=10, p_min_pu=0, efficiency=0.5, co2_emissions=0.5)
+    n.msep.add_cofiring_plant(
+        "coal", bus, ammonia, p_nom=10, p_min_pu=0, efficiency=0.5, co2_emissions=0.5, marginal_cost=0
+    )
     n.msep.add_carbon_cap([12, 4])
     n.set_scenarios({"windy": 0.75, "calm": 0.25})
     n.generators.loc[("calm", "wind"), "p_max_pu"] = 0.2

@@ -9,7 +9,7 @@ from pypsa_msep import InputError
 from pypsa_msep.model.matrices import to_matrices
 from pypsa_msep.model.windows import StageIndex
 from pypsa_msep.network import outcome
-from pypsa_msep.optimize.library import ExternalSolver
+from pypsa_msep.optimize.external_solver import ExternalSolver
 
 YEARS, HOURS = 10, 8760.0
 

@@ -117,7 +117,9 @@ def test_a_myopic_plan_keeps_what_it_has_converted_and_retrofitted():
     n.add("Generator", "hydrogen", bus="north", marginal_cost=series(n, [500, 50, 500]))
     n.msep.add_retrofit("Generator", "gas", "hydrogen", cost=1e5)
     buses = demand(n, "south", 10), market(n, "ammonia", [100, 1, 100])
-    n.msep.add_cofiring_plant("coal", *buses, p_nom=10, efficiency=0.5, marginal_cost=10, retrofit_cost=1e5)
+    n.msep.add_cofiring_plant(
+        "coal", *buses, p_nom=10, efficiency=0.5, marginal_cost=10, retrofit_cost=1e5, lifetime=np.inf
+    )
     n.set_scenarios({"a": 0.5, "b": 0.5})
     solve(n, foresight=1)
     yearly = 10 * YEAR * np.array([1 + 10, 50 + 2, 500 + 10]) + 20 * 1e5 * 0.1 * np.array([0, 1, 1])
@@ -154,28 +156,37 @@ def test_faulty_retrofits_are_refused():
     with pytest.raises(InputError, match=r"(?s)Did you mean 'old gas'.*cost is -1.*ratio is 0"):
         n.msep.add_retrofit("Generator", "old gaz", "old backup", cost=-1, ratio=0)
     with pytest.raises(InputError, match="need an ammonia_bus"):
-        n.msep.add_cofiring_plant("coal", "old", p_nom=1, retrofit_cost=1e5)
+        n.msep.add_cofiring_plant("coal", "old", p_nom=1, marginal_cost=0, retrofit_cost=1e5)
     pd.testing.assert_frame_equal(n.generators, before)
     n.remove("Generator", "old gas")
     with pytest.raises(InputError, match="retrofit of 'old gas', which is missing"):
         n.msep.create_model()
 
 
-def test_a_retrofit_that_is_free_is_named_and_so_is_a_plant_that_is_too_small(caplog):
+def test_a_retrofit_that_would_be_free_is_refused_and_a_plant_that_is_too_small_is_named():
     n = network((2030,), steps=1, hours=YEAR, accounting="annuity")
     n.add("Generator", ["gas", "hydrogen"], bus=demand(n, "town", 10), p_nom=[10, 0])
     n.msep.add_retrofit("Generator", "gas", "hydrogen", cost=1e5)
-    n.msep.add_cofiring_plant("coal", demand(n, "works", 15), market(n, "ammonia"), p_nom=10, retrofit_cost=1e5)
+    n.msep.add_cofiring_plant(
+        "coal",
+        demand(n, "works", 15),
+        market(n, "ammonia"),
+        p_nom=10,
+        marginal_cost=0,
+        lifetime=np.inf,
+        retrofit_cost=1e5,
+    )
+    with pytest.raises(InputError, match="'coal ammonia', 'gas -> hydrogen' would cost nothing"):
+        n.msep.create_model()
+    n.msep.set_horizon(discount_rate=0.1)
     assert n.optimize_msep(method="direct", progress=False)[1] == "infeasible"
-    assert "'coal ammonia', 'gas -> hydrogen' costs nothing" in caplog.text
     limits = n.meta["msep"]["results"]["solve"]["diagnosis"]["limits"]
     assert "the capacity of 'coal', which coal and ammonia share" in limits
 
 
-def test_a_chain_of_retrofits_is_named(caplog):
+def test_a_chain_of_retrofits_that_could_convert_nothing_is_refused():
     n = stages()
     n.add("Generator", ["gas", "blend", "hydrogen"], bus=demand(n, "town", 10), p_nom=[10, 0, 0])
     n.msep.add_retrofit("Generator", "blend", "hydrogen", cost=1e5)
-    assert "second time" not in caplog.text
-    n.msep.add_retrofit("Generator", "gas", "blend", cost=1e5)
-    assert "converted to 'blend' is not converted a second time" in caplog.text
+    with pytest.raises(InputError, match="converted to 'blend' is not converted a second time"):
+        n.msep.add_retrofit("Generator", "gas", "blend", cost=1e5)

@@ -10,13 +10,13 @@ from pypsa import Network
 
 from pypsa_msep.analyses.stage_network.state import level_table
 from pypsa_msep.analyses.stage_network.timeline import solved_rows
-from pypsa_msep.horizon.yearly import YEARLY, YEARS
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.generators import ENERGY_SUMS, has_energy_sum
 from pypsa_msep.network.series import columns_of, static_values
 from pypsa_msep.network.stages import stages
 from pypsa_msep.network.storage import LEVEL
+from pypsa_msep.network.yearly import YEARLY, YEARS
 from pypsa_msep.policies.carbon.emissions import tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.limits import all_limits, covered

@@ -13,6 +13,7 @@ from pypsa_msep.compat.hooks import (  # noqa: F401
     primary_energy,
     solving,
     stage_options,
+    stages,
     statistics,
 )
 from pypsa_msep.compat.hooks.hook import install

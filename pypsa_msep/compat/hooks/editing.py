@@ -17,6 +17,15 @@ from pypsa_msep.horizon.aggregation import mapped_regions
 from pypsa_msep.model.native import required_series
 from pypsa_msep.network import records
 from pypsa_msep.network.outcome import forget_plan
+from pypsa_msep.network.yearly import migrate
+
+
+@hook(Network, "add")
+def _add(original: Callable, n: Network, class_name: Any, *args: Any, **kwargs: Any) -> Any:
+    """What an earlier format stored keeps its meaning, so it must be marked before anything joins it."""
+    if "msep" in n.meta and n.c[class_name].name in (*records.NOMINAL, "GlobalConstraint"):
+        migrate(n)
+    return original(n, class_name, *args, **kwargs)
 
 
 @hook(Network, "set_snapshots")

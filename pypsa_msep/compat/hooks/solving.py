@@ -13,7 +13,9 @@ from pypsa.optimization.optimize import OptimizationAccessor
 
 from pypsa_msep.compat.hooks.hook import arguments, has_our_data, hook
 from pypsa_msep.errors import InputError
+from pypsa_msep.horizon.additions import additions_taken_in
 from pypsa_msep.model.create import create_model
+from pypsa_msep.model.foreign_limits import refuse_unmodelled
 from pypsa_msep.model.native import check_series, guard_lifted
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.write_back import write_results
@@ -55,13 +57,18 @@ def _create_model(original: Callable, self: OptimizationAccessor, *args: Any, **
     n = self._n
     if not has_our_data(n):
         return original(self, *args, **kwargs)
-    given = arguments(original, args, kwargs)
+    with additions_taken_in(n):
+        return _create_own_model(original, self, arguments(original, args, kwargs))
+
+
+def _create_own_model(original: Callable, self: OptimizationAccessor, given: dict[str, Any]) -> Model:
+    n = self._n
     if not has_our_constraints(n):
         check_series(n)
         registry.close_cycles(n, bool(given.get("multi_investment_periods")))
         forget_plan(n)
         with guard_lifted(n):
-            return original(self, *args, **kwargs)
+            return original(self, **given)
     if not (is_stage(n) or _whole_model.get()):
         # `n.optimize()` has already set these, one of them to a bool, which netCDF cannot save.
         n._linearized_uc, n._multi_invest = int(n._linearized_uc), int(n.has_periods)
@@ -88,6 +95,7 @@ def _solve_model(
     operation = Operation(n)
     if extra_functionality:
         extra_functionality(n, operation.snapshots)
+    refuse_unmodelled(n)
     tie_to_stages(n.model, n)
     clear_results(n, n.snapshots[operation.position])
     return original(self, None, *args, **kwargs)
@@ -95,7 +103,7 @@ def _solve_model(
 
 @hook(Model, "solve", *(name for name in vars(Model) if name.startswith("to_")))
 def _hand_over(original: Callable, self: Model, *args: Any, **kwargs: Any) -> Any:
-    """The same for a model that goes to a solver or a file without PyPSA."""
+    """Tie the rows of a model that goes to a solver or a file without PyPSA."""
     tie_to_stages(self)
     return original(self, *args, **kwargs)
 

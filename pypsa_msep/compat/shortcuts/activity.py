@@ -1,4 +1,4 @@
-"""Sparing PyPSA from working out again and again which assets are in service."""
+"""Sparing PyPSA from working out again and again which assets are in service, and telling it of more."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.compat.shortcuts.switch import activated, is_active
@@ -26,6 +28,26 @@ def activity_remembered(n: Network) -> Iterator[None]:
                     vars(c)[name] = _remembering(name, getattr(c, name), block)
                     stack.callback(vars(c).pop, name)
         yield
+
+
+@contextmanager
+def inactive_in(c: Any, absent: pd.DataFrame) -> Iterator[None]:
+    """Have PyPSA take assets for inactive where a table by name and period says so, whatever their dates are."""
+    own, original = dict(vars(c)), c.get_active_assets
+    gone = absent.reindex(c.static.index.get_level_values("name"), fill_value=False)
+
+    def get_active_assets(investment_period: Any = None) -> pd.Series:
+        active = original(investment_period)
+        if investment_period is None:
+            return active
+        return active & ~gone[np.atleast_1d(investment_period)].all(axis=1).to_numpy()
+
+    vars(c)["get_active_assets"] = get_active_assets
+    try:
+        yield
+    finally:
+        del vars(c)["get_active_assets"]
+        vars(c).update({key: value for key, value in own.items() if key == "get_active_assets"})
 
 
 def _remembering(name: str, original: Callable[..., Any], block: object) -> Callable[..., Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,18 +15,26 @@ from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.by_asset import by_asset, encode, few, varies
 from pypsa_msep.network.staged import (
     BY_VINTAGE,
+    CAME_FIXED,
+    CLOSED,
     ENCODED,
+    FIRM,
     MIN_CALENDAR_YEAR,
     NEUTRAL,
+    OPTIONAL_COST,
+    ORIGIN,
     OWN_LIFETIME,
     OWN_RATE,
     RANGES,
     as_column,
+    existing_capacity,
     obstacles,
     stored_values,
 )
+from pypsa_msep.network.stages import stage_hours
+from pypsa_msep.network.units import HOURS_PER_YEAR
 
-CHEAPEST_MW = 2e4  # no plant costs less per MW, in any major currency
+CHEAPEST_MW = 2e4  # No plant costs less than this per MW, in any major currency.
 
 
 class Setting(NamedTuple):
@@ -40,7 +49,7 @@ def setting_of(check: Check) -> Setting:
     saved = records.meta(check.n).get("horizon")
     if saved is None:
         check.fault("A staged asset needs a horizon: call n.msep.set_horizon first, or give capital_cost instead.")
-        return Setting(records.periods(check.n), 0.0, "annuity")  # which adds the fewest further faults
+        return Setting(records.periods(check.n), 0.0, "annuity")  # This adds the fewest further faults.
     return Setting(records.periods(check.n), saved["discount_rate"], saved["accounting"])
 
 
@@ -49,7 +58,14 @@ def staged_columns(
 ) -> dict[str, Any]:
     """The attributes that turn `row` into a staged asset, from the arguments `given` (None where left out)."""
     staging = Staging(check, component, pd.DataFrame([row]), setting_of(check), limit_key)
+    # A technology's call states what exists as of the first stage, and keeps all of it.
+    staging.may_shrink[:] = False
     staging.take(given)
+    is_undated = given.get("existing_until") is None and not row["build_year"]
+    if is_undated and staging.existing[0] > 0:
+        staging.filed["existing_until"][:] = staging.setting.stages[0] + staging.given["lifetime"][0, 0]
+    if staging.asks_for_cost:
+        staging.came_fixed[:] = False
     return staging.columns().to_dict("index")[row.name]
 
 
@@ -72,9 +88,14 @@ class Staging:
         self.limit_key = limit_key
         self.again = records.number(table, "msep_staged").to_numpy() == 1
         self.extendable = table[f"{self.nominal}_extendable"].to_numpy(bool)
-        self.existing = as_column(table, self.nominal)[:, 0]
+        self.existing = existing_capacity(check.n, component, table)
         self.is_annuity = setting.accounting == "annuity"
-        self.own = _own_values(table)
+        self.own = own_values(table)
+        self.came_fixed = ~self.extendable & ~self.again
+        # A standard type is one whole transformer, whatever its s_nom_min.
+        is_whole = (records.text(table, "type") != "").to_numpy() & (component == "Transformer")
+        is_above_least = self.existing > as_column(table, f"{self.nominal}_min")[:, 0]
+        self.may_shrink = self.extendable & ~self.again & ~is_whole & is_above_least & self.is_annuity
         shape = len(table), len(setting.stages)
         self.given = {key: np.full(shape, np.nan) for key in RANGES}
         self.filed = {key: np.full(shape, np.nan) for key in RANGES}
@@ -105,6 +126,14 @@ class Staging:
         if arguments.get("costs") is not None:
             self.take_costs(arguments["costs"], np.ones(len(names), dtype=bool))
         self.asks_for_cost |= any(arguments.get(key) is not None for key in ("overnight_cost", "capital_cost"))
+        if not self.asks_for_cost:
+            self.take_factors(records.meta(self.check.n).get("cost_factors", {}), self.extendable & ~self.again)
+
+    def take_factors(self, by_carrier: Mapping[str, Sequence[float]], chosen: np.ndarray) -> None:
+        """Scale the cost of building the `chosen` rows by a pathway's `cost_factors`."""
+        for carrier, factors in by_carrier.items():
+            if (rows := chosen & (records.text(self.table, "carrier") == carrier).to_numpy()).any():
+                self.cost_factors[rows] = factors
 
     def take_costs(self, costs: Any, chosen: np.ndarray) -> None:
         """Cost the `chosen` rows from some rows of `read_costs`."""
@@ -116,8 +145,8 @@ class Staging:
         )
         for key, values in found.items():
             self.filed[key][chosen] = values
-        self.filed["discount_rate"][~np.isnan(self.own["discount_rate"])] = np.nan  # the asset's is more specific
-        self.filed["fom_cost"][chosen] = 0.0  # the file's O&M would otherwise be paid twice
+        self.filed["discount_rate"][~np.isnan(self.own["discount_rate"])] = np.nan  # The asset's is more specific.
+        self.filed["fom_cost"][chosen] = 0.0  # The file's O&M would otherwise be paid twice.
         replaced = chosen & ~np.isnan(self.own["fom_cost"]) & ~_has(self.given["fom_cost"])
         self._warn(replaced, "The O&M in the cost files replaces the fom_cost of {}.")
 
@@ -127,6 +156,7 @@ class Staging:
             self._fault(rows, f"{self.component} {{}} cannot be staged with {reason}.")
         values = {key: self._merged(key) for key in RANGES}
         self._choose_investment(values)
+        self._drop_idle_limits(values)
         self._check_costs(values)
         self._check_limits(values)
         self._warn_units(values)
@@ -145,7 +175,30 @@ class Staging:
             if name in self.table or not np.isnan(array).all():
                 columns[name] = encode(array, stages)
         columns |= {name: np.nan for name in (OWN_LIFETIME, OWN_RATE) if name in self.table}
+        origin = self._origin(values)
+        columns |= {name: origin[name] for name in ORIGIN if name in self.table or not np.isnan(origin[name]).all()}
         return pd.DataFrame(columns, index=self.table.index)
+
+    def _origin(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """What the asset was before it was staged, which the neutral attributes of a staged row do not show."""
+        stored = {name: records.number(self.table, name).to_numpy() for name in ORIGIN}
+        least, most = (as_column(self.table, f"{self.nominal}_{side}")[:, 0] for side in ("min", "max"))
+        firm = np.where(self.may_shrink, least.clip(min=0), stored[FIRM])
+        rate = np.nan_to_num(self.own["discount_rate"], nan=self.setting.discount_rate)
+        life = np.where(np.isnan(self.own["lifetime"]), values["lifetime"][:, 0], self.own["lifetime"])
+        annuity = (
+            self.own["overnight_cost"] * annuity_factor(rate, life) * stage_hours(self.check.n)[0] / HOURS_PER_YEAR
+        )
+        cost = np.where(np.isnan(annuity), self.own["capital_cost"], annuity)
+        closed = np.where(self.may_shrink & np.isclose(most, self.existing, rtol=1e-9, atol=0), 1.0, stored[CLOSED])
+        is_opened = np.any([_has(self.given[key]) for key in ("overnight_cost", "capital_cost", "max_build")], axis=0)
+        is_new = (self.existing == 0) & (_has(values["overnight_cost"]) | _has(values["capital_cost"]))
+        return {
+            FIRM: firm,
+            OPTIONAL_COST: np.where(np.isnan(firm) | np.isnan(cost), stored[OPTIONAL_COST], cost),
+            CLOSED: np.where(is_opened, np.nan, closed),
+            CAME_FIXED: np.where(self.came_fixed & ~is_new, 1.0, stored[CAME_FIXED]),
+        }
 
     def _fault(self, rows: np.ndarray, message: str) -> None:
         if rows.any():
@@ -162,7 +215,7 @@ class Staging:
         if (rest := np.isnan(values[:, 0])).any():
             values[rest] = stored_values(self.table[rest], self.component, self.setting.stages, key)
         if key == "min_capacity":
-            # PyPSA's way to keep existing capacity; here it would forbid retirement and force rebuilding.
+            # This is PyPSA's way to keep existing capacity. Here it would forbid retirement and force rebuilding.
             values[rest & ~self.again & (self.existing >= values[:, 0])] = 0.0
         return values
 
@@ -188,6 +241,13 @@ class Staging:
         overnight *= self.cost_factors
         capital *= self.cost_factors
 
+    def _drop_idle_limits(self, values: dict[str, np.ndarray]) -> None:
+        """PyPSA does not hold a fixed capacity to its limits, so staging must not make one break them."""
+        stays = self.came_fixed & ~_has(self.given["max_capacity"]) & ~_has(values["retirement_cost"])
+        values["max_capacity"][stays] = np.maximum(values["max_capacity"], self.existing[:, None])[stays]
+        may_build = _has(values["overnight_cost"]) | _has(values["capital_cost"])
+        values["min_capacity"][self.came_fixed & ~may_build & ~_has(self.given["min_capacity"])] = 0.0
+
     def _check_costs(self, values: dict[str, np.ndarray]) -> None:
         has_overnight, has_capital = (_has(values[key]) for key in ("overnight_cost", "capital_cost"))
         for key in ("overnight_cost", "capital_cost", "discount_rate", "fom_cost", "lifetime"):
@@ -195,8 +255,12 @@ class Staging:
             is_used = ~_has(self.given[key]) & ~_has(self.filed[key])
             wrong = is_used & ((own < allowed.low) | (own > allowed.high))
             self._fault(wrong, f"{key} of {{}} must be {allowed.words}.")
+        is_endless = ~_has(self.given["lifetime"]) & ~_has(self.filed["lifetime"]) & np.isinf(values["lifetime"][:, 0])
+        self._fault(
+            _has(self.filed["overnight_cost"]) & is_endless, "The cost files have no lifetime for {}. Give one."
+        )
         rate = np.nan_to_num(values["discount_rate"], nan=self.setting.discount_rate)
-        if not self.asks_for_cost:  # else a cost that is missing has been reported
+        if not self.asks_for_cost:  # Otherwise a cost that is missing has been reported.
             closed = ~has_overnight & ~has_capital & ~self.again
             self._fault(
                 closed & self.extendable,
@@ -214,18 +278,14 @@ class Staging:
                 ~has_overnight & (values["om_share"] > 0).any(axis=1),
                 "om_share is a share of overnight_cost, which is not given for {}. Use fom_cost.",
             )
-        differs = (rate != self.setting.discount_rate).any(axis=1)
         if not self.is_annuity:
+            differs = (rate != self.setting.discount_rate).any(axis=1)
             self._warn(differs, "The discount_rate of {} is not used. An asset's own rate needs accounting='annuity'.")
-            return
-        self._warn(
-            differs & ~has_overnight & ~(values["lead_time"] > 0).any(axis=1),
-            "The discount_rate of {} is not used, since there is no overnight_cost to pay off.",
-        )
-        self._warn(
-            ((values["overnight_cost"] > 0) & (annuity_factor(rate, values["lifetime"]) == 0)).any(axis=1),
-            "{} is free to build, since an endless life at a discount rate of 0 has no annuity. Give a lifetime.",
-        )
+        else:
+            self._fault(
+                _has(self.given["discount_rate"]) & has_capital & ~(values["lead_time"] > 0).any(axis=1),
+                "discount_rate does not apply to {}, which has a yearly capital_cost and no overnight_cost to pay off.",
+            )
 
     def _check_limits(self, values: dict[str, np.ndarray]) -> None:
         low, high = values["min_capacity"], values["max_capacity"]
@@ -237,7 +297,10 @@ class Staging:
             varies(low) & (is_early & (low > 0)).any(axis=1), "min_capacity of {} is above 0 before its build_year."
         )
         self._warn(
-            (high[:, 0] < self.existing * (1 - 1e-9)) & ~_has(values["retirement_cost"]) & ~self.again,
+            (high[:, 0] < self.existing * (1 - 1e-9))
+            & ~_has(values["retirement_cost"])
+            & ~self.again
+            & ~self.may_shrink,
             f"{self.nominal} of {{}} is above {self.limit_key}, and it has no retirement_cost to shrink by.",
         )
 
@@ -271,7 +334,7 @@ class Staging:
         return np.where(np.isnan(known), end, known)
 
 
-def _own_values(table: pd.DataFrame) -> dict[str, np.ndarray]:
+def own_values(table: pd.DataFrame) -> dict[str, np.ndarray]:
     """The native attributes that staging takes over, as NaN where they are at their defaults."""
     own = {key: records.number(table, key) for key in (*NEUTRAL, "discount_rate")}
     own = {key: values.mask(values == NEUTRAL.get(key, np.nan)) for key, values in own.items()}
