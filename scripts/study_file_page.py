@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
 from pypsa_msep.study.migration import FORMAT_1
-from pypsa_msep.study.plants import CAPACITY_STEMS, COST_STEMS, Plant, Sized
+from pypsa_msep.study.plant_keys import CAPACITY_STEMS, COST_STEMS, Plant, Sized
 from pypsa_msep.study.schema import PLANTS, SECTIONS, Study, kind_of
 from pypsa_msep.study.sources import NetworkSource, SeriesTable, Table, WeatherYear
 from pypsa_msep.study.template import keys_in_order, literal

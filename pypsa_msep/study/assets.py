@@ -14,7 +14,7 @@ from pypsa_msep.network.arguments import suggestion
 from pypsa_msep.network.units import AMMONIA_MWH_PER_T
 from pypsa_msep.study import plants, schema
 from pypsa_msep.study.inputs import Inputs
-from pypsa_msep.study.plants import Placed, Sized
+from pypsa_msep.study.plant_keys import Placed, Sized
 from pypsa_msep.study.schema import Study, kind_in
 from pypsa_msep.study.sites import Site, sites_on_network
 from pypsa_msep.study.values import ByStage, per_stage

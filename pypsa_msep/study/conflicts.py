@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pypsa_msep.limits import MAX_WEATHER_YEARS
-from pypsa_msep.study.plants import Sized
+from pypsa_msep.study.plant_keys import Sized
 from pypsa_msep.study.schema import PLANTS, SECTIONS, kind_in, kind_of, needed_series
 from pypsa_msep.study.sources import SeriesTable
 from pypsa_msep.study.values import per_stage

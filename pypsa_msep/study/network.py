@@ -17,7 +17,8 @@ from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.study.assets import Assembly, Network, add_grid, add_section, grid_prices, label_of
 from pypsa_msep.study.inputs import Inputs, read_inputs
 from pypsa_msep.study.network_file import refusals_of_pypsa, without_dtype_notice
-from pypsa_msep.study.plants import Coal, Placed
+from pypsa_msep.study.plant_keys import Placed
+from pypsa_msep.study.plants import Coal
 from pypsa_msep.study.policies import add_policy
 from pypsa_msep.study.schema import FORMAT, Grid, Pathway, Study, kind_in
 from pypsa_msep.study.size import model_size

@@ -10,10 +10,9 @@ from pydantic import BeforeValidator, Field, PrivateAttr
 from pypsa_msep.limits import MAX_STAGES
 from pypsa_msep.network.roles import AMMONIA, HYDROGEN
 from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
+from pypsa_msep.study.plant_keys import YEAR, Amount, Placed, Sized
 from pypsa_msep.study.plants import (
-    YEAR,
     AmmoniaStore,
-    Amount,
     Battery,
     Coal,
     Electrolyzer,
@@ -21,9 +20,7 @@ from pypsa_msep.study.plants import (
     GasTurbine,
     HaberBosch,
     HydrogenStore,
-    Placed,
     Renewable,
-    Sized,
     Solar,
     Wind,
 )

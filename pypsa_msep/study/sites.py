@@ -12,7 +12,7 @@ from pypsa_msep.network import records
 from pypsa_msep.network.arguments import suggestion
 from pypsa_msep.network.carriers import SPELLINGS
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
-from pypsa_msep.study.plants import Placed
+from pypsa_msep.study.plant_keys import Placed
 
 MAIN_GRID = r"|ac|el|elec|electricity|power"  # Other electricity buses get assets only where they are named.
 

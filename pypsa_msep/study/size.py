@@ -3,7 +3,8 @@
 import pypsa
 
 from pypsa_msep.limits import ModelSize
-from pypsa_msep.study.plants import Coal, Placed, Sized
+from pypsa_msep.study.plant_keys import Placed, Sized
+from pypsa_msep.study.plants import Coal
 from pypsa_msep.study.schema import FuelMarket, Grid, LostLoad, Offtake, Study, kind_in
 from pypsa_msep.study.sites import electricity_buses
 from pypsa_msep.study.sources import Table
