@@ -1,9 +1,10 @@
-"""`n.msep`: the functions of `technologies` and `model`, bound to a network."""
+"""`n.msep`: the calls that edit, solve and read a plan, bound to a network."""
 
 from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import wraps
 from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
@@ -17,7 +18,7 @@ from pypsa_msep.horizon.make_pathway import make_pathway
 from pypsa_msep.horizon.make_staged import make_staged
 from pypsa_msep.horizon.set_horizon import set_horizon
 from pypsa_msep.model.create import create_model
-from pypsa_msep.network import records
+from pypsa_msep.network import notices, records
 from pypsa_msep.network.outcome import PLAN
 from pypsa_msep.network.retrofits import retrofit_table
 from pypsa_msep.network.vintages import staged_table
@@ -46,13 +47,14 @@ Result = TypeVar("Result")
 
 
 def _method(
-    function: Callable[Concatenate[Network, Arguments], Result],
+    function: Callable[Concatenate[Network, Arguments], Result], edits: bool = True
 ) -> Callable[Concatenate[MsepAccessor, Arguments], Result]:
-    """A function of a network as a method, with its signature and its help."""
+    """A function of a network as a method, with its signature and its help. An edit saves its warnings."""
 
     @wraps(function)
     def method(self: MsepAccessor, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        return function(self._n, *args, **kwargs)
+        with notices.editing(self._n) if edits else nullcontext():
+            return function(self._n, *args, **kwargs)
 
     signature = inspect.signature(function)
     network, *others = signature.parameters.values()
@@ -118,11 +120,11 @@ class MsepAccessor(ResultsAccessor):
     add_reserve_margin = _method(add_reserve_margin)
     add_clean_share = _method(add_clean_share)
     add_lost_load = _method(add_lost_load)
-    emitters = _method(emitters)
+    emitters = _method(emitters, edits=False)
     set_emission_factor = _method(set_emission_factor)
-    create_model = _method(create_model)
-    stage_network = _method(stage_network)
-    stress_test = _method(stress_test)
+    create_model = _method(create_model, edits=False)
+    stage_network = _method(stage_network, edits=False)
+    stress_test = _method(stress_test, edits=False)
 
     electrolyzers = _table(ELECTROLYZER)
     hydrogen_stores = _table(HYDROGEN_STORE)

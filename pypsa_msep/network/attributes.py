@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.network import records
+from pypsa_msep.network.series import Attribute
 
 # The series by which the objective multiplies the marginal cost.
 DISPATCH = {"Generator": "p", "Process": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch"}
@@ -41,20 +44,27 @@ def cost_curves(n: Network, component: str, attribute: str) -> dict[str, tuple[n
     return found
 
 
-def extremes(n: Network, component: str, attribute: str) -> dict[str, tuple[float, float]]:
-    """Each asset's lowest and highest value in any snapshot and scenario, or on its curve."""
-    c = n.c[component]
-    low = records.number(c.static, attribute)
-    high = low.copy()
-    varying = c.dynamic.get(attribute)
-    if varying is not None and not varying.empty:
-        low.update(varying.min())
-        high.update(varying.max())
-    if n.has_scenarios:
-        low, high = low.groupby(level="name").min(), high.groupby(level="name").max()
-    found = dict(zip(low.index, zip(low, high, strict=True), strict=True))
-    if attribute in c.piecewise and not c.piecewise[attribute].empty:
+class Spread(NamedTuple):
+    """An attribute's values over all snapshots and scenarios, or along its curve."""
+
+    low: float
+    high: float
+    mean: float
+
+
+def spreads(n: Network, component: str, attribute: str) -> dict[str, Spread]:
+    """By asset. Gaps in a series are left out."""
+    reader = Attribute(n, component, attribute)
+    series, varies = pd.DataFrame(reader.varying.T, copy=False), reader.column >= 0
+    summaries = []
+    for summary in ("min", "max", "mean"):
+        values = reader.constant.copy()
+        if varies.any():
+            values[varies] = series.agg(summary).to_numpy()[reader.column[varies]]
+        summaries.append(values[0] if len(values) == 1 else pd.DataFrame(values).agg(summary).to_numpy())
+    found = {name: Spread(*each) for name, each in zip(reader.names, np.transpose(summaries).tolist(), strict=True)}
+    if attribute in n.c[component].piecewise and not n.c[component].piecewise[attribute].empty:
         for name in found:
             if (points := curve(n, component, attribute, name)) is not None:
-                found[name] = points[attribute].min(), points[attribute].max()
+                found[name] = Spread(*points[attribute].agg(["min", "max", "mean"]))
     return found

@@ -13,5 +13,7 @@ SPELLINGS = {
 }
 
 
-def is_spelling_of(standard: str, carrier: str) -> bool:
-    return bool(re.fullmatch(SPELLINGS[standard], carrier, re.IGNORECASE))
+def standard_name(carrier: str) -> str:
+    """Electricity, hydrogen and ammonia have one name each, and any other carrier keeps its own."""
+    spelt = (name for name, spelling in SPELLINGS.items() if re.fullmatch(spelling, carrier, re.IGNORECASE))
+    return next(spelt, carrier)

@@ -7,7 +7,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.network import records
-from pypsa_msep.network.attributes import extremes
+from pypsa_msep.network.attributes import spreads
 from pypsa_msep.network.roles import DEMAND, GENERATION, LOST_LOAD, ROLES, SALE
 
 # The carriers of load shedding in published networks, or its name where it has no carrier.
@@ -21,8 +21,8 @@ def generator_functions(n: Network) -> pd.Series:
         return pd.Series(index=table.index, dtype=object)
 
     def span(attribute: str) -> np.ndarray:
-        by_name = extremes(n, "Generator", attribute)
-        return np.array([by_name[name] for name in table.index]).T
+        by_name = spreads(n, "Generator", attribute)
+        return np.array([by_name[name][:2] for name in table.index]).T
 
     low, high = span("p_min_pu"), span("p_max_pu")
     backwards = (high[1] <= 0) & (low[0] < 0)

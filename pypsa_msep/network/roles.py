@@ -14,6 +14,7 @@ from pypsa_msep.network.arguments import suggestion
 
 ELECTRICITY, HYDROGEN, AMMONIA = "electricity", "hydrogen", "ammonia"
 GENERATION, DEMAND, SALE, LOST_LOAD = "generation", "demand", "sale", "lost load"  # what a Generator stands for
+STORAGE, TRANSMISSION, CONVERSION = "storage", "transmission", "conversion"  # what any other asset does
 
 
 @dataclass(frozen=True)

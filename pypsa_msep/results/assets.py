@@ -1,25 +1,27 @@
-"""What each asset is and does, as told by its flows, and the part of the system whose account it is booked to."""
+"""What each asset is and does in the plan, and the part of the system whose account it is booked to."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.network.attributes import rate_attribute
-from pypsa_msep.network.generators import generator_functions
-from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN, roles_of
+from pypsa_msep.network.assets import BRANCHES, Asset
+from pypsa_msep.network.attributes import DISPATCH
+from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
+from pypsa_msep.network.roles import CONVERSION as CONVERSION
 from pypsa_msep.network.roles import DEMAND as DEMAND
 from pypsa_msep.network.roles import GENERATION as GENERATION
 from pypsa_msep.network.roles import LOST_LOAD as LOST_LOAD
 from pypsa_msep.network.roles import SALE as SALE
-from pypsa_msep.results.carriers import bus_carriers, bus_scales, mwh_per_unit
+from pypsa_msep.network.roles import STORAGE as STORAGE
+from pypsa_msep.network.roles import TRANSMISSION as TRANSMISSION
+from pypsa_msep.network.system import System, reachable
+from pypsa_msep.results.carriers import bus_scales, mwh_per_unit
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.terminals import terminals
 
-# Functions, beside those of a generator. Generation, demand and lost load also name parts.
-CONVERSION, STORAGE, TRANSMISSION = "conversion", "storage", "transmission"
+# Generation, demand and lost load name parts too.
 GRID, SALES = "grid", "electricity sales"
-STORES = ("Store", "StorageUnit")
 IDLE = 1e-9  # of the largest flow: what is less says nothing about an asset's direction
 
 
@@ -30,13 +32,12 @@ def assets(solved: Solved) -> pd.DataFrame:
     `source` and `target` are the bus carriers that it mainly takes and gives. `bus` is where it stands, and `to_bus`
     the other end of what transmits. `output` is the MW of `target` that a MW of its capacity gives.
     """
-    tables = {}
-    for component in (*solved.components, "Load"):
-        static = solved.static(component)
-        table = _at_one_bus(solved, component) if "bus" in static else _between_buses(solved, component)
-        tables[component] = table.assign(carrier=static.get("carrier", "")).astype(object)
-    table = pd.concat(tables, names=["component", "name"])
-    table["role"] = roles_of(solved.n).reindex(table.index).fillna("").astype(object)
+    system, order = solved.system, [*solved.components, "Load"]
+    scale, dispatch = bus_scales(solved).to_dict(), {kind: _dispatch(solved, kind) for kind in BRANCHES}
+    every = sorted(system.every_asset, key=lambda asset: order.index(asset.component))
+    rows = [_row(system, asset, scale, dispatch.get(asset.component, {})) for asset in every]
+    index = pd.MultiIndex.from_tuples([(asset.component, asset.name) for asset in every], names=["component", "name"])
+    table = pd.DataFrame(rows, index, dtype=object)
     table["technology"] = _technologies(table)
     table["part"] = _parts(table)
     return table.drop(columns="two_way").astype({"output": float})
@@ -54,67 +55,38 @@ def storage_parts(solved: Solved) -> list[str]:
     return parts + [part for part in (HYDROGEN, AMMONIA) if (table["part"] == part).any()]
 
 
-def _at_one_bus(solved: Solved, component: str) -> pd.DataFrame:
-    static = solved.static(component)
-    carrier = static["bus"].map(bus_carriers(solved))
-    function = pd.Series(STORAGE if component in STORES else DEMAND, static.index, dtype=object)
-    if component == "Generator":
-        function[:] = generator_functions(solved.n).reindex(static.index)
-    ends = {"source": carrier, "target": carrier, "bus": static["bus"], "to_bus": "", "two_way": False}
-    output = static["sign"].abs() * static["bus"].map(bus_scales(solved)).astype(float)
-    return pd.DataFrame({"function": function, "output": output, **ends})
+def _dispatch(solved: Solved, component: str) -> dict[str, tuple[float, float]]:
+    """By branch that can run both ways: its discounted dispatch forwards and backwards, or zero if that is a trace."""
+    two_way = [asset.name for asset in solved.system.of(component) if len(asset.flows) > 1]
+    if not two_way:
+        return {}
+    chosen = solved.static(component).index.isin(two_way)
+    power = solved.series(component, DISPATCH[component], chosen)
+    sums = np.stack([solved.discount @ solved.yearly(side.clip(min=0), "objective") for side in (power, -power)])
+    sums[sums <= IDLE * terminals(solved).table[["supplied", "used"]].to_numpy().max()] = 0.0
+    return dict(zip(two_way, map(tuple, sums.T), strict=True))
 
 
-def _between_buses(solved: Solved, component: str) -> pd.DataFrame:
-    static, ports = solved.static(component), _ports(solved, component)
-    # Electricity is the main output of whatever makes some, and a mass such as CO2 is the last choice.
-    is_mass = ports["carrier"].map(mwh_per_unit(solved)).isna()
-    gives, takes = ports["rate"] > 0, ports["rate"] < 0
-    ports = ports.assign(gives=gives, takes=takes, mass=is_mass, power=gives & (ports["carrier"] == ELECTRICITY))
-
-    def first(rows: pd.DataFrame) -> pd.DataFrame:
-        return rows.drop_duplicates("name").set_index("name").reindex(static.index)
-
-    target = first(ports.sort_values(["gives", "power", "mass", "rate"], ascending=[False, False, True, False]))
-    source = first(ports.sort_values(["takes", "mass", "rate"], ascending=[False, True, True]))
-    electric = first(ports[ports["carrier"] == ELECTRICITY])["bus"]
-    near, far = (static[end].map(bus_carriers(solved)) for end in ("bus0", "bus1"))
-    transmits = near == far
-    return pd.DataFrame(
-        {
-            "function": np.where(transmits, TRANSMISSION, CONVERSION),
-            "source": near.where(transmits, source["carrier"]),
-            "target": far.where(transmits, target["carrier"]),
-            "bus": static["bus0"].where(transmits, electric.fillna(target["bus"])),
-            "to_bus": static["bus1"].where(transmits, ""),
-            "output": target["declared"].abs().mask(transmits, 1.0),
-            "two_way": ports["two_way"].groupby(ports["name"]).any().reindex(static.index, fill_value=False),
-        },
-        index=static.index,
-    )
-
-
-def _ports(solved: Solved, component: str) -> pd.DataFrame:
-    """A branch's terminals with their net output as `rate`: that of the plan or, if it is idle, that of its data."""
-    every = terminals(solved).table
-    ports = every[every["component"] == component]
-    least = IDLE * every[["supplied", "used"]].to_numpy().max()
-    net = ports["supplied"] - ports["used"]
-    of_asset = net.groupby(ports["name"])
-    runs = (of_asset.transform("max") > least) & (of_asset.transform("min") < -least)
-    both = np.minimum(ports["supplied"], ports["used"]) > least
-    if component not in ("Link", "Process"):
-        return ports.assign(rate=net, declared=1.0, two_way=both)
-    static = solved.static(component)
-    direction = np.where(solved.series(component, "p_max_pu").max(axis=(0, 1)) > 0, 1.0, -1.0)
-    rates: dict[tuple[str, str], float] = {}
-    for port in solved.n.components[component].ports:
-        attribute = rate_attribute(component, port)
-        rate = -1.0 if attribute == "efficiency0" else solved.series(component, attribute).mean(axis=(0, 1))
-        rates |= dict(zip(zip(static.index, static[f"bus{port}"], strict=True), direction * rate, strict=True))
-    scales = bus_scales(solved).to_dict()
-    declared = [rates[name, bus] * scales[bus] for name, bus in zip(ports["name"], ports["bus"], strict=True)]
-    return ports.assign(rate=net.where(runs, declared), declared=declared, two_way=both)
+def _row(system: System, asset: Asset, scale: dict[str, float], dispatch: dict[str, tuple[float, float]]) -> dict:
+    """A converter that can run both ways is described by the way that the plan mostly runs it."""
+    forwards, backwards = dispatch.get(asset.name, (0.0, 0.0))
+    source, target = asset.ports[0], asset.ports[-1]
+    if asset.component in BRANCHES:
+        source, target = system.main_ports(asset.flows[backwards > forwards and asset.function == CONVERSION])
+    electric = [port for port in (target, source, *asset.ports) if port.bus in system.electric]
+    transmits = asset.function == TRANSMISSION
+    rated = source if transmits else target
+    return {
+        "function": asset.function,
+        "source": system.carries[source.bus],
+        "target": system.carries[target.bus],
+        "bus": source.bus if transmits else (electric or [target])[0].bus,
+        "to_bus": target.bus if transmits else "",
+        "output": abs(rated.rate.mean) * scale[rated.bus],
+        "two_way": forwards > 0 and backwards > 0,
+        "carrier": asset.carrier,
+        "role": asset.role,
+    }
 
 
 def _technologies(table: pd.DataFrame) -> pd.Series:
@@ -152,7 +124,4 @@ def _parts(table: pd.DataFrame) -> pd.Series:
 
 
 def _reached(start: set[str], steps: set[tuple[str, str]]) -> set[str]:
-    found = set(start)
-    while new := {to for origin, to in steps if origin in found} - found:
-        found |= new
-    return found
+    return reachable(start, lambda carrier: (to for origin, to in steps if origin == carrier))

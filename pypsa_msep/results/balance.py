@@ -5,7 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.results.carriers import bus_carriers, standard_names, units
+from pypsa_msep.network.carriers import standard_name
+from pypsa_msep.results.carriers import bus_carriers, units
 from pypsa_msep.results.groups import OF_ASSETS, By, by_period, keys_of, labels, places
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.terminals import Terminals, terminals, terminals_by
@@ -16,7 +17,7 @@ def balance(solved: Solved, carrier: str | None = None, by: By = "technology") -
     chosen = list(ports.table["carrier"].unique()) if carrier is None else [carrier_named(solved, carrier)]
     tables = {name: totals(solved, name, by, ports).assign(unit=units(solved)[name]) for name in chosen}
     table = pd.concat(tables, names=["bus_carrier"]) if carrier is None else tables[chosen[0]]
-    return table.assign(unit=table["unit"] + f"/{solved.span}")
+    return table.assign(unit=table["unit"] + "/year")
 
 
 def totals(solved: Solved, carrier: str, by: By, ports: Terminals | None = None) -> pd.DataFrame:
@@ -41,7 +42,7 @@ def carrier_named(solved: Solved, name: str) -> str:
     carriers = bus_carriers(solved)
     if isinstance(name, str):
         own = carriers[solved.static("Bus")["carrier"] == name]
-        for candidate in (name, *own[:1], standard_names(pd.Series([name])).iloc[0]):
+        for candidate in (name, *own[:1], standard_name(name)):
             if (carriers == candidate).any():
                 return candidate
     raise InputError(f"carrier is {name!r}, which no bus carries. The buses carry {list(carriers.unique())}.")

@@ -15,7 +15,7 @@ from pypsa_msep.results.balance import totals
 from pypsa_msep.results.capacities import in_service
 from pypsa_msep.results.carriers import bus_carriers, bus_scales
 from pypsa_msep.results.groups import By, by_period, labels
-from pypsa_msep.results.solved import Solved, once, warn_unless_year
+from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.terminals import injections
 
 
@@ -59,7 +59,7 @@ def electricity(solved: Solved) -> Flows:
 
 @once
 def renewables(solved: Solved) -> tuple[pd.MultiIndex, np.ndarray, np.ndarray]:
-    """The generators that follow the weather, and their available and curtailed MWh as [stage, generator]."""
+    """The generators that follow the weather, and their available and curtailed MWh per year as [stage, generator]."""
     about, static = of_component(assets(solved), "Generator"), solved.static("Generator")
     availability = solved.series("Generator", "p_max_pu")
     varies = (availability.max(axis=(0, 1)) > availability.min(axis=(0, 1))) | about["technology"].str.contains(
@@ -75,7 +75,7 @@ def renewables(solved: Solved) -> tuple[pd.MultiIndex, np.ndarray, np.ndarray]:
     hours = solved.yearly(availability[..., chosen] * over_expected[:, None])
     available = hours * in_service(solved, "Generator")[:, chosen] * sign
     curtailed = (available - solved.yearly(solved.series("Generator", "p", chosen)) * sign).clip(min=0)
-    return about.index[chosen], available, curtailed
+    return about.index[chosen], available * solved.per_year[:, None], curtailed * solved.per_year[:, None]
 
 
 @once
@@ -87,7 +87,7 @@ def energy_by(solved: Solved, by: By) -> pd.DataFrame:
     table = totals(solved, ELECTRICITY, by)
     generators, _, curtailed = renewables(solved)
     table["curtailed"] = by_period(solved, labels(solved, by, generators), {"curtailed": curtailed})["curtailed"]
-    return _with_hours(solved, table.fillna(0.0).add_suffix("_mwh_per_year"))
+    return table.fillna(0.0).add_suffix("_mwh_per_year")
 
 
 @once
@@ -98,18 +98,17 @@ def emissions(solved: Solved) -> pd.DataFrame:
         "price": "carbon_price_per_t",
         "price_is_unique": "carbon_price_is_unique",
     }
-    return _with_hours(solved, carbon(solved.n).reindex(solved.periods)[list(names)].rename(columns=names))
+    table = carbon(solved.n).reindex(solved.periods)
+    table[["emissions", "cap"]] = table[["emissions", "cap"]].mul(solved.per_year, axis=0)
+    return table[list(names)].rename(columns=names)
+
+
+def asset_emissions(solved: Solved) -> pd.DataFrame:
+    """Expected tonnes per year, by stage and by (component, name)."""
+    return emissions_of_assets(solved.n).reindex(solved.periods).mul(solved.per_year, axis=0)
 
 
 def emissions_by(solved: Solved, by: By) -> pd.DataFrame:
-    tonnes = emissions_of_assets(solved.n).reindex(solved.periods)
+    tonnes = asset_emissions(solved)
     groups = labels(solved, by, tonnes.columns)
-    return _with_hours(solved, by_period(solved, groups, {"emissions_t_per_year": tonnes.to_numpy(float)}))
-
-
-def _with_hours(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
-    """Amounts that are not a year's say over how many hours they are."""
-    warn_unless_year(solved)
-    if solved.is_year:
-        return table
-    return table.assign(over_hours=solved.hours[solved.periods.get_indexer(table.index.get_level_values("period"))])
+    return by_period(solved, groups, {"emissions_t_per_year": tonnes.to_numpy(float)})

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from functools import wraps
+from functools import cached_property, wraps
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -14,8 +14,10 @@ import pypsa
 
 from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.network import records
+from pypsa_msep.network.series import Attribute
 from pypsa_msep.network.stages import stages
-from pypsa_msep.network.units import HOURS_PER_YEAR, YEAR, span_of
+from pypsa_msep.network.system import System
+from pypsa_msep.network.year import per_year
 from pypsa_msep.results.fingerprint import changes
 
 logger = logging.getLogger(__name__)
@@ -62,11 +64,15 @@ class Solved:
         self.timesteps = snapshots.get_level_values(-1)
         self.weights = {name: column.to_numpy(float)[self.rows] for name, column in n.snapshot_weightings.items()}
         self.hours = np.bincount(self.stage_of, self.weights["generators"])
-        self.span = span_of(self.hours)
-        self.is_year = self.span == YEAR
+        self.per_year = per_year(self.hours)  # by stage, from a sum over its snapshots to a year's amount
+        self.costs_are_yearly = bool((per_year(np.bincount(self.stage_of, self.weights["objective"])) == 1).all())
         self.components = [name for name in SIZED if not n.components[name].static.empty]
         self.memory: dict[Callable, Any] = {}
         self._static: dict[str, pd.DataFrame] = {}
+
+    @cached_property
+    def system(self) -> System:
+        return System(self.n)
 
     def static(self, component: str) -> pd.DataFrame:
         if component not in self._static:
@@ -79,29 +85,16 @@ class Solved:
         return values.reindex(self._labels(component)).to_numpy(float).reshape(len(self.probability), -1)
 
     def series(self, component: str, attribute: str, among: np.ndarray | None = None) -> np.ndarray:
-        """[scenario, snapshot, asset], read-only, of all assets or those that the mask `among` picks.
-
-        Saving drops series that equal their default, so those are filled.
-        """
-        c, scenarios = self.n.components[component], len(self.probability)
-        labels = self._labels(component)
-        if among is not None:
-            labels = labels[np.tile(among, scenarios)]
-        shape = (scenarios, len(self.rows), len(labels) // scenarios)
-        if attribute in c.static:
-            fixed = c.static[attribute].reindex(labels).to_numpy(float)
-        else:
-            fixed = np.full(len(labels), float(c.defaults["default"].get(attribute, 0.0)))
-        varying = c.dynamic.get(attribute)
-        if varying is None or varying.empty or not len(labels):
-            return np.broadcast_to(fixed.reshape(shape[0], 1, shape[2]), shape)
-        values = varying.reindex(columns=labels).to_numpy(float).T  # pandas keeps each column in one piece
-        values = np.ascontiguousarray(values if len(self.rows) == len(varying) else values[:, self.rows])
-        if (missing := np.isnan(values)).any():
-            values = np.where(missing, fixed[:, None], values)
+        """[scenario, snapshot, asset], read-only, of all assets or those that the mask `among` picks."""
+        reader, assets = Attribute(self.n, component, attribute, self.rows), slice(None) if among is None else among
+        constant, values = reader.constant[:, None, assets], reader.at(assets)
+        if attribute not in self.static(component):  # an asset that lacks the attribute or the result has none of it
+            constant = np.nan_to_num(constant)
+        if np.isnan(values).any():
+            values = np.where(np.isnan(values), constant, values)
         if (component, attribute) == ("Load", "p"):  # PyPSA reports the `p_set` of a load that it has left out
-            values = values * c.static["active"].reindex(labels).to_numpy(bool)[:, None]
-        return values.reshape(shape[0], shape[2], shape[1]).transpose(0, 2, 1)
+            values = values * self.by_scenario(component, "active")[:, None, assets]
+        return values
 
     def yearly(self, values: np.ndarray, weighting: str | None = "generators") -> np.ndarray:
         """The expected, weighted sum of [scenario, snapshot, column] over each stage: [stage, column]."""
@@ -141,20 +134,6 @@ def once(work: Callable[[Solved], T]) -> Callable[[Solved], T]:
 def currency(n: pypsa.Network) -> str | None:
     """The one that the user has set, or else the study's."""
     return records.meta(n).get("currency") or n.meta.get("msep_study", {}).get("currency")
-
-
-@once
-def warn_unless_year(solved: Solved) -> None:
-    """For each result that has an amount per year."""
-    if not solved.is_year:
-        hours = solved.hours[abs(solved.hours - HOURS_PER_YEAR).argmax()]
-        logger.warning(
-            "A stage's snapshots add up to %.6g hours, which is not a year. Energy, emissions and running costs are "
-            "totals over those hours, also where a column's name ends in per_year. For yearly figures, multiply the "
-            "snapshot weightings 'objective' and 'generators' by %.6g and solve again.",
-            hours,
-            HOURS_PER_YEAR / hours if hours else np.inf,
-        )
 
 
 def _native_record(n: pypsa.Network) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.network.storage import LEVEL
+from pypsa_msep.network.year import per_year
 from pypsa_msep.results.assets import assets, of_component, storage_parts
 from pypsa_msep.results.capacities import in_service
 from pypsa_msep.results.carriers import bus_mwh
@@ -43,10 +44,11 @@ def typical_discharge(solved: Solved) -> dict[str, dict[str, float]]:
     events = discharge_events(solved)
     events = events[events["period"] == solved.periods[-1]]
     chance = dict(zip(solved.scenarios, solved.probability, strict=False))
+    scale = per_year(solved.weights["stores"][solved.stage_rows[-1]].sum())[0]
     events = events.assign(chance=events["scenario"].map(chance) if chance else 1.0)
     return {
         part: {
-            "events_per_year": own["chance"].sum(),
+            "events_per_year": own["chance"].sum() * scale,
             "mean_duration_h": np.average(own["duration_h"], weights=own["chance"]),
             "longest_duration_h": own["duration_h"].max(),
             "mean_energy_mwh": np.average(own["energy_mwh"], weights=own["chance"]),

@@ -17,7 +17,7 @@ class Terminals:
     """A terminal is an asset's ports on one carrier, netted in each snapshot. So a line's shows only its losses."""
 
     table: pd.DataFrame  # component, name, bus, carrier, and the discounted sums `supplied` and `used`
-    supplied: np.ndarray  # [stage, terminal], MWh over the stage's snapshots
+    supplied: np.ndarray  # [stage, terminal], MWh per year
     used: np.ndarray
 
     @property
@@ -48,7 +48,8 @@ def terminals_by(solved: Solved, group: pd.Series) -> Terminals:
                 "used": solved.discount @ solved.yearly(use, "objective"),
             }
             tables.append(pd.DataFrame(table))
-    return Terminals(pd.concat(tables, ignore_index=True), np.hstack(supplied), np.hstack(used))
+    scale = solved.per_year[:, None]
+    return Terminals(pd.concat(tables, ignore_index=True), np.hstack(supplied) * scale, np.hstack(used) * scale)
 
 
 def injections(solved: Solved, component: str, group: pd.Series) -> Iterator[tuple[pd.Series, np.ndarray]]:

@@ -13,6 +13,7 @@ from pypsa_msep.analyses.stage_network.timeline import solved_rows
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.generators import ENERGY_SUMS, has_energy_sum
+from pypsa_msep.network.injections import Term, Timeline, scaled
 from pypsa_msep.network.series import columns_of, static_values
 from pypsa_msep.network.stages import stages
 from pypsa_msep.network.storage import LEVEL
@@ -21,7 +22,6 @@ from pypsa_msep.policies.carbon.emissions import tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.limits import all_limits, covered
 from pypsa_msep.policies.policy import BUDGET, CAP, PRICE, TYPES, Policy, read_policies
-from pypsa_msep.policies.terms import Term, Timeline, scaled
 
 ON_OPERATION = ("primary_energy", "operational_limit")  # PyPSA sums these over all the years that they cover.
 ON_CAPACITY = (

@@ -10,10 +10,10 @@ import pandas as pd
 import pypsa
 
 from pypsa_msep.analyses.stress.operation import MUST_RUN, price_slope, shedding
+from pypsa_msep.network.injections import Timeline
 from pypsa_msep.policies.carbon.emissions import tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.price import carbon_payments
-from pypsa_msep.policies.terms import Timeline
 from pypsa_msep.results.assets import DEMAND, assets
 from pypsa_msep.results.carriers import bus_carriers, bus_mwh, bus_scales
 from pypsa_msep.results.levelised.products import products

@@ -33,7 +33,7 @@ def dataset(solved: Solved) -> xr.Dataset:
         "dispatch": ((*HOURLY, "asset"), _hourly(solved, dispatch), {"units": "MW"}),
         "level": ((*HOURLY, "store"), _hourly(solved, held), {"units": "MWh"}),
         "marginal_price": ((*HOURLY, "bus"), _hourly(solved, [prices]), {"units": f"{solved.currency}/MWh"}),
-        "emissions": ("period", carbon["emissions_t_per_year"].to_numpy(float), {"units": f"t/{solved.span}"}),
+        "emissions": ("period", carbon["emissions_t_per_year"].to_numpy(float), {"units": "t/year"}),
         "carbon_price": ("period", carbon["carbon_price_per_t"].to_numpy(float), {"units": f"{solved.currency}/t"}),
         "carbon_price_is_unique": ("period", carbon["carbon_price_is_unique"].to_numpy(bool), {}),
     }

@@ -11,8 +11,6 @@ import pandas as pd
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN, roles_that
-from pypsa_msep.network.units import HOURS_PER_YEAR
-from pypsa_msep.policies.carbon.emissions import emissions as emissions_of_assets
 from pypsa_msep.policies.carbon.limits import carbon
 from pypsa_msep.results.assets import (
     CONVERSION,
@@ -28,7 +26,7 @@ from pypsa_msep.results.assets import (
 from pypsa_msep.results.capacities import builds, plants
 from pypsa_msep.results.carriers import mwh_per_unit
 from pypsa_msep.results.costs import asset_costs
-from pypsa_msep.results.energy import renewables
+from pypsa_msep.results.energy import asset_emissions, renewables
 from pypsa_msep.results.groups import has_countries, places
 from pypsa_msep.results.prices import prices
 from pypsa_msep.results.solved import Solved
@@ -62,13 +60,6 @@ def to_iamc(solved: Solved, model: str, scenario: str, region: str | None, year:
     whole = region or (countries[0] if len(countries) == 1 else "World")
     if len(countries) > 1 and whole in countries:
         raise InputError(f"region is {whole!r}, which is one of the countries. Give the whole system another name.")
-    if not solved.is_year:
-        logger.warning(
-            "A stage's snapshots are not a year. The IAMC table scales energy and emissions from %s to a year, and "
-            "leaves out the costs.",
-            solved.span,
-        )
-
     sums: dict[tuple[str, str, str], np.ndarray] = {}
     for entry in (*_capacity(solved), *_energy(solved), *_emissions(solved), *_costs(solved)):
         for where in (whole, country[entry.bus]) if len(countries) > 1 else (whole,):
@@ -135,13 +126,13 @@ def _capacity(solved: Solved) -> Iterator[Entry]:
 
 
 def _energy(solved: Solved) -> Iterator[Entry]:
-    ports, to_twh = terminals(solved), HOURS_PER_YEAR / solved.hours / 1e6
+    ports, to_twh = terminals(solved), 1e-6
     table = ports.table.join(assets(solved)[["technology", "function", "part"]], on=["component", "name"])
     made = {*STANDARD, *table["carrier"][(table["function"] == CONVERSION) & (table["supplied"] > 0)]}
     batteries = set(storage_parts(solved)) - {HYDROGEN, AMMONIA} - set(table["carrier"][table["function"] == DEMAND])
     for port, supplied, used in zip(table.itertuples(), ports.supplied.T, ports.used.T, strict=True):
         scale, carrier = to_twh * mwh_per_unit(solved)[port.carrier], _carrier(port.carrier)
-        if np.isnan(scale).any():
+        if np.isnan(scale):
             continue
         if port.function == DEMAND:
             yield Entry("Final Energy", (carrier,), "TWh/yr", port.bus, (used - supplied) * scale)
@@ -162,15 +153,16 @@ def _energy(solved: Solved) -> Iterator[Entry]:
 
 
 def _emissions(solved: Solved) -> Iterator[Entry]:
-    tonnes = emissions_of_assets(solved.n).reindex(solved.periods)
-    yearly = tonnes.to_numpy(float).T * HOURS_PER_YEAR / solved.hours / 1e6
+    tonnes = asset_emissions(solved)
+    yearly = tonnes.to_numpy(float).T / 1e6
     for about, values in zip(assets(solved).reindex(tonnes.columns).itertuples(), yearly, strict=True):
         yield from _halves(about, "Emissions|CO2", (_level(about.technology),), "Mt CO2/yr", values)
 
 
 def _costs(solved: Solved) -> Iterator[Entry]:
     """Each stage's present cost, as the equal yearly payment that it amounts to within the stage."""
-    if not solved.is_year:
+    if not solved.costs_are_yearly:  # investment and running costs would be for different lengths of time
+        logger.warning("The IAMC table leaves out the costs, since a stage's objective weightings are not a year.")
         return
     table = asset_costs(solved)
     payers = list(assets(solved).reindex(table.index.droplevel("period")[:: len(solved.periods)]).itertuples())

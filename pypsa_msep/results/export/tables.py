@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.network.units import per_span
 from pypsa_msep.output import WORKBOOK, replacing, write_table
 from pypsa_msep.policies.prices import policy_prices
 from pypsa_msep.results.balance import balance
@@ -21,6 +20,7 @@ from pypsa_msep.results.groups import has_countries
 from pypsa_msep.results.levelised.indices import indices
 from pypsa_msep.results.levelised.products import products
 from pypsa_msep.results.levelised.trading import levelised_costs
+from pypsa_msep.results.notices import notices
 from pypsa_msep.results.prices import prices
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import discharge_events
@@ -29,7 +29,7 @@ from pypsa_msep.results.stress import stored_stress_test
 
 
 def tables(solved: Solved) -> dict[str, pd.DataFrame]:
-    """By file stem. `capacities` and `builds` are in the study's units, and only a year's amounts are "per_year"."""
+    """By file stem. `capacities` and `builds` are in the study's units."""
     money = {"currency": solved.currency}
     found = {
         "products": products(solved).reset_index().assign(**money),
@@ -54,7 +54,7 @@ def tables(solved: Solved) -> dict[str, pd.DataFrame]:
     if (stress := stored_stress_test(solved)) is not None:
         found["stress_test"] = stress.reset_index().assign(**money)
     found |= {"discharge_events": discharge_events(solved), "convergence": convergence(solved).assign(**money)}
-    return {stem: table.rename(columns=lambda key: per_span(key, solved.span)) for stem, table in found.items()}
+    return found
 
 
 def write_tables(solved: Solved, folder: Path) -> None:
@@ -86,10 +86,11 @@ def about(solved: Solved) -> pd.DataFrame:
         "condition": solved.record.get("condition"),
         "gap": solved.record.get("gap"),
         "weather": solved.study.get("weather"),
-        "energy and emissions are per": solved.span,
+        "hours of snapshots that are scaled to a year": None if (solved.per_year == 1).all() else solved.hours[0],
         "pypsa-msep": solved.record.get("versions", {}).get("pypsa-msep"),
     }
-    return pd.DataFrame([fact for fact in facts.items() if fact[1] is not None], columns=["item", "value"])
+    known = [fact for fact in facts.items() if fact[1] is not None]
+    return pd.DataFrame(known + [("notice", text) for text in notices(solved)], columns=["item", "value"])
 
 
 def convergence(solved: Solved) -> pd.DataFrame:

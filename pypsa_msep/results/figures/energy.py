@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pypsa_msep.network.roles import ELECTRICITY
+from pypsa_msep.network.units import MWH_PER_T
 from pypsa_msep.results.assets import DEMAND
 from pypsa_msep.results.balance import totals
-from pypsa_msep.results.carriers import MWH_PER_T, bus_carriers, mwh_per_unit, units
+from pypsa_msep.results.carriers import bus_carriers, mwh_per_unit, units
 from pypsa_msep.results.energy import emissions, renewables
 from pypsa_msep.results.figures.bars import STAGE_AXIS, across, stacked, thick
 from pypsa_msep.results.figures.colours import ALERT, INK, MUTED
@@ -39,7 +40,7 @@ def balance(solved: Solved, carrier: str) -> Chart:
             traces.append(bar("curtailed", stage_labels(solved), curtailed, MUTED, "/"))
     if DEMAND in used.index:
         traces.append(line(DEMAND, stage_labels(solved), used.loc[DEMAND].to_numpy(), INK, "lines+markers"))
-    title = f"{capitalised(carrier)} supplied and used ({unit} per {solved.span})"
+    title = f"{capitalised(carrier)} supplied and used ({unit} per year)"
     return Chart([Panel(title, traces, x=STAGE_AXIS, height=260)], note(solved))
 
 
@@ -59,4 +60,4 @@ def _emissions(solved: Solved) -> list[Panel]:
     traces = [bar("emissions", labels, emitted / divisor, "#a8a29e")]
     if np.isfinite(cap).any():
         traces.append(line("carbon cap", labels, cap / divisor, ALERT, "lines+markers", dash="dash"))
-    return [Panel(f"Emissions ({unit} CO₂ per {solved.span})", traces, x=STAGE_AXIS, height=260)]
+    return [Panel(f"Emissions ({unit} CO₂ per year)", traces, x=STAGE_AXIS, height=260)]

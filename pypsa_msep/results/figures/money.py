@@ -7,7 +7,8 @@ import pandas as pd
 from plotly.colors import sample_colorscale
 
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
-from pypsa_msep.results.carriers import MWH_PER_T, TONNES, bus_carriers, mwh_per_unit, units
+from pypsa_msep.network.units import MWH_PER_T, TONNES
+from pypsa_msep.results.carriers import bus_carriers, mwh_per_unit, units
 from pypsa_msep.results.costs import UNATTRIBUTED, costs
 from pypsa_msep.results.figures.bars import STAGE_AXIS, across, stacked, thick
 from pypsa_msep.results.figures.colours import COLOURS, GREY, INK, MUTED, colours
@@ -37,7 +38,7 @@ def spending(solved: Solved) -> Chart:
     if not by_kind.any(axis=None):
         return Chart([])
     divisor, money = money_scale(solved, by_kind.abs().sum().max())
-    unit = f"{money} per year".strip() if solved.is_year else money
+    unit = f"{money} per year".strip() if solved.costs_are_yearly else money
     net = by_kind.sum().to_numpy() / divisor
     by_technology, by_kind = (thick(each, each.abs().max(axis=None)) / divisor for each in (by_technology, by_kind))
     labels = stage_labels(solved)

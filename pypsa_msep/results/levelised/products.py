@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
+from pypsa_msep.network.units import MWH_PER_T, TONNES
 from pypsa_msep.results.assets import DEMAND, SALE, assets
-from pypsa_msep.results.carriers import MWH_PER_T, TONNES, bus_carriers, mwh_per_unit, units
+from pypsa_msep.results.carriers import bus_carriers, mwh_per_unit, units
 from pypsa_msep.results.costs import asset_costs, unattributed
 from pypsa_msep.results.levelised.tracing import Trace, pools, trace
 from pypsa_msep.results.solved import Solved, once
