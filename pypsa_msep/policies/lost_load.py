@@ -11,12 +11,13 @@ from pypsa import Network
 from pypsa_msep.network import records, roles
 from pypsa_msep.network.arguments import AMOUNT, ByStage, Check
 from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.injections import Term, scaled
 from pypsa_msep.network.roles import DEMAND, Role
 from pypsa_msep.network.series import series_values
 from pypsa_msep.network.system import System
 from pypsa_msep.policies.carbon.fuels import Fuels
 from pypsa_msep.policies.policy import chosen
-from pypsa_msep.policies.terms import ModelTimeline, Term
+from pypsa_msep.policies.terms import ModelTimeline
 from pypsa_msep.technologies import registry
 from pypsa_msep.technologies.base.operation import Assets
 from pypsa_msep.technologies.base.rows import ABSENT
@@ -66,8 +67,8 @@ def add_lost_load(
     check = Check(n, f"add_lost_load({name!r})")
     prices = check.price("price", price, AMOUNT)
     at = chosen(check, "buses", buses, records.static(n, "Bus").index, "bus") or []
+    system = System(n)
     if buses is None:
-        system = System(n)
         demands = [a for a in system.of("Load", "Generator") if a.function == DEMAND and any(f.inputs for f in a.flows)]
         wanted = (system.electric | {asset.bus for asset in demands}) - Fuels(system).co2
         if not (at := [bus for bus in system.bus_carrier if bus in wanted]):
@@ -84,7 +85,8 @@ def add_lost_load(
     records.add_guard(n)
     if ROLE.carrier not in records.static(n, "Carrier").index:
         n.add("Carrier", ROLE.carrier)
-    cost = pd.DataFrame(dict.fromkeys(names, prices)) if isinstance(prices, pd.Series) else prices
+    measure = system.buses.measure[at].set_axis(names)
+    cost = (pd.DataFrame(dict.fromkeys(names, prices)) if isinstance(prices, pd.Series) else prices) * measure
     n.add("Generator", names, bus=at, carrier=ROLE.carrier, p_nom=np.inf, marginal_cost=cost, msep_role=ROLE.name)
 
 
@@ -99,7 +101,8 @@ def limit_lost_load(unserved: Assets) -> None:
     served = []  # at each bus, before the output of its first generator
     for bus in first.table["bus"]:
         others = [Term(asset, "p", -1.0) for asset in further if asset.bus == bus]
-        served.append(timeline.linear(timeline.demand(system, {bus}) + others))
+        demanded = scaled(timeline.demand(system, {bus}), 1 / system.buses.measure[bus])
+        served.append(timeline.linear(demanded + others))
     shape = (max(each.labels.shape[1] for each in served), *timeline.shape, len(first))
     labels, rates = np.full(shape, ABSENT), np.zeros(shape)
     for i, each in enumerate(served):

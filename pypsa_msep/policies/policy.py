@@ -56,6 +56,12 @@ class Policy:
         return prefix + self.name
 
     @property
+    def is_native(self) -> bool:
+        """Whether it is one of PyPSA's limits on CO2, or a cap that was made from PyPSA-Eur's limit on the air."""
+        is_limit = self.type == "primary_energy" and self.row["carrier_attribute"] == "co2_emissions"
+        return is_limit or self.row.get("msep_native") == 1
+
+    @property
     def carriers(self) -> frozenset[str] | None:
         chosen = self.setting("carriers")
         return None if chosen is None else frozenset(chosen)
@@ -146,6 +152,11 @@ def row_name(policy: Policy, period: int) -> str:
     if pd.notna(policy.period):
         return policy.constraint if period == policy.period else ""
     return policy.constraint if period == records.NO_PERIOD else f"{policy.constraint}{IN_STAGE}{period}"
+
+
+def snapshots_of(policies: list[Policy], operation: Operation) -> np.ndarray:
+    """By snapshot of the model: whether any of these rows holds in its stage."""
+    return np.any([policy.holds_in(operation.periods) for policy in policies], axis=0)[operation.stage]
 
 
 def scenario_grid(operation: Operation) -> xr.DataArray:

@@ -10,7 +10,8 @@ from pypsa import Network
 
 from pypsa_msep.errors import SolveError
 from pypsa_msep.network import records
-from pypsa_msep.network.stages import span, stages
+from pypsa_msep.network.stages import stage_hours, stages
+from pypsa_msep.network.year import per_year
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.limits import all_limits, covers, years_counted
 from pypsa_msep.policies.policy import BUDGET, CAP, PRICE, RESERVE, SHARE, TYPES, Policy, read_policies, row_name
@@ -20,7 +21,7 @@ KINDS = {  # a policy's type in words, and what its price is per
     BUDGET: ("carbon budget", "t"),
     "primary_energy": ("primary energy limit", "t"),
     PRICE: ("carbon price", "t"),
-    RESERVE: ("reserve margin", "MW-{span}"),
+    RESERVE: ("reserve margin", "MW-year"),
     SHARE: ("clean share", "MWh"),
 }
 
@@ -78,7 +79,7 @@ def policy_prices(n: Network) -> pd.DataFrame:
         raise SolveError(records.NO_PLAN)
     stored = records.meta(n).get("results", {}).get("policy_prices", {})
     periods, probabilities = records.periods(n), records.probabilities(n)
-    table = []
+    table, scale = [], per_year(stage_hours(n, "generators"))
     policies = all_limits(n) + read_policies(n, PRICE, RESERVE, SHARE)
     for policy in sorted(policies, key=lambda each: (list(KINDS).index(each.type), each.name)):  # netCDF may reorder
         kind, unit = KINDS[policy.type]
@@ -88,6 +89,10 @@ def policy_prices(n: Network) -> pd.DataFrame:
         prices = np.broadcast_to(np.array(stored.get(policy.name, np.nan), dtype=float), len(periods))
         for stage in np.flatnonzero(policy.holds_in(periods)):
             limit, price = (np.nan, value) if policy.type == PRICE else (value, prices[stage])
-            table.append((policy.label, periods[stage], kind, limit, price, unit.format(span=span(n))))
+            if policy.type == RESERVE:
+                price *= scale[stage]
+            elif policy.is_native and (pd.notna(policy.period) or not n.has_periods):
+                limit *= scale[stage]
+            table.append((policy.label, periods[stage], kind, limit, price, unit))
     found = pd.DataFrame(table, columns=["policy", "period", "type", "limit", "price", "unit"])
     return found.astype({"limit": float, "price": float}).set_index(["policy", "period"])

@@ -10,10 +10,12 @@ import xarray as xr
 from pypsa import Network
 
 from pypsa_msep.network import records
-from pypsa_msep.network.arguments import AMOUNT, SHARE, ByStage, Check
-from pypsa_msep.network.roles import DEMAND, HYDROGEN, LOST_LOAD, ROLES, roles_that
-from pypsa_msep.network.system import BRANCHES, Asset, Flow, Port, reachable
+from pypsa_msep.network.arguments import AMOUNT, POSITIVE, SHARE, ByStage, Check
+from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.injections import Term, merged, scaled
+from pypsa_msep.network.system import System
 from pypsa_msep.policies.carbon.fuels import Fuels
+from pypsa_msep.policies.firm_supply import FirmSupply
 from pypsa_msep.policies.policy import (
     RESERVE,
     Policy,
@@ -25,11 +27,12 @@ from pypsa_msep.policies.policy import (
     known_carriers,
     read_policies,
     row_name,
+    snapshots_of,
 )
-from pypsa_msep.policies.terms import CONSTANT, ModelTimeline, Term, merged, scaled
+from pypsa_msep.policies.terms import ModelTimeline
 from pypsa_msep.technologies.base.rows import ABSENT
 
-CAPACITY = "p_nom"
+STORAGE_HOURS = 4.0
 ROUNDING = 1e-6  # of the demand: a stage's fixed capacities meet the margin only to the solver's tolerance
 
 
@@ -39,12 +42,14 @@ def add_reserve_margin(
     *,
     buses: str | Iterable[str] | None = None,
     credit: Mapping[str, float] | None = None,
+    storage_hours: float = STORAGE_HOURS,
     name: str = "reserve margin",
 ) -> None:
     """Require firm supply to exceed demand by a margin, in every snapshot and scenario.
 
-    Plants count with their available capacity. Storage, imports and plants that burn a stored fuel count with their
-    net output. Each stage gets a GlobalConstraint named `f"{name} {period}"`, whose `constant` is the margin.
+    Plants count with their available capacity. Storage, and a plant that burns a stored fuel, counts up to its
+    power, and up to its present output plus what its level could deliver for `storage_hours`. Imports count with their
+    flow. Each stage gets a GlobalConstraint named `f"{name} {period}"`, whose `constant` is the margin.
 
     Parameters
     ----------
@@ -54,6 +59,8 @@ def add_reserve_margin(
         The buses that meet the margin together. By default, all that carry electricity.
     credit : dict of str to float, optional
         By carrier, the share between 0 and 1 with which its assets count. Other carriers count in full.
+    storage_hours : float, default 4
+        How long storage must be able to deliver what it is credited with beyond its present output.
     name : str, default "reserve margin"
         The name of the policy. Give each region's margin its own.
 
@@ -82,7 +89,8 @@ def add_reserve_margin(
         chosen(check, "credit", list(credits) or None, known_carriers(n), "carrier")
     elif credit is not None:
         check.fault("credit must be a dict of shares by carrier.")
-    add_policy(check, RESERVE, name, margins, ">=", buses=region, credit=credits)
+    hours = check.number("storage_hours", storage_hours, POSITIVE)
+    add_policy(check, RESERVE, name, margins, ">=", buses=region, credit=credits, storage_hours=hours)
 
 
 def add_reserve_margins(timeline: ModelTimeline, fuels: Fuels) -> None:
@@ -91,86 +99,44 @@ def add_reserve_margins(timeline: ModelTimeline, fuels: Fuels) -> None:
         return
     check_stored(check, policies, AMOUNT)
     check.finish()
-    for group in by_settings(policies, "buses", "credit"):
-        region, credit = set(group[0].setting("buses") or fuels.system.electric), group[0].setting("credit") or {}
-        if not (demanded := timeline.demand(fuels.system, region)):
-            check.fault(f"{group[0].label!r} has no demand at its buses, over which there could be a margin.")
-        firm = {asset: terms for asset in fuels.system.assets if (terms := _firm(timeline, fuels, asset, region))}
+    for number, group in enumerate(by_settings(policies, "buses", "credit", "storage_hours")):
+        first, supply = group[0], FirmSupply(timeline, fuels, group[0].setting("buses"))
+        credit, hours = first.setting("credit") or {}, first.setting("storage_hours") or STORAGE_HOURS
+        if not (demanded := timeline.demand(fuels.system, supply.region)):
+            check.fault(f"{first.label!r} has no demand at its buses, over which there could be a margin.")
+        firm = supply.terms(f"msep-reserve{number}", hours, snapshots_of(group, timeline.operation))
         if "stage" not in records.meta(timeline.n):  # a stage lacks the assets of other stages
-            for carrier in sorted(set(credit) - {asset.carrier for asset in firm}):
-                check.warn(f"{group[0].label!r} has a credit for {carrier!r}, but no such asset counts towards it.")
-        supply = [term for asset, terms in firm.items() for term in scaled(terms, credit.get(asset.carrier, 1.0))]
-        supply = merged(supply)
+            _check_credit(check, first, fuels.system, {asset.carrier for asset in firm})
+        terms = merged(term for asset, own in firm.items() for term in scaled(own, credit.get(asset.carrier, 1.0)))
         for policy in group:
-            _add_rows(timeline, policy, supply, demanded)
+            _add_rows(timeline, policy, terms, demanded)
     check.finish()
 
 
+def _check_credit(check: Check, policy: Policy, system: System, counted: set[str]) -> None:
+    """A carrier whose assets are all on other buses of the same kind, or inactive, needs no credit and may have one."""
+    carries = {system.carries[bus] for bus in policy.setting("buses") or system.electric}
+    nearby = {a.carrier for a in system.assets if any(system.carries[port.bus] in carries for port in a.ports)}
+    stray = {asset.carrier for asset in system.assets} - nearby - counted
+    if wrong := sorted(stray.intersection(policy.setting("credit") or ())):
+        check.fault(
+            f"{policy.label!r} has a credit for {few(wrong)}, whose assets do not supply its buses. "
+            "Name the carriers of the plants, not those of their fuels or stores."
+        )
+
+
 def _add_rows(timeline: ModelTimeline, policy: Policy, supply: list[Term], demanded: list[Term]) -> None:
-    operation = timeline.operation
+    operation, nominal = timeline.operation, set(records.NOMINAL.values())
     for stage in np.unique(timeline.stage):
         if not policy.holds_in(timeline.periods)[stage]:
             continue
         within = np.flatnonzero(timeline.stage == stage)
         required = scaled(demanded, -(1 + policy.constant[:, None]))
-        dispatch = timeline.linear([term for term in supply if term.variable != CAPACITY] + required, within)
-        capacity = timeline.linear([term for term in supply if term.variable == CAPACITY], within)
+        dispatch = timeline.linear([term for term in supply if term.variable not in nominal] + required, within)
+        capacity = timeline.linear([term for term in supply if term.variable in nominal], within)
         labels, rates = (np.concatenate([dispatch[i], capacity[i]], axis=1).transpose(0, 2, 1) for i in (0, 1))
         lacking, idle = -dispatch.constant, (dispatch.labels == ABSENT).all(axis=1)
         is_met = idle & (lacking <= -ROUNDING * timeline.linear(required, within).constant)  # by fixed capacity alone
         grid = operation.grid.isel(snapshot=within)
         mask = xr.DataArray(~is_met.reshape(grid.shape), grid.coords, grid.dims)
         add_shortfall_rows(operation, row_name(policy, timeline.periods[stage]), mask, (labels, rates), lacking, idle)
-
-
-def _firm(timeline: ModelTimeline, fuels: Fuels, asset: Asset, region: set[str]) -> list[Term]:
-    """The MW with which an asset counts, before its credit."""
-    ports = [port for port in asset.ports if port.bus in region]
-    is_internal = len(ports) == len(asset.ports) > 1
-    counts_elsewhere = asset.role in roles_that("shares_capacity")
-    if not ports or is_internal or counts_elsewhere or asset.function in (DEMAND, LOST_LOAD):
-        return []
-    output = [term for port in ports for term in timeline.injection(asset, port)]
-    if len(asset.flows) != 1 or asset.trade or not _is_plant(fuels, asset.flows[0], ports):
-        return output
-    limit = timeline.series(asset, "p_max_pu" if asset.flows[0].direction > 0 else "p_min_pu")
-    rate = sum(timeline.rate_at_full_load(asset, port) for port in ports)
-    available = limit * rate * (timeline.labels(asset, "p") != ABSENT)
-    if asset.row["p_nom_extendable"]:
-        return [Term(asset, CAPACITY, available)]
-    fixed = timeline.series(asset, CAPACITY)
-    return [Term(asset, CONSTANT, available * fixed)] if np.isfinite(fixed).all() else output
-
-
-def _is_plant(fuels: Fuels, flow: Flow, ports: list[Port]) -> bool:
-    """Whether a flow delivers to these ports, from a fuel that it can draw whenever it is needed."""
-    system = fuels.system
-    if not any(port in flow.outputs for port in ports):
-        return False
-    if flow.asset.component not in BRANCHES:
-        return True
-    carriers = {system.bus_carrier[port.bus] for port in ports}
-    inputs = [port.bus for port in flow.inputs if port not in ports and port.bus not in fuels.co2]
-    if any(bus in system.electric or system.bus_carrier[bus] in carriers for bus in inputs):
-        return False  # an import
-    role = ROLES.get(flow.asset.role)
-    burns_hydrogen = role is not None and HYDROGEN in role.ports.values()
-    return not burns_hydrogen and not any(_is_stored(fuels, bus) for bus in inputs)
-
-
-def _is_stored(fuels: Fuels, bus: str) -> bool:
-    """Whether the fuel on a bus comes from a store or from electricity, and cannot simply be bought."""
-    system = fuels.system
-
-    def feedstock(flow: Flow) -> list[str]:
-        return [port.bus for port in flow.inputs if port.bus not in system.electric and port.bus not in fuels.co2]
-
-    upstream = reachable([bus], lambda each: (other for flow in system.into[each] for other in feedstock(flow)))
-    sources = [flow for each in upstream for flow in system.into[each] if not feedstock(flow)]
-    contracts = roles_that("constant_flow")  # which cannot deliver more when it is needed
-    is_bought = any(flow.asset.component == "Generator" and flow.asset.role not in contracts for flow in sources)
-    is_made = any(flow.inputs for flow in sources)
-    is_fossil = bus in fuels.group or any(fuels.vents(flow) for flow in system.out_of[bus])
-    if is_bought and (is_fossil or not is_made):
-        return False
-    return is_made or any(system.stores[each] for each in upstream)

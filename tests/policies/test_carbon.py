@@ -1,4 +1,4 @@
-"""Carbon limits worked by hand: two stages of five years, each one snapshot of 10 hours, discounted at 10%."""
+"""Carbon limits worked by hand: two stages of five years, each one snapshot, discounted at 10%."""
 
 import logging
 
@@ -12,8 +12,8 @@ from pypsa_msep.policies.carbon.limits import carbon
 
 
 def town(n, fuel):
-    """A load of 10 MW with clean power at 50, and a fuel of 0.5 t per MWh."""
-    n.add("Carrier", fuel, co2_emissions=0.5)
+    """A load of 10 MW with clean power at 50, and a fuel of 5 t per MW and year."""
+    n.add("Carrier", fuel, co2_emissions=5 / 8760)
     bus = demand(n, f"{fuel} town", 10)
     n.add("Generator", f"{fuel} rival", bus=bus, p_nom=10, marginal_cost=50)
     return bus
@@ -21,7 +21,7 @@ def town(n, fuel):
 
 def emitting():
     """Every fuel is burnt at 50%, so a MW of output emits 10 t a year."""
-    n = network(steps=1, hours=10, discount_rate=0.1)
+    n = network(steps=1, hours=8760, discount_rate=0.1)
     plant = {"p_nom": 100, "efficiency": 0.5}
     n.add("Generator", "coal", bus=town(n, "coal"), carrier="coal", marginal_cost=20, **plant)
     n.add("Generator", "lignite", bus=town(n, "lignite"), carrier="lignite", marginal_cost=45, **plant)
@@ -31,7 +31,7 @@ def emitting():
     n.add("Link", "turbine", bus0="gas", bus1=town(n, "gas"), carrier="gas", **plant)
     n.add("Generator", "well", bus="gas", carrier="gas", p_nom=100, marginal_cost=20)
     n.add("Link", "boiler", bus0="peat", bus1=town(n, "peat"), carrier="peat", marginal_cost=20, **plant)
-    n.add("Store", "heap", bus="peat", carrier="peat", e_nom=1e4, e_initial=1e4)
+    n.add("Store", "heap", bus="peat", carrier="peat", e_nom=1e7, e_initial=1e7)
     return n
 
 
@@ -64,9 +64,9 @@ def test_a_budget_counts_every_year_and_is_spent_early(n):
 
 
 def test_the_price_is_undiscounted_and_that_of_a_zero_cap_is_marked(n):
-    close(carbon(n).at[2030, "price"], 50 - 20)
+    close(carbon(n).at[2030, "price"], (50 - 20) * 876)
     assert carbon(n)["price_is_unique"].tolist() == [True, False]
-    close(n.global_constraints.mu["gas 2035"], -(50 - 40) * (1.1 ** -np.arange(6.0, 11.0)).sum())
+    close(n.global_constraints.mu["gas 2035"], -(50 - 40) * 876 * (1.1 ** -np.arange(6.0, 11.0)).sum())
 
 
 def test_an_emitter_that_no_cap_covers_is_named(caplog):

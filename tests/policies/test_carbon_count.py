@@ -65,7 +65,7 @@ def test_stores_with_losses_agree_with_pypsa_s_own_limit():
 
 
 def test_piecewise_rates_count_along_their_curves():
-    n = network(periods=(), steps=1, hours=10)
+    n = network(periods=(), steps=1, hours=8760)
     plant, process = Island(n, "plant", gas=0.2), Island(n, "process", gas=0.2)
     plant.supply("el", "gas", p_nom=10, efficiency={0.0: 0.4, 0.5: 0.4, 1.0: 0.5})
     process.supply("well")
@@ -73,26 +73,24 @@ def test_piecewise_rates_count_along_their_curves():
     process.add("Process", "turbine", "gas", bus0="well", bus1="el", p_nom=10, **rates)
     for i in (plant, process):
         i.supply("el", "wind", marginal_cost=50)
-        n.msep.add_carbon_cap(
-            32.5, name=i("cap"), carriers=i("gas")
-        )  # 16.25 MW of fuel, at three quarters of full load
-    close(by_island(solve(n))[0], [32.5, 32.5])
+        n.msep.add_carbon_cap(3.25 * 8760, name=i("cap"), carriers=i("gas"))  # 16.25 MW of fuel, at 75% load
+    close(by_island(solve(n))[0], 3.25 * 8760)
     close(n.generators_t.p[[plant("wind supply"), process("wind supply")]], [[2.5, 2.5]])
 
 
 def test_factors_and_caps_may_differ_by_scenario():
-    n = network(periods=(), steps=1, hours=10)
+    n = network(periods=(), steps=1, hours=8760)
     i = Island(n, "town", gas=0.2)
     i.supply("gas")
     i.link("gas", "el", 0.5)
     i.supply("el", "wind", marginal_cost=50)
-    n.msep.add_carbon_cap(30)
+    n.msep.add_carbon_cap(3 * 8760)
     n.set_scenarios({"wet": 0.25, "dry": 0.75})
     n.carriers.loc[("dry", i("gas")), "co2_emissions"] = 0.1
-    n.global_constraints.loc[("dry", "carbon cap"), "constant"] = 10
+    n.global_constraints.loc[("dry", "carbon cap"), "constant"] = 8760
     table = solve(n).msep.emissions()
     close(n.generators_t.p.xs(i("wind supply"), axis=1, level="name")[["wet", "dry"]], [[2.5, 5]])
-    close(table[["emissions_t_per_year", "carbon_cap_t_per_year"]], [[15, 15]])
+    close(table[["emissions_t_per_year", "carbon_cap_t_per_year"]], 1.5 * 8760)
 
 
 def test_pypsa_s_yearly_limit_counts_the_air_beside_a_piecewise_efficiency():

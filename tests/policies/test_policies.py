@@ -55,7 +55,13 @@ def test_a_carbon_price_is_part_of_the_risk_that_pypsa_weighs():
 def test_a_reserve_margin_counts_each_kind_of_supply():
     """In every region, a peaker at 1 per MW makes up what is lacking to 12 MW."""
     n = network((), steps=1)
-    lacking = {"wind": 12 - 0.5 * 0.5 * 20, "coal": 12 - 8, "battery": 12 - 3, "line": 12 - 4, "final use": 12}
+    lacking = {
+        "wind": 12 - 0.5 * 0.5 * 20,
+        "coal": 12 - 8,
+        "battery": 12 - 3,
+        "line": 12 - 4,
+        "final use": 12,
+    }
     lacking |= {"shedding": 12, "export": 12, "unnamed fuel": 12 - 5}
     for name in lacking:
         n.add("Bus", name, carrier="electricity")
@@ -81,7 +87,7 @@ def test_a_reserve_margin_counts_each_kind_of_supply():
         n.msep.add_reserve_margin(0.2, buses=name, credit={"wind": 0.5} if name == "wind" else None, name=name)
     solve(n)
     close(n.generators.p_nom_opt[[f"{name} peaker" for name in lacking]], list(lacking.values()))
-    close(policy_prices(n)["price"], 1)
+    close(policy_prices(n)["price"], 8760 / 3)
 
 
 def with_all_policies(n):
@@ -109,7 +115,7 @@ def test_policies_follow_the_demand_of_a_pathway(pathway):
     close(cost(pathway), WEIGHT @ (RUNNING + [0, 6 * 7]))
     close(pathway.generators_t.p["town lost load"], [0, 0, 2, 0])
     prices = policy_prices(pathway)["price"]
-    close(prices["reserve margin"], [0, 7])
+    close(prices["reserve margin"], [0, 7 * 8760 / 10])  # per MW and year
     close(prices["clean share"], [50 - 30, 0])
 
 

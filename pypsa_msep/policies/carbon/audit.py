@@ -8,7 +8,8 @@ from pypsa import Network
 
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import FINITE, Check
-from pypsa_msep.network.system import BRANCHES, STORES
+from pypsa_msep.network.assets import BRANCHES, STORES
+from pypsa_msep.network.by_asset import few
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.entries import Emitter
 from pypsa_msep.policies.carbon.fuels import OVERRIDE
@@ -100,7 +101,7 @@ def set_emission_factor(n: Network, component: str, name: str | list[str], facto
     >>> n.msep.emitters()["factor"].tolist()
     [0.2, 0.0]
     """
-    check = Check(n, "set_emission_factor")
+    check = Check(n, f"set_emission_factor({component!r}, {few(name if pd.api.types.is_list_like(name) else [name])})")
     names: list[str] | None = None
     if component in COMPONENTS:
         names = chosen(check, "name", [name] if name is None else name, records.static(n, component).index, component)

@@ -10,18 +10,23 @@ from pypsa import Network
 
 from pypsa_msep.errors import SolveError
 from pypsa_msep.network import records
+from pypsa_msep.network.assets import Asset
+from pypsa_msep.network.injections import CONSTANT, Term, Timeline, scaled
 from pypsa_msep.network.storage import CYCLIC, LEVEL
-from pypsa_msep.network.system import Asset
 from pypsa_msep.policies.carbon.emitters import Inventory
-from pypsa_msep.policies.carbon.entries import DRAWN, LEVEL_FALL, PRIMARY_ENERGY, Emitter
-from pypsa_msep.policies.terms import CONSTANT, Term, Timeline, scaled
+from pypsa_msep.policies.carbon.entries import AIR, DRAWN, LEVEL_FALL, PRIMARY_ENERGY, STORED, Emitter
 
 
 def tonnes(timeline: Timeline, emitters: Iterable[Emitter]) -> list[Term]:
     """Terms whose sum over a stage's snapshots is a year's emissions."""
     terms = []
     for emitter in emitters:
-        factor = emitter.sign * np.array(emitter.factor.values)[:, None]
+        factor = emitter.sign * emitter.measure * np.array(emitter.factor.values)[:, None]
+        if emitter.flow == LEVEL_FALL and emitter.reason in (AIR, STORED) and not timeline.has_one_weighting:
+            # Its level follows the `stores` weighting, and the flows that it stands for count with another.
+            power = _withdrawn(timeline, emitter.asset)
+            terms += scaled(power, factor * timeline.hours["generators"])
+            continue
         if emitter.flow == LEVEL_FALL:
             terms += scaled(_taken_from(timeline, emitter.asset), factor)
             continue
@@ -39,20 +44,25 @@ def _taken_from(timeline: Timeline, store: Asset) -> list[Term]:
     The level before a stage follows from the balance of its first snapshot, so that no term reaches into another stage.
     """
     hours, level = timeline.hours["stores"], LEVEL[store.component]
-    if store.component == "Store":
-        inflow, withdrawn = [], [Term(store, "p", hours)]
-    else:
+    inflow = []
+    if store.component == "StorageUnit":
         inflow = [Term(store, CONSTANT, hours * timeline.series(store, "inflow") * _in_service(timeline, store))]
         inflow.append(Term(store, "spill", -hours))
-        withdrawn = [
-            Term(store, "p_dispatch", hours / timeline.series(store, "efficiency_dispatch")),
-            Term(store, "p_store", -hours * timeline.series(store, "efficiency_store")),
-            *scaled(inflow, -1),
-        ]
+    withdrawn = scaled(_withdrawn(timeline, store), hours) + scaled(inflow, -1)
     is_first, is_last = np.diff(timeline.stage, prepend=-1) != 0, np.diff(timeline.stage, append=-1) != 0
     kept = (1 - timeline.series(store, "standing_loss")) ** hours
     start = is_first / np.where(_continues(timeline, store) & (kept > 0), kept, 1.0)
     return [*scaled([Term(store, level, 1.0), *withdrawn], start), Term(store, level, -1.0 * is_last), *inflow]
+
+
+def _withdrawn(timeline: Timeline, store: Asset) -> list[Term]:
+    """The power by which dispatch lowers a store's level."""
+    if store.component == "Store":
+        return [Term(store, "p", 1.0)]
+    return [
+        Term(store, "p_dispatch", 1 / timeline.series(store, "efficiency_dispatch")),
+        Term(store, "p_store", -timeline.series(store, "efficiency_store")),
+    ]
 
 
 def _in_service(timeline: Timeline, store: Asset) -> np.ndarray:
@@ -81,7 +91,7 @@ def yearly_tonnes(n: Network, emitters: Iterable[Emitter]) -> dict[tuple[str, st
 
 
 def by_asset(n: Network, emitters: Iterable[Emitter]) -> pd.DataFrame:
-    """Expected tonnes per year, by stage and by (component, name)."""
+    """The same as `emissions`, for these emitters alone."""
     if not n.is_solved:
         raise SolveError(records.NO_PLAN)
     found = {key: records.probabilities(n) @ each for key, each in yearly_tonnes(n, emitters).items()}
@@ -90,5 +100,5 @@ def by_asset(n: Network, emitters: Iterable[Emitter]) -> pd.DataFrame:
 
 
 def emissions(n: Network) -> pd.DataFrame:
-    """Tonnes per year by stage and by (component, name). On a stochastic network, their expected value."""
+    """Expected tonnes over each stage's snapshots, by stage and by (component, name)."""
     return by_asset(n, Inventory(n).emitters)

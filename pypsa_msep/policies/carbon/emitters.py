@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 from pypsa import Network
 
+from pypsa_msep.network.assets import BRANCHES, STORES, Asset, Flow, Port
+from pypsa_msep.network.buses import LINES
 from pypsa_msep.network.roles import LOST_LOAD
-from pypsa_msep.network.system import BRANCHES, DEFAULT_BUS_CARRIERS, LINES, STORES, Asset, Flow, Port, System
+from pypsa_msep.network.system import DEFAULT_BUS_CARRIERS, System
 from pypsa_msep.policies.carbon.entries import (
     AIR,
     BURNT,
@@ -27,6 +29,7 @@ from pypsa_msep.policies.carbon.entries import (
     Emitter,
 )
 from pypsa_msep.policies.carbon.fuels import Factor, Fuels
+from pypsa_msep.technologies.base.trade import UNKNOWN_EMISSIONS
 
 ROUNDING = 1e-9
 
@@ -110,6 +113,8 @@ class Inventory:
             return [] if not own or own.value > 0 else [self._at_own_flow(asset, own, OWN)]
         if own:
             return [self._at_own_flow(asset, own, AIR if bus in fuels.air else OWN)]
+        if asset.row.get(UNKNOWN_EMISSIONS) == 1 and bus in self.system.electric:
+            self._doubt(asset, "buys electricity whose CO2 factor is not given")
         is_beside_fuel = fuels.group[bus] in self._native_groups if content else self._joins_a_fuel(bus)
         if content and not (is_beside_fuel and fuels.is_named(asset) and asset.component == "Generator"):
             if asset.component == "Load" and len(asset.flows) > 1:

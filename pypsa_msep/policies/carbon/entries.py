@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pypsa_msep.network.system import BRANCHES, Asset, Port
+from pypsa_msep.network.assets import BRANCHES, Asset, Port
 from pypsa_msep.policies.carbon.fuels import Factor
 
 # What a factor multiplies.
@@ -35,6 +35,13 @@ class Emitter:
     def is_native(self) -> bool:
         """Whether PyPSA's own `primary_energy` limit counts it."""
         return self.reason in (OWN, AIR) and self.asset.component not in BRANCHES and self.sign > 0
+
+    @property
+    def measure(self) -> float:
+        """The MWh in one unit of the flow. What PyPSA's own limit counts is taken as PyPSA takes it, unconverted."""
+        if self.flow == PRIMARY_ENERGY or self.is_native:
+            return 1.0
+        return self.port.size if self.flow == LEVEL_FALL else self.port.measure
 
     def is_under(self, chosen: frozenset[str] | None) -> bool:
         if chosen is None or (self.fuels and self.fuels <= chosen):

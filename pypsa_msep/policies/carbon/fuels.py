@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.network import records
-from pypsa_msep.network.attributes import extremes
+from pypsa_msep.network.assets import BRANCHES, STORES, Asset, Flow, Port
+from pypsa_msep.network.attributes import Spread, spreads
 from pypsa_msep.network.series import static_values
 from pypsa_msep.network.storage import CYCLIC, LEVEL
-from pypsa_msep.network.system import BRANCHES, DEFAULT_BUS_CARRIERS, STORES, Asset, Flow, Port, System, reachable
+from pypsa_msep.network.system import DEFAULT_BUS_CARRIERS, System, reachable
 
 OVERRIDE = "msep_emission_factor"
 PASSES_ON = 0.9  # what delivers this much per unit of fuel may not have burnt it
@@ -47,7 +48,7 @@ class Fuels:
         carriers = records.static(n, "Carrier").index
         values = np.nan_to_num(static_values(n, "Carrier", "co2_emissions", carriers)[:, 0].T)
         self.factors = {c: Factor(c, tuple(v.tolist())) for c, v in zip(carriers, values, strict=True) if v.any()}
-        self._efficiency = extremes(n, "Generator", "efficiency") if system.of("Generator") else {}
+        self._efficiencies = spreads(n, "Generator", "efficiency") if system.of("Generator") else {}
         self.origins = cache(self._origins)
         self.air = {asset.bus for asset in system.of("Store", "Generator") if self._is_air(asset)}
         of_bus = {bus: self.factors.get(carrier) for bus, carrier in system.bus_carrier.items() if bus not in self.air}
@@ -167,7 +168,13 @@ class Fuels:
 
     def _delivers_its_fuel(self, asset: Asset) -> bool:
         """A generator with an efficiency has burnt its fuel, and delivers something else."""
-        return asset.component == "Generator" and self._efficiency[asset.name] == (1, 1)
+        return asset.component == "Generator" and np.allclose(self._efficiency(asset), 1, rtol=1e-9)
+
+    def _efficiency(self, generator: Asset) -> Spread:
+        """In MWh per MWh. On a bus in another unit, an efficiency that converts the fuel to MWh holds that unit too."""
+        given, size = self._efficiencies[generator.name], generator.ports[0].size
+        converts = given.mean > 0 and size > 0 and abs(np.log(given.mean * size)) < abs(np.log(given.mean))
+        return Spread(*(size * value for value in given)) if converts else given
 
     def starts_full(self, store: Asset) -> bool:
         filled = store.row[f"{LEVEL[store.component]}_initial"] > 0 or store.row.get("e_min_pu", 0) < 0
@@ -187,11 +194,15 @@ class Fuels:
         system = self.system
         supplies = [flow.asset for flow in system.into[bus]]
         plants = [asset for asset in supplies if asset.component == "Generator" and self.emitting(asset)]
-        if any(self._efficiency[plant.name][1] < PASSES_ON for plant in plants):
+        if any(self._efficiency(plant).high < PASSES_ON for plant in plants):
             return bus in system.electric or bool(system.consumers[bus])
         if bus not in system.electric:
             return False
-        if system.bus_carrier[bus] not in DEFAULT_BUS_CARRIERS or bus in system.wired or bus in system.stated:
+        if (
+            system.bus_carrier[bus] not in DEFAULT_BUS_CARRIERS
+            or bus in system.buses.wired
+            or bus in system.buses.stated
+        ):
             return True
         if not system.consumers[bus]:
             return False

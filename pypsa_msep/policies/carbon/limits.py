@@ -13,6 +13,7 @@ from pypsa_msep.network import records
 from pypsa_msep.network.arguments import FINITE, ByStage, Check, Range
 from pypsa_msep.network.by_asset import few
 from pypsa_msep.network.stages import stages
+from pypsa_msep.network.year import not_a_year
 from pypsa_msep.policies.carbon.emissions import by_asset, tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.entries import Doubt, Emitter
@@ -34,6 +35,7 @@ from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.rows import ABSENT
 
 TONNES = Range(FINITE.low, np.inf, "a number of tonnes, or inf")
+UNIQUE = "carbon_price_is_unique"  # the key of the results
 REMEDY = "See n.msep.emitters(), and state what is meant with n.msep.set_emission_factor."
 
 
@@ -112,7 +114,7 @@ def carbon_limits(n: Network) -> pd.DataFrame:
 def all_limits(n: Network) -> list[Policy]:
     """Caps and budgets, and PyPSA's own limits on `co2_emissions`."""
     found = read_policies(n, CAP, BUDGET, "primary_energy")
-    return [each for each in found if each.type in (CAP, BUDGET) or each.row["carrier_attribute"] == "co2_emissions"]
+    return [each for each in found if each.type in (CAP, BUDGET) or each.is_native]
 
 
 def covers(policy: Policy, emitter: Emitter) -> bool:
@@ -146,8 +148,11 @@ def add_carbon_limits(timeline: ModelTimeline, inventory: Inventory) -> None:
                 raise InputError(f"{limit.name!r} cannot be met: nothing that it covers can lower the emissions.")
 
 
-def check_count(inventory: Inventory) -> None:
-    """Refuse a limit or price that depends on what the rule cannot settle. Warn of it otherwise."""
+def check_count(inventory: Inventory, hours: np.ndarray) -> None:
+    """Refuse a limit or price that depends on what the rule cannot settle. Warn of it otherwise.
+
+    `hours` is what the snapshots of each stage weigh in the model.
+    """
     n = inventory.system.n
     check = Check(n, "Carbon")
     limits, prices = read_policies(n, CAP, BUDGET), read_policies(n, PRICE)
@@ -157,6 +162,11 @@ def check_count(inventory: Inventory) -> None:
         if pd.isna(limit.period) and limit.type == CAP and n.has_periods:
             check.fault(f"{limit.name!r} was added before the periods. Remove it and call n.msep.add_carbon_cap again.")
     in_force = [each for each in limits if np.isfinite(each.constant).any()] + [p for p in prices if p.constant.any()]
+    # A limit that came with the network is for its snapshots, and one of 0 is the same for any length of time.
+    yearly = [each.label for each in limits if _has_amount(each) and not each.is_native]
+    if yearly and (reason := not_a_year(few(yearly), hours[hours > 0])):
+        check.fault(reason)
+
     problems: dict[tuple[str, str], list[Doubt]] = {}
     for doubt in inventory.doubts:
         problems.setdefault((doubt.asset.component, doubt.problem), []).append(doubt)
@@ -173,6 +183,10 @@ def check_count(inventory: Inventory) -> None:
         _check_carriers(check, policies[0], inventory)
     _check_coverage(check, all_limits(n), prices, inventory)
     check.finish()
+
+
+def _has_amount(limit: Policy) -> bool:
+    return bool((np.isfinite(limit.constant) & (limit.constant != 0)).any())
 
 
 def _check_carriers(check: Check, policy: Policy, inventory: Inventory) -> None:
@@ -199,8 +213,21 @@ def _check_carriers(check: Check, policy: Policy, inventory: Inventory) -> None:
             f"{start} nothing is counted under {few(sorted(elsewhere))}. "
             "n.msep.emitters() shows under which carrier each fuel is counted."
         )
+    elif burning := sorted((wanted - on_account - set(fuels.factors)) & _burners(inventory)):
+        check.fault(
+            f"{start} what {few(burning)} burns is counted under the carrier of its fuel. Name that carrier, or give "
+            "the plants' carrier co2_emissions of its own. n.msep.emitters() shows what is counted."
+        )
     elif clean := wanted - on_account - set(fuels.factors):
         check.warn(f"{policy.label!r} names {few(sorted(clean))}, under which nothing emits.")
+
+
+def _burners(inventory: Inventory) -> set[str]:
+    """The carriers of the assets that draw a fuel which has been counted, or that send CO2 to the air."""
+    fuels = inventory.fuels
+    flows = [flow for asset in inventory.system.assets for flow in asset.flows]
+    burning = [f for f in flows if fuels.vents(f) or any(fuels.holds_counted(port.bus) for port in fuels.feedstock(f))]
+    return {flow.asset.carrier for flow in burning}
 
 
 def _check_coverage(check: Check, limits: list[Policy], prices: list[Policy], inventory: Inventory) -> None:
@@ -228,21 +255,24 @@ def net_emitters(inventory: Inventory) -> list[Emitter]:
 
 
 def carbon(n: Network) -> pd.DataFrame:
-    """By stage: emissions and the tightest cap on all carriers in t per year, and the undiscounted price per t.
+    """By stage: emissions and the tightest cap on all carriers in t over its snapshots, and the price per t.
 
-    Emissions and cap are expected values over the scenarios. Any price high enough to keep emissions at zero fits a
-    limit of zero, so there `price_is_unique` is False.
+    Emissions and cap are expected values over the scenarios, and the price is undiscounted. `price_is_unique` is True
+    only where the solve showed that, or where no limit holds.
     """
     inventory, lengths, probabilities = Inventory(n), stages(n)["years"], records.probabilities(n)
     total, emitters = by_asset(n, inventory.emitters).sum(axis=1), net_emitters(inventory)
-    cap, unique = np.full((len(probabilities), len(total)), np.inf), np.ones(len(total), dtype=bool)
+    cap = np.full((len(probabilities), len(total)), np.inf)
+    limited = np.zeros(len(total), dtype=bool)
     for limit in all_limits(n):
         years = years_counted(lengths, limit)
-        unique &= ~((years > 0) & (limit.constant == 0).any())
+        limited |= (years > 0) & np.isfinite(limit.constant).any()
         yearly = limit.type != BUDGET and np.count_nonzero(years) == 1 and limit.row["sense"] != ">="
         if yearly and all(covers(limit, emitter) for emitter in emitters):
             cap[:, years > 0] = np.fmin(cap[:, years > 0], limit.constant[:, None] / years.max())
     cap[np.isinf(cap)] = np.nan
     expected = np.where(np.ptp(cap, axis=0) == 0, cap[0], probabilities @ cap)  # one cap for all stays exact
-    price = np.array(records.meta(n).get("results", {}).get("carbon_price", np.nan), dtype=float)
+    results = records.meta(n).get("results", {})
+    price = np.array(results.get("carbon_price", np.nan), dtype=float)
+    unique = np.array(results.get(UNIQUE, ~limited), dtype=bool)
     return pd.DataFrame({"emissions": total, "cap": expected, "price": price, "price_is_unique": unique})

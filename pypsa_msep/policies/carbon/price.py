@@ -10,12 +10,13 @@ from pypsa import Network
 
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, ByStage, Check
+from pypsa_msep.network.injections import Term, scaled
 from pypsa_msep.network.stages import stages
 from pypsa_msep.policies.carbon.emissions import by_asset, tonnes, yearly_tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.limits import covered
 from pypsa_msep.policies.policy import PRICE, Policy, add_policy, by_settings, chosen, known_carriers, read_policies
-from pypsa_msep.policies.terms import Linear, ModelTimeline, Term, scaled
+from pypsa_msep.policies.terms import Linear, ModelTimeline
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.operation import Operation
 from pypsa_msep.technologies.base.rows import ABSENT
