@@ -100,6 +100,8 @@ def make_pathway(
     records.edit_meta(n)["horizon"]["pathway"] = True
     if factors:
         records.edit_meta(n)["cost_factors"] = factors
+    if technologies is not None:
+        records.edit_meta(n)["filed_carriers"] = list(by_carrier(check, "technologies", technologies))
     scale_demand(n, demand)
 
 
@@ -107,6 +109,12 @@ def stage_additions(n: Network) -> None:
     """Stage the extendable assets that were added to a pathway, as `make_pathway` would have."""
     check = Check(n, "make_pathway")
     stagings = [Staging(check, kind, _stageable(check, kind), setting_of(check)) for kind in records.NOMINAL]
+    for staging in stagings:  # The cost files are not saved with the network.
+        if (filed := records.text(staging.table, "carrier").isin(records.meta(n).get("filed_carriers", ()))).any():
+            check.fault(
+                f"{staging.component} {few(staging.table.index[filed])} was added later, with a carrier whose cost "
+                "came from cost files. Call n.msep.make_staged on it, with costs or to keep its own."
+            )
     columns = _columns([each for each in stagings if len(each.table)], records.meta(n).get("cost_factors", {}))
     check.finish()
     _write(n, columns)

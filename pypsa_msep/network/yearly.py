@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+
 import numpy as np
 import pandas as pd
 from pypsa import Network
@@ -12,6 +14,8 @@ from pypsa_msep.network.atmosphere import ATMOSPHERE, cap_atmosphere, check_atmo
 from pypsa_msep.network.by_asset import few
 from pypsa_msep.network.generators import has_energy_sum
 from pypsa_msep.network.storage import CYCLIC, LEVEL
+
+logger = logging.getLogger(__name__)
 
 TOTALS = ("primary_energy", "operational_limit")  # PyPSA sums these over all the years of a period.
 SUMMED = (*TOTALS, "transmission_expansion_cost_limit")  # Without a period, PyPSA sums these over all periods.
@@ -46,6 +50,15 @@ def migrate(n: Network) -> None:
         for component, nominal in records.NOMINAL.items():
             table = n.c[component].static
             _default(table, "msep_staged", table[f"{nominal}_extendable"], 0.0)
+    for column, meaning in ((YEARLY, "spans the stages"), ("msep_staged", "keeps one capacity for all stages")):
+        tables = (records.static(n, component) for component in (*records.NOMINAL, "GlobalConstraint"))
+        if names := [name for table in tables for name in table.index[records.number(table, column) == 0]]:
+            logger.warning(
+                "%s %s, as in the release that saved the network. Set its %s to NaN to change that.",
+                few(names),
+                meaning,
+                column,
+            )
 
 
 def keep_totals(n: Network) -> None:

@@ -62,7 +62,7 @@ def staged_columns(
     staging.may_shrink[:] = False
     staging.take(given)
     is_undated = given.get("existing_until") is None and not row["build_year"]
-    if is_undated and staging.existing[0] > 0:
+    if is_undated and staging.existing[0] > 0 and staging.is_annuity:
         staging.filed["existing_until"][:] = staging.setting.stages[0] + staging.given["lifetime"][0, 0]
     if staging.asks_for_cost:
         staging.came_fixed[:] = False
@@ -94,7 +94,7 @@ class Staging:
         self.came_fixed = ~self.extendable & ~self.again
         # A standard type is one whole transformer, whatever its s_nom_min.
         is_whole = (records.text(table, "type") != "").to_numpy() & (component == "Transformer")
-        is_above_least = self.existing > as_column(table, f"{self.nominal}_min")[:, 0]
+        is_above_least = self.existing * (1 - 1e-9) > as_column(table, f"{self.nominal}_min")[:, 0]
         self.may_shrink = self.extendable & ~self.again & ~is_whole & is_above_least & self.is_annuity
         shape = len(table), len(setting.stages)
         self.given = {key: np.full(shape, np.nan) for key in RANGES}
@@ -190,8 +190,11 @@ class Staging:
             self.own["overnight_cost"] * annuity_factor(rate, life) * stage_hours(self.check.n)[0] / HOURS_PER_YEAR
         )
         cost = np.where(np.isnan(annuity), self.own["capital_cost"], annuity)
+        cost = np.where(_has(self.given["capital_cost"]), self.given["capital_cost"][:, 0], cost)
         closed = np.where(self.may_shrink & np.isclose(most, self.existing, rtol=1e-9, atol=0), 1.0, stored[CLOSED])
-        is_opened = np.any([_has(self.given[key]) for key in ("overnight_cost", "capital_cost", "max_build")], axis=0)
+        is_opened = (
+            _has(self.given["overnight_cost"]) | _has(self.given["max_build"]) | varies(self.given["capital_cost"])
+        )
         is_new = (self.existing == 0) & (_has(values["overnight_cost"]) | _has(values["capital_cost"]))
         return {
             FIRM: firm,
@@ -326,11 +329,6 @@ class Staging:
         is_dated = (built != 0) | (self.setting.stages[0] < MIN_CALENDAR_YEAR)
         end = np.where(is_dated, built + np.where(np.isnan(own), values["lifetime"][:, 0], own), np.inf)
         known = values["existing_until"][:, 0]
-        if not self.is_annuity:
-            self._warn(
-                np.isnan(known) & ~is_dated & (self.existing > 0) & ~np.isnan(own),
-                f"{{}} has no build_year, so its {self.nominal} never wears out. Give existing_until.",
-            )
         return np.where(np.isnan(known), end, known)
 
 
