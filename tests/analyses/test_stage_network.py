@@ -150,3 +150,16 @@ def test_a_clean_share_holds_in_the_years_that_can_meet_it():
     assert table["running_cost"].tolist() == approx(np.array([200, 100]) * 8760)
     assert table["policies_met"].tolist() == [True, False]
     assert "In 1 of the 2 runs, demand is served only by missing" in n.msep.report()
+
+
+def test_a_stage_leaves_out_a_worn_out_line_grows_a_yearly_demand_and_may_cost_nothing():
+    n = network(HALF)
+    n.add("Bus", "far")
+    n.add("Generator", "park", bus="far", p_nom=100)
+    n.add("Generator", "works", bus="grid", sign=-1, p_nom=50, e_sum_min=8760, e_sum_max=8760)
+    n.add("Line", ["old", "new"], bus0="far", bus1="grid", x=1, s_nom=30, build_year=2000, lifetime=[35, 99])
+    n.msep.make_pathway([2030, 2040], discount_rate=0.05, demand_factors=[1, 2])
+    n.msep.make_staged("Line", "old", capital_cost=1, max_build=0)
+    stage = by_pypsa(solved(n).msep.stage_network(2040))
+    assert stage.objective == 0 and solved(stage).objective == 0
+    assert stage.c.lines.dynamic["p0"]["new"].mean() == approx(22)

@@ -12,13 +12,15 @@ from pypsa.descriptors import nominal_attrs
 from pypsa_msep.analyses.stage_network.capacities import fix_capacities
 from pypsa_msep.analyses.stage_network.limits import keep_limits, price_carbon, share_energy_sums
 from pypsa_msep.analyses.stage_network.state import hold_closing_levels, start_stores, start_units
-from pypsa_msep.analyses.stage_network.timeline import solved_rows
+from pypsa_msep.analyses.stage_network.timeline import in_service, solved_rows
 from pypsa_msep.compat.hooks.solving import has_our_constraints
 from pypsa_msep.network import inheritance, outcome, records
 from pypsa_msep.network.arguments import Check
+from pypsa_msep.network.yearly import ENERGY_FACTOR, WAS_CYCLIC, YEARLY, YEARS
 from pypsa_msep.technologies import registry
 
 KEPT_META = ("currency", "notices")
+OF_THE_HORIZON = [YEARLY, YEARS, WAS_CYCLIC, ENERGY_FACTOR]
 
 
 def stage_network(n: Network, period: int, *, at_carbon_price: bool = False) -> Network:
@@ -92,12 +94,14 @@ def copy_stage(n: Network, period: int) -> Network:
     for component, nominal in nominal_attrs.items():
         table = stage.c[component].static
         table[f"{nominal}_opt"] = table[nominal]
+    for c in stage.components:
+        c.static = c.static.drop(columns=OF_THE_HORIZON, errors="ignore")
     return stage
 
 
 def _copy_period(n: Network, period: int) -> Network:
     """`n.copy` would copy the model and every period's series too."""
-    rows = solved_rows(n)[period]
+    rows, active = solved_rows(n)[period], in_service(n, *records.NOMINAL) if n.has_periods else {}
     stage = Network(name=f"{n.name} {period}".strip())
     stage.to_crs(n.crs)
     stage.set_snapshots(n.snapshots[rows].get_level_values(-1))
@@ -110,8 +114,8 @@ def _copy_period(n: Network, period: int) -> Network:
         target = stage.c[c.name]
         target.static = c.static.copy()
         target.piecewise.update({key: curves.copy() for key, curves in c.piecewise.items()})
-        if n.has_periods and "lifetime" in c.static:
-            target.static["active"] = c.get_active_assets(period)
+        if c.name in active:
+            target.static["active"] = active[c.name][period]
         for key, frame in c.dynamic.items():
             series = frame.reindex(n.snapshots[rows]).set_axis(stage.snapshots)
             if key == "marginal_cost":  # A price by stage becomes one number, which fits any snapshots.

@@ -21,7 +21,8 @@ def fix_capacities(stage: Network, staged: pd.Series, has_losses: bool) -> None:
     sized = {name: stage.c[name].static["s_nom_extendable"].copy() for name in stage.passive_branch_components}
     for component, nominal in nominal_attrs.items():
         table = stage.c[component].static
-        table[nominal] = table[nominal].mask(table[f"{nominal}_extendable"], table[f"{nominal}_opt"].clip(lower=0))
+        planned = table[f"{nominal}_opt"].clip(lower=0)
+        table[nominal] = table[nominal].astype(float).mask(table[f"{nominal}_extendable"], planned)
         table[f"{nominal}_extendable"] = False
         table[f"{nominal}_set"] = np.nan
         stage.c[component].static = table.drop(columns=OF_PLANNING, errors="ignore")
@@ -39,6 +40,7 @@ def _keep_impedances(transformers: pd.DataFrame, rating: pd.Series) -> None:
     transformers.loc[resized, "s_nom"] = transformers["s_nom"].clip(lower=1e-9 * rating)
     ratio = (transformers["s_nom"] / rating)[resized]
     for key, power in {"x": 1, "r": 1, "g": -1, "b": -1}.items():
+        transformers[key] = transformers[key].astype(float)
         transformers.loc[resized, key] *= ratio**power
     transformers.loc[resized, "type"] = ""  # A type would put its own rating back.
 

@@ -9,34 +9,30 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.analyses.stage_network.state import level_table
-from pypsa_msep.analyses.stage_network.timeline import solved_rows
+from pypsa_msep.analyses.stage_network.timeline import in_service, solved_rows
+from pypsa_msep.model.expansion_limits import EXPANSION_LIMITS
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
+from pypsa_msep.network.atmosphere import ATMOSPHERE, air_stores, cap_atmosphere
+from pypsa_msep.network.by_asset import decode
 from pypsa_msep.network.generators import ENERGY_SUMS, has_energy_sum
 from pypsa_msep.network.injections import Term, Timeline, scaled
 from pypsa_msep.network.series import columns_of, static_values
 from pypsa_msep.network.stages import stages
 from pypsa_msep.network.storage import LEVEL
-from pypsa_msep.network.yearly import YEARLY, YEARS
+from pypsa_msep.network.yearly import ENERGY_FACTOR, TOTALS, YEARLY
 from pypsa_msep.policies.carbon.emissions import tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.limits import all_limits, covered
 from pypsa_msep.policies.policy import BUDGET, CAP, PRICE, TYPES, Policy, read_policies
 
-ON_OPERATION = ("primary_energy", "operational_limit")  # PyPSA sums these over all the years that they cover.
-ON_CAPACITY = (
-    "transmission_expansion_cost_limit",
-    "transmission_volume_expansion_limit",
-    "tech_capacity_expansion_limit",
-)
-
 
 def keep_limits(n: Network, stage: Network, period: int) -> None:
     """Limits on operation become limits on this stage's year. Those on capacity have done their work."""
     table, years = stage.c["GlobalConstraint"].static, stages(n)["years"]
-    table = table[~table["type"].isin(ON_CAPACITY) & (table.index.get_level_values("name") != records.GUARD)]
-    table = table[table["investment_period"].fillna(period) == period].copy()
-    for limit in read_policies(n, BUDGET, *ON_OPERATION) if n.has_periods else ():
+    table = table[~table["type"].isin(EXPANSION_LIMITS) & (table.index.get_level_values("name") != records.GUARD)]
+    table = table[table["investment_period"].fillna(period) == period].astype({"constant": float})
+    for limit in read_policies(n, BUDGET, *TOTALS) if n.has_periods else ():
         rows = columns_of(n, pd.Index([limit.name]))
         if not rows.isin(table.index).all():
             continue
@@ -47,28 +43,34 @@ def keep_limits(n: Network, stage: Network, period: int) -> None:
         else:
             table.loc[rows, "constant"] = limit.constant / years[period]
         table.loc[rows, "type"] = CAP if limit.type == BUDGET else limit.type
-    stage.c["GlobalConstraint"].static = table.assign(investment_period=np.nan).drop(columns=YEARS, errors="ignore")
+    stage.c["GlobalConstraint"].static = table.assign(investment_period=np.nan)
+    on_air = table["carrier_attribute"][table["type"] == ATMOSPHERE]
+    if (on_air == "co2_emissions").all() and len(air_stores(stage)) == 1:
+        cap_atmosphere(stage)
 
 
 def workflow_limits(stage: Network) -> list[str]:
     """The global constraints of a stage that only the user's `extra_functionality` can model."""
     table = records.static(stage, "GlobalConstraint")
-    return list(table.index[~table["type"].isin([*ON_OPERATION, *TYPES])])
+    return list(table.index[~table["type"].isin([*TOTALS, *TYPES])])
 
 
 def share_energy_sums(n: Network, stage: Network, period: int) -> None:
     """A generator's limit on its energy in all stages together becomes this stage's part of it."""
     table = stage.c["Generator"].static
+    table[list(ENERGY_SUMS)] = table[list(ENERGY_SUMS)].astype(float)
     spanning = table.index[has_energy_sum(table) & (records.number(table, YEARLY) != 1) & table["active"]]
     if len(spanning) and len(n.periods) > 1:
         output = n.c["Generator"].dynamic["p"].reindex(columns=spanning).fillna(0.0)
         used = output.mul(n.snapshot_weightings["generators"], axis=0).groupby(level=0, sort=False).sum().to_numpy().T
-        serves = np.array([n.c["Generator"].get_active_assets(each)[spanning] for each in n.periods]).T
+        serves = in_service(n, "Generator")["Generator"].loc[spanning].to_numpy(bool)
         for key, sense in ENERGY_SUMS.items():
             allowed = _allowance(table.loc[spanning, key].to_numpy(float), sense, used, serves * _is_solved(n))
             table.loc[spanning, key] = allowed[:, n.periods.get_loc(period)]
+    growth = decode(table, ENERGY_FACTOR, pd.Index([period]), 1.0)
+    sums = table[list(ENERGY_SUMS)]
+    table[list(ENERGY_SUMS)] = sums.where(np.isinf(sums), sums.where(np.isfinite(sums), 0.0) * growth)
     table.loc[~table["active"], list(ENERGY_SUMS)] = [-np.inf, np.inf]
-    stage.c["Generator"].static = table.drop(columns=YEARLY, errors="ignore")
 
 
 def _is_solved(n: Network) -> np.ndarray:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.analyses.stage_network.timeline import solved_rows
-from pypsa_msep.network import records
+from pypsa_msep.analyses.stage_network.timeline import in_service, solved_rows
 from pypsa_msep.network.storage import CYCLIC, LEVEL
+from pypsa_msep.network.yearly import is_run_yearly
 from pypsa_msep.policies.carbon.emitters import Inventory
 
 
@@ -23,9 +23,11 @@ def level_table(n: Network, component: str, period: int) -> pd.DataFrame:
     found = {"cyclic": table[flag], "opening": table[f"{level}_initial"], "closing": ends.iloc[here], "owed": False}
     if not n.has_periods or table.empty:
         return pd.DataFrame(found)
-    active = np.array([c.get_active_assets(each) for each in rows])
-    has_earlier, has_later = active[:here].any(axis=0), active[here + 1 :].any(axis=0)
     carried = ~table[f"{flag}_per_period"] & ~table[f"{level}_initial_per_period"]
+    if not carried.any():
+        return pd.DataFrame(found | {"cyclic": table[f"{flag}_per_period"]})
+    active = in_service(n, component)[component][list(rows)].to_numpy(bool).T
+    has_earlier, has_later = active[:here].any(axis=0), active[here + 1 :].any(axis=0)
     cyclic = table[f"{flag}_per_period"] | (carried & table[flag] & ~has_earlier & ~has_later)
     carried &= ~cyclic & active[here]
     # A store that is cyclic over the horizon opens its first stage with the level that closes its last.
@@ -73,7 +75,7 @@ def _owed(n: Network, component: str, period: int) -> pd.Series:
 def start_units(n: Network, stage: Network, period: int) -> None:
     """Without a horizon of ours, PyPSA lets commitment run on from the stage before, and `p_init` hold only once."""
     rows = solved_rows(n)
-    if "horizon" in records.meta(n) or period == min(rows):
+    if is_run_yearly(n) or period == min(rows):
         return
     before = np.concatenate([each for other, each in rows.items() if other < period])
     for component in ("Generator", "Link", "Process"):
