@@ -20,6 +20,7 @@ from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import Matrices, to_matrices
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.model.solution import assign_to_network, write_solution
+from pypsa_msep.model.unique_prices import record_unique_prices
 from pypsa_msep.network import inheritance, notices, records
 from pypsa_msep.network.outcome import clear_results
 from pypsa_msep.network.resolution import coarse_step_caveat
@@ -126,6 +127,8 @@ def _run(
 
     with Stop().on_interrupt():  # A Ctrl-C that comes this late would leave half a plan in the network.
         _write_back(n, matrices, solution, ending, given["assign_all_duals"])
+        if purifies and solution.x is not None and not describe_special(m):
+            record_unique_prices(n, matrices, solution.x, sees_all_stages=rolling is None)
         records.edit_meta(n)["results"]["solve"] = solve_record(
             solution,
             ending,

@@ -54,7 +54,7 @@ def summary(solved: Solved) -> dict[str, Any]:
             "final_capacity": {name: row.iloc[-1] for (name, _), row in capacity.iterrows()},
             "capacity": {name: row.tolist() for (name, _), row in capacity.iterrows()},
             "capacity_units": dict(capacity.index.tolist()),
-            **emissions(solved).drop(columns="over_hours", errors="ignore").to_dict("list"),
+            **emissions(solved).to_dict("list"),
             "cost_by_kind": cost.sum().to_dict(),
             "cost_by_technology": totals.groupby("technology", sort=False).sum().to_dict(),
             "cost_by_stage": totals.groupby("period", sort=False).sum().rename(str).to_dict(),

@@ -126,6 +126,13 @@ def test_weather_that_does_not_fit_is_refused(pathway, weather, message):
         pathway.msep.stress_test(weather)
 
 
+def test_the_price_is_per_mwh_on_a_bus_in_another_unit():
+    n = one_year()
+    n.c.buses.static["unit"] = "kW"
+    row = solved(n).msep.stress_test(pd.DataFrame({"park": [0.25] * 6}), price=1e4).iloc[0]
+    assert row[["unserved_mwh", "unserved_cost"]].tolist() == approx([43.8, 438_000])
+
+
 def test_a_network_that_lacks_a_varying_asset_is_refused():
     other = one_year()
     other.remove("Generator", "park")

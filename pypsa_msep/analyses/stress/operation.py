@@ -62,10 +62,13 @@ def with_shedding(solved: Solved, stage: pypsa.Network, price: float, replaces_p
         n.add("Generator", [f"{bus} {MUST_RUN}" for bus in buses], bus=buses, carrier=MUST_RUN, p_nom=np.inf)
     generators = shedding(n, solved)
     cost = n.get_switchable_as_dense("Generator", "marginal_cost")[generators.index]
+    mwh = (generators["sign"].abs() * generators["bus"].map(solved.system.buses.measure)).astype(float)
+    per_mwh = cost / mwh
     if replaces_prices:
-        cost[:] = price * generators["sign"].abs().to_numpy()
-    cost.loc[:, generators["carrier"] == MUST_RUN] = MUST_RUN_PREMIUM * max(price, cost.to_numpy().max(initial=0.0))
-    _replace(n, ("Generator", "marginal_cost"), cost.mul(price_slope(n), axis=0))
+        per_mwh[:] = price
+    highest = max(price, per_mwh.to_numpy().max(initial=0.0))
+    per_mwh.loc[:, generators["carrier"] == MUST_RUN] = MUST_RUN_PREMIUM * highest
+    _replace(n, ("Generator", "marginal_cost"), (per_mwh * mwh).mul(price_slope(n), axis=0))
     return n
 
 

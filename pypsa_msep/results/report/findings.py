@@ -49,7 +49,7 @@ def facts(solved: Solved) -> list[tuple[str, str, str]]:
         for name, row in _delivered(solved).head(MAX_TILES).iterrows()
     ]
     divisor, unit = money_scale(solved, solved.npc)
-    label = "Net present cost" if solved.n.has_periods else "Total cost per year"
+    label = "Net present cost" if solved.n.has_periods else f"Total cost{' per year' * solved.costs_are_yearly}"
     return [*tiles, (label, rounded(solved.npc / divisor, COST_DIGITS), unit)]
 
 
@@ -68,7 +68,7 @@ def _cost(solved: Solved) -> str:
     if solved.n.has_periods:
         whole = f"net present cost for {horizon(solved)} is {total}"
     else:
-        whole = f"total cost is {total} per year"
+        whole = f"total cost is {total}{' per year' * solved.costs_are_yearly}"
     delivered = _delivered(solved)
     prices = [
         f"{name} at {rounded(row['levelised_cost'])} {per(solved, row['unit'])}"

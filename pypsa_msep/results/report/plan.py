@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
-from pypsa_msep.network.units import HOURS_PER_YEAR, YEAR_TOLERANCE
 from pypsa_msep.results.assets import storage_parts
 from pypsa_msep.results.figures import convergence, energy, operation
 from pypsa_msep.results.figures.fleet import fleet
@@ -92,7 +91,7 @@ def _notices(solved: Solved) -> list[str]:
             "Existing plants and lines count only with the costs that the model charges for them, so these costs "
             "may leave out what was paid to build them."
         )
-    if len(other := solved.hours[abs(solved.hours / HOURS_PER_YEAR - 1) > YEAR_TOLERANCE]):
+    if len(other := solved.hours[solved.per_year != 1]):
         remarks.append(f"A stage's snapshots weigh {other[0]:,.6g} hours, so figures per year are scaled to a year.")
     return remarks
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.network.units import HOURS_PER_YEAR, YEAR_TOLERANCE
 from pypsa_msep.policies.prices import policy_prices
 from pypsa_msep.results.energy import emissions
 from pypsa_msep.results.figures.labels import stage_labels
@@ -116,12 +115,8 @@ def _cause(solved: Solved, short: pd.DataFrame) -> list[str]:
 
 def _excess(solved: Solved, tonnes: pd.Series) -> float:
     """The most by which a run emits more per year than the plan does in its stage."""
-    per_year = pd.Series(np.where(_is_year(solved), 1.0, HOURS_PER_YEAR / solved.hours), solved.periods)
+    per_year = pd.Series(solved.per_year, solved.periods)
     return tonnes.mul(per_year, level="period").sub(emissions(solved)["emissions_t_per_year"], level="period").max()
-
-
-def _is_year(solved: Solved) -> np.ndarray:
-    return abs(solved.hours / HOURS_PER_YEAR - 1) <= YEAR_TOLERANCE
 
 
 def _stress_measures(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
@@ -149,7 +144,7 @@ def _stress_caption(solved: Solved, table: pd.DataFrame) -> str:
         sentences.append("Carbon limits are lifted.")
     elif _has_limits(solved):
         sentences.append("Carbon limits hold, so demand may go unserved while a plant that emits stands idle.")
-    if not _is_year(solved).all():
+    if (solved.per_year != 1).any():
         sentences.append("These amounts are totals over a stage's snapshots.")
     if price := table.attrs["price"]:
         sentences.append(f"Unserved demand costs {rounded(price)} {per(solved, 'MWh')}.")
