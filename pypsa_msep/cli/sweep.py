@@ -19,6 +19,7 @@ from pypsa_msep.cli.options import (
     Method,
     Methods,
     Out,
+    Overwrite,
     Start,
     Starts,
     TimeLimit,
@@ -58,15 +59,17 @@ def sweep(
     foresight: Foresight = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Solve studies for every combination of values, and compare them. Run it again to continue."""
     files = [*map(packaged_case, case or []), *(studies or [])]
     axes = parse_vary(vary)
     overrides = parse_set(fixed) | ({"horizon.foresight": foresight} if foresight else {})
     settings: dict[str, Any] = {"method": method.value, "start": start.value, "gap": gap, "time_limit": time_limit}
+    settings |= {"workers": workers, "overwrite": overwrite}
     try:
         with connect(scheduler) as client:
-            table = run_sweep(files, axes, overrides=overrides, out=out, workers=workers, client=client, **settings)
+            table = run_sweep(files, axes, overrides=overrides, out=out, client=client, **settings)
     except KeyboardInterrupt:
         raise typer.Exit(STOPPED) from None
     endings = table["condition"]

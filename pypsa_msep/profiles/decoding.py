@@ -1,5 +1,6 @@
 """Bytes to text, in the encodings and line ends that editors and spreadsheets save."""
 
+import math
 from typing import NamedTuple
 
 import charset_normalizer
@@ -21,9 +22,12 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
     """The text in `encoding`, or else in the one that is detected. Text that holds a NUL was no text."""
     is_guess = False
     if encoding is None:
-        # A study's `encoding` key speaks of other files, so what the text declares must not count.
-        candidates = [*_UNICODE, *_CODE_PAGES]
-        match = charset_normalizer.from_bytes(data, cp_isolation=candidates, preemptive_behaviour=False).best()
+        # A study's `encoding` key speaks of other files, so what the text declares must not count. Tables are no prose,
+        # so no reading is rejected for looking messy, and the library's ranking yields to one that is valid UTF-8.
+        matches = charset_normalizer.from_bytes(
+            data, threshold=math.inf, cp_isolation=[*_UNICODE, *_CODE_PAGES], preemptive_behaviour=False
+        )
+        match = max(matches, key=lambda match: match.encoding == "utf_8" and match.multi_byte_usage > 0, default=None)
         if match is None:
             raise InputError("this is not a text file in a known encoding. Save it as UTF-8, or give its `encoding`.")
         encoding, is_guess = match.encoding, match.encoding in _CODE_PAGES

@@ -129,7 +129,7 @@ def typed(folder, *rows, separator=";", encoding="utf-8"):
 
 @pytest.mark.parametrize(("separator", "cell", "decimal"), [(";", "1.380", ","), ("\t", "1,380", ".")])
 def test_thousands_are_read_only_if_a_value_or_the_user_shows_the_decimal_mark(tmp_path, separator, cell, decimal):
-    rows = f"wind;investment;{cell};EUR/kW", "gas;investment;581;EUR/kW"
+    rows = f"wind;ｉｎｖｅｓｔｍｅｎｔ;{cell};EUR/kW", "gas;investment;581;EUR/kW"
     with pytest.raises(InputError, match="line 2.*may be 1380 or 1.380.*`decimal`"):
         read_costs(typed(tmp_path, *rows, separator=separator))
     close(read_costs(tmp_path, decimal=decimal)["overnight_cost"], [581e3, 1380e3])

@@ -69,7 +69,7 @@ FAULTS = {
     "swapped days": (swapped_by_a_spreadsheet, "swapped days and months"),
     "no table": (lambda: ["<html>", "Please sign in", "</html>"], "no table of numbers"),
     "empty file": (list, "no table of numbers"),
-    "binary": (lambda: ["\x01\x00\x02" + "x" * 50], "not text"),
+    "binary": (lambda: ["\x01" + "\x00" * 8 + "x" * 50], "not text"),
 }  # fmt: skip
 
 

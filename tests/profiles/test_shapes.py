@@ -222,7 +222,7 @@ def test_date_form(form, tmp_path):
     ("encoding", "header"),
     [
         ("utf-8-sig", "风电"), ("utf-16", "风电"), ("utf-16-be", "Größe"), ("gb18030", "风电"), ("cp1252", "Größe"),
-        ("cp932", "風力"), ("cp949", "풍력"),
+        ("cp932", "風力"), ("cp949", "풍력"), ("utf-8", "ｗｉｎｄ Beë Lôlö"),
     ],
 )  # fmt: skip
 def test_any_encoding_gives_the_numbers_and_a_given_one_the_header(encoding, header, tmp_path):
