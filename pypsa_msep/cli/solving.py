@@ -10,6 +10,7 @@ from typing import Any
 
 import pypsa
 
+from pypsa_msep.analyses.sweeps.folder import INDEX
 from pypsa_msep.cli.inputs import read_source
 from pypsa_msep.cli.options import NO_SOLUTION, STOPPED
 from pypsa_msep.cli.terminal import print_plan
@@ -44,6 +45,10 @@ def plan(
         raise InputError("--resume and --scheduler need the decomposition, which --method direct does not use")
     try:
         with ResultFolder(out, (SUMMARY, NETWORK, REPORT)) as folder:
+            if (out / INDEX).is_file() and not overwrite:
+                raise InputError(
+                    f"{out} holds a sweep. Choose another folder with --out, or add --overwrite to replace it."
+                )
             n = read_source(source, overrides)
             folder.claim([source], {n.name}, overwrite)
             read_seconds = time.perf_counter() - began

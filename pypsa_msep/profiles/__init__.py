@@ -1,7 +1,8 @@
 """One year of hourly values from a file as planners have it.
 
 A file becomes rows (`files`), the rows a table (`table`), one of its columns (`columns`) cells with time stamps
-(`stamps`), and those 8760 means in standard time (`hours`). `lineup` brings several such series into one standard time.
+(`time_columns`), and those 8760 means in standard time (`hours`).
+`lineup` brings several such series into one standard time.
 """
 
 from pypsa_msep.profiles.lineup import read_profiles

@@ -22,9 +22,9 @@ from pypsa_msep.profiles.files import Contents, read_contents
 from pypsa_msep.profiles.hours import place_in_year
 from pypsa_msep.profiles.numerals import Notation, read_series
 from pypsa_msep.profiles.snapshots import average_over
-from pypsa_msep.profiles.stamps import read_day_stamps, read_stamps
 from pypsa_msep.profiles.steps import HOURS
 from pypsa_msep.profiles.table import Table, is_blank, sample
+from pypsa_msep.profiles.time_columns import read_day_stamps, read_stamps
 
 logger = logging.getLogger(__name__)
 
@@ -213,9 +213,8 @@ def _read(source: Source, zone: dt.tzinfo | None, table: Table, column: int | No
     neighbours = (cell for c in others for cell in sample(table.columns[c], 400))
     notation = Notation(source.decimal, table.delimiter, neighbours)
     values = read_series([cells[i] for i in chosen.tolist()], lambda i: place(chosen[i]), notation)
-    hourly = np.bincount(year.hours, values, HOURS)
-    if not source.energy_per_step:
-        hourly /= np.bincount(year.hours, minlength=HOURS)
+    divisor = 1 if source.energy_per_step else np.bincount(year.hours, minlength=HOURS)
+    hourly = np.bincount(year.hours, values, HOURS) / divisor
     if year.step < HOUR:
         if source.energy_per_step is None:
             refuse_unsettled_energy(table, column, year.step)

@@ -64,7 +64,7 @@ def _step(study: Study) -> int | None:
 
 
 def _read_costs(source: list[str] | dict[str, Any]) -> pd.DataFrame:
-    keys = source if isinstance(source, dict) else {"file": source}
+    keys: dict[str, Any] = source if isinstance(source, dict) else {"file": source}
     return read_costs(keys["file"], encoding=keys.get("encoding"), decimal=keys.get("decimal"))
 
 

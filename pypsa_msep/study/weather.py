@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +61,7 @@ def _sources(year: WeatherYear, columns: dict[str, str | None]) -> dict[str, Sou
         source = year.source(kind_in(series))
         if source.file:
             arguments = {field.name: getattr(source, field.name) for field in fields(Source)}
-            sources[series] = Source(**arguments | {"column": column or source.column})
+            sources[series] = replace(Source(**arguments), column=column or source.column)
         elif column:
             raise InputError(f"profiles.{kind_in(series)}: needs a file, in which to find {series}.column")
     return sources

@@ -73,6 +73,19 @@ def test_run_writes_a_result_that_failed_runs_leave_alone_and_report_rebuilds(tm
     assert (out / "summary.json").read_bytes() == before[out / "summary.json"]
 
 
+def test_a_sweep_is_kept_from_a_run_and_from_a_sweep_of_another_study(tmp_path, command):
+    study, out = write_study(tmp_path, COAL), ["--out", tmp_path / "out", "--method", "direct"]
+    (copy := tmp_path / "copy.toml").write_text(study.read_text())
+    assert command("sweep", study, *out)[0] == 0
+    before = contents(tmp_path / "out")
+    for verb, file in (("run", study), ("sweep", copy)):
+        code, _, message = command(verb, file, *out)
+        assert code == 2 and "--overwrite" in message
+    assert contents(tmp_path / "out") == before
+    assert command("sweep", copy, *out, "--overwrite")[0] == 0
+    assert pd.read_csv(tmp_path / "out" / "sweep.csv")["study"].tolist() == ["copy"]
+
+
 def test_run_takes_a_network_even_an_integer_one(tmp_path, command):
     n = pypsa.Network(snapshots=range(2))
     n.add("Bus", "bus")
