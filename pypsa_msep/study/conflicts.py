@@ -92,8 +92,8 @@ def years_with_idle_prices(data: dict[str, Any]) -> list[dict[str, Any]]:
     if grid is not None and not (isinstance(grid, dict) and "price_per_mwh" in grid):
         return []
     years = profiles if isinstance(profiles, list | tuple) else [profiles]
-    unset = ({}, SeriesTable().model_dump(exclude_none=True))  # A network's copy of its study has the second form.
-    return [year for year in years if isinstance(year, dict) and year.get("price", {}) not in unset]
+    unset = SeriesTable().model_dump(exclude_none=True)  # A network's copy of its study has this for no series.
+    return [year for year in years if isinstance(year, dict) and year.get("price", {}) not in ({}, unset)]
 
 
 def _existing_above_limit(data: dict[str, Any], name: str, table: type[Sized]) -> Iterator[str]:

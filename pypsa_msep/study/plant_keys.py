@@ -44,7 +44,7 @@ MaxLevel = Annotated[float, Number(0, 1, above=True), Field(description="Highest
 
 def declared(technology: Technology, argument: str, description: str, by_stage: bool = False) -> Any:
     """A key with the default and the range of a call's argument."""
-    field = Field(technology.defaults[argument], description=description)
+    field: Any = Field(technology.defaults[argument], description=description)
     allowed = Number.of(technology, argument)
     field.metadata.append(Staged(allowed) if by_stage else allowed)
     return field

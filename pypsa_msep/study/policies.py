@@ -19,7 +19,12 @@ def add_policy(build: Assembly, section: Table) -> None:
         case Reserve():
             given = (section.credit or {}).items()
             credit = {carrier: share for name, share in given for carrier in _carriers(build, name)}
-            msep.add_reserve_margin(build.scaled(section.margin), buses=section.buses, credit=credit or None)
+            msep.add_reserve_margin(
+                build.scaled(section.margin),
+                buses=section.buses,
+                credit=credit or None,
+                storage_hours=section.storage_hours,
+            )
             build.keys["reserve margin"] = "reserve.margin"
         case CleanShare():
             carriers = [carrier for name in section.carriers for carrier in _carriers(build, name)]

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr
 from pypsa_msep.limits import MAX_STAGES
 from pypsa_msep.network.roles import AMMONIA, HYDROGEN
 from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
+from pypsa_msep.policies.reserve_margin import STORAGE_HOURS
 from pypsa_msep.study.plant_keys import YEAR, Amount, Placed, Sized
 from pypsa_msep.study.plants import (
     AmmoniaStore,
@@ -177,6 +178,9 @@ class Reserve(Table):
     margin: Amount = Field(description="Share of the load: 0.15 is 15%")
     credit: Annotated[Any, ByName(Number(0, 1))] = Field(
         None, description="Share of available capacity that counts, by section or carrier; by default 1"
+    )
+    storage_hours: Annotated[float, Number(above=True)] = Field(
+        STORAGE_HOURS, description="How long storage must be able to deliver what it is credited with"
     )
     buses: NameList = Field(None, description="On a `network`: the buses that share the margin; by default all")
 

@@ -12,6 +12,7 @@ from pypsa_msep.network.roles import Role
 from pypsa_msep.network.series import stage_of_snapshots
 from pypsa_msep.technologies.base.asset import add_row
 from pypsa_msep.technologies.base.operation import Assets
+from pypsa_msep.technologies.base.ports import check_units
 from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.base.trade import carrier_of, report_largest_flows, unknown_emissions
 
@@ -63,6 +64,7 @@ def add_contract(
     check = Check(n, f"add_contract({name!r})", CONTRACT.ranges)
     check.new_name("Generator", name)
     check.buses(bus=bus)
+    check_units(check, bus=bus)
     if (buy_price is None) == (sell_price is None):
         check.fault("Give either buy_price or sell_price. To buy and to sell, add two contracts.")
     given = {"buy_price": buy_price, "sell_price": sell_price}

@@ -11,6 +11,7 @@ from pypsa_msep.network.arguments import LIMIT, ByStage, Check
 from pypsa_msep.network.roles import Role
 from pypsa_msep.network.series import columns_of, series_values
 from pypsa_msep.technologies.base.asset import add_row
+from pypsa_msep.technologies.base.ports import check_units
 from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.base.trade import carrier_of, largest_flow, report_largest_flows, unknown_emissions
 
@@ -65,6 +66,7 @@ def add_market(
     check = Check(n, f"add_market({name!r})", MARKET.ranges)
     check.new_name("Generator", name)
     check.buses(bus=bus)
+    check_units(check, bus=bus)
     limit = check.by_stage("p_nom", p_nom)
     given = {"purchase": ("buy_price", buy_price), "sale": ("sell_price", sell_price)}
     prices = {side: check.price(key, value) for side, (key, value) in given.items() if value is not None}

@@ -7,13 +7,17 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
+from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, LIMIT, ByStage, Check
+from pypsa_msep.network.by_asset import few
 from pypsa_msep.network.roles import DEMAND, Role
 from pypsa_msep.network.series import stage_of_snapshots
+from pypsa_msep.network.year import not_a_year
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.asset import add_row
 from pypsa_msep.technologies.base.operation import Assets
+from pypsa_msep.technologies.base.ports import check_units
 from pypsa_msep.technologies.base.rows import ABSENT
 from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.base.trade import carrier_of, largest_flow, report_largest_flows
@@ -28,6 +32,7 @@ def add_offtake(
     Add a demand for an amount of energy per year, delivered whenever the plan likes.
 
     The flow `p` of the Generator `name` is the delivery. The amount is met exactly, in each stage and scenario.
+    A stage's snapshots must weigh a year.
 
     Parameters
     ----------
@@ -58,6 +63,7 @@ def add_offtake(
     check = Check(n, f"add_offtake({name!r})", OFFTAKE.ranges)
     check.new_name("Generator", name)
     check.buses(bus=bus)
+    check_units(check, bus=bus)
     amounts = check.by_stage("amount", amount)
     limit = check.by_stage("max_rate", np.inf if max_rate is None else max_rate)
     carrier = carrier_of(check, carrier, bus, "offtake")
@@ -76,6 +82,9 @@ def constrain_offtakes(offtakes: Assets) -> None:
     year = np.bincount(stage_of_snapshots(n), weights)
     weights, delivery = weights[operation.position], offtakes.variable("p")
     amounts = offtakes.by_stage("msep_amount", 0.0)
+    due = offtakes.names[amounts.any(axis=(0, 1))]
+    if len(due) and (reason := not_a_year(f"The amount of the offtake {few(due)}", year[year > 0])):
+        raise InputError(reason)
     sums, totals = [], []
     for scenario, stage, i in np.ndindex(shape := (len(delivery), len(periods), len(offtakes))):
         within = (operation.stage == stage) & (delivery[scenario, :, i] != ABSENT)

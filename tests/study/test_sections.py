@@ -62,6 +62,12 @@ def test_gas_under_a_reserve_margin_and_a_clean_share(tmp_path):
     assert summary["npc"] == approx(5e6 + 15 * 5e5 + 7.5 * YEAR * 62)
 
 
+def test_a_battery_is_firm_for_the_hours_that_the_margin_asks(tmp_path):
+    battery = "[battery]\ncapex_per_kwh = 1\nefficiency = 1\nloss_per_hour = 0\nhours = 1"
+    file = write_study(tmp_path, COAL, battery, "[reserve]\nmargin = 0.2\nstorage_hours = 7")
+    assert solve(file)["final_capacity"] == approx({"coal": 10, "battery": 2 * 7})
+
+
 def test_load_is_lost_when_the_wind_drops(tmp_path):
     assert solve(write_study(tmp_path, WIND, "[lost_load]\nprice_per_mwh = 900"))["npc"] == approx(
         10e6 + 10 * HALF * 900

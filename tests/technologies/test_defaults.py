@@ -48,6 +48,19 @@ def test_only_an_overnight_cost_brings_a_lifetime_and_upkeep(tmp_path):
     )
 
 
+def test_bought_electricity_needs_a_co2_factor_under_a_cap():
+    n = network(periods=None, steps=1, hours=8760.0)
+    n.add("Generator", "wind", bus=demand(n, "power", 10), p_nom=10, marginal_cost=50)
+    n.msep.add_market("grid", "power", buy_price=20)
+    n.msep.add_contract("pact", "power", buy_price=30, p_nom_max=2)
+    n.msep.add_carbon_cap(8760)
+    with pytest.raises(InputError, match="'grid', 'pact'"):
+        solve(n)
+    n.msep.set_emission_factor("Generator", "grid", 0.5)
+    n.msep.set_emission_factor("Generator", "pact", 0)
+    close(solve(n).generators_t.p[["grid", "pact"]], [[2, 2]])
+
+
 def test_a_missing_price_and_arguments_without_effect_are_refused(tmp_path):
     n = network(periods=[2030], hours=2190.0, accounting="annuity")
     n.add("Carrier", "lignite")
@@ -75,6 +88,10 @@ def test_a_missing_price_and_arguments_without_effect_are_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=fault):
             call("new", "power", **keywords)
+    n.add("Bus", "meter", unit="kW")
+    for call, keywords in ((battery, {"p_nom": 1}), (n.msep.add_market, {"buy_price": 1})):
+        with pytest.raises(InputError, match="whose unit is 'kW', but this call is in MW"):
+            call("new", "meter", **keywords)
     pd.testing.assert_frame_equal(n.carriers, before)
     battery("new", "power", max_hours=100, costs=costs.loc[["air cell"]])
     close(n.msep.staged_assets["overnight_cost"], [100 * 20e3])

@@ -11,26 +11,27 @@ from technologies.islands import close, demand, market, network, series, solve
 from pypsa_msep import InputError
 
 RATE = 0.1
+STEP = 2190.0
 WEIGHTS = np.array([sum(1.1**-year for year in range(first, first + 5)) for first in (1, 6)])
 
 
 def system():
-    """Two stages of four snapshots of three hours."""
-    n = network(discount_rate=RATE)
+    """Two stages of four snapshots that each stand for a quarter of a year."""
+    n = network(hours=STEP, discount_rate=RATE)
     spot = pd.Series([5.0, 90.0, 30.0, 60.0], range(4))
     n.add("Generator", "own", bus=demand(n, "town", 10, carrier="AC"), p_nom=15, marginal_cost=40)
     n.msep.add_market("grid", "town", buy_price=spot + 1, sell_price=spot, p_nom=[4, np.inf])
     n.add("Bus", "port", carrier="NH3")
     n.msep.add_market("supplier", "port", buy_price=spot)
-    n.msep.add_offtake("ships", "port", [9, 30], max_rate=[2, 4])
+    n.msep.add_offtake("ships", "port", [3 * STEP, 10 * STEP], max_rate=[2, 4])
     return n
 
 
 BOUGHT, SOLD = [4, 0, 4, 0, 10, 0, 10, 0], [0, 4, 0, 4, 0, 5, 0, 5]
 DELIVERED = [2, 0, 1, 0, 4, 0, 4, 2]
-PURCHASES = 3 * np.array([4 * 37 + 2 * 5 + 30, 10 * 37 + 4 * 35 + 2 * 60])
-SALES = -3 * 150 * np.array([4, 5])
-FUEL = 3 * 40 * np.array([6 + 14 + 6 + 14, 30])
+PURCHASES = STEP * np.array([4 * 37 + 2 * 5 + 30, 10 * 37 + 4 * 35 + 2 * 60])
+SALES = -STEP * 150 * np.array([4, 5])
+FUEL = STEP * 40 * np.array([6 + 14 + 6 + 14, 30])
 YEARLY = PURCHASES + SALES + FUEL
 
 
@@ -59,20 +60,23 @@ def test_files_and_one_stage_keep_them(solved, tmp_path):
 
 
 def test_each_scenario_delivers_its_own_amount():
-    n = network(periods=None)
-    n.msep.add_offtake("refinery", market(n, "hydrogen", [10, 20, 30, 40]), 9, max_rate=2)
+    n = network(periods=None, hours=STEP)
+    n.msep.add_offtake("refinery", market(n, "hydrogen", [10, 20, 30, 40]), 3 * STEP, max_rate=2)
     n.generators["p_min_pu"] = 0.0
     n.set_scenarios({"low": 0.25, "high": 0.75})
-    n.generators.loc[("high", "refinery"), "msep_amount"] = "15"
+    n.generators.loc[("high", "refinery"), "msep_amount"] = str(5 * STEP)
     n.msep.add_market("late", "hydrogen", buy_price=25, sell_price=0)
     solve(n)
-    close(n.objective, 0.25 * (6 * 10 + 3 * 20) + 0.75 * (6 * 30 + 3 * 25))
+    close(n.objective, STEP * (0.25 * (2 * 10 + 20) + 0.75 * (2 * 30 + 25)))
     close(n.msep.offtake_prices().loc["refinery"], [0.25 * 20 + 0.75 * 25])
 
 
 def test_part_of_a_year_delivers_its_share():
     n = network(periods=None)
     n.msep.add_offtake("refinery", market(n, "hydrogen", [10, 20, 1, 1]), 12)
+    with pytest.raises(InputError, match="offtake 'refinery' is for whole years, but a stage's snapshots weigh 12 h"):
+        solve(n)
+    n.snapshot_weightings.loc[:] = STEP
     close(solve(n, snapshots=n.snapshots[:2]).objective, 6 * 10)
 
 
@@ -81,10 +85,10 @@ def test_part_of_a_year_delivers_its_share():
     [(1, None, "the largest flow of the market 'supplier'"), (np.inf, 1, "the max_rate of the offtake 'ships'")],
 )
 def test_an_amount_out_of_reach_is_named(supply, max_rate, limit):
-    n = network()
+    n = network(hours=STEP)
     n.add("Bus", "port")
     n.msep.add_market("supplier", "port", buy_price=1, p_nom=supply)
-    n.msep.add_offtake("ships", "port", [12, 13], max_rate=max_rate)
+    n.msep.add_offtake("ships", "port", [4 * STEP, 5 * STEP], max_rate=max_rate)
     assert n.optimize_msep(method="direct", progress=False)[1] == "infeasible"
     found = n.meta["msep"]["results"]["solve"]["diagnosis"]
     assert found["period"] == 2035

@@ -12,6 +12,7 @@ from pypsa import Network
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, FINITE, LIMIT, Check, suggestion
 from pypsa_msep.network.storage import LEVEL, cyclic
+from pypsa_msep.technologies.base.ports import check_units
 from pypsa_msep.technologies.base.staging import staged_columns
 from pypsa_msep.technologies.base.technology import Technology
 
@@ -29,6 +30,10 @@ class NewAsset(Check):
         self.component = technology.component
         self.name = name
         self.finances_parts = False  # Another row, such as a retrofit, is then paid off at this one's discount_rate.
+
+    def buses(self, **buses: Any) -> None:
+        super().buses(**buses)
+        check_units(self, **buses)
 
     def add(self, fixed: dict[str, Any], attributes: dict[str, Any], reserved: tuple[str, ...] = ()) -> None:
         """Add the row from the technology's `fixed` attributes and the user's, who may not set the `reserved`."""
