@@ -22,6 +22,7 @@ from pypsa_msep.results.terminals import terminals
 
 # Generation, demand and lost load name parts too.
 GRID, SALES = "grid", "electricity sales"
+EVEN = 1e-3  # A converter whose two ways differ by less than this share is described as it is written.
 IDLE = 1e-9  # of the largest flow: what is less says nothing about an asset's direction
 
 
@@ -72,7 +73,8 @@ def _row(system: System, asset: Asset, scale: dict[str, float], dispatch: dict[s
     forwards, backwards = dispatch.get(asset.name, (0.0, 0.0))
     source, target = asset.ports[0], asset.ports[-1]
     if asset.component in BRANCHES:
-        source, target = system.main_ports(asset.flows[backwards > forwards and asset.function == CONVERSION])
+        is_reversed = asset.function == CONVERSION and backwards > forwards * (1 + EVEN)
+        source, target = system.main_ports(asset.flows[is_reversed])
     electric = [port for port in (target, source, *asset.ports) if port.bus in system.electric]
     transmits = asset.function == TRANSMISSION
     rated = source if transmits else target

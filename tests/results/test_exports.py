@@ -91,14 +91,12 @@ def test_the_workbook_holds_the_tables(odd_names, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["plan.xlsx"]
 
 
-def test_files_say_per_year_only_of_a_year(stores, staged, tmp_path):
-    for n, header in ((stores, "supplied_mwh_per_20_h"), (staged, "supplied_mwh_per_year")):
-        n.msep.to_excel(tmp_path / "plan.xlsx")
-        write_tables(Solved(n), tmp_path)
-        for table in pd.read_excel(tmp_path / "plan.xlsx", "energy"), pd.read_csv(tmp_path / "energy.csv"):
-            assert table[header].tolist() == approx(n.msep.energy()["supplied_mwh_per_year"].tolist())
-        headers = [file.read_text().splitlines()[0] for file in tmp_path.glob("*.csv")]
-        assert any("per_year" in line for line in headers) == (n is staged)
+def test_files_scale_other_snapshots_to_a_year_and_hold_the_notices(stores, tmp_path):
+    write_tables(Solved(stores), tmp_path)
+    for table in pd.read_excel(tmp_path / "results.xlsx", "energy"), pd.read_csv(tmp_path / "energy.csv"):
+        assert table.set_index("technology").at["demand", "used_mwh_per_year"] == approx(10 * 8760)
+    about = pd.read_excel(tmp_path / "results.xlsx", "about")
+    assert about["value"][about["item"] == "notice"].tolist() == stores.msep.summary()["notices"] != []
 
 
 def test_names_stay_text_and_a_long_table_goes_on(tmp_path, monkeypatch):

@@ -135,16 +135,16 @@ def test_many_series_differ_in_colour_and_the_smallest_are_summed():
     assert sum(trace.y[0] for trace in figure.data) == approx(90 * 91 / 2 / 1e3)
 
 
-def test_time_axes_show_dates_and_a_week_is_no_year():
+def test_time_axes_show_dates_and_a_week_is_scaled_to_a_year():
     n = network(hours=1)
     n.set_snapshots(pd.date_range("2030-03-04", periods=7, freq="D"), default_snapshot_weightings=24.0)
     n.add("Generator", "diesel", bus="grid", p_nom=10, marginal_cost=1)
     dispatch = solved(n).msep.plot.dispatch()
     assert dispatch.layout.xaxis.type == "date"
     assert dispatch.data[0].x[[0, -1]].tolist() == ["2030-03-04 00:00", "2030-03-11 00:00"]
-    assert titles(n.msep.plot.energy()) == ["Electricity supplied and used (MWh per 168 h)"]
+    assert titles(n.msep.plot.energy()) == ["Electricity supplied and used (GWh per year)"]
     page = n.msep.report().split("<script>")[0]
-    assert "Its total cost is 1,680 per 168 h." in page and "per year" not in page
+    assert "168 hours" in page and "scaled to a year" in page
 
 
 def test_sampled_weeks_are_drawn_under_their_own_dates():
@@ -156,7 +156,7 @@ def test_sampled_weeks_are_drawn_under_their_own_dates():
     plot = solved(n).msep.plot
     assert titles(plot.dispatch(week=2))[0] == "Electricity from 19 Aug to 25 Aug (MW)"
     assert plot.storage_levels().layout.xaxis.ticktext == ("4 Mar", "19 Aug")
-    assert "number per 336 h" in n.msep.report()
+    assert "number per year" in n.msep.report()
 
 
 def test_a_turbine_on_stored_hydrogen_is_rated_by_its_output():

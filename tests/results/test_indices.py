@@ -118,7 +118,7 @@ def test_discharge_events_end_with_their_stage():
         ["pond", 2030, 4, 2, approx(4), approx(2), approx(2)],
         ["pond", 2040, 0, 4, approx(12), approx(3), approx(5)],
     ]
-    assert n.msep.summary()["discharge"]["pond"]["events_per_year"] == 1
+    assert n.msep.summary()["discharge"]["pond"]["events_per_year"] == approx(8760 / 10)
 
 
 def test_scenarios_give_expected_values():
@@ -130,7 +130,7 @@ def test_scenarios_give_expected_values():
     n.c.generators.static.loc[("calm", "park"), ["p_max_pu", "p_nom"]] = 0.25, 16
     summary = solved(n).msep.summary()
     assert nonzero(n.msep.costs()) == approx({(0, "gas", "investment"): 7 * 6, (0, "gas", "fuel"): 0.25 * 60 * 30})
-    assert summary["emissions_t_per_year"] == approx([0.25 * 60 * 0.5])
+    assert summary["emissions_t_per_year"] == approx([0.25 * 6 * 0.5 * 8760])
     assert summary["curtailment_ratio"] == approx(0.75 * 10 / (0.25 * 4 + 0.75 * 20))
     assert summary["lcoe_per_kwh"] == approx(492 / 100e3)
     assert n.msep.dataset()["dispatch"].sel(asset="turbine").values.ravel() == approx([6, 0])

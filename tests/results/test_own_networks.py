@@ -52,14 +52,14 @@ def test_an_inactive_load_is_no_demand():
     n.add("Load", "closed works", bus="grid", p_set=30.0, active=False)
     n.add("Generator", "diesel", bus="grid", p_nom=50, marginal_cost=2)
     assert solved(n).msep.products().at["electricity", "levelised_cost"] == approx(2)
-    assert n.msep.energy()["used_mwh_per_year"].sum() == approx(200)
+    assert n.msep.energy()["used_mwh_per_year"].sum() == approx(10 * 8760)
 
 
-def test_a_reserve_margin_is_priced_over_the_hours_that_were_solved():
+def test_a_reserve_margin_is_priced_per_year():
     n = network(hours=84)
     n.add("Generator", "diesel", bus="grid", p_nom_extendable=True, capital_cost=7)
     n.msep.add_reserve_margin(0.5)
-    assert solved(n).msep.policies()[["price", "unit"]].values.tolist() == [[approx(7), "MW-168 h"]]
+    assert solved(n).msep.policies()[["price", "unit"]].values.tolist() == [[approx(7 * 8760 / 168), "MW-year"]]
 
 
 def test_each_bus_is_read_in_its_own_unit():
@@ -74,7 +74,7 @@ def test_each_bus_is_read_in_its_own_unit():
     products = solved(n).msep.products()
     assert products["levelised_cost"].to_dict() == approx({"electricity": 60, "hydrogen": 4, "water": 0.3})
     assert products["unit"].tolist() == ["MWh", "kg", "m3"]
-    assert n.msep.balance("hydrogen")["used"].sum() == approx(6 * 5 * 20)
+    assert n.msep.balance("hydrogen")["used"].sum() == approx(6 * 5 * 8760)
     assert n.msep.prices().loc[0].loc[list(per_mwh), "mean_per_mwh"].tolist() == approx([120] * 6)
     capacity = n.msep.to_iamc("model", "plan", year=2030).set_index("variable").at["Capacity|Hydrogen", 2030]
     assert capacity == approx(6 * 5.25 / 1e3)

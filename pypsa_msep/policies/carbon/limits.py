@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,9 +12,11 @@ from pypsa import Network
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import FINITE, ByStage, Check, Range
+from pypsa_msep.network.atmosphere import cap_atmosphere, check_atmosphere_limits
 from pypsa_msep.network.by_asset import few
 from pypsa_msep.network.stages import stages
 from pypsa_msep.network.year import not_a_year
+from pypsa_msep.network.yearly import check_limits, has_horizon, repeat_limits
 from pypsa_msep.policies.carbon.emissions import by_asset, tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.entries import Doubt, Emitter
@@ -34,6 +37,8 @@ from pypsa_msep.policies.terms import ModelTimeline
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.rows import ABSENT
 
+logger = logging.getLogger(__name__)
+
 TONNES = Range(FINITE.low, np.inf, "a number of tonnes, or inf")
 UNIQUE = "carbon_price_is_unique"  # the key of the results
 REMEDY = "See n.msep.emitters(), and state what is meant with n.msep.set_emission_factor."
@@ -45,6 +50,7 @@ def add_carbon_cap(
     """Limit the emissions of each year of a stage, in every scenario.
 
     Each capped stage gets a GlobalConstraint named `f"{name} {period}"`, whose `constant` may be changed later.
+    In those stages the cap replaces a yearly limit of the network's own on the same emissions.
 
     Parameters
     ----------
@@ -70,9 +76,29 @@ def add_carbon_cap(
     """
     check = Check(n, f"add_carbon_cap({name!r})")
     limits = check.by_stage("limit", limit, TONNES, gaps=True)
-    add_policy(
-        check, CAP, name, limits, "<=", carriers=chosen(check, "carriers", carriers, known_carriers(n), "carrier")
-    )
+    covered = chosen(check, "carriers", carriers, known_carriers(n), "carrier")
+    if has_horizon(n):
+        check_limits(check, n.periods)
+    elif not n.has_periods:
+        check_atmosphere_limits(check)
+    add_policy(check, CAP, name, limits, "<=", carriers=covered)
+    _replace_own_limits(n, limits.index, covered)
+
+
+def _replace_own_limits(n: Network, periods: pd.Index, carriers: list[str] | None) -> None:
+    """Remove the network's own yearly CO2 limits in these stages, if a cap on these carriers covers what they do."""
+    repeat_limits(n)
+    if not n.has_periods:
+        cap_atmosphere(n)
+    own = [each for each in all_limits(n) if each.is_native and each.row["sense"] != ">="]
+    own = [each for each in own if each.period in periods or not n.has_periods]
+    if own and carriers is not None:
+        emitters = net_emitters(Inventory(n))
+        capped = [emitter.is_under(frozenset(carriers)) for emitter in emitters]
+        own = [each for each in own if capped == [covers(each, emitter) for emitter in emitters]]
+    if own:
+        n.remove("GlobalConstraint", [each.name for each in own])
+        logger.info("The carbon cap replaces the network's own limit %s.", few(each.name for each in own))
 
 
 def add_carbon_budget(
