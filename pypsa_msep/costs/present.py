@@ -22,14 +22,14 @@ class UnitCosts:
             upkeep = upkeep * horizon.year_share
             yearly = np.pad(interest[:, None] * yearly_capital_cost(asset), ((1, 0), (0, 0)))
             self.investment = asset.serves * _paying_years(asset) * yearly  # [vintage, stage in which it is paid]
-            self.salvage = np.zeros(len(asset.serves))  # by vintage
+            self.salvage = np.zeros(len(asset.serves))  # [vintage]
         else:
             self.investment = np.eye(len(asset.serves), len(overnight), k=-1) * (
                 horizon.discount(horizon.start) * overnight * interest
             )
             self.salvage = np.append(0.0, horizon.discount(horizon.end - 1) * salvage_share(asset) * overnight)
         self.om = asset.serves * horizon.weight * (upkeep + asset.fom_cost)  # [vintage, stage]
-        self.retirement = horizon.discount(horizon.start) * np.nan_to_num(asset.retirement_cost)  # by stage
+        self.retirement = horizon.discount(horizon.start) * np.nan_to_num(asset.retirement_cost)  # [stage]
 
     def of_size(self) -> np.ndarray:
         """By vintage: the cost of a unit that is never retired."""

@@ -15,7 +15,7 @@ from pypsa_msep.diagnosis.limits import is_overall_limit
 from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.solver.problem import MASTER, BlockLP, Floats, Ints
 
-SURPLUS_PRICE = 10.0  # against 1 for unserved energy, so that a shortage is the preferred explanation
+SURPLUS_PRICE = 10.0  # Unserved energy costs 1, so a shortage is the preferred explanation.
 LIMIT_PRICE = 100.0
 
 
@@ -24,7 +24,7 @@ class Slacks:
     """One new column for each entry."""
 
     row: Ints
-    sign: Floats  # its coefficient: 1 makes up for a row that falls short, -1 for one that overshoots
+    sign: Floats  # A slack with 1 makes up for a row that falls short, and with -1 for one that overshoots.
     price: Floats
     most: Floats
 

@@ -22,10 +22,10 @@ MOST_NAMED = 8
 @dataclass(frozen=True)
 class Diagnosis:
     message: str
-    period: int | None = None  # of the first stage that fails
+    period: int | None = None  # This is the first stage that fails.
     scenario: str | None = None
     limits: list[str] = field(default_factory=list)
-    unserved_mwh: float | None = None  # in a year of that stage
+    unserved_mwh: float | None = None  # This is the shortfall in one year of the failing stage.
 
 
 def locate_rows(n: pypsa.Network, matrices: Matrices, rows: Ints) -> pd.DataFrame:

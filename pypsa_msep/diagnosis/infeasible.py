@@ -27,9 +27,9 @@ from pypsa_msep.network.stages import span
 from pypsa_msep.solver import Stop, Stopped, solve_by_highs, typical_rhs
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints, Solution
 
-CLOSE = 1e-2  # the widest gap at which an elastic LP's prices still tell which stages fail
-MODEST, HIGHS_SECONDS = 500_000, 30  # matrix entries up to which HiGHS gets the last try, and for how long
-MATTERS = 1e-3  # the share of the first stage's shortfall that a limit must account for to be named
+CLOSE = 1e-2  # Up to this gap, an elastic LP's prices still tell which stages fail.
+MODEST, HIGHS_SECONDS = 500_000, 30  # HiGHS gets a last try of this length, up to this many matrix entries.
+MATTERS = 1e-3  # A limit is named if it accounts for this share of the first stage's shortfall.
 
 
 def why_infeasible(n: pypsa.Network, matrices: Matrices, solve: Solve) -> Diagnosis | None:
@@ -133,7 +133,7 @@ def _places(n: pypsa.Network, matrices: Matrices, rows: Ints) -> pd.DataFrame:
     periods = np.array([stage.period for stage in matrices.stages] + [None], dtype=object)
     blocks = row_blocks(matrices.lp, rows)
     first, last = (periods[block] for block in blocks)
-    places.loc[blocks[1] == MASTER, "scenario"] = None  # a limit on investment binds every scenario
+    places.loc[blocks[1] == MASTER, "scenario"] = None  # A limit on investment binds every scenario.
     places["period"] = np.where(places["period"].isna() & (first == last), first, places["period"])
     return _with_periods(n, places)
 
@@ -152,7 +152,7 @@ def _with_periods(n: pypsa.Network, places: pd.DataFrame) -> pd.DataFrame:
 def _conflicts(n: pypsa.Network, matrices: Matrices, x: Floats, dual: Floats, least: float) -> pd.DataFrame:
     """The limits that are worth `least` or more in the elastic LP: together they prove that it is not met for free."""
     of_rows = _worth_of_rows(n, matrices, x, dual)
-    rows = np.flatnonzero(of_rows > least / len(of_rows))  # all the others together are worth less
+    rows = np.flatnonzero(of_rows > least / len(of_rows))  # All the others together are worth less.
     places = _places(n, matrices, rows).assign(worth=of_rows[rows])
     summed = places.groupby(["item", "name", "period", "scenario"], dropna=False)["worth"].sum().reset_index()
     found = [
@@ -177,7 +177,7 @@ def _binding_bounds(n: pypsa.Network, matrices: Matrices, x: Floats, dual: Float
     binds = np.isfinite(np.where(gain > 0, lp.upper[columns], lp.lower[columns])) & (worth > least)
     for i in np.flatnonzero(binds):
         place, period = places.iloc[i], None
-        if gain[i] > 0:  # capacity once built stays, so a later stage's limit may be what an earlier stage lacks
+        if gain[i] > 0:  # Capacity once built stays, so a later stage's limit may be what an earlier stage lacks.
             same = (places["item"] == place["item"]) & (places["name"] == place["name"])
             period = min([place["period"], *places.loc[same & is_wanted, "period"]])
         if phrase := describe_bound(n, place, bool(gain[i] > 0)):
@@ -246,7 +246,7 @@ def _in_conflict(conflicts: pd.DataFrame | None, period: int | None, scenario: A
         conflicts = conflicts[conflicts["scenario"].isna() | (conflicts["scenario"] == scenario)]
     if period is not None:
         here = conflicts[conflicts["period"].isna() | (conflicts["period"] <= period)]
-        conflicts = here if len(here) else conflicts  # a later stage's limit can be what stops a build
+        conflicts = here if len(here) else conflicts  # A later stage's limit can be what stops a build.
     if not with_rules and not conflicts["is_rule"].all():
         conflicts = conflicts[~conflicts["is_rule"].astype(bool)]
     return conflicts["phrase"].tolist()

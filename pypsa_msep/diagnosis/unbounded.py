@@ -36,7 +36,7 @@ def _arbitrage(n: pypsa.Network) -> Diagnosis | None:
         cost = cost.T.groupby(level="name").mean().T
     for period, yearly in cost.iterrows():
         for buy, sell in pairs:
-            if yearly[buy] + yearly[sell] < 0:  # a sale's cost is minus its price
+            if yearly[buy] + yearly[sell] < 0:  # A sale's cost is minus its price.
                 limits = [f"{name!r}{study_key(n, name)}" for name in (buy, sell)]
                 message = (
                     f"The plan is unbounded{in_stage(period, None)}: {limits[0]} buys below the selling price of "

@@ -7,12 +7,12 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.costs.annuity import annuity_factor
+from pypsa_msep.costs.own import own_values
 from pypsa_msep.network import records
 from pypsa_msep.network.roles import roles_that
 from pypsa_msep.network.staged import MIN_CALENDAR_YEAR, OWN_LIFETIME, OWN_RATE
 from pypsa_msep.network.storage import CYCLIC, LEVEL
 from pypsa_msep.network.yearly import WAS_CYCLIC, YEARLY, hold_energy_sums, repeat_limits
-from pypsa_msep.technologies.base.staging import own_values
 
 
 def repeat_year(n: Network, periods: pd.Index) -> None:

@@ -23,8 +23,8 @@ KINDS = ("capacity", "built", "existing", "retired", "converted", "optional")
 class Investment:
     """One asset's variables, as labels or as their solution."""
 
-    capacity: np.ndarray  # by stage
-    size: np.ndarray  # by vintage
+    capacity: np.ndarray  # [stage]
+    size: np.ndarray  # [vintage]
     retired: np.ndarray  # [vintage, stage]
     optional: np.ndarray  # By stage, this is the existing capacity that pays to stay.
 

@@ -19,8 +19,8 @@ from pypsa_msep.model.nominal import unused_labels
 from pypsa_msep.model.ties import prefer_low
 from pypsa_msep.solver.problem import MASTER, BlockLP, Flags, Floats, Ints
 
-ZERO = 1e-10  # linopy drops smaller coefficients before any solver sees them
-FEW = 4  # an asset's variable with no more columns than this in a stage describes investment
+ZERO = 1e-10  # linopy drops smaller coefficients before any solver sees them.
+FEW = 4  # An asset's variable with no more columns than this in a stage describes investment.
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Matrices:
     lp: BlockLP
     column_labels: Ints
     row_labels: Ints
-    stages: list[Stage]  # by block
+    stages: list[Stage]  # [block]
     sense: float  # -1 where the model maximises: the LP always minimises
 
     def columns_of(self, variable: linopy.Variable) -> slice:
@@ -52,7 +52,7 @@ class Matrices:
 
 
 def _span(labels: Ints, ends: tuple[int, int]) -> slice:
-    return slice(*np.searchsorted(labels, np.array(ends, labels.dtype)))  # another type would copy all labels
+    return slice(*np.searchsorted(labels, np.array(ends, labels.dtype)))  # Another type would copy all labels.
 
 
 def to_matrices(n: pypsa.Network) -> Matrices:
@@ -67,7 +67,7 @@ def to_matrices(n: pypsa.Network) -> Matrices:
     lower = np.concatenate([_active(variable, variable.lower) for variable in variables], dtype=float)
     upper = np.concatenate([_active(variable, variable.upper) for variable in variables], dtype=float)
     unused = index.label_to_pos[unused_labels(m)]
-    lower[unused] = upper[unused] = 0.0  # bounds on these have become rows
+    lower[unused] = upper[unused] = 0.0  # Bounds on these have become rows.
     matrix, row_labels, row_lower, row_upper = _rows(n)
     block, stages = _blocks(n, variables, matrix)
     low = np.zeros(len(cost), dtype=bool)
@@ -96,7 +96,7 @@ def _rows(n: pypsa.Network) -> tuple[sparse.csr_array, Ints, Floats, Floats]:
             continue
         matrix, labels, rhs, sign = constraint.to_matrix_with_rhs(index)
         if (tiny := np.abs(matrix.data) <= ZERO).any():
-            matrix = matrix.copy()  # a frozen constraint shares its arrays
+            matrix = matrix.copy()  # A frozen constraint shares its arrays.
             matrix.data[tiny] = 0.0
             matrix.eliminate_zeros()
         # PyPSA leaves empty rows behind for assets that are out of service. Any other empty row is meant.
@@ -134,7 +134,7 @@ def _blocks(n: pypsa.Network, variables: list[linopy.Variable], matrix: sparse.c
     )
     if undecided.any():
         _join_neighbours(block, undecided, matrix)
-    used = np.flatnonzero(np.bincount(block + 1)[1:])  # a stage may be empty, or outside the snapshots solved
+    used = np.flatnonzero(np.bincount(block + 1)[1:])  # A stage may be empty, or outside the snapshots solved.
     number = np.full(len(scenarios) * len(periods) + 1, MASTER, dtype=np.int32)
     number[used] = np.arange(len(used))
     every = [Stage(scenario, period) for scenario in scenarios.tolist() for period in periods.tolist()]
@@ -159,7 +159,7 @@ def _positions(labels: xr.DataArray, name: str, values: pd.Index) -> Ints:
     if name in labels.coords:
         coordinate = labels.coords[name].variable
         found, dims = values.get_indexer(coordinate.values.ravel()).reshape(coordinate.shape), coordinate.dims
-    elif name == "period":  # a user's variable over PyPSA's flat (period, timestep) labels
+    elif name == "period":  # A user's variable may run over PyPSA's flat (period, timestep) labels.
         heads = [label[0] if isinstance(label, tuple) else None for label in labels.coords["snapshot"].values]
         found, dims = values.get_indexer(heads), ("snapshot",)
     else:

@@ -47,7 +47,7 @@ def create_native_model(
         stack.enter_context(quiet(["pypsa.optimization.window", "linopy.expressions"], below=logging.ERROR))
         if "horizon" in records.meta(n):  # Its stores have both cyclic flags on purpose.
             stack.enter_context(quiet(["pypsa.optimization.constraints"], logging.ERROR, "overrides global cyclic"))
-        if n.has_periods and _has_dispatch_curves(n):  # linopy cannot lay a curve along a MultiIndex
+        if n.has_periods and _has_dispatch_curves(n):  # linopy cannot lay a curve along a MultiIndex.
             stack.enter_context(pypsa.option_context("optimization.model_snapshot_index", "flat"))
         if kwargs.pop("consistency_check", True):
             n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])

@@ -20,8 +20,8 @@ from pypsa_msep.technologies.base.rows import ABSENT
 
 logger = logging.getLogger(__name__)
 
-EVERY_STAGE = "msep-stages-"  # prefixes the copy by stage of a constraint that named no period
-BOUNDS = "msep-bounds-"  # prefixes the rows that stand for bounds on a nominal variable
+EVERY_STAGE = "msep-stages-"  # This prefixes the copy by stage of a constraint that named no period.
+BOUNDS = "msep-bounds-"  # This prefixes the rows that stand for bounds on a nominal variable.
 NATIVE_BOUNDS = {f"{c}-ext-{nominal}-{side}" for c, nominal in records.NOMINAL.items() for side in ("lower", "upper")}
 
 
@@ -150,7 +150,7 @@ class _Nominal:
         if not uses.any():
             return
         if name in NATIVE_BOUNDS:
-            self._drop(name, data, uses)  # now the bounds of the capacity in each stage
+            self._drop(name, data, uses)  # The capacity in each stage has these bounds.
         elif name == GROWTH and self.n is not None:
             limit_growth(self.n)
         elif (stage := self.stage_of(data["labels"], self._period_of_rows(name, data))) is not None:
@@ -214,7 +214,7 @@ class _Nominal:
         grid = data["labels"].expand_dims(period=self.periods)
         mask = grid.copy(data=uses & _any_term(staged))
         sign, rhs = (np.broadcast_to(data[key].values, grid.shape) for key in ("sign", "rhs"))
-        if EVERY_STAGE + name in self.m.constraints:  # the user has since given the name to other rows
+        if EVERY_STAGE + name in self.m.constraints:  # The user has since given the name to other rows.
             self.m.remove_constraints(EVERY_STAGE + name)
         rows.add_rows(
             self.m, EVERY_STAGE + name, mask, np.where(asset != ABSENT, staged, labels), coefficients, sign, rhs

@@ -27,7 +27,7 @@ class Retrofit:
 
     source: StagedAsset
     target: StagedAsset
-    cost: np.ndarray  # by stage
+    cost: np.ndarray  # [stage]
     ratio: float
 
     @property

@@ -79,7 +79,7 @@ def _without_scenario_limits(n: pypsa.Network) -> Iterator[None]:
         yield
     finally:
         constraints.clear()
-        constraints.update(every)  # in the order of their labels
+        constraints.update(every)  # They must stay in the order of their labels.
 
 
 def _assign_storage_values(n: pypsa.Network) -> None:
@@ -93,7 +93,7 @@ def _assign_storage_values(n: pypsa.Network) -> None:
             columns = pd.MultiIndex.from_product([dual.indexes["scenario"], columns])
         rows = n.snapshots[n.snapshots.get_indexer(dual.indexes["snapshot"])]
         values = pd.DataFrame(dual.values.reshape(len(rows), -1), rows, columns)
-        earlier = c.dynamic["mu_energy_balance"]  # from other snapshots of a rolling horizon
+        earlier = c.dynamic["mu_energy_balance"]  # A rolling horizon has left these for other snapshots.
         values = values if earlier.empty else values.combine_first(earlier)
         c.dynamic["mu_energy_balance"] = values.reindex(index=n.snapshots, columns=c.static.index).fillna(0.0)
 

@@ -46,7 +46,7 @@ class StageIndex:
         self.master = np.flatnonzero(self.lp.block == MASTER)
         of_block = n.periods.get_indexer([stage.period for stage in matrices.stages])
         self.column_stage = np.append(of_block, NO_STAGE).astype(np.int16)[self.lp.block]
-        self.is_dated = self.lp.block != MASTER  # whether the column belongs to one stage alone
+        self.is_dated = self.lp.block != MASTER  # A dated column belongs to one stage alone.
         self.is_capacity = np.zeros(len(self.lp.cost), dtype=bool)
         self.paid = np.zeros((len(self.master), len(n.periods)))  # [master column, stage]
         for _, variable in n.model.variables.items():

@@ -15,7 +15,7 @@ from pypsa_msep.network import records
 
 COLUMNS = ["capacity", "existing", "built", "retired", "expired", "investment", "om", "retirement", "salvage"]
 COLUMNS += ["paid_capacity", "converted", "conversion_cost"]
-PLAN = "msep_plan"  # each staged row holds its own plan, since `n.meta` must fit one cell of a spreadsheet
+PLAN = "msep_plan"  # Each staged row holds its own plan, since `n.meta` must fit one cell of a spreadsheet.
 
 
 def clear_results(n: Network, snapshots: Sequence | None = None) -> None:
@@ -52,7 +52,7 @@ def _entries(n: Network, whole: bool) -> list[dict[str, Any]]:
     is_recorded = n.is_solved and (not records.has_staged(n) or {"plan", "staged_assets"}.intersection(results))
     if whole and not is_recorded:
         raise SolveError(records.NO_PLAN)
-    plan = results.get("plan") or [  # format 1 kept all plans in the results
+    plan = results.get("plan") or [  # Format 1 kept all plans in the results.
         {"component": component, "name": name} | json.loads(cell)
         for component in records.NOMINAL
         for name, cell in records.text(records.static(n, component), PLAN).items()

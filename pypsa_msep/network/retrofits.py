@@ -11,7 +11,7 @@ from pypsa import Network
 
 from pypsa_msep.network import records
 
-COLUMN = "msep_retrofits"  # in the target's row, as JSON: {source: {"cost": ..., "ratio": ...}}
+COLUMN = "msep_retrofits"  # The target's row holds the JSON {source: {"cost": ..., "ratio": ...}}.
 
 
 def stored_retrofits(table: pd.DataFrame) -> dict[str, dict[str, Any]]:

@@ -33,7 +33,29 @@ def out_of_service(n: Network, assets: list[StagedAsset] | None = None) -> dict[
         absent = {name: stages for name, stages in absent.items() if stages.any()}
         if absent:
             found[component] = pd.DataFrame.from_dict(absent, orient="index").set_axis(n.periods, axis=1)
-    return found
+    return _with_loads_connected(n, found) if found else found
+
+
+def _with_loads_connected(n: Network, absent: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Keep the last assets at a load's bus, with no capacity. PyPSA fails on a bare load, which is only infeasible."""
+    loads = records.static(n, "Load")
+    for period in n.periods:
+        bare = set(loads["bus"][loads["active"]])
+        for component in records.NOMINAL:
+            table = records.static(n, component)
+            serves = (
+                table["active"] & (table["build_year"] <= period) & (period < table["build_year"] + table["lifetime"])
+            )
+            if component in absent:
+                serves &= ~absent[component][period].reindex(table.index, fill_value=False)
+            bare -= set(_buses(table[serves]).to_numpy().ravel())
+        for component, table in absent.items():
+            table[period] &= ~_buses(records.static(n, component).loc[table.index]).isin(bare).any(axis=1)
+    return absent
+
+
+def _buses(table: pd.DataFrame) -> pd.DataFrame:
+    return table.filter(regex=r"^bus\d*$")
 
 
 def _can_serve(asset: StagedAsset, sources: list[StagedAsset]) -> np.ndarray:

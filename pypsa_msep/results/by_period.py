@@ -105,7 +105,7 @@ def _overnight_cost(asset: StagedAsset) -> np.ndarray:
 
 
 def installed_cost(n: Network, attribute: str) -> pd.DataFrame:
-    """The same for existing capacity, which pays only for operation and maintenance."""
+    """The yearly cost of existing capacity, which is that of operation and maintenance alone."""
     share = float(attribute == "fom_cost") / stages(n)["weight"].to_numpy()
     return _table(n, {(a.component, a.name): share * a.existing * UnitCosts(a).om[0] for a in staged_assets(n)})
 

@@ -122,7 +122,7 @@ def _native_builds(solved: Solved, component: str) -> pd.DataFrame:
         solved.probability @ solved.by_scenario(component, nominal_attrs[component] + s) for s in ("_opt", "")
     )
     existing = np.minimum(given, optimal)
-    built = np.subtract(optimal, existing, out=np.zeros_like(optimal), where=optimal > existing)  # p_nom may be inf
+    built = np.subtract(optimal, existing, out=np.zeros_like(optimal), where=optimal > existing)  # p_nom may be inf.
     serving = active(solved, component)
     step = np.diff(serving.astype(int), axis=0, prepend=0)
     columns = {

@@ -22,7 +22,7 @@ HOLDING = {
     "Store": {"marginal_cost_storage": "e"},
     "StorageUnit": {"marginal_cost_storage": "state_of_charge", "spill_cost": "spill"},
 }
-ROUNDING = 1e-9  # of all costs and revenues together
+ROUNDING = 1e-9  # A remainder below this share of all costs and revenues is rounding.
 
 
 @once
@@ -34,7 +34,7 @@ def asset_costs(solved: Solved) -> pd.DataFrame:
         table[kind] += sign * booked[kind]
     if (paid := carbon_costs(solved.n).reindex(solved.periods)).size:
         carbon = paid.mul(solved.discount, axis=0).unstack().rename_axis(table.index.names)
-        rows = table.index.append(carbon.index.difference(table.index, sort=False))  # a load may emit too
+        rows = table.index.append(carbon.index.difference(table.index, sort=False))  # A load may emit too.
         table = table.reindex(rows, fill_value=0.0).assign(carbon=carbon.reindex(rows, fill_value=0.0))
     return table
 

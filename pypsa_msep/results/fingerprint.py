@@ -27,7 +27,7 @@ def fingerprint(n: pypsa.Network) -> dict[str, int]:
         found["investment_period_weightings"] = _checksum(n.investment_period_weightings.sort_index(axis=1))
         found["periods"] = _checksum(n.periods)
     if n.has_scenarios:
-        found["scenario_weightings"] = _checksum(n.scenario_weightings.sort_index())  # netCDF sorts them
+        found["scenario_weightings"] = _checksum(n.scenario_weightings.sort_index())  # netCDF sorts them.
     if n.risk_preference:
         found["risk_preference"] = _checksum([n.risk_preference["alpha"], n.risk_preference["omega"]])
     for c in n.components:
@@ -46,7 +46,7 @@ def changes(n: pypsa.Network, earlier: dict[str, int]) -> list[str]:
 def _of_component(c: Any) -> Iterator[tuple[str, int]]:
     static = c.static
     names = np.array([str(name) for name in static.index])
-    if c.name != "Carrier":  # one that is added for its colour changes nothing
+    if c.name != "Carrier":  # One that is added for its colour changes nothing.
         yield c.list_name, zlib.crc32(repr(sorted(names.tolist())).encode())
     inputs = c.defaults["default"][c.defaults["status"].str.startswith("Input")].to_dict()
     inputs |= {column: "" for column in static if str(column).startswith("msep_") and column != WAS_CYCLIC}
@@ -77,7 +77,7 @@ def _plain(value: Any) -> str:
 
 
 def _checksum(values: Any) -> int:
-    """The same on every machine, whichever of its many bit patterns a NaN has."""
+    """A checksum that is equal on every machine, whichever of its many bit patterns a NaN has."""
     numbers = _single(values)
     return zlib.crc32(np.where(np.isnan(numbers), np.float32("nan"), numbers).astype("<f4").tobytes())
 

@@ -29,7 +29,7 @@ def stranded(solved: Solved) -> pd.DataFrame:
         plan[column].to_numpy().reshape(-1, stages) for column in ("paid_capacity", "capacity", "built", "investment")
     )
     converted = plan["converted"].to_numpy().reshape(-1, stages) if "converted" in plan else np.zeros_like(paid)
-    own = (paid - built + converted.clip(max=0).cumsum(axis=1)).clip(min=0)  # built earlier, and not converted since
+    own = (paid - built + converted.clip(max=0).cumsum(axis=1)).clip(min=0)  # This was built and not converted.
     used = _peak_use(solved).reindex(plan.index.droplevel("period")[::stages]).to_numpy()
     # Use is credited to what the plan built before it is to what already stood, so no figure is too high.
     retired = (own + built - capacity).clip(0, own)

@@ -130,3 +130,11 @@ def test_cost_factors_reach_an_asset_that_is_added_later(n):
 
 def test_an_existing_battery_wears_out_from_the_first_stage_on(n):
     close(of(n, "battery", "capacity"), [[1, 1, 0]])
+
+
+def test_a_load_whose_only_plant_is_worn_out_is_infeasible():
+    n = network(steps=1, hours=8760.0, accounting="annuity")
+    n.add("Generator", "plant", bus=demand(n, "town", 1), p_nom=2, marginal_cost=1)
+    n.msep.make_staged("Generator", "plant", existing_until=2033)
+    assert n.optimize_msep(method="direct", progress=False)[1] == "infeasible"
+    assert n.meta["msep"]["results"]["solve"]["diagnosis"]["period"] == 2035

@@ -28,7 +28,7 @@ from pypsa_msep.network import records
 from pypsa_msep.network.by_asset import few
 from pypsa_msep.network.outcome import forget_plan
 
-MEMBERS = "msep_members"  # while PyPSA clusters, the one column of ours: the names that a row stands for
+MEMBERS = "msep_members"  # While PyPSA clusters, this one column of ours lists the names that a row stands for.
 
 
 def _refuse_to_aggregate(cells: pd.Series) -> Any:
@@ -118,7 +118,7 @@ def _restore_columns(n: Network, clustered: Network, component: str, scales_with
     for name, cell in members.items() if our_columns(source) else ():
         group = source.loc[json.loads(cell)]
         scale = np.ones(len(group))
-        if scales_with_length:  # as PyPSA scales a capital_cost
+        if scales_with_length:  # PyPSA scales a capital_cost in this way.
             length, before = table.at[name, "length"], group["length"].to_numpy()
             scale = np.where(before > 0, length / np.where(before > 0, before, 1), length if component == "Line" else 1)
         merged[name] = aggregate(n, component, group, scale)

@@ -47,7 +47,7 @@ def _set_snapshots(original: Callable, n: Network, *args: Any, **kwargs: Any) ->
         return None
     for (component, key), earlier in series.items():
         frame = n.c[component].dynamic[key]
-        frame.loc[is_new, required_series(n, component, key)] = np.nan  # refused at the solve unless given by then
+        frame.loc[is_new, required_series(n, component, key)] = np.nan  # The solve refuses these gaps.
         if n.has_periods and isinstance(before, pd.MultiIndex) and "horizon" in n.meta["msep"]:
             by_period = earlier.groupby(level=0)
             by_stage = by_period.first().loc[:, (by_period.nunique(dropna=False) == 1).all()]

@@ -10,9 +10,9 @@ from pypsa import Network
 
 from pypsa_msep.compat.hooks.hook import META_KEYS, hook, replaced
 
-CELL = 32_767  # characters
+CELL = 32_767  # A cell holds this many characters.
 PART = CELL // 2 - 100  # PyPSA writes each part as JSON again, which can double its length
-CONTINUED = "continued in the following rows"  # whoever does not join the parts finds no data to misread
+CONTINUED = "continued in the following rows"  # Whoever does not join the parts finds no data to misread.
 
 
 @hook(Network, "export_to_excel")

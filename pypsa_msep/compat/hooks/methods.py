@@ -26,7 +26,7 @@ NEAR_OPTIMAL = (
     "set a new objective (staged capacity is msep-<component>-capacity) and call n.optimize.solve_model(). "
     "The plan's cost is then in n.statistics.system_cost()."
 )
-FEW_SNAPSHOTS = 3  # enough to show which constraints link snapshots
+FEW_SNAPSHOTS = 3  # This many are enough to show which constraints link snapshots.
 
 
 @hook(OptimizationAccessor, "optimize_security_constrained")
@@ -49,7 +49,7 @@ def _iterate(original: Callable, self: OptimizationAccessor, *args: Any, **kwarg
 
 @hook(OptimizationAccessor, "optimize_mga", "optimize_mga_in_direction", "optimize_mga_in_multiple_directions")
 def _generate_alternatives(original: Callable, self: OptimizationAccessor, *args: Any, **kwargs: Any) -> Any:
-    in_new_processes = original.__name__.endswith("multiple_directions")  # which do not import this package
+    in_new_processes = original.__name__.endswith("multiple_directions")  # Those do not import this package.
     if has_our_constraints(self._n) and (in_new_processes or not is_stage(self._n)):
         raise InputError(f"{original.__name__} would leave out this network's pypsa-msep constraints. {NEAR_OPTIMAL}")
     return original(self, *args, **kwargs)
@@ -94,7 +94,7 @@ def _cyclic_stores(n: Network) -> list[str]:
 
 def _yearly_constraints(m: Model) -> list[str]:
     """Constraints that sum over snapshots or link them. Only ramps continue from one window to the next."""
-    snapshot_of = np.full(max(variable.range[1] for _, variable in m.variables.items()) + 1, ABSENT)  # by label
+    snapshot_of = np.full(max(variable.range[1] for _, variable in m.variables.items()) + 1, ABSENT)  # [label]
     for _, variable in m.variables.items():
         if "snapshot" in variable.dims:
             labels = variable.labels.transpose(..., "snapshot").values

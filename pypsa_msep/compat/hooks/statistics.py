@@ -34,7 +34,7 @@ STATISTICS = {
 }
 
 _in_system_cost = ContextVar("in_system_cost", default=False)
-_lock = threading.RLock()  # two threads must not put back each other's tables
+_lock = threading.RLock()  # Two threads must not put back each other's tables.
 
 
 def _networks(accessor: StatisticsAccessor) -> list[Network]:
@@ -56,7 +56,7 @@ def _statistic(original: Callable, self: StatisticsAccessor, *args: Any, **kwarg
                 for n, columns in shown:
                     _show(stack, n, {suffix: table.loc[period] for suffix, table in columns.items()})
                 values = original(self, *args, **kwargs)
-            if not isinstance(values, pd.DataFrame):  # no periods, or no asset was selected
+            if not isinstance(values, pd.DataFrame):  # The network has no periods, or no asset was selected.
                 return values
             if result is None:
                 result = values
@@ -124,7 +124,7 @@ def _opex(original: Callable, self: StatisticsAccessor, *args: Any, **kwargs: An
     """A carbon price is shown as a part of each emitter's marginal cost."""
     with _lock, ExitStack() as stack:
         for n in _networks(self):
-            c = n.c["Process"]  # the objective charges its dispatch, and this statistic the flow at a port
+            c = n.c["Process"]  # The objective charges its dispatch, and this statistic the flow at a port.
             for port in c.ports if not c.dynamic["p"].empty else ():
                 stack.enter_context(replaced(c.dynamic, f"p{port}", c.dynamic["p"]))
             for component, costs in (by_period.marginal_costs(n) if n.is_solved else {}).items():

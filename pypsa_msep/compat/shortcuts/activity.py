@@ -14,7 +14,7 @@ from pypsa import Network
 from pypsa_msep.compat.shortcuts.switch import activated, is_active
 
 METHODS = ("get_active_assets", "get_activity_mask")
-_applies: dict[str, bool] = {}  # by method, once a remembered answer has been compared with a fresh one
+_applies: dict[str, bool] = {}  # A method is listed once its remembered answer has been compared with a fresh one.
 
 
 @contextmanager
@@ -68,7 +68,7 @@ def _remembering(name: str, original: Callable[..., Any], block: object) -> Call
 
 def _copy(answer: Any) -> Any:
     copy = answer.copy()
-    copy.index = answer.index  # a copied MultiIndex loses its own name, which xarray takes as the dimension
+    copy.index = answer.index  # A copied MultiIndex loses its own name, which xarray takes as the dimension.
     return copy
 
 

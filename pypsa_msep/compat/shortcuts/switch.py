@@ -26,12 +26,12 @@ _lock = threading.RLock()
 class Shortcut:
     """A replacement for the function `name` of the module or class `owner`."""
 
-    owner: str  # a dotted path, so that a library may drop it
+    owner: str  # The owner is a dotted path, so that a library may drop it.
     name: str
-    quick: Callable[..., Any]  # takes the original, then the original's arguments
-    probe: Callable[[], object]  # reaches the function by public calls, and returns something that == can compare
+    quick: Callable[..., Any]  # It takes the original, and then the original's arguments.
+    probe: Callable[[], object]  # It reaches the function by public calls, and returns a comparable result.
     calls: int = field(default=0, init=False)
-    _blocks: int = field(default=0, init=False)  # open `with` blocks, on all threads
+    _blocks: int = field(default=0, init=False)  # This counts the open `with` blocks on all threads.
 
     @cached_property
     def applies(self) -> bool:
@@ -40,7 +40,7 @@ class Shortcut:
             expected = _without_shortcuts(self.probe)
             with self.installed(), _only(frozenset([self])):
                 applies = bool(self.probe() == expected) and self.calls > 0
-        except Exception:  # whatever a new version of the library raises, its own code still works
+        except Exception:  # Whatever a new version of the library raises, its own code still works.
             applies = False
         if not applies:
             logger.debug("The shortcut for %s.%s no longer applies, and is skipped.", self.owner, self.name)

@@ -17,7 +17,7 @@ from pypsa_msep.network.series import columns_of, series_values, stage_of_snapsh
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.rows import ABSENT
 
-Terms: TypeAlias = list[tuple[Any, np.ndarray]]  # coefficients and variable labels
+Terms: TypeAlias = list[tuple[Any, np.ndarray]]  # Each term is a pair of coefficients and variable labels.
 
 
 class Operation:
@@ -40,7 +40,8 @@ class Operation:
         self.is_first = np.diff(self.stage, prepend=-1) != 0
         starts = np.flatnonzero(self.is_first)
         run = np.cumsum(self.is_first) - 1
-        self.first, self.last = starts[run], np.append(starts[1:], len(run))[run] - 1  # of each snapshot's stage
+        # These bound each snapshot's stage.
+        self.first, self.last = starts[run], np.append(starts[1:], len(run))[run] - 1
 
     def labels(self, variable: str, names: pd.Index) -> np.ndarray:
         """An hourly variable's labels, absent where an asset is not active."""

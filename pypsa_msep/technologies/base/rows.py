@@ -13,7 +13,7 @@ from linopy import Constraint, LinearExpression, Model
 from linopy.config import LinopySemanticsWarning
 from linopy.constants import TERM_DIM
 
-ABSENT = -1  # linopy's label for a masked variable or row
+ABSENT = -1  # This is linopy's label for a masked variable or row.
 
 
 @contextmanager

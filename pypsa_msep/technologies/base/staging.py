@@ -10,6 +10,7 @@ import pandas as pd
 
 from pypsa_msep.costs.annuity import annuity_factor
 from pypsa_msep.costs.conversion import from_cost_table
+from pypsa_msep.costs.own import own_values
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.by_asset import by_asset, encode, few, varies
@@ -33,8 +34,7 @@ from pypsa_msep.network.staged import (
 )
 from pypsa_msep.network.stages import stage_hours
 from pypsa_msep.network.units import HOURS_PER_YEAR
-
-CHEAPEST_MW = 2e4  # No plant costs less than this per MW, in any major currency.
+from pypsa_msep.technologies.base.magnitudes import suspect_ranges
 
 
 class Setting(NamedTuple):
@@ -308,20 +308,11 @@ class Staging:
         )
 
     def _warn_units(self, values: dict[str, np.ndarray]) -> None:
-        def warn(key: str, low: float, high: float, advice: str) -> None:
+        for key, low, high, advice in suspect_ranges(self.nominal, self.setting.stages[0]):
             largest = values[key].max(axis=1)
             is_typed = _has(self.given[key]) | ~(self.again | _has(self.filed[key]))
             if (rows := is_typed & (low < largest) & (largest < high)).any():
                 self._warn(rows, f"{key} of {{}} is {largest[rows][0]:g}{advice}")
-
-        if self.nominal == "p_nom":
-            warn("overnight_cost", 0, CHEAPEST_MW, " per MW. Is that a cost per kW?")
-        warn("om_share", 0.25, np.inf, ". It is a share per year: write 2% as 0.02.")
-        warn("discount_rate", 0.5, np.inf, ". It is a share per year: write 8% as 0.08.")
-        for key in ("lifetime", "lead_time"):
-            warn(key, MIN_CALENDAR_YEAR, np.inf, ". It is a number of years, not a date or hours.")
-        if self.setting.stages[0] > MIN_CALENDAR_YEAR:
-            warn("existing_until", -1, MIN_CALENDAR_YEAR, ". It is a calendar year, not a lifetime.")
 
     def _existing_until(self, values: dict[str, np.ndarray]) -> np.ndarray:
         """When the capacity that each row already has leaves service."""
@@ -330,14 +321,3 @@ class Staging:
         end = np.where(is_dated, built + np.where(np.isnan(own), values["lifetime"][:, 0], own), np.inf)
         known = values["existing_until"][:, 0]
         return np.where(np.isnan(known), end, known)
-
-
-def own_values(table: pd.DataFrame) -> dict[str, np.ndarray]:
-    """The native attributes that staging takes over, as NaN where they are at their defaults."""
-    own = {key: records.number(table, key) for key in (*NEUTRAL, "discount_rate")}
-    own = {key: values.mask(values == NEUTRAL.get(key, np.nan)) for key, values in own.items()}
-    lifetime, rate = records.number(table, OWN_LIFETIME), records.number(table, OWN_RATE)
-    own["lifetime"] = own["lifetime"].fillna(lifetime)
-    is_stand_in = np.isclose(own["discount_rate"], annuity_factor(rate, lifetime), rtol=1e-9)
-    own["discount_rate"] = own["discount_rate"].mask(is_stand_in, rate)
-    return {key: values.to_numpy() for key, values in own.items()}
