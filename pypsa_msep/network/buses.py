@@ -86,7 +86,7 @@ def declared_buses(n: Network) -> Buses:
 
 
 def _stated(n: Network, buses: pd.Index) -> dict[str, str]:
-    stated = {}
+    stated: dict[str, str] = {}
     for component, roles in roles_of(n).groupby(level="component", sort=False):
         table = records.static(n, str(component))
         for (_, name), role in roles.items():

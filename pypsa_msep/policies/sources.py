@@ -97,7 +97,7 @@ class Sources:
         supplied = {bus for bus in self.pool for flow in system.into[bus] if flow.asset.component not in BRANCHES}
         stocked = {bus for bus in self.pool for store in system.stores[bus] if self._brings_fuel(store)}
         start = {self.pool[bus] for bus in supplied | stocked} | (set(self.pool.values()) - self.electric)
-        made_from = defaultdict(set)
+        made_from: dict[str, set[str]] = defaultdict(set)
         for flow in self.converters:
             for pool in self._pools_at(flow.inputs):
                 made_from[pool] |= self._pools_at(flow.outputs)

@@ -31,7 +31,9 @@ def summary(folder):
 
 def numbers(nested):
     flat = pd.json_normalize(nested).iloc[0].explode()
-    numeric = pd.to_numeric(flat[~flat.index.str.startswith(("seconds.", "versions."))], errors="coerce").dropna()
+    # Releases up to 0.2.1 called prices unique without a test.
+    skipped = ("seconds.", "versions.", "carbon_price_is_unique")
+    numeric = pd.to_numeric(flat[~flat.index.str.startswith(skipped)], errors="coerce").dropna()
     return {key: values.tolist() for key, values in numeric.groupby(level=0)}
 
 

@@ -16,8 +16,11 @@ def test_the_solved_network_gives_the_stored_summary_with_its_stress_test():
 
 
 def test_the_study_has_the_same_optimum_and_its_result_replaces_the_stored_one(tmp_path):
+    """The stored plan's clean share did not bind. It counted exports as clean supply, which the present rule does not."""
     out = shutil.copytree(FORMAT2 / "result", tmp_path / "result")
-    assert exit_code("run", FORMAT2 / "study.toml", "--out", out, "--method", "direct") == 0
+    assert (
+        exit_code("run", FORMAT2 / "study.toml", "--out", out, "--method", "direct", "--set", "clean_share=none") == 0
+    )
     assert summary(out)["npc"] == approx(summary(FORMAT2 / "result")["npc"], rel=1e-7)
     assert not list(out.glob("*.kept-*"))
 

@@ -146,7 +146,7 @@ def test_policies_hold_in_each_scenario():
 
 def test_lost_load_is_at_most_the_demand():
     """Cheap lost load must not feed the link to a town whose own is dear."""
-    n = network((), steps=2)
+    n = network((), steps=2, hours=4380)
     n.add("Bus", "factory")
     n.add("Generator", "final use", bus="factory", sign=-1, p_nom=99, p_set=series(n, [3, 4]))
     demand(n, "town", [10, 6])
@@ -154,7 +154,7 @@ def test_lost_load_is_at_most_the_demand():
     n.msep.add_lost_load(1, "factory")
     n.msep.add_lost_load(100, "town")
     n.add("Bus", "port")
-    n.msep.add_offtake("ships", "port", 12, max_rate=2)
+    n.msep.add_offtake("ships", "port", 2 * 8760, max_rate=2)
     n.msep.add_lost_load(1, "port")
     unserved = solve(n).generators_t.p[["factory lost load", "town lost load", "port lost load"]]
     close(unserved, [[3, 10, 2], [4, 6, 2]])

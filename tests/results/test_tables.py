@@ -5,7 +5,6 @@ from pytest import approx
 from results.plans import network, solved
 
 from pypsa_msep import InputError
-from pypsa_msep.analyses.sweeps.table import _numbers
 
 HALF_YEAR = 4380
 
@@ -54,14 +53,10 @@ def test_unknown_groups_and_carriers_are_refused(stores):
         stores.msep.balance("heat")
 
 
-def test_twenty_hours_are_not_passed_off_as_a_year(stores, staged, caplog):
-    assert "over_hours" not in staged.msep.emissions() and "not a year" not in caplog.text
-    assert set(stores.msep.energy()["over_hours"]) == {20}
-    assert "20 hours, which is not a year" in caplog.text
-    assert set(stores.msep.balance()["unit"]) == {"MWh/20 h"}
+def test_twenty_hours_are_scaled_to_a_year(stores):
+    assert stores.msep.balance("electricity").at[(0, "demand"), "used"] == approx(10 * 8760)
+    assert set(stores.msep.balance()["unit"]) == {"MWh/year"}
     assert stores.msep.summary()["hours"] == [20]
-    for n, span in ((stores, "20_h"), (staged, "year")):
-        assert [key for key in _numbers(n.msep.summary()) if "emissions" in key] == [f"final_emissions_t_per_{span}"]
 
 
 def test_name_and_currency_may_be_set_after_the_solve(countries):
