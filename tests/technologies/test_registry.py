@@ -9,8 +9,8 @@ import pytest
 from technologies.islands import close, demand, market, network, solve
 
 from pypsa_msep import InputError
+from pypsa_msep.network.buses import declared_buses
 from pypsa_msep.network.roles import ROLES
-from pypsa_msep.results.assets import bus_carriers
 from pypsa_msep.results.figures.labels import palette
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.technologies import battery, electrolyzer, registry
@@ -58,7 +58,7 @@ def test_copies_get_the_constraints_costs_tables_and_colours_of_their_originals(
     close(n.msep.costs().loc[2030].loc[["battery", "flywheel"], "degradation"], [10, 10])
     assert (list(n.msep.flywheels.index), list(n.msep.pyrolyzers.index)) == (["flywheel"], ["pyrolyzer"])
     assert {"add_flywheel", "flywheels"} <= set(dir(n.msep))
-    assert bus_carriers(Solved(n))["pyrolyzer gas"] == "hydrogen"
+    assert declared_buses(n).carries["pyrolyzer gas"] == "hydrogen"
     assert [palette(Solved(n))[name] for name in ("flywheel", "pyrolyzer")] == ["#123456", "#654321"]
 
 
