@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.timing import Row
 from pypsa_msep.solver import driver
 from pypsa_msep.solver.barrier import kernels
-from pypsa_msep.solver.linalg import lane_ldl
+from pypsa_msep.solver.linalg.batched import ldl as lane_ldl
 from pypsa_msep.solver.problem import Options
 from pypsa_msep.solver.workers import dask_pool
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from benchmarks import models
 from benchmarks.timing import Row
 from pypsa_msep.solver import driver, external
-from pypsa_msep.solver.linalg.rows import unit_rows
+from pypsa_msep.solver.linalg.csr import unit_rows
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import LP, BlockLP, Options

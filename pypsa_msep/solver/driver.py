@@ -11,18 +11,18 @@ from dataclasses import replace
 from functools import cache
 
 from pypsa_msep.solver import external, settings
-from pypsa_msep.solver.blas_threads import one_blas_thread
 from pypsa_msep.solver.certificate import certify
 from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.choice import reason_not_to_decompose
 from pypsa_msep.solver.dantzig_wolfe.algorithm import DantzigWolfe
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.linalg.jit import announcing
-from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare.memory import predict_memory
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.reduced import Contradiction
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
+from pypsa_msep.solver.runtime.blas_threads import one_blas_thread
+from pypsa_msep.solver.runtime.jit import announcing
+from pypsa_msep.solver.runtime.threads import Threads
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.status import infeasible_or_unbounded
 from pypsa_msep.solver.stop import Stop, Stopped

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numba
 import numpy as np
 
-from pypsa_msep.solver.linalg.simd import load, store, zeros
+from pypsa_msep.solver.runtime.simd import load, store, zeros
 
 
 @numba.njit
@@ -41,7 +41,7 @@ def test_double_double_arithmetic_is_good_to_30_digits():
 
 
 KERNEL = """
-from pypsa_msep.solver.linalg.jit import compiled
+from pypsa_msep.solver.runtime.jit import compiled
 from cached.constants import OFFSET
 from cached.helper import scaled
 
@@ -49,7 +49,7 @@ from cached.helper import scaled
 def kernel(x):
     return scaled(x) + OFFSET
 """
-INLINED = "from pypsa_msep.solver.linalg.jit import inlined\n{}\n@inlined\ndef {}(x):\n    return {}\n"
+INLINED = "from pypsa_msep.solver.runtime.jit import inlined\n{}\n@inlined\ndef {}(x):\n    return {}\n"
 
 
 def test_a_cached_kernel_follows_edits_to_what_it_imports(tmp_path, monkeypatch):

@@ -1,6 +1,6 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from pypsa_msep.solver.blas_threads import one_blas_thread
+from pypsa_msep.solver.runtime.blas_threads import one_blas_thread
 
 
 def blas_threads():

@@ -14,7 +14,7 @@ import pypsa_msep
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import to_matrices
 from pypsa_msep.solver import settings, solve
-from pypsa_msep.solver.dantzig_wolfe import traces
+from pypsa_msep.solver.dantzig_wolfe import purification as traces
 from pypsa_msep.solver.dantzig_wolfe.polish import trim
 from pypsa_msep.solver.problem import LP, MASTER, Options
 from pypsa_msep.solver.stop import Stopped

@@ -11,15 +11,15 @@ from solver.block_lps import reference, storage_lp
 from pypsa_msep.solver import settings, solve
 from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, lay_out
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION
-from pypsa_msep.solver.dantzig_wolfe.master_stage import sparsify
-from pypsa_msep.solver.linalg import block_cholesky
-from pypsa_msep.solver.linalg.simd import table, zeros
-from pypsa_msep.solver.linalg.sparse_schur import SparseSchurSymbolic
-from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
+from pypsa_msep.solver.dantzig_wolfe.master_block import sparsify
+from pypsa_msep.solver.linalg.schur import block_cholesky
+from pypsa_msep.solver.linalg.schur.sparse_schur import SparseSchurSymbolic
 from pypsa_msep.solver.prepare.families import lane_family
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import LP, Options
+from pypsa_msep.solver.runtime.simd import table, zeros
+from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
 
 
 def iterate_of(steps, decades, double_double=False, symbolic=None):
@@ -91,7 +91,9 @@ def test_the_sparse_schur_complement_solves_as_a_dense_matrix_does():
     factorisation, rhs = iterate.factorisation, zeros(len(iterate.point.w), 4)
     table(rhs)[:, 0] = given = np.random.default_rng(1).normal(size=len(rhs))
     factorisation.factor(iterate.kkt, rhs)
-    table(rhs)[iterate.linked, 0] = np.linalg.solve(factorisation.matrix.toarray(), table(rhs)[iterate.linked, 0])
+    table(rhs)[iterate.linked, 0] = np.linalg.solve(
+        factorisation.schur_complement()[0].toarray(), table(rhs)[iterate.linked, 0]
+    )
     factorisation.backward(rhs)
     assert table(rhs)[:, 0] == pytest.approx(np.linalg.solve(dense_kkt(iterate, 0), given), rel=1e-7)
 

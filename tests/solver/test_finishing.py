@@ -8,7 +8,7 @@ from solver.block_lps import reference, storage_lp
 from pypsa_msep.solver import settings, solve
 from pypsa_msep.solver.barrier.passes import is_promising
 from pypsa_msep.solver.certificate import certify
-from pypsa_msep.solver.dantzig_wolfe import traces
+from pypsa_msep.solver.dantzig_wolfe import purification as traces
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.problem import Options
 from pypsa_msep.solver.stop import Stop

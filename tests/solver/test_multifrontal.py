@@ -16,16 +16,20 @@ from solver.test_cluster import local_cluster
 from pypsa_msep.solver import settings, solve
 from pypsa_msep.solver.barrier.iterate import Iterate, lay_out
 from pypsa_msep.solver.checkpoint import Checkpoint
-from pypsa_msep.solver.linalg import assembly_tree, dissection, multifrontal, ordering, simd
-from pypsa_msep.solver.linalg.elimination_tree import elimination_tree
-from pypsa_msep.solver.linalg.kkt import KKTMatrix, Rows
-from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
-from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
+from pypsa_msep.solver.linalg import choice
+from pypsa_msep.solver.linalg.interface import KKTMatrix, Rows
+from pypsa_msep.solver.linalg.multifrontal import assembly_tree
+from pypsa_msep.solver.linalg.multifrontal import factorisation as multifrontal
+from pypsa_msep.solver.linalg.multifrontal.factorisation import MultifrontalSymbolic
+from pypsa_msep.solver.linalg.ordering import dissection
+from pypsa_msep.solver.linalg.ordering.elimination_tree import elimination_tree
 from pypsa_msep.solver.prepare.families import find_families
 from pypsa_msep.solver.prepare.memory import predict_memory
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import MASTER, BlockLP, Options
+from pypsa_msep.solver.runtime import simd
+from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.stop import Stopped
 
 
@@ -34,7 +38,7 @@ def treat_small_stages_as_wide(monkeypatch):
     monkeypatch.setattr(settings, "NARROW_WORK", -1)
     monkeypatch.setattr(settings, "NARROW_WORK_PER_NODE", -1)
     monkeypatch.setattr(settings, "DENSE_DEGREE", 30)
-    monkeypatch.setattr(ordering, "_lanes_are_faster", lambda *counts: False)
+    monkeypatch.setattr(choice, "_lanes_are_faster", lambda *counts: False)
     monkeypatch.setattr(dissection, "LEAF_NODES", (10, 20))
     monkeypatch.setattr(assembly_tree, "MIN_TASK_NANOSECONDS", 0)
     monkeypatch.setattr(assembly_tree, "MIN_TOP_NANOSECONDS", 0)
@@ -178,7 +182,7 @@ def test_each_lane_is_factored_as_if_alone(width, name):
         factorisation = family.symbolic.allocate(len(chosen), False, ONE_THREAD)
         factorisation.factor(KKTMatrix(pattern, g, e, ratios, np.where(pattern.is_column, 0.1, -0.1)), rhs)
         factorisation.backward(rhs)
-        return np.c_[simd.table(rhs).T, factorisation.schur_complement().reshape(len(chosen), -1)]
+        return np.c_[simd.table(rhs).T, np.reshape(factorisation.schur_complement(), (len(chosen), -1))]
 
     assert solved(range(width)) == pytest.approx(np.vstack([solved([lane]) for lane in range(width)]), rel=1e-7)
 
@@ -328,7 +332,7 @@ def test_refactoring_some_subtrees_gives_the_factors_of_the_whole(changed, monke
         iterate.step_and_residuals()
         schur, rhs = factor()
         iterate.recover_direction(np.ones_like(rhs))
-        return np.r_[schur.ravel(), rhs.ravel(), iterate.view(iterate.direction.w)[:, 0]]
+        return np.r_[np.ravel(schur), rhs.ravel(), iterate.view(iterate.direction.w)[:, 0]]
 
     factored, sweep_up = [], multifrontal.sweep_up
     with monkeypatch.context() as patch:

@@ -12,7 +12,7 @@ from pypsa_msep.solver.barrier.vectors import StepLimits
 from pypsa_msep.solver.dantzig_wolfe.master import free_links
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.driver import solve
-from pypsa_msep.solver.linalg import lane_ldl
+from pypsa_msep.solver.linalg.batched import ldl as lane_ldl
 from pypsa_msep.solver.problem import LP, Options
 from pypsa_msep.solver.status import infeasible_or_unbounded
 from pypsa_msep.solver.stop import Stop

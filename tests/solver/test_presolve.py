@@ -8,13 +8,13 @@ from scipy import optimize, sparse
 from solver.block_lps import random_lp, reference, storage_lp
 
 from pypsa_msep.solver import settings
-from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.pattern import have_one_pattern
 from pypsa_msep.solver.prepare.presolve import presolve
 from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import LP
+from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
 
 
 def presolved(lp, linked, pivot_threshold=0.25):

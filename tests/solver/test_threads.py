@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.runtime.threads import Threads
 
 
 @pytest.mark.parametrize("count", [1, 4])

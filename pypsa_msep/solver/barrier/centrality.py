@@ -8,8 +8,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from pypsa_msep.solver.barrier.vectors import Part
-from pypsa_msep.solver.linalg.jit import compiled
 from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.runtime.jit import compiled
 from pypsa_msep.solver.settings import CENTRAL_PRODUCTS, CORRECTOR_GAIN, MAX_CORRECTIONS
 
 

@@ -8,10 +8,10 @@ slacks only carry those weights: the primal point is void until it is recalled.
 from __future__ import annotations
 
 from pypsa_msep.solver.barrier.vectors import KKTVectors, Part, Point
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.simd import load, store
-from pypsa_msep.solver.linalg.tiles import item
 from pypsa_msep.solver.problem import Flags, Floats
+from pypsa_msep.solver.runtime.jit import compiled
+from pypsa_msep.solver.runtime.simd import load, store
+from pypsa_msep.solver.runtime.tiles import item
 from pypsa_msep.solver.settings import KEPT_PRICE_SHARE, KEPT_SHIFTED_SHARE
 
 

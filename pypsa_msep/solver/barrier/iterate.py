@@ -22,16 +22,15 @@ from pypsa_msep.solver.barrier.vectors import (
     Step,
     StepLimits,
 )
-from pypsa_msep.solver.linalg import simd
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.kkt import KKTMatrix, Pattern, SymbolicFactorisation
-from pypsa_msep.solver.linalg.multifrontal import Multifrontal
-from pypsa_msep.solver.linalg.simd import Lanes, table
-from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
-from pypsa_msep.solver.linalg.tiles import TILE
+from pypsa_msep.solver.linalg.interface import KKTMatrix, Pattern, SchurComplement, SymbolicFactorisation
 from pypsa_msep.solver.prepare.pattern import Place
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.runtime import simd
+from pypsa_msep.solver.runtime.jit import compiled
+from pypsa_msep.solver.runtime.simd import Lanes, table
+from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
+from pypsa_msep.solver.runtime.tiles import TILE
 from pypsa_msep.solver.settings import SAME_WEIGHT
 
 R = TypeVar("R")
@@ -55,7 +54,7 @@ class LaneData:
 class LinkedSystem(NamedTuple):
     """What is left of each stage's KKT system once all but its linked columns are eliminated."""
 
-    schur_complement: Floats
+    schur_complement: Sequence[SchurComplement]
     rhs: Floats
 
 
@@ -250,8 +249,8 @@ class Iterate:
             system = self.factor()
             self._factored_ratios = ratios.copy() if self.can_refactor_in_part else None
             return system
-        assert isinstance(self.factorisation, Multifrontal)
-        self.factorisation.refactor(self._rhs, self.in_parts(lambda part: _take_if_changed(part, ratios, before)))
+        changed = self.in_parts(lambda part: _take_if_changed(part, ratios, before))
+        self.factorisation.refactor(self.kkt, self._rhs, changed)
         return self._linked_system()
 
     def _linked_system(self) -> LinkedSystem:

@@ -21,11 +21,11 @@ from pypsa_msep.solver.barrier.vectors import (
     Step,
     StepLimits,
 )
-from pypsa_msep.solver.linalg.jit import compiled, inlined
-from pypsa_msep.solver.linalg.kkt import KKTMatrix
-from pypsa_msep.solver.linalg.row_tiles import load_rows, once, rows_per_tile, store_rows
-from pypsa_msep.solver.linalg.simd import Lanes, add_to, larger, like, load, size, store, where_positive
-from pypsa_msep.solver.linalg.tiles import TILE, item
+from pypsa_msep.solver.linalg.interface import KKTMatrix
+from pypsa_msep.solver.runtime.jit import compiled, inlined
+from pypsa_msep.solver.runtime.row_tiles import load_rows, once, rows_per_tile, store_rows
+from pypsa_msep.solver.runtime.simd import Lanes, add_to, larger, like, load, size, store, where_positive
+from pypsa_msep.solver.runtime.tiles import TILE, item
 from pypsa_msep.solver.settings import CHUNK_TILES, FRACTION_TO_BOUNDARY, KEPT_SHARE, TRIAL_LENGTHS
 
 

@@ -46,7 +46,8 @@ class Pricing:
         return not self.moving.any()
 
     def factor(self) -> None:
-        schur, self._predictor_rhs = self.iterate.factor()
+        by_lane, self._predictor_rhs = self.iterate.factor()
+        schur = np.array(by_lane)
         # Scaled to a unit diagonal; a lane that has ended or broken down must not spoil the batch.
         identity = np.eye(schur.shape[1])
         usable = self.moving & np.isfinite(schur).all(axis=(1, 2))

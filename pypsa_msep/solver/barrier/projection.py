@@ -12,10 +12,10 @@ import numpy as np
 
 from pypsa_msep.solver.barrier.iterate import Iterate
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, Part
-from pypsa_msep.solver.linalg.jit import compiled, inlined
-from pypsa_msep.solver.linalg.kkt import Rows
-from pypsa_msep.solver.linalg.simd import table
+from pypsa_msep.solver.linalg.interface import Rows
 from pypsa_msep.solver.problem import Flags, Floats
+from pypsa_msep.solver.runtime.jit import compiled, inlined
+from pypsa_msep.solver.runtime.simd import table
 from pypsa_msep.solver.settings import (
     FIRM_RESPONSE,
     GENTLE_RESPONSE,

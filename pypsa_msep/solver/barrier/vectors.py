@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pypsa_msep.solver.linalg.simd import Lanes
+from pypsa_msep.solver.runtime.simd import Lanes
 
 PerLP: TypeAlias = NDArray[Any]
 

@@ -15,11 +15,9 @@ from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.dantzig_wolfe.barrier_start import BarrierStart
 from pypsa_msep.solver.dantzig_wolfe.column_generation import ColumnGeneration
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution
-from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
+from pypsa_msep.solver.dantzig_wolfe.master_block import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.polish import polish, repair_master_prices
-from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
-from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.dantzig_wolfe.traces import (
+from pypsa_msep.solver.dantzig_wolfe.purification import (
     Estimate,
     clean_in_part,
     clean_iterate,
@@ -27,6 +25,8 @@ from pypsa_msep.solver.dantzig_wolfe.traces import (
     estimate_optimum,
     make_feasible,
 )
+from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
+from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.problem import Options, Solution
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop, Stopped

@@ -12,7 +12,7 @@ from pypsa_msep.solver.barrier.passes import is_promising, price_shift
 from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector, Tolerances
 from pypsa_msep.solver.barrier.vectors import Residuals
 from pypsa_msep.solver.dantzig_wolfe.master import Master
-from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
+from pypsa_msep.solver.dantzig_wolfe.master_block import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.prepare.saved_order import State

@@ -75,7 +75,9 @@ class ColumnGeneration:
             return True
         return self._idle >= settings.STALL_ROUNDS * (1 + (self.plan is None or self.bound is None))
 
-    def price(self, stop: Stop, named: Callable[[LP], Solution] | None, before_fallback: Callable[[], None]) -> bool:
+    def price(
+        self, stop: Stop, external_solver: Callable[[LP], Solution] | None, before_fallback: Callable[[], None]
+    ) -> bool:
         """Add a column and a cut for every stage. False if a stage could not be solved."""
         subproblems, partition = self.subproblems, self.subproblems.partition
         low = np.maximum(partition.low[subproblems.links], self.low)
@@ -83,7 +85,7 @@ class ColumnGeneration:
         prices = np.where(self._free, 0.0, self.prices)
         if not subproblems.price(prices, low, high, self._pricing_gaps, self._tolerances, stop):
             before_fallback()
-        handed, unsolved = subproblems.finish_pricing(stop, named)
+        handed, unsolved = subproblems.finish_pricing(stop, external_solver)
         self.statistics.stage_solves += partition.count
         self.statistics.fallbacks += handed
         if not unsolved:

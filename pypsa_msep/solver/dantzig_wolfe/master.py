@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver import external, settings
-from pypsa_msep.solver.linalg.rows import unit_rows
+from pypsa_msep.solver.linalg.csr import unit_rows
 from pypsa_msep.solver.problem import LP, Flags, Floats, Ints, Solution
 from pypsa_msep.solver.workers.batch import Proposal
 

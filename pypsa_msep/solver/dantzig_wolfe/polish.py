@@ -6,10 +6,10 @@ import numpy as np
 
 from pypsa_msep.solver import external, settings
 from pypsa_msep.solver.certificate import check_plan, typical_rhs
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.rows import Compressed, row_lengths
+from pypsa_msep.solver.linalg.csr import Compressed, row_lengths
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.problem import LP, MASTER, Flags, Floats, Ints, Solution
+from pypsa_msep.solver.runtime.jit import compiled
 
 
 def polish(partition: Partition, x: Floats, typical_flow: float) -> Solution | None:

@@ -14,12 +14,12 @@ from pypsa_msep.solver.barrier.centrality import TrialStep
 from pypsa_msep.solver.barrier.iterate import NO_STEP, LinkedSystem
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.dantzig_wolfe.master import MasterSolution
-from pypsa_msep.solver.dantzig_wolfe.master_stage import MasterStage
+from pypsa_msep.solver.dantzig_wolfe.master_block import MasterStage
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.linalg.block_cholesky import BlockCholesky
-from pypsa_msep.solver.linalg.sparse_schur import SparseSchur, SparseSchurSymbolic
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.linalg.interface import SchurComplement
+from pypsa_msep.solver.linalg.schur.block_cholesky import BlockCholesky
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.runtime.threads import Threads
 from pypsa_msep.solver.workers.batch import Batch, Report
 from pypsa_msep.solver.workers.pool import Call
 
@@ -32,10 +32,10 @@ class DenseSchur:
     def __init__(self, master: MasterStage, columns: list[Ints]) -> None:
         self._master, self._columns = master, columns
 
-    def factor(self, of_stages: list[tuple[Floats, float]], of_master: Floats) -> None:
+    def factor(self, of_stages: list[tuple[Floats, float]], of_master: SchurComplement) -> None:
         schur = np.zeros(of_master.shape)
-        for columns, (block, scale) in zip(self._columns, of_stages, strict=True):
-            schur[np.ix_(columns, columns)] += block[: len(columns), : len(columns)] * scale
+        for columns, (part, scale) in zip(self._columns, of_stages, strict=True):
+            schur[np.ix_(columns, columns)] += part[: len(columns), : len(columns)] * scale
         schur += (of_master + self._master.batch.rho * np.eye(len(schur))) * self._master.scale
         self._scale = 1 / np.sqrt(np.abs(schur.diagonal()))
         with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):  # a breakdown shows in the point
@@ -46,14 +46,13 @@ class DenseSchur:
 
 
 class BlockSchur:
-    """The same sum as a dense block per stage, joined by the master's sparse matrix.
+    """The same sum as a dense matrix per stage, joined by the master's sparse matrix.
 
     Stages are eliminated forwards or backwards in time, whichever takes less work.
     """
 
     def __init__(self, master: MasterStage, columns: list[Ints], stages: Ints, threads: Threads) -> None:
-        assert isinstance(master.batch.symbolic, SparseSchurSymbolic)
-        self._master, pattern, in_time = master, master.batch.symbolic.schur_pattern, np.argsort(stages).tolist()
+        self._master, pattern, in_time = master, master.schur_pattern, np.argsort(stages).tolist()
         self._lanes, self._cholesky = min(
             (
                 (lanes, BlockCholesky([columns[k] for k in lanes], pattern, threads))
@@ -62,10 +61,8 @@ class BlockSchur:
             key=lambda option: option[1].work,
         )
 
-    def factor(self, of_stages: list[tuple[Floats, float]], of_master: Floats) -> None:
-        factorisation = self._master.batch.factorisation
-        assert isinstance(factorisation, SparseSchur)
-        self._cholesky.factor([of_stages[lane] for lane in self._lanes], factorisation.matrix * self._master.scale)
+    def factor(self, of_stages: list[tuple[Floats, float]], of_master: SchurComplement) -> None:
+        self._cholesky.factor([of_stages[lane] for lane in self._lanes], of_master * self._master.scale)
 
     def solve(self, rhs: Floats) -> Floats:
         return self._cholesky.solve(rhs)
@@ -198,8 +195,8 @@ class SchurSystem:
         self._factor_linked(self.everywhere(Call(Batch.refactor)))
 
     def _factor_linked(self, systems: list[LinkedSystem]) -> None:
-        blocks = [block for system in systems for block in system.schur_complement]
-        self._schur.factor(list(zip(blocks, np.concatenate(self._scales), strict=True))[:-1], blocks[-1])
+        parts = [part for system in systems for part in system.schur_complement]
+        self._schur.factor(list(zip(parts, np.concatenate(self._scales), strict=True))[:-1], parts[-1])
         self._predictor_rhs = [system.rhs for system in systems]
 
     def solve_predictor(self) -> StepLimits:

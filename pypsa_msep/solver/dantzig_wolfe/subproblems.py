@@ -14,9 +14,6 @@ from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import lay_out
 from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, first_prices
-from pypsa_msep.solver.heap import release_free_memory
-from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
-from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare import saved_order
 from pypsa_msep.solver.prepare.families import Family, find_families
 from pypsa_msep.solver.prepare.memory import memory_of
@@ -25,9 +22,11 @@ from pypsa_msep.solver.prepare.pattern import Positions
 from pypsa_msep.solver.prepare.saved_order import State
 from pypsa_msep.solver.prepare.standard_form import Postsolve, StandardForm, prepare
 from pypsa_msep.solver.problem import LP, Floats, Ints, Solution
+from pypsa_msep.solver.runtime.heap import release_free_memory
+from pypsa_msep.solver.runtime.threads import Threads
 from pypsa_msep.solver.stop import Stop
 from pypsa_msep.solver.workers.batch import Batch, PricingState, Proposal
-from pypsa_msep.solver.workers.pool import Call, Pool, ThreadPool
+from pypsa_msep.solver.workers.pool import Call, Pool
 
 R = TypeVar("R")
 
@@ -96,9 +95,7 @@ class Subproblems:
             release_free_memory()
 
     def _add_family(self, family: Family, stages: list[StandardForm]) -> None:
-        self.width = width = family.width(
-            self.partition.count, self.pool.threads, shared=isinstance(self.pool, ThreadPool)
-        )
+        self.width = width = family.width(self.partition.count, self.pool.threads, self.pool.workers)
         order, layouts = list(family.places), []
         if not len(self.links):  # a batch then ends with its slowest lane, and one period's weather years are alike
             order.sort(key=lambda b: self.cost_scale[b])
@@ -118,9 +115,9 @@ class Subproblems:
     @property
     def factoring_dominates(self) -> bool:
         """Whether a further solve costs little beside a factorisation."""
-        wide = [(f.symbolic, len(f.places)) for f in self.families if isinstance(f.symbolic, MultifrontalSymbolic)]
+        work = sum(family.symbolic.dense_work * len(family.places) for family in self.families)
         entries = sum(family.symbolic.entries * len(family.places) for family in self.families)
-        return sum(symbolic.work * stages for symbolic, stages in wide) > settings.MIN_WORK_TO_CORRECT * entries
+        return work > settings.MIN_WORK_TO_CORRECT * entries
 
     def from_format_1(self, stages: dict[str, State], layout: str) -> dict[str, State] | None:
         return saved_order.from_format_1(stages, layout, self.families)
@@ -181,9 +178,9 @@ class Subproblems:
             costs = self.by_block([state.settled_cost for state in states]) * self.scale + self.offsets
             gaps = gaps_at(float(costs.sum())) / self.scale
 
-    def finish_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> tuple[int, int]:
+    def finish_pricing(self, stop: Stop, external_solver: Callable[[LP], Solution] | None) -> tuple[int, int]:
         """How many blocks went to an external solver, and how many are unsolved even so."""
-        handed, unsolved = np.hstack(self.everywhere(Call(Batch.end_pricing, stop, named))).sum(axis=1)
+        handed, unsolved = np.hstack(self.everywhere(Call(Batch.end_pricing, stop, external_solver))).sum(axis=1)
         return int(handed), int(unsolved)
 
     def objective_value(self, cost: Any) -> float:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.kkt import Pattern, Rows
-from pypsa_msep.solver.linalg.rows import inverse
-from pypsa_msep.solver.linalg.threads import Threads, chunks
+from pypsa_msep.solver.linalg.csr import inverse
+from pypsa_msep.solver.linalg.interface import Pattern, Rows
 from pypsa_msep.solver.prepare.pattern import Place, Positions, Union
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled
+from pypsa_msep.solver.runtime.threads import Threads, chunks
 
 
 class _Inequalities(NamedTuple):

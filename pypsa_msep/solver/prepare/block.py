@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.rows import Compressed, unit_rows
-from pypsa_msep.solver.linalg.threads import Threads, chunks
+from pypsa_msep.solver.linalg.csr import Compressed, unit_rows
 from pypsa_msep.solver.prepare.reduced import Reduced
 from pypsa_msep.solver.problem import LP, Flags, Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled
+from pypsa_msep.solver.runtime.threads import Threads, chunks
 
 
 @dataclass(frozen=True)

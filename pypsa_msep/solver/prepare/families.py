@@ -6,23 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from pypsa_msep.solver.linalg import lane_symbolic
-from pypsa_msep.solver.linalg.fronts import analyse_fronts, lay_out_fronts
-from pypsa_msep.solver.linalg.kkt import Pattern, SymbolicFactorisation
-from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
-from pypsa_msep.solver.linalg.ordering import (
-    Ordering,
-    dissection_order,
-    front_width,
-    is_narrow,
-    kkt_graph,
-    lane_width,
-    minimum_degree_order,
-)
-from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
+from pypsa_msep.solver.linalg.choice import Ordering, choose_ordering, minimum_degree_order
+from pypsa_msep.solver.linalg.interface import Pattern, SymbolicFactorisation
+from pypsa_msep.solver.linalg.ordering.graph import kkt_graph
 from pypsa_msep.solver.prepare.arrangement import arrange
 from pypsa_msep.solver.prepare.pattern import Place, Positions, Union, have_one_pattern, unite
 from pypsa_msep.solver.prepare.standard_form import StandardForm
+from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
 
 
 @dataclass(frozen=True)
@@ -33,11 +23,9 @@ class Family:
     places: dict[int, Place]  # by stage
     digest: bytes  # identifies the pattern, in whatever order
 
-    def width(self, stages: int, threads: int, shared: bool = True) -> int:
-        """The lanes of a batch, where the whole LP has this many stages. Threads can share a batch unless on Dask."""
-        if isinstance(self.symbolic, MultifrontalSymbolic):
-            return front_width(self.symbolic.storage.side, len(self.places), 1 if shared else threads)
-        return lane_width(self.symbolic.entries, stages, threads)
+    def width(self, stages: int, threads: int, workers: int = 1) -> int:
+        """The lanes of a batch, where the whole LP has this many stages."""
+        return self.symbolic.width(len(self.places), stages, threads, workers)
 
 
 def _unions(stages: list[StandardForm]) -> list[tuple[Union, list[list[int]]]]:
@@ -66,13 +54,7 @@ def _family(
     check()
     pattern, positions, places = arrange(union, ordering.nodes, ordering.sparse, threads)
     check()
-    symbolic: SymbolicFactorisation
-    if ordering.fronts is None:
-        symbolic = lane_symbolic.analyse(pattern)
-    else:
-        table, storage = lay_out_fronts(ordering.fronts)
-        fronts = analyse_fronts(ordering.fronts, table, pattern.g, pattern.e, threads, check)
-        symbolic = MultifrontalSymbolic(fronts, storage, ordering.fronts.waves)
+    symbolic = ordering.analyse(pattern, threads, check)
     by_stage = {b: place for same, place in zip(kinds, places, strict=True) for b in same}
     return Family(pattern, symbolic, positions, dict(sorted(by_stage.items())), digest)
 
@@ -85,11 +67,7 @@ def find_families(
     for union, kinds in _unions(stages):
         check()
         graph = kkt_graph(union.e, union.g, union.linked, threads)
-        if is_narrow(graph):
-            order = partial(minimum_degree_order, graph)
-        else:
-            on_ordering()
-            order = partial(dissection_order, graph, sum(map(len, kinds)), threads, check)
+        order = partial(choose_ordering, graph, sum(map(len, kinds)), threads, check, on_ordering)
         ordering, digest = threads.both(order, union.digest)  # either order begins on one thread
         del graph, order
         families.append(_family(union, kinds, digest, ordering, threads, check))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.threads import Threads
 from pypsa_msep.solver.prepare.families import Family, find_families
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.reduced import Contradiction
 from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import BlockLP
+from pypsa_msep.solver.runtime.threads import Threads
 
 PREPARED_BYTES_PER_ENTRY = 100  # of the LP's matrix, for the presolved stages, the way back and the pattern
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.jit import compiled, inlined
-from pypsa_msep.solver.linalg.rows import Compressed
-from pypsa_msep.solver.linalg.threads import Threads, chunks
+from pypsa_msep.solver.linalg.csr import Compressed
 from pypsa_msep.solver.prepare.reduced import Contradiction, Reduced
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled, inlined
+from pypsa_msep.solver.runtime.threads import Threads, chunks
 from pypsa_msep.solver.settings import CONFLICTING_SIDES, EQUAL_SIDES, MAX_CHAIN
 
 _SAMPLED_ROWS = 1000

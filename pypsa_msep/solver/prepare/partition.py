@@ -13,8 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver.certificate import flow_quantiles
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.rows import (
+from pypsa_msep.solver.linalg.csr import (
     Compressed,
     RowWriter,
     by_row,
@@ -24,10 +23,11 @@ from pypsa_msep.solver.linalg.rows import (
     stack_rows,
     unit_rows,
 )
-from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads, chunks
 from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.prepare.reduced import Reduced
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled
+from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads, chunks
 
 SHARED = -2
 

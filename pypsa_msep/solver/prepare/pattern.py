@@ -13,11 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver import settings
-from pypsa_msep.solver.linalg.jit import compiled, inlined
-from pypsa_msep.solver.linalg.kkt import Pattern
-from pypsa_msep.solver.linalg.rows import Compressed, ones_at
+from pypsa_msep.solver.linalg.csr import Compressed, ones_at
+from pypsa_msep.solver.linalg.interface import Pattern
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Flags, Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled, inlined
 
 
 class Place(NamedTuple):

@@ -10,14 +10,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.rows import Compressed, by_row, scale_rows, take_rows
-from pypsa_msep.solver.linalg.threads import Threads, chunks
+from pypsa_msep.solver.linalg.csr import Compressed, by_row, scale_rows, take_rows
 from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.prepare.parallel_rows import draw_probes, merge_parallel_rows
 from pypsa_msep.solver.prepare.reduced import Contradiction, Reduced
 from pypsa_msep.solver.prepare.substitution import substitute
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled
+from pypsa_msep.solver.runtime.threads import Threads, chunks
 from pypsa_msep.solver.settings import CONFLICTING_SIDES, EQUAL_SIDES, PRESOLVE_PASSES
 
 

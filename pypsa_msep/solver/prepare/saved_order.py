@@ -7,12 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.ordering import KKTGraph, Ordering, kkt_graph, minimum_degree_order
-from pypsa_msep.solver.linalg.threads import ONE_THREAD
+from pypsa_msep.solver.linalg.choice import Ordering, minimum_degree_order
+from pypsa_msep.solver.linalg.ordering.graph import KKTGraph, kkt_graph
 from pypsa_msep.solver.prepare.arrangement import arrange
 from pypsa_msep.solver.prepare.families import Family
 from pypsa_msep.solver.prepare.pattern import Positions, Union
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.runtime.threads import ONE_THREAD
 
 State = dict[str, Floats]  # as `Batch.save` names its vectors
 

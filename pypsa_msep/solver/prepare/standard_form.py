@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.linalg.rows import take_rows, unit_rows
-from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads, chunks
+from pypsa_msep.solver.linalg.csr import take_rows, unit_rows
 from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.prepare.presolve import presolve
 from pypsa_msep.solver.problem import Flags, Floats, Ints
+from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads, chunks
 from pypsa_msep.solver.settings import LONG_ROW_WEIGHT_POWER, PIVOT_THRESHOLD, PREFER_LOW_WEIGHT, SHORT_ROW
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pypsa_msep.solver.linalg.jit import compiled, internal
-from pypsa_msep.solver.linalg.rows import Compressed, RowWriter, row_lengths, sort_by_column, stack_rows
-from pypsa_msep.solver.linalg.threads import Threads, chunks
+from pypsa_msep.solver.linalg.csr import Compressed, RowWriter, row_lengths, sort_by_column, stack_rows
 from pypsa_msep.solver.prepare.reduced import Reduced
 from pypsa_msep.solver.problem import Flags, Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled, internal
+from pypsa_msep.solver.runtime.threads import Threads, chunks
 from pypsa_msep.solver.settings import CANCELLED_ENTRY, SHORT_ROW
 
 

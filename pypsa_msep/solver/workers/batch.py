@@ -19,10 +19,9 @@ from pypsa_msep.solver.barrier.pricing import Pricing
 from pypsa_msep.solver.barrier.projection import Levels, Projection, needless_light_rows
 from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, Part, Residuals, Step
-from pypsa_msep.solver.linalg.multifrontal import MultifrontalSymbolic
-from pypsa_msep.solver.linalg.simd import table
-from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
+from pypsa_msep.solver.runtime.simd import table
+from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.stop import Stop
 
 
@@ -171,13 +170,13 @@ class Batch(Iterate):
         ended = self._pricing.run(iterations, gap)
         return PricingState(ended, bool(self._pricing.solved.all()), self._pricing.settled_cost)
 
-    def end_pricing(self, stop: Stop, named: Callable[[LP], Solution] | None) -> Fallbacks:
+    def end_pricing(self, stop: Stop, external_solver: Callable[[LP], Solution] | None) -> Fallbacks:
         """Hand the stages that the kernel left to external solvers."""
         assert self._pricing is not None
         left = ~self._pricing.solved
         unsolved = left.copy()
         for lane in np.flatnonzero(left).tolist():
-            for solution in self._external_solutions(self._lane_lp(lane), stop, named):
+            for solution in self._external_solutions(self._lane_lp(lane), stop, external_solver):
                 if solution.status == "optimal" and solution.row_dual is not None:
                     self._adopt(lane, solution)
                     unsolved[lane] = not self._pricing.is_solved(self.step_and_residuals(), leniency=100)[lane]
@@ -185,13 +184,13 @@ class Batch(Iterate):
                         break
         return Fallbacks(left, unsolved)
 
-    def _external_solutions(self, lp: LP, stop: Stop, named: Callable[[LP], Solution] | None) -> Iterator[Solution]:
+    def _external_solutions(
+        self, lp: LP, stop: Stop, external_solver: Callable[[LP], Solution] | None
+    ) -> Iterator[Solution]:
         stop.check()
-        if named is not None:
-            yield named(lp)
-        elif not isinstance(
-            self.symbolic, MultifrontalSymbolic
-        ):  # on a wide stage, PIQP's ordering would fill in for hours
+        if external_solver is not None:
+            yield external_solver(lp)
+        elif not self.symbolic.dense_work:  # On a wide stage, PIQP's ordering would fill in for hours.
             yield external.solve_by_piqp(lp)
         yield external.solve_by_highs(lp, stop)
 

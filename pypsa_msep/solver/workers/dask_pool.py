@@ -51,6 +51,10 @@ class DaskPool:
     def threads(self) -> int:
         return sum(self._cluster.threads_by_worker().values())
 
+    @property
+    def workers(self) -> int:
+        return self.threads
+
     def check_memory(self, needed: int) -> None:
         if needed > (memory := self._cluster.memory()):
             raise InputError(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pypsa_msep.solver.barrier.iterate import LaneData
-from pypsa_msep.solver.blas_threads import one_blas_thread
+from pypsa_msep.solver.runtime.blas_threads import one_blas_thread
 from pypsa_msep.solver.workers.batch import Batch
 from pypsa_msep.solver.workers.pool import Call
 

@@ -8,7 +8,7 @@ from typing import Concatenate, Generic, ParamSpec, Protocol, TypeVar
 
 from pypsa_msep import limits
 from pypsa_msep.solver.barrier.iterate import LaneData
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.runtime.threads import Threads
 from pypsa_msep.solver.workers.batch import Batch
 
 P = ParamSpec("P")
@@ -30,6 +30,10 @@ class Pool(Protocol):
     @property
     def threads(self) -> int: ...
 
+    @property
+    def workers(self) -> int:
+        """How many parties each take whole batches. The threads of one party can share a batch."""
+
     def check_memory(self, needed: int) -> None:
         """Refuse batches of this many bytes, if they cannot fit."""
 
@@ -43,6 +47,8 @@ class Pool(Protocol):
 
 
 class ThreadPool:
+    workers = 1
+
     def __init__(self, executor: Executor, threads: int) -> None:
         self._executor, self.threads = executor, threads
         self._batches: list[Batch] = []

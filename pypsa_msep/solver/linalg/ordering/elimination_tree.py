@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.kkt import Rows
+from pypsa_msep.solver.linalg.interface import Rows
 from pypsa_msep.solver.problem import Ints
+from pypsa_msep.solver.runtime.jit import compiled
 
 
 class EliminationTree(NamedTuple):

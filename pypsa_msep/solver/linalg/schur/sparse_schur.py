@@ -6,16 +6,18 @@ only the linked columns of one part.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from pypsa_msep.solver.linalg.kkt import KKTMatrix, Pattern, Rows
-from pypsa_msep.solver.linalg.rows import ones_at, scale_rows
-from pypsa_msep.solver.linalg.simd import Lanes, table, zeros
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.linalg.csr import ones_at, scale_rows
+from pypsa_msep.solver.linalg.interface import KKTMatrix, Pattern, Rows
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.runtime.simd import Lanes, table, zeros
+from pypsa_msep.solver.runtime.threads import Threads
 
 
 def _matrix(rows: Rows, values: Floats, nodes: int) -> sparse.csr_array:
@@ -69,6 +71,13 @@ class SparseSchurSymbolic:
     def numbers(self, threads: int) -> int:
         return self.entries + self.schur_pattern.nnz
 
+    @property
+    def dense_work(self) -> float:
+        return 0.0
+
+    def width(self, alike: int, stages: int, threads: int, workers: int) -> int:
+        return 1
+
     def allocate(self, width: int, double_double: bool, threads: Threads) -> SparseSchur:
         return SparseSchur(self, zeros(0, width, double_double))
 
@@ -91,12 +100,14 @@ class SparseSchur:
         at = symbolic.solved
         values = self._solve((self._b @ symbolic.by_colour).toarray())[at.row, symbolic.solved_colours]
         self._solved = sparse.csr_array((values, (at.row, at.col)), at.shape)
-        self.matrix = sparse.csr_array(matrix[own:, own:] - self._b.T @ self._solved)
+        self._schur = sparse.csr_array(matrix[own:, own:] - self._b.T @ self._solved)
         self.forward(rhs)
 
-    def schur_complement(self) -> Floats:
-        """Nothing dense: it is in `matrix`."""
-        return np.zeros((1, 0, 0))
+    def refactor(self, kkt: KKTMatrix, rhs: Lanes, changed: Sequence[bool]) -> None:
+        self.factor(kkt, rhs)
+
+    def schur_complement(self) -> list[sparse.csr_array]:
+        return [self._schur]
 
     def forward(self, rhs: Lanes) -> None:
         own, linked = np.split(table(rhs)[:, 0], [self._symbolic.own])

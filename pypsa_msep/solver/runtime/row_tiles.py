@@ -13,8 +13,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from pypsa_msep.solver.linalg.simd import Vector, intrinsic
-from pypsa_msep.solver.linalg.tiles import TILE, pick
+from pypsa_msep.solver.runtime.simd import Vector, intrinsic
+from pypsa_msep.solver.runtime.tiles import TILE, pick
 
 _DOUBLE = ir.DoubleType()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from pypsa_msep.solver.linalg.assembly_tree import Task
+from pypsa_msep.solver.linalg.multifrontal.assembly_tree import Task
 from pypsa_msep.solver.problem import Ints
 
 

@@ -10,9 +10,8 @@ from scipy import sparse
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import lay_out
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.linalg.rows import ones_at
-from pypsa_msep.solver.linalg.sparse_schur import SparseSchurSymbolic
-from pypsa_msep.solver.linalg.threads import ONE_THREAD
+from pypsa_msep.solver.linalg.csr import ones_at
+from pypsa_msep.solver.linalg.schur.sparse_schur import SparseSchurSymbolic
 from pypsa_msep.solver.prepare import saved_order
 from pypsa_msep.solver.prepare.arrangement import arrange
 from pypsa_msep.solver.prepare.block import Block
@@ -21,6 +20,7 @@ from pypsa_msep.solver.prepare.pattern import unite
 from pypsa_msep.solver.prepare.saved_order import State
 from pypsa_msep.solver.prepare.standard_form import StandardForm, prepare
 from pypsa_msep.solver.problem import LP, Floats
+from pypsa_msep.solver.runtime.threads import ONE_THREAD
 from pypsa_msep.solver.workers.batch import Batch
 
 
@@ -48,13 +48,15 @@ def sparsify(lp: LP) -> LP:
     return replace(lp, matrix=matrix, row_lower=lp.row_lower - moved, row_upper=lp.row_upper - moved)
 
 
-def _sparse_family(stage: StandardForm) -> Family:
+def _sparse_family(stage: StandardForm) -> tuple[Family, sparse.csr_array]:
+    """Return the family of this one stage, and the pattern of its Schur complement."""
     union = unite([stage])
     assert union is not None
     (equalities, columns), own = union.e.shape, len(stage.cost) - len(stage.links)
     order = np.r_[np.arange(own), columns + np.arange(equalities), np.arange(own, columns)]
     pattern, positions, places = arrange(union, order, own + equalities, ONE_THREAD)
-    return Family(pattern, SparseSchurSymbolic(pattern), positions, {0: places[0]}, union.digest())
+    symbolic = SparseSchurSymbolic(pattern)
+    return Family(pattern, symbolic, positions, {0: places[0]}, union.digest()), symbolic.schur_pattern
 
 
 class MasterStage:
@@ -67,7 +69,8 @@ class MasterStage:
         lp = LP(lp.matrix[:, order], lp.row_lower, lp.row_upper, lp.cost[order], lp.lower[order], lp.upper[order])
         block = Block.of(sparsify(lp) if self.is_sparse else lp, self.linked)
         stage, self._postsolve = prepare(block, subproblems.pivot_threshold)
-        self._family = family = _sparse_family(stage) if self.is_sparse else lane_family(stage)
+        family, self.schur_pattern = _sparse_family(stage) if self.is_sparse else (lane_family(stage), None)
+        self._family = family
         self.scale = settings.MASTER_WEIGHT * subproblems.cost_scale.sum() / max(len(stage.h), 1)
         self.offset, self._stage = stage.offset, stage
         # In the stages' width, so that one kernel is compiled.

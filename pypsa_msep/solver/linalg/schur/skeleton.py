@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pypsa_msep.solver.linalg.jit import allocating, internal
-from pypsa_msep.solver.linalg.rows import Compressed, inverse
+from pypsa_msep.solver.linalg.csr import Compressed, inverse
 from pypsa_msep.solver.problem import Flags, Floats, Ints
+from pypsa_msep.solver.runtime.jit import allocating, internal
 from pypsa_msep.solver.settings import MAX_SKELETON_COMPONENT, NEGLIGIBLE_COUPLING
 
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.elimination_tree import EliminationTree, find_postorder
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.rows import stable_order
+from pypsa_msep.solver.linalg.csr import stable_order
+from pypsa_msep.solver.linalg.ordering.elimination_tree import EliminationTree, find_postorder
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled
 from pypsa_msep.solver.settings import (
     MAX_SHORT_COLUMN,
     MAX_SHORT_HEIGHT,

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.jit import allocating, internal
 from pypsa_msep.solver.problem import Ints
+from pypsa_msep.solver.runtime.jit import allocating, internal
 from pypsa_msep.solver.settings import (
     COARSEST_GRAPH,
     MAX_FRUITLESS_MOVES,

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.skeleton import Components, interpolate_rows
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.linalg.schur.skeleton import Components, interpolate_rows
 from pypsa_msep.solver.problem import Flags, Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled
+from pypsa_msep.solver.runtime.threads import Threads
 from pypsa_msep.solver.settings import CHOLESKY_SHIFTS, DIVIDED_ROWS, MIN_PANEL_COLUMNS, UPDATE_STRIP
 
 

@@ -13,7 +13,7 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
-from pypsa_msep.solver.linalg.simd import Vector, entry_type, intrinsic
+from pypsa_msep.solver.runtime.simd import Vector, entry_type, intrinsic
 
 TILE = 4
 

@@ -18,8 +18,8 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from pypsa_msep.solver.linalg import double_double
 from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.runtime import double_double
 
 Lanes: TypeAlias = NDArray[np.void]
 CACHE_LINE = 64

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from pypsa_msep.solver.linalg.jit import inlined, internal
-from pypsa_msep.solver.linalg.simd import Lanes
-from pypsa_msep.solver.linalg.tiles import (
+from pypsa_msep.solver.runtime.jit import inlined, internal
+from pypsa_msep.solver.runtime.simd import Lanes
+from pypsa_msep.solver.runtime.tiles import (
     REGISTER,
     TILE,
     load_repeated,

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pypsa_msep.solver.linalg.assembly_tree import AssemblyTree, Task
-from pypsa_msep.solver.linalg.jit import compiled, inlined, internal
-from pypsa_msep.solver.linalg.kkt import Rows
-from pypsa_msep.solver.linalg.threads import Threads
-from pypsa_msep.solver.linalg.tiles import TILE
+from pypsa_msep.solver.linalg.interface import Rows
+from pypsa_msep.solver.linalg.multifrontal.assembly_tree import AssemblyTree, Task
 from pypsa_msep.solver.problem import Flags, Ints
+from pypsa_msep.solver.runtime.jit import compiled, inlined, internal
+from pypsa_msep.solver.runtime.threads import Threads
+from pypsa_msep.solver.runtime.tiles import TILE
 
 MAX_SIDE = 2**16  # local indices take two bytes
 _FREE = 2**32 - 1

@@ -6,15 +6,17 @@ The dense nodes and the linked columns form the tail, a small dense matrix.
 # ruff: noqa: E741
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.jit import compiled, inlined
-from pypsa_msep.solver.linalg.kkt import KKTMatrix, Rows
-from pypsa_msep.solver.linalg.simd import Lanes, add_to, like, load, size, store, table, where_positive, zeros
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver import settings
+from pypsa_msep.solver.linalg.interface import KKTMatrix, Rows
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled, inlined
+from pypsa_msep.solver.runtime.simd import Lanes, add_to, like, load, size, store, table, where_positive, zeros
+from pypsa_msep.solver.runtime.threads import Threads
 from pypsa_msep.solver.settings import NEGLIGIBLE_FILL
 
 Index: TypeAlias = int | np.int64
@@ -50,6 +52,13 @@ class LaneSymbolic(NamedTuple):
     def numbers(self, threads: int) -> int:
         return self.entries + 2 * len(self.columns.start) + self.side**2
 
+    @property
+    def dense_work(self) -> float:
+        return 0.0
+
+    def width(self, alike: int, stages: int, threads: int, workers: int) -> int:
+        return lane_width(self.entries, stages, threads)
+
     def allocate(self, width: int, double_double: bool, threads: Threads) -> LaneLDL:
         return LaneLDL(self, width, double_double)
 
@@ -78,11 +87,14 @@ class LaneLDL:
         symbolic = self._symbolic
         factor(symbolic.columns, symbolic.visits, symbolic.g_visits, kkt, self._factors, rhs, symbolic.long)
 
-    def schur_complement(self) -> Floats:
+    def refactor(self, kkt: KKTMatrix, rhs: Lanes, changed: Sequence[bool]) -> None:
+        self.factor(kkt, rhs)
+
+    def schur_complement(self) -> list[Floats]:
         side, tail = self._symbolic.side, table(self.tail).T
         dense = side - self._symbolic.linked
         upper = tail.reshape(len(tail), side, side)[:, dense:, dense:]
-        return upper + np.triu(upper, 1).transpose(0, 2, 1)
+        return list(upper + np.triu(upper, 1).transpose(0, 2, 1))
 
     def forward(self, rhs: Lanes) -> None:
         forward(self._symbolic.columns, self._factors.l, rhs)
@@ -245,3 +257,9 @@ def backward(l: Rows, l_value: Lanes, pivot: Lanes, rhs: Lanes) -> None:
         for q in range(np.int64(l.start[j + 1]) - 1, np.int64(l.start[j]) - 1, -1):
             total = total + load(l_value, q) * load(rhs, l.node[np.uint64(q)])
         store(rhs, j, load(rhs, j) / load(pivot, j) - total)
+
+
+def lane_width(entries: int, stages: int, threads: int) -> int:
+    """The lanes of a batch, for so many stages with so many entries of L each."""
+    is_large = entries >= settings.MIN_ENTRIES_PER_THREAD
+    return settings.NARROW_LANES if is_large and stages <= settings.NARROW_LANES * threads else settings.LANES

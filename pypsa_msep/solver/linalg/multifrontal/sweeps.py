@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.assembly_tree import Task
-from pypsa_msep.solver.linalg.dense import (
+from pypsa_msep.solver.linalg.interface import KKTMatrix
+from pypsa_msep.solver.linalg.multifrontal.assembly_tree import Task
+from pypsa_msep.solver.linalg.multifrontal.dense import (
     Front,
     eliminate_pivots,
     flushed,
@@ -15,12 +16,11 @@ from pypsa_msep.solver.linalg.dense import (
     solve_backward,
     solve_forward,
 )
-from pypsa_msep.solver.linalg.fronts import Fronts
-from pypsa_msep.solver.linalg.jit import compiled, inlined, internal
-from pypsa_msep.solver.linalg.kkt import KKTMatrix
-from pypsa_msep.solver.linalg.simd import Lanes, add_to, like, load, store
-from pypsa_msep.solver.linalg.tiles import TILE, item, load_tile, store_tile, zero_tile
+from pypsa_msep.solver.linalg.multifrontal.fronts import Fronts
 from pypsa_msep.solver.problem import Ints
+from pypsa_msep.solver.runtime.jit import compiled, inlined, internal
+from pypsa_msep.solver.runtime.simd import Lanes, add_to, like, load, store
+from pypsa_msep.solver.runtime.tiles import TILE, item, load_tile, store_tile, zero_tile
 
 
 class Factors(NamedTuple):

@@ -1,4 +1,4 @@
-"""The symbolic factorisation for `lane_ldl`."""
+"""The symbolic factorisation of the batched LDL'."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver import settings
-from pypsa_msep.solver.linalg.jit import allocating
-from pypsa_msep.solver.linalg.kkt import Pattern, Rows
-from pypsa_msep.solver.linalg.lane_ldl import LaneSymbolic, Visits
-from pypsa_msep.solver.linalg.rows import ones_at
+from pypsa_msep.solver.linalg.batched.ldl import LaneSymbolic, Visits
+from pypsa_msep.solver.linalg.csr import ones_at
+from pypsa_msep.solver.linalg.interface import Pattern, Rows
 from pypsa_msep.solver.problem import Ints
+from pypsa_msep.solver.runtime.jit import allocating
 
 
 @allocating
@@ -44,7 +44,7 @@ def trace_fill(start: Ints, node: Ints, eliminated: int, sparse: int, cursor: In
             visits.start[i + 1] = seen
 
 
-def analyse(pattern: Pattern) -> LaneSymbolic:
+def analyse_columns(pattern: Pattern) -> LaneSymbolic:
     nodes, eliminated, few = len(pattern.is_column), pattern.eliminated, pattern.sparse
     g, e = (
         sparse.csr_array(

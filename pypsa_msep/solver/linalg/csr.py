@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pypsa_msep.solver.linalg.jit import compiled, internal
-from pypsa_msep.solver.linalg.threads import ONE_THREAD, Threads, chunks
 from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.runtime.jit import compiled, internal
+from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads, chunks
 
 
 class Compressed(NamedTuple):

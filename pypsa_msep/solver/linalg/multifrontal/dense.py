@@ -9,8 +9,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from pypsa_msep.solver.linalg.jit import inlined, internal
-from pypsa_msep.solver.linalg.products import (
+from pypsa_msep.solver.linalg.multifrontal.products import (
     MAX_STRIP_ROWS,
     SPANS,
     Tiles,
@@ -18,8 +17,10 @@ from pypsa_msep.solver.linalg.products import (
     add_to_strip,
     pack,
 )
-from pypsa_msep.solver.linalg.simd import Lanes, load, size, store, where_positive
-from pypsa_msep.solver.linalg.tiles import (
+from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.runtime.jit import inlined, internal
+from pypsa_msep.solver.runtime.simd import Lanes, load, size, store, where_positive
+from pypsa_msep.solver.runtime.tiles import (
     TILE,
     doubles_per_entry,
     load_repeated,
@@ -29,7 +30,6 @@ from pypsa_msep.solver.linalg.tiles import (
     store_tile,
     zero_tile,
 )
-from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.settings import CACHE_BLOCK, NEGLIGIBLE_FILL, STRIP_DEPTH
 
 Front = Any  # a record of `fronts.FRONT`

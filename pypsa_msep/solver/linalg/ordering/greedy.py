@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.jit import allocating, compiled
-from pypsa_msep.solver.linalg.kkt import Rows
-from pypsa_msep.solver.linalg.tiles import count_bits
+from pypsa_msep.solver.linalg.interface import Rows
 from pypsa_msep.solver.problem import Flags, Ints
+from pypsa_msep.solver.runtime.jit import allocating, compiled
+from pypsa_msep.solver.runtime.tiles import count_bits
 from pypsa_msep.solver.settings import MAX_PEELED_DEGREE
 
 

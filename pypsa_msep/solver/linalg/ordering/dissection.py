@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.elimination_tree import elimination_tree
-from pypsa_msep.solver.linalg.jit import compiled
-from pypsa_msep.solver.linalg.kkt import Rows
-from pypsa_msep.solver.linalg.minimum_degree import choose_peeled, eliminate_peeled, order_by_minimum_degree
-from pypsa_msep.solver.linalg.separator import SEPARATOR, WeightedGraph, find_separator
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.linalg.interface import Rows
+from pypsa_msep.solver.linalg.ordering.elimination_tree import elimination_tree
+from pypsa_msep.solver.linalg.ordering.greedy import choose_peeled, eliminate_peeled, order_by_minimum_degree
+from pypsa_msep.solver.linalg.ordering.separator import SEPARATOR, WeightedGraph, find_separator
 from pypsa_msep.solver.problem import Ints
+from pypsa_msep.solver.runtime.jit import compiled
+from pypsa_msep.solver.runtime.threads import Threads
 from pypsa_msep.solver.settings import (
     LEAF_NODES,
     MAX_LEAF_NODES,

@@ -7,11 +7,16 @@ and the linked columns. The linked columns are never eliminated: what is left of
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, TypeAlias
 
-from pypsa_msep.solver.linalg.simd import Lanes
-from pypsa_msep.solver.linalg.threads import Threads
+from scipy import sparse
+
 from pypsa_msep.solver.problem import Flags, Floats, Ints
+from pypsa_msep.solver.runtime.simd import Lanes
+from pypsa_msep.solver.runtime.threads import Threads
+
+SchurComplement: TypeAlias = Floats | sparse.csr_array
 
 
 class Rows(NamedTuple):
@@ -56,8 +61,14 @@ class Factorisation(Protocol):
     def factor(self, kkt: KKTMatrix, rhs: Lanes) -> None:
         """Factor the matrices, and do as `forward` does."""
 
-    def schur_complement(self) -> Floats:
-        """Of the linked columns, as `[lane, column, column]`."""
+    def refactor(self, kkt: KKTMatrix, rhs: Lanes, changed: Sequence[bool]) -> None:
+        """Do as `factor` does, but keep what can be kept of the last factors.
+
+        `changed` tells for each subtree, and lastly for the other nodes, whether the weights of its rows have changed.
+        """
+
+    def schur_complement(self) -> Sequence[SchurComplement]:
+        """Return the Schur complement of the linked columns in each lane."""
 
     def forward(self, rhs: Lanes) -> None:
         """Eliminate all nodes but the linked columns, whose entries become the Schur complement's right-hand side."""
@@ -71,7 +82,11 @@ class SymbolicFactorisation(Protocol):
 
     @property
     def entries(self) -> int:
-        """Of one stage's L."""
+        """The entries of one stage's L."""
+
+    @property
+    def dense_work(self) -> float:
+        """The multiplications in the dense fronts of one factorisation. Only a wide stage has such fronts."""
 
     @property
     def subtrees(self) -> list[range]:
@@ -79,5 +94,8 @@ class SymbolicFactorisation(Protocol):
 
     def numbers(self, threads: int) -> int:
         """How many one stage's factorisation holds."""
+
+    def width(self, alike: int, stages: int, threads: int, workers: int) -> int:
+        """The lanes of a batch, for `alike` of the LP's `stages`. Threads share batches, while `workers` cannot."""
 
     def allocate(self, width: int, double_double: bool, threads: Threads) -> Factorisation: ...

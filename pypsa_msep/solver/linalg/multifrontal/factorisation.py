@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_msep.solver.linalg.assembly_tree import Task
-from pypsa_msep.solver.linalg.dense import work_entries
-from pypsa_msep.solver.linalg.fronts import Fronts, Storage
-from pypsa_msep.solver.linalg.kkt import KKTMatrix
-from pypsa_msep.solver.linalg.schedule import Schedule, schedules
-from pypsa_msep.solver.linalg.simd import Lanes, table, zeros
-from pypsa_msep.solver.linalg.sweeps import Factors, Workspace, sweep_down, sweep_up
-from pypsa_msep.solver.linalg.threads import Threads
+from pypsa_msep.solver.linalg.interface import KKTMatrix
+from pypsa_msep.solver.linalg.multifrontal.assembly_tree import Task
+from pypsa_msep.solver.linalg.multifrontal.dense import work_entries
+from pypsa_msep.solver.linalg.multifrontal.fronts import Fronts, Storage
+from pypsa_msep.solver.linalg.multifrontal.schedule import Schedule, schedules
+from pypsa_msep.solver.linalg.multifrontal.sweeps import Factors, Workspace, sweep_down, sweep_up
 from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.runtime.simd import Lanes, table, zeros
+from pypsa_msep.solver.runtime.threads import Threads
 
 
 class MultifrontalSymbolic(NamedTuple):
@@ -31,8 +32,7 @@ class MultifrontalSymbolic(NamedTuple):
         return self.storage.short + self.storage.dense
 
     @property
-    def work(self) -> float:
-        """The multiplications in the dense blocks of one factorisation."""
+    def dense_work(self) -> float:
         pivots, rows = (self.fronts.table[name].astype(float) for name in ("pivots", "rows"))
         return float(((pivots + rows) ** 3 - rows**3).sum() / 6)
 
@@ -44,6 +44,9 @@ class MultifrontalSymbolic(NamedTuple):
     def subtrees(self) -> list[range]:
         fronts, tasks = self.fronts.table, self.waves[0] if len(self.waves) > 1 else []
         return [range(fronts["first"][task.first], fronts["first"][task.last + 1]) for task in tasks]
+
+    def width(self, alike: int, stages: int, threads: int, workers: int) -> int:
+        return front_width(self.storage.side, alike, workers)
 
     def allocate(self, width: int, double_double: bool, threads: Threads) -> Multifrontal:
         return Multifrontal(self, width, double_double, threads)
@@ -84,8 +87,8 @@ class Multifrontal:
         self._kkt = kkt
         self._sweep_up(rhs, set(self._up.tasks))
 
-    def refactor(self, rhs: Lanes, changed: Sequence[bool]) -> None:
-        """As `factor`, where only some weights have changed: of each subtree's rows, and lastly of the others."""
+    def refactor(self, kkt: KKTMatrix, rhs: Lanes, changed: Sequence[bool]) -> None:
+        self._kkt = kkt
         subtrees, (tasks, needs) = self._symbolic.waves[0], self._up
         to_factor = set(compress(subtrees, changed))
         for task, children in zip(tasks, needs, strict=True):
@@ -93,12 +96,12 @@ class Multifrontal:
                 to_factor.add(task)
         self._sweep_up(rhs, to_factor)
 
-    def schur_complement(self) -> Floats:
+    def schur_complement(self) -> list[Floats]:
         root = self._symbolic.fronts.table[-1]
         side, linked = root["side"], slice(root["row_local"], root["row_local"] + root["rows"])
         matrices = table(self._factors.kept)[root["offset"] :][: side * side].reshape(side, side, self._width)
         upper = matrices[linked, linked].transpose(2, 0, 1)
-        return np.where(np.tri(root["rows"], dtype=bool), upper.transpose(0, 2, 1), upper)
+        return list(np.where(np.tri(root["rows"], dtype=bool), upper.transpose(0, 2, 1), upper))
 
     def forward(self, rhs: Lanes) -> None:
         self._sweep_up(rhs, set())
@@ -106,3 +109,16 @@ class Multifrontal:
     def backward(self, rhs: Lanes) -> None:
         fronts = self._symbolic.fronts
         self._sweep(self._down, lambda task, work: sweep_down(task, fronts, self._factors, work, rhs))
+
+
+FRONT_LANES = {1: 1.0, 2: 1.45, 4: 2.4}  # the time of a multifrontal batch, in that of a single stage
+_CACHE_BYTES = 4e6
+
+
+def front_width(side: int, stages: int, workers: int) -> int:
+    """The lanes of a multifrontal batch, where that many workers each take whole batches.
+
+    Lanes share the work on indices, but only pay while the largest front, with this side, stays in the cache.
+    """
+    widths = [width for width in FRONT_LANES if width == 1 or 4 * side**2 * width <= _CACHE_BYTES]
+    return min(widths, key=lambda width: math.ceil(stages / (width * workers)) * FRONT_LANES[width])

@@ -1,0 +1,1 @@
+"""The multifrontal LDL', for blocks whose columns of L are long."""

@@ -1,0 +1,1 @@
+"""Fill-reducing orders of a KKT matrix, and the fill that they leave."""

@@ -1,0 +1,1 @@
+"""What the compiled code runs on: numba, threads, vector registers and the heap."""
