@@ -16,13 +16,13 @@ import numpy as np
 from benchmarks.timing import Row
 from pypsa_msep.solver import driver
 from pypsa_msep.solver.barrier import kernels
-from pypsa_msep.solver.linalg.batched import ldl as lane_ldl
+from pypsa_msep.solver.linalg.batched import ldl
 from pypsa_msep.solver.problem import Options
 from pypsa_msep.solver.workers import dask_pool
 
 KERNELS = {
     kernels: ("step_and_residuals", "corrector_rhs", "recover_direction"),
-    lane_ldl: ("factor", "forward", "backward"),
+    ldl: ("factor", "forward", "backward"),
 }
 
 

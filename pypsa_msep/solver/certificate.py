@@ -96,7 +96,7 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
     return float(total)
 
 
-def check_plan(lp: LP, x: Floats, typical: float | None = None) -> Solution | None:
+def check_primal(lp: LP, x: Floats, typical: float | None = None) -> Solution | None:
     """The plan with its cost and violation, if it is feasible. The caller decides on the status."""
     violation = max_violation(lp, x, typical)
     if not violation <= FEASIBLE:
@@ -109,7 +109,7 @@ class Incumbent:
 
     def __init__(self, lp: LP) -> None:
         self._lp, self.typical_flow = lp, typical_flow(lp)
-        self._plan = Solution("stalled")
+        self._primal = Solution("stalled")
         self._prices: Floats | None = None
         self.lower_bound = -np.inf
 
@@ -120,21 +120,21 @@ class Incumbent:
     def offer_prices(self, row_dual: Floats, x: Floats | None) -> float:
         """Returns the bound that they prove."""
         bound = dual_bound(self._lp, row_dual, np.zeros(len(self._lp.cost)) if x is None else x)
-        if np.isfinite(bound) and (bound > self.lower_bound or self.lower_bound > self._plan.objective):
+        if np.isfinite(bound) and (bound > self.lower_bound or self.lower_bound > self._primal.objective):
             self._prices, self.lower_bound = row_dual, bound
         return bound
 
-    def offer_plan(self, plan: Solution, good_enough: float = 0.0) -> None:
-        """One from `check_plan`. With a gap that is `good_enough`, it replaces even a better plan."""
-        cost, before = plan.objective, self._plan.objective
+    def offer_primal(self, primal: Solution, good_enough: float = 0.0) -> None:
+        """One from `check_primal`. With a gap that is `good_enough`, it replaces even a better plan."""
+        cost, before = primal.objective, self._primal.objective
         if self.gap_at(cost) <= good_enough or (self.gap_at(cost), cost) < (self.gap_at(before), before):
-            self._plan = plan
+            self._primal = primal
 
     @property
     def solution(self) -> Solution:
         """The caller decides on the status."""
-        cost, prices = self._plan.objective, None if self._plan.x is None else self._prices
-        return replace(self._plan, row_dual=prices, lower_bound=min(self.lower_bound, cost), gap=self.gap_at(cost))
+        cost, prices = self._primal.objective, None if self._primal.x is None else self._prices
+        return replace(self._primal, row_dual=prices, lower_bound=min(self.lower_bound, cost), gap=self.gap_at(cost))
 
 
 def certify(lp: LP, x: Floats | None, row_dual: Floats | None) -> Solution:
@@ -142,6 +142,6 @@ def certify(lp: LP, x: Floats | None, row_dual: Floats | None) -> Solution:
     incumbent = Incumbent(lp)
     if row_dual is not None:
         incumbent.offer_prices(row_dual, x)
-    if x is not None and (plan := check_plan(lp, x, incumbent.typical_flow)):
-        incumbent.offer_plan(plan)
+    if x is not None and (primal := check_primal(lp, x, incumbent.typical_flow)):
+        incumbent.offer_primal(primal)
     return incumbent.solution

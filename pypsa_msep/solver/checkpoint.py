@@ -31,7 +31,7 @@ class Checkpoint:
         if not os.access(self.path.parent, os.W_OK) or self.path.is_dir():
             raise InputError(f"The checkpoint {self.path} cannot be written: name a file in a writable folder.")
         self._found = found = self._load()
-        # The vectors are those of the presolved stages, so a run goes on with the presolve that it began with.
+        # The vectors are those of the presolved blocks, so a run goes on with the presolve that it began with.
         self.pivot_threshold: float = (
             found.get("pivot_threshold", EARLIER_PIVOT_THRESHOLD) if found else settings.PIVOT_THRESHOLD
         )
@@ -65,12 +65,12 @@ class Checkpoint:
             raise InputError(message) from error
 
     def read(self, layout: str, from_format_1: Callable[[Any, str], Any]) -> dict[str, Any] | None:
-        """`from_format_1` takes the stages and layout of that format, and gives the stages in today's or None."""
+        """`from_format_1` takes the blocks and layout of that format, and gives the blocks in today's or None."""
         header, self._found = self._found, None
         if header is None:
             return None
-        if header["format"] == 1 and (stages := from_format_1(header["state"]["stages"], header["layout"])):
-            header["state"]["stages"] = stages
+        if header["format"] == 1 and (blocks := from_format_1(header["state"]["stages"], header["layout"])):
+            header["state"]["stages"] = blocks
         elif header["layout"] != layout:
             raise InputError(
                 f"The checkpoint {self.path} orders the stages' rows differently from this installation. "

@@ -109,9 +109,9 @@ def _decompose(
 
 def _solve_whole(lp: BlockLP, options: Options, stop: Stop, statistics: SolveStatistics, so_far: Solution) -> Solution:
     logger.warning("The decomposition cannot finish this model, so a library solver takes it whole.")
-    stages = max(int(lp.block.max(initial=0)) + 1, 1)
-    statistics.stage_solves += stages
-    statistics.fallbacks += stages
+    blocks = max(int(lp.block.max(initial=0)) + 1, 1)
+    statistics.stage_solves += blocks
+    statistics.fallbacks += blocks
     found = options.library(lp) if options.library else external.solve_by_highs(lp, stop)
     if found.status == "unbounded" or (found.status == "infeasible" and so_far.x is None):
         return Solution(found.status)

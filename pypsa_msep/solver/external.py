@@ -1,4 +1,4 @@
-"""General LP solvers: HiGHS for the master and small LPs, PIQP and HiGHS for stages that the kernel leaves."""
+"""General LP solvers: HiGHS for the master and small LPs, PIQP and HiGHS for blocks that the kernel leaves."""
 
 from __future__ import annotations
 
@@ -107,7 +107,7 @@ def solve_by_highs(lp: LP, stop: Stop) -> Solution:
 
 
 def solve_by_piqp(lp: LP, **settings: float) -> Solution:
-    """Reports only optima: PIQP has called feasible stages infeasible."""
+    """Reports only optima: PIQP has called feasible blocks infeasible."""
     import piqp  # rarely needed, and this module is loaded with the package
 
     equal, n = lp.row_lower == lp.row_upper, len(lp.cost)

@@ -71,7 +71,7 @@ class Solution:
     max_violation: float = np.nan
     rounds: int = 0
     stage_solves: int = 0
-    fallbacks: int = 0  # stage solves handed to a library
+    fallbacks: int = 0  # block solves handed to a library
     history: list[Progress] = field(default_factory=list)
 
 
@@ -86,4 +86,4 @@ class Options:
     checkpoint: Path | None = None  # continued if it exists
     cleans: bool = True  # False lets a plan keep its traces, where that saves time
     progress: Callable[[Progress], None] | None = None
-    library: Callable[[LP], Solution] | None = None  # takes the stages that the kernel cannot; else PIQP, then HiGHS
+    library: Callable[[LP], Solution] | None = None  # takes the blocks that the kernel cannot; else PIQP, then HiGHS

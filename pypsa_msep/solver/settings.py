@@ -1,6 +1,6 @@
 """The solver's tuning constants, in one place. `docs/algorithm.md` says where each enters the mathematics.
 
-"Scaled" quantities are those of a presolved stage: each row's largest entry is 1, a typical flow is 1, and the
+"Scaled" quantities are those of a presolved block: each row's largest entry is 1, a typical flow is 1, and the
 cost per inequality is about 1.
 """
 
@@ -42,8 +42,8 @@ MAX_PROJECTION_ERROR = 1.5  # likewise: more shows that the traces do real work
 MAX_PENALISED_ERROR = 5.0  # likewise, after the penalty: more steps remove a larger one sooner
 MAX_RECOVERABLE_ERROR = 50.0  # likewise, where nothing else can be tried
 MAX_SLACK_SHIFT = 0.1  # likewise
-MAX_PINNED_BREACH = 1e-7  # likewise: a row that is broken by more is broken by far
-MAX_PINNED_SECOND_BREACH = 1e-4  # the same for one that was broken before, and so may have no room at all
+MAX_PINNED_VIOLATION = 1e-7  # likewise: a row that is broken by more is broken by far
+MAX_PINNED_SECOND_VIOLATION = 1e-4  # the same for one that was broken before, and so may have no room at all
 LARGE_PROJECTION_ERROR = 0.01  # likewise
 SMALL_PROJECTION_ERROR = 1e-4  # likewise: from here on, a subtree with no broken row keeps its weights and factors
 SNAP_DISTANCES = (5e-8, 3e-9, 0.0)  # likewise: values this near to zero or a limit are put there, if the rows allow
@@ -55,7 +55,7 @@ FIRM_RESPONSE = (0.1, 100.0)
 
 MIN_ENTRIES = 20_000  # of the LP's matrix; a smaller LP is solved directly
 MIN_DISPATCH_ENTRIES = 150_000  # the same where there is no capacity to plan
-MAX_LINKED = 8_000  # capacities in one stage, whose Schur complement is dense: half a gigabyte, as are the top fronts
+MAX_LINKED = 8_000  # capacities in one block, whose Schur complement is dense: half a gigabyte, as are the top fronts
 MIN_COLUMNS_PER_LINK = 6  # about where HiGHS's simplex method, the direct default, draws level
 MAX_MASTER_COLUMNS = 200_000
 MAX_RETRY_ENTRIES = 300_000  # up to this size, an LP whose plan misses the gap is solved again, whole
@@ -70,7 +70,7 @@ MAX_RUNS = 4  # threads on one step of presolve or ordering, where each scans al
 # their residuals then pass the kernel's test but not the certificate.
 PIVOT_THRESHOLD = 0.25
 EQUAL_SIDES = 1e-12  # the sides of a row that are this close make an equality
-CONFLICTING_SIDES = 1e-9  # the sides of a row that cross by more than this make the stage infeasible
+CONFLICTING_SIDES = 1e-9  # the sides of a row that cross by more than this make the block infeasible
 CANCELLED_ENTRY = 1e-14  # a smaller entry is what rounding left of a zero
 MAX_CHAIN = 16  # rows that are compared with each other because they begin in the same column
 SHORT_ROW = 12  # entries. Longer inequalities would fill G'WG, so they become equalities with a slack
@@ -78,11 +78,11 @@ SHORT_ROW = 12  # entries. Longer inequalities would fill G'WG, so they become e
 # close to that bound, which breaks ties without touching the costs.
 PREFER_LOW_WEIGHT = 0.01
 LONG_ROW_WEIGHT_POWER = 0.5  # of a long row's length; with a weight of 1 among thousands, it would block every step
-MAX_UNION_GROWTH = 1.5  # how much larger than its largest stage a shared pattern may be
+MAX_UNION_GROWTH = 1.5  # how much larger than its largest block a shared pattern may be
 
 # --- Ordering and factorisation --------------------------------------------------------------------------------------
 
-DENSE_DEGREE = 200  # neighbours that make a node dense, however small the stage
+DENSE_DEGREE = 200  # neighbours that make a node dense, however small the block
 HUB_DEGREE = 30  # neighbours that keep a node out of the estimate of a band's width
 PEELING_ROUNDS = 4  # of eliminating the nodes with at most two neighbours, before dissection
 MAX_PEELED_DEGREE = 24  # of such a node, with dense and linked neighbours
@@ -92,7 +92,7 @@ ORDERING_TASKS = 32  # pieces that are handed to threads
 COARSEST_GRAPH = 60  # vertices
 SEPARATOR_TRIALS = 5  # grown on the coarsest graph
 # Searches differ by a tenth in a separator's size. Their number grows with the root of its cube, for each node of the
-# piece and in all stages.
+# piece and in all blocks.
 WORK_PER_SEARCH = 30.0
 MAX_SEARCHES = 8
 MAX_SIDE_SHARE = 0.62  # of the graph, on one side of a separator
@@ -100,7 +100,7 @@ SEPARATOR_PASSES = 10  # of refinement on each level
 MAX_FRUITLESS_MOVES = 200  # in one such pass
 MAX_SHORT_COLUMN = 16  # entries of a column of L that a front eliminates by itself, and not in its dense block
 MAX_SHORT_HEIGHT = 8  # of a subtree of such columns
-SUBTREE_TASKS = 12  # a thread's subtree of fronts is at most one in so many parts of all stages' work
+SUBTREE_TASKS = 12  # a thread's subtree of fronts is at most one in so many parts of all blocks' work
 MAX_KEPT_BYTES = 1e9  # of the fronts that wait between such tasks, where they are large
 MAX_TOP_FRONTS = 64  # above those subtrees
 MIN_TASK_NANOSECONDS = 3e5
@@ -108,7 +108,7 @@ MIN_TOP_NANOSECONDS = 2 * MIN_TASK_NANOSECONDS  # for the fronts above the subtr
 CACHE_BLOCK = 24_000  # entries of L that stay in the second-level cache while an update sweeps over them
 STRIP_DEPTH = 128  # pivots in a packed strip of rows, which stays in the first-level cache
 LONG_COLUMN = 16  # entries of a column of L from which it pays to take four columns at once
-NARROW_WORK_PER_NODE = 1_000  # multiplications to factor a stage as a band, up to which it is not dissected
+NARROW_WORK_PER_NODE = 1_000  # multiplications to factor a block as a band, up to which it is not dissected
 NARROW_WORK = 5e7  # the same in all, however few its nodes
 NEGLIGIBLE_FILL = 1e-100  # fill decays along the year, and subnormal numbers would slow most processors
 SAME_WEIGHT = 1e-14  # the relative change of a row's weight that is rounding, and needs no new factors
@@ -145,7 +145,7 @@ INFEASIBLE_STEP_SHARE = 0.5  # in that count: millions of rows take up to 20 ste
 BOUND_RELAXATION = 1e-2  # as a share of mu
 MAX_BOUND_RELAXATION = 1e-8
 STEPS_TO_DOUBLE_DOUBLE = 16  # long steps without progress, after which the KKT system gets twice the precision
-OVERSHOOTING_STEP_SHARE = 0.7  # in that count: such steps are slow anyway, and precision costs a wide stage tenfold
+OVERSHOOTING_STEP_SHARE = 0.7  # in that count: such steps are slow anyway, and precision costs a wide block tenfold
 STALL_ITERATIONS = 30  # allowed without halving the distance from optimal
 MAX_ITERATIONS = 400
 
@@ -163,16 +163,16 @@ MAX_CORRECTIONS = (2.5, 60.0)  # down and up, as multiples of mu. Larger ones do
 # --- The barrier start -----------------------------------------------------------------------------------------------
 
 MAX_DENSE_SCHUR = 400  # linked columns; with more, the Schur complement is factored by blocks
-MIN_PANEL_COLUMNS = 128  # of its Cholesky factor; narrower stages share a panel
+MIN_PANEL_COLUMNS = 128  # of its Cholesky factor; narrower blocks share a panel
 UPDATE_STRIP = 160  # columns of a panel or of its update that a thread takes at once
 DIVIDED_ROWS = 400  # of a panel, that a thread takes at once in the triangular solve, at most
 MAX_SKELETON_COMPONENT = 128  # linked columns that the master's rows join, up to which their coupling's rank is sought
 NEGLIGIBLE_COUPLING = 1e-15  # of two such columns, against the diagonal: no more than the factorisation's own rounding
 CHOLESKY_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3)  # shares of the diagonal, added until a panel is definite
-MASTER_WEIGHT = 0.3  # of the master's inequalities in the barrier, against all the stages'
+MASTER_WEIGHT = 0.3  # of the master's inequalities in the barrier, against all the blocks'
 COMPLEMENTARITY_SHARE = 0.6  # of the gap that is aimed at; the rest is for the residuals
 MAX_IDLE_ITERATIONS = 25  # without a better point, once the gap is met
-STEPS_TO_A_PLAN = 20  # with time left for fewer iterations, the barrier makes its point feasible first
+STEPS_TO_FEASIBILITY = 20  # with time left for fewer iterations, the barrier makes its point feasible first
 QUICK_LP_ENTRIES = 100_000  # up to this size, iterations are so cheap that sharper prices are worth a few more
 QUICK_LP_GAP = 1e-9
 
@@ -188,9 +188,9 @@ ERROR_DECAY = 0.8  # to this share
 MAX_DUAL_RESIDUAL = 100.0  # after any pass
 KEPT_PRICE_SHARE = 0.01  # of a price that a pass would take lower
 KEPT_SHIFTED_SHARE = 0.25  # of one that it would take below zero, while prices are shifted
-LARGE_PRICE_BREACH = 2.5  # scaled, from which they are shifted
-SMALL_PRICE_BREACH = 0.01  # and at which that ends
-PRICE_SHIFT_SHARE = 0.1  # of the largest breach
+LARGE_PRICE_VIOLATION = 2.5  # scaled, from which they are shifted
+SMALL_PRICE_VIOLATION = 0.01  # and at which that ends
+PRICE_SHIFT_SHARE = 0.1  # of the largest violation
 MAX_PRICE_SHIFT = 1.0
 
 # --- Column generation -----------------------------------------------------------------------------------------------
@@ -202,9 +202,9 @@ PRICE_RADIUS = 0.5  # of the trust region on a price at first, as a share of tha
 PRICE_RADIUS_GROWTH = 3.0  # each time that it binds
 MIN_PRICE_SHARE = 0.01  # of a typical price, which stands in for a price of zero
 PRICING_ACCURACY = 0.01  # as a share of the present gap
-SEPARATE_STAGES_ACCURACY = 0.9  # as a share of the gap that is asked for, where no column links the stages
-SETTLED_COST = 0.1  # s'z as a share of a stage's cost, from which that cost counts towards the size of the gap
-MIN_PRICING_GAP = 1e-10  # as a share of a stage's rough cost, unless the gap that is asked for needs less
+SEPARATE_BLOCKS_ACCURACY = 0.9  # as a share of the gap that is asked for, where no column links the blocks
+SETTLED_COST = 0.1  # s'z as a share of a block's cost, from which that cost counts towards the size of the gap
+MIN_PRICING_GAP = 1e-10  # as a share of a block's rough cost, unless the gap that is asked for needs less
 # Pricing keeps linked columns near the master's plan, since far-off columns are of no use to it. Cuts stay valid.
 LINK_RADIUS = 3.0  # as a share of a column's size, times the root of the gap
 MIN_LINK_RADIUS = 0.01
@@ -212,14 +212,14 @@ MAX_LINK_RADIUS = 2.0
 MIN_LINK_SIZE = 0.3  # in typical flows
 STALL_ROUNDS = 20  # allowed without halving the gap
 CUT_LIFE = 10  # rounds for which an unused dual solution is kept
-MIN_MASTER_COST_SHARE = 1e-4  # of a stage's rough cost: the smallest unit of money in the master's LPs
+MIN_MASTER_COST_SHARE = 1e-4  # of a block's rough cost: the smallest unit of money in the master's LPs
 MAX_HIGHS_ENTRY = 1e9  # rows with larger entries are scaled down for HiGHS, which refuses 1e15
 MAX_HIGHS_IPM_ITERATIONS = 1000  # HiGHS sets no limit, and can cycle for ever on a badly scaled LP
 MASTER_TOLERANCE = 1e-9  # HiGHS's primal and dual feasibility tolerance
 
 # --- Workers and checkpoints -----------------------------------------------------------------------------------------
 
-LANES = 4  # stages per batch. Eight are no faster per stage, even with AVX-512, and leave fewer batches for threads
+LANES = 4  # blocks per batch. Eight are no faster per block, even with AVX-512, and leave fewer batches for threads
 NARROW_LANES = 2  # where that gives every batch a thread, and takes about a quarter off each iteration
 MIN_ENTRIES_PER_THREAD = 200_000  # of L, from which narrow batches pay
 MIN_ROWS_TO_RELEASE = 4_000_000  # inequalities. With fewer, the vectors are small enough to reuse what presolve freed

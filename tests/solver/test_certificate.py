@@ -8,7 +8,7 @@ from scipy import sparse
 from solver.block_lps import reference, storage_lp
 
 from pypsa_msep.solver import external, settings, solve
-from pypsa_msep.solver.certificate import Incumbent, check_plan, dual_bound, max_violation
+from pypsa_msep.solver.certificate import Incumbent, check_primal, dual_bound, max_violation
 from pypsa_msep.solver.dantzig_wolfe import algorithm
 from pypsa_msep.solver.dantzig_wolfe.polish import repair_master_prices
 from pypsa_msep.solver.prepare.partition import Partition
@@ -32,8 +32,8 @@ def test_the_best_plan_and_the_best_prices_are_kept_apart():
     incumbent = Incumbent(lp)
     for x, price in (([5, 5, 0], 3.0), ([6, 4, 0], 1.0), ([6, 0, 4], 2.0), ([6, 3, 0], 4.0)):
         incumbent.offer_prices(np.array([price]), np.array(x, float))
-        if plan := check_plan(lp, np.array(x, float)):
-            incumbent.offer_plan(plan)
+        if plan := check_primal(lp, np.array(x, float)):
+            incumbent.offer_primal(plan)
     best = incumbent.solution
     assert (best.objective, best.lower_bound, best.x.tolist(), best.row_dual.tolist()) == (18, 18, [6, 4, 0], [3])
 
@@ -63,11 +63,11 @@ def test_a_failed_check_is_answered_by_smaller_residuals_at_the_same_gap(monkeyp
     monkeypatch.setattr(settings, "CERTIFICATE_ATTEMPTS", 6)
     monkeypatch.setattr(settings, "MAX_BOUND_RELAXATION", 1e-4)  # far more than the certificate allows
     monkeypatch.setattr(settings, "BOUND_RELAXATION", 1e3)
-    monkeypatch.setattr(algorithm, "clean_iterate", lambda *a: ())
+    monkeypatch.setattr(algorithm, "purify_iterate", lambda *a: ())
     accepted, certify = [], algorithm.DantzigWolfe._certify
     monkeypatch.setattr(algorithm.DantzigWolfe, "_certify", lambda *a: accepted.append(certify(*a)) or accepted[-1])
     found = solve(storage_lp(steps=24), Options(gap=1e-3))
-    assert not accepted[0].plan
+    assert not accepted[0].primal
     assert (found.status, found.fallbacks) == ("optimal", 0)
     assert found.gap > 5e-5
 

@@ -14,7 +14,7 @@ import pypsa_msep
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import to_matrices
 from pypsa_msep.solver import settings, solve
-from pypsa_msep.solver.dantzig_wolfe import purification as traces
+from pypsa_msep.solver.dantzig_wolfe import purification
 from pypsa_msep.solver.dantzig_wolfe.polish import trim
 from pypsa_msep.solver.problem import LP, MASTER, Options
 from pypsa_msep.solver.stop import Stopped
@@ -59,13 +59,13 @@ def test_what_a_vertex_leaves_at_zero_is_exactly_zero(start):
 
 @pytest.mark.parametrize("failures", [1, 2])
 def test_traces_that_are_too_far_for_a_projection_are_shrunk_first(failures, monkeypatch):
-    project, calls = traces._project, []
+    project, calls = purification._project, []
 
     def failing_at_first(*arguments):
         calls.append(project(*arguments))
         return len(calls) > failures and calls[-1]
 
-    monkeypatch.setattr(traces, "_project", failing_at_first)
+    monkeypatch.setattr(purification, "_project", failing_at_first)
     lp = packaged_lp(3, 120)
     found, best = solve(lp, Options()), vertex(lp)
     assert len(calls) == failures + 1
@@ -75,7 +75,7 @@ def test_traces_that_are_too_far_for_a_projection_are_shrunk_first(failures, mon
 
 @pytest.mark.parametrize(("residual", "steps"), [(0.01, 1), (1, 3), (35, 6), (1000, settings.SHRINKING_STEPS)])
 def test_the_larger_a_residual_that_never_falls_the_longer_the_penalty_steps_wait(residual, steps, monkeypatch):
-    shrink, taken = traces._shrink, []
+    shrink, taken = purification._shrink, []
 
     def never_settling(system, method, mu, vanishing, flow, stop):
         def centre(residuals, complementarity):
@@ -85,8 +85,8 @@ def test_the_larger_a_residual_that_never_falls_the_longer_the_penalty_steps_wai
         next(shrink(system, SimpleNamespace(resume=method.resume, centre=centre), mu, vanishing, flow, stop))
         raise Stopped("time_limit")
 
-    monkeypatch.setattr(traces, "_project", lambda *arguments: False)
-    monkeypatch.setattr(traces, "_shrink", never_settling)
+    monkeypatch.setattr(purification, "_project", lambda *arguments: False)
+    monkeypatch.setattr(purification, "_shrink", never_settling)
     solve(storage_lp(stages=2, steps=24), Options())
     assert len(taken) == steps
 

@@ -8,7 +8,7 @@ from solver.block_lps import reference, storage_lp
 from pypsa_msep.solver import settings, solve
 from pypsa_msep.solver.barrier.passes import is_promising
 from pypsa_msep.solver.certificate import certify
-from pypsa_msep.solver.dantzig_wolfe import purification as traces
+from pypsa_msep.solver.dantzig_wolfe import purification
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.problem import Options
 from pypsa_msep.solver.stop import Stop
@@ -44,7 +44,7 @@ def test_projections_prove_the_optimum_without_a_feasible_iterate(optimum):
 
 def test_shifted_prices_and_slacks_prove_it_too(optimum, monkeypatch):
     monkeypatch.setattr(settings, "NEAR_FEASIBLE", np.inf)
-    for name in ("LARGE_PRICE_BREACH", "LARGE_PROJECTION_ERROR"):
+    for name in ("LARGE_PRICE_VIOLATION", "LARGE_PROJECTION_ERROR"):
         monkeypatch.setattr(settings, name, 0.0)
     shifts, step_prices = [], SchurSystem.step_prices
     monkeypatch.setattr(SchurSystem, "step_prices", lambda *given: shifts.append(given[-1]) or step_prices(*given))
@@ -78,11 +78,11 @@ def test_a_projection_ends_once_its_error_is_too_large_or_stops_falling(errors, 
 
 @pytest.mark.parametrize("failing", ["prices", "plan"])
 def test_centring_finishes_where_a_projection_fails(failing, optimum, monkeypatch):
-    project = traces._project
+    project = purification._project
     if failing == "prices":
         monkeypatch.setattr(SchurSystem, "step_prices", lambda system, *shifts: system.stay())
     else:
-        monkeypatch.setattr(traces, "_project", lambda *arguments: project(*arguments) and False)
+        monkeypatch.setattr(purification, "_project", lambda *arguments: project(*arguments) and False)
     found = solve(LP, Options())
     assert is_proven(found, optimum) and had_a_feasible_iterate(found)
 
@@ -93,7 +93,7 @@ def test_a_near_time_limit_is_not_risked_on_them(optimum, monkeypatch):
     assert is_proven(found, optimum) and had_a_feasible_iterate(found)
 
 
-@pytest.mark.parametrize(("owner", "name"), [(SchurSystem, "step_prices"), (traces, "_project")])
+@pytest.mark.parametrize(("owner", "name"), [(SchurSystem, "step_prices"), (purification, "_project")])
 def test_a_run_that_is_stopped_in_one_continues_from_its_iterate(owner, name, optimum, monkeypatch, tmp_path):
     whole, project, options = solve(LP, Options()), getattr(owner, name), Options(checkpoint=tmp_path / "run.npz")
     with monkeypatch.context() as patch:

@@ -12,7 +12,7 @@ from pypsa_msep.solver.barrier.vectors import StepLimits
 from pypsa_msep.solver.dantzig_wolfe.master import free_links
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.driver import solve
-from pypsa_msep.solver.linalg.batched import ldl as lane_ldl
+from pypsa_msep.solver.linalg.batched import ldl
 from pypsa_msep.solver.problem import LP, Options
 from pypsa_msep.solver.status import infeasible_or_unbounded
 from pypsa_msep.solver.stop import Stop
@@ -130,13 +130,11 @@ def test_narrow_batches_and_columns_in_fours_take_the_same_steps(monkeypatch):
         found = solved_as_highs(wide_lp(), workers=workers)
         return [line.gap for line in found.history if line.phase == "barrier"][:10]
 
-    factor, seen = lane_ldl.factor, set()
+    factor, seen = ldl.factor, set()
     monkeypatch.setattr(settings, "MIN_ENTRIES_PER_THREAD", 0)
-    monkeypatch.setattr(
-        lane_ldl, "factor", lambda *a: seen.add((a[-2]["lanes"].shape[1], a[-1])) or factor(*a[:-1], None)
-    )
+    monkeypatch.setattr(ldl, "factor", lambda *a: seen.add((a[-2]["lanes"].shape[1], a[-1])) or factor(*a[:-1], None))
     plain = steps(workers=1)
-    monkeypatch.setattr(lane_ldl, "factor", lambda *a: seen.add((a[-2]["lanes"].shape[1], a[-1])) or factor(*a))
+    monkeypatch.setattr(ldl, "factor", lambda *a: seen.add((a[-2]["lanes"].shape[1], a[-1])) or factor(*a))
     assert steps(workers=2) == pytest.approx(plain, rel=1e-6)
     assert {(4, 16), (2, 16)} <= seen
 
@@ -187,7 +185,7 @@ def test_a_time_limit_that_draws_near_makes_the_barrier_find_a_plan_first(monkey
         return next(line for line in solve(lp, Options(time_limit=1e3)).history if np.isfinite(line.upper_bound))
 
     relaxed = first_plan()
-    monkeypatch.setattr(settings, "STEPS_TO_A_PLAN", 1e12)
+    monkeypatch.setattr(settings, "STEPS_TO_FEASIBILITY", 1e12)
     hurried = first_plan()
     assert hurried.step < relaxed.step
     assert hurried.upper_bound > relaxed.upper_bound >= reference(lp)[1]

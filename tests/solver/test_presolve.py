@@ -26,7 +26,7 @@ def round_trip(lp):
     stage, postsolve = prepare(Block.of(lp, np.zeros(0, int)))
     size = np.abs(stage.cost).max()
     found = optimize.linprog(stage.cost / size, stage.g, stage.h, stage.e, stage.b, bounds=(None, None))
-    x = postsolve.plan(found.x)
+    x = postsolve.primal(found.x)
     y = postsolve.prices(-size * np.r_[found.eqlin.marginals, found.ineqlin.marginals])
     assert lp.cost @ x + lp.offset == pytest.approx(reference(lp)[1], rel=1e-7)
 
@@ -51,7 +51,7 @@ def test_a_stage_is_the_same_however_its_rows_are_shared_among_threads(seed, mon
         stage, postsolve = prepare(partition.block(0, threads), threads=threads)
         x, y = np.arange(len(stage.cost), dtype=float), np.cos(np.arange(len(stage.b) + len(stage.h)))
         parts = stage.e.toarray(), stage.b, stage.g.toarray(), stage.h, stage.weight, stage.cost, stage.links
-        return [part.tolist() for part in (*parts, postsolve.plan(x), postsolve.prices(y))]
+        return [part.tolist() for part in (*parts, postsolve.primal(x), postsolve.prices(y))]
 
     partition = Partition(random_lp(seed))
     in_one_chunk = numbers(ONE_THREAD)

@@ -1,1 +1,1 @@
-"""The stage kernel: an interior-point method with one stage in each vector lane."""
+"""The block kernel: an interior-point method with one block in each vector lane."""

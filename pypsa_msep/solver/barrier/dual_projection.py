@@ -28,7 +28,7 @@ def drop_primal_rhs(part: Part, is_column: Flags, direction: Point, vectors: KKT
 
 
 @compiled
-def largest_breach(part: Part, z: Floats, dz: Floats) -> float:
+def largest_violation(part: Part, z: Floats, dz: Floats) -> float:
     """How far below zero a full step would take a price."""
     largest = 0.0
     for i in range(part.first_row, part.end_row):
@@ -55,7 +55,7 @@ def step_steady_prices(part: Part, s: Floats, z: Floats, dz: Floats) -> bool:
 def step_prices(part: Part, weight: Floats, s: Floats, z: Floats, dz: Floats, old_shift: float, shift: float) -> None:
     """Take the inequalities' part of the step, which leaves the equalities' part in the direction.
 
-    Each product s (z + shift) is held. A shift would hide that a price was broken, so the breach stiffens its row.
+    Each product s (z + shift) is held. A shift would hide that a price was broken, so the violation stiffens its row.
     """
     for i in range(part.first_row, part.end_row):
         for lane in range(z.shape[1]):

@@ -1,4 +1,4 @@
-"""The interior points of a few alike stages, one per lane, and the linear algebra that moves them."""
+"""The interior points of a few alike blocks, one per lane, and the linear algebra that moves them."""
 
 from __future__ import annotations
 
@@ -40,11 +40,11 @@ NO_STEP = Step(*np.zeros((len(Step._fields), 1)))
 
 @dataclass(frozen=True)
 class LaneData:
-    """The numbers of some stages, with costs divided by each stage's scale. An iterate takes the arrays over."""
+    """The numbers of some blocks, with costs divided by each block's scale. An iterate takes the arrays over."""
 
     pattern: Pattern
     symbolic: SymbolicFactorisation
-    stages: int
+    blocks: int
     g: Lanes
     e: Lanes
     q: Lanes
@@ -52,21 +52,21 @@ class LaneData:
 
 
 class LinkedSystem(NamedTuple):
-    """What is left of each stage's KKT system once all but its linked columns are eliminated."""
+    """What is left of each block's KKT system once all but its linked columns are eliminated."""
 
     schur_complement: Sequence[SchurComplement]
     rhs: Floats
 
 
-def _in_lanes(length: int, width: int, default: float, stages: list[tuple[Ints, Floats]]) -> Lanes:
-    """Each stage gives some entries and their values."""
+def _in_lanes(length: int, width: int, default: float, blocks: list[tuple[Ints, Floats]]) -> Lanes:
+    """Each block gives some entries and their values."""
     array = simd.zeros(length, width)
     lanes = table(array).T
     if default:
         lanes[:] = default
-    for lane, (at, values) in zip(lanes, stages, strict=False):
+    for lane, (at, values) in zip(lanes, blocks, strict=False):
         lane[at] = values
-    lanes[len(stages) :] = lanes[0]
+    lanes[len(blocks) :] = lanes[0]
     return array
 
 
@@ -78,19 +78,19 @@ def lay_out(
     threads: Threads = ONE_THREAD,
 ) -> LaneData:
     def g() -> Lanes:
-        return _in_lanes(len(pattern.g.node), width, 0.0, [(at.g_entries, stage.g.data) for stage, at, _ in members])
+        return _in_lanes(len(pattern.g.node), width, 0.0, [(at.g_entries, form.g.data) for form, at, _ in members])
 
     def e() -> Lanes:
-        return _in_lanes(len(pattern.e.node), width, 0.0, [(at.e_entries, stage.e.data) for stage, at, _ in members])
+        return _in_lanes(len(pattern.e.node), width, 0.0, [(at.e_entries, form.e.data) for form, at, _ in members])
 
     def q() -> Lanes:
         of_nodes = [
-            (np.r_[at.columns, at.equalities], np.r_[stage.cost / scale, -stage.b]) for stage, at, scale in members
+            (np.r_[at.columns, at.equalities], np.r_[form.cost / scale, -form.b]) for form, at, scale in members
         ]
         return _in_lanes(len(pattern.is_column), width, 0.0, of_nodes)
 
     def h() -> Lanes:
-        return _in_lanes(len(pattern.weight), width, 1.0, [(at.inequalities, stage.h) for stage, at, _ in members])
+        return _in_lanes(len(pattern.weight), width, 1.0, [(at.inequalities, form.h) for form, at, _ in members])
 
     return LaneData(pattern, symbolic, len(members), *threads.map(operator.call, [g, e, q, h]))
 
@@ -125,10 +125,10 @@ def _take_if_changed(part: Part, ratios: Floats, before: Floats) -> bool:
 
 
 class Iterate:
-    """Arguments and results have one row for each stage; spare lanes repeat the first stage and never move."""
+    """Arguments and results have one row for each block; spare lanes repeat the first block and never move."""
 
     def __init__(self, data: LaneData, threads: Threads = ONE_THREAD) -> None:
-        self.pattern, self.symbolic, self.stages = data.pattern, data.symbolic, data.stages
+        self.pattern, self.symbolic, self.blocks = data.pattern, data.symbolic, data.blocks
         nodes, self.width = table(data.q).shape
         rows = len(data.h)
         self.linked = slice(data.pattern.eliminated, nodes)
@@ -175,18 +175,18 @@ class Iterate:
         return [simd.zeros(length, self.width) for length in lengths]
 
     def _spread(self, fields: Sequence[Floats]) -> list[Lanes]:
-        """Each field as one entry. A field may have one number for all stages."""
+        """Each field as one entry. A field may have one number for all blocks."""
         array = simd.zeros(len(fields), self.width)
         for entry, values in zip(self.view(array), fields, strict=True):
             entry[:] = values
         return [array[k : k + 1] for k in range(len(fields))]
 
     def view(self, array: Lanes) -> Floats:
-        """`[entry, stage]`, writable."""
-        return table(array)[:, : self.stages]
+        """`[entry, block]`, writable."""
+        return table(array)[:, : self.blocks]
 
     def linked_part(self, array: Lanes) -> Floats:
-        """A copy of a vector's entries for the linked columns, `[stage, column]`."""
+        """A copy of a vector's entries for the linked columns, `[block, column]`."""
         return self.view(array)[self.linked].T.copy()
 
     @property
@@ -254,7 +254,7 @@ class Iterate:
         return self._linked_system()
 
     def _linked_system(self) -> LinkedSystem:
-        return LinkedSystem(self.factorisation.schur_complement()[: self.stages], self.linked_part(self.vectors.rhs))
+        return LinkedSystem(self.factorisation.schur_complement()[: self.blocks], self.linked_part(self.vectors.rhs))
 
     def corrector_rhs(self, target: CorrectorTarget) -> Floats:
         """Begin to solve for the corrector. Returns the linked columns' right-hand side."""
@@ -277,5 +277,5 @@ class Iterate:
         return StepLimits(
             *(field.max(axis=0) for field in by_part[:2]),
             *(field.sum(axis=0) for field in by_part[2:5]),
-            *(field.reshape(len(self._parts), -1, TILE, self.stages).sum(axis=(0, 2)) for field in by_part[5:]),
+            *(field.reshape(len(self._parts), -1, TILE, self.blocks).sum(axis=(0, 2)) for field in by_part[5:]),
         )

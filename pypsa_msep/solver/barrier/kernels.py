@@ -1,4 +1,4 @@
-"""The passes over one part of a stage that an interior-point iteration makes.
+"""The passes over one part of a block that an interior-point iteration makes.
 
 The LP is: minimise c'x with Ex = b and Gx + s = h, s >= 0. E is stored once, below the KKT matrix's diagonal.
 A direction meets G dx + ds - delta dz = -r_p, so an inequality's weight in that matrix is z / (s + delta z).

@@ -14,10 +14,10 @@ def slack_shift(errors: list[float]) -> float:
     return min(*errors, settings.MAX_SLACK_SHIFT)
 
 
-def price_shift(breach: float, old_shift: float) -> float:
-    """Once a large breach has begun it, the shift follows the breaches down."""
-    is_shifted = breach > (settings.SMALL_PRICE_BREACH if old_shift else settings.LARGE_PRICE_BREACH)
-    return min(settings.PRICE_SHIFT_SHARE * breach, settings.MAX_PRICE_SHIFT) if is_shifted else 0.0
+def price_shift(violation: float, old_shift: float) -> float:
+    """Once a large violation has begun it, the shift follows the violations down."""
+    is_shifted = violation > (settings.SMALL_PRICE_VIOLATION if old_shift else settings.LARGE_PRICE_VIOLATION)
+    return min(settings.PRICE_SHIFT_SHARE * violation, settings.MAX_PRICE_SHIFT) if is_shifted else 0.0
 
 
 def is_promising(errors: list[float], most: float) -> bool:

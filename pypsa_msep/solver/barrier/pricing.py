@@ -12,15 +12,15 @@ from pypsa_msep.solver.settings import SETTLED_COST
 
 
 class Pricing:
-    """A `KKTSystem` in which each stage solves for its own linked columns."""
+    """A `KKTSystem` in which each block solves for its own linked columns."""
 
     def __init__(self, iterate: Iterate, tolerances: Tolerances) -> None:
-        self.iterate, self._tolerances, self._gap = iterate, tolerances, np.zeros(iterate.stages)
-        self.solved = np.zeros(iterate.stages, bool)
-        self.moving = np.ones(iterate.stages, bool)
-        self._stall = StallDetector(iterate.stages, tolerances)
+        self.iterate, self._tolerances, self._gap = iterate, tolerances, np.zeros(iterate.blocks)
+        self.solved = np.zeros(iterate.blocks, bool)
+        self.moving = np.ones(iterate.blocks, bool)
+        self._stall = StallDetector(iterate.blocks, tolerances)
         weights = iterate.pattern.weight
-        self._method = PredictorCorrector(self, weights.sum(), len(weights), iterate.stages, tolerances)
+        self._method = PredictorCorrector(self, weights.sum(), len(weights), iterate.blocks, tolerances)
         iterate.restart()
         self._residuals = iterate.step_and_residuals()
 

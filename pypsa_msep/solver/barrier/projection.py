@@ -19,8 +19,8 @@ from pypsa_msep.solver.runtime.simd import table
 from pypsa_msep.solver.settings import (
     FIRM_RESPONSE,
     GENTLE_RESPONSE,
-    MAX_PINNED_BREACH,
-    MAX_PINNED_SECOND_BREACH,
+    MAX_PINNED_SECOND_VIOLATION,
+    MAX_PINNED_VIOLATION,
     MAX_PROJECTION_WEIGHT,
     PIN_STIFFENING,
     PINNED_WEIGHT,
@@ -62,12 +62,12 @@ def unweighting_rhs(iterate: Iterate) -> Floats:
     return iterate.corrector_rhs(NO_CORRECTION)
 
 
-def needless_light_rows(iterate: Iterate) -> Flags:
+def active_light_rows(iterate: Iterate) -> Flags:
     """The light rows that lose most of their slack along that direction, so that only the barrier keeps them open."""
     s, ds = iterate.view(iterate.point.s), iterate.view(iterate.direction.s)
-    light, needless = np.flatnonzero(iterate.pattern.weight < 1), np.zeros(s.shape, bool)
-    needless[light] = ds[light] < -0.5 * s[light]
-    return needless
+    light, active = np.flatnonzero(iterate.pattern.weight < 1), np.zeros(s.shape, bool)
+    active[light] = ds[light] < -0.5 * s[light]
+    return active
 
 
 def penalise(iterate: Iterate, rows: Flags) -> None:
@@ -79,7 +79,7 @@ def penalise(iterate: Iterate, rows: Flags) -> None:
 
 
 class _Rows(NamedTuple):
-    """Of each inequality, `[row, stage]`."""
+    """Of each inequality, `[row, block]`."""
 
     first_slack: Floats
     weight: Floats
@@ -97,7 +97,7 @@ class _Revision(NamedTuple):
 
 @compiled
 def _pin_closed_rows(part: Part, g: Rows, entries: Floats, eliminated: int, traces: Floats, rows: _Rows) -> None:
-    """Those that have no more slack than these values of the linked columns, `[stage, column]`, give them."""
+    """Those that have no more slack than these values of the linked columns, `[block, column]`, give them."""
     for i in range(part.first_row, part.end_row):
         if g.node[g.start[i + 1] - 1] < eliminated:
             continue
@@ -131,7 +131,7 @@ def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revi
                 rows.weight[i, lane] *= rows.first_slack[i, lane] / (rows.first_slack[i, lane] + shift)
             if rows.pinned[i, lane]:
                 rows.held_back[i, lane] |= _is_held_back(slack, levels)
-            elif slack < -(MAX_PINNED_SECOND_BREACH if rows.was_broken[i, lane] else MAX_PINNED_BREACH) * flow:
+            elif slack < -(MAX_PINNED_SECOND_VIOLATION if rows.was_broken[i, lane] else MAX_PINNED_VIOLATION) * flow:
                 rows.was_broken[i, lane] = True
                 rows.weight[i, lane] *= revision.stiffening * (1 - slack / s[i, lane]) ** 2
                 slack = revision.kept_share * s[i, lane]
@@ -205,7 +205,7 @@ class Projection:
             own.weight[rows] /= s[rows]
 
         iterate.in_parts(begin)
-        self._traces, self._is_first_pass = np.zeros((iterate.stages, iterate.pattern.linked)), True
+        self._traces, self._is_first_pass = np.zeros((iterate.blocks, iterate.pattern.linked)), True
         self._s, self._z, self._ds = map(table, (iterate.point.s, iterate.point.z, iterate.direction.s))
 
     def pin(self, rows: Flags, traces: Floats | None) -> None:

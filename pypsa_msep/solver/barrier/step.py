@@ -19,7 +19,7 @@ from pypsa_msep.solver.problem import Flags, Floats
 
 
 class KKTSystem(Protocol):
-    """The Newton equations of independent LPs in lanes, or of all stages and the master as one LP."""
+    """The Newton equations of independent LPs in lanes, or of all blocks and the master as one LP."""
 
     def factor(self) -> None: ...
 

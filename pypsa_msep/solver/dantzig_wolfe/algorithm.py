@@ -15,15 +15,15 @@ from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.dantzig_wolfe.barrier_start import BarrierStart
 from pypsa_msep.solver.dantzig_wolfe.column_generation import ColumnGeneration
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, Master, MasterSolution
-from pypsa_msep.solver.dantzig_wolfe.master_block import MasterStage
+from pypsa_msep.solver.dantzig_wolfe.master_block import MasterBlock
 from pypsa_msep.solver.dantzig_wolfe.polish import polish, repair_master_prices
 from pypsa_msep.solver.dantzig_wolfe.purification import (
     Estimate,
-    clean_in_part,
-    clean_iterate,
-    clean_mix,
     estimate_optimum,
     make_feasible,
+    purify_in_part,
+    purify_iterate,
+    purify_mix,
 )
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
@@ -35,7 +35,7 @@ from pypsa_msep.solver.stop import Stop, Stopped
 class Confirmed(NamedTuple):
     """What the original rows have accepted."""
 
-    plan: bool
+    primal: bool
     bound: bool
 
 
@@ -84,7 +84,7 @@ class DantzigWolfe:
             self._save()
             if self.master.columns:
                 self.rounds.update_bounds()
-                self._certify(self.rounds.plan, self.rounds.bound)
+                self._certify(self.rounds.primal, self.rounds.bound)
             return self._optimum or replace(self.incumbent.solution, status=stopped.status)
 
     @property
@@ -104,7 +104,7 @@ class DantzigWolfe:
                 break
             self.statistics.stage_solves += self.subproblems.partition.count
             self._end_round()
-            confirmed = self._certify_round(self._cleaned_iterate(start) if start.gap <= enough else ())
+            confirmed = self._certify_round(self._purified_iterate(start) if start.gap <= enough else ())
             if self._optimum:
                 return self._optimum
             start.go_back()
@@ -113,7 +113,7 @@ class DantzigWolfe:
                 break
             if all(confirmed):
                 enough = 0.2 * start.gap
-            start.tighten(primal=not confirmed.plan, dual=not confirmed.bound)
+            start.tighten(primal=not confirmed.primal, dual=not confirmed.bound)
             target = enough
         return None
 
@@ -125,7 +125,7 @@ class DantzigWolfe:
             return None
 
         if self.options.cleans:
-            points = clean_iterate(start.system, start.method, estimate, self._flow, self.stop)
+            points = purify_iterate(start.system, start.method, estimate, self._flow, self.stop)
         else:
             points = make_feasible(start.system, estimate, self._flow, self.stop)
 
@@ -178,10 +178,10 @@ class DantzigWolfe:
                 break
             self._end_round()
             if rounds.gap <= rounds.target_gap:
-                confirmed = self._certify_round(self._cleaned_mix())
+                confirmed = self._certify_round(self._purified_mix())
                 if self._optimum:
                     return self._optimum
-                rounds.tighten(primal=not confirmed.plan, dual=not confirmed.bound)
+                rounds.tighten(primal=not confirmed.primal, dual=not confirmed.bound)
                 attempts -= 1
             self._check_round_limit()
             rounds.update_prices()
@@ -201,45 +201,45 @@ class DantzigWolfe:
             self.rounds.update_prices()
             raise Stopped("iteration_limit")
 
-    def _cleaned_iterate(self, start: BarrierStart) -> Iterator[SchurSystem]:
+    def _purified_iterate(self, start: BarrierStart) -> Iterator[SchurSystem]:
         estimate = estimate_optimum(start.system)
-        yield from clean_iterate(start.system, start.method, estimate, self._flow, self.stop)
-        yield from clean_in_part(start.system, estimate, self._flow, self.stop)
+        yield from purify_iterate(start.system, start.method, estimate, self._flow, self.stop)
+        yield from purify_in_part(start.system, estimate, self._flow, self.stop)
 
-    def _cleaned_mix(self) -> Iterator[SchurSystem]:
-        plan, bound = self.rounds.plan, self.rounds.bound
-        assert plan and bound
-        system = SchurSystem(self.subproblems, MasterStage(self.subproblems, None))
-        yield from clean_mix(system, plan, bound, self._flow, self.stop)
+    def _purified_mix(self) -> Iterator[SchurSystem]:
+        primal, bound = self.rounds.primal, self.rounds.bound
+        assert primal and bound
+        system = SchurSystem(self.subproblems, MasterBlock(self.subproblems, None))
+        yield from purify_mix(system, primal, bound, self._flow, self.stop)
 
     @np.errstate(all="ignore")  # a breakdown in cleaning shows in the certificate
-    def _certify_round(self, cleaned: Iterable[SchurSystem]) -> Confirmed:
+    def _certify_round(self, purified: Iterable[SchurSystem]) -> Confirmed:
         """Try the clean points first, and then the master's own plan. The bound is the same for all."""
-        if self.options.cleans and self._certify_each(cleaned):
-            return Confirmed(plan=True, bound=True)
-        return self._certify(self.rounds.plan, self.rounds.bound)
+        if self.options.cleans and self._certify_each(purified):
+            return Confirmed(primal=True, bound=True)
+        return self._certify(self.rounds.primal, self.rounds.bound)
 
-    def _certify_each(self, cleaned: Iterable[SchurSystem]) -> bool:
+    def _certify_each(self, purified: Iterable[SchurSystem]) -> bool:
         """Whether one of these points is optimal. None can be once the bound is refused."""
-        for system in cleaned:
-            confirmed = self._certify(system.keep_as_plan(self.statistics.rounds + 1), self.rounds.bound)
+        for system in purified:
+            confirmed = self._certify(system.keep_as_primal(self.statistics.rounds + 1), self.rounds.bound)
             if self._optimum:
                 return True
             if not confirmed.bound:
                 break
         return False
 
-    def _certify(self, plan: MasterSolution | None, bound: DualBound | None) -> Confirmed:
+    def _certify(self, primal: MasterSolution | None, bound: DualBound | None) -> Confirmed:
         """Put a plan and prices into the original rows, and keep them if they are the best so far."""
         partition, incumbent = self.subproblems.partition, self.incumbent
-        x, y = self.subproblems.gather(plan, bound)
+        x, y = self.subproblems.gather(primal, bound)
         # The two checks are independent, and each reads the whole LP.
         feasible, is_proven = self.subproblems.threads.both(
             lambda: None if x is None else polish(partition, x, incumbent.typical_flow),
             lambda: y is not None and incumbent.offer_prices(y, x) > -np.inf,
         )
         if feasible:
-            incumbent.offer_plan(feasible, self.options.gap)
+            incumbent.offer_primal(feasible, self.options.gap)
         if x is not None and y is not None and not self._optimum and (feasible or not is_proven):
             repaired = repair_master_prices(partition, y, x)
             is_proven |= repaired is not None and incumbent.offer_prices(repaired, x) > -np.inf

@@ -12,7 +12,7 @@ from pypsa_msep.solver.barrier.passes import is_promising, price_shift
 from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector, Tolerances
 from pypsa_msep.solver.barrier.vectors import Residuals
 from pypsa_msep.solver.dantzig_wolfe.master import Master
-from pypsa_msep.solver.dantzig_wolfe.master_block import MasterStage
+from pypsa_msep.solver.dantzig_wolfe.master_block import MasterBlock
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.prepare.saved_order import State
@@ -23,7 +23,7 @@ BEST = 0  # the key of the best column and the best cut of all iterates; rounds 
 
 
 class BarrierStart:
-    """With a `saved` state, the stages' points must have been restored."""
+    """With a `saved` state, the blocks' points must have been restored."""
 
     def __init__(
         self,
@@ -34,7 +34,7 @@ class BarrierStart:
         saved: State | None,
     ) -> None:
         self.subproblems, self.master, self.statistics = subproblems, master, statistics
-        self.system = SchurSystem(subproblems, MasterStage(subproblems, saved))
+        self.system = SchurSystem(subproblems, MasterBlock(subproblems, saved))
         self.gap = np.inf  # of the best iterate that is primal and dual feasible
         self._lower, self._upper = -np.inf, np.inf  # of all iterates
         self._tolerances = tolerances
@@ -73,7 +73,7 @@ class BarrierStart:
                 self._retry_in_double_double()
             # Iterates are infeasible until s'z is held, so hold it early where time would run out with no plan.
             self._steps_left = stop.seconds_left / max(time.monotonic() - began, 1e-9)
-            self._hurried |= self._steps_left < settings.STEPS_TO_A_PLAN and self.statistics.iterations > 10
+            self._hurried |= self._steps_left < settings.STEPS_TO_FEASIBILITY and self.statistics.iterations > 10
             between_steps()
 
     def _is_almost_optimal(self, gap: float) -> bool:
@@ -102,8 +102,8 @@ class BarrierStart:
         shift = 0.0
         errors: list[float] = []
         while point.r_d[0] > self._tolerances.r_d and not stop.due:
-            breach = self.system.solve_for_prices(is_factored=not errors)
-            old_shift, shift = shift, price_shift(breach, shift)
+            violation = self.system.solve_for_prices(is_factored=not errors)
+            old_shift, shift = shift, price_shift(violation, shift)
             point = self.system.step_prices(old_shift, shift)
             errors.append(point.r_d[0])
             self.statistics.iterations += 1

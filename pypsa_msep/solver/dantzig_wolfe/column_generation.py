@@ -1,4 +1,4 @@
-"""Rounds of column generation (Algorithm 1): price every stage, then solve the master and update the bounds (21)."""
+"""Rounds of column generation (Algorithm 1): price every block, then solve the master and update the bounds (21)."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class ColumnGeneration:
     ) -> None:
         self.subproblems, self.master, self.statistics = subproblems, master, statistics
         self.target_gap, self._tolerances = gap, tolerances
-        self.plan: MasterSolution | None = None
+        self.primal: MasterSolution | None = None
         self.bound: DualBound | None = None
         self._start_from(subproblems.first_prices)
         self.radius = np.full(len(subproblems.links), settings.PRICE_RADIUS)
@@ -54,7 +54,7 @@ class ColumnGeneration:
     @property
     def bounds(self) -> tuple[float, float]:
         lower = self.subproblems.objective_value(self.bound.bound) if self.bound else -np.inf
-        return lower, self.subproblems.objective_value(self.plan.cost) if self.plan else np.inf
+        return lower, self.subproblems.objective_value(self.primal.cost) if self.primal else np.inf
 
     @property
     def gap(self) -> float:
@@ -64,21 +64,21 @@ class ColumnGeneration:
     def suspect(self) -> bool:
         """Whether prices or plans are running away, as they do if the LP is infeasible or unbounded."""
         return bool(
-            (self.box > self._first_box).any() or (self.plan is None and self._idle >= settings.STALL_ROUNDS // 2)
+            (self.box > self._first_box).any() or (self.primal is None and self._idle >= settings.STALL_ROUNDS // 2)
         )
 
     @property
     def stalled(self) -> bool:
-        """Tailing off counts too, as it does with hundreds of capacities in a stage."""
+        """Tailing off counts too, as it does with hundreds of capacities in a block."""
         recent = self._gaps[-1 - settings.STALL_ROUNDS :]
         if len(recent) > settings.STALL_ROUNDS and recent[-1] > 0.5 * recent[0]:
             return True
-        return self._idle >= settings.STALL_ROUNDS * (1 + (self.plan is None or self.bound is None))
+        return self._idle >= settings.STALL_ROUNDS * (1 + (self.primal is None or self.bound is None))
 
     def price(
         self, stop: Stop, external_solver: Callable[[LP], Solution] | None, before_fallback: Callable[[], None]
     ) -> bool:
-        """Add a column and a cut for every stage. False if a stage could not be solved."""
+        """Add a column and a cut for every block. False if a block could not be solved."""
         subproblems, partition = self.subproblems, self.subproblems.partition
         low = np.maximum(partition.low[subproblems.links], self.low)
         high = np.minimum(partition.high[subproblems.links], np.where(self._free, self.box, self.high))
@@ -92,14 +92,14 @@ class ColumnGeneration:
             self.master.add(self.statistics.rounds + 1, subproblems.keep(self.statistics.rounds + 1))
         return not unsolved
 
-    def _pricing_gaps(self, cost_of_stages: float) -> Floats:
-        """Each stage's absolute gap. Stages that nothing links are solved to the end in their first round."""
+    def _pricing_gaps(self, cost_of_blocks: float) -> Floats:
+        """Each block's absolute gap. Blocks that nothing links are solved to the end in their first round."""
         rough, unit = self.subproblems.cost_scale, self.subproblems.partition.unit
         known = [abs(bound) for bound in self.bounds if np.isfinite(bound)]
         accuracy = max(0.1 * self.target_gap, settings.PRICING_ACCURACY * min(self.gap, 0.1))
         if not known and not len(self.subproblems.links):
-            known = [abs(self.subproblems.objective_value(cost_of_stages))]
-            accuracy = settings.SEPARATE_STAGES_ACCURACY * self.target_gap
+            known = [abs(self.subproblems.objective_value(cost_of_blocks))]
+            accuracy = settings.SEPARATE_BLOCKS_ACCURACY * self.target_gap
         accuracy *= self._sharpness * 0.5 ** max(self._idle - 3, 0)
         size = max(min(known), 1.0) / unit / rough.sum() if known else 1.0
         # Lost load can make the rough cost far larger than the true one.
@@ -121,11 +121,11 @@ class ColumnGeneration:
             np.where(self.subproblems.relaxing, 0.0, -penalty), penalty, np.maximum(self.box, near)
         )
         max_slack = settings.MAX_LINK_SLACK * self._tolerances.r_p / settings.PRIMAL_TOLERANCE
-        self.plan = found[0] if found and self._misfit(found[2]).max(initial=0.0) <= max_slack else None
+        self.primal = found[0] if found and self._misfit(found[2]).max(initial=0.0) <= max_slack else None
         # Rounding in a free column's price leaves no bound at all. A box mends that, if it holds nothing back.
         bounds = map(self.master.dual_bound, (np.full_like(near, np.inf), near, np.maximum(self.box, near)))
-        self.bound = next((bound for bound in bounds if bound and not bound.pressed.any()), None)
-        progress = self.gap if self.bound and self.plan else np.inf
+        self.bound = next((bound for bound in bounds if bound and not bound.at_bound.any()), None)
+        progress = self.gap if self.bound and self.primal else np.inf
         self._best, self._idle = (progress, 0) if progress < 0.95 * self._best else (self._best, self._idle + 1)
         self._gaps.append(self._best)
 
@@ -146,8 +146,8 @@ class ColumnGeneration:
             share = np.clip(settings.LINK_RADIUS * self.gap**0.5, settings.MIN_LINK_RADIUS, settings.MAX_LINK_RADIUS)
             radius = share * (np.abs(ends).max(axis=0) + settings.MIN_LINK_SIZE)
             self.low, self.high = ends.min(axis=0) - radius, ends.max(axis=0) + radius
-        if guide and self.plan and self.plan.cost - guide.bound <= 0.01 * abs(self.plan.cost):
-            self.box = np.where(guide.pressed, 100 * self.box, self.box)
+        if guide and self.primal and self.primal.cost - guide.bound <= 0.01 * abs(self.primal.cost):
+            self.box = np.where(guide.at_bound, 100 * self.box, self.box)
         used = guide.weights | (self.bound.weights if self.bound else {}) if guide else self.master.cuts
         old = [key for key in self.master.cuts if key not in used and key <= self.statistics.rounds - settings.CUT_LIFE]
         for key in old:

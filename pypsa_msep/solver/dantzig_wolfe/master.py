@@ -32,7 +32,7 @@ class DualBound:
     master_duals: Floats
     weights: dict[int, Floats]  # of each proposal's dual solutions, by block
     prices: Floats
-    pressed: Flags  # copies that a box holds back; if there are any, the bound holds only inside the box
+    at_bound: Flags  # copies that a box holds back; if there are any, the bound holds only inside the box
 
 
 def first_prices(master: LP, links: Ints, owner: Ints, wanted: Floats | None = None) -> Floats:
@@ -86,11 +86,11 @@ def free_links(master: LP, links: Ints) -> Flags:
 
 
 class Master:
-    def __init__(self, lp: LP, links: Ints, owner: Ints, blocks: int, stage_cost: float) -> None:
+    def __init__(self, lp: LP, links: Ints, owner: Ints, blocks: int, block_cost: float) -> None:
         self.lp, self.links, self.owner, self.blocks = lp, links, owner, blocks
         # HiGHS's tolerances are absolute, so a typical column should cost about 1.
-        typical = np.median(np.abs(lp.cost[lp.cost != 0])) if lp.cost.any() else stage_cost
-        self.objective_scale = float(np.clip(typical, settings.MIN_MASTER_COST_SHARE * stage_cost, stage_cost))
+        typical = np.median(np.abs(lp.cost[lp.cost != 0])) if lp.cost.any() else block_cost
+        self.objective_scale = float(np.clip(typical, settings.MIN_MASTER_COST_SHARE * block_cost, block_cost))
         self.columns: dict[int, Proposal] = {}
         self.cuts: dict[int, Proposal] = {}
 
@@ -124,8 +124,8 @@ class Master:
         if solution.x is None or solution.row_dual is None:
             return None
         x, short, over = np.split(solution.x, [n + count, n + count + copies])
-        plan = MasterSolution(float(cost @ x), x[:n], of_columns @ x[n:], _weights(self.columns, x[n:]))
-        return plan, solution.row_dual[rows : rows + copies] * self.objective_scale, short - over
+        primal = MasterSolution(float(cost @ x), x[:n], of_columns @ x[n:], _weights(self.columns, x[n:]))
+        return primal, solution.row_dual[rows : rows + copies] * self.objective_scale, short - over
 
     def dual_bound(self, box: Floats) -> DualBound | None:
         """The best bound (21c) over all mixes of the blocks' dual solutions, each of which stays dual feasible."""
@@ -147,7 +147,9 @@ class Master:
         if solution.x is None or solution.row_dual is None:
             return None
         reduced = (relaxed.cost - solution.row_dual @ relaxed.matrix)[:n]
-        pressed = np.where(reduced > 0, lower > lp.lower, upper < lp.upper) & (np.abs(reduced) > settings.DUAL_FEASIBLE)
+        at_bound = np.where(reduced > 0, lower > lp.lower, upper < lp.upper) & (
+            np.abs(reduced) > settings.DUAL_FEASIBLE
+        )
         of_master, of_cuts = np.split(solution.row_dual, [rows])
         weights, scale = _weights(self.cuts, of_cuts), self.objective_scale
         return DualBound(
@@ -156,7 +158,7 @@ class Master:
             of_master * scale,
             weights,
             -of_cuts @ slopes,
-            pressed[self.links],
+            at_bound[self.links],
         )
 
     def _limits(self, box: Floats) -> tuple[Floats, Floats]:

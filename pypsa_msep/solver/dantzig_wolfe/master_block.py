@@ -1,4 +1,4 @@
-"""The master's own rows as one more stage of the barrier, linked to every column that a block copies."""
+"""The master's own rows as one more block of the barrier, linked to every column that a block copies."""
 
 from __future__ import annotations
 
@@ -27,8 +27,8 @@ from pypsa_msep.solver.workers.batch import Batch
 def sparsify(lp: LP) -> LP:
     """Subtract from each equality the earlier one that cancels most of it, where that leaves fewer entries.
 
-    A stage's capacity is the sum of all vintages in service, which joins every stage to every other. Less the same row
-    of the stage before, it holds only what is built and what retires.
+    A block's capacity is the sum of all vintages in service, which joins every block to every other. Less the same row
+    of the block before, it holds only what is built and what retires.
     """
     rows = np.flatnonzero(lp.row_lower == lp.row_upper)
     entries = lp.matrix[rows].tocoo()
@@ -48,18 +48,18 @@ def sparsify(lp: LP) -> LP:
     return replace(lp, matrix=matrix, row_lower=lp.row_lower - moved, row_upper=lp.row_upper - moved)
 
 
-def _sparse_family(stage: StandardForm) -> tuple[Family, sparse.csr_array]:
-    """Return the family of this one stage, and the pattern of its Schur complement."""
-    union = unite([stage])
+def _sparse_family(form: StandardForm) -> tuple[Family, sparse.csr_array]:
+    """Return the family of this one block, and the pattern of its Schur complement."""
+    union = unite([form])
     assert union is not None
-    (equalities, columns), own = union.e.shape, len(stage.cost) - len(stage.links)
+    (equalities, columns), own = union.e.shape, len(form.cost) - len(form.links)
     order = np.r_[np.arange(own), columns + np.arange(equalities), np.arange(own, columns)]
     pattern, positions, places = arrange(union, order, own + equalities, ONE_THREAD)
     symbolic = SparseSchurSymbolic(pattern)
     return Family(pattern, symbolic, positions, {0: places[0]}, union.digest()), symbolic.schur_pattern
 
 
-class MasterStage:
+class MasterBlock:
     """With many linked columns, its Schur complement is kept sparse. A `saved` state keeps the form that it had."""
 
     def __init__(self, subproblems: Subproblems, saved: State | None) -> None:
@@ -68,13 +68,13 @@ class MasterStage:
         self._order = order = np.r_[np.setdiff1d(np.arange(len(lp.cost)), self.linked), self.linked]
         lp = LP(lp.matrix[:, order], lp.row_lower, lp.row_upper, lp.cost[order], lp.lower[order], lp.upper[order])
         block = Block.of(sparsify(lp) if self.is_sparse else lp, self.linked)
-        stage, self._postsolve = prepare(block, subproblems.pivot_threshold)
-        family, self.schur_pattern = _sparse_family(stage) if self.is_sparse else (lane_family(stage), None)
+        form, self._postsolve = prepare(block, subproblems.pivot_threshold)
+        family, self.schur_pattern = _sparse_family(form) if self.is_sparse else (lane_family(form), None)
         self._family = family
-        self.scale = settings.MASTER_WEIGHT * subproblems.cost_scale.sum() / max(len(stage.h), 1)
-        self.offset, self._stage = stage.offset, stage
-        # In the stages' width, so that one kernel is compiled.
-        members = [(stage, family.places[0], self.scale)]
+        self.scale = settings.MASTER_WEIGHT * subproblems.cost_scale.sum() / max(len(form.h), 1)
+        self.offset, self._form = form.offset, form
+        # In the blocks' width, so that one kernel is compiled.
+        members = [(form, family.places[0], self.scale)]
         self.batch = Batch(lay_out(family.pattern, family.symbolic, subproblems.width, members))
 
     @property
@@ -82,14 +82,14 @@ class MasterStage:
         """Of the master's columns, at the present point."""
         w = self.batch.view(self.batch.point.w)[:, 0]
         values = np.empty(len(self._order))
-        values[self._order] = np.r_[self._postsolve.plan(w[self._family.places[0].columns]), w[self.batch.linked]]
+        values[self._order] = np.r_[self._postsolve.primal(w[self._family.places[0].columns]), w[self.batch.linked]]
         return values
 
     def set_values(self, values: Floats) -> None:
-        stage = self._stage
-        slacks = int((stage.names < 0).sum())  # of long rows, each in one equality with an entry of -1
-        x = np.r_[np.zeros(slacks), values[self._order[stage.names[slacks:]]], values[self.linked]]
-        x[:slacks] = (stage.b - stage.e @ x) @ stage.e[:, :slacks]
+        form = self._form
+        slacks = int((form.names < 0).sum())  # of long rows, each in one equality with an entry of -1
+        x = np.r_[np.zeros(slacks), values[self._order[form.names[slacks:]]], values[self.linked]]
+        x[:slacks] = (form.b - form.e @ x) @ form.e[:, :slacks]
         self.batch.restart()
         self.batch.view(self.batch.point.w)[self._family.places[0].columns, 0] = x
 

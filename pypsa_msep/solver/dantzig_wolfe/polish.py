@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pypsa_msep.solver import external, settings
-from pypsa_msep.solver.certificate import check_plan, typical_rhs
+from pypsa_msep.solver.certificate import check_primal, typical_rhs
 from pypsa_msep.solver.linalg.csr import Compressed, row_lengths
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.problem import LP, MASTER, Flags, Floats, Ints, Solution
@@ -17,7 +17,7 @@ def polish(partition: Partition, x: Floats, typical_flow: float) -> Solution | N
     lp, columns = partition.lp, partition.master_columns
     distances = np.multiply(settings.SNAP_DISTANCES, typical_flow)
     x = trim(lp, columns[np.abs(x[columns]) >= distances[0]], x)  # zeros must not take up what others give back
-    checked = (check_plan(lp, snap(partition, x, distance), typical_flow) for distance in distances)
+    checked = (check_primal(lp, snap(partition, x, distance), typical_flow) for distance in distances)
     return next(filter(None, checked), None)
 
 

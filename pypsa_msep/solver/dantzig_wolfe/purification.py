@@ -1,7 +1,7 @@
 """From a plan of interior points to one in which what is not worth building is zero.
 
 An interior point keeps every slack positive. An estimate of the optimum tells which slacks vanish there, and a
-projection takes those of the master to zero, with the stages' rows that they close. `flow` is a typical flow in the
+projection takes those of the master to zero, with the blocks' rows that they close. `flow` is a typical flow in the
 master's units.
 """
 
@@ -52,11 +52,11 @@ def estimate_optimum(system: SchurSystem) -> Estimate:
     system.solve_predictor()
     first = _decisions(master, master.point)
     left = np.abs(first + _decisions(master, master.direction))
-    _mark_needless_light_rows(system)
+    _mark_active_light_rows(system)
     return Estimate(mu, first, left)
 
 
-def clean_iterate(
+def purify_iterate(
     system: SchurSystem, method: PredictorCorrector, estimate: Estimate, flow: float, stop: Stop
 ) -> Iterator[SchurSystem]:
     """Yield the system at each clean point that it reaches from its remembered one.
@@ -67,53 +67,53 @@ def clean_iterate(
     small = probable & (estimate.left < settings.MAX_DOUBTFUL_TRACE * flow)
     system.recall()
     sure = estimate.falling_below(settings.SURELY_VANISHING)
-    yield from _clean(system, estimate.mu, flow, [sure | small], probable, stop)
+    yield from _purify(system, estimate.mu, flow, [sure | small], probable, stop)
 
     # Hundreds of traces together can do real work, which is too far to go for a projection.
     for max_error in _shrink(system, method, estimate.mu, probable, flow, stop):
         shrunk = probable & (_decisions(master, master.point) / estimate.first < settings.PENALISED_VANISHING)
         system.factor()
-        _mark_needless_light_rows(system)
-        yield from _clean(system, estimate.mu, flow, [shrunk], probable, stop, max_error)
+        _mark_active_light_rows(system)
+        yield from _purify(system, estimate.mu, flow, [shrunk], probable, stop, max_error)
 
 
 def make_feasible(system: SchurSystem, estimate: Estimate, flow: float, stop: Stop) -> Iterator[SchurSystem]:
-    """In place of `clean_iterate`, where the traces may stay."""
+    """In place of `purify_iterate`, where the traces may stay."""
     nothing = np.zeros(len(estimate.first), bool)
     system.recall()
-    yield from _clean(system, estimate.mu, flow, [nothing], nothing, stop, settings.MAX_RECOVERABLE_ERROR)
+    yield from _purify(system, estimate.mu, flow, [nothing], nothing, stop, settings.MAX_RECOVERABLE_ERROR)
 
 
-def clean_in_part(system: SchurSystem, estimate: Estimate, flow: float, stop: Stop) -> Iterator[SchurSystem]:
-    """After `clean_iterate` has failed, remove only what is beyond doubt."""
+def purify_in_part(system: SchurSystem, estimate: Estimate, flow: float, stop: Stop) -> Iterator[SchurSystem]:
+    """After `purify_iterate` has failed, remove only what is beyond doubt."""
     certain = estimate.falling_below(settings.CERTAINLY_VANISHING)
     if stop.due:
         return
     system.factor()
-    _mark_needless_light_rows(system)  # those of the penalised point may be needed here
-    yield from _clean(system, estimate.mu, flow, [certain], estimate.probable, stop)
+    _mark_active_light_rows(system)  # those of the penalised point may be needed here
+    yield from _purify(system, estimate.mu, flow, [certain], estimate.probable, stop)
 
 
-def clean_mix(
-    system: SchurSystem, plan: MasterSolution, bound: DualBound, flow: float, stop: Stop
+def purify_mix(
+    system: SchurSystem, primal: MasterSolution, bound: DualBound, flow: float, stop: Stop
 ) -> Iterator[SchurSystem]:
     """The same for a mix of columns, judging by the solution of the LP that gave the bound."""
     master, system.relaxation = system.master.batch, 0.1 * settings.PROJECTION_TOLERANCE * flow
     system.master.set_values(bound.master)
     centre_on_primal(master)
     unused = np.abs(_decisions(master, master.point)) < 2 * MIN_SLACK
-    system.load(plan)
+    system.load(primal)
     system.everywhere(Call(centre_on_primal))
     system.remember()
     system.recall()
     system.factor()
-    _mark_needless_light_rows(system)
+    _mark_active_light_rows(system)
     size = np.abs(_decisions(master, master.point))
     # That solution has traces of its own, so the smallest go even if it uses them.
     limits = [
         np.maximum(most * flow * np.where(unused, 1.0, 0.3), 2 * MIN_SLACK) for most in settings.MAX_TRACES_IN_A_MIX
     ]
-    yield from _clean(system, settings.PROJECTION_WEIGHT, flow, [size < limit for limit in limits], size > 0, stop)
+    yield from _purify(system, settings.PROJECTION_WEIGHT, flow, [size < limit for limit in limits], size > 0, stop)
 
 
 def _shrink(
@@ -152,13 +152,13 @@ def _shrink(
         yield settings.MAX_RECOVERABLE_ERROR if is_retry else settings.MAX_PENALISED_ERROR
 
 
-def _mark_needless_light_rows(system: SchurSystem) -> None:
+def _mark_active_light_rows(system: SchurSystem) -> None:
     """After a factorisation."""
     system.solve(system.everywhere(Call(unweighting_rhs)))
-    system.everywhere(Call(Batch.mark_needless_light_rows))
+    system.everywhere(Call(Batch.mark_active_light_rows))
 
 
-def _clean(
+def _purify(
     system: SchurSystem,
     mu: float,
     flow: float,

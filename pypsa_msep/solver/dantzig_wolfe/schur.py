@@ -1,4 +1,4 @@
-"""The KKT system of the master and all stages as one LP, solved through the linked columns' Schur complement."""
+"""The KKT system of the master and all blocks as one LP, solved through the linked columns' Schur complement."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from pypsa_msep.solver.barrier.centrality import TrialStep
 from pypsa_msep.solver.barrier.iterate import NO_STEP, LinkedSystem
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.dantzig_wolfe.master import MasterSolution
-from pypsa_msep.solver.dantzig_wolfe.master_block import MasterStage
+from pypsa_msep.solver.dantzig_wolfe.master_block import MasterBlock
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.linalg.interface import SchurComplement
 from pypsa_msep.solver.linalg.schur.block_cholesky import BlockCholesky
@@ -27,14 +27,14 @@ R = TypeVar("R")
 
 
 class DenseSchur:
-    """The sum of the stages' and the master's Schur complements, as one matrix with an LU factorisation."""
+    """The sum of the blocks' and the master's Schur complements, as one matrix with an LU factorisation."""
 
-    def __init__(self, master: MasterStage, columns: list[Ints]) -> None:
+    def __init__(self, master: MasterBlock, columns: list[Ints]) -> None:
         self._master, self._columns = master, columns
 
-    def factor(self, of_stages: list[tuple[Floats, float]], of_master: SchurComplement) -> None:
+    def factor(self, of_blocks: list[tuple[Floats, float]], of_master: SchurComplement) -> None:
         schur = np.zeros(of_master.shape)
-        for columns, (part, scale) in zip(self._columns, of_stages, strict=True):
+        for columns, (part, scale) in zip(self._columns, of_blocks, strict=True):
             schur[np.ix_(columns, columns)] += part[: len(columns), : len(columns)] * scale
         schur += (of_master + self._master.batch.rho * np.eye(len(schur))) * self._master.scale
         self._scale = 1 / np.sqrt(np.abs(schur.diagonal()))
@@ -46,13 +46,13 @@ class DenseSchur:
 
 
 class BlockSchur:
-    """The same sum as a dense matrix per stage, joined by the master's sparse matrix.
+    """The same sum as a dense matrix per block, joined by the master's sparse matrix.
 
-    Stages are eliminated forwards or backwards in time, whichever takes less work.
+    Blocks are eliminated forwards or backwards in time, whichever takes less work.
     """
 
-    def __init__(self, master: MasterStage, columns: list[Ints], stages: Ints, threads: Threads) -> None:
-        self._master, pattern, in_time = master, master.schur_pattern, np.argsort(stages).tolist()
+    def __init__(self, master: MasterBlock, columns: list[Ints], blocks: Ints, threads: Threads) -> None:
+        self._master, pattern, in_time = master, master.schur_pattern, np.argsort(blocks).tolist()
         self._lanes, self._cholesky = min(
             (
                 (lanes, BlockCholesky([columns[k] for k in lanes], pattern, threads))
@@ -61,17 +61,17 @@ class BlockSchur:
             key=lambda option: option[1].work,
         )
 
-    def factor(self, of_stages: list[tuple[Floats, float]], of_master: SchurComplement) -> None:
-        self._cholesky.factor([of_stages[lane] for lane in self._lanes], of_master * self._master.scale)
+    def factor(self, of_blocks: list[tuple[Floats, float]], of_master: SchurComplement) -> None:
+        self._cholesky.factor([of_blocks[lane] for lane in self._lanes], of_master * self._master.scale)
 
     def solve(self, rhs: Floats) -> Floats:
         return self._cholesky.solve(rhs)
 
 
 class SchurSystem:
-    """A `KKTSystem`. Its costs are the master's, while complementarity is balanced in each stage's own scale."""
+    """A `KKTSystem`. Its costs are the master's, while complementarity is balanced in each block's own scale."""
 
-    def __init__(self, subproblems: Subproblems, master: MasterStage) -> None:
+    def __init__(self, subproblems: Subproblems, master: MasterBlock) -> None:
         self._pool, self.master, self._size = subproblems.pool, master, len(master.linked)
         position = np.r_[np.searchsorted(master.linked, subproblems.links), self._size]
         # By batch, with the master's last: where each lane's linked columns lie in the Schur complement, and its scale.
@@ -85,9 +85,9 @@ class SchurSystem:
 
         columns = [lane[lane < self._size] for batch in self._positions[:-1] for lane in batch]
         self._links, self._blocks = subproblems.links, [batch.blocks for batch in subproblems.batches]
-        stages = np.concatenate(self._blocks)
+        blocks = np.concatenate(self._blocks)
         self._schur: DenseSchur | BlockSchur = (
-            BlockSchur(master, columns, stages, subproblems.threads)
+            BlockSchur(master, columns, blocks, subproblems.threads)
             if master.is_sparse
             else DenseSchur(master, columns)
         )
@@ -99,8 +99,8 @@ class SchurSystem:
     def everywhere(self, call: Call[R]) -> list[R]:
         return self.apart(call, call)
 
-    def apart(self, of_stages: Call[R], of_master: Call[R]) -> list[R]:
-        return self.run([of_stages] * len(self._blocks) + [of_master])
+    def apart(self, of_blocks: Call[R], of_master: Call[R]) -> list[R]:
+        return self.run([of_blocks] * len(self._blocks) + [of_master])
 
     def spread(self, linked: Floats) -> list[Floats]:
         """A vector over all linked columns, as each batch's lanes hold it."""
@@ -133,13 +133,13 @@ class SchurSystem:
             limits = self.solve_predictor()
         if limits.dual_inverse[0] < 1:  # no price falls to zero, so this may be the last pass
             self.refine()
-        return max(self.everywhere(Call(Batch.largest_price_breach)))
+        return max(self.everywhere(Call(Batch.largest_price_violation)))
 
     def step_prices(self, old_shift: float, shift: float) -> Residuals:
         """Along that direction. The master's few rows are never shifted."""
         full_step = NO_STEP._replace(dual=np.ones(1), delta=self._delta)
-        of_stages = Call(Batch.step_dual_projection, full_step, old_shift, shift)
-        return self._combine(self.apart(of_stages, Call(Batch.step_dual_projection, full_step, 0.0, 0.0)))
+        of_blocks = Call(Batch.step_dual_projection, full_step, old_shift, shift)
+        return self._combine(self.apart(of_blocks, Call(Batch.step_dual_projection, full_step, 0.0, 0.0)))
 
     def remember(self, name: str = "iterate") -> None:
         self._remembered_relaxations[name] = self.relaxation
@@ -158,15 +158,15 @@ class SchurSystem:
     def no_step(self) -> Step:
         return NO_STEP._replace(relaxation=np.array([self.relaxation]), delta=self._delta)
 
-    def load(self, plan: MasterSolution) -> None:
+    def load(self, primal: MasterSolution) -> None:
         """Move to a mix of stored columns. Slacks and prices are left as at a restart."""
-        self.master.set_values(plan.master)
-        weights = [{key: row[blocks] for key, row in plan.weights.items()} for blocks in self._blocks]
-        linked = self.spread(plan.master[self.master.linked])[:-1]
+        self.master.set_values(primal.master)
+        weights = [{key: row[blocks] for key, row in primal.weights.items()} for blocks in self._blocks]
+        linked = self.spread(primal.master[self.master.linked])[:-1]
         self._pool.run([Call(Batch.load, *own) for own in zip(weights, linked, strict=True)])
 
-    def keep_as_plan(self, key: int) -> MasterSolution:
-        """The stages store the present point as column `key`, which the master does not get. Next, recall a point."""
+    def keep_as_primal(self, key: int) -> MasterSolution:
+        """The blocks store the present point as column `key`, which the master does not get. Next, recall a point."""
         cost, values = self.residuals().cost[0], self.master.values
         self._pool.run([Call(Batch.drop_factors)] * len(self._blocks))  # the plan's check needs the room
         self._pool.run([Call(Batch.keep, key, column=True, dual=False)] * len(self._blocks))

@@ -41,14 +41,14 @@ class Members:
     positions: Positions
 
 
-def _cost_scales(stages: list[StandardForm], prices: Floats, owner: Ints) -> tuple[Floats, Floats]:
-    """Each stage's rough cost, and that cost for each inequality. Medians keep penalty costs out of it."""
-    cost_scale = np.bincount(owner, np.abs(prices), len(stages)).astype(float)
-    for b, stage in enumerate(stages):
-        costs = np.abs(stage.cost[stage.cost != 0])
+def _cost_scales(forms: list[StandardForm], prices: Floats, owner: Ints) -> tuple[Floats, Floats]:
+    """Each block's rough cost, and that cost for each inequality. Medians keep penalty costs out of it."""
+    cost_scale = np.bincount(owner, np.abs(prices), len(forms)).astype(float)
+    for b, form in enumerate(forms):
+        costs = np.abs(form.cost[form.cost != 0])
         cost_scale[b] += np.median(costs) * len(costs) if len(costs) else 0.0
     cost_scale = np.maximum(cost_scale, 1e-2 * (cost_scale.max() or 100.0))
-    return cost_scale, cost_scale / [max(len(stage.h), 1) for stage in stages]
+    return cost_scale, cost_scale / [max(len(form.h), 1) for form in forms]
 
 
 class Subproblems:
@@ -68,33 +68,33 @@ class Subproblems:
             stop.check()
             return prepare(partition.block(b, threads), pivot_threshold, threads, stop.check)
 
-        stages, self.postsolves = (
+        forms, self.postsolves = (
             list(part) for part in zip(*threads.map(prepared, range(partition.count)), strict=True)
         )
-        self.links = np.concatenate([stage.links for stage in stages])
-        self.owner = np.repeat(np.arange(partition.count), [len(stage.links) for stage in stages])
-        self.relaxing = np.concatenate([stage.relaxing for stage in stages])
-        self.offsets = np.array([stage.offset for stage in stages])
+        self.links = np.concatenate([form.links for form in forms])
+        self.owner = np.repeat(np.arange(partition.count), [len(form.links) for form in forms])
+        self.relaxing = np.concatenate([form.relaxing for form in forms])
+        self.offsets = np.array([form.offset for form in forms])
         self.first_prices = first_prices(partition.master, self.links, self.owner)
-        self.cost_scale, self.scale = _cost_scales(stages, self.first_prices, self.owner)
+        self.cost_scale, self.scale = _cost_scales(forms, self.first_prices, self.owner)
         self.batches: list[Members] = []
-        self.families = find_families(stages, threads, stop.check, on_ordering)
+        self.families = find_families(forms, threads, stop.check, on_ordering)
         self.places = {b: place for family in self.families for b, place in family.places.items()}
         self.weight = sum(f.pattern.weight.sum() * self.scale[list(f.places)].sum() for f in self.families)
-        self.rows = sum(len(stage.h) for stage in stages)
+        self.rows = sum(len(form.h) for form in forms)
         self._release_memory()
         pool.check_memory(memory_of(self.families, pool.threads))
         for family in self.families:
             stop.check()
-            self._add_family(family, stages)
-        stages.clear()
+            self._add_family(family, forms)
+        forms.clear()
         self._release_memory()
 
     def _release_memory(self) -> None:
         if self.rows >= settings.MIN_ROWS_TO_RELEASE:
             release_free_memory()
 
-    def _add_family(self, family: Family, stages: list[StandardForm]) -> None:
+    def _add_family(self, family: Family, forms: list[StandardForm]) -> None:
         self.width = width = family.width(self.partition.count, self.pool.threads, self.pool.workers)
         order, layouts = list(family.places), []
         if not len(self.links):  # a batch then ends with its slowest lane, and one period's weather years are alike
@@ -102,9 +102,9 @@ class Subproblems:
         for blocks in np.array_split(order, -(-len(family.places) // width)):
             copies = np.full((len(blocks), family.pattern.linked), len(self.links))
             for lane, b in enumerate(blocks):
-                copies[lane, : len(stages[b].links)] = np.flatnonzero(self.owner == b)
+                copies[lane, : len(forms[b].links)] = np.flatnonzero(self.owner == b)
             self.batches.append(Members(blocks, copies, self.scale[blocks], family.positions))
-            members = [(stages[b], family.places[b], self.scale[b]) for b in blocks.tolist()]
+            members = [(forms[b], family.places[b], self.scale[b]) for b in blocks.tolist()]
             layouts.append(partial(lay_out, family.pattern, family.symbolic, width, members, self.threads))
         self.pool.add(layouts)
 
@@ -119,8 +119,8 @@ class Subproblems:
         entries = sum(family.symbolic.entries * len(family.places) for family in self.families)
         return work > settings.MIN_WORK_TO_CORRECT * entries
 
-    def from_format_1(self, stages: dict[str, State], layout: str) -> dict[str, State] | None:
-        return saved_order.from_format_1(stages, layout, self.families)
+    def from_format_1(self, blocks: dict[str, State], layout: str) -> dict[str, State] | None:
+        return saved_order.from_format_1(blocks, layout, self.families)
 
     def each(self, call: Callable[[Members], Call[R]]) -> list[R]:
         return self.pool.run([call(members) for members in self.batches])
@@ -187,17 +187,17 @@ class Subproblems:
         """A cost of the master, as the original LP counts it."""
         return float(cost * self.partition.unit + self.partition.lp.offset)
 
-    def gather(self, plan: MasterSolution | None, bound: DualBound | None) -> tuple[Floats | None, Floats | None]:
+    def gather(self, primal: MasterSolution | None, bound: DualBound | None) -> tuple[Floats | None, Floats | None]:
         """The plan and the prices in the original LP's columns and rows."""
         partition = self.partition
         x, y = np.zeros(len(partition.lp.cost)), np.zeros(len(partition.lp.row_lower))
-        mixes = plan.weights if plan else {}, bound.weights if bound else {}
+        mixes = primal.weights if primal else {}, bound.weights if bound else {}
 
         def combine(members: Members) -> Call[tuple[Floats, Floats]]:
             return Call(Batch.combine, *({key: row[members.blocks] for key, row in mix.items()} for mix in mixes))
 
-        def restore_plan(b: int, w: Floats, z: Floats) -> None:
-            x[partition.columns[b]] = self.postsolves[b].plan(w[self.places[b].columns])
+        def restore_primal(b: int, w: Floats, z: Floats) -> None:
+            x[partition.columns[b]] = self.postsolves[b].primal(w[self.places[b].columns])
 
         def restore_prices(b: int, w: Floats, z: Floats) -> None:
             place, rows = self.places[b], partition.rows[b]
@@ -208,16 +208,16 @@ class Subproblems:
             partial(restore, *lane)
             for members, (w, z) in zip(self.batches, self.each(combine), strict=True)
             for lane in zip(members.blocks, w.T, z.T, strict=True)
-            for restore, wanted in ((restore_prices, bound), (restore_plan, plan))
+            for restore, wanted in ((restore_prices, bound), (restore_primal, primal))
             if wanted
         ]
         self.threads.map(operator.call, tasks)
-        if plan:
-            x[partition.master_columns] = plan.master[: len(partition.master_columns)]
+        if primal:
+            x[partition.master_columns] = primal.master[: len(partition.master_columns)]
         if bound:
             y[partition.master_rows] = bound.master_duals
             partition.price_fixing_rows(y)
-        return x * partition.unit if plan else None, y if bound else None
+        return x * partition.unit if primal else None, y if bound else None
 
     def save(self, with_point: bool) -> dict[str, State]:
         """By block, so that a run may continue with other batches and another ordering."""

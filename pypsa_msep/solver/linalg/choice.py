@@ -39,13 +39,13 @@ class Ordering(NamedTuple):
 
 
 def choose_ordering(
-    graph: KKTGraph, stages: int, threads: Threads, check: Callable[[], None], announce: Callable[[], None]
+    graph: KKTGraph, blocks: int, threads: Threads, check: Callable[[], None], announce: Callable[[], None]
 ) -> Ordering:
-    """Order the graph of this many alike stages. `announce` is called before a search that may take a while."""
+    """Order the graph of this many alike blocks. `announce` is called before a search that may take a while."""
     if is_narrow(graph):
         return minimum_degree_order(graph)
     announce()
-    return dissection_order(graph, stages, threads, check)
+    return dissection_order(graph, blocks, threads, check)
 
 
 def minimum_degree_order(graph: KKTGraph) -> Ordering:
@@ -61,30 +61,30 @@ def minimum_degree_order(graph: KKTGraph) -> Ordering:
     return Ordering(np.r_[nodes, graph.dense, graph.linked], len(nodes), None)
 
 
-def _lanes_are_faster(tree: EliminationTree, fronts: AssemblyTree, stages: int, threads: int) -> bool:
-    """In one iteration on all stages. The nanoseconds per node include the passes over the rows."""
-    width, nodes = lane_width(tree.entries, stages, threads), len(tree.node)
+def _lanes_are_faster(tree: EliminationTree, fronts: AssemblyTree, blocks: int, threads: int) -> bool:
+    """In one iteration on all blocks. The nanoseconds per node include the passes over the rows."""
+    width, nodes = lane_width(tree.entries, blocks, threads), len(tree.node)
     batch = (250 * nodes + 10 * tree.entries + 0.8 * tree.work) * (1.0 if width == settings.LANES else 0.72)
-    in_lanes = math.ceil(stages / (width * threads)) * batch
-    width = front_width(int(tree.counts.max(initial=0)), stages, 1)
-    batches, batch = math.ceil(stages / width), FRONT_LANES[width] * (150 * nodes + fronts.nanoseconds)
+    in_lanes = math.ceil(blocks / (width * threads)) * batch
+    width = front_width(int(tree.counts.max(initial=0)), blocks, 1)
+    batches, batch = math.ceil(blocks / width), FRONT_LANES[width] * (150 * nodes + fronts.nanoseconds)
     return in_lanes < batches * batch / min(threads, batches * len(fronts.waves[0]))
 
 
-def dissection_order(graph: KKTGraph, stages: int, threads: Threads, check: Callable[[], None]) -> Ordering:
-    """Nested dissection, for whichever factorisation its exact counts favour on this many alike stages."""
+def dissection_order(graph: KKTGraph, blocks: int, threads: Threads, check: Callable[[], None]) -> Ordering:
+    """Nested dissection, for whichever factorisation its exact counts favour on this many alike blocks."""
     size, late = graph.matrix.shape[0], np.r_[graph.dense, graph.linked]
     whole = Rows(graph.matrix.indptr.astype(np.int32, copy=False), graph.matrix.indices.astype(np.int32, copy=False))
     rows = induced(whole, graph.sparse, size, halo=late)
-    order = nested_dissection(rows, size, stages, threads, check)
+    order = nested_dissection(rows, size, blocks, threads, check)
     check()
     tree = elimination_tree(rows, size, order)
     check()
     side = int(tree.counts.max(initial=1))
-    batches = math.ceil(stages / front_width(side, stages, 1))
+    batches = math.ceil(blocks / front_width(side, blocks, 1))
     # About two and a half fronts are kept for each subtree that is asked for.
-    subtrees = min(settings.SUBTREE_TASKS // batches, int(settings.MAX_KEPT_BYTES / (2.5 * 8 * side**2 * stages)))
+    subtrees = min(settings.SUBTREE_TASKS // batches, int(settings.MAX_KEPT_BYTES / (2.5 * 8 * side**2 * blocks)))
     fronts = assembly_tree(tree, len(graph.dense), len(graph.linked), max(subtrees, 2))
-    if _lanes_are_faster(tree, fronts, stages, threads.count):
+    if _lanes_are_faster(tree, fronts, blocks, threads.count):
         return Ordering(np.r_[graph.sparse[tree.node], late], len(order), None)
     return Ordering(np.r_[graph.sparse[fronts.order], late], len(order), fronts)

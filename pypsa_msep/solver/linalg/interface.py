@@ -1,7 +1,7 @@
-"""A stage's KKT matrix, [G'WG + rho I, E'; E, -delta I], and the interface of its factorisations.
+"""A block's KKT matrix, [G'WG + rho I, E'; E, -delta I], and the interface of its factorisations.
 
 The matrix is quasi-definite, so it has an LDL' factorisation in any order, with the sign of each pivot known. Its
-nodes, the columns and equalities of the stage, come in three runs: sparse nodes in a fill-reducing order, dense nodes,
+nodes, the columns and equalities of the block, come in three runs: sparse nodes in a fill-reducing order, dense nodes,
 and the linked columns. The linked columns are never eliminated: what is left of them is their Schur complement.
 """
 
@@ -27,7 +27,7 @@ class Rows(NamedTuple):
 
 
 class Pattern(NamedTuple):
-    """What the stages of a batch share, with nodes in elimination order."""
+    """What the blocks of a batch share, with nodes in elimination order."""
 
     g: Rows  # the last rows are a box on the linked columns
     e: Rows  # by the earlier of each entry's two nodes
@@ -82,20 +82,20 @@ class SymbolicFactorisation(Protocol):
 
     @property
     def entries(self) -> int:
-        """The entries of one stage's L."""
+        """The entries of one block's L."""
 
     @property
     def dense_work(self) -> float:
-        """The multiplications in the dense fronts of one factorisation. Only a wide stage has such fronts."""
+        """The multiplications in the dense fronts of one factorisation. Only a wide block has such fronts."""
 
     @property
     def subtrees(self) -> list[range]:
         """Runs of nodes that come first, and that no row or entry joins to each other. There may be none."""
 
     def numbers(self, threads: int) -> int:
-        """How many one stage's factorisation holds."""
+        """How many one block's factorisation holds."""
 
-    def width(self, alike: int, stages: int, threads: int, workers: int) -> int:
-        """The lanes of a batch, for `alike` of the LP's `stages`. Threads share batches, while `workers` cannot."""
+    def width(self, alike: int, blocks: int, threads: int, workers: int) -> int:
+        """The lanes of a batch, for `alike` of the LP's `blocks`. Threads share batches, while `workers` cannot."""
 
     def allocate(self, width: int, double_double: bool, threads: Threads) -> Factorisation: ...

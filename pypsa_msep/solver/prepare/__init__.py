@@ -1,1 +1,1 @@
-"""From a block-angular LP to presolved stages in standard form, with shared sparsity patterns."""
+"""From a block-angular LP to presolved blocks in standard form, with shared sparsity patterns."""

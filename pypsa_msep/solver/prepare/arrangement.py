@@ -81,7 +81,7 @@ def _equalities(e: sparse.csr_array, position: Ints) -> tuple[Rows, Ints]:
 
 
 def arrange(union: Union, order: Ints, sparse_nodes: int, threads: Threads) -> tuple[Pattern, Positions, list[Place]]:
-    """The pattern with its nodes in this order, and where the union and each of its stages lie in it."""
+    """The pattern with its nodes in this order, and where the union and each of its blocks lie in it."""
     (m, columns), position = union.g.shape, inverse(order)
     e, g = threads.both(partial(_equalities, union.e, position), partial(_inequalities, union, position, threads))
     e_rows, e_entries = e

@@ -1,4 +1,4 @@
-"""Stages grouped into families, each with one pattern, one order and one symbolic factorisation."""
+"""Blocks grouped into families, each with one pattern, one order and one symbolic factorisation."""
 
 from __future__ import annotations
 
@@ -20,27 +20,27 @@ class Family:
     pattern: Pattern
     symbolic: SymbolicFactorisation
     positions: Positions
-    places: dict[int, Place]  # by stage
+    places: dict[int, Place]  # by block
     digest: bytes  # identifies the pattern, in whatever order
 
-    def width(self, stages: int, threads: int, workers: int = 1) -> int:
-        """The lanes of a batch, where the whole LP has this many stages."""
-        return self.symbolic.width(len(self.places), stages, threads, workers)
+    def width(self, blocks: int, threads: int, workers: int = 1) -> int:
+        """The lanes of a batch, where the whole LP has this many blocks."""
+        return self.symbolic.width(len(self.places), blocks, threads, workers)
 
 
-def _unions(stages: list[StandardForm]) -> list[tuple[Union, list[list[int]]]]:
-    """Stages that can share a pattern, listed by their place in it."""
+def _unions(forms: list[StandardForm]) -> list[tuple[Union, list[list[int]]]]:
+    """Blocks that can share a pattern, listed by their place in it."""
     candidates: dict[int, list[list[int]]] = {}
-    for b, stage in enumerate(stages):
-        kinds = candidates.setdefault(stage.original_columns, [])
-        if kind := next((kind for kind in kinds if have_one_pattern(stages[kind[0]], stage)), None):
+    for b, form in enumerate(forms):
+        kinds = candidates.setdefault(form.original_columns, [])
+        if kind := next((kind for kind in kinds if have_one_pattern(forms[kind[0]], form)), None):
             kind.append(b)
         else:
             kinds.append([b])
     waiting, unions = list(candidates.values()), []
     while waiting:
         kinds = waiting.pop(0)
-        union = unite([stages[same[0]] for same in kinds])
+        union = unite([forms[same[0]] for same in kinds])
         if union is None:
             waiting += [kinds[: len(kinds) // 2], kinds[len(kinds) // 2 :]]
         else:
@@ -55,16 +55,16 @@ def _family(
     pattern, positions, places = arrange(union, ordering.nodes, ordering.sparse, threads)
     check()
     symbolic = ordering.analyse(pattern, threads, check)
-    by_stage = {b: place for same, place in zip(kinds, places, strict=True) for b in same}
-    return Family(pattern, symbolic, positions, dict(sorted(by_stage.items())), digest)
+    by_block = {b: place for same, place in zip(kinds, places, strict=True) for b in same}
+    return Family(pattern, symbolic, positions, dict(sorted(by_block.items())), digest)
 
 
 def find_families(
-    stages: list[StandardForm], threads: Threads, check: Callable[[], None], on_ordering: Callable[[], None]
+    forms: list[StandardForm], threads: Threads, check: Callable[[], None], on_ordering: Callable[[], None]
 ) -> list[Family]:
     """`check` is called often, and may raise. `on_ordering` is called before an ordering that may take a while."""
     families = []
-    for union, kinds in _unions(stages):
+    for union, kinds in _unions(forms):
         check()
         graph = kkt_graph(union.e, union.g, union.linked, threads)
         order = partial(choose_ordering, graph, sum(map(len, kinds)), threads, check, on_ordering)
@@ -74,8 +74,8 @@ def find_families(
     return families
 
 
-def lane_family(stage: StandardForm) -> Family:
-    """Of one small or narrow stage, for the lane kernel."""
-    ((union, kinds),) = _unions([stage])
+def lane_family(form: StandardForm) -> Family:
+    """Of one small or narrow block, for the lane kernel."""
+    ((union, kinds),) = _unions([form])
     ordering = minimum_degree_order(kkt_graph(union.e, union.g, union.linked))
     return _family(union, kinds, union.digest(), ordering, ONE_THREAD, lambda: None)

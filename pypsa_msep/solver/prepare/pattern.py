@@ -1,6 +1,6 @@
-"""One sparsity pattern for stages that are alike, and each stage's place in it.
+"""One sparsity pattern for blocks that are alike, and each block's place in it.
 
-The pattern is the stages' union. Where a stage lacks an entry its lane holds zero; a row or column of zeros does no
+The pattern is the blocks' union. Where a block lacks an entry its lane holds zero; a row or column of zeros does no
 harm, since the equalities are regularised and a missing inequality reads 0 <= 1.
 """
 
@@ -21,7 +21,7 @@ from pypsa_msep.solver.runtime.jit import compiled, inlined
 
 
 class Place(NamedTuple):
-    """Where a stage's columns, rows and entries lie in a union, or in the pattern made of it."""
+    """Where a block's columns, rows and entries lie in a union, or in the pattern made of it."""
 
     columns: Ints
     equalities: Ints
@@ -39,13 +39,13 @@ class Positions(NamedTuple):
 
 
 class Union(NamedTuple):
-    """The entries of some stages, before any ordering. The last columns are linked."""
+    """The entries of some blocks, before any ordering. The last columns are linked."""
 
     e: sparse.csr_array
     g: sparse.csr_array
     linked: int
     weight: Floats
-    places: list[Place] | None  # None for a single stage, which fills the union
+    places: list[Place] | None  # None for a single block, which fills the union
 
     @classmethod
     def of(cls, pattern: Pattern, positions: Positions) -> Union:
@@ -68,9 +68,9 @@ class Union(NamedTuple):
 
 
 def have_one_pattern(one: StandardForm, other: StandardForm) -> bool:
-    def parts(stage: StandardForm) -> list[Ints]:
-        e, g = stage.e, stage.g
-        return [np.array([*e.shape, *g.shape, e.nnz, g.nnz]), stage.names, e.indptr, e.indices, g.indptr, g.indices]
+    def parts(form: StandardForm) -> list[Ints]:
+        e, g = form.e, form.g
+        return [np.array([*e.shape, *g.shape, e.nnz, g.nnz]), form.names, e.indptr, e.indices, g.indptr, g.indices]
 
     return one is other or all(map(np.array_equal, parts(one), parts(other)))
 
@@ -78,7 +78,7 @@ def have_one_pattern(one: StandardForm, other: StandardForm) -> bool:
 def _match_rows(
     matrices: list[sparse.csr_array], columns: list[Ints], common: Flags, own: int, most: int
 ) -> list[Ints] | None:
-    """Number the rows so that those on the same columns share a number, ignoring columns that some stages lack.
+    """Number the rows so that those on the same columns share a number, ignoring columns that some blocks lack.
 
     Returns None where that takes more than `most` numbers.
     """
@@ -119,9 +119,9 @@ def _slot_of(key: int, slots: Ints, known: Ints) -> int:
 
 @compiled
 def _number_by_appearance(keys: Ints, slots: Ints, known: Ints, count: int, seen: Ints, numbers: Ints) -> int:
-    """Give one stage's keys their places among the `count` that are `known`, and return how many are known then.
+    """Give one block's keys their places among the `count` that are `known`, and return how many are known then.
 
-    `slots` is a hash table of those. A key that the stage repeats, as a row's two sides do, becomes a further one.
+    `slots` is a hash table of those. A key that the block repeats, as a row's two sides do, becomes a further one.
     """
     for i in range(len(keys)):
         key = keys[i]
@@ -151,22 +151,21 @@ def _pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), matrix.shape)
 
 
-def unite(stages: list[StandardForm]) -> Union | None:
-    """The union of stages with different patterns, or None where they differ too much."""
-    if len(stages) == 1:
-        e, g = _pattern_of(stages[0].e), _pattern_of(stages[0].g)
-        return Union(e, g, len(stages[0].links), np.minimum(stages[0].weight, 1.0), None)
+def unite(forms: list[StandardForm]) -> Union | None:
+    """The union of blocks with different patterns, or None where they differ too much."""
+    if len(forms) == 1:
+        e, g = _pattern_of(forms[0].e), _pattern_of(forms[0].g)
+        return Union(e, g, len(forms[0].links), np.minimum(forms[0].weight, 1.0), None)
 
-    names, counts = np.unique(np.concatenate([stage.names for stage in stages]), return_counts=True)
-    own, linked = len(names), max(len(stage.links) for stage in stages)
-    common = np.r_[counts == len(stages), np.ones(linked, bool)]
+    names, counts = np.unique(np.concatenate([form.names for form in forms]), return_counts=True)
+    own, linked = len(names), max(len(form.links) for form in forms)
+    common = np.r_[counts == len(forms), np.ones(linked, bool)]
     columns = [
-        np.r_[np.searchsorted(names, stage.names), own + np.arange(len(stage.links))].astype(np.int32)
-        for stage in stages
+        np.r_[np.searchsorted(names, form.names), own + np.arange(len(form.links))].astype(np.int32) for form in forms
     ]
-    most = int(settings.MAX_UNION_GROWTH * max(stage.e.nnz + stage.g.nnz for stage in stages) + 1000)  # entries
+    most = int(settings.MAX_UNION_GROWTH * max(form.e.nnz + form.g.nnz for form in forms) + 1000)  # entries
     numbers, unions, entries = [], [], []
-    for matrices in ([stage.e for stage in stages], [stage.g for stage in stages]):
+    for matrices in ([form.e for form in forms], [form.g for form in forms]):
         rows = _match_rows(matrices, columns, common, own, most)
         if rows is None:
             return None
@@ -183,6 +182,6 @@ def unite(stages: list[StandardForm]) -> Union | None:
         return None
     places = [Place(*parts) for parts in zip(columns, *numbers, *entries, strict=True)]
     weight = np.ones(g.shape[0])
-    for stage, place in zip(stages, places, strict=True):
-        weight[place.inequalities] = np.minimum(weight[place.inequalities], stage.weight)
+    for form, place in zip(forms, places, strict=True):
+        weight[place.inequalities] = np.minimum(weight[place.inequalities], form.weight)
     return Union(e, g, linked, weight, places)

@@ -1,4 +1,4 @@
-"""A stage's vectors in the order of its union, as checkpoints hold them: no ordering changes that."""
+"""A block's vectors in the order of its union, as checkpoints hold them: no ordering changes that."""
 
 from __future__ import annotations
 
@@ -50,10 +50,10 @@ def _unordered(graph: KKTGraph) -> Ordering:
     return Ordering(np.r_[graph.sparse, graph.dense, graph.linked], len(graph.sparse), None)
 
 
-def from_format_1(stages: dict[str, State], saved_layout: str, families: list[Family]) -> dict[str, State] | None:
-    """The stages of a checkpoint of format 1, or None if their order cannot be reproduced.
+def from_format_1(blocks: dict[str, State], saved_layout: str, families: list[Family]) -> dict[str, State] | None:
+    """The blocks of a checkpoint of format 1, or None if their order cannot be reproduced.
 
-    That format held the vectors as they were eliminated: by minimum degree, or unordered where stages were meshed.
+    That format held the vectors as they were eliminated: by minimum degree, or unordered where blocks were meshed.
     """
     unions = [Union.of(family.pattern, family.positions) for family in families]
     orders: tuple[Callable[[KKTGraph], Ordering], ...] = _unordered, minimum_degree_order
@@ -67,5 +67,5 @@ def from_format_1(stages: dict[str, State], saved_layout: str, families: list[Fa
                 digest.update(part.astype("<u4").data)
             converted |= {str(b): positions for b in family.places}
         if digest.hexdigest() == saved_layout:
-            return {b: to_saved(stages[b], positions) for b, positions in converted.items()}
+            return {b: to_saved(blocks[b], positions) for b, positions in converted.items()}
     return None

@@ -35,7 +35,7 @@ class StandardForm:
 
 @dataclass(frozen=True)
 class Postsolve:
-    """From a stage's columns and multipliers to its block's columns and row prices."""
+    """From a block's columns and multipliers to its block's columns and row prices."""
 
     columns: int
     primal_steps: list[Callable[[Floats], Floats]]
@@ -45,7 +45,7 @@ class Postsolve:
     factor: Floats
     rows: int
 
-    def plan(self, x: Floats) -> Floats:
+    def primal(self, x: Floats) -> Floats:
         x = x[self.slacks :]
         for restore in reversed(self.primal_steps):
             x = restore(x)
@@ -100,7 +100,7 @@ def prepare(
         sign[long_sides] *= long_scale
         weight[long_sides] = length[sides[long_sides]] ** LONG_ROW_WEIGHT_POWER
 
-    stage = StandardForm(
+    form = StandardForm(
         e=e,
         b=np.where(equality[equalities], now.lower[equalities] * scale, 0.0),
         g=g,
@@ -116,4 +116,4 @@ def prepare(
     # A long inequality's price is taken from its sides, where it has the right sign.
     factor[: len(equalities)] = equality[equalities] * scale
     factor *= -1
-    return stage, Postsolve(own, now.primal_steps, now.dual_steps, len(long), origin, factor, len(length))
+    return form, Postsolve(own, now.primal_steps, now.dual_steps, len(long), origin, factor, len(length))

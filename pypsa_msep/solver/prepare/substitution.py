@@ -202,7 +202,7 @@ def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float,
     now.offset += float(gone_cost @ constant)
     now.cost, now.columns = now.cost[kept] + gone_cost @ terms, now.columns[kept]
 
-    def restore_plan(x: Floats) -> Floats:
+    def restore_primal(x: Floats) -> Floats:
         full = np.empty(n)
         full[stays], full[gone] = x, terms @ x + constant
         return full
@@ -212,6 +212,6 @@ def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float,
         full[others], full[rows] = y, (gone_cost - gone_entries @ y) * inverse
         return full
 
-    now.primal_steps.append(restore_plan)
+    now.primal_steps.append(restore_primal)
     now.dual_steps.append(restore_prices)
     return True

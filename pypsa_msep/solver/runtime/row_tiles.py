@@ -1,6 +1,6 @@
 """Vectors of four numbers from consecutive rows of a plain `Lanes` array: four rows of one lane, two of two, or one.
 
-So a pass over the rows fills the registers however few the stages are. `left` is the number of rows that remain from
+So a pass over the rows fills the registers however few the blocks are. `left` is the number of rows that remain from
 `index` on. Where they do not fill a tile, the last one is repeated, since the next may belong to another thread.
 """
 

@@ -1,4 +1,4 @@
-"""Parts of one stage's work, shared with whichever of the solver's threads are idle."""
+"""Parts of one block's work, shared with whichever of the solver's threads are idle."""
 
 from __future__ import annotations
 

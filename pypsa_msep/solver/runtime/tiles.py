@@ -1,7 +1,7 @@
 """Four consecutive entries of a `Lanes` array as one vector, in the array's precision.
 
-Where `simd` spreads a vector over stages, a tile spreads it over the rows of a dense matrix too. So the registers are
-full even with a single stage. Where a register is wider still, a span of two tiles fills it.
+Where `simd` spreads a vector over blocks, a tile spreads it over the rows of a dense matrix too. So the registers are
+full even with a single block. Where a register is wider still, a span of two tiles fills it.
 """
 
 from __future__ import annotations

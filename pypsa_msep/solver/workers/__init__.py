@@ -1,1 +1,1 @@
-"""Where the stages' data live and are worked on: threads of this process, or the workers of a Dask cluster."""
+"""Where the blocks' data live and are worked on: threads of this process, or the workers of a Dask cluster."""

@@ -1,4 +1,4 @@
-"""A batch of stages as a worker holds it: their interior points, their pricing, and the columns found so far.
+"""A batch of blocks as a worker holds it: their interior points, their pricing, and the columns found so far.
 
 Nothing large leaves a batch until the final plan is gathered.
 """
@@ -16,7 +16,7 @@ from pypsa_msep.solver.barrier import dual_projection
 from pypsa_msep.solver.barrier.centrality import TrialStep, aim_at_central_products
 from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, LaneData
 from pypsa_msep.solver.barrier.pricing import Pricing
-from pypsa_msep.solver.barrier.projection import Levels, Projection, needless_light_rows
+from pypsa_msep.solver.barrier.projection import Levels, Projection, active_light_rows
 from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, Part, Residuals, Step
 from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
@@ -26,7 +26,7 @@ from pypsa_msep.solver.stop import Stop
 
 
 class Proposal(NamedTuple):
-    """From each stage a column, with its cost and linked values, and a cut: `cost >= intercept + slope @ linked`."""
+    """From each block a column, with its cost and linked values, and a cut: `cost >= intercept + slope @ linked`."""
 
     cost: Floats
     linked: Floats
@@ -35,7 +35,7 @@ class Proposal(NamedTuple):
 
 
 class Report(NamedTuple):
-    """The residuals of each stage's point, and its part in those of the linked columns."""
+    """The residuals of each block's point, and its part in those of the linked columns."""
 
     residuals: Residuals
     linked_residual: Floats
@@ -43,7 +43,7 @@ class Report(NamedTuple):
 
 
 class PricingState(NamedTuple):
-    ended: bool  # every stage
+    ended: bool  # every block
     solved: bool
     settled_cost: Floats
 
@@ -73,7 +73,7 @@ class Batch(Iterate):
         self._box_entries = slice(len(data.g) - 2 * data.pattern.linked, len(data.g))
         self._pricing: Pricing | None = None
         self._projection: Projection | None = None
-        self._needless: Flags = np.zeros((1, 1), bool)
+        self._active_set: Flags = np.zeros((1, 1), bool)
         self._remembered: dict[str, list[Floats]] = {}
 
     def step_and_report(self, step: Step = NO_STEP, double_double: bool | None = None) -> Report:
@@ -116,9 +116,9 @@ class Batch(Iterate):
         is_column = self.pattern.is_column
         self.in_parts(lambda part: dual_projection.drop_primal_rhs(part, is_column, self.direction, self.vectors))
 
-    def largest_price_breach(self) -> float:
+    def largest_price_violation(self) -> float:
         z, dz = table(self.point.z), table(self.direction.z)
-        return max(self.in_parts(lambda part: dual_projection.largest_breach(part, z, dz)))
+        return max(self.in_parts(lambda part: dual_projection.largest_violation(part, z, dz)))
 
     def step_dual_projection(self, step: Step, old_shift: float, shift: float) -> Report:
         s, z, dz = map(table, (self.point.s, self.point.z, self.direction.z))
@@ -131,8 +131,8 @@ class Batch(Iterate):
         self.in_parts(step_part)
         return self.step_and_report(step)
 
-    def mark_needless_light_rows(self) -> None:
-        self._needless = needless_light_rows(self)
+    def mark_active_light_rows(self) -> None:
+        self._active_set = active_light_rows(self)
 
     def pin(self, levels: Levels, rows: Flags, traces: Floats | None = None) -> None:
         """Begin a projection, or its next pass, with these rows pinned too."""
@@ -141,7 +141,7 @@ class Batch(Iterate):
 
     def pin_traces(self, levels: Levels, traces: Floats) -> None:
         """The same for the marked rows, and those that the linked columns' `traces` keep open."""
-        self.pin(levels, self._needless, traces)
+        self.pin(levels, self._active_set, traces)
 
     def step_projection(self, step: Step) -> float:
         """Returns the error that is left."""
@@ -171,7 +171,7 @@ class Batch(Iterate):
         return PricingState(ended, bool(self._pricing.solved.all()), self._pricing.settled_cost)
 
     def end_pricing(self, stop: Stop, external_solver: Callable[[LP], Solution] | None) -> Fallbacks:
-        """Hand the stages that the kernel left to external solvers."""
+        """Hand the blocks that the kernel left to external solvers."""
         assert self._pricing is not None
         left = ~self._pricing.solved
         unsolved = left.copy()
@@ -190,7 +190,7 @@ class Batch(Iterate):
         stop.check()
         if external_solver is not None:
             yield external_solver(lp)
-        elif not self.symbolic.dense_work:  # On a wide stage, PIQP's ordering would fill in for hours.
+        elif not self.symbolic.dense_work:  # On a wide block, PIQP's ordering would fill in for hours.
             yield external.solve_by_piqp(lp)
         yield external.solve_by_highs(lp, stop)
 
@@ -236,7 +236,7 @@ class Batch(Iterate):
         """A copy of the equalities' and then the inequalities'."""
         w, _, z = map(self.view, self.point)
         equalities = np.flatnonzero(~self.pattern.is_column)
-        copy = np.empty((len(equalities) + len(z), self.stages))
+        copy = np.empty((len(equalities) + len(z), self.blocks))
 
         def copy_part(part: Part) -> None:
             at = slice(*np.searchsorted(equalities, [part.first, part.end]))
@@ -250,12 +250,12 @@ class Batch(Iterate):
             del self.duals[key]
 
     def combine(self, columns: dict[int, Floats], duals: dict[int, Floats]) -> tuple[Floats, Floats]:
-        """Weighted sums for each stage: a value for every node, and a multiplier for every inequality."""
+        """Weighted sums for each block: a value for every node, and a multiplier for every inequality."""
         is_column = self.pattern.is_column
         equalities = int((~is_column).sum())
-        x = _weighted_sum(self.columns, columns, (len(is_column) - equalities, self.stages))
-        multipliers = _weighted_sum(self.duals, duals, (equalities + len(self.lp.h), self.stages))
-        w = np.empty((len(is_column), self.stages))
+        x = _weighted_sum(self.columns, columns, (len(is_column) - equalities, self.blocks))
+        multipliers = _weighted_sum(self.duals, duals, (equalities + len(self.lp.h), self.blocks))
+        w = np.empty((len(is_column), self.blocks))
         w[is_column], w[~is_column] = x, multipliers[:equalities]
         return w, multipliers[equalities:]
 

@@ -38,7 +38,7 @@ class Pool(Protocol):
         """Refuse batches of this many bytes, if they cannot fit."""
 
     def add(self, layouts: Sequence[Callable[[], LaneData]]) -> None:
-        """Make a batch of the stages that each of these lays out."""
+        """Make a batch of the blocks that each of these lays out."""
 
     def run(self, calls: Sequence[Call[R]], meanwhile: Sequence[Callable[[], R]] = ()) -> list[R]:
         """Make one call on each batch, in the order in which they were added, and further ones on this thread."""

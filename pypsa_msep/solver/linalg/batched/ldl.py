@@ -56,8 +56,8 @@ class LaneSymbolic(NamedTuple):
     def dense_work(self) -> float:
         return 0.0
 
-    def width(self, alike: int, stages: int, threads: int, workers: int) -> int:
-        return lane_width(self.entries, stages, threads)
+    def width(self, alike: int, blocks: int, threads: int, workers: int) -> int:
+        return lane_width(self.entries, blocks, threads)
 
     def allocate(self, width: int, double_double: bool, threads: Threads) -> LaneLDL:
         return LaneLDL(self, width, double_double)
@@ -259,7 +259,7 @@ def backward(l: Rows, l_value: Lanes, pivot: Lanes, rhs: Lanes) -> None:
         store(rhs, j, load(rhs, j) / load(pivot, j) - total)
 
 
-def lane_width(entries: int, stages: int, threads: int) -> int:
-    """The lanes of a batch, for so many stages with so many entries of L each."""
+def lane_width(entries: int, blocks: int, threads: int) -> int:
+    """The lanes of a batch, for so many blocks with so many entries of L each."""
     is_large = entries >= settings.MIN_ENTRIES_PER_THREAD
-    return settings.NARROW_LANES if is_large and stages <= settings.NARROW_LANES * threads else settings.LANES
+    return settings.NARROW_LANES if is_large and blocks <= settings.NARROW_LANES * threads else settings.LANES

@@ -1,4 +1,4 @@
-"""The multifrontal LDL', for stages whose columns of L are long. Its tasks run on threads."""
+"""The multifrontal LDL', for blocks whose columns of L are long. Its tasks run on threads."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class MultifrontalSymbolic(NamedTuple):
         fronts, tasks = self.fronts.table, self.waves[0] if len(self.waves) > 1 else []
         return [range(fronts["first"][task.first], fronts["first"][task.last + 1]) for task in tasks]
 
-    def width(self, alike: int, stages: int, threads: int, workers: int) -> int:
+    def width(self, alike: int, blocks: int, threads: int, workers: int) -> int:
         return front_width(self.storage.side, alike, workers)
 
     def allocate(self, width: int, double_double: bool, threads: Threads) -> Multifrontal:
@@ -111,14 +111,14 @@ class Multifrontal:
         self._sweep(self._down, lambda task, work: sweep_down(task, fronts, self._factors, work, rhs))
 
 
-FRONT_LANES = {1: 1.0, 2: 1.45, 4: 2.4}  # the time of a multifrontal batch, in that of a single stage
+FRONT_LANES = {1: 1.0, 2: 1.45, 4: 2.4}  # the time of a multifrontal batch, in that of a single block
 _CACHE_BYTES = 4e6
 
 
-def front_width(side: int, stages: int, workers: int) -> int:
+def front_width(side: int, blocks: int, workers: int) -> int:
     """The lanes of a multifrontal batch, where that many workers each take whole batches.
 
     Lanes share the work on indices, but only pay while the largest front, with this side, stays in the cache.
     """
     widths = [width for width in FRONT_LANES if width == 1 or 4 * side**2 * width <= _CACHE_BYTES]
-    return min(widths, key=lambda width: math.ceil(stages / (width * workers)) * FRONT_LANES[width])
+    return min(widths, key=lambda width: math.ceil(blocks / (width * workers)) * FRONT_LANES[width])

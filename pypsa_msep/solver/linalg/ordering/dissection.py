@@ -50,7 +50,7 @@ def induced(graph: Rows, members: Ints, size: int, halo: Ints | None = None) -> 
 
 
 def _peel(graph: Rows, size: int) -> tuple[Rows, Ints, list[Ints]]:
-    """Eliminate the nodes that hang on trees and chains, as generators and links do: most of a stage.
+    """Eliminate the nodes that hang on trees and chains, as generators and links do: most of a block.
 
     Returns the graph that is left, its nodes, and those eliminated in each round.
     """
@@ -78,10 +78,10 @@ class _Piece(NamedTuple):
 
 
 class _Dissection:
-    """Of a graph's rows, among `size` nodes, for so many alike stages."""
+    """Of a graph's rows, among `size` nodes, for so many alike blocks."""
 
-    def __init__(self, graph: Rows, size: int, stages: int, check: Callable[[], None]) -> None:
-        self.graph, self.size, self._stages, self._check = graph, size, stages, check
+    def __init__(self, graph: Rows, size: int, blocks: int, check: Callable[[], None]) -> None:
+        self.graph, self.size, self._blocks, self._check = graph, size, blocks, check
         self._scratch = threading.local()
         self._known_sides: dict[bytes, Ints] = {}
 
@@ -90,7 +90,7 @@ class _Dissection:
         nodes = len(graph.start) - 1
         weighted = WeightedGraph(*graph, np.ones(graph.start[-1], np.int32), np.ones(nodes, np.int32))
         found = [find_separator(weighted, nodes)]
-        work = self._stages * np.count_nonzero(found[0][1] == SEPARATOR) ** 3
+        work = self._blocks * np.count_nonzero(found[0][1] == SEPARATOR) ** 3
         for number in range(1, min(math.isqrt(int(work / (WORK_PER_SEARCH * nodes))), MAX_SEARCHES)):
             self._check()
             found.append(find_separator(weighted, nodes + number))
@@ -140,7 +140,7 @@ class _Dissection:
         return elimination_tree(rows, self.size, np.arange(len(order), dtype=np.int32)).work
 
 
-def nested_dissection(graph: Rows, size: int, stages: int, threads: Threads, check: Callable[[], None]) -> Ints:
+def nested_dissection(graph: Rows, size: int, blocks: int, threads: Threads, check: Callable[[], None]) -> Ints:
     """An elimination order of the graph's rows. Of its `size` nodes, those without a row are eliminated afterwards.
 
     Narrow grids gain from leaving more to minimum degree, which sees the halo, and meshed ones from dissecting
@@ -148,7 +148,7 @@ def nested_dissection(graph: Rows, size: int, stages: int, threads: Threads, che
     """
     core, nodes, peeled = _peel(graph, size)
     size -= sum(map(len, peeled))
-    dissection, order = _Dissection(core, size, stages, check), np.empty(len(nodes), np.int32)
+    dissection, order = _Dissection(core, size, blocks, check), np.empty(len(nodes), np.int32)
     everything = np.arange(len(nodes), dtype=np.int32)
     pieces = [_Piece(induced(core, everything, size), everything, 0)]
     while pieces and len(pieces) < ORDERING_TASKS and len(pieces[0].nodes) > 4 * max(LEAF_NODES):

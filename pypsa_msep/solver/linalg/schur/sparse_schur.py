@@ -75,7 +75,7 @@ class SparseSchurSymbolic:
     def dense_work(self) -> float:
         return 0.0
 
-    def width(self, alike: int, stages: int, threads: int, workers: int) -> int:
+    def width(self, alike: int, blocks: int, threads: int, workers: int) -> int:
         return 1
 
     def allocate(self, width: int, double_double: bool, threads: Threads) -> SparseSchur:
