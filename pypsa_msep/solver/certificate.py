@@ -1,4 +1,4 @@
-"""Checks of a plan and its prices against the original rows."""
+"""Checks of a primal solution and its prices against the original rows."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def typical_rhs(lp: LP) -> float:
 
 
 def flow_quantiles(lp: LP, shares: list[float]) -> list[float]:
-    """Of the sizes of the equalities' right-hand sides, or else of all limits. Ones, where there are none."""
+    """Quantiles of the sizes of the equalities' right-hand sides, or else of all limits, or else ones."""
     for parts in ([lp.row_lower[lp.row_lower == lp.row_upper]], [lp.row_lower, lp.row_upper, lp.lower, lp.upper]):
         values = np.concatenate(parts)
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
@@ -97,7 +97,7 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
 
 
 def check_primal(lp: LP, x: Floats, typical: float | None = None) -> Solution | None:
-    """The plan with its cost and violation, if it is feasible. The caller decides on the status."""
+    """The primal solution with its cost and violation, if it is feasible. The caller decides on the status."""
     violation = max_violation(lp, x, typical)
     if not violation <= FEASIBLE:
         return None
@@ -105,7 +105,7 @@ def check_primal(lp: LP, x: Floats, typical: float | None = None) -> Solution | 
 
 
 class Incumbent:
-    """The best plan and the best prices that the original rows have confirmed, which need not be of one point."""
+    """The best solution and the best prices that the original rows have confirmed, which need not be of one point."""
 
     def __init__(self, lp: LP) -> None:
         self._lp, self.typical_flow = lp, typical_flow(lp)
@@ -125,7 +125,7 @@ class Incumbent:
         return bound
 
     def offer_primal(self, primal: Solution, good_enough: float = 0.0) -> None:
-        """One from `check_primal`. With a gap that is `good_enough`, it replaces even a better plan."""
+        """One from `check_primal`. With a gap that is `good_enough`, it replaces even a better primal solution."""
         cost, before = primal.objective, self._primal.objective
         if self.gap_at(cost) <= good_enough or (self.gap_at(cost), cost) < (self.gap_at(before), before):
             self._primal = primal
@@ -138,7 +138,7 @@ class Incumbent:
 
 
 def certify(lp: LP, x: Floats | None, row_dual: Floats | None) -> Solution:
-    """What the original rows confirm of one plan and its prices."""
+    """What the original rows confirm of one primal solution and its prices."""
     incumbent = Incumbent(lp)
     if row_dual is not None:
         incumbent.offer_prices(row_dual, x)

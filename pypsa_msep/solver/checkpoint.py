@@ -21,7 +21,7 @@ from pypsa_msep.solver.problem import BlockLP
 
 logger = logging.getLogger(__name__)
 FORMAT = 3
-EARLIER_PIVOT_THRESHOLD = 0.01  # of formats 1 and 2, which do not name theirs
+EARLIER_PIVOT_THRESHOLD = 0.01  # Formats 1 and 2 used this threshold, and do not name it.
 
 
 class Checkpoint:

@@ -35,7 +35,7 @@ logger = logging.getLogger(__name__)
 
 
 def solve(lp: BlockLP, options: Options) -> Solution:
-    """The status is "optimal" only if the original rows confirm both the plan and the bound."""
+    """The status is "optimal" only if the original rows confirm both the primal solution and the bound."""
     stop, statistics = Stop(options.time_limit), SolveStatistics(options.progress)
 
     def solve_auxiliary(other: BlockLP, gap: float) -> Solution:
@@ -74,7 +74,7 @@ def memory_to_solve(lp: BlockLP) -> int:
 
 
 def _better(earlier: Solution, later: Solution) -> Solution:
-    """The one with the better plan, and with the later status."""
+    """The one with the better primal solution, and with the later status."""
     return later if earlier.x is None or later.gap < earlier.gap else replace(earlier, status=later.status)
 
 

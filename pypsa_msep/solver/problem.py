@@ -43,7 +43,7 @@ class BlockLP(LP):
     """
 
     block: Ints  # by column: 0, 1, ... or MASTER
-    prefer_low: Flags | None = None  # by column: among equally cheap plans, keep these near their lower bound
+    prefer_low: Flags | None = None  # by column: among equally cheap solutions, keep these near their lower bound
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Progress:
 
 @dataclass
 class Solution:
-    """`x` is a feasible plan or None; `row_dual` is the cost of raising each row's bound by one."""
+    """`x` is a feasible solution or None; `row_dual` is the cost of raising each row's bound by one."""
 
     status: Status
     x: Floats | None = None
@@ -84,6 +84,6 @@ class Options:
     workers: int | None = None  # threads; all cores by default
     client: Any = None  # a dask.distributed.Client
     checkpoint: Path | None = None  # continued if it exists
-    cleans: bool = True  # False lets a plan keep its traces, where that saves time
+    cleans: bool = True  # False lets a solution keep its traces, where that saves time
     progress: Callable[[Progress], None] | None = None
     library: Callable[[LP], Solution] | None = None  # takes the blocks that the kernel cannot; else PIQP, then HiGHS

@@ -36,7 +36,7 @@ def elastic(lp: BlockLP) -> BlockLP:
 
 
 def rays(lp: BlockLP) -> BlockLP:
-    """The directions, no longer than 1, along which every feasible plan stays feasible."""
+    """The directions, no longer than 1, along which every feasible solution stays feasible."""
 
     def homogeneous(limits: np.ndarray, far: float) -> np.ndarray:
         return np.where(np.isfinite(limits), 0.0, far)

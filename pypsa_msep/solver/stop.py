@@ -42,7 +42,7 @@ class Stop:
 
     @contextmanager
     def on_interrupt(self) -> Iterator[None]:
-        """The first Ctrl-C lets the step under way finish, so that the plan stays whole. A second one raises."""
+        """The first Ctrl-C lets the step under way finish, so that the solution stays whole. A second one raises."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return

@@ -16,7 +16,7 @@ from pypsa_msep.solver.settings import CENTRAL_PRODUCTS, CORRECTOR_GAIN, MAX_COR
 class TrialStep(NamedTuple):
     primal: float  # length
     dual: float
-    mu: float  # that it aims at
+    mu: float  # The step aims at this mu.
 
 
 @compiled

@@ -147,7 +147,7 @@ class Iterate:
         table(self.point.s)[part.rows] = table(self.point.z)[part.rows] = 1.0
 
     def _set_precision(self, double_double: bool, residual: Lanes) -> None:
-        """Of the KKT system alone: the point and its residuals are plain doubles."""
+        """Choose the arithmetic of the KKT system. The point and its residuals are always plain doubles."""
         pattern, self.double_double = self.pattern, double_double
         self.rho = settings.FINE_PRIMAL_REGULARISATION if double_double else settings.PRIMAL_REGULARISATION
         delta = settings.FINE_DUAL_REGULARISATION if double_double else settings.DUAL_REGULARISATION
@@ -191,7 +191,7 @@ class Iterate:
 
     @property
     def residuals(self) -> Residuals:
-        """Of the present point."""
+        """The residuals of the present point."""
         by_part = Residuals(*map(self.view, self._residuals))
         sums = Residuals(*(field.sum(axis=0) for field in by_part))
         return sums._replace(r_p=by_part.r_p.max(axis=0), r_d=by_part.r_d.max(axis=0))
@@ -243,7 +243,7 @@ class Iterate:
         return len(self._parts) > 1
 
     def refactor(self) -> LinkedSystem:
-        """The same, but a part whose weights are those of the last such call keeps its factors."""
+        """Do as `factor` does, but a part whose weights are those of the last such call keeps its factors."""
         ratios, before = table(self.kkt.ratios), self._factored_ratios
         if before is None:
             system = self.factor()

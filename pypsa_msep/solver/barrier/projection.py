@@ -34,10 +34,10 @@ MIN_SLACK = (PROJECTION_WEIGHT / MAX_PROJECTION_WEIGHT) ** 0.5  # whose weight i
 
 
 class Levels(NamedTuple):
-    """Of the point that is projected, and of the result."""
+    """The scales that the projected point and the result share."""
 
     mu: float
-    relaxation: float  # with which the residuals are taken throughout
+    relaxation: float  # Every pass takes its residuals with this relaxation.
     flow: float  # a typical one
 
 
@@ -79,7 +79,7 @@ def penalise(iterate: Iterate, rows: Flags) -> None:
 
 
 class _Rows(NamedTuple):
-    """Of each inequality, `[row, block]`."""
+    """What a projection keeps for each inequality, as `[row, block]`."""
 
     first_slack: Floats
     weight: Floats
@@ -90,9 +90,9 @@ class _Rows(NamedTuple):
 
 class _Revision(NamedTuple):
     is_first: bool
-    shift: float  # of every slack in its weight, in typical flows
-    kept_share: float  # of the slack of a row that is broken by far
-    stiffening: float  # of its weight
+    shift: float  # Every slack is weighed as if it were larger by this many typical flows.
+    kept_share: float  # A row that is broken by far aims at this share of its slack.
+    stiffening: float  # The weight of such a row grows by this factor.
 
 
 @compiled

@@ -33,7 +33,7 @@ class KKTSystem(Protocol):
 
 @dataclass
 class Tolerances:
-    """Of a finished point. They are tightened where the original rows do not confirm it."""
+    """The largest residuals of a finished point. They are tightened where the original rows do not confirm it."""
 
     r_p: float
     r_d: float
@@ -68,7 +68,7 @@ class PredictorCorrector:
     ) -> None:
         self._is_large, self._correct = rows >= settings.MANY_ROWS, correct
         self._system, self._weight, self._tolerances = system, weight, tolerances
-        self._predictor_target = np.zeros(count)  # of s'z
+        self._predictor_target = np.zeros(count)  # The predictor aims at this s'z.
         self._centring_steps = np.zeros(count)
         self._precision = PrecisionMonitor(count, self._tolerances)
 

@@ -21,7 +21,7 @@ class Point(NamedTuple):
 
     w: Lanes  # by node: x for a column, and the multiplier y for an equality
     s: Lanes  # by inequality: its slack
-    z: Lanes  # and its price
+    z: Lanes  # by inequality: its price
 
 
 class LPVectors(NamedTuple):
@@ -81,7 +81,7 @@ class StepLimits(NamedTuple):
     """How far a direction can be followed, and what becomes of s'z along it."""
 
     primal_inverse: PerLP  # 1 over the step length at which the first slack is zero
-    dual_inverse: PerLP  # and the first price
+    dual_inverse: PerLP  # 1 over the step length at which the first price is zero
     ds_z: PerLP  # ds'z
     s_dz: PerLP
     ds_dz: PerLP
@@ -101,7 +101,7 @@ NO_CORRECTION = CorrectorTarget(*np.zeros((3, 1)))  # which leaves a step of ite
 class Step(NamedTuple):
     primal: PerLP  # length
     dual: PerLP
-    relaxation: PerLP  # of every inequality, from the new point on
+    relaxation: PerLP  # Every inequality is relaxed by this much from the new point on.
     predictor_mu: PerLP  # what the new point's predictor aims at
     delta: PerLP  # one for all LPs: the inequalities' regularisation, from the new point on
-    max_product: PerLP  # of slack and price, in a row that the step overshoots; zero in all LPs for no limit
+    max_product: PerLP  # This limits s z in a row that the step overshoots. Zero in all LPs sets no limit.

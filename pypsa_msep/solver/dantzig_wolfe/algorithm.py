@@ -214,7 +214,7 @@ class DantzigWolfe:
 
     @np.errstate(all="ignore")  # a breakdown in cleaning shows in the certificate
     def _certify_round(self, purified: Iterable[SchurSystem]) -> Confirmed:
-        """Try the clean points first, and then the master's own plan. The bound is the same for all."""
+        """Try the clean points first, and then the master's own primal solution. The bound is the same for all."""
         if self.options.cleans and self._certify_each(purified):
             return Confirmed(primal=True, bound=True)
         return self._certify(self.rounds.primal, self.rounds.bound)
@@ -230,7 +230,7 @@ class DantzigWolfe:
         return False
 
     def _certify(self, primal: MasterSolution | None, bound: DualBound | None) -> Confirmed:
-        """Put a plan and prices into the original rows, and keep them if they are the best so far."""
+        """Put a primal solution and prices into the original rows, and keep them if they are the best so far."""
         partition, incumbent = self.subproblems.partition, self.incumbent
         x, y = self.subproblems.gather(primal, bound)
         # The two checks are independent, and each reads the whole LP.

@@ -35,8 +35,8 @@ class BarrierStart:
     ) -> None:
         self.subproblems, self.master, self.statistics = subproblems, master, statistics
         self.system = SchurSystem(subproblems, MasterBlock(subproblems, saved))
-        self.gap = np.inf  # of the best iterate that is primal and dual feasible
-        self._lower, self._upper = -np.inf, np.inf  # of all iterates
+        self.gap = np.inf  # the gap of the best iterate that is primal and dual feasible
+        self._lower, self._upper = -np.inf, np.inf  # the best bounds of all iterates
         self._tolerances = tolerances
         correct = self.system.solve_centrality_corrector if subproblems.factoring_dominates else None
         self.method = PredictorCorrector(self.system, self.system.weight, subproblems.rows, 1, tolerances, correct)
@@ -47,7 +47,7 @@ class BarrierStart:
         else:
             self.system.restart()
         self._steps_left = np.inf  # before the time limit
-        self._cut_bound, self._column_cost = self._lower, self._upper  # of BEST
+        self._cut_bound, self._column_cost = self._lower, self._upper  # These belong to BEST.
         self._cut = master.cuts.get(BEST)  # which the master gets only together with a column
         self._residuals, self._estimated_gap = self.system.residuals(), np.inf
         if self.gap < np.inf:
@@ -71,7 +71,7 @@ class BarrierStart:
             self.has_stalled = self._stall.has_stalled(self._residuals)[0] or idle > settings.MAX_IDLE_ITERATIONS
             if self.has_stalled and self.gap > enough and self._is_almost_optimal(enough):
                 self._retry_in_double_double()
-            # Iterates are infeasible until s'z is held, so hold it early where time would run out with no plan.
+            # Iterates are infeasible until s'z is held, so hold it early where time would run out with no solution.
             self._steps_left = stop.seconds_left / max(time.monotonic() - began, 1e-9)
             self._hurried |= self._steps_left < settings.STEPS_TO_FEASIBILITY and self.statistics.iterations > 10
             between_steps()
@@ -93,7 +93,7 @@ class BarrierStart:
         return bool(is_near and self._steps_left > settings.STEPS_TO_RISK_PROJECTING)
 
     def _size(self, point: Residuals) -> float:
-        """Of the cost, as a relative gap counts it, in the master's costs."""
+        """The size of the point's cost as a relative gap counts it, in the master's units."""
         return max(abs(self.subproblems.objective_value(point.cost[0])), 1.0) / self.subproblems.partition.unit
 
     def project_prices(self, gap: float, stop: Stop) -> bool:
@@ -118,7 +118,7 @@ class BarrierStart:
         return True
 
     def keep_first_column(self) -> None:
-        """Of a feasible point that is not an iterate. The first feasible iterate replaces it."""
+        """Keep a feasible point that is no iterate as the first column. The first feasible iterate replaces it."""
         if not self.master.columns:
             self.system.stay()  # a projection leaves the residuals without costs
             self._keep(np.inf, None)
@@ -135,7 +135,7 @@ class BarrierStart:
         upper = subproblems.objective_value(point.cost)
         lower = subproblems.objective_value(point.bound - point.dual_objective_error)
         self._upper = min(self._upper, upper) if primal else self._upper
-        # The bound of an infeasible LP runs off to infinity, so it is shown only beside a plan.
+        # The bound of an infeasible LP runs off to infinity, so it is shown only beside a solution.
         self._lower = max(self._lower, lower) if dual and self._upper < np.inf else self._lower
         distance = (point.complementarity + point.objective_error) * subproblems.partition.unit
         self._estimated_gap = gap = float(distance / max(abs(upper), 1.0))

@@ -62,7 +62,7 @@ class ColumnGeneration:
 
     @property
     def suspect(self) -> bool:
-        """Whether prices or plans are running away, as they do if the LP is infeasible or unbounded."""
+        """Whether prices or solutions are running away, as they do if the LP is infeasible or unbounded."""
         return bool(
             (self.box > self._first_box).any() or (self.primal is None and self._idle >= settings.STALL_ROUNDS // 2)
         )
@@ -106,7 +106,7 @@ class ColumnGeneration:
         return max(accuracy * size, min(settings.MIN_PRICING_GAP, 0.1 * self.target_gap * size)) * rough
 
     def tighten(self, primal: bool, dual: bool) -> None:
-        """After the original rows refused the plan or the bound, or else found the gap wider."""
+        """After the original rows refused the solution or the bound, or else found the gap wider."""
         self._tolerances.tighten(primal, dual)
         if dual:  # a cut's slope is off by as much as its pricing stopped short
             self._sharpness *= settings.TIGHTENING**2

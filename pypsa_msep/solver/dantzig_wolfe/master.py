@@ -21,8 +21,8 @@ from pypsa_msep.solver.workers.batch import Proposal
 class MasterSolution:
     cost: float
     master: Floats
-    linked: Floats  # of the mix of columns
-    weights: dict[int, Floats]  # of each proposal's columns, by block
+    linked: Floats  # the linked values that the mix of columns uses
+    weights: dict[int, Floats]  # the share of each proposal's column, by block
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class DualBound:
     bound: float
     master: Floats  # at which the cuts give that bound
     master_duals: Floats
-    weights: dict[int, Floats]  # of each proposal's dual solutions, by block
+    weights: dict[int, Floats]  # the share of each proposal's dual solution, by block
     prices: Floats
     at_bound: Flags  # copies that a box holds back; if there are any, the bound holds only inside the box
 
@@ -60,7 +60,7 @@ def first_prices(master: LP, links: Ints, owner: Ints, wanted: Floats | None = N
 
 
 def expansion_prices(master: LP, links: Ints, owner: Ints, high: Floats) -> Floats:
-    """The same just above what exists or must be built anyway, where a capacity begins to cost."""
+    """The first prices just above what exists or must be built anyway, where a capacity begins to cost."""
     least = external.solve_once(master).x
     if least is None:
         return first_prices(master, links, owner)

@@ -27,14 +27,14 @@ from pypsa_msep.solver.workers.batch import Batch
 def sparsify(lp: LP) -> LP:
     """Subtract from each equality the earlier one that cancels most of it, where that leaves fewer entries.
 
-    A block's capacity is the sum of all vintages in service, which joins every block to every other. Less the same row
-    of the block before, it holds only what is built and what retires.
+    A stage's capacity is the sum of all vintages in service, which joins every stage to every other. Less the same row
+    of the stage before, it holds only what is built and what retires.
     """
     rows = np.flatnonzero(lp.row_lower == lp.row_upper)
     entries = lp.matrix[rows].tocoo()
     if not entries.nnz:
         return lp
-    kinds, kind = np.unique(entries.col + 1j * entries.data, return_inverse=True)  # of equal column and value
+    kinds, kind = np.unique(entries.col + 1j * entries.data, return_inverse=True)  # A kind is a column and a value.
     has = ones_at(entries.row, kind, (len(rows), len(kinds)))
     shared = sparse.tril(has @ has.T, -1).tocoo()
     saved = 2 * shared.data - np.bincount(entries.row, minlength=len(rows))[shared.col]
@@ -69,6 +69,7 @@ class MasterBlock:
         lp = LP(lp.matrix[:, order], lp.row_lower, lp.row_upper, lp.cost[order], lp.lower[order], lp.upper[order])
         block = Block.of(sparsify(lp) if self.is_sparse else lp, self.linked)
         form, self._postsolve = prepare(block, subproblems.pivot_threshold)
+        self.schur_pattern: sparse.csr_array | None
         family, self.schur_pattern = _sparse_family(form) if self.is_sparse else (lane_family(form), None)
         self._family = family
         self.scale = settings.MASTER_WEIGHT * subproblems.cost_scale.sum() / max(len(form.h), 1)
@@ -79,7 +80,7 @@ class MasterBlock:
 
     @property
     def values(self) -> Floats:
-        """Of the master's columns, at the present point."""
+        """The values of the master's columns at the present point."""
         w = self.batch.view(self.batch.point.w)[:, 0]
         values = np.empty(len(self._order))
         values[self._order] = np.r_[self._postsolve.primal(w[self._family.places[0].columns]), w[self.batch.linked]]
@@ -87,7 +88,7 @@ class MasterBlock:
 
     def set_values(self, values: Floats) -> None:
         form = self._form
-        slacks = int((form.names < 0).sum())  # of long rows, each in one equality with an entry of -1
+        slacks = int((form.names < 0).sum())  # Each long row has a slack, in one equality with an entry of -1.
         x = np.r_[np.zeros(slacks), values[self._order[form.names[slacks:]]], values[self.linked]]
         x[:slacks] = (form.b - form.e @ x) @ form.e[:, :slacks]
         self.batch.restart()

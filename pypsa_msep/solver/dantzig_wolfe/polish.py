@@ -1,4 +1,4 @@
-"""Last changes to a plan and its prices, in the original LP, where the blocks' own part stays as it is."""
+"""Last changes to a primal solution and its prices, in the original LP, where the blocks' own part stays as it is."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pypsa_msep.solver.runtime.jit import compiled
 
 
 def polish(partition: Partition, x: Floats, typical_flow: float) -> Solution | None:
-    """The plan trimmed, and snapped as far as the original rows allow. None if they refuse it."""
+    """The primal solution trimmed, and snapped as far as the original rows allow. None if they refuse it."""
     lp, columns = partition.lp, partition.master_columns
     distances = np.multiply(settings.SNAP_DISTANCES, typical_flow)
     x = trim(lp, columns[np.abs(x[columns]) >= distances[0]], x)  # zeros must not take up what others give back
@@ -74,7 +74,7 @@ def trim(lp: LP, columns: Ints, x: Floats) -> Floats:
 
 
 def snap(partition: Partition, x: Floats, rounding: float) -> Floats:
-    """Put what is within `rounding` of zero at zero, and likewise the master's columns at their limits."""
+    """Put a value that is within `rounding` of zero at zero, and a master column that near a limit at the limit."""
     lp, columns = partition.lp, partition.master_columns
     snapped = np.clip(np.where(np.abs(x) < rounding, 0.0, x), np.minimum(lp.lower, x), np.maximum(lp.upper, x))
     rows = partition.master_rows[row_lengths(lp.matrix, partition.master_rows) == 1]

@@ -1,4 +1,4 @@
-"""From a plan of interior points to one in which what is not worth building is zero.
+"""From a solution of interior points to one in which what is not worth building is zero.
 
 An interior point keeps every slack positive. An estimate of the optimum tells which slacks vanish there, and a
 projection takes those of the master to zero, with the blocks' rows that they close. `flow` is a typical flow in the
@@ -97,7 +97,7 @@ def purify_in_part(system: SchurSystem, estimate: Estimate, flow: float, stop: S
 def purify_mix(
     system: SchurSystem, primal: MasterSolution, bound: DualBound, flow: float, stop: Stop
 ) -> Iterator[SchurSystem]:
-    """The same for a mix of columns, judging by the solution of the LP that gave the bound."""
+    """Purify a mix of columns, judging by the solution of the LP that gave the bound."""
     master, system.relaxation = system.master.batch, 0.1 * settings.PROJECTION_TOLERANCE * flow
     system.master.set_values(bound.master)
     centre_on_primal(master)
@@ -178,7 +178,7 @@ def _purify(
 
 
 def _is_exact(errors: list[float]) -> bool:
-    """Or as exact as rounding allows."""
+    """Whether the last error is within the tolerance, or as small as rounding allows."""
     has_stalled = len(errors) > 1 and errors[-1] > settings.ERROR_DECAY * errors[-2]
     return errors[-1] <= (settings.ACCEPTABLE_PROJECTION_ERROR if has_stalled else settings.PROJECTION_TOLERANCE)
 

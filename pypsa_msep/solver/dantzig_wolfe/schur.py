@@ -46,7 +46,7 @@ class DenseSchur:
 
 
 class BlockSchur:
-    """The same sum as a dense matrix per block, joined by the master's sparse matrix.
+    """The sum of the Schur complements as one dense matrix per block, joined by the master's sparse matrix.
 
     Blocks are eliminated forwards or backwards in time, whichever takes less work.
     """
@@ -79,7 +79,7 @@ class SchurSystem:
         self._scales = [batch.scale for batch in subproblems.batches] + [np.array([master.scale])]
         self._offset = subproblems.offsets.sum() + master.offset
         self.weight = subproblems.weight + master.batch.pattern.weight.sum() * master.scale
-        self.relaxation = settings.MAX_BOUND_RELAXATION  # of the present point
+        self.relaxation = settings.MAX_BOUND_RELAXATION  # The present point has this relaxation.
         self._remembered_relaxations: dict[str, float] = {}
         self._delta = NO_STEP.delta
 
@@ -168,7 +168,7 @@ class SchurSystem:
     def keep_as_primal(self, key: int) -> MasterSolution:
         """The blocks store the present point as column `key`, which the master does not get. Next, recall a point."""
         cost, values = self.residuals().cost[0], self.master.values
-        self._pool.run([Call(Batch.drop_factors)] * len(self._blocks))  # the plan's check needs the room
+        self._pool.run([Call(Batch.drop_factors)] * len(self._blocks))  # the primal solution's check needs the room
         self._pool.run([Call(Batch.keep, key, column=True, dual=False)] * len(self._blocks))
         return MasterSolution(cost, values, values[self._links], {key: np.ones(sum(map(len, self._blocks)))})
 
@@ -191,7 +191,7 @@ class SchurSystem:
         self._factor_linked(self.everywhere(Call(Batch.factor)))
 
     def refactor(self) -> None:
-        """The same for the passes of a projection, of which the later ones change few weights."""
+        """Factor for a pass of a projection, which may have changed few weights."""
         self._factor_linked(self.everywhere(Call(Batch.refactor)))
 
     def _factor_linked(self, systems: list[LinkedSystem]) -> None:

@@ -188,7 +188,7 @@ class Subproblems:
         return float(cost * self.partition.unit + self.partition.lp.offset)
 
     def gather(self, primal: MasterSolution | None, bound: DualBound | None) -> tuple[Floats | None, Floats | None]:
-        """The plan and the prices in the original LP's columns and rows."""
+        """The primal solution and the prices in the original LP's columns and rows."""
         partition = self.partition
         x, y = np.zeros(len(partition.lp.cost)), np.zeros(len(partition.lp.row_lower))
         mixes = primal.weights if primal else {}, bound.weights if bound else {}

@@ -35,7 +35,7 @@ class Compressed(NamedTuple):
         return self._replace(start=self.start[at.start : at.stop + 1])
 
     def matrix(self, shape: tuple[int, int]) -> sparse.csr_array:
-        """Of the first rows."""
+        """The first rows as a SciPy matrix of this shape."""
         end = self.start[shape[0]]
         return sparse.csr_array((self.value[:end], self.column[:end], self.start[: shape[0] + 1]), shape)
 

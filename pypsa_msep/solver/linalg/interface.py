@@ -33,8 +33,8 @@ class Pattern(NamedTuple):
     e: Rows  # by the earlier of each entry's two nodes
     is_column: Flags
     sparse: int  # the number of sparse nodes
-    linked: int  # and of linked columns
-    weight: Floats  # of each inequality in the barrier
+    linked: int  # the number of linked columns
+    weight: Floats  # each inequality's weight in the barrier
 
     @property
     def eliminated(self) -> int:

@@ -33,7 +33,7 @@ def _sort_inequalities(g: Rows, weight: Floats, position: Ints, next_row: Ints, 
         first = position[g.node[g.start[i]]]
         for q in range(g.start[i] + 1, g.start[i + 1]):
             first = min(first, position[g.node[q]])
-        row_position[i] = first  # for now
+        row_position[i] = first  # This holds the row's first node until its place is known.
         next_row[first + 1] += 1
     for j in range(len(position)):
         next_row[j + 1] += next_row[j]

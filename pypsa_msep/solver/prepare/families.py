@@ -75,7 +75,7 @@ def find_families(
 
 
 def lane_family(form: StandardForm) -> Family:
-    """Of one small or narrow block, for the lane kernel."""
+    """Make a family of one small or narrow block, with the batched factorisation."""
     ((union, kinds),) = _unions([form])
     ordering = minimum_degree_order(kkt_graph(union.e, union.g, union.linked))
     return _family(union, kinds, union.digest(), ordering, ONE_THREAD, lambda: None)

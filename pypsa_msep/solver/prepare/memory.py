@@ -11,7 +11,7 @@ from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import BlockLP
 from pypsa_msep.solver.runtime.threads import Threads
 
-PREPARED_BYTES_PER_ENTRY = 100  # of the LP's matrix, for the presolved blocks, the way back and the pattern
+PREPARED_BYTES_PER_ENTRY = 100  # Each entry of the LP takes this much in the presolved blocks, postsolve and pattern.
 
 
 def memory_of(families: list[Family], threads: int) -> int:

@@ -77,7 +77,7 @@ def _copy_rows(
 
 
 def _drop_unused_links(matrix: sparse.csr_array, used: Flags, threads: Threads) -> sparse.csr_array:
-    """Of the last columns, which are the master's, keep those that are `used`. The arrays are taken over."""
+    """Keep those of the last columns, which are the master's, that are `used`. The arrays are taken over."""
     own = matrix.shape[1] - len(used)
     number = own + np.cumsum(used, dtype=np.int32) - 1
 

@@ -1,4 +1,4 @@
-"""Reductions of one block, and the way back for its plan and prices.
+"""Reductions of one block, and the way back for its primal solution and prices.
 
 Bounds are treated as rows, so every column is free and any equality may substitute one away. That removes PyPSA's
 store flows, fixed columns and the like with a single rule.

@@ -20,7 +20,7 @@ class Reduced:
     """The LP that is left, with free columns. Each row's entries are sorted; once merged, the largest is 1 in size."""
 
     matrix: sparse.csr_array
-    lower: Floats  # of rows
+    lower: Floats  # the rows' sides
     upper: Floats
     cost: Floats
     columns: Ints  # original index of each column

@@ -24,12 +24,12 @@ class StandardForm:
     b: Floats
     g: sparse.csr_array
     h: Floats
-    weight: Floats  # of each inequality in the barrier
+    weight: Floats  # each inequality's weight in the barrier
     cost: Floats
     offset: float
     links: Ints
     relaxing: Flags
-    names: Ints  # of the other columns; alike blocks have alike names
+    names: Ints  # Alike blocks have alike names for the columns that are not linked.
     original_columns: int
 
 

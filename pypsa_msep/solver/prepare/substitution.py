@@ -58,7 +58,7 @@ def _choose_pivots(
 class _Definitions(NamedTuple):
     """Each substituted column is `constant + terms @ x`, where x holds the columns that stay."""
 
-    place: Ints  # of each column in x, or -1 less the number of its definition
+    place: Ints  # each column's place in x, or -1 less the number of its definition
     terms: Compressed
     constant: Floats
 

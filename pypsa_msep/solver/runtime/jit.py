@@ -35,7 +35,7 @@ def compiled(function: Callable[P, R], allocates: bool = False) -> Callable[P, R
 
 
 def allocating(function: Callable[P, R]) -> Callable[P, R]:
-    """The same, for a function that makes arrays."""
+    """Compile a function that makes arrays, as `compiled` does."""
     return compiled(function, allocates=True)
 
 
@@ -45,12 +45,12 @@ def internal(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
-    """The same, for one that is called in their inner loops."""
+    """Mark an `internal` function that is called in inner loops."""
     return _jit(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _digest_of_imports(module: ModuleType) -> str:
-    """Of all that compiled code can take from the package's other files: their source, and constants by value."""
+    """Hash all that compiled code can take from the package's other files: their source, and constants by value."""
     package, digest = module.__name__.partition(".")[0], hashlib.sha256()
     found = [module]
     for importer in found:

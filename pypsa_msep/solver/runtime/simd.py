@@ -43,7 +43,7 @@ def aligned(array: Lanes) -> Lanes:
 
 
 def table(array: Lanes) -> Floats:
-    """The same memory as floats, `[entry, lane]`."""
+    """View the array as floats, `[entry, lane]`."""
     return array["lanes"]
 
 
@@ -69,7 +69,7 @@ def entry_type(array: Any) -> Vector:
 
 
 def _addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    """Of each part of `args[0][args[1]]`."""
+    """Return the address of each part of `args[0][args[1]]`."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     index = context.cast(builder, args[1], signature.args[1], types.intp)
     # LLVM unrolls no loop that holds assembly, even none. The kernels' loops are short, and unrolled they mispredict.

@@ -89,7 +89,7 @@ zero_tile, zero_span = _zeros(_of_tile), _zeros(_of_span)
 
 @intrinsic
 def store_tile(typing: Any, array: Any, index: Any, tile: Any) -> Any:
-    """Or a span."""
+    """Store a tile or a span."""
     width = entry_type(array).width
     count = tile.width // width
     rows = [(part * count + row) * width for row in range(count) for part in range(tile.parts)]

@@ -1,6 +1,6 @@
 """A batch of blocks as a worker holds it: their interior points, their pricing, and the columns found so far.
 
-Nothing large leaves a batch until the final plan is gathered.
+Nothing large leaves a batch until the final solution is gathered.
 """
 
 from __future__ import annotations
@@ -43,14 +43,14 @@ class Report(NamedTuple):
 
 
 class PricingState(NamedTuple):
-    ended: bool  # every block
+    ended: bool  # whether every block has ended
     solved: bool
     settled_cost: Floats
 
 
 class Fallbacks(NamedTuple):
-    handed_on: Flags  # to an external solver
-    unsolved: Flags  # even so
+    handed_on: Flags  # the blocks that went to an external solver
+    unsolved: Flags  # the blocks that it did not solve either
 
 
 def _weighted_sum(stored: dict[int, Floats], weights: dict[int, Floats], shape: tuple[int, int]) -> Floats:
@@ -140,7 +140,7 @@ class Batch(Iterate):
         self._projection.pin(rows, traces)
 
     def pin_traces(self, levels: Levels, traces: Floats) -> None:
-        """The same for the marked rows, and those that the linked columns' `traces` keep open."""
+        """Pin the active set, and the rows that the linked columns' `traces` keep open."""
         self.pin(levels, self._active_set, traces)
 
     def step_projection(self, step: Step) -> float:

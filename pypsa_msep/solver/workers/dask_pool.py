@@ -108,7 +108,7 @@ class DaskPool:
                     return task.future.result(timeout=settings.POLL_SECONDS)
                 if task.request is None:
                     self._stop.check()
-                # Other work may hold the worker's threads. Going round them ends the step and keeps the best plan.
+                # Other work may hold the worker's threads. Going round them ends the step and keeps the best solution.
                 return self._client.run(dask_worker.serve_beside_tasks, task.request, workers=[home])[home]
             except Stopped:
                 raise

@@ -22,7 +22,7 @@ class Request(NamedTuple):
     solve: str
     batch: int
     number: int  # rises with each request, so that one that arrives twice is carried out once
-    data: LaneData | None  # to make the batch from, on a worker that is new to it
+    data: LaneData | None  # A worker that is new to the batch makes it from this.
     calls: list[Call[Any]]
 
 

@@ -37,7 +37,7 @@ class LaneSymbolic(NamedTuple):
     columns: Rows
     visits: Visits
     g_visits: Visits
-    side: int  # of the tail
+    side: int  # the side of the tail
     linked: int
     long: int | None  # the length from which columns are taken four at once; None where few are that long
 
@@ -123,7 +123,7 @@ def _subtract_one(l: Rows, l_value: Lanes, pivot: Lanes, a: Index, length: Index
 def _subtract_four(
     l: Rows, l_value: Lanes, pivot: Lanes, columns: Four, length: Index, target: Lanes, base: int
 ) -> None:
-    """The same for four columns whose last rows are the same, with a quarter of the writes."""
+    """Do as `_subtract_one` does for four columns whose last rows are the same, with a quarter of the writes."""
     i, j, k, m = columns
     a, b, c, d = l.start[i + 1] - length, l.start[j + 1] - length, l.start[k + 1] - length, l.start[m + 1] - length
     of_a, of_b = 0.0 - load(l_value, a) * load(pivot, i), load(l_value, b) * load(pivot, j)

@@ -37,11 +37,11 @@ class Task(NamedTuple):
 class AssemblyTree:
     """Fronts in the order of their elimination. The last has the dense nodes as pivots and the linked ones as rows."""
 
-    order: Ints  # of the sparse nodes: front by front, short columns before pivots
+    order: Ints  # the sparse nodes, front by front, with short columns before pivots
     count: Ints  # entries of each short column in that order, and 0 for a pivot
     parent: Ints
     shorts: Ints
-    height: Ints  # of the front's subtrees of short columns
+    height: Ints  # the height of the front's subtrees of short columns
     pivots: Ints
     rows: Ints  # at most
     waves: list[list[Task]]  # a task needs only earlier waves; the first wave is whole subtrees
@@ -72,7 +72,7 @@ def _amalgamate(tree: EliminationTree, head: Ints, height: Ints, pivots: Ints, c
             cost[j] += 30 + 4 * rows + 0.4 * rows * rows
         else:
             pivots[j] += 1
-            head[parent] = 1  # for now: a child is not short
+            head[parent] = 1  # Until the parent's turn, this marks that a child is not short.
             joins = False
             if parent < n:
                 own, above, beyond = _int(pivots[j]), _int(pivots[parent] + 1), _int(tree.counts[parent])

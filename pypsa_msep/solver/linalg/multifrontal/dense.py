@@ -48,7 +48,7 @@ def flushed(value: Any) -> Any:
 
 @inlined
 def _count_tiles(front: Front) -> tuple[int, int]:
-    """Of the pivots, and of all rows."""
+    """Count the tiles of the pivots, and those of all rows."""
     own = (front.row_local - front.pivot_local) // TILE
     return own, own + (front.rows + TILE - 1) // TILE
 

@@ -37,8 +37,8 @@ FRONT = np.dtype(
             "side",
             "parent",
             "eldest",  # the first child in the same task, or -1
-            "offset",  # of the matrix: on the task's stack, or among the kept roots of tasks
-            "l_offset",  # of the pivots' columns of L
+            "offset",  # where the matrix lies: on the task's stack, or among the kept roots of tasks
+            "l_offset",  # where the pivots' columns lie in L
         )
     ]
 )
@@ -49,11 +49,11 @@ class Fronts(NamedTuple):
     children: Rows
     row_node: Ints
     row_local: Ints  # in the parent front
-    first_row: Ints  # of G, for each node
+    first_row: Ints  # each node's first row of G
     node_local: Ints
     g_local: Ints
     e_local: Ints
-    short_start: Ints  # for each node, in `short_local`
+    short_start: Ints  # where each node's entries begin in `short_local`
     short_local: Ints
 
 
@@ -63,7 +63,7 @@ class Storage(NamedTuple):
     short: int
     dense: int
     kept: int
-    stack: int  # for each thread
+    stack: int  # Each thread has a stack of this size.
     side: int
 
 

@@ -10,7 +10,7 @@ from pypsa_msep.solver.problem import Ints
 
 class Schedule(NamedTuple):
     tasks: list[Task]
-    needs: list[list[int]]  # for each, the earlier tasks that must have ended
+    needs: list[list[int]]  # the earlier tasks that must have ended before each task
 
 
 def _schedule(waves: list[list[Task]], needs: dict[Task, list[Task]]) -> Schedule:

@@ -78,7 +78,7 @@ class _Piece(NamedTuple):
 
 
 class _Dissection:
-    """Of a graph's rows, among `size` nodes, for so many alike blocks."""
+    """The dissection of a graph's rows, among `size` nodes, for so many alike blocks."""
 
     def __init__(self, graph: Rows, size: int, blocks: int, check: Callable[[], None]) -> None:
         self.graph, self.size, self._blocks, self._check = graph, size, blocks, check
@@ -132,7 +132,7 @@ class _Dissection:
             waiting += self.split(waiting.pop(), order, leaf)
 
     def work(self, piece: _Piece, leaf: int) -> float:
-        """Of the piece's columns, if it is dissected down to leaves of this size."""
+        """The work of the piece's columns, if it is dissected down to leaves of this size."""
         order, is_halo = np.empty(len(piece.nodes), np.int32), np.ones(self.size, bool)
         self.finish(piece._replace(first=0), order, leaf)
         is_halo[order] = False

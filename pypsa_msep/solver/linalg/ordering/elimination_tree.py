@@ -55,8 +55,8 @@ def find_postorder(parent: Ints, first: Ints, place: Ints) -> None:
     """
     n = len(parent)
     for j in range(n):
-        first[j] = place[parent[j]]  # for now: after how many descendants of its elder siblings
-        place[parent[j]] += place[j] + 1  # for now: the number of descendants
+        first[j] = place[parent[j]]  # This loop counts the descendants of its elder siblings,
+        place[parent[j]] += place[j] + 1  # and each node's own descendants.
     for j in range(n - 1, -1, -1):
         first[j] += first[parent[j]]
         place[j] += first[j]
@@ -88,7 +88,7 @@ def _count_columns(
 
 
 def elimination_tree(graph: Rows, size: int, order: Ints) -> EliminationTree:
-    """Of the graph's rows in this order, among `size` nodes. The postorder has the same fill."""
+    """Build the tree of the graph's rows in this order, among `size` nodes. Its postorder has the same fill."""
     n = len(order)
     position, parent = np.arange(size, dtype=np.int32), np.empty(n, np.int32)
     position[order] = np.arange(n, dtype=np.int32)

@@ -120,7 +120,7 @@ class BlockCholesky:
 
     @property
     def entries(self) -> int:
-        """Of the present factor."""
+        """The entries of the present factor."""
         return sum(front.panel.size for front in self._fronts)
 
     def factor(self, blocks: Sequence[tuple[Floats, float]], matrix: sparse.csr_array) -> None:

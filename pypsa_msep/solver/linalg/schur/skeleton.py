@@ -23,8 +23,8 @@ class Components(NamedTuple):
 
     start: Ints
     member: Ints  # ascending in each component
-    place: Ints  # of each row, in its component
-    is_small: Flags  # for each row: whether its component is worth decomposing
+    place: Ints  # each row's place in its component
+    is_small: Flags  # whether each row's component is worth decomposing
 
     @classmethod
     def of(cls, pattern: sparse.csr_array) -> Components:
@@ -104,7 +104,7 @@ def _decompose(
 def interpolate_rows(
     matrix: sparse.csr_array, scale: Floats, components: Components, cut: int, rows: Ints, is_kept: Flags
 ) -> Interpolation:
-    """Of `matrix[rows, :cut]`, whose entries count in units of their row's `scale` times their column's.
+    """Decompose `matrix[rows, :cut]`, whose entries count in units of their row's `scale` times their column's.
 
     Rows that are to be kept join the skeleton, and stand for no other.
     """
