@@ -54,7 +54,7 @@ def solve(lp: BlockLP, options: Options) -> Solution:
         try:
             solution = _decompose(lp, options, stop, statistics, check_solvable)
             if solution.status == "stalled" and options.start == "cold" and statistics.rounds:
-                logger.warning("Column generation has stalled, so the barrier start takes over.")
+                logger.info("Column generation has stalled, so the barrier start takes over.")
                 afresh = replace(options, start="barrier", checkpoint=None)
                 solution = _better(solution, _decompose(lp, afresh, stop, statistics, check_solvable))
             can_retry = solution.x is None or lp.matrix.nnz <= settings.MAX_RETRY_ENTRIES

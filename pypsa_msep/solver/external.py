@@ -68,7 +68,7 @@ def solve_once(lp: LP, stop: Stop | None = None, **options: Any) -> Solution:
             replace(lp, matrix=matrix, row_lower=lp.row_lower * scale, row_upper=lp.row_upper * scale), **options
         )
     except Refused as refusal:
-        logger.warning("%s", refusal)
+        logger.info("%s", refusal)
         return Solution("stalled")
     if stop is not None:
         for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):

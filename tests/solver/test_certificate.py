@@ -74,6 +74,7 @@ def test_a_failed_check_is_answered_by_smaller_residuals_at_the_same_gap(monkeyp
 
 def test_an_entry_too_large_for_highs_drops_no_row(caplog):
     """x <= 4 and x + y <= 6, the first times 1e15."""
+    caplog.set_level("INFO", "pypsa_msep.solver")
     matrix, upper = sparse.csr_array([[1e15, 0], [1, 1]]), np.array([4e15, 6])
     lp = LP(matrix, -FREE[:2], upper, np.array([-2.0, -1]), np.zeros(2), np.full(2, 100.0))
     with pytest.raises(external.Refused, match="1e.15"):

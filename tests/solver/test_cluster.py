@@ -67,6 +67,7 @@ def test_the_example(cluster, monkeypatch):
 
 @pytest.mark.end_to_end
 def test_a_worker_killed_in_mid_solve_costs_nothing(cluster, caplog):
+    caplog.set_level("INFO", "pypsa_msep.solver")
     client, workers = cluster
     found = solve(LP, Options(client=client, progress=lambda line: line.step == 7 and workers[0].kill()))
     assert "is gone" in caplog.text
@@ -86,6 +87,7 @@ def test_an_adaptive_cluster_without_workers_starts_one():
 
 
 def test_a_worker_that_lost_its_stages_at_the_same_address_gets_them_again(caplog):
+    caplog.set_level("INFO", "pypsa_msep.solver")
     with local_cluster(1) as local, Client(local, set_as_default=False) as client:
         found = solve(LP, Options(client=client, progress=lambda line: line.step == 5 and dask_worker._held.clear()))
     assert "restarted" in caplog.text

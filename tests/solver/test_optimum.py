@@ -192,6 +192,7 @@ def test_a_time_limit_that_draws_near_makes_the_barrier_find_a_plan_first(monkey
 
 
 def test_the_barrier_start_takes_over_where_column_generation_tails_off(monkeypatch, caplog):
+    caplog.set_level("INFO", "pypsa_msep.solver")
     monkeypatch.setattr(settings, "STALL_ROUNDS", 1)
     lp = storage_lp(stages=3, steps=24)
     found = solve(lp, Options(start="cold", gap=1e-7))

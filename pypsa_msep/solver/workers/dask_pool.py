@@ -121,7 +121,7 @@ class DaskPool:
 
     def _forget_home(self, batch: int) -> None:
         self._tasks[batch].future.cancel()
-        logger.warning("Worker %s is gone or was restarted. Its stages are set up again.", self._homes.pop(batch))
+        logger.info("Worker %s is gone or was restarted. Its stages are set up again.", self._homes.pop(batch))
         self._losses[batch] += 1
         if self._losses[batch] > settings.MAX_WORKER_LOSSES:
             raise SolveError("The same stages keep losing their Dask worker. It may have too little memory for them.")
