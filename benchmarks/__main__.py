@@ -92,10 +92,10 @@ class Suites:
 
     def cleaning(self) -> Iterator[Row]:
         """A solve whose plan keeps its traces, and then the usual one: of the network, and of its pathway."""
-        solves = {cleans: partial(self.warm, "peers.ours", self.lp, "barrier", cleans) for cleans in (False, True)}
+        solves = {purify: partial(self.warm, "peers.ours", self.lp, "barrier", purify) for purify in (False, True)}
         for file, stages in product(self.networks, (0, 4)):
             self.save(Grid(file, stages))
-            yield from against_first(self.in_turns(named(file) | {"stages": stages or 1}, "cleans", solves))
+            yield from against_first(self.in_turns(named(file) | {"stages": stages or 1}, "purify", solves))
 
     def release(self) -> Iterator[Row]:
         """This package and the one in --checkout take turns, on the networks given or else on case 3 and a ring."""

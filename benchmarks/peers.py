@@ -98,10 +98,10 @@ def peer(name: str, file: Path, form: str) -> Row:
     return {"status": status, "cost": cost * money, "s": time.perf_counter() - began}
 
 
-def ours(file: Path, start: str = "barrier", cleans: bool = True) -> Row:
+def ours(file: Path, start: str = "barrier", purify: bool = True) -> Row:
     lp, phases = pickle.loads(file.read_bytes()), set()
     began = time.perf_counter()
-    found = driver.solve(lp, Options(start=start, gap=GAP, cleans=cleans, progress=lambda line: phases.add(line.phase)))
+    found = driver.solve(lp, Options(start=start, gap=GAP, purify=purify, progress=lambda line: phases.add(line.phase)))
     row = {"status": found.status, "cost": found.objective, "s": time.perf_counter() - began}
     if "compile" in phases:
         row["compiled"] = True

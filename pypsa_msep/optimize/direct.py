@@ -67,14 +67,14 @@ def _squared_labels(m: linopy.Model) -> np.ndarray:
 
 
 def solve_direct(
-    m: linopy.Model, matrices: Matrices, library: ExternalSolver, options: Options
+    m: linopy.Model, matrices: Matrices, external: ExternalSolver, options: Options
 ) -> tuple[Solution, str]:
     """The checked solution, and the library's own word for how it ended."""
     began, lp = time.perf_counter(), matrices.lp
     special = special_variables(m)
     is_discrete = any(kind != QUADRATIC for kind in special.values())
-    whole = library.within(options.time_limit)
-    if is_discrete and library.name in INTEGER_GAP:
+    whole = external.within(options.time_limit)
+    if is_discrete and external.name in INTEGER_GAP:
         whole = whole.with_defaults({INTEGER_GAP[library.name]: options.gap})
     try:
         status, word = whole.solve_model(m)
@@ -88,7 +88,7 @@ def solve_direct(
     violation = max(max_violation(checked, x), _fractional_part(x[_mask(m, matrices, [*m.binaries, *m.integers])]))
     if not violation <= FEASIBLE:
         if ending == "stalled":
-            logger.warning(VIOLATED, library.name, violation)
+            logger.warning(VIOLATED, external.name, violation)
         return Solution(ending), word
 
     if is_discrete or word != "optimal":
@@ -105,28 +105,28 @@ def solve_direct(
         left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
         fixed = (lp.block == MASTER) | _mask(m, matrices, special)
         if INDICATOR not in special.values():
-            x = _break_tie(lp, x, None if special else dual, fixed, library.within(left))
+            x = _break_tie(lp, x, None if special else dual, fixed, external.within(left))
             violation = max_violation(checked, x)
     cost = _cost(lp, x, curvature)
     bound = -np.inf if bound is None else min(bound, cost)
     return Solution(ending, x, dual, cost, bound, relative_gap(bound, cost), violation), word
 
 
-def solve_lp(lp: BlockLP, library: ExternalSolver, options: Options) -> Solution:
+def solve_lp(lp: BlockLP, external: ExternalSolver, options: Options) -> Solution:
     """Solve and check an LP that has no linopy model of its own, such as a window of limited foresight."""
     began = time.perf_counter()
     try:
-        found = library.within(options.time_limit)(lp)
+        found = external.within(options.time_limit)(lp)
     except KeyboardInterrupt:
         return Solution("interrupted")
     if found.x is None or found.row_dual is None:
         return found
     if not found.max_violation <= FEASIBLE:
-        logger.warning(VIOLATED, library.name, found.max_violation)
+        logger.warning(VIOLATED, external.name, found.max_violation)
         return Solution("stalled")
     bound = found.objective - _complementarity(lp, found.x, found.row_dual)
     left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
-    x = _break_tie(lp, found.x, found.row_dual, lp.block == MASTER, library.within(left))
+    x = _break_tie(lp, found.x, found.row_dual, lp.block == MASTER, external.within(left))
     cost = float(lp.cost @ x + lp.offset)
     gap = relative_gap(bound := min(bound, cost), cost)
     status: Status = "optimal" if gap <= options.gap else "stalled"
@@ -174,7 +174,7 @@ def _complementarity(lp: LP, x: Floats, dual: Floats) -> float:
     return total
 
 
-def _break_tie(lp: BlockLP, x: Floats, dual: Floats | None, fixed: Flags, library: ExternalSolver) -> Floats:
+def _break_tie(lp: BlockLP, x: Floats, dual: Floats | None, fixed: Flags, external: ExternalSolver) -> Floats:
     """Among the plans with the same capacities and cost, one that runs the `prefer_low` columns least."""
     if lp.prefer_low is None or not (x[lp.prefer_low] > FEASIBLE).any():
         return x
@@ -190,10 +190,10 @@ def _break_tie(lp: BlockLP, x: Floats, dual: Floats | None, fixed: Flags, librar
     lower, upper = np.where(fixed, x, lp.lower), np.where(fixed, x, lp.upper)
     optimal_face = LP(matrix, row_lower, row_upper, lp.prefer_low.astype(float), lower, upper)
     try:
-        found = library(optimal_face)
-        if found.status == "infeasible" and library.name == "highs":
+        found = external(optimal_face)
+        if found.status == "infeasible" and external.name == "highs":
             # x is feasible, so this comes from rounding in presolve.
-            found = library.with_defaults({"presolve": "off"})(optimal_face)
+            found = external.with_defaults({"presolve": "off"})(optimal_face)
         tidy = found.x
     except KeyboardInterrupt:
         tidy = None

@@ -80,12 +80,12 @@ def _run(
     check_arguments(n, given)
     inheritance.require_own_constraints(n, given["extra_functionality"])
     given["extra_functionality"] = given["extra_functionality"] or False
-    library = ExternalSolver(given["solver_name"], solver_keywords(given))
-    names_solver = names_solver or library.for_parts() != ExternalSolver()
+    external = ExternalSolver(given["solver_name"], solver_keywords(given))
+    names_solver = names_solver or external.for_parts() != ExternalSolver()
     if given["log_to_console"] is not None:
-        library = library.with_defaults({"log_to_console": given["log_to_console"]})
+        external = external.with_defaults({"log_to_console": given["log_to_console"]})
     reporter = ProgressReporter.of(given["progress"], given["log_to_console"])
-    options = replace(_options(given, reporter, library if names_solver else None), cleans=purifies)
+    options = replace(_options(given, reporter, external if names_solver else None), purify=purifies)
 
     reporter.announce("Building the model.")
     m = create_model(n, **{name: given[name] for name in MODEL_ARGUMENTS}, **given["model_kwargs"])
@@ -101,24 +101,24 @@ def _run(
     built = time.perf_counter()
 
     with ExitStack() as files:
-        if method == "dwd-cg" and (log := library.options.get("log_fn")):  # An external solver writes its own.
+        if method == "dwd-cg" and (log := external.options.get("log_fn")):  # An external solver writes its own.
             stream = Log(Path(log).open("a", encoding="utf-8"))  # noqa: SIM115
             reporter.files.append(ProgressTable(files.enter_context(closing(stream))))
         if rolling and _is_impossible(matrices):
             rolling = None  # No foresight would find a plan.
         if rolling:
-            solution = _solve_windows(rolling, method, reason, library, options, reporter)
+            solution = _solve_windows(rolling, method, reason, external, options, reporter)
             ending = ending_of(solution)
         else:
-            reporter.say(_opening(matrices, method, reason, library, options))
-            solution, ending = _solve(m, matrices, method, library, options)
+            reporter.say(_opening(matrices, method, reason, external, options))
+            solution, ending = _solve(m, matrices, method, external, options)
         solved = time.perf_counter()
         reporter.say(_closing(solution, ending, matrices.sense, solved - built))
 
     diagnosis = None
     if explains and solution.status in ("infeasible", "unbounded"):
         reporter.announce("Looking for the cause.")
-        diagnosis = _diagnose(n, rolling.last if rolling else matrices, ending[1], library, options)
+        diagnosis = _diagnose(n, rolling.last if rolling else matrices, ending[1], external, options)
         if diagnosis:
             diagnosis = rolling.explain(diagnosis) if rolling else diagnosis
             logger.warning("%s", diagnosis.message)
@@ -149,7 +149,7 @@ def _run(
     return ending
 
 
-def _options(given: dict[str, Any], reporter: ProgressReporter, library: ExternalSolver | None) -> Options:
+def _options(given: dict[str, Any], reporter: ProgressReporter, external: ExternalSolver | None) -> Options:
     return Options(
         start=given["start"],
         gap=float(given["gap"]),
@@ -159,7 +159,7 @@ def _options(given: dict[str, Any], reporter: ProgressReporter, library: Externa
         client=given["client"],
         checkpoint=None if given["checkpoint"] is None else Path(given["checkpoint"]),
         progress=reporter,
-        library=library,
+        external_solver=external,
     )
 
 
@@ -185,13 +185,13 @@ def _is_impossible(matrices: Matrices) -> bool:
 
 
 def _solve(
-    m: linopy.Model, matrices: Matrices, method: str, library: ExternalSolver, options: Options
+    m: linopy.Model, matrices: Matrices, method: str, external: ExternalSolver, options: Options
 ) -> tuple[Solution, tuple[str, str]]:
     word = None
     if _is_impossible(matrices):
         solution = Solution("infeasible")
     elif method == "direct":
-        solution, word = solve_direct(m, matrices, library, options)
+        solution, word = solve_direct(m, matrices, external, options)
     else:
         solution = solver.solve(matrices.lp, options)
     if solution.status in ("infeasible", "unbounded"):
@@ -206,24 +206,24 @@ def _solve_windows(
     rolling: RollingHorizon,
     method: str,
     reason: str | None,
-    library: ExternalSolver,
+    external: ExternalSolver,
     options: Options,
     reporter: ProgressReporter,
 ) -> Solution:
     def solve(window: Matrices, options: Options, years: str) -> Solution:
-        reporter.say(f"Window {years}: {_opening(window, method, reason, library, options)}")
-        found = solve_lp(window.lp, library, options) if method == "direct" else solver.solve(window.lp, options)
+        reporter.say(f"Window {years}: {_opening(window, method, reason, external, options)}")
+        found = solve_lp(window.lp, external, options) if method == "direct" else solver.solve(window.lp, options)
         return replace(found, x=None, row_dual=None) if found.status in ("infeasible", "unbounded") else found
 
     return rolling.solve(solve, options)
 
 
 def _diagnose(
-    n: pypsa.Network, matrices: Matrices, condition: str, library: ExternalSolver, options: Options
+    n: pypsa.Network, matrices: Matrices, condition: str, external: ExternalSolver, options: Options
 ) -> Diagnosis | None:
     def solve(lp: BlockLP) -> Solution:
         if solver.reason_not_to_decompose(lp):
-            return library.within(options.time_limit)(lp)
+            return external.within(options.time_limit)(lp)
         return solver.solve(
             lp, replace(options, start="barrier", gap=1e-4, max_rounds=3, checkpoint=None, progress=None)
         )
@@ -249,11 +249,11 @@ def _write_back(
         assign_to_network(n, assign_all_duals)
 
 
-def _opening(matrices: Matrices, method: str, reason: str | None, library: ExternalSolver, options: Options) -> str:
+def _opening(matrices: Matrices, method: str, reason: str | None, external: ExternalSolver, options: Options) -> str:
     rows, columns = matrices.lp.matrix.shape
     size = f"{columns:,} variables and {rows:,} constraints"
     if method == "direct":
-        return f"Solving {size} directly with {library.name}" + (f", since {reason}." if reason else ".")
+        return f"Solving {size} directly with {external.name}" + (f", since {reason}." if reason else ".")
     stages = len(matrices.stages)
     return f"Solving {size} in {stages} stage{'s' * (stages != 1)} by dwd-cg, from a {options.start} start."
 

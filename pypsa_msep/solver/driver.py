@@ -112,7 +112,7 @@ def _solve_whole(lp: BlockLP, options: Options, stop: Stop, statistics: SolveSta
     blocks = max(int(lp.block.max(initial=0)) + 1, 1)
     statistics.stage_solves += blocks
     statistics.fallbacks += blocks
-    found = options.library(lp) if options.library else external.solve_by_highs(lp, stop)
+    found = options.external_solver(lp) if options.external_solver else external.solve_by_highs(lp, stop)
     if found.status == "unbounded" or (found.status == "infeasible" and so_far.x is None):
         return Solution(found.status)
     checked = certify(lp, found.x, found.row_dual)

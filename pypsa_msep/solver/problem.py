@@ -84,6 +84,8 @@ class Options:
     workers: int | None = None  # threads; all cores by default
     client: Any = None  # a dask.distributed.Client
     checkpoint: Path | None = None  # continued if it exists
-    cleans: bool = True  # False lets a solution keep its traces, where that saves time
+    purify: bool = True  # False lets a solution keep its traces, where that saves time
     progress: Callable[[Progress], None] | None = None
-    library: Callable[[LP], Solution] | None = None  # takes the blocks that the kernel cannot; else PIQP, then HiGHS
+    external_solver: Callable[[LP], Solution] | None = (
+        None  # takes the blocks that the kernel cannot; else PIQP, then HiGHS
+    )

@@ -16,7 +16,7 @@ def test_the_solved_network_gives_the_stored_summary_with_its_stress_test():
 
 
 def test_the_study_has_the_same_optimum_and_its_result_replaces_the_stored_one(tmp_path):
-    """The stored plan's clean share did not bind. It counted exports as clean supply, which the present rule does not."""
+    """The stored plan's clean share did not bind. It counted exports as clean supply, unlike the present rule."""
     out = shutil.copytree(FORMAT2 / "result", tmp_path / "result")
     assert (
         exit_code("run", FORMAT2 / "study.toml", "--out", out, "--method", "direct", "--set", "clean_share=none") == 0

@@ -55,7 +55,7 @@ def test_shifted_prices_and_slacks_prove_it_too(optimum, monkeypatch):
 
 def test_a_plan_that_may_keep_its_traces_is_only_made_feasible():
     lp = storage_lp(stages=2, steps=200, cap=(2.0, 2.0))  # with no binding cap, wind is not worth building
-    clean, found = (solve(lp, Options(cleans=cleans)) for cleans in (True, False))
+    clean, found = (solve(lp, Options(purify=purify)) for purify in (True, False))
     assert found.status == "optimal" and not had_a_feasible_iterate(found)
     assert found.objective == pytest.approx(reference(lp)[1], rel=1e-4)
     assert np.count_nonzero(found.x) > np.count_nonzero(clean.x)

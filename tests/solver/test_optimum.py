@@ -153,7 +153,7 @@ def test_unfinished_stages_go_to_the_named_library(monkeypatch):
         handed.append(lp)
         return external.run(external.load(lp))
 
-    assert solved_as_highs(storage_lp(), library=named).fallbacks == len(handed) > 3
+    assert solved_as_highs(storage_lp(), external_solver=named).fallbacks == len(handed) > 3
 
 
 @STARTS

@@ -124,7 +124,7 @@ class DantzigWolfe:
         if estimate is None:
             return None
 
-        if self.options.cleans:
+        if self.options.purify:
             points = purify_iterate(start.system, start.method, estimate, self._flow, self.stop)
         else:
             points = make_feasible(start.system, estimate, self._flow, self.stop)
@@ -174,7 +174,7 @@ class DantzigWolfe:
         while not rounds.stalled and attempts:
             if rounds.suspect:
                 check_solvable()
-            if not rounds.price(self.stop, self.options.library, check_solvable):
+            if not rounds.price(self.stop, self.options.external_solver, check_solvable):
                 break
             self._end_round()
             if rounds.gap <= rounds.target_gap:
@@ -215,7 +215,7 @@ class DantzigWolfe:
     @np.errstate(all="ignore")  # a breakdown in cleaning shows in the certificate
     def _certify_round(self, purified: Iterable[SchurSystem]) -> Confirmed:
         """Try the clean points first, and then the master's own primal solution. The bound is the same for all."""
-        if self.options.cleans and self._certify_each(purified):
+        if self.options.purify and self._certify_each(purified):
             return Confirmed(primal=True, bound=True)
         return self._certify(self.rounds.primal, self.rounds.bound)
 
