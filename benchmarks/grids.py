@@ -124,9 +124,17 @@ def make_pathway(n: pypsa.Network, stages: int, last_cap: float = 0.0, per_euro:
         if (hydrogen := f"{node} H2") in n.buses.index:
             n.add("Bus", ammonia := f"{node} NH3", carrier="NH3")
             n.msep.add_haber_bosch(
-                f"{node} synthesis", node, hydrogen, ammonia, overnight_cost=8e5 * per_euro, lifetime=30
+                f"{node} synthesis", node, hydrogen, ammonia, overnight_cost=8e5 * per_euro, lifetime=30, om_share=0
             )
-            n.msep.add_ammonia_store(f"{node} tank", ammonia, overnight_cost=150 * per_euro, lifetime=20)
+            n.msep.add_ammonia_store(
+                f"{node} tank",
+                ammonia,
+                overnight_cost=150 * per_euro,
+                lifetime=20,
+                om_share=0,
+                e_min_pu=0.1,
+                e_max_pu=0.9,
+            )
             size = {"p_nom_extendable": True, "efficiency": 0.55}
             n.add("Link", turbine := f"{node} ammonia turbine", bus0=ammonia, bus1=node, carrier="NH3", **size)
             n.msep.make_staged("Link", turbine, overnight_cost=5e5 * per_euro, lifetime=25)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TextIO
 
+from pypsa_msep import log
+
 if TYPE_CHECKING:
     from pypsa_msep.solver.problem import Progress
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 HEADER = f"{'phase':<8}{'step':>5}{'lower bound':>16}{'upper bound':>16}{'gap':>10}{'seconds':>9}"
 BARRIER_STRIDE = 10  # barrier iterations between lines that stay

@@ -30,7 +30,7 @@ def logging_to_console() -> Iterator[None]:
         sys.stdout.reconfigure(errors="replace")  # a name need not fit the console's code page
     sys.stdout, sys.stderr = (cast(TextIO, Log(stream)) for stream in streams)
     logging.root.addHandler(notes := _Notes())
-    logging.getLogger("pypsa_msep").setLevel(logging.INFO)
+    logging.getLogger("pypsa_msep").setLevel(logging.INFO)  # noqa: TID251
     try:
         yield
     finally:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 import pypsa
 
+from pypsa_msep import log
 from pypsa_msep.analyses.sweeps.folder import INDEX
 from pypsa_msep.cli.inputs import read_source
 from pypsa_msep.cli.options import NO_SOLUTION, STOPPED
@@ -26,7 +26,7 @@ from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import summary
 from pypsa_msep.study.network_file import refusals_of_pypsa
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 
 def plan(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import logging
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -13,11 +12,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from pypsa_msep import log
 from pypsa_msep.costs.rows import HEADER, MISSPELT, read_rows
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles.decoding import encoding_advice
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 File: TypeAlias = str | os.PathLike[str]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from typing import Literal
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_msep import log
 from pypsa_msep.horizon.yearly import hold_yearly, repeat_year
 from pypsa_msep.network import records, yearly
 from pypsa_msep.network.arguments import AMOUNT, POSITIVE, ByStage, Check
@@ -18,7 +18,7 @@ from pypsa_msep.network.stages import Horizon, stage_hours
 from pypsa_msep.network.units import HOURS_PER_YEAR
 from pypsa_msep.technologies import registry
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 ACCOUNTING = ("annuity", "lifecycle", "paper")
 

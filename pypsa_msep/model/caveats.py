@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_msep import log
 from pypsa_msep.model.retrofit import Retrofit
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
@@ -18,7 +17,7 @@ from pypsa_msep.network.storage import CYCLIC, LEVEL
 from pypsa_msep.network.vintages import StagedAsset
 from pypsa_msep.network.yearly import YEARLY, has_horizon
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 MAX_OVERRUN = 0.25  # A vintage that serves more than this share of its life past its end has a gift worth a warning.
 USE_ANNUITY = "Use accounting='annuity' in n.msep.set_horizon, which charges each year of service."

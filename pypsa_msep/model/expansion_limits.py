@@ -43,7 +43,7 @@ def exempt_fixed_capacity(n: Network, assets: list[StagedAsset], conversions: li
         return
     built, unbuildable = {}, [ABSENT]
     for asset, variables in zip(fixed, investments(m, fixed), strict=True):
-        for stage in np.flatnonzero(variables.capacity != ABSENT):
+        for stage in np.flatnonzero(variables.capacity != ABSENT).tolist():
             new = range(1, len(asset.serves))
             built[variables.capacity[stage]] = in_service_terms(m, asset, variables, conversions, new, stage)
         unbuildable += [] if asset.may_build.any() else list(variables.capacity)

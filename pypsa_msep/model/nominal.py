@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,6 +9,7 @@ from linopy import LinearExpression, Model
 from linopy.constants import TERM_DIM
 from pypsa import Network
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.growth import GROWTH, limit_growth
 from pypsa_msep.network import records
@@ -18,7 +17,7 @@ from pypsa_msep.network.by_asset import few
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.rows import ABSENT
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 EVERY_STAGE = "msep-stages-"  # This prefixes the copy by stage of a constraint that named no period.
 BOUNDS = "msep-bounds-"  # This prefixes the rows that stand for bounds on a nominal variable.

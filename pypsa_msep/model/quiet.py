@@ -14,7 +14,7 @@ def quiet(names: Iterable[str], below: int, about: str = "") -> Iterator[None]:
     def passes(record: logging.LogRecord) -> bool:
         return record.levelno >= below or about not in record.getMessage()
 
-    loggers = [logging.getLogger(name) for name in names]
+    loggers = [logging.getLogger(name) for name in names]  # noqa: TID251
     for logger in loggers:
         logger.addFilter(passes)
     try:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
@@ -12,10 +11,11 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
-from pypsa_msep.network import notices, records
+from pypsa_msep.network import records
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 ByStage: TypeAlias = float | Sequence[float] | Mapping[int, float] | pd.Series
 Profile: TypeAlias = float | pd.Series
@@ -80,7 +80,7 @@ class Check:
     def finish(self) -> None:
         if self.faults:
             raise InputError("\n- ".join([f"{self.call}:", *dict.fromkeys(self.faults)]))
-        notices.note_call(self.call)
+        log.note_call(self.call)
         for message in dict.fromkeys(self.warnings):
             logger.warning("%s: %s", self.call, message)
 

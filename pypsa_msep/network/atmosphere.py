@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import json
-import logging
 
 import pandas as pd
 from pypsa import Network
 
+from pypsa_msep import log
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.by_asset import few
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 ATMOSPHERE = "co2_atmosphere"  # This type limits the level of the air's store at the end of the year.
 

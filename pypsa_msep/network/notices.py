@@ -1,22 +1,16 @@
-"""Notices: the package's warnings, saved with the network so that they reach whoever reads its results.
-
-Any module warns through its own logger. A warning belongs to the innermost `collected` block of its thread.
-"""
+"""Notices: the package's warnings, saved with the network so that they reach whoever reads its results."""
 
 from __future__ import annotations
 
 import json
-import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass, field
-from functools import cache, partial, wraps
-from pathlib import Path
-from typing import Any, ParamSpec
+from functools import wraps
+from typing import ParamSpec
 
 from pypsa import Network
 
+from pypsa_msep.log import collected
 from pypsa_msep.network import records
 
 Arguments = ParamSpec("Arguments")
@@ -24,29 +18,6 @@ Arguments = ParamSpec("Arguments")
 # These limits are in characters, and leave most of a spreadsheet's cell to the rest of `n.meta`.
 MAX_NOTICE, MAX_LIST = 700, 5000
 OVERFLOW = "There were more warnings than can be saved. The others are only in the log."
-
-
-@dataclass
-class Collection:
-    is_silent: bool = False
-    warnings: list[str] = field(default_factory=list)
-    calls: list[str] = field(default_factory=list)  # These calls were made, and replace what they said before.
-
-
-_collection: ContextVar[Collection | None] = ContextVar("notices", default=None)
-
-
-@contextmanager
-def collected(silent: bool = False) -> Iterator[Collection]:
-    """Gather the block's warnings at any logging level. If `silent`, neither it nor a block inside it logs them."""
-    _tap_loggers()
-    outer = _collection.get()
-    collection = Collection(silent or (outer is not None and outer.is_silent))
-    token = _collection.set(collection)
-    try:
-        yield collection
-    finally:
-        _collection.reset(token)
 
 
 @contextmanager
@@ -68,12 +39,6 @@ def reading(read: Callable[Arguments, Network]) -> Callable[Arguments, Network]:
         return n
 
     return with_notices
-
-
-def note_call(call: str) -> None:
-    """Say that a call was checked again, so that a value that has been put right leaves no notice."""
-    if (collection := _collection.get()) is not None:
-        collection.calls.append(call)
 
 
 def add(n: Network, warnings: Iterable[str], replacing: Iterable[str] = ()) -> None:
@@ -104,24 +69,3 @@ def fitted(warnings: Iterable[str]) -> list[str]:
         if room >= 0 and text != OVERFLOW:
             kept.append(text)
     return kept + [OVERFLOW] * (len(kept) < len(texts))
-
-
-@cache
-def _tap_loggers() -> None:
-    """Route `warning` of each module's logger through `_warn`, also for the modules that are not yet imported.
-
-    A handler or filter would see nothing once the user has raised the logging level.
-    """
-    package = Path(__file__).parents[1]
-    for file in package.rglob("*.py"):
-        name = ".".join(file.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__")
-        logger = logging.getLogger(name)
-        logger.warning = partial(_warn, logger)  # type: ignore[method-assign]
-
-
-def _warn(logger: logging.Logger, message: object, *args: object, stacklevel: int = 1, **kwargs: Any) -> None:
-    if (collection := _collection.get()) is not None:
-        collection.warnings.append(str(message) % args if args else str(message))
-        if collection.is_silent:
-            return
-    logger.log(logging.WARNING, message, *args, stacklevel=stacklevel + 1, **kwargs)

@@ -59,9 +59,9 @@ def _buses(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _can_serve(asset: StagedAsset, sources: list[StagedAsset]) -> np.ndarray:
-    serves = _vintages(asset).any(axis=0)
+    serves = np.asarray(_vintages(asset).any(axis=0))
     for source in sources:
-        is_new = np.eye(len(source.serves), len(serves), k=-1, dtype=bool)
+        is_new = np.eye(len(source.serves), len(serves), k=-1) > 0
         serves = serves | ((_vintages(source) & ~is_new).any(axis=0) & asset.active)
     if asset.component in PASSIVE:
         serves = serves & (asset.max_capacity > 0)

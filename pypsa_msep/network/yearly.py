@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_msep import log
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.atmosphere import ATMOSPHERE, cap_atmosphere, check_atmosphere_limits
@@ -15,7 +14,7 @@ from pypsa_msep.network.by_asset import few
 from pypsa_msep.network.generators import has_energy_sum
 from pypsa_msep.network.storage import CYCLIC, LEVEL
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 TOTALS = ("primary_energy", "operational_limit")  # PyPSA sums these over all the years of a period.
 SUMMED = (*TOTALS, "transmission_expansion_cost_limit")  # Without a period, PyPSA sums these over all periods.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,13 +10,14 @@ import linopy
 import numpy as np
 from scipy import sparse
 
+from pypsa_msep import log
 from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.model.solution import read_solution
 from pypsa_msep.optimize.external_solver import INTEGER_GAP, ExternalSolver
 from pypsa_msep.solver import FEASIBLE, max_violation, relative_gap, typical_rhs
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Options, Solution, Status
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 STOPS: dict[str, Status] = {
     "infeasible": "infeasible",
@@ -75,7 +75,7 @@ def solve_direct(
     is_discrete = any(kind != QUADRATIC for kind in special.values())
     whole = external.within(options.time_limit)
     if is_discrete and external.name in INTEGER_GAP:
-        whole = whole.with_defaults({INTEGER_GAP[library.name]: options.gap})
+        whole = whole.with_defaults({INTEGER_GAP[external.name]: options.gap})
     try:
         status, word = whole.solve_model(m)
     except KeyboardInterrupt:

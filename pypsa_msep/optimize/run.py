@@ -12,7 +12,7 @@ from typing import Any
 import linopy
 import pypsa
 
-from pypsa_msep import solver
+from pypsa_msep import log, solver
 from pypsa_msep.compat.shortcuts import quick_indexes
 from pypsa_msep.diagnosis import Diagnosis, diagnose
 from pypsa_msep.errors import InputError
@@ -40,7 +40,7 @@ from pypsa_msep.results.fingerprint import fingerprint
 from pypsa_msep.solver import Stop
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
 
-logger = logging.getLogger(__package__)
+logger = log.Logger(__package__)
 
 MODEL_ARGUMENTS = (
     "snapshots",
@@ -58,12 +58,12 @@ MODEL_ARGUMENTS = (
 
 def run(n: pypsa.Network, given: dict[str, Any], purifies: bool = True, explains: bool = True) -> tuple[str, str]:
     """`given` has every argument of `optimize_msep`."""
-    with notices.collected() as found:
+    with log.collected() as found:
         return _run(n, given, found, purifies, explains)
 
 
 def _run(
-    n: pypsa.Network, given: dict[str, Any], found: notices.Collection, purifies: bool, explains: bool
+    n: pypsa.Network, given: dict[str, Any], found: log.Collection, purifies: bool, explains: bool
 ) -> tuple[str, str]:
     began = time.perf_counter()
     names_solver = given["solver_name"] is not None
@@ -101,8 +101,8 @@ def _run(
     built = time.perf_counter()
 
     with ExitStack() as files:
-        if method == "dwd-cg" and (log := external.options.get("log_fn")):  # An external solver writes its own.
-            stream = Log(Path(log).open("a", encoding="utf-8"))  # noqa: SIM115
+        if method == "dwd-cg" and (file := external.options.get("log_fn")):  # An external solver writes its own.
+            stream = Log(Path(file).open("a", encoding="utf-8"))  # noqa: SIM115
             reporter.files.append(ProgressTable(files.enter_context(closing(stream))))
         if rolling and _is_impossible(matrices):
             rolling = None  # No foresight would find a plan.

@@ -3,17 +3,17 @@
 import contextlib
 import itertools
 import json
-import logging
 import os
 import re
 from pathlib import Path
 
 import psutil
 
+from pypsa_msep import log
 from pypsa_msep.output.files import read_json
 from pypsa_msep.output.owners import Owners, recorded, strangers
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 
 def is_other_run(process: object) -> bool:

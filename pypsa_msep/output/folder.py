@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import logging
 import os
 import re
 import shutil
@@ -12,12 +11,13 @@ import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.output import checkpoints
 from pypsa_msep.output.files import FORMAT, checksum_of, read_json, rename_all, uninterrupted, unused
 from pypsa_msep.output.owners import owners_of, recorded, strangers
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 OWN_FOLDER = ".pypsa-msep"  # the list of files that we wrote, checkpoints, and results on their way in
 MANIFEST = "files.json"

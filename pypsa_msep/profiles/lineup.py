@@ -1,12 +1,12 @@
 """Read a study's series and line them up, hour by hour, in one standard time."""
 
-import logging
 from collections.abc import Collection, Mapping
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import zones
 from pypsa_msep.profiles.dates import HOUR
@@ -14,7 +14,7 @@ from pypsa_msep.profiles.files import read_contents
 from pypsa_msep.profiles.reader import Profile, Source, read_source
 from pypsa_msep.profiles.steps import new_year, spelt
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 HIGHEST = 1.1
 FAINT = 0.02  # a peak below this suggests a rating in kW for values in MW

@@ -1,7 +1,6 @@
 """Read one series from a file."""
 
 import datetime as dt
-import logging
 import math
 import numbers
 import os
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.profiles import columns, zones
 from pypsa_msep.profiles.dates import DAY, HOUR
@@ -26,7 +26,7 @@ from pypsa_msep.profiles.steps import HOURS
 from pypsa_msep.profiles.table import Table, is_blank, sample
 from pypsa_msep.profiles.time_columns import read_day_stamps, read_stamps
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 
 @dataclass(frozen=True)

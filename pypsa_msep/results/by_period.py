@@ -5,12 +5,11 @@ Each table has a row for each period and a column for each (component, name) who
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_msep import log
 from pypsa_msep.costs.annuity import annuity_factor
 from pypsa_msep.costs.present import UnitCosts
 from pypsa_msep.network import outcome, records
@@ -23,7 +22,7 @@ from pypsa_msep.network.vintages import StagedAsset, staged_assets
 from pypsa_msep.policies.carbon.price import carbon_payments
 from pypsa_msep.technologies.cofiring_ammonia import plants_by_firing
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 Key = tuple[str, str]
 

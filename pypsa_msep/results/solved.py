@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from functools import cached_property, wraps
 from itertools import pairwise
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.network import records
 from pypsa_msep.network.series import Attribute
@@ -20,7 +20,7 @@ from pypsa_msep.network.system import System
 from pypsa_msep.network.year import per_year
 from pypsa_msep.results.fingerprint import changes
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 T = TypeVar("T")
 SIZED = ("Generator", "Process", "Link", "StorageUnit", "Store", "Line", "Transformer")  # in the order of our tables

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import logging
 import os
 import time
 import zipfile
@@ -15,11 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.problem import BlockLP
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 FORMAT = 3
 EARLIER_PIVOT_THRESHOLD = 0.01  # Formats 1 and 2 used this threshold, and do not name it.
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import cache
 
+from pypsa_msep import log
 from pypsa_msep.solver import external, settings
 from pypsa_msep.solver.certificate import certify
 from pypsa_msep.solver.checkpoint import Checkpoint
@@ -31,7 +31,7 @@ from pypsa_msep.solver.workers.pool import Pool, ThreadPool
 
 __all__ = ["memory_to_solve", "reason_not_to_decompose", "solve"]
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 
 def solve(lp: BlockLP, options: Options) -> Solution:

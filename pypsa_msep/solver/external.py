@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +9,13 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from pypsa_msep import log
 from pypsa_msep.errors import SolveError
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.problem import LP, Solution, Status
 from pypsa_msep.solver.stop import Stop
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 _STATUS: dict[Any, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",

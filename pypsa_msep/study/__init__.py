@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pypsa
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import notices
 from pypsa_msep.network.arguments import suggestion
@@ -22,7 +22,7 @@ from pypsa_msep.study.validation import validate
 
 __all__ = ["FILE_KEYS", "TEMPLATES", "Study", "build_network", "load_study", "packaged_case", "read_study"]
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 TEMPLATES = ("ammonia-plant", "coal-fleet", "regions")
 FILE_KEYS = ("profiles", "network", "costs")

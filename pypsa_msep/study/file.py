@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import copy
-import logging
 import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.limits import MAX_STUDY_BYTES
 from pypsa_msep.profiles.decoding import decode
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 # What a line that TOML rejects may look like, and the way to mend it.
 HINTS = {

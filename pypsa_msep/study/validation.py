@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import difflib
-import logging
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.study.conflicts import conflicts, sound
 from pypsa_msep.study.migration import migrate
@@ -17,7 +17,7 @@ from pypsa_msep.study.schema import FORMAT, PLANTS, SECTIONS, Study, kind_in, ki
 from pypsa_msep.study.sources import Table
 from pypsa_msep.study.values import shown
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 
 def validate(data: dict[str, Any], path: Path) -> Study:

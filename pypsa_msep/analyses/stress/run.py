@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_msep import log
 from pypsa_msep.analyses.stress.operation import default_price
 from pypsa_msep.analyses.stress.series import check_year
 from pypsa_msep.analyses.stress.stage import StressTest
@@ -21,7 +22,7 @@ from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.stress import BY_CAP, POLICIES_MET, UNCAPPED, store_stress_test
 from pypsa_msep.study.network_file import without_dtype_notice
 
-logger = logging.getLogger(__package__)
+logger = log.Logger(__package__)
 
 QUIET = ["pypsa.consistency", "pypsa_msep.progress"]
 
@@ -35,14 +36,14 @@ def run(
         raise InputError(f"price is {price!r}; it must be a number above 0, per MWh.")
     if not isinstance(carbon_caps, bool | np.bool_):
         raise InputError(f"carbon_caps is {carbon_caps!r}; it must be True or False.")
-    with notices.collected() as found:
+    with log.collected() as found:
         years = read_years(n, weather)
         for year in years:
             check_year(n, year)
         value = default_price(plan) if price is None else float(price)
         test = StressTest(plan, value, price is not None, bool(carbon_caps), settings, progress)
         # The runs would only repeat the plan's warnings, once for each stage.
-        with without_dtype_notice(), quiet(QUIET, below=logging.ERROR), notices.collected(silent=True):
+        with without_dtype_notice(), quiet(QUIET, below=logging.ERROR), log.collected(silent=True):
             rows = {
                 (period, name): row for period in plan.periods for name, row in test.run_stage(period, years).items()
             }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_msep import log
 from pypsa_msep.analyses.stage_network import copy_stage
 from pypsa_msep.analyses.stage_network.limits import workflow_limits
 from pypsa_msep.analyses.stage_network.state import hold_closing_levels, owes_levels
@@ -25,7 +25,7 @@ from pypsa_msep.policies.policy import RESERVE, SHARE, read_policies
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.stress import BY_CAP, POLICIES_MET, UNCAPPED
 
-logger = logging.getLogger(__package__)
+logger = log.Logger(__package__)
 
 # These sizes are in assets times snapshots times years.
 MAX_MODEL_SIZE = 10_000_000  # Further years go into another model, to bound the memory.

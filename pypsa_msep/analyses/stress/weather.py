@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
-from pypsa_msep.network import notices, records
+from pypsa_msep.network import records
 from pypsa_msep.network.arguments import suggestion
 from pypsa_msep.study import build_network
 from pypsa_msep.study.network_file import read_network
@@ -101,7 +102,7 @@ def _from_study(n: pypsa.Network, sources: list[Any]) -> list[Year]:
     written = json.loads(json.dumps(n.meta["msep_study"]["inputs"]), object_hook=_with_infinity)
     planned = written["profiles"][0] if isinstance(written["profiles"], list) else written["profiles"]
     profiles = [_profile_keys(source, planned) for source in sources]
-    with notices.collected(silent=True):  # The plan has the warnings of its study already.
+    with log.collected(silent=True):  # The plan has the warnings of its study already.
         study = validate(written | {"profiles": profiles}, Path("weather"))
     other = build_network(study)
     years = list(_from_network(other, dense=False))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from pypsa_msep import log
 from pypsa_msep.analyses.sweeps.folder import SweepFolder
 from pypsa_msep.analyses.sweeps.points import Point, labelled, make_points
 from pypsa_msep.analyses.sweeps.solving import Outcome, solve_here, solve_on_cluster
@@ -20,7 +20,7 @@ from pypsa_msep.study.size import model_size
 
 __all__ = ["sweep"]
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 
 def sweep(
@@ -89,7 +89,7 @@ def sweep(
     >>> table["condition"].tolist()
     ['optimal', 'optimal']
     """
-    log = Log(sys.stderr)
+    stream = Log(sys.stderr)
     accuracy = {"method": method, "start": start, "gap": gap}
     settings = accuracy | {"time_limit": time_limit, "workers": workers}
     files = labelled(studies)
@@ -103,7 +103,7 @@ def sweep(
             for point in waiting:
                 model_size(point.study, point.inputs.network).check()
         if progress and outcomes:
-            print(f"{out} holds {len(outcomes)} of the points already, which are not solved again.", file=log)
+            print(f"{out} holds {len(outcomes)} of the points already, which are not solved again.", file=stream)
         solving = solve_here(waiting, settings) if client is None else solve_on_cluster(waiting, settings, client)
         try:
             with contextlib.closing(solving):
@@ -112,7 +112,7 @@ def sweep(
                     if folder:
                         folder.keep(point, outcome)
                     if progress:
-                        print(f"[{count}/{len(waiting)}] {_account(point, outcome)}", file=log)
+                        print(f"[{count}/{len(waiting)}] {_account(point, outcome)}", file=stream)
         except KeyboardInterrupt:
             logger.warning("The sweep was interrupted.")
         table = tidy(points, outcomes)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import logging
 import re
 import zlib
 from dataclasses import asdict, fields
@@ -13,13 +12,14 @@ from typing import Any
 
 import pandas as pd
 
+from pypsa_msep import log
 from pypsa_msep.analyses.sweeps.points import Point
 from pypsa_msep.analyses.sweeps.solving import VERDICTS, Outcome
 from pypsa_msep.analyses.sweeps.table import LEVELISED
 from pypsa_msep.errors import InputError
 from pypsa_msep.output import FORMAT, NETWORK, REPORT, SUMMARY, ResultFolder, read_json, write_atomic, write_table
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 INDEX, TABLE, POINTS = "sweep.json", "sweep.csv", "points"
 TEXTS = ["study", "currency", "adds", "notices", "message"]

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import logging
 import threading
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
 
+from pypsa_msep import log
 from pypsa_msep.analyses.sweeps.points import Point
 from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.network import notices, records
@@ -16,7 +16,7 @@ from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import summary
 from pypsa_msep.study import build_network
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 VERDICTS = ("optimal", "infeasible", "unbounded", "infeasible_or_unbounded")  # Another solve would repeat these.
 FAILED = "error"

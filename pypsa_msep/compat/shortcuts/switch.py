@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -11,7 +10,9 @@ from functools import cache, cached_property
 from pkgutil import resolve_name
 from typing import Any
 
-logger = logging.getLogger(__name__)
+from pypsa_msep import log
+
+logger = log.Logger(__name__)
 
 
 class _ThreadState(threading.local):

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import FINITE, ByStage, Check, Range
@@ -37,7 +37,7 @@ from pypsa_msep.policies.terms import ModelTimeline
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.rows import ABSENT
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 TONNES = Range(FINITE.low, np.inf, "a number of tonnes, or inf")
 UNIQUE = "carbon_price_is_unique"  # the key of the results

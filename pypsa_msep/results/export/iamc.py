@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN, roles_that
 from pypsa_msep.policies.carbon.limits import carbon
@@ -32,7 +32,7 @@ from pypsa_msep.results.prices import prices
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.terminals import terminals
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 
 STANDARD = (ELECTRICITY, HYDROGEN, AMMONIA)
 KINDS = {"om": "O&M", "lost_load": "Lost Load"}

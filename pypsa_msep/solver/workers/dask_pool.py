@@ -16,6 +16,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple, TypeVar
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError, SolveError
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import LaneData
@@ -26,7 +27,7 @@ from pypsa_msep.solver.workers.batch import Batch
 from pypsa_msep.solver.workers.dask_worker import BatchLost, PickledRequest, Request
 from pypsa_msep.solver.workers.pool import Call
 
-logger = logging.getLogger(__name__)
+logger = log.Logger(__name__)
 R = TypeVar("R")
 READ_ONLY = {Batch.save, Batch.combine}
 
