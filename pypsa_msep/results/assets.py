@@ -74,7 +74,7 @@ def _row(system: System, asset: Asset, scale: dict[str, float], dispatch: dict[s
     source, target = asset.ports[0], asset.ports[-1]
     if asset.component in BRANCHES:
         is_reversed = asset.function == CONVERSION and backwards > forwards * (1 + EVEN)
-        source, target = system.main_ports(asset.flows[is_reversed])
+        source, target = system.main_ports(asset.flows[int(is_reversed)])
     electric = [port for port in (target, source, *asset.ports) if port.bus in system.electric]
     transmits = asset.function == TRANSMISSION
     rated = source if transmits else target

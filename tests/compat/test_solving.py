@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 import pytest
-from technologies.islands import close, demand, network, solve
+from technologies.islands import close, count_as_year, demand, network, solve
 
 from pypsa_msep import InputError
 
@@ -124,11 +124,12 @@ def test_a_stage_gets_its_carbon_price_and_rolls_once_nothing_spans_the_year():
     plant = {"p_nom": 100, "p_min_pu": 0, "efficiency": 0.5, "co2_emissions": 0.5}
     n.msep.add_cofiring_plant("coal", bus, marginal_cost=10, ramp_per_hour=0.1, **plant)
     n.msep.add_battery("battery", bus, p_nom=0)
-    n.msep.add_carbon_cap(50)
+    factor = count_as_year(n)
+    n.msep.add_carbon_cap(50 * factor)
     stage = solve(n).msep.stage_network(0)
     options = {"include_objective_constant": False, **QUIET}
     stage.optimize(**options)
-    close(stage.msep.carbon_limits["mu"], 10 - 500)
+    close(stage.msep.carbon_limits["mu"] * factor, 10 - 500)
 
     with pytest.raises(InputError, match=r"(?s)battery.*cyclic_state_of_charge.*carbon cap.*span the year"):
         stage.optimize.optimize_with_rolling_horizon(horizon=2)

@@ -125,6 +125,7 @@ def test_the_expected_system_cost_is_the_net_present_cost(accounting):
     n.msep.make_staged("Link", "asset", retirement_cost=10)
     n.msep.add_contract("import", "power", buy_price=[1, 2, 3], p_nom_max=[5, 9, 7])
     n.carriers.loc["gas", "co2_emissions"] = 0.2
+    n.msep.set_emission_factor("Generator", "import", 0)
     n.msep.add_carbon_price([10, 20, 30])
     n.set_scenarios({"dear": 0.25, "cheap": 0.75})
     n.generators.loc[("cheap", "gas"), "marginal_cost"] = 20

@@ -25,7 +25,7 @@ def test_a_limit_on_the_air_holds_in_every_stage_and_has_a_price():
     n.msep.make_pathway([2030, 2035], discount_rate=0.05)
     close(solve(n).stores_t.e["town:air"], [35, 35])
     close(n.generators_t.p["town:wind supply"], [2.5, 2.5])
-    close(n.msep.emissions()[["carbon_cap_t_per_year", "carbon_price_per_t"]], [[30, (50 - 2) / 0.4]] * 2)
+    close(n.msep.emissions()[["carbon_cap_t_per_year", "carbon_price_per_t"]], [[30 * 8760 / 10, (50 - 2) / 0.4]] * 2)
 
 
 def test_a_limit_on_the_air_needs_the_air():

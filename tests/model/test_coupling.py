@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
-from technologies.islands import close, demand, market, network, series, solve
+from technologies.islands import close, count_as_year, demand, market, network, series, solve
 
 from pypsa_msep import InputError, SolveError
 from pypsa_msep.network import outcome
@@ -25,7 +25,7 @@ def system():
         "007", power, ammonia, max_ammonia_share=[0.1, 0.9], marginal_cost=[10, 12], retirement_cost=5, **costs
     )
     n.msep.add_contract("purchase", ammonia, buy_price=[20, 15], p_nom_max=[2, 4])
-    n.msep.add_carbon_cap([400, 100], carriers="coal")
+    n.msep.add_carbon_cap(count_as_year(n) * np.array([400, 100]), carriers="coal")
     return n
 
 
@@ -60,9 +60,9 @@ def test_a_second_solve_leaves_nothing_of_the_first():
     n.add("Generator", "wind", bus=demand(n, "power", 10))
     n.msep.make_staged("Generator", "wind", overnight_cost=100, lifetime=5)
     n.msep.add_cofiring_plant("coal", "power", p_nom=10, marginal_cost=1, efficiency=0.5, co2_emissions=0.5)
-    n.msep.add_carbon_cap(4)
+    n.msep.add_carbon_cap(4 * count_as_year(n))
     close(solve(n).objective, 2 * (6 * 100 + 4 * 5))
-    close(carbon(n)["price"], 100 / 5 - 1)
+    close(carbon(n)["price"] * 8760, 100 / 5 - 1)
 
     n.generators.loc["wind", "active"] = False
     n.remove("GlobalConstraint", n.msep.carbon_limits.index)
@@ -106,7 +106,7 @@ def test_one_plan_meets_the_cap_in_every_scenario(tmp_path, caplog):
     n.msep.add_cofiring_plant(
         "coal", bus, ammonia, p_nom=10, p_min_pu=0, efficiency=0.5, co2_emissions=0.5, marginal_cost=0
     )
-    n.msep.add_carbon_cap([12, 4])
+    n.msep.add_carbon_cap(count_as_year(n) * np.array([12, 4]))
     n.set_scenarios({"windy": 0.75, "calm": 0.25})
     n.generators.loc[("calm", "wind"), "p_max_pu"] = 0.2
     n.msep.add_fuel_cell("too dear", bus, ammonia, overnight_cost=1e6, lifetime=5)

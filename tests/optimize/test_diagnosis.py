@@ -12,29 +12,29 @@ def diagnosis(n, condition="infeasible", **arguments):
     return record(n)["diagnosis"]
 
 
-def staged_town():
-    n = town(periods=(), hours=3.0)
+def staged_town(hours=3.0):
+    n = town(periods=(), hours=hours)
     n.msep.set_horizon([2030, 2035, 2040], discount_rate=0.05, years_per_stage=5)
     return n
 
 
 def test_a_carbon_cap_against_a_capacity_limit(caplog):
-    n = staged_town()
+    n = staged_town(hours=4380.0)
     n.add("Generator", "coal", bus="town", carrier="coal", p_nom=200, marginal_cost=10)
     n.add("Generator", "wind", bus="town", carrier="AC", p_max_pu=0.5)
     n.msep.make_staged("Generator", "wind", overnight_cost=1000, max_capacity=120)
-    n.msep.add_carbon_cap([500, 90, 0])
+    n.msep.add_carbon_cap([730_000, 131_400, 0])
     n.meta["msep"]["keys"] = {"wind": "wind.max_mw", "carbon": "carbon.reduction"}
     n.msep.create_model()
     for way in WAYS.values():
         caplog.clear()
         assert solve_again(n, **way) == ("warning", "infeasible")
         found = record(n)["diagnosis"]
-        # Wind leaves 40 MW for 3 hours, of which coal may cover 90 MWh.
-        assert (found["period"], found["unserved_mwh"]) == (2035, pytest.approx(30, rel=1e-4))
+        # Wind leaves 40 MW for half a year, of which coal may cover 30 MW.
+        assert (found["period"], found["unserved_mwh"]) == (2035, pytest.approx(43_800, rel=1e-4))
         assert sorted(found["limits"]) == [
             "the capacity limit of 'wind' (wind.max_mw)",
-            "the carbon cap of 2035, 90 t per 6 h (carbon.reduction)",
+            "the carbon cap of 2035, 131,400 t per year (carbon.reduction)",
         ]
         assert "10 MW at 1 Mar 01:00" in found["message"]
         assert "Later stages fail too: 2040" in found["message"]
@@ -54,13 +54,13 @@ def test_a_small_early_shortfall_shows_beside_a_large_late_one(monkeypatch):
 
 
 def test_a_minimum_load_that_alone_exceeds_the_cap():
-    n = staged_town()
+    n = staged_town(hours=4380.0)
     n.msep.add_cofiring_plant("coal", "town", efficiency=1.0, p_nom=100, p_min_pu=0.3, marginal_cost=10)
     n.add("Generator", "wind", bus="town", carrier="AC", p_nom=100)
-    n.msep.add_carbon_cap([500, 500, 100])
+    n.msep.add_carbon_cap([730_000, 730_000, 146_000])
     found = diagnosis(n)
     assert (found["period"], found["unserved_mwh"]) == (2040, None)
-    assert "carbon cap of 2040, 100 t per 6 h: the closest misses it by 80" in found["message"]
+    assert "carbon cap of 2040, 146,000 t per year: the closest misses it by 116,800" in found["message"]
     assert "the minimum load of 'coal'" in found["limits"]
 
 

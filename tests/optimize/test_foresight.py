@@ -90,7 +90,7 @@ def test_what_spans_the_windows_is_refused_by_name():
 
     n = system()
     n.msep.add_carbon_budget(1e9, name="to 2060")
-    n.add("Store", "tank", bus="power", e_nom=1)
+    n.add("Store", "tank", bus="power", e_nom=1, msep_yearly=0)
     with pytest.raises(InputError, match="(?s)level of Store 'tank'.*limit 'to 2060'.*constraint 'all builds'"):
         n.optimize_msep(foresight=2, extra_functionality=limit_all_builds)
     n.msep.set_horizon(discount_rate=0.0, accounting="lifecycle")

@@ -58,7 +58,8 @@ def test_every_argument_of_pypsas_is_taken_with_its_default():
     theirs = inspect.signature(type(pypsa.Network().optimize).__call__).parameters
     ours = inspect.signature(pypsa.Network.optimize_msep).parameters
     differing = [name for name in list(theirs)[1:] if ours[name].default != theirs[name].default]
-    assert differing == ["multi_investment_periods"]
+    # These are None, so that they can follow the network: its periods, or how the plan of a stage network was solved.
+    assert differing == ["multi_investment_periods", "transmission_losses", "linearized_unit_commitment"]
 
 
 def test_model_arguments_reach_pypsa():

@@ -49,7 +49,7 @@ def a_store_that_starts_full_counts_as_it_empties(i):
 @case([0, 40])
 def fuel_stored_for_a_later_stage_counts_there(i):
     i.supply("gas", p_max_pu=series(i.n, [1, 1, 0, 0]))
-    i.add("Store", "tank", bus="gas")
+    i.add("Store", "tank", bus="gas", msep_yearly=0)
     i.link("gas", "el", 0.5, p_max_pu=series(i.n, [0, 0, 1, 1]))
     i.supply("el", "wind", p_max_pu=series(i.n, [1, 1, 0, 0]))
 
@@ -157,7 +157,7 @@ def a_synthetic_fuel_returns_the_carbon_that_it_took(i):
 def a_level_that_is_carried_over_loses_fuel_to_the_air(i):
     """Half of the level is lost in each snapshot, and 25 MWh are left after each stage."""
     loss, level = 1 - 0.5 ** (1 / 5), series(i.n, [0, 25])
-    i.add("Store", "tank", bus="gas", standing_loss=loss, e_set=level, e_initial=0)
+    i.add("Store", "tank", bus="gas", standing_loss=loss, e_set=level, e_initial=0, msep_yearly=0)
     i.supply("gas")
     i.link("gas", "el", 0.5)
 

@@ -17,6 +17,13 @@ def network(periods=(2030, 2035), steps=4, hours=3.0, discount_rate=0.0, **horiz
     return n
 
 
+def count_as_year(n):
+    """Let each stage's energy and emissions count as a year's, as a cap needs. Returns the factor on them."""
+    factor = 8760 * max(len(n.periods), 1) / n.snapshot_weightings["generators"].sum()
+    n.snapshot_weightings["generators"] *= factor
+    return factor
+
+
 def series(n, values):
     """`values` repeated to fill the snapshots."""
     return pd.Series(np.resize(np.asarray(values, dtype=float), len(n.snapshots)), n.snapshots)

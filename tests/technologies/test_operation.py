@@ -150,7 +150,7 @@ def test_a_plant_ramps_on_both_fuels_together(n):
 
 def test_only_coal_emits(n):
     others = 280 / 2 + 210
-    close(n.msep.emissions().iloc[:, 0], np.array([208 + others, others]) * 3 / 0.4 * 0.3)
+    close(n.msep.emissions().iloc[:, 0], np.array([208 + others, others]) * 8760 / 4 / 0.4 * 0.3)
 
 
 def test_a_battery_keeps_its_levels_and_loses_energy(n):
