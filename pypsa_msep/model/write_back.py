@@ -13,6 +13,7 @@ from pypsa_msep.costs.present import UnitCosts
 from pypsa_msep.model.capacity import Investment, investments
 from pypsa_msep.model.nominal import EVERY_STAGE
 from pypsa_msep.model.retrofit import book_conversions
+from pypsa_msep.model.ties import keep_what_stands
 from pypsa_msep.network import records
 from pypsa_msep.network.by_asset import write_columns
 from pypsa_msep.network.outcome import PLAN
@@ -42,7 +43,7 @@ def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:
     size, retired, optional = (np.maximum(each, 0) for each in (solution.size, solution.retired, solution.optional))
     unit = UnitCosts(asset)
     if asset.optional and not asset.counts_builds and np.isnan(asset.retirement_cost).all():
-        _keep_what_stands(unit, size, retired, optional)
+        keep_what_stands(unit, size, retired, optional)
     by_vintage = asset.in_service(size, retired)
     before = np.pad(by_vintage[:, :-1], ((0, 0), (1, 0)))
     columns = {
@@ -61,21 +62,6 @@ def _record(asset: StagedAsset, solution: Investment) -> dict[str, Any]:
         columns["built"], columns["retired"] = change.clip(min=0), columns["retired"] - change.clip(max=0)
         columns["expired"] = before[0] * ~asset.serves[0]
     return {key: value.tolist() for key, value in columns.items()}
-
-
-def _keep_what_stands(unit: UnitCosts, size: np.ndarray, retired: np.ndarray, optional: np.ndarray) -> None:
-    """Where capacity leaves and the same is built again at the same cost, which is a tie, let it stay instead."""
-    asset = unit.asset
-    staying = unit.om[0] + asset.serves[0] * asset.horizon.weight * asset.optional_cost
-    for stage, serves in enumerate(asset.serves[1:]):
-        amount = min(retired[0, stage], size[stage + 1] - retired[stage + 1].sum())
-        building = (unit.investment + unit.om)[stage + 1]
-        if amount > 0 and asset.serves[0, serves].all() and np.allclose(building, staying * serves, rtol=1e-9, atol=0):
-            size[stage + 1] -= amount
-            retired[0, stage] -= amount
-            optional[serves] += amount
-            if (end := stage + serves.sum()) < len(serves) and asset.serves[0, end]:
-                retired[0, end] += amount
 
 
 def _sum_duals_over_stages(n: Network) -> None:
