@@ -93,19 +93,8 @@ MAX_UNION_GROWTH = 1.5  # A shared pattern may be this many times as large as it
 
 DENSE_DEGREE = 200  # A node needs more neighbours than this to be dense, however small the block.
 HUB_DEGREE = 30  # A node with more neighbours stays out of the estimate of a band's width.
-PEELING_ROUNDS = 4  # Before dissection, the nodes with at most two neighbours are eliminated this often.
-MAX_PEELED_DEGREE = 24  # Such a node has at most this many neighbours, counting dense and linked ones.
-LEAF_NODES = (120, 1000)  # Pieces this small are ordered by minimum degree. Both sizes are tried on a sample.
-MAX_LEAF_NODES = 5_000  # A piece with no separator is ordered by minimum degree up to this size.
-ORDERING_TASKS = 32  # The graph is cut into this many pieces for the threads.
-COARSEST_GRAPH = 60  # A graph is coarsened to this many vertices.
-SEPARATOR_TRIALS = 5  # This many separators are grown on the coarsest graph.
-# A large separator is sought several times: the root of its cube in all blocks, over this work for each node.
-WORK_PER_SEARCH = 30.0
-MAX_SEARCHES = 8
-MAX_SIDE_SHARE = 0.62  # One side of a separator holds at most this share of the graph.
-SEPARATOR_PASSES = 10  # A separator is refined at most this often on each level.
-MAX_FRUITLESS_MOVES = 200  # A pass of refinement ends after this many moves without a gain.
+# Before dissection, each round eliminates independent nodes with at most this many neighbours.
+PEELED_DEGREES = (2, 2, 3, 3, 4, 4, 5, 6, 6)
 # A front eliminates a column of L with at most this many entries by itself, and not in its dense part.
 MAX_SHORT_COLUMN = 16
 MAX_SHORT_HEIGHT = 8  # A subtree of such columns is at most this high.

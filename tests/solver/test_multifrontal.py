@@ -30,7 +30,6 @@ from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import MASTER, BlockLP, Options
 from pypsa_msep.solver.runtime import simd
 from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
-from pypsa_msep.solver.stop import Stopped
 
 
 @pytest.fixture(autouse=True)
@@ -39,7 +38,6 @@ def treat_small_stages_as_wide(monkeypatch):
     monkeypatch.setattr(settings, "NARROW_WORK_PER_NODE", -1)
     monkeypatch.setattr(settings, "DENSE_DEGREE", 30)
     monkeypatch.setattr(choice, "_lanes_are_faster", lambda *counts: False)
-    monkeypatch.setattr(dissection, "LEAF_NODES", (10, 20))
     monkeypatch.setattr(assembly_tree, "MIN_TASK_NANOSECONDS", 0)
     monkeypatch.setattr(assembly_tree, "MIN_TOP_NANOSECONDS", 0)
 
@@ -247,26 +245,13 @@ def test_column_counts_are_exact_and_dissection_saves_fill():
     size, ordered = 24**2, 24**2 - 10
     whole = Rows(graph.indptr.astype(np.int32), graph.indices.astype(np.int32))
     rows = dissection.induced(whole, np.arange(ordered), size, halo=np.arange(ordered, size))
-    order = dissection.nested_dissection(rows, size, 1, ONE_THREAD, lambda: None)
+    order = dissection.nested_dissection(dissection.induced(whole, np.arange(ordered), size))
     assert sorted(order) == list(range(ordered))
     tree = elimination_tree(rows, size, order)
     nodes = np.r_[tree.node, ordered:size]
     factor = np.linalg.cholesky(graph[nodes][:, nodes].toarray())
     assert (np.count_nonzero(factor, axis=0)[:ordered] == tree.counts + 1).all()
     assert tree.work < 0.5 * elimination_tree(rows, size, np.arange(ordered, dtype=np.int32)).work
-
-
-def test_the_ordering_can_be_stopped_between_its_pieces():
-    looks = []
-
-    def check():
-        looks.append(1)
-        if len(looks) > 10:
-            raise Stopped("time_limit")
-
-    with pytest.raises(Stopped) as stopped:
-        family_of(grid_lp(4, 30), check=check)
-    assert "nested_dissection" in [entry.name for entry in stopped.traceback]
 
 
 @pytest.mark.parametrize(("stages", "start"), [(1, "barrier"), (3, "barrier"), (2, "cold")])
@@ -355,23 +340,9 @@ def test_projections_that_keep_some_factors_prove_the_optimum(monkeypatch):
     assert set(changes) == {True, False}
 
 
-def test_equal_pieces_are_searched_once(monkeypatch):
-    searches, find_separator = [], dissection.find_separator
-    monkeypatch.setattr(dissection, "find_separator", lambda *given: searches.append(1) or find_separator(*given))
-    size = 5000
-    path = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(size, size), format="csr")
-    band = sparse.csr_array(path + path @ path)
-    rows = dissection.induced(Rows(band.indptr, band.indices), np.arange(size), size)
-    order = dissection.nested_dissection(rows, size, 1, ONE_THREAD, lambda: None)
-    assert sorted(order) == list(range(size))
-    assert elimination_tree(rows, size, order).counts.max() <= 6  # three separators of two nodes
-    assert len(searches) < size / max(dissection.LEAF_NODES) / 2
-
-
-def test_many_stages_repay_a_longer_search_for_separators():
-    lines = lattice(40)
-    graph, size = sparse.csr_array(lines.T @ lines), 40**2
+def test_a_lattice_gets_the_fill_of_a_nested_dissection():
+    """George's order of a lattice with n nodes has 7.75 n log2(side) entries, and a band has n times the side."""
+    side, lines = 100, lattice(100)
+    graph, size = sparse.csr_array(lines.T @ lines), side**2
     rows = dissection.induced(Rows(graph.indptr, graph.indices), np.arange(size), size)
-    orders = (dissection.nested_dissection(rows, size, stages, ONE_THREAD, lambda: None) for stages in (1, 1000))
-    of_one, of_many = (elimination_tree(rows, size, order).work for order in orders)
-    assert of_many < of_one
+    assert elimination_tree(rows, size, dissection.nested_dissection(rows)).entries < 0.5 * 7.75 * size * np.log2(side)

@@ -75,10 +75,9 @@ def dissection_order(graph: KKTGraph, blocks: int, threads: Threads, check: Call
     """Nested dissection, for whichever factorisation its exact counts favour on this many alike blocks."""
     size, late = graph.matrix.shape[0], np.r_[graph.dense, graph.linked]
     whole = Rows(graph.matrix.indptr.astype(np.int32, copy=False), graph.matrix.indices.astype(np.int32, copy=False))
-    rows = induced(whole, graph.sparse, size, halo=late)
-    order = nested_dissection(rows, size, blocks, threads, check)
+    order = nested_dissection(induced(whole, graph.sparse, size))
     check()
-    tree = elimination_tree(rows, size, order)
+    tree = elimination_tree(induced(whole, graph.sparse, size, halo=late), size, order)
     check()
     side = int(tree.counts.max(initial=1))
     batches = math.ceil(blocks / front_width(side, blocks, 1))

@@ -143,11 +143,3 @@ def item(typing: Any, array: Any, index: Any) -> Any:
         return context.cast(builder, value, array.dtype, types.intp)
 
     return types.intp(array, index), emit
-
-
-@intrinsic
-def count_bits(typing: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.ctpop(args[0])
-
-    return word(word), emit
