@@ -68,9 +68,10 @@ def traffic(file: Path, start: str) -> Row:
         def emit(self, record: logging.LogRecord) -> None:
             counted.update(record.args)
 
-    dask_pool.logger.addHandler(Counter())
-    dask_pool.logger.setLevel(logging.DEBUG)
-    dask_pool.logger.propagate = False
+    logger = logging.getLogger(dask_pool.__name__)
+    logger.addHandler(Counter())
+    logger.setLevel(logging.DEBUG)
+    logger.propagate = False
     with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
         began = time.perf_counter()
         found = driver.solve(lp, Options(start=start, client=client))

@@ -21,6 +21,7 @@ BARRIER_STRIDE = 10  # barrier iterations between lines that stay
 ANNOUNCEMENTS = {  # these phases have no bounds to show
     "compile": "Compiling the solver's kernel. This happens once; later runs read it from the cache.",
     "ordering": "Ordering the stages' rows and columns for the factorisation.",
+    "settling": "Stopping after a few more steps, which make the plan feasible. Ctrl-C again stops at once.",
 }
 
 
@@ -53,7 +54,7 @@ class Log:
 
 
 class ProgressTable:
-    """Prints a line for each round, and for every tenth barrier iteration.
+    """Prints a line for each round, and for the first pass of cleaning, and for every tenth iteration or pass.
 
     A terminal or notebook also shows the iterations between, each replacing the last. A log file gets plain lines.
     """
@@ -62,7 +63,7 @@ class ProgressTable:
         self.stream = Log(stream)
         self.live = self.stream.isatty() or _is_notebook(stream)
         self.has_header = False
-        self.pending: str | None = None  # the newest barrier line, if it is not yet there to stay
+        self.pending: str | None = None  # the newest line, if it is not yet there to stay
 
     def __call__(self, step: Progress) -> None:
         if step.phase in ANNOUNCEMENTS:
@@ -73,7 +74,7 @@ class ProgressTable:
             self.has_header = True
         bounds = "".join(f"{_number(bound, '.7e'):>16}" for bound in (step.lower_bound, step.upper_bound))
         line = f"{step.phase:<8}{step.step:>5}{bounds}{_number(step.gap, '.1e'):>10}{step.seconds:>9.1f}"
-        if step.phase != "barrier":
+        if step.phase == "rounds" or (step.phase, step.step) == ("cleaning", 1):
             self.say(line)
             return
         self.pending = line

@@ -2,21 +2,19 @@
 
 from collections.abc import Iterator
 
-import pypsa
-
-from pypsa_msep import solver
+from pypsa_msep import machine
 from pypsa_msep.cli.assignments import parse_set
 from pypsa_msep.cli.inputs import is_network, read_source
-from pypsa_msep.cli.options import Set, Source
-from pypsa_msep.limits import SMALLER_MODEL, check_memory, machine_memory, memory_in_use
+from pypsa_msep.cli.options import Memory, Set, Source
+from pypsa_msep.limits import check_addresses, parse_memory
 from pypsa_msep.network.resolution import coarse_step_caveat
-from pypsa_msep.optimize import block_lp
+from pypsa_msep.network.size import network_size
+from pypsa_msep.optimize import peak_memory
 from pypsa_msep.study import Study, build_network, load_study
 from pypsa_msep.study.inputs import Inputs, read_inputs
-from pypsa_msep.study.size import network_size
 
 
-def check(source: Source, fixed: Set = None) -> None:
+def check(source: Source, fixed: Set = None, memory: Memory = None) -> None:
     """Validate a study and the files that it names, and print its size and expected memory without solving."""
     if is_network(source):
         n, lines, is_site = read_source(source, parse_set(fixed)), [], False
@@ -26,17 +24,16 @@ def check(source: Source, fixed: Set = None) -> None:
         n, lines = build_network(study, inputs), list(_describe(study, inputs))
         is_site = not study.network
     size = network_size(n)
-    memory = size.bytes if is_site else _peak_memory(n)  # All sites have nearly one fill per variable.
-    check_memory(memory, f"The model ({size})", SMALLER_MODEL)
+    size.check(limit := parse_memory(memory))
+    needed = size.bytes if is_site else peak_memory(n, limit)  # All sites have nearly one fill per variable.
+    check_addresses(needed - machine.memory_in_use(), f"The model ({size})")
+    allowed = limit or machine.memory()
     print(f"{source} is valid.", *lines, f"Size: {size}", sep="\n")
-    print(f"Expected memory: about {memory / 1e9:.1f} GB, of this machine's {machine_memory() / 1e9:.1f} GB")
+    print(f"Expected memory: about {needed / 1e9:.1f} GB, of {allowed / 1e9:.1f} GB {'allowed' if limit else 'free'}")
+    if needed > allowed:
+        print("What does not fit will go to disk, which is slower.")
     if caveat := coarse_step_caveat(n):
         print(caveat)
-
-
-def _peak_memory(n: pypsa.Network) -> int:
-    lp = block_lp(n)
-    return memory_in_use() + solver.memory_to_solve(lp)
 
 
 def _describe(study: Study, inputs: Inputs) -> Iterator[str]:

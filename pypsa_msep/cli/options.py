@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from pypsa_msep.limits import parse_memory
+
 NO_VERDICT, BAD_INPUT, NO_SOLUTION, STOPPED = 1, 2, 3, 4
 
 
@@ -30,6 +32,12 @@ def _fraction(value: float) -> float:
 def _seconds(value: float | None) -> float | None:
     if value is not None and not 0 < value <= math.inf:
         raise typer.BadParameter("must be a number of seconds above 0")
+    return value
+
+
+def _size(value: str | None) -> str | None:
+    if value is not None and (value.strip().isdigit() or not parse_memory(value)):
+        raise typer.BadParameter("must be a size with its unit, such as 16GB")
     return value
 
 
@@ -67,6 +75,10 @@ TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", callback=_seconds, help="Stop solving then, and keep the best plan.")
 ]
 Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="The number of threads. By default, all cores.")]
+Memory = Annotated[
+    str | None,
+    typer.Option(metavar="SIZE", callback=_size, help="Keep within this, such as 16GB. By default, what is free."),
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or its file, whose workers take the stages.")
 ]

@@ -10,6 +10,7 @@ from pypsa_msep.cli.options import (
     Case,
     Foresight,
     Gap,
+    Memory,
     Method,
     Methods,
     Out,
@@ -37,13 +38,14 @@ def run(
     gap: Gap = 1e-4,
     time_limit: TimeLimit = None,
     workers: Workers = None,
+    memory: Memory = None,
     scheduler: Scheduler = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Plan a study or a network, and write the summary, network, tables and report."""
     settings = {"method": method.value, "start": start.value, "gap": gap, "time_limit": time_limit, "workers": workers}
-    settings |= {"foresight": foresight} if foresight else {}
+    settings |= {"foresight": foresight, "memory_limit": memory}
     raise typer.Exit(plan(source, parse_set(fixed), out, settings, scheduler, resume, overwrite))
 
 

@@ -30,6 +30,7 @@ def optimize_msep(
     solver_options: dict | None = None,
     extra_functionality: Callable | Literal[False] | None = None,
     workers: int | None = None,
+    memory_limit: float | str | None = None,
     client: Any = None,
     checkpoint: str | PathLike | None = None,
     progress: bool | Callable[[Progress], None] | None = None,
@@ -80,7 +81,10 @@ def optimize_msep(
         Called with the network and the snapshots once `n.model` is built, to add constraints or costs. The stage
         network of a plan that had one needs it again, or False to run without it.
     workers : int, optional
-        The number of threads, by default one per core.
+        The number of threads, by default one for each core that the machine, container or batch job allows.
+    memory_limit : float or str, optional
+        The memory of the whole process, in bytes or as "16GB". What does not fit goes to disk, and runs more slowly. By
+        default it is what the machine or its container has free.
     client : dask.distributed.Client, optional
         A Dask client whose workers take the stages.
     checkpoint : str or path, optional
@@ -149,3 +153,18 @@ def block_lp(n: pypsa.Network, **kwargs: Any) -> BlockLP:
 
     create_model(n, **kwargs)
     return to_matrices(n).lp
+
+
+def peak_memory(n: pypsa.Network, limit: float | None) -> float:
+    """The bytes that the default method would take at most if nothing but idle data went to disk."""
+    from pypsa_msep import limits, machine, scratch, solver
+    from pypsa_msep.model.create import create_model
+    from pypsa_msep.model.matrices import to_matrices
+    from pypsa_msep.model.parking import park
+    from pypsa_msep.network.size import network_size
+
+    building = network_size(n).building_bytes
+    lp = park(create_model(n), to_matrices(n), limit).lp
+    scratch.release_memory()
+    parks = limits.parks_idle_data(lp.matrix.nnz, limit)
+    return max(building, machine.memory_in_use() + solver.memory_to_solve(lp, parks))

@@ -16,6 +16,7 @@ import linopy
 import pypsa
 
 from pypsa_msep.errors import InputError
+from pypsa_msep.limits import parse_memory
 from pypsa_msep.network import records
 from pypsa_msep.optimize.external_solver import TIME_LIMIT
 from pypsa_msep.solver import SilentHighs
@@ -37,9 +38,10 @@ def check_arguments(n: pypsa.Network, given: Mapping[str, Any]) -> None:
     _refuse(faults)
 
 
-def check_direct(given: Mapping[str, Any]) -> None:
+def check_direct(given: Mapping[str, Any], is_small: bool) -> None:
     """Refuse what a direct solve could not use, once `method="auto"` has chosen one."""
-    _refuse(list(_direct_faults(given)))
+    is_unbound = given["memory_limit"] is not None and not is_small
+    _refuse([*_direct_faults(given), *["memory_limit cannot bind the direct solve that this model needs"] * is_unbound])
 
 
 def _refuse(faults: list[str]) -> None:
@@ -78,6 +80,7 @@ def _value_faults(given: Mapping[str, Any]) -> Iterator[str]:
         "time_limit": (lambda v: _is(v, Real) and v > 0 and not math.isnan(v), "a number of seconds above 0"),
         "foresight": (lambda v: _is(v, Integral) and v >= 1, "a whole number of stages, 1 or more"),
         "workers": (lambda v: _is(v, Integral) and v >= 1, "a whole number, 1 or more"),
+        "memory_limit": (parse_memory, 'a number of bytes above 0, or text such as "16GB"'),
         "client": (lambda v: hasattr(v, "submit") and hasattr(v, "scheduler_info"), "a dask.distributed.Client"),
         "checkpoint": (_is_file_path, "the path of a file in a folder that exists and can be written to"),
         "progress": (lambda v: isinstance(v, bool) or callable(v), "True, False or a function"),
@@ -89,7 +92,7 @@ def _value_faults(given: Mapping[str, Any]) -> Iterator[str]:
         if (name in required or given[name] is not None) and not holds(given[name]):
             yield f"{name} is {given[name]!r}; it must be {allowed}"
     if given["method"] == "direct":
-        for name in ("client", "checkpoint"):
+        for name in ("client", "checkpoint", "memory_limit"):
             if given[name] is not None:
                 yield f"{name} needs the decomposition, which method='direct' does not use"
     if given["method"] == "dwd-cg" or given["client"] is not None:

@@ -16,14 +16,17 @@ from pypsa_msep import log, solver
 from pypsa_msep.compat.shortcuts import quick_indexes
 from pypsa_msep.diagnosis import Diagnosis, diagnose
 from pypsa_msep.errors import InputError
+from pypsa_msep.limits import parse_memory
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import Matrices, to_matrices
+from pypsa_msep.model.parking import park
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.model.solution import assign_to_network, write_solution
 from pypsa_msep.model.unique_prices import record_unique_prices
 from pypsa_msep.network import inheritance, notices, records
 from pypsa_msep.network.outcome import clear_results
 from pypsa_msep.network.resolution import coarse_step_caveat
+from pypsa_msep.network.size import network_size
 from pypsa_msep.optimize.arguments import (
     check_arguments,
     check_direct,
@@ -37,6 +40,7 @@ from pypsa_msep.optimize.foresight import RollingHorizon
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
 from pypsa_msep.progress import Log, ProgressReporter, ProgressTable
 from pypsa_msep.results.fingerprint import fingerprint
+from pypsa_msep.scratch import evict
 from pypsa_msep.solver import Stop
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
 
@@ -87,6 +91,8 @@ def _run(
     reporter = ProgressReporter.of(given["progress"], given["log_to_console"])
     options = replace(_options(given, reporter, external if names_solver else None), purify=purifies)
 
+    window = n.snapshots.isin(pypsa.common.as_index(n, given["snapshots"], "snapshots"))
+    network_size(n, int(window.sum())).check(options.memory_limit)
     reporter.announce("Building the model.")
     m = create_model(n, **{name: given[name] for name in MODEL_ARGUMENTS}, **given["model_kwargs"])
     if caveat := coarse_step_caveat(n):
@@ -95,8 +101,9 @@ def _run(
     rolling = RollingHorizon(n, matrices, int(given["foresight"])) if limits_foresight(n, given) else None
     method, reason = _choose_method(m, (rolling.last if rolling else matrices).lp, given)
     if method == "direct":
-        check_direct(given)
-    window = n.snapshots.isin(pypsa.common.as_index(n, given["snapshots"], "snapshots"))
+        check_direct(given, is_small=matrices.lp.matrix.nnz <= solver.QUICK_LP_ENTRIES)
+    elif not rolling:
+        matrices = park(m, matrices, options.memory_limit)
     clear_results(n, n.snapshots[window])
     built = time.perf_counter()
 
@@ -156,6 +163,7 @@ def _options(given: dict[str, Any], reporter: ProgressReporter, external: Extern
         max_rounds=int(given["max_rounds"]),
         time_limit=None if given["time_limit"] in (None, float("inf")) else float(given["time_limit"]),
         workers=given["workers"],
+        memory_limit=parse_memory(given["memory_limit"]),
         client=given["client"],
         checkpoint=None if given["checkpoint"] is None else Path(given["checkpoint"]),
         progress=reporter,
@@ -238,6 +246,7 @@ def _write_back(
     n: pypsa.Network, matrices: Matrices, solution: Solution, ending: tuple[str, str], assign_all_duals: bool
 ) -> None:
     m = n.model
+    evict()
     m.solver = None  # A live solver would keep its memory, and make `n.copy()` fail.
     if solution.x is None:
         m.reset_solution()
@@ -246,6 +255,7 @@ def _write_back(
     # PyPSA notes each variable and dual that it has no column for: ours, and some that we then fill in.
     with quick_indexes(), quiet_linopy(), quiet(["pypsa.optimization.optimize"], below=logging.WARNING):
         write_solution(m, matrices, ending, solution.objective, solution.x, solution.row_dual)
+        evict()
         assign_to_network(n, assign_all_duals)
 
 

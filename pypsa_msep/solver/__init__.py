@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from pypsa_msep.solver.certificate import max_violation, relative_gap, typical_rhs
 from pypsa_msep.solver.external import SilentHighs, solve_by_highs
-from pypsa_msep.solver.settings import FEASIBLE, MAX_HIGHS_IPM_ITERATIONS
+from pypsa_msep.solver.settings import FEASIBLE, MAX_HIGHS_IPM_ITERATIONS, QUICK_LP_ENTRIES
 from pypsa_msep.solver.status import rays
 from pypsa_msep.solver.stop import Stop, Stopped
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 __all__ = [
     "FEASIBLE",
     "MAX_HIGHS_IPM_ITERATIONS",
+    "QUICK_LP_ENTRIES",
     "SilentHighs",
     "Stop",
     "Stopped",

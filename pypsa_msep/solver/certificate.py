@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep.solver.problem import LP, Floats, Solution
-from pypsa_msep.solver.settings import CACHED_COLUMNS, DUAL_FEASIBLE, FEASIBLE, MIN_BALANCE_SIZE, MIN_ROW_SIZE
+from pypsa_msep.solver.settings import CHUNK_LENGTH, DUAL_FEASIBLE, FEASIBLE, MIN_BALANCE_SIZE, MIN_ROW_SIZE
 
 
 def typical_rhs(lp: LP) -> float:
@@ -84,8 +84,8 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
     sizes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
     size = np.abs(lp.cost) + np.abs(y, out=y) @ sizes
     mean_size, largest_rhs = size.mean() if len(size) else 0.0, typical_rhs(lp)
-    for first in range(0, len(reduced), CACHED_COLUMNS):
-        at = slice(first, first + CACHED_COLUMNS)
+    for first in range(0, len(reduced), CHUNK_LENGTH):
+        at = slice(first, first + CHUNK_LENGTH)
         limit = np.where(reduced[at] > 0, lp.lower[at], lp.upper[at])
         rounding = np.abs(reduced[at]) <= DUAL_FEASIBLE * (size[at] + mean_size)
         reach = np.abs(x[at]) + largest_rhs

@@ -16,11 +16,12 @@ import numpy as np
 
 from pypsa_msep import log
 from pypsa_msep.errors import InputError
+from pypsa_msep.scratch import evict
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.problem import BlockLP
 
 logger = log.Logger(__name__)
-FORMAT = 3
+FORMAT = 4
 EARLIER_PIVOT_THRESHOLD = 0.01  # Formats 1 and 2 used this threshold, and do not name it.
 
 
@@ -31,19 +32,18 @@ class Checkpoint:
         if not os.access(self.path.parent, os.W_OK) or self.path.is_dir():
             raise InputError(f"The checkpoint {self.path} cannot be written: name a file in a writable folder.")
         self._found = found = self._load()
-        # The vectors are those of the presolved blocks, so a run goes on with the presolve that it began with.
-        self.pivot_threshold: float = (
-            found.get("pivot_threshold", EARLIER_PIVOT_THRESHOLD) if found else settings.PIVOT_THRESHOLD
-        )
+        self.pivot_threshold: float = settings.PIVOT_THRESHOLD
+        if found and found["format"] < 4:  # These hold only presolved vectors, so they need the presolve of their time.
+            self.pivot_threshold = found.get("pivot_threshold", EARLIER_PIVOT_THRESHOLD)
 
     @cached_property
     def _model(self) -> str:
         """In single precision, so that another machine's last digits do not make it another model."""
         lp, digest = self._lp, hashlib.sha256()
-        for values in (lp.matrix.data, lp.row_lower, lp.row_upper, lp.cost, lp.lower, lp.upper):
-            digest.update(values.astype("<f4").data)
-        for indices in (lp.matrix.indptr, lp.matrix.indices, lp.block):
-            digest.update(indices.astype("<i4").data)
+        numbers = lp.matrix.data, lp.row_lower, lp.row_upper, lp.cost, lp.lower, lp.upper
+        for values in (*numbers, lp.matrix.indptr, lp.matrix.indices, lp.block):
+            digest.update(values.astype("<f4" if values.dtype.kind == "f" else "<i4").data)
+            evict()
         return digest.hexdigest()
 
     @property
@@ -71,6 +71,8 @@ class Checkpoint:
             return None
         if header["format"] == 1 and (blocks := from_format_1(header["state"]["stages"], header["layout"])):
             header["state"]["stages"] = blocks
+        elif header["layout"] != layout and header["format"] >= 4:
+            header["state"]["stages"] = None
         elif header["layout"] != layout:
             raise InputError(
                 f"The checkpoint {self.path} orders the stages' rows differently from this installation. "
@@ -97,8 +99,7 @@ class Checkpoint:
             arrays[name := str(len(arrays))] = array
             return {"array": name}
 
-        header = {"format": FORMAT, "model": self._model, "pivot_threshold": self.pivot_threshold}
-        header |= {"layout": layout, "state": state()}
+        header = {"format": FORMAT, "model": self._model, "layout": layout, "state": state()}
         text = json.dumps(header, default=set_aside).encode()
         partial = self.path.with_name(f".{self.path.name}.partial")
         try:
@@ -112,4 +113,4 @@ class Checkpoint:
         finally:
             partial.unlink(missing_ok=True)
             now = time.monotonic()
-            self._next = now + max(settings.CHECKPOINT_SECONDS, 20 * (now - began))
+            self._next = now + max(20 * (now - began), 1.0)  # Writing takes a twentieth of the time at most.

@@ -10,13 +10,13 @@ from pypsa_msep.solver.problem import MASTER, BlockLP
 
 def reason_not_to_decompose(lp: BlockLP) -> str | None:
     """Why a general solver is expected to be faster on this LP, or None."""
-    if lp.matrix.nnz < settings.MIN_ENTRIES:
+    if lp.matrix.nnz < settings.SMALL_LP_ENTRIES:
         return "the model is small"
     sizes = np.bincount(lp.block[lp.block != MASTER], minlength=1)
     own = lp.block == sizes.argmax()
     rows = lp.matrix[np.flatnonzero(abs(lp.matrix) @ own)]
     links = (np.bincount(rows.indices, minlength=len(own)) > 0) & (lp.block == MASTER) & (lp.lower < lp.upper)
-    if not links.any() and lp.matrix.nnz < settings.MIN_DISPATCH_ENTRIES:
+    if not links.any() and lp.matrix.nnz < settings.QUICK_LP_ENTRIES:
         return "there is no capacity to plan"
     if sizes.max() < settings.MIN_COLUMNS_PER_LINK * links.sum():
         return "there are few snapshots for so many capacities"

@@ -29,10 +29,19 @@ class Cluster:
             time.sleep(settings.POLL_SECONDS)
         return threads
 
-    def memory(self) -> float:
-        """The sum of the workers' limits in bytes, or infinity where there is none to go by."""
-        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
-        return sum(worker["memory_limit"] or math.inf for worker in workers) or math.inf
+    def _workers(self) -> dict[str, Any]:
+        return self._client.scheduler_info(n_workers=-1)["workers"]
+
+    def free_memory(self) -> float:
+        """The bytes that the workers can take before they pause, or infinity where there is no limit to go by."""
+        import dask
+
+        share, workers = dask.config.get("distributed.worker.memory.pause") or 1.0, self._workers().values()
+        free = [max(share * (each["memory_limit"] or math.inf) - each["metrics"]["memory"], 0) for each in workers]
+        return sum(free) if free else math.inf
+
+    def is_paused(self, worker: str) -> bool:
+        return self._workers().get(worker, {}).get("status") == "paused"
 
     def has(self, worker: str) -> bool:
         return worker in self._client.nthreads()

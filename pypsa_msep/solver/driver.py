@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from functools import cache
 
-from pypsa_msep import log
+import numpy as np
+
+from pypsa_msep import limits, log, machine
 from pypsa_msep.solver import external, settings
-from pypsa_msep.solver.certificate import certify
+from pypsa_msep.solver.certificate import Incumbent, certify
 from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.choice import reason_not_to_decompose
 from pypsa_msep.solver.dantzig_wolfe.algorithm import DantzigWolfe
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
+from pypsa_msep.solver.prepare.families import find_families
 from pypsa_msep.solver.prepare.memory import predict_memory
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.reduced import Contradiction
+from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import BlockLP, Options, Solution
 from pypsa_msep.solver.runtime.blas_threads import one_blas_thread
 from pypsa_msep.solver.runtime.jit import announcing
@@ -57,7 +60,7 @@ def solve(lp: BlockLP, options: Options) -> Solution:
                 logger.info("Column generation has stalled, so the barrier start takes over.")
                 afresh = replace(options, start="barrier", checkpoint=None)
                 solution = _better(solution, _decompose(lp, afresh, stop, statistics, check_solvable))
-            can_retry = solution.x is None or lp.matrix.nnz <= settings.MAX_RETRY_ENTRIES
+            can_retry = solution.x is None or lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
             if solution.status == "stalled" and can_retry:
                 check_solvable()
                 solution = _solve_whole(lp, options, stop, statistics, solution)
@@ -67,10 +70,19 @@ def solve(lp: BlockLP, options: Options) -> Solution:
     return statistics.stamp(solution)
 
 
-def memory_to_solve(lp: BlockLP) -> int:
-    """The bytes that `solve` will allocate, from the real fill of the factors."""
-    with ThreadPoolExecutor(threads := _cores()) as executor:
-        return predict_memory(lp, Threads(executor, threads))
+def memory_to_solve(lp: BlockLP, parks: bool) -> int:
+    """The bytes that `solve` adds at its peak. The largest block is presolved and ordered, and stands for them all."""
+    partition = Partition(lp)
+    if not partition.count:
+        return 0
+    with ThreadPoolExecutor(count := machine.cores()) as executor:
+        threads, largest = Threads(executor, count), int(np.argmax([len(columns) for columns in partition.columns]))
+        try:
+            form, _ = prepare(partition.block(largest, threads), threads=threads)
+        except Contradiction:
+            return 0
+        (family,) = find_families([form] * partition.count, threads, lambda: None, lambda: None)
+    return predict_memory(lp, family, count, parks)
 
 
 def _better(earlier: Solution, later: Solution) -> Solution:
@@ -82,26 +94,24 @@ def _give_up() -> None:
     raise Stopped("stalled")
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _decompose(
     lp: BlockLP, options: Options, stop: Stop, statistics: SolveStatistics, check_solvable: Callable[[], None]
 ) -> Solution:
     checkpoint = Checkpoint(options.checkpoint, lp) if options.checkpoint else None
     threshold = checkpoint.pivot_threshold if checkpoint else settings.PIVOT_THRESHOLD
-    partition = Partition(lp)
+    partition, incumbent = Partition(lp), Incumbent(lp)
     if not partition.count or len(partition.master.cost) > settings.MAX_MASTER_COLUMNS:
         return Solution("stalled")
-    with ThreadPoolExecutor(threads := options.workers or _cores()) as executor:
-        pool: Pool = DaskPool(options.client, stop) if options.client else ThreadPool(executor, threads)
+    parks = limits.parks_idle_data(lp.matrix.nnz, options.memory_limit)
+    with ThreadPoolExecutor(count := options.workers or machine.cores()) as executor:
+        pool: Pool = (
+            DaskPool(options.client, stop) if options.client else ThreadPool(executor, count, options.memory_limit)
+        )
         with closing(pool):
             try:
-                subproblems = Subproblems(
-                    partition, pool, Threads(executor, threads), stop, lambda: statistics.note("ordering"), threshold
-                )
-                algorithm = DantzigWolfe(subproblems, options, stop, statistics, checkpoint)
+                subproblems = Subproblems(partition, Threads(executor, count), stop, threshold, parks)
+                subproblems.set_up(pool, lambda: statistics.note("ordering"))
+                algorithm = DantzigWolfe(subproblems, incumbent, options, stop, statistics, checkpoint)
             except Contradiction:
                 return Solution("stalled")
             return algorithm.run(check_solvable)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 Status: TypeAlias = Literal[
     "optimal", "infeasible", "unbounded", "time_limit", "iteration_limit", "interrupted", "stalled"
 ]
-Phase: TypeAlias = Literal["compile", "ordering", "barrier", "rounds"]
+Phase: TypeAlias = Literal["compile", "ordering", "barrier", "cleaning", "settling", "rounds"]
 
 MASTER = -1
 
@@ -46,12 +46,20 @@ class BlockLP(LP):
     prefer_low: Flags | None = None  # by column: among equally cheap solutions, keep these near their lower bound
 
 
+class InteriorPoint(NamedTuple):
+    """A barrier iterate in the LP's own columns, rows and money, which no presolve changes."""
+
+    x: Floats
+    row_dual: Floats
+    complementarity: float
+
+
 @dataclass(frozen=True)
 class Progress:
     """One line of the solver's history. Bounds are infinite until known; till then the barrier estimates the gap."""
 
     phase: Phase
-    step: int  # barrier iteration, or round
+    step: int  # barrier iteration, pass of cleaning, or round
     lower_bound: float
     upper_bound: float
     gap: float
@@ -82,10 +90,10 @@ class Options:
     max_rounds: int = 100
     time_limit: float | None = None  # seconds
     workers: int | None = None  # threads; all cores by default
+    memory_limit: float | None = None  # bytes of the whole process; what is free by default
     client: Any = None  # a dask.distributed.Client
     checkpoint: Path | None = None  # continued if it exists
     purify: bool = True  # False lets a solution keep its traces, where that saves time
     progress: Callable[[Progress], None] | None = None
-    external_solver: Callable[[LP], Solution] | None = (
-        None  # takes the blocks that the kernel cannot; else PIQP, then HiGHS
-    )
+    # This takes the blocks that the kernel cannot. By default PIQP does, and then HiGHS.
+    external_solver: Callable[[LP], Solution] | None = None

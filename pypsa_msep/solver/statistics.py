@@ -36,6 +36,18 @@ class SolveStatistics:
         if self._show:
             self._show(line)
 
+    def note_cleaning(self, passes: int) -> None:
+        """The bounds and the gap stay as they last were."""
+        if self._show and self.history:
+            self._show(
+                replace(self.history[-1], phase="cleaning", step=passes, seconds=time.perf_counter() - self._began)
+            )
+
+    def count_round(self, solves: int, lower: float, upper: float) -> None:
+        """A round has ended with these bounds, after so many further solves of a block."""
+        self.stage_solves, self.rounds = self.stage_solves + solves, self.rounds + 1
+        self.note("rounds", lower, upper)
+
     def stamp(self, solution: Solution) -> Solution:
         return replace(
             solution, rounds=self.rounds, stage_solves=self.stage_solves, fallbacks=self.fallbacks, history=self.history

@@ -3,6 +3,7 @@
 import pypsa
 
 from pypsa_msep.limits import ModelSize
+from pypsa_msep.network.size import network_size
 from pypsa_msep.study.plant_keys import Placed, Sized
 from pypsa_msep.study.plants import Coal
 from pypsa_msep.study.schema import FuelMarket, Grid, LostLoad, Offtake, Study, kind_in
@@ -11,7 +12,6 @@ from pypsa_msep.study.sources import Table
 
 # A battery charges, discharges and has a level; a store has a flow and a level.
 SECTION_VARIABLES = {"battery": 3, "hydrogen_store": 2, "ammonia_store": 2}
-ROW_VARIABLES = {"Generator": 1, "Link": 1, "Process": 1, "Line": 1, "Transformer": 1, "Store": 2, "StorageUnit": 3}
 
 
 def model_size(study: Study, network: pypsa.Network | None = None) -> ModelSize:
@@ -25,12 +25,6 @@ def model_size(study: Study, network: pypsa.Network | None = None) -> ModelSize:
         places = len(section.buses) if isinstance(section, Placed | LostLoad) and section.buses else everywhere
         variables += places * _variables(header, section)
     return ModelSize(study.horizon.stages, base.scenarios, base.steps, variables)
-
-
-def network_size(n: pypsa.Network) -> ModelSize:
-    stages, scenarios = max(len(n.periods), 1), max(len(n.scenarios), 1)
-    variables = sum(count * len(n.components[name].static) for name, count in ROW_VARIABLES.items())
-    return ModelSize(stages, scenarios, len(n.snapshots) / stages, variables // scenarios)
 
 
 def _variables(header: str, section: Table) -> int:

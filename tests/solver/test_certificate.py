@@ -9,7 +9,8 @@ from solver.block_lps import reference, storage_lp
 
 from pypsa_msep.solver import external, settings, solve
 from pypsa_msep.solver.certificate import Incumbent, check_primal, dual_bound, max_violation
-from pypsa_msep.solver.dantzig_wolfe import algorithm
+from pypsa_msep.solver.dantzig_wolfe.ending import Ending
+from pypsa_msep.solver.dantzig_wolfe.judge import Judge
 from pypsa_msep.solver.dantzig_wolfe.polish import repair_master_prices
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.problem import LP, Options
@@ -40,7 +41,7 @@ def test_the_best_plan_and_the_best_prices_are_kept_apart():
 
 def test_the_bound_counts_every_column_of_a_long_lp():
     """Without rows, each column's cost points to its lower bound of 2, unless the last one has none."""
-    count = 2 * settings.CACHED_COLUMNS + 5
+    count = 2 * settings.CHUNK_LENGTH + 5
     lower, none = np.full(count, 2.0), np.zeros(0)
     lp = LP(sparse.csr_array((0, count)), none, none, np.full(count, 3.0), lower, lower + 1)
     assert dual_bound(lp, none, lp.upper) == 6 * count
@@ -60,13 +61,13 @@ def test_the_prices_of_the_master_are_repaired():
 
 def test_a_failed_check_is_answered_by_smaller_residuals_at_the_same_gap(monkeypatch):
     monkeypatch.setattr(settings, "QUICK_LP_ENTRIES", 0)
-    monkeypatch.setattr(settings, "CERTIFICATE_ATTEMPTS", 6)
-    monkeypatch.setattr(settings, "MAX_BOUND_RELAXATION", 1e-4)  # far more than the certificate allows
-    monkeypatch.setattr(settings, "BOUND_RELAXATION", 1e3)
-    monkeypatch.setattr(algorithm, "purify_iterate", lambda *a: ())
-    accepted, certify = [], algorithm.DantzigWolfe._certify
-    monkeypatch.setattr(algorithm.DantzigWolfe, "_certify", lambda *a: accepted.append(certify(*a)) or accepted[-1])
-    found = solve(storage_lp(steps=24), Options(gap=1e-3))
+    monkeypatch.setattr(Ending, "_project", lambda ending: None)
+    monkeypatch.setattr(settings, "ATTEMPTS", 6)
+    monkeypatch.setattr(settings, "EXACT", 1e-4)  # far more than the certificate allows
+    monkeypatch.setattr(settings, "BOUND_RELAXATION", 0.1)
+    accepted, certify = [], Judge._offer
+    monkeypatch.setattr(Judge, "_offer", lambda *a: accepted.append(certify(*a)) or accepted[-1])
+    found = solve(storage_lp(steps=24), Options(gap=1e-3, purify=False))
     assert not accepted[0].primal
     assert (found.status, found.fallbacks) == ("optimal", 0)
     assert found.gap > 5e-5

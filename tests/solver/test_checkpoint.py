@@ -48,18 +48,40 @@ def test_a_killed_run_continues_where_it_was(start, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["run.npz"]
 
 
-@pytest.mark.parametrize("folder", ["format1", "format2", "format3"])
+@pytest.mark.parametrize("folder", ["format1", "format2", "format3", "format4"])
 @pytest.mark.parametrize("start", KILLED_AT)
 def test_stored_checkpoints_continue(start, folder, tmp_path):
     """These files are never rewritten. A change of presolve or ordering that breaks this test needs a migration."""
     continues(Path(shutil.copy(Path(__file__).parent / folder / f"{start}.npz", tmp_path)), start)
 
 
-def test_a_run_keeps_the_presolve_that_it_began_with(tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
+@pytest.mark.parametrize("sparse_master", [False, True])
+def test_a_run_goes_on_from_its_point_under_another_presolve(sparse_master, tmp_path, monkeypatch):
+    monkeypatch.setattr(settings, "MAX_DENSE_SCHUR", 0 if sparse_master else 400)
+    monkeypatch.setattr(checkpoint.Checkpoint, "due", True)
+    lp, file, shown = storage_lp(stages=3, steps=48), tmp_path / "run.npz", []
+
+    def watch(line):
+        if line.gap < 1e-2:
+            shown.append(line)
+            raise Killed
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
         patch.setattr(settings, "PIVOT_THRESHOLD", 1.5)  # no column is substituted
-        kill(file := tmp_path / "run.npz", "barrier")
-    continues(file, "barrier")
+        solve(lp, Options(checkpoint=file, progress=watch))
+    found = solve(lp, Options(checkpoint=file, progress=shown.append))
+    killed, first = shown[0], next(line for line in shown[1:] if line.phase == "barrier")
+    assert first.step == killed.step and first.gap < 10 * killed.gap
+    assert found.status == "optimal" and found.objective == pytest.approx(reference(lp)[1], rel=1e-6)
+
+
+def test_a_cold_run_under_another_presolve_starts_the_barrier_from_its_best_mix(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(settings, "PIVOT_THRESHOLD", 1.5)
+        options = Options(start="cold", checkpoint=tmp_path / "run.npz", max_rounds=6)
+        assert solve(LP, options).status == "iteration_limit"
+    found = solve(LP, options)
+    assert (found.status, found.rounds) == ("optimal", 7) and found.objective == pytest.approx(OPTIMUM, rel=1e-6)
 
 
 def test_a_write_that_fails_keeps_the_last_checkpoint(tmp_path, monkeypatch):
@@ -85,6 +107,6 @@ def test_refusals_leave_the_file_alone(tmp_path, monkeypatch):
     kill(file := tmp_path / "run.npz", "barrier")
     refused(storage_lp(stages=2, steps=8, cap=(0.5, 0.1)), "another model")
     monkeypatch.setattr(checkpoint, "FORMAT", 0)
-    refused(LP, "has format 3.*Upgrade")
+    refused(LP, "has format 4.*Upgrade")
     file.write_bytes(file.read_bytes()[:-50])
     refused(LP, "damaged")

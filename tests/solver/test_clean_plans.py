@@ -1,23 +1,21 @@
 """What is not worth building is zero, nothing has room to spare, and storage does not burn surplus power."""
 
 from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pypsa
 import pytest
 from scipy import optimize, sparse
-from solver.block_lps import storage_lp
 
 import pypsa_msep
 from pypsa_msep.model.create import create_model
 from pypsa_msep.model.matrices import to_matrices
 from pypsa_msep.solver import settings, solve
-from pypsa_msep.solver.dantzig_wolfe import purification
+from pypsa_msep.solver.barrier.step import PredictorCorrector
 from pypsa_msep.solver.dantzig_wolfe.polish import trim
+from pypsa_msep.solver.dantzig_wolfe.purification import Purifier
 from pypsa_msep.solver.problem import LP, MASTER, Options
-from pypsa_msep.solver.stop import Stopped
 
 
 @pytest.fixture(autouse=True)
@@ -37,7 +35,7 @@ def vertex(lp):
     return optimize.milp(lp.cost, constraints=rows, bounds=optimize.Bounds(lp.lower, lp.upper))
 
 
-@pytest.mark.parametrize(("case", "iterations"), [(1, 24), (2, 37), (3, 33), (4, 47)])
+@pytest.mark.parametrize(("case", "iterations"), [(1, 24), (2, 33), (3, 33), (4, 47)])
 def test_the_packaged_cases_take_their_usual_iterations(case, iterations):
     """Another processor's rounding may add one or two. Steps that stop at the boundary take far more."""
     found = solve(packaged_lp(case, 24), Options())
@@ -57,38 +55,28 @@ def test_what_a_vertex_leaves_at_zero_is_exactly_zero(start):
     assert ((found.x[unbuilt] == 0) | (found.x[unbuilt] > 1)).all()
 
 
-@pytest.mark.parametrize("failures", [1, 2])
-def test_traces_that_are_too_far_for_a_projection_are_shrunk_first(failures, monkeypatch):
-    project, calls = purification._project, []
+@pytest.fixture
+def too_far_at_first(monkeypatch):
+    project, errors = Purifier._passes_to, iter([[100.0]])
+    monkeypatch.setattr(Purifier, "_passes_to", lambda *given: next(errors, None) or project(*given))
 
-    def failing_at_first(*arguments):
-        calls.append(project(*arguments))
-        return len(calls) > failures and calls[-1]
 
-    monkeypatch.setattr(purification, "_project", failing_at_first)
+def test_traces_that_are_too_far_for_a_projection_are_shrunk_first(too_far_at_first):
     lp = packaged_lp(3, 120)
     found, best = solve(lp, Options()), vertex(lp)
-    assert len(calls) == failures + 1
     assert found.status == "optimal" and found.objective == pytest.approx(best.fun + lp.offset, rel=1e-4)
     assert not found.x[(lp.block == MASTER) & (np.abs(best.x) < 1e-6)].any()
 
 
-@pytest.mark.parametrize(("residual", "steps"), [(0.01, 1), (1, 3), (35, 6), (1000, settings.SHRINKING_STEPS)])
-def test_the_larger_a_residual_that_never_falls_the_longer_the_penalty_steps_wait(residual, steps, monkeypatch):
-    shrink, taken = purification._shrink, []
-
-    def never_settling(system, method, mu, vanishing, flow, stop):
-        def centre(residuals, complementarity):
-            taken.append(complementarity)
-            return residuals._replace(complementarity=complementarity, r_p=np.array([residual * flow]))
-
-        next(shrink(system, SimpleNamespace(resume=method.resume, centre=centre), mu, vanishing, flow, stop))
-        raise Stopped("time_limit")
-
-    monkeypatch.setattr(purification, "_project", lambda *arguments: False)
-    monkeypatch.setattr(purification, "_shrink", never_settling)
-    solve(storage_lp(stages=2, steps=24), Options())
-    assert len(taken) == steps
+def test_cleaning_that_never_settles_ends_after_half_the_barrier_s_steps(too_far_at_first, monkeypatch):
+    taken = []
+    monkeypatch.setattr(
+        PredictorCorrector,
+        "centre",
+        lambda _, residuals, target: taken.append(1) or residuals._replace(complementarity=9 * target),
+    )
+    found = solve(packaged_lp(3, 120), Options())
+    assert found.status == "optimal" and 5 < len(taken) < (len(found.history) - 1) / 2
 
 
 def test_trimming_takes_the_room_out_of_dear_and_free_capacities():

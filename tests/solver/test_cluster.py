@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from distributed import Client, Event, LocalCluster
+from distributed import Client, Event, LocalCluster, Status
 from solver.block_lps import storage_lp
 
+from pypsa_msep import SolveError
 from pypsa_msep.solver.driver import solve
 from pypsa_msep.solver.problem import Options
 from pypsa_msep.solver.stop import Stop
@@ -75,9 +76,9 @@ def test_a_worker_killed_in_mid_solve_costs_nothing(cluster, caplog):
     assert found.objective == pytest.approx(solve(LP, Options()).objective, rel=1e-10)
 
 
-def local_cluster(workers):
+def local_cluster(workers, threads=1, **options):
     addresses = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    return LocalCluster(n_workers=workers, threads_per_worker=1, processes=False, **addresses)
+    return LocalCluster(n_workers=workers, threads_per_worker=threads, processes=False, **addresses, **options)
 
 
 def test_an_adaptive_cluster_without_workers_starts_one():
@@ -112,3 +113,25 @@ def test_a_stop_is_heeded_and_the_best_plan_kept_while_other_work_holds_the_work
         may_end.set()
         assert other_work[0].result()
     assert found.status in ("time_limit", "optimal") and (found.x is not None) == has_plan
+
+
+def test_one_batch_gets_all_threads_of_its_worker():
+    seen = []
+
+    def look(line):
+        seen.extend(resident.batch.threads.count for resident in dask_worker._held.values())
+
+    with local_cluster(1, threads=3) as local, Client(local, set_as_default=False) as client:
+        assert solve(storage_lp(stages=1), Options(client=client, progress=look)).status == "optimal"
+    assert set(seen) == {3}
+
+
+def test_a_worker_that_pauses_is_an_error_that_names_memory():
+    def pause(line):
+        if line.step == 3:
+            client.run(lambda dask_worker: setattr(dask_worker, "status", Status.paused))
+
+    with local_cluster(1, memory_limit=0) as local, Client(local, set_as_default=False) as client:
+        with pytest.raises(SolveError, match="paused for lack of memory"):
+            solve(LP, Options(client=client, progress=pause))
+        client.run(lambda dask_worker: setattr(dask_worker, "status", Status.running))

@@ -11,7 +11,7 @@ from solver.block_lps import reference, storage_lp
 from pypsa_msep.solver import settings, solve
 from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, lay_out
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION
-from pypsa_msep.solver.dantzig_wolfe.master_block import sparsify
+from pypsa_msep.solver.dantzig_wolfe.master_block import sparsifying
 from pypsa_msep.solver.linalg.schur import block_cholesky
 from pypsa_msep.solver.linalg.schur.sparse_schur import SparseSchurSymbolic
 from pypsa_msep.solver.prepare.families import lane_family
@@ -63,7 +63,7 @@ def test_each_lane_solves_as_a_dense_matrix_does():
     first, second = np.random.default_rng(1).normal(size=(2, len(rhs), 4))
     table(rhs)[:] = first
     factorisation.factor(iterate.kkt, rhs)
-    schur = factorisation.schur_complement() + iterate.rho * np.eye(iterate.pattern.linked)
+    schur = factorisation.schur_complement() + settings.PRIMAL_REGULARISATION * np.eye(iterate.pattern.linked)
     for given in (first, second):
         if given is second:
             table(rhs)[:] = second
@@ -81,7 +81,7 @@ def test_double_double_keeps_a_schur_complement_that_doubles_lose():
         found, matrix = iterate.factor().schur_complement[0], dense_kkt(iterate, 0, Fraction)
         for _ in range(iterate.pattern.eliminated):
             matrix = matrix[1:, 1:] - np.outer(matrix[1:, 0], matrix[0, 1:]) / matrix[0, 0]
-        return np.abs((found.diagonal() + iterate.rho) / matrix.diagonal().astype(float) - 1).max()
+        return np.abs((found.diagonal() + settings.PRIMAL_REGULARISATION) / matrix.diagonal().astype(float) - 1).max()
 
     assert error(True) < 1e-15 and error(False) > 1e-13
 
@@ -121,7 +121,7 @@ def coupling_by_vintages(stages, lifetimes, decades=1):
 
 
 def test_block_cholesky_solves_as_a_dense_one_does_and_takes_far_less_work(monkeypatch):
-    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
+    monkeypatch.setattr(block_cholesky, "STRIP", 1)
     stages, assets = 8, 70
     size = stages * assets + 1  # the last column is in every block
     blocks = [np.r_[stage + stages * np.arange(assets), size - 1] for stage in range(stages)]
@@ -143,7 +143,7 @@ def test_block_cholesky_rounds_alike_on_any_number_of_threads():
 
 def test_the_factor_of_short_lived_assets_grows_only_linearly_with_the_stages(monkeypatch):
     """An asset that lasts two stages joins all stages in the matrix, but only one vintage crosses each cut."""
-    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
+    monkeypatch.setattr(block_cholesky, "STRIP", 1)
     stages, assets = 20, 10
     matrix = coupling_by_vintages(stages, [2] * assets)
     cholesky, _ = factored_by_blocks([stage + stages * np.arange(assets) for stage in range(stages)], matrix)
@@ -154,8 +154,8 @@ def test_the_factor_of_short_lived_assets_grows_only_linearly_with_the_stages(mo
 @pytest.mark.parametrize("direction", [1, -1])
 @pytest.mark.parametrize("sharing", ["none", "one column", "neighbours", "one row of the master"])
 def test_block_cholesky_is_backward_stable_across_twenty_decades(monkeypatch, direction, sharing):
-    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
-    monkeypatch.setattr(block_cholesky, "UPDATE_STRIP", 7)
+    monkeypatch.setattr(block_cholesky, "STRIP", 1)
+    monkeypatch.setattr(block_cholesky, "STRIP", 7)
     random, stages, assets = np.random.default_rng(2), 9, 30
     matrix = coupling_by_vintages(stages, random.integers(1, stages + 1, assets), decades=20)
     columns = np.arange(stages * assets).reshape(assets, stages)
@@ -174,7 +174,7 @@ def test_block_cholesky_is_backward_stable_across_twenty_decades(monkeypatch, di
 
 
 def test_a_breakdown_of_the_block_cholesky_shows_in_the_solution(monkeypatch):
-    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
+    monkeypatch.setattr(block_cholesky, "STRIP", 1)
     matrix = coupling_by_vintages(4, [2, 3])
     matrix.data[:16] = np.nan
     cholesky, _ = factored_by_blocks([stage + 4 * np.arange(2) for stage in range(4)], matrix)
@@ -183,17 +183,15 @@ def test_a_breakdown_of_the_block_cholesky_shows_in_the_solution(monkeypatch):
 
 def test_sums_of_vintages_become_differences():
     stock, existing = np.c_[np.eye(6), -np.tril(np.ones((6, 6)))], np.arange(6.0, 0, -1)
-    found = sparsify(LP(sparse.csr_array(stock), existing, existing, *np.zeros((3, 12))))
-    assert found.matrix.nnz == 2 + 3 * 5
-    built = np.arange(6.0)
-    assert found.matrix @ np.r_[existing + np.cumsum(built), built] == pytest.approx(found.row_lower)
+    operations = sparsifying(LP(sparse.csr_array(stock), existing, existing, *np.zeros((3, 12))))
+    assert (operations.toarray() == np.eye(6) - np.eye(6, k=-1)).all()
 
 
 def test_the_master_by_blocks_takes_the_steps_of_the_dense_one(monkeypatch):
     lp = storage_lp(stages=6, steps=12)
     dense = solve(lp, Options())
     monkeypatch.setattr(settings, "MAX_DENSE_SCHUR", 0)
-    monkeypatch.setattr(block_cholesky, "MIN_PANEL_COLUMNS", 1)
+    monkeypatch.setattr(block_cholesky, "STRIP", 1)
     found = solve(lp, Options())
     assert (found.status, found.rounds) == ("optimal", 1)
     assert found.objective == pytest.approx(reference(lp)[1], rel=1e-7)

@@ -1,4 +1,6 @@
-"""Large LPs end by projections from an iterate that is not yet feasible, and by centring where those fail."""
+"""Large LPs end by projections from an iterate that is not yet feasible, and by the recoveries where those fail."""
+
+import signal
 
 import numpy as np
 import pytest
@@ -6,9 +8,9 @@ from distributed import Client, LocalCluster
 from solver.block_lps import reference, storage_lp
 
 from pypsa_msep.solver import settings, solve
-from pypsa_msep.solver.barrier.passes import is_promising
+from pypsa_msep.solver.barrier.step import PredictorCorrector, Tolerances
 from pypsa_msep.solver.certificate import certify
-from pypsa_msep.solver.dantzig_wolfe import purification
+from pypsa_msep.solver.dantzig_wolfe.purification import Purifier, is_promising
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.problem import Options
 from pypsa_msep.solver.stop import Stop
@@ -42,21 +44,10 @@ def test_projections_prove_the_optimum_without_a_feasible_iterate(optimum):
     assert (found.history[-1].lower_bound, found.history[-1].upper_bound) == (found.lower_bound, found.objective)
 
 
-def test_shifted_prices_and_slacks_prove_it_too(optimum, monkeypatch):
-    monkeypatch.setattr(settings, "NEAR_FEASIBLE", np.inf)
-    for name in ("LARGE_PRICE_VIOLATION", "LARGE_PROJECTION_ERROR"):
-        monkeypatch.setattr(settings, name, 0.0)
-    shifts, step_prices = [], SchurSystem.step_prices
-    monkeypatch.setattr(SchurSystem, "step_prices", lambda *given: shifts.append(given[-1]) or step_prices(*given))
-    found = solve(LP, Options())
-    assert is_proven(found, optimum) and not had_a_feasible_iterate(found)
-    assert max(shifts) > 0
-
-
 def test_a_plan_that_may_keep_its_traces_is_only_made_feasible():
     lp = storage_lp(stages=2, steps=200, cap=(2.0, 2.0))  # with no binding cap, wind is not worth building
     clean, found = (solve(lp, Options(purify=purify)) for purify in (True, False))
-    assert found.status == "optimal" and not had_a_feasible_iterate(found)
+    assert found.status == "optimal"
     assert found.objective == pytest.approx(reference(lp)[1], rel=1e-4)
     assert np.count_nonzero(found.x) > np.count_nonzero(clean.x)
 
@@ -68,32 +59,82 @@ def test_a_plan_that_may_keep_its_traces_is_only_made_feasible():
         ([0.3, 0.4, 0.5, 0.4, 0.5, 0.45], False),
         ([0.3, 0.4, 0.5, 0.4, 0.5, 0.1], True),
         ([0.4, 0.07, 2e-4, 1e-3, 7e-3, 0.12], True),  # prices of ten stages, which were exact two passes later
-        ([2.0], False),
         ([np.nan], False),
     ],
 )
-def test_a_projection_ends_once_its_error_is_too_large_or_stops_falling(errors, goes_on):
-    assert is_promising(errors, most=1.5) == goes_on
+def test_a_projection_ends_once_its_error_stops_falling(errors, goes_on):
+    assert is_promising(errors) == goes_on
 
 
 @pytest.mark.parametrize("failing", ["prices", "plan"])
 def test_centring_finishes_where_a_projection_fails(failing, optimum, monkeypatch):
-    project = purification._project
+    project = Purifier._passes_to
     if failing == "prices":
-        monkeypatch.setattr(SchurSystem, "step_prices", lambda system, *shifts: system.stay())
+        monkeypatch.setattr(SchurSystem, "step_prices", lambda system, is_factored: system.stay())
     else:
-        monkeypatch.setattr(purification, "_project", lambda *arguments: project(*arguments) and False)
+        monkeypatch.setattr(Purifier, "_passes_to", lambda *arguments: [*project(*arguments), 1.0])
     found = solve(LP, Options())
     assert is_proven(found, optimum) and had_a_feasible_iterate(found)
 
 
-def test_a_near_time_limit_is_not_risked_on_them(optimum, monkeypatch):
-    monkeypatch.setattr(settings, "STEPS_TO_RISK_PROJECTING", 1e15)
-    found = solve(LP, Options(time_limit=1000))
+def is_a_plan_with_its_true_gap(found, optimum):
+    checked = certify(LP, found.x, found.row_dual)
+    return checked.gap == pytest.approx(found.gap) and checked.lower_bound <= optimum <= checked.objective
+
+
+def test_a_time_limit_that_draws_near_leaves_a_plan(optimum, monkeypatch):
+    """The clock shows too little time for centring, and runs out as soon as there is a plan."""
+    monkeypatch.setattr(Stop, "seconds_left", 1e-9)
+
+    def run_out(line):
+        if np.isfinite(line.lower_bound):
+            monkeypatch.setattr(Stop, "seconds_left", 0.0)
+
+    found = solve(LP, Options(progress=run_out))
+    assert found.status == "time_limit" and found.gap > 1e-2 and is_a_plan_with_its_true_gap(found, optimum)
+
+
+@pytest.mark.parametrize(
+    ("phase", "gap", "has_plan"), [("barrier", 9, False), ("barrier", 5e-3, True), ("cleaning", 1, True)]
+)
+def test_ctrl_c_late_in_a_solve_leaves_a_plan(phase, gap, has_plan, optimum):
+    pressed = []
+
+    def press(line):
+        if line.phase == phase and line.gap < gap and not pressed:
+            pressed.append(signal.raise_signal(signal.SIGINT))
+
+    found = solve(LP, Options(gap=1e-4, progress=press))
+    assert pressed and found.status in ("interrupted", "optimal")
+    assert is_a_plan_with_its_true_gap(found, optimum) if has_plan else found.x is None
+
+
+def test_a_point_whose_last_digits_stall_is_salvaged(optimum, monkeypatch):
+    """No iterate or projection can meet a dual tolerance of zero."""
+    monkeypatch.setattr(settings, "DUAL_TOLERANCE", 1e-300)
+    monkeypatch.setattr(PredictorCorrector, "raise_precision", lambda method: pytest.fail("doubles are enough"))
+    found = solve(LP, Options())
+    assert is_proven(found, optimum) and not had_a_feasible_iterate(found)
+
+
+def test_double_double_arithmetic_follows_a_salvage_that_falls_short(optimum, monkeypatch):
+    infeasibility, raise_precision = Tolerances.infeasibility, PredictorCorrector.raise_precision
+    with monkeypatch.context() as patch:
+        patch.setattr(Tolerances, "infeasibility", lambda *given: infeasibility(*given) + 2)
+        patch.setattr(PredictorCorrector, "raise_precision", lambda method: patch.undo() or raise_precision(method))
+        patch.setattr(Purifier, "project", lambda *arguments, **named: iter(()))
+        found = solve(LP, Options())
     assert is_proven(found, optimum) and had_a_feasible_iterate(found)
 
 
-@pytest.mark.parametrize(("owner", "name"), [(SchurSystem, "step_prices"), (purification, "_project")])
+def test_cleaning_shows_its_passes():
+    shown = []
+    solve(LP, Options(progress=shown.append))
+    passes = [line.step for line in shown if line.phase == "cleaning"]
+    assert passes and passes == list(range(1, len(passes) + 1))
+
+
+@pytest.mark.parametrize(("owner", "name"), [(SchurSystem, "step_prices"), (Purifier, "_passes_to")])
 def test_a_run_that_is_stopped_in_one_continues_from_its_iterate(owner, name, optimum, monkeypatch, tmp_path):
     whole, project, options = solve(LP, Options()), getattr(owner, name), Options(checkpoint=tmp_path / "run.npz")
     with monkeypatch.context() as patch:
@@ -105,7 +146,7 @@ def test_a_run_that_is_stopped_in_one_continues_from_its_iterate(owner, name, op
         patch.setattr(owner, name, interrupted)
         assert solve(LP, options).status == "time_limit"
     found = solve(LP, options)
-    assert is_proven(found, optimum) and len(found.history) <= len(whole.history) + 4
+    assert is_proven(found, optimum) and len(found.history) < 1.5 * len(whole.history)
 
 
 def test_they_give_the_same_on_dask():

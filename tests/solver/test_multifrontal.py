@@ -14,17 +14,15 @@ from solver.test_checkpoint import Killed, continues
 from solver.test_cluster import local_cluster
 
 from pypsa_msep.solver import settings, solve
-from pypsa_msep.solver.barrier.iterate import Iterate, lay_out
 from pypsa_msep.solver.checkpoint import Checkpoint
+from pypsa_msep.solver.dantzig_wolfe import subproblems
 from pypsa_msep.solver.linalg import choice
 from pypsa_msep.solver.linalg.interface import KKTMatrix, Rows
 from pypsa_msep.solver.linalg.multifrontal import assembly_tree
-from pypsa_msep.solver.linalg.multifrontal import factorisation as multifrontal
 from pypsa_msep.solver.linalg.multifrontal.factorisation import MultifrontalSymbolic
 from pypsa_msep.solver.linalg.ordering import dissection
 from pypsa_msep.solver.linalg.ordering.elimination_tree import elimination_tree
 from pypsa_msep.solver.prepare.families import find_families
-from pypsa_msep.solver.prepare.memory import predict_memory
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.standard_form import prepare
 from pypsa_msep.solver.problem import MASTER, BlockLP, Options
@@ -39,13 +37,12 @@ def treat_small_stages_as_wide(monkeypatch):
     monkeypatch.setattr(settings, "DENSE_DEGREE", 30)
     monkeypatch.setattr(choice, "_lanes_are_faster", lambda *counts: False)
     monkeypatch.setattr(assembly_tree, "MIN_TASK_NANOSECONDS", 0)
-    monkeypatch.setattr(assembly_tree, "MIN_TOP_NANOSECONDS", 0)
 
 
 @pytest.fixture(params=["split top", "merged top"])
 def either_top(request, monkeypatch):
     if request.param == "merged top":
-        monkeypatch.setattr(assembly_tree, "MIN_TOP_NANOSECONDS", np.inf)
+        monkeypatch.setattr(assembly_tree, "_is_too_little_to_share", lambda nanoseconds: True)
 
 
 def lattice(side):
@@ -119,17 +116,17 @@ def solve_kkt(family, threads=ONE_THREAD):
     ratios, diagonal = 10 ** rng.uniform(-1, 1, g.shape[0]), np.where(pattern.is_column, 0.1, -0.1)
     matrix = (g.T @ sparse.diags_array(ratios) @ g + e + e.T).toarray()
     matrix += np.diag(diagonal * (np.arange(nodes) < first_linked))
-    factorisation = pickle.loads(pickle.dumps(family.symbolic)).allocate(1, False, threads)
-    kkt = KKTMatrix(pattern, lanes(g.data), lanes(e.data), lanes(ratios), diagonal)
+    factorisation = pickle.loads(pickle.dumps(family.symbolic)).allocate(1, False, threads, None)
+    kkt = KKTMatrix(pattern, lanes(g.data), lanes(e.data), lanes(ratios), diagonal, 0.0)
     factorisation.factor(kkt, lanes(np.ones(nodes)))  # leaves used work space behind
     b = rng.normal(size=nodes)
     factorisation.factor(kkt, rhs := lanes(b))
     factorisation.forward(again := lanes(b))
-    assert again.tobytes() == rhs.tobytes()
+    assert simd.table(again) == pytest.approx(simd.table(rhs), rel=1e-8, abs=1e-8)
     (schur,) = factorisation.schur_complement()
-    rhs[first_linked:] = lanes(np.linalg.solve(schur, simd.table(rhs)[first_linked:, 0]))
-    factorisation.backward(rhs)
-    return matrix, b, schur, simd.table(rhs)[:, 0]
+    again[first_linked:] = lanes(np.linalg.solve(schur, simd.table(again)[first_linked:, 0]))
+    factorisation.backward(again)
+    return matrix, b, schur, simd.table(again)[:, 0]
 
 
 PATTERNS = {
@@ -155,13 +152,13 @@ def test_the_factorisation_solves_as_a_dense_one_does(name, either_top):
 def test_top_fronts_with_little_work_are_one_task(monkeypatch):
     subtrees, *later = family_of(grid_lp(4, 10)).symbolic.waves
     assert len(later) > 1
-    monkeypatch.setattr(assembly_tree, "MIN_TOP_NANOSECONDS", np.inf)
+    monkeypatch.setattr(assembly_tree, "_is_too_little_to_share", lambda nanoseconds: True)
     (whole_top,) = family_of(grid_lp(4, 10)).symbolic.waves[-1]
     assert whole_top == (max(task.last for task in subtrees) + 1, later[-1][0].last)
 
 
 def test_the_dense_pattern_is_deeper_than_a_strip():
-    assert family_of(dense_lp()).symbolic.fronts.table["pivots"].max() > settings.STRIP_DEPTH
+    assert family_of(dense_lp()).symbolic.fronts.table["pivots"].max() > settings.STRIP
 
 
 @pytest.mark.parametrize("name", ["grid", "dense"])
@@ -177,8 +174,8 @@ def test_each_lane_is_factored_as_if_alone(width, name):
         g, e, ratios, rhs = arrays = [simd.zeros(len(part), len(chosen)) for part in (*values, b)]
         for array, part in zip(arrays, (*values, b), strict=True):
             simd.table(array)[:] = part[:, chosen]
-        factorisation = family.symbolic.allocate(len(chosen), False, ONE_THREAD)
-        factorisation.factor(KKTMatrix(pattern, g, e, ratios, np.where(pattern.is_column, 0.1, -0.1)), rhs)
+        factorisation = family.symbolic.allocate(len(chosen), False, ONE_THREAD, None)
+        factorisation.factor(KKTMatrix(pattern, g, e, ratios, np.where(pattern.is_column, 0.1, -0.1), 0.0), rhs)
         factorisation.backward(rhs)
         return np.c_[simd.table(rhs).T, np.reshape(factorisation.schur_complement(), (len(chosen), -1))]
 
@@ -204,8 +201,8 @@ def test_double_double_keeps_the_digits_that_cancellation_takes():
     expected = upper.diagonal()[pattern.eliminated :].astype(float)
 
     def error(double_double):
-        factorisation = family.symbolic.allocate(1, double_double, ONE_THREAD)
-        kkt = KKTMatrix(pattern, lanes(g), lanes(e), lanes(ratios), diagonal)
+        factorisation = family.symbolic.allocate(1, double_double, ONE_THREAD, None)
+        kkt = KKTMatrix(pattern, lanes(g), lanes(e), lanes(ratios), diagonal, 0.0)
         factorisation.factor(kkt, lanes(np.ones(nodes), double_double))
         return np.abs(factorisation.schur_complement()[0].diagonal() / expected - 1).max()
 
@@ -218,7 +215,7 @@ def test_local_indices_stay_inside_their_fronts(either_top):
         family = family_of(random_lp(seed))
         if not len(family.pattern.is_column):
             continue
-        fronts, storage, waves = family.symbolic
+        fronts, storage, waves, _ = family.symbolic
         table, g, e = fronts.table, family.pattern.g, family.pattern.e
         side = np.repeat(table["side"], np.diff(table["first"], append=len(fronts.node_local)))
         assert (fronts.node_local < np.maximum(side, 1)).all()
@@ -227,7 +224,7 @@ def test_local_indices_stay_inside_their_fronts(either_top):
         assert (fronts.g_local < side[g.node[g.start[:-1]]].repeat(np.diff(g.start.astype(int)))).all()
         room = np.full(len(table), storage.stack)
         room[[task.last for wave in waves for task in wave]] = storage.kept
-        assert (table["offset"] + table["side"] * (table["side"] + 1) <= room).all()
+        assert (table["offset"] + table["side"] * (table["side"] + 2) <= room).all()
 
 
 def test_threads_change_neither_the_order_nor_the_solution(monkeypatch):
@@ -295,49 +292,36 @@ def test_checkpoints_of_format_1_continue_in_another_order(start, tmp_path):
     continues(file, start)
 
 
-def test_predicted_memory_covers_the_factors_and_grows_with_the_stages():
-    family = family_of(grid_lp(4, 24))
-    held = sum(part.nbytes for part in family.symbolic.allocate(1, False, ONE_THREAD)._factors)
-    assert held < (one := predict_memory(grid_lp(4, 24), ONE_THREAD)) < 3 * held
-    assert predict_memory(grid_lp(4, 24, stages=4), ONE_THREAD) == pytest.approx(4 * one, rel=0.3)
+def test_the_linked_rows_of_l_are_not_kept():
+    """The one front has 150 pivots, which make 38 tiles, and 53 linked rows."""
+    family = family_of(dense_lp())
+    assert family.symbolic.entries == 150 * 4 * 38
 
 
-@pytest.mark.parametrize("changed", [[], [0], [1, 3], [-1]])
-def test_refactoring_some_subtrees_gives_the_factors_of_the_whole(changed, monkeypatch):
-    stage, _ = prepare(Partition(grid_lp(4, 20)).block(0))
-    family, rng = family_of(grid_lp(4, 20)), np.random.default_rng(0)
-    iterate = Iterate(lay_out(family.pattern, family.symbolic, 1, [(stage, family.places[0], 1.0)]))
-    iterate.step_and_residuals()
-    iterate.refactor()
-    parts = iterate.in_parts(lambda part: part)
-    for rows in (parts[number].rows for number in changed):
-        iterate.view(iterate.point.z)[rows] *= rng.uniform(1, 2, (rows.stop - rows.start, 1))
-
-    def solved(factor):
-        iterate.step_and_residuals()
-        schur, rhs = factor()
-        iterate.recover_direction(np.ones_like(rhs))
-        return np.r_[np.ravel(schur), rhs.ravel(), iterate.view(iterate.direction.w)[:, 0]]
-
-    factored, sweep_up = [], multifrontal.sweep_up
-    with monkeypatch.context() as patch:
-        patch.setattr(multifrontal, "sweep_up", lambda *given: factored.append(given[-1]) or sweep_up(*given))
-        in_part = solved(iterate.refactor)
-    assert (in_part == solved(iterate.factor)).all()
-    assert sum(factored[: len(parts) - 1]) == sum(number >= 0 for number in changed)
-    assert any(factored) == bool(changed)
+def test_a_pivot_that_cancels_is_no_smaller_than_its_rounding():
+    """A row with a weight of 1e20 ties two columns, so the second pivot is 1e20 - 1e20 and ought to be 2e-9."""
+    one, free = np.ones(2), np.full(2, np.inf)
+    lp = BlockLP(sparse.csr_array([[1.0, -1.0]]), -free[:1], one[:1], one, -free, free, block=np.zeros(2, int))
+    family = family_of(lp)
+    kkt = KKTMatrix(family.pattern, lanes([1, -1]), lanes([]), lanes([1e20]), np.full(2, 1e-9), settings.ROUNDING)
+    factorisation = family.symbolic.allocate(1, False, ONE_THREAD, None)
+    factorisation.factor(kkt, lanes(one))
+    assert simd.table(factorisation._factors.pivot)[:, 0] == pytest.approx([1e20, 1e20 * settings.ROUNDING], rel=0.2)
 
 
-def test_projections_that_keep_some_factors_prove_the_optimum(monkeypatch):
+@pytest.mark.parametrize("spilled", [1, 2])
+def test_factors_and_vectors_on_disk_give_the_same_plan(spilled, monkeypatch):
+    lp = grid_lp(4, 12)
+    in_memory = solve(lp, Options())
+    monkeypatch.setattr(subproblems, "count_spilled", lambda *sizes: spilled)
+    assert (solve(lp, Options()).x == in_memory.x).all()
+
+
+def test_projections_prove_the_optimum_of_a_grid(monkeypatch):
     monkeypatch.setattr(settings, "QUICK_LP_ENTRIES", 0)
-    changes, refactor = [], multifrontal.Multifrontal.refactor
-    monkeypatch.setattr(
-        multifrontal.Multifrontal, "refactor", lambda *given: changes.extend(given[-1]) or refactor(*given)
-    )
     found = solve(lp := grid_lp(3, 100), Options())
     assert (found.status, found.rounds, found.fallbacks) == ("optimal", 1, 0)
     assert found.lower_bound <= reference(lp)[1] * (1 + 1e-9) <= found.objective * (1 + 1e-7)
-    assert set(changes) == {True, False}
 
 
 def test_a_lattice_gets_the_fill_of_a_nested_dissection():

@@ -8,12 +8,13 @@ from scipy import sparse
 from solver.block_lps import random_lp, reference, storage_lp, wide_lp
 
 from pypsa_msep.solver import external, settings
+from pypsa_msep.solver.barrier.step import PredictorCorrector
 from pypsa_msep.solver.barrier.vectors import StepLimits
 from pypsa_msep.solver.dantzig_wolfe.master import free_links
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.driver import solve
 from pypsa_msep.solver.linalg.batched import ldl
-from pypsa_msep.solver.problem import LP, Options
+from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Options
 from pypsa_msep.solver.status import infeasible_or_unbounded
 from pypsa_msep.solver.stop import Stop
 
@@ -57,29 +58,24 @@ def test_the_price_of_a_cap_is_the_slope_of_the_optimum():
     assert solve(lp, Options()).row_dual[cap] == pytest.approx(slope, rel=1e-4)
 
 
-def test_double_double_arithmetic_reaches_the_same_optimum(monkeypatch):
-    monkeypatch.setattr(settings, "STEPS_TO_DOUBLE_DOUBLE", 0)
-    assert solved_as_highs(storage_lp()).rounds == 1
+@STARTS
+def test_double_double_arithmetic_reaches_the_same_optimum(start, monkeypatch):
+    set_up = PredictorCorrector.__init__
+    monkeypatch.setattr(
+        PredictorCorrector, "__init__", lambda *given: set_up(*given) or given[0].raise_precision() and None
+    )
+    assert solved_as_highs(storage_lp(), start=start).fallbacks == 0
 
 
-@pytest.mark.parametrize("breakdowns", [1, 2])
-def test_one_breakdown_is_met_by_regularisation_and_a_second_by_double_double(breakdowns, monkeypatch):
-    solve_corrector, step_and_residuals, steps = SchurSystem.solve_corrector, SchurSystem.step_and_residuals, []
+def test_a_direction_that_is_not_a_number_costs_one_step(monkeypatch):
+    solve_corrector, calls = SchurSystem.solve_corrector, []
 
     def breaking(system, target):
-        limits = solve_corrector(system, target)
-        is_due = 5 <= len(steps) < 5 + breakdowns
-        return StepLimits(*(field * np.nan for field in limits)) if is_due else limits
+        calls.append(limits := solve_corrector(system, target))
+        return StepLimits(*(field * np.nan for field in limits)) if len(calls) == 5 else limits
 
-    def watched(system, step, double_double):
-        steps.append((step.delta[0] > 0, double_double))
-        return step_and_residuals(system, step, double_double)
-
-    monkeypatch.setattr(settings, "QUICK_LP_GAP", 1e-5)
     monkeypatch.setattr(SchurSystem, "solve_corrector", breaking)
-    monkeypatch.setattr(SchurSystem, "step_and_residuals", watched)
     assert solved_as_highs(storage_lp()).rounds == 1
-    assert steps[4:6] == [(False, False), (True, False)] and set(steps[6:]) == {(breakdowns == 1, breakdowns == 2)}
 
 
 def with_fixed_capacities(lp):
@@ -178,19 +174,6 @@ def test_a_costless_ray_does_not_make_an_lp_unbounded(monkeypatch):
     assert infeasible_or_unbounded(free_store, lambda other, gap: solve(other, Options(gap=gap)), Stop()) is None
 
 
-def test_a_time_limit_that_draws_near_makes_the_barrier_find_a_plan_first(monkeypatch):
-    lp = storage_lp(stages=5, steps=200)
-
-    def first_plan():
-        return next(line for line in solve(lp, Options(time_limit=1e3)).history if np.isfinite(line.upper_bound))
-
-    relaxed = first_plan()
-    monkeypatch.setattr(settings, "STEPS_TO_FEASIBILITY", 1e12)
-    hurried = first_plan()
-    assert hurried.step < relaxed.step
-    assert hurried.upper_bound > relaxed.upper_bound >= reference(lp)[1]
-
-
 def test_the_barrier_start_takes_over_where_column_generation_tails_off(monkeypatch, caplog):
     caplog.set_level("INFO", "pypsa_msep.solver")
     monkeypatch.setattr(settings, "STALL_ROUNDS", 1)
@@ -210,7 +193,12 @@ def test_a_link_is_free_only_if_nothing_that_it_drags_along_costs_or_has_a_limit
     assert free_links(master, np.arange(5)).tolist() == [False, True, False, False, True]
 
 
-@STARTS
-def test_the_steps_of_a_large_lp_reach_the_optimum_too(start, monkeypatch):
-    monkeypatch.setattr(settings, "MANY_ROWS", 0)
-    solved_as_highs(storage_lp(stages=3, steps=24), start=start)
+@pytest.mark.parametrize(("start", "profit"), [("barrier", 1e-6), ("barrier", 1e-8), ("cold", 1e-6)])
+def test_a_profit_far_below_the_cost_is_still_unbounded(start, profit):
+    """Wind sells all its output, at a price that just exceeds what its capacity costs."""
+    wind = np.random.default_rng(0).random(48)
+    rows = sparse.block_array([[sparse.eye_array(48), -wind[:, None]], [np.ones((1, 48)), None]], format="csr")
+    sides = np.r_[np.full(48, -np.inf), 1.0], np.r_[np.ones(48), np.inf]
+    cost = 1e4 * np.r_[-np.ones(48), wind.sum() * (1 - profit)]
+    lp = BlockLP(rows, *sides, cost, np.zeros(49), np.full(49, np.inf), block=np.r_[np.zeros(48, int), MASTER])
+    assert solve(lp, Options(start=start)).status == "unbounded" and reference(lp)[0] == 3

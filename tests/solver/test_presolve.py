@@ -27,7 +27,7 @@ def round_trip(lp):
     size = np.abs(stage.cost).max()
     found = optimize.linprog(stage.cost / size, stage.g, stage.h, stage.e, stage.b, bounds=(None, None))
     x = postsolve.primal(found.x)
-    y = postsolve.prices(-size * np.r_[found.eqlin.marginals, found.ineqlin.marginals])
+    y = postsolve.prices(-size * np.r_[found.eqlin.marginals, found.ineqlin.marginals])[: len(lp.row_lower)]
     assert lp.cost @ x + lp.offset == pytest.approx(reference(lp)[1], rel=1e-7)
 
     rows = sparse.vstack([lp.matrix, sparse.eye_array(len(x))])

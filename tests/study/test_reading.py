@@ -146,7 +146,7 @@ def test_a_file_that_is_no_study_is_refused(tmp_path):
 def test_a_model_beyond_the_limits_is_refused_before_it_is_built(monkeypatch):
     with pytest.raises(InputError, match="too large"):
         read_study(CASE, {"horizon.stages": 200, "profiles": [{"synthetic": seed} for seed in range(100)]})
-    monkeypatch.setattr(limits, "machine_memory", lambda: 2e9)
+    monkeypatch.setattr(limits.machine, "memory", lambda: 2e9)
     with pytest.raises(InputError, match=r"GB of memory, and this machine has 2\.0 GB"):
         read_study(CASE, {"horizon.stages": 100})
 

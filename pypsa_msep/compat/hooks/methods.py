@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from linopy import Model
 from pypsa import Network
 from pypsa.optimization.optimize import OptimizationAccessor
@@ -18,6 +19,7 @@ from pypsa_msep.network import records
 from pypsa_msep.network.by_asset import few
 from pypsa_msep.network.roles import roles_that
 from pypsa_msep.network.storage import CYCLIC
+from pypsa_msep.network.units import HOURS_PER_YEAR
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.rows import ABSENT
 
@@ -74,10 +76,20 @@ def _roll(original: Callable, self: OptimizationAccessor, *args: Any, **kwargs: 
         if has_our_constraints(n):
             if not is_stage(n):
                 raise InputError("A rolling horizon runs on one stage of a plan: use n.msep.stage_network(period).")
-            faults += _yearly_constraints(create_model(n, snapshots[:FEW_SNAPSHOTS], extra_functionality=False))
+            faults += _yearly_constraints(_sample_model(n, snapshots[:FEW_SNAPSHOTS]))
         if faults:
             raise InputError("A rolling horizon would misread this network:\n" + "\n".join(f"- {f}" for f in faults))
     return original(self, *args, **kwargs)
+
+
+def _sample_model(n: Network, snapshots: pd.Index) -> Model:
+    """These snapshots weigh a year while it is built, or a yearly amount would be refused before it could be listed."""
+    weights = n.snapshot_weightings["generators"].copy()
+    try:
+        n.snapshot_weightings["generators"] = HOURS_PER_YEAR / len(snapshots)
+        return create_model(n, snapshots, extra_functionality=False)
+    finally:
+        n.snapshot_weightings["generators"] = weights
 
 
 def _cyclic_stores(n: Network) -> list[str]:

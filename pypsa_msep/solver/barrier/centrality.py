@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pypsa_msep.solver.barrier.vectors import Part
 from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.runtime.jit import compiled
-from pypsa_msep.solver.settings import CENTRAL_PRODUCTS, CORRECTOR_GAIN, MAX_CORRECTIONS
+from pypsa_msep.solver.settings import CENTRAL_PRODUCTS, MAX_CORRECTIONS
 
 
 class TrialStep(NamedTuple):
@@ -29,7 +29,7 @@ def aim_at_central_products(
         mu = trial.mu * weight[i]
         for lane in range(s.shape[1]):
             product = (s[i, lane] + trial.primal * ds[i, lane]) * (z[i, lane] + trial.dual * dz[i, lane])
-            wanted = CORRECTOR_GAIN * (min(max(product, low * mu), high * mu) - product)
+            wanted = (min(max(product, low * mu), high * mu) - product) / min(trial.primal, trial.dual)
             change = min(max(wanted, -most_down * mu), most_up * mu) / (s[i, lane] + delta * z[i, lane])
             dz[i, lane] += change
             ds[i, lane] += delta * change

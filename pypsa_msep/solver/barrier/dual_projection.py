@@ -12,7 +12,7 @@ from pypsa_msep.solver.problem import Flags, Floats
 from pypsa_msep.solver.runtime.jit import compiled
 from pypsa_msep.solver.runtime.simd import load, store
 from pypsa_msep.solver.runtime.tiles import item
-from pypsa_msep.solver.settings import KEPT_PRICE_SHARE, KEPT_SHIFTED_SHARE
+from pypsa_msep.solver.settings import KEPT_PRICE_SHARE
 
 
 @compiled
@@ -28,41 +28,9 @@ def drop_primal_rhs(part: Part, is_column: Flags, direction: Point, vectors: KKT
 
 
 @compiled
-def largest_violation(part: Part, z: Floats, dz: Floats) -> float:
-    """How far below zero a full step would take a price."""
-    largest = 0.0
+def step_prices(part: Part, s: Floats, z: Floats, dz: Floats) -> None:
+    """Take the inequalities' part of the step, which leaves the equalities' part in the direction."""
     for i in range(part.first_row, part.end_row):
         for lane in range(z.shape[1]):
-            largest = max(largest, -z[i, lane] - dz[i, lane])
-    return largest
-
-
-@compiled
-def step_steady_prices(part: Part, s: Floats, z: Floats, dz: Floats) -> bool:
-    """Take the step with the weights as they are, unless it takes a price near zero. Returns whether it did."""
-    for i in range(part.first_row, part.end_row):
-        for lane in range(z.shape[1]):
-            if not z[i, lane] + dz[i, lane] >= KEPT_PRICE_SHARE * z[i, lane]:
-                return False
-    for i in range(part.first_row, part.end_row):
-        for lane in range(z.shape[1]):
-            price = z[i, lane] + dz[i, lane]
-            s[i, lane], z[i, lane], dz[i, lane] = s[i, lane] * (price / z[i, lane]), price, 0.0
-    return True
-
-
-@compiled
-def step_prices(part: Part, weight: Floats, s: Floats, z: Floats, dz: Floats, old_shift: float, shift: float) -> None:
-    """Take the inequalities' part of the step, which leaves the equalities' part in the direction.
-
-    Each product s (z + shift) is held. A shift would hide that a price was broken, so the violation stiffens its row.
-    """
-    for i in range(part.first_row, part.end_row):
-        for lane in range(z.shape[1]):
-            before = z[i, lane]
-            price, product = before + dz[i, lane], s[i, lane] * (before + old_shift * weight[i])
-            if not shift:
-                price = max(price, KEPT_PRICE_SHARE * before)
-            elif price <= 0:
-                price, product = KEPT_SHIFTED_SHARE * before, product * (1 - price / before) ** 2
-            s[i, lane], z[i, lane], dz[i, lane] = product / (price + shift * weight[i]), price, 0.0
+            price = max(z[i, lane] + dz[i, lane], KEPT_PRICE_SHARE * z[i, lane])
+            s[i, lane], z[i, lane], dz[i, lane] = s[i, lane] * (z[i, lane] / price), price, 0.0

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import bisect
+import math
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from pypsa_msep.scratch import Scratch, evict
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier import kernels
 from pypsa_msep.solver.barrier.vectors import (
@@ -27,15 +29,24 @@ from pypsa_msep.solver.prepare.pattern import Place
 from pypsa_msep.solver.prepare.standard_form import StandardForm
 from pypsa_msep.solver.problem import Floats, Ints
 from pypsa_msep.solver.runtime import simd
-from pypsa_msep.solver.runtime.jit import compiled
 from pypsa_msep.solver.runtime.simd import Lanes, table
 from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.runtime.tiles import TILE
-from pypsa_msep.solver.settings import SAME_WEIGHT
 
 R = TypeVar("R")
 
 NO_STEP = Step(*np.zeros((len(Step._fields), 1)))
+
+
+class Spill(NamedTuple):
+    """What a batch keeps on disk."""
+
+    idle: bool = False  # remembered points, columns and cuts
+    factors: bool = False
+    vectors: bool = False
+
+
+IN_MEMORY = Spill()
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,7 @@ class LaneData:
     pattern: Pattern
     symbolic: SymbolicFactorisation
     blocks: int
+    spill: Spill
     g: Lanes
     e: Lanes
     q: Lanes
@@ -76,6 +88,7 @@ def lay_out(
     width: int,
     members: list[tuple[StandardForm, Place, float]],
     threads: Threads = ONE_THREAD,
+    spill: Spill = IN_MEMORY,
 ) -> LaneData:
     def g() -> Lanes:
         return _in_lanes(len(pattern.g.node), width, 0.0, [(at.g_entries, form.g.data) for form, at, _ in members])
@@ -92,7 +105,7 @@ def lay_out(
     def h() -> Lanes:
         return _in_lanes(len(pattern.weight), width, 1.0, [(at.inequalities, form.h) for form, at, _ in members])
 
-    return LaneData(pattern, symbolic, len(members), *threads.map(operator.call, [g, e, q, h]))
+    return LaneData(pattern, symbolic, len(members), spill, *threads.map(operator.call, [g, e, q, h]))
 
 
 def _parts(pattern: Pattern, subtrees: list[range]) -> list[Part]:
@@ -110,20 +123,6 @@ def _parts(pattern: Pattern, subtrees: list[range]) -> list[Part]:
     return [*parts, Part(len(parts), shared, nodes, first_row(shared), len(pattern.weight), shared, 0)]
 
 
-@compiled
-def _take_if_changed(part: Part, ratios: Floats, before: Floats) -> bool:
-    """If any of the part's ratios differs by more than rounding, copy them all. Else put back the old ones."""
-    is_same = True
-    for i in range(part.first_row, part.end_row):
-        for lane in range(ratios.shape[1]):
-            is_same &= abs(ratios[i, lane] - before[i, lane]) <= SAME_WEIGHT * before[i, lane]
-    source, target = (before, ratios) if is_same else (ratios, before)
-    for i in range(part.first_row, part.end_row):
-        for lane in range(ratios.shape[1]):
-            target[i, lane] = source[i, lane]
-    return not is_same
-
-
 class Iterate:
     """Arguments and results have one row for each block; spare lanes repeat the first block and never move."""
 
@@ -132,16 +131,22 @@ class Iterate:
         nodes, self.width = table(data.q).shape
         rows = len(data.h)
         self.linked = slice(data.pattern.eliminated, nodes)
-        self.lp = LPVectors(simd.aligned(data.q), simd.aligned(data.h))
-        self.point, self.direction = (Point(*self._zeros(nodes, rows, rows)) for _ in range(2))
-        self.threads, self._parts = threads, _parts(data.pattern, data.symbolic.subtrees)
-        ratios, residual = self._zeros(rows, nodes + max(part.shift for part in self._parts))
-        self.kkt = KKTMatrix(data.pattern, simd.aligned(data.g), simd.aligned(data.e), ratios, np.zeros(nodes))
+        self.spill, self.scratch = data.spill, Scratch()
+        self._vector_scratch = self.scratch if self.spill.vectors else None
+        numbers = [data.g, data.e, data.q, data.h]
+        g, e, q, h = map(simd.aligned, self.scratch.parked(numbers) if self.spill.vectors else numbers)
+        self.lp = LPVectors(q, h)
+        self.point, self.direction = (Point(*self._vectors(nodes, rows, rows)) for _ in range(2))
+        self.threads = replace(threads, after_each=evict) if self.spill.factors else threads
+        self._parts = _parts(data.pattern, data.symbolic.subtrees)
+        ratios, residual = self._vectors(rows, nodes + max(part.shift for part in self._parts))
+        self.kkt = KKTMatrix(data.pattern, g, e, ratios, self.allocate((nodes,), float), 0.0)
         count = TILE * len(self._parts)
         self._residuals = Residuals(*self._zeros(*[count] * len(Residuals._fields)))
         self._limits = StepLimits(*self._zeros(*[count] * 5, *[count * len(settings.TRIAL_LENGTHS)] * 2))
         self._set_precision(False, residual)
         self.in_parts(self._begin_at_ones)
+        self.rest()
 
     def _begin_at_ones(self, part: Part) -> None:
         table(self.point.s)[part.rows] = table(self.point.z)[part.rows] = 1.0
@@ -149,24 +154,39 @@ class Iterate:
     def _set_precision(self, double_double: bool, residual: Lanes) -> None:
         """Choose the arithmetic of the KKT system. The point and its residuals are always plain doubles."""
         pattern, self.double_double = self.pattern, double_double
-        self.rho = settings.FINE_PRIMAL_REGULARISATION if double_double else settings.PRIMAL_REGULARISATION
-        delta = settings.FINE_DUAL_REGULARISATION if double_double else settings.DUAL_REGULARISATION
+        delta = settings.FINE_REGULARISATION if double_double else settings.DUAL_REGULARISATION
 
         def regularise(part: Part) -> None:
             regularisation, sparse = self.kkt.regularisation[part.nodes], max(pattern.sparse - part.first, 0)
             regularisation[:sparse] = -delta
-            regularisation[sparse:] = -settings.FINE_DUAL_REGULARISATION  # later pivots are not small
-            regularisation[pattern.is_column[part.nodes]] = self.rho
+            regularisation[sparse:] = -settings.FINE_REGULARISATION  # later pivots are not small
+            regularisation[pattern.is_column[part.nodes]] = settings.PRIMAL_REGULARISATION
 
         self.in_parts(regularise)
-        self.vectors = KKTVectors(residual, simd.zeros(len(residual), self.width, double_double), *self._zeros(1))
+        self.kkt = self.kkt._replace(rounding=settings.ROUNDING ** (1 + double_double))
+        rhs = simd.zeros(len(residual), self.width, double_double, self._vector_scratch)
+        self.vectors = KKTVectors(residual, rhs, *self._zeros(1))
         self._rhs = self.vectors.rhs[: len(pattern.is_column)]
         self.drop_factors()
 
     def drop_factors(self) -> None:
         """Their memory is free until the next KKT system is set up and factored."""
-        self.factorisation = self.symbolic.allocate(self.width, self.double_double, self.threads)
-        self._factored_ratios: Floats | None = None
+        scratch = Scratch() if self.spill.factors else None  # Its own files go when the factors do.
+        self.factorisation = self.symbolic.allocate(self.width, self.double_double, self.threads, scratch)
+
+    def rest(self) -> None:
+        """Between calls, what is on disk takes no memory."""
+        if any(self.spill):
+            evict()
+
+    def allocate(self, shape: tuple[int, ...], dtype: type) -> np.ndarray:
+        """Zeros, where the vectors are."""
+        if not self.spill.vectors:
+            return np.zeros(shape, dtype)
+        return self.scratch.zeros(math.prod(shape) * np.dtype(dtype).itemsize).view(dtype).reshape(shape)
+
+    def _vectors(self, *lengths: int) -> list[Lanes]:
+        return [simd.zeros(length, self.width, scratch=self._vector_scratch) for length in lengths]
 
     def in_parts(self, kernel: Callable[[Part], R]) -> list[R]:
         return [*self.threads.map(kernel, self._parts[:-1]), kernel(self._parts[-1])]
@@ -206,8 +226,8 @@ class Iterate:
             rows = part.rows
             w[part.nodes] = 0.0
             np.abs(table(self.lp.h)[rows], out=s[rows])
-            s[rows] += settings.INITIAL_SLACK
-            product = settings.INITIAL_PRICE * settings.INITIAL_SLACK * self.pattern.weight[rows, None]
+            s[rows] += settings.START
+            product = settings.START**2 * self.pattern.weight[rows, None]
             np.divide(product, s[rows], out=z[rows])
 
         self.in_parts(start)
@@ -218,14 +238,13 @@ class Iterate:
             self._set_precision(double_double, self.vectors.residual)
         kkt, point, direction, shared = self.kkt, self.point, self.direction, self._parts[-1]
         lengths, tail = Step(*self._spread(step)), self.factorisation.tail
-        limits_products = bool(np.any(step.max_product))
         table(self.vectors.delta)[:] = step.delta
 
         def advance(part: Part) -> None:
             if part is not shared:
                 kernels.step_nodes(part, kkt, self.lp, point, direction, lengths, self.vectors)
             kernels.step_and_residuals(
-                part, kkt, self.lp, point, direction, lengths, self.vectors, tail, limits_products, self._residuals
+                part, kkt, self.lp, point, direction, lengths, self.vectors, tail, self._residuals
             )
 
         kernels.step_nodes(shared, kkt, self.lp, point, direction, lengths, self.vectors)
@@ -234,26 +253,7 @@ class Iterate:
 
     def factor(self) -> LinkedSystem:
         """Factor the KKT matrix, and begin to solve for the predictor."""
-        self._factored_ratios = None
         self.factorisation.factor(self.kkt, self._rhs)
-        return self._linked_system()
-
-    @property
-    def can_refactor_in_part(self) -> bool:
-        return len(self._parts) > 1
-
-    def refactor(self) -> LinkedSystem:
-        """Do as `factor` does, but a part whose weights are those of the last such call keeps its factors."""
-        ratios, before = table(self.kkt.ratios), self._factored_ratios
-        if before is None:
-            system = self.factor()
-            self._factored_ratios = ratios.copy() if self.can_refactor_in_part else None
-            return system
-        changed = self.in_parts(lambda part: _take_if_changed(part, ratios, before))
-        self.factorisation.refactor(self.kkt, self._rhs, changed)
-        return self._linked_system()
-
-    def _linked_system(self) -> LinkedSystem:
         return LinkedSystem(self.factorisation.schur_complement()[: self.blocks], self.linked_part(self.vectors.rhs))
 
     def corrector_rhs(self, target: CorrectorTarget) -> Floats:

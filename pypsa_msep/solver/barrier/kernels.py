@@ -54,14 +54,6 @@ def _zeros(lanes: Lanes) -> Any:
     return once(lanes, 0, _in_every_row(lanes))
 
 
-@inlined
-def _limited(value: Any, step: Any, partner: Any, partner_step: Any, max_product: Any) -> Any:
-    """The step of a slack or price. If its partner overshoots, that step means little, and growth is limited."""
-    kept = KEPT_SHARE * partner
-    excess = larger(value + step - larger(max_product / kept, value), 0.0)
-    return step - where_positive(kept - partner - partner_step, excess)
-
-
 @compiled
 def step_nodes(
     part: Part, kkt: KKTMatrix, lp: LPVectors, point: Point, direction: Point, step: Step, vectors: KKTVectors
@@ -86,21 +78,20 @@ def step_and_residuals(
     step: Step,
     vectors: KKTVectors,
     tail: Lanes,
-    limits_products: bool,
     out: Residuals,
 ) -> None:
     """After `step_nodes`: step s and z, measure the point into `out`, and set up `rhs`, `ds`, `dz`, W and the tail.
 
     Slacks and prices that the step would take to zero or beyond keep a share of their value, at the cost of a residual.
     """
-    pattern, g_value, e_value, ratios, _ = kkt
+    pattern, g_value, e_value, ratios, _, _ = kkt
     g, e, weight = pattern.g, pattern.e, pattern.weight
     (q, h), (w, s, z), (_, ds, dz), (residual, rhs, _) = lp, point, direction, vectors
     n = len(w)
     eliminated, sparse = n - pattern.linked, pattern.sparse if len(tail) else n
     primal, dual = _in_every_row(step.primal), _in_every_row(step.dual)
     relaxation, mu = _in_every_row(step.relaxation), _in_every_row(step.predictor_mu)
-    max_product, delta = _in_every_row(step.max_product), _in_every_row(vectors.delta)
+    delta = _in_every_row(vectors.delta)
     _collect_copies(part, residual)
     _collect_copies(part, rhs)
     for k in range(len(tail)):
@@ -120,11 +111,6 @@ def step_and_residuals(
             slack_step = where_positive(primal, primal * load_rows(s, ds, i, left))
             price_step = where_positive(dual, dual * load_rows(s, dz, i, left))
             row_weight = load_rows(s, weight, i, left)
-            if limits_products:
-                slack_step, price_step = (
-                    _limited(slack, slack_step, price, price_step, max_product * row_weight),
-                    _limited(price, price_step, slack, slack_step, max_product * row_weight),
-                )
             slack, price = (
                 larger(slack + slack_step, KEPT_SHARE * slack),
                 larger(price + price_step, KEPT_SHARE * price),
@@ -142,7 +128,7 @@ def step_and_residuals(
             price = once(s, left, price)
             row_bound = row_bound - limit * price
             complementarity = complementarity + slack * price
-            row_r_p = larger(row_r_p, size(r_p) / (1.0 + slack))
+            row_r_p = larger(row_r_p, r_p - slack)
             row_error = row_error + size(r_p + relaxation) * price
         for i in range(first, end):
             z_i, dz_i, stop = load(z, i), load(dz, i), item(g.start, i + 1)
@@ -196,7 +182,7 @@ def corrector_rhs(
     """
     g, e, weight, g_value, e_value = kkt.pattern.g, kkt.pattern.e, kkt.pattern.weight, kkt.g, kkt.e
     (_, s, z), (dw, ds, dz), (residual, rhs, _) = point, direction, vectors
-    second_order, mu_change = _in_every_row(target.second_order), _in_every_row(target.mu_change)
+    mu_change = _in_every_row(target.mu_change)
     max_second_order, delta = _in_every_row(target.max_second_order), _in_every_row(vectors.delta)
     for j in range(part.first, part.end):
         store(rhs, j, 0.0 - load(residual, j))
@@ -209,7 +195,7 @@ def corrector_rhs(
             d_slack, d_price = load_rows(s, ds, i, left), load_rows(s, dz, i, left)
             # In a row that the predictor overshoots by far, the second-order term is huge and means nothing.
             floor = 0.0 - max_second_order * row_weight
-            term = larger(0.0 - larger(second_order * d_slack * d_price, floor), floor)
+            term = larger(0.0 - larger(d_slack * d_price, floor), floor)
             change = (mu_change * row_weight + term) / (load_rows(s, s, i, left) + delta * load_rows(s, z, i, left))
             store_rows(dz, i, left, d_price + change)
             store_rows(ds, i, left, d_slack + delta * change)

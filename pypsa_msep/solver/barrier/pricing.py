@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pypsa_msep.solver.barrier.iterate import Iterate
-from pypsa_msep.solver.barrier.step import PredictorCorrector, StallDetector, Tolerances
+from pypsa_msep.solver.barrier.step import PredictorCorrector, Tolerances
 from pypsa_msep.solver.barrier.vectors import CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.problem import Flags, Floats
-from pypsa_msep.solver.settings import SETTLED_COST
+from pypsa_msep.solver.settings import PRIMAL_REGULARISATION, ROUNDING
 
 
 class Pricing:
@@ -18,9 +18,8 @@ class Pricing:
         self.iterate, self._tolerances, self._gap = iterate, tolerances, np.zeros(iterate.blocks)
         self.solved = np.zeros(iterate.blocks, bool)
         self.moving = np.ones(iterate.blocks, bool)
-        self._stall = StallDetector(iterate.blocks, tolerances)
         weights = iterate.pattern.weight
-        self._method = PredictorCorrector(self, weights.sum(), len(weights), iterate.blocks, tolerances)
+        self._method = PredictorCorrector(self, weights.sum(), iterate.blocks, tolerances)
         iterate.restart()
         self._residuals = iterate.step_and_residuals()
 
@@ -28,7 +27,7 @@ class Pricing:
     def settled_cost(self) -> Floats:
         """Each lane's cost, or zero while that is far from its optimum."""
         point = self._residuals
-        return np.where(point.complementarity < SETTLED_COST * np.abs(point.cost), point.cost, 0.0)
+        return np.where(point.complementarity < np.abs(point.cost), point.cost, 0.0)
 
     def is_solved(self, residuals: Residuals, leniency: float = 1.0) -> Flags:
         feasible = (self._tolerances.infeasibility(residuals) <= leniency).all(axis=0)
@@ -42,7 +41,9 @@ class Pricing:
                 break
             self._residuals = self._method.iterate(self._residuals, gap / 2, self.moving)
             self.solved |= self.is_solved(self._residuals)
-            self.moving &= ~self.solved & ~self._stall.has_stalled(self._residuals)
+            self.moving &= ~self.solved
+            if (self.moving & self._method.has_stalled).any() and not self._method.raise_precision():
+                self.moving &= ~self._method.has_stalled
         return not self.moving.any()
 
     def factor(self) -> None:
@@ -52,10 +53,10 @@ class Pricing:
         identity = np.eye(schur.shape[1])
         usable = self.moving & np.isfinite(schur).all(axis=(1, 2))
         schur = np.where(usable[:, None, None], schur, identity)
-        self._scale = 1 / np.sqrt(np.abs(np.diagonal(schur, axis1=1, axis2=2)) + self.iterate.rho)
+        self._scale = 1 / np.sqrt(np.abs(np.diagonal(schur, axis1=1, axis2=2)) + PRIMAL_REGULARISATION)
         self._schur = (
             schur * self._scale[:, :, None] * self._scale[:, None, :]
-            + (self.iterate.rho * self._scale**2 + 1e-15)[:, None] * identity
+            + (PRIMAL_REGULARISATION * self._scale**2 + ROUNDING)[:, None] * identity
         )
 
     def solve_predictor(self) -> StepLimits:

@@ -14,20 +14,19 @@ from pypsa_msep.solver.barrier.iterate import Iterate
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, Part
 from pypsa_msep.solver.linalg.interface import Rows
 from pypsa_msep.solver.problem import Flags, Floats
-from pypsa_msep.solver.runtime.jit import compiled, inlined
+from pypsa_msep.solver.runtime.jit import compiled
 from pypsa_msep.solver.runtime.simd import table
 from pypsa_msep.solver.settings import (
-    FIRM_RESPONSE,
-    GENTLE_RESPONSE,
-    MAX_PINNED_SECOND_VIOLATION,
+    EXACT,
+    KEPT_SHARE,
+    LARGE_PROJECTION_ERROR,
     MAX_PINNED_VIOLATION,
     MAX_PROJECTION_WEIGHT,
-    PIN_STIFFENING,
+    MAX_SLACK_SHIFT,
+    PENALTY,
     PINNED_WEIGHT,
-    PROJECTION_TOLERANCE,
+    PRIMAL_TOLERANCE,
     PROJECTION_WEIGHT,
-    SMALL_PROJECTION_ERROR,
-    TRACE_PENALTY,
 )
 
 MIN_SLACK = (PROJECTION_WEIGHT / MAX_PROJECTION_WEIGHT) ** 0.5  # whose weight is the largest
@@ -73,7 +72,7 @@ def active_light_rows(iterate: Iterate) -> Flags:
 def penalise(iterate: Iterate, rows: Flags) -> None:
     """Put a high cost on the slacks of these rows, and the same on their prices, so that the point stays feasible."""
     g, z, q = iterate.pattern.g, iterate.view(iterate.point.z), iterate.view(iterate.lp.q)
-    penalty = TRACE_PENALTY * z * rows
+    penalty = PENALTY * z * rows
     z += penalty
     np.subtract.at(q, g.node, iterate.view(iterate.kkt.g) * np.repeat(penalty, np.diff(g.start), axis=0))
 
@@ -84,7 +83,6 @@ class _Rows(NamedTuple):
     first_slack: Floats
     weight: Floats
     pinned: Flags
-    held_back: Flags
     was_broken: Flags
 
 
@@ -92,7 +90,6 @@ class _Revision(NamedTuple):
     is_first: bool
     shift: float  # Every slack is weighed as if it were larger by this many typical flows.
     kept_share: float  # A row that is broken by far aims at this share of its slack.
-    stiffening: float  # The weight of such a row grows by this factor.
 
 
 @compiled
@@ -109,12 +106,6 @@ def _pin_closed_rows(part: Part, g: Rows, entries: Floats, eliminated: int, trac
             rows.pinned[i, lane] |= rows.first_slack[i, lane] < 2 * given
 
 
-@inlined
-def _is_held_back(pinned_slack: float, levels: Levels) -> bool:
-    """A store's level is held back by flows that count for many hours each."""
-    return abs(pinned_slack - levels.relaxation) > 5 * (PROJECTION_TOLERANCE * levels.flow)
-
-
 @compiled
 def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revision: _Revision) -> None:
     """After a pass: pin the broken rows, and weigh the others by the slack that is left.
@@ -123,17 +114,17 @@ def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revi
     pin a whole run would forbid every flow in it.
     """
     flow = levels.flow
-    tolerance, shift = PROJECTION_TOLERANCE * flow, revision.shift * flow
+    tolerance, shift = EXACT * flow, revision.shift * flow
     for i in range(part.first_row, part.end_row):
         for lane in range(rows.weight.shape[1]):
             slack = s[i, lane] + ds[i, lane]
             if revision.is_first:
                 rows.weight[i, lane] *= rows.first_slack[i, lane] / (rows.first_slack[i, lane] + shift)
             if rows.pinned[i, lane]:
-                rows.held_back[i, lane] |= _is_held_back(slack, levels)
-            elif slack < -(MAX_PINNED_SECOND_VIOLATION if rows.was_broken[i, lane] else MAX_PINNED_VIOLATION) * flow:
+                continue
+            if slack < -(MAX_PINNED_VIOLATION if rows.was_broken[i, lane] else PRIMAL_TOLERANCE) * flow:
                 rows.was_broken[i, lane] = True
-                rows.weight[i, lane] *= revision.stiffening * (1 - slack / s[i, lane]) ** 2
+                rows.weight[i, lane] *= ((1 - slack / s[i, lane]) / revision.kept_share) ** 2
                 slack = revision.kept_share * s[i, lane]
             elif slack < -tolerance:
                 rows.pinned[i, lane] = True
@@ -142,27 +133,12 @@ def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revi
 
 
 @compiled
-def _accept_if_whole(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels) -> bool:
-    """In place of `_revise`, where the pass has broken no row: keep the weights. Returns whether that is so."""
-    tolerance = PROJECTION_TOLERANCE * levels.flow
-    for i in range(part.first_row, part.end_row):
-        for lane in range(rows.weight.shape[1]):
-            slack = s[i, lane] + ds[i, lane]
-            if _is_held_back(slack, levels) if rows.pinned[i, lane] else slack < -tolerance:
-                return False
-    for i in range(part.first_row, part.end_row):
-        for lane in range(rows.weight.shape[1]):
-            s[i, lane] = max(s[i, lane] + ds[i, lane], tolerance)
-    return True
-
-
-@compiled
 def _weigh(part: Part, s: Floats, z: Floats, rows: _Rows, relaxation: float) -> None:
     for i in range(part.first_row, part.end_row):
         for lane in range(rows.weight.shape[1]):
             rows.weight[i, lane] = weight = min(rows.weight[i, lane], MAX_PROJECTION_WEIGHT)
             if rows.pinned[i, lane]:
-                s[i, lane], weight = relaxation, PINNED_WEIGHT * (PIN_STIFFENING if rows.held_back[i, lane] else 1.0)
+                s[i, lane], weight = relaxation, PINNED_WEIGHT
             z[i, lane] = weight * s[i, lane]
 
 
@@ -193,8 +169,8 @@ class Projection:
         self._iterate, self._levels = iterate, levels
         w, s, z = map(iterate.view, iterate.point)
         q, is_column = iterate.view(iterate.lp.q), iterate.pattern.is_column[:, None]
-        self._q = np.empty(q.shape)
-        self._rows = own = _Rows(*np.empty((2, *s.shape)), *np.zeros((3, *s.shape), bool))
+        self._q = iterate.allocate(q.shape, float)
+        self._rows = own = _Rows(*iterate.allocate((2, *s.shape), float), *iterate.allocate((2, *s.shape), bool))
 
         def begin(part: Part) -> None:
             nodes, rows = part.nodes, part.rows
@@ -228,18 +204,15 @@ class Projection:
         arrays = self._s, self._ds, table(iterate.vectors.residual), iterate.pattern.is_column, self._rows.pinned
         return max(iterate.in_parts(lambda part: _error(part, *arrays, self._levels.relaxation)))
 
-    def revise(self, shift: float, is_gentle: bool) -> None:
-        """After each pass. A large error breaks many rows, and to stiffen them all firmly would leave no way out."""
-        revision = _Revision(self._is_first_pass, float(shift), *(GENTLE_RESPONSE if is_gentle else FIRM_RESPONSE))
-        arguments = self._s, self._ds, self._rows, self._levels
-        is_late = not self._is_first_pass and shift < SMALL_PROJECTION_ERROR
-        saves_factors = is_late and self._iterate.can_refactor_in_part
+    def revise(self, error: float, spreads: bool) -> None:
+        """After each pass, with the least error so far.
 
-        def revise_part(part: Part) -> None:
-            if not (saves_factors and _accept_if_whole(part, *arguments)):
-                _revise(part, *arguments, revision)
-
-        self._iterate.in_parts(revise_part)
+        Under the barrier's weights a slack near zero hardly moves, so a large error would only be handed on, as along a
+        store's levels. It is spread by a shift of all slacks.
+        """
+        kept_share = 2 * KEPT_SHARE if error > LARGE_PROJECTION_ERROR else KEPT_SHARE / 2
+        revision = _Revision(self._is_first_pass, float(min(error, MAX_SLACK_SHIFT) * spreads), kept_share)
+        self._iterate.in_parts(lambda part: _revise(part, self._s, self._ds, self._rows, self._levels, revision))
         self._is_first_pass = False
 
     def end(self) -> None:

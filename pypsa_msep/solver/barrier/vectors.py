@@ -67,7 +67,7 @@ class Residuals(NamedTuple):
     cost: PerLP
     bound: PerLP  # the dual objective
     complementarity: PerLP  # s'z
-    r_p: PerLP  # the largest primal residual
+    r_p: PerLP  # the largest violation of an equality or a relaxed inequality
     r_d: PerLP  # the largest dual residual of a column that is not linked
     primal_objective_error: PerLP  # the primal residuals, weighted by their prices
     dual_objective_error: PerLP  # the dual residuals, weighted by their columns' values
@@ -90,12 +90,11 @@ class StepLimits(NamedTuple):
 
 
 class CorrectorTarget(NamedTuple):
-    second_order: PerLP  # the factor on the predictor's ds * dz
     mu_change: PerLP  # sigma * mu, less the mu that the predictor aimed at
-    max_second_order: PerLP
+    max_second_order: PerLP  # This limits the predictor's ds * dz in each row.
 
 
-NO_CORRECTION = CorrectorTarget(*np.zeros((3, 1)))  # which leaves a step of iterative refinement
+NO_CORRECTION = CorrectorTarget(*np.zeros((2, 1)))  # which leaves a step of iterative refinement
 
 
 class Step(NamedTuple):
@@ -104,4 +103,3 @@ class Step(NamedTuple):
     relaxation: PerLP  # Every inequality is relaxed by this much from the new point on.
     predictor_mu: PerLP  # what the new point's predictor aims at
     delta: PerLP  # one for all LPs: the inequalities' regularisation, from the new point on
-    max_product: PerLP  # This limits s z in a row that the step overshoots. Zero in all LPs sets no limit.

@@ -99,11 +99,11 @@ class ColumnGeneration:
         accuracy = max(0.1 * self.target_gap, settings.PRICING_ACCURACY * min(self.gap, 0.1))
         if not known and not len(self.subproblems.links):
             known = [abs(self.subproblems.objective_value(cost_of_blocks))]
-            accuracy = settings.SEPARATE_BLOCKS_ACCURACY * self.target_gap
+            accuracy = 0.9 * self.target_gap
         accuracy *= self._sharpness * 0.5 ** max(self._idle - 3, 0)
         size = max(min(known), 1.0) / unit / rough.sum() if known else 1.0
         # Lost load can make the rough cost far larger than the true one.
-        return max(accuracy * size, min(settings.MIN_PRICING_GAP, 0.1 * self.target_gap * size)) * rough
+        return max(accuracy * size, min(settings.FINEST_GAP, 0.1 * self.target_gap * size)) * rough
 
     def tighten(self, primal: bool, dual: bool) -> None:
         """After the original rows refused the solution or the bound, or else found the gap wider."""
@@ -116,11 +116,11 @@ class ColumnGeneration:
     def update_bounds(self) -> None:
         newest = self.master.newest
         near = 2 * np.abs(newest.linked) + 1
-        penalty = settings.SLACK_PENALTY * (np.abs(newest.slope) + np.abs(self.prices) + self._typical)
+        penalty = settings.PENALTY * (np.abs(newest.slope) + np.abs(self.prices) + self._typical)
         found = self.master.restricted(
             np.where(self.subproblems.relaxing, 0.0, -penalty), penalty, np.maximum(self.box, near)
         )
-        max_slack = settings.MAX_LINK_SLACK * self._tolerances.r_p / settings.PRIMAL_TOLERANCE
+        max_slack = 2 * self._tolerances.r_p  # Both the block and the master may be off.
         self.primal = found[0] if found and self._misfit(found[2]).max(initial=0.0) <= max_slack else None
         # Rounding in a free column's price leaves no bound at all. A box mends that, if it holds nothing back.
         bounds = map(self.master.dual_bound, (np.full_like(near, np.inf), near, np.maximum(self.box, near)))
@@ -141,9 +141,9 @@ class ColumnGeneration:
         if found:
             mix, self.prices, slack = found
             held = (slack > 1e-9) | ((slack < -1e-9) & (low != 0))
-            self.radius = np.minimum(self.radius * np.where(held, settings.PRICE_RADIUS_GROWTH, 1.0), 1e3)
+            self.radius = np.minimum(self.radius * np.where(held, 2.0, 1.0), 1e3)
             ends = np.array([mix.linked, mix.master[self.subproblems.links]])
-            share = np.clip(settings.LINK_RADIUS * self.gap**0.5, settings.MIN_LINK_RADIUS, settings.MAX_LINK_RADIUS)
+            share = settings.LINK_RADIUS * np.clip(self.gap, self.target_gap, 1.0) ** 0.5
             radius = share * (np.abs(ends).max(axis=0) + settings.MIN_LINK_SIZE)
             self.low, self.high = ends.min(axis=0) - radius, ends.max(axis=0) + radius
         if guide and self.primal and self.primal.cost - guide.bound <= 0.01 * abs(self.primal.cost):

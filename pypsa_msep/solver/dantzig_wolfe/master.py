@@ -192,7 +192,7 @@ class Master:
 
 
 def _solve(lp: LP) -> Solution:
-    tight = dict.fromkeys(["primal_feasibility_tolerance", "dual_feasibility_tolerance"], settings.MASTER_TOLERANCE)
+    tight = dict.fromkeys(["primal_feasibility_tolerance", "dual_feasibility_tolerance"], settings.FINEST_GAP)
     for options in (tight, {}, {"presolve": "off", "solver": "ipx"}):
         solution = external.solve_once(lp, **options)
         if solution.status in ("optimal", "unbounded"):

@@ -104,7 +104,7 @@ def repair_master_prices(partition: Partition, y: Floats, x: Floats) -> Floats |
     reach = np.abs(x[columns]) + typical_rhs(lp)  # as far as `dual_bound` charges a residual
     lower, upper = np.maximum(lp.lower[columns], x[columns] - reach), np.minimum(lp.upper[columns], x[columns] + reach)
     own = LP(lp.matrix[rows][:, columns], lp.row_lower[rows], lp.row_upper[rows], cost / scale, lower, upper)
-    found = external.solve_once(own, dual_feasibility_tolerance=settings.MASTER_TOLERANCE).row_dual
+    found = external.solve_once(own, dual_feasibility_tolerance=settings.FINEST_GAP).row_dual
     if found is None:
         return None
     repaired[rows] = found * scale

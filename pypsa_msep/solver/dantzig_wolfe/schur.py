@@ -11,14 +11,14 @@ from scipy import linalg
 
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.centrality import TrialStep
-from pypsa_msep.solver.barrier.iterate import NO_STEP, LinkedSystem
+from pypsa_msep.solver.barrier.iterate import NO_STEP
 from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, CorrectorTarget, Residuals, Step, StepLimits
 from pypsa_msep.solver.dantzig_wolfe.master import MasterSolution
 from pypsa_msep.solver.dantzig_wolfe.master_block import MasterBlock
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.linalg.interface import SchurComplement
 from pypsa_msep.solver.linalg.schur.block_cholesky import BlockCholesky
-from pypsa_msep.solver.problem import Floats, Ints
+from pypsa_msep.solver.problem import Floats, InteriorPoint, Ints
 from pypsa_msep.solver.runtime.threads import Threads
 from pypsa_msep.solver.workers.batch import Batch, Report
 from pypsa_msep.solver.workers.pool import Call
@@ -36,7 +36,8 @@ class DenseSchur:
         schur = np.zeros(of_master.shape)
         for columns, (part, scale) in zip(self._columns, of_blocks, strict=True):
             schur[np.ix_(columns, columns)] += part[: len(columns), : len(columns)] * scale
-        schur += (of_master + self._master.batch.rho * np.eye(len(schur))) * self._master.scale
+        schur += (of_master + settings.PRIMAL_REGULARISATION * np.eye(len(schur))) * self._master.scale
+        np.fill_diagonal(schur, schur.diagonal() * (1 + settings.ROUNDING))  # or cancellation could make it singular
         self._scale = 1 / np.sqrt(np.abs(schur.diagonal()))
         with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):  # a breakdown shows in the point
             self._factor = linalg.lu_factor(schur * self._scale * self._scale[:, None], check_finite=False)
@@ -72,6 +73,7 @@ class SchurSystem:
     """A `KKTSystem`. Its costs are the master's, while complementarity is balanced in each block's own scale."""
 
     def __init__(self, subproblems: Subproblems, master: MasterBlock) -> None:
+        self._subproblems = subproblems
         self._pool, self.master, self._size = subproblems.pool, master, len(master.linked)
         position = np.r_[np.searchsorted(master.linked, subproblems.links), self._size]
         # By batch, with the master's last: where each lane's linked columns lie in the Schur complement, and its scale.
@@ -79,9 +81,8 @@ class SchurSystem:
         self._scales = [batch.scale for batch in subproblems.batches] + [np.array([master.scale])]
         self._offset = subproblems.offsets.sum() + master.offset
         self.weight = subproblems.weight + master.batch.pattern.weight.sum() * master.scale
-        self.relaxation = settings.MAX_BOUND_RELAXATION  # The present point has this relaxation.
-        self._remembered_relaxations: dict[str, float] = {}
-        self._delta = NO_STEP.delta
+        self.relaxation = settings.EXACT  # The present point has this relaxation.
+        self._remembered_relaxation, self._delta = self.relaxation, np.array([settings.DUAL_REGULARISATION])
 
         columns = [lane[lane < self._size] for batch in self._positions[:-1] for lane in batch]
         self._links, self._blocks = subproblems.links, [batch.blocks for batch in subproblems.batches]
@@ -116,39 +117,46 @@ class SchurSystem:
     def restart(self) -> None:
         self.everywhere(Call(Batch.restart))
 
-    def residuals(self) -> Residuals:
-        return self._combine(self.everywhere(Call(Batch.step_and_report)))
-
     def step_and_residuals(self, step: Step, double_double: bool) -> Residuals:
         self.relaxation, self._delta = step.relaxation[0], step.delta
         return self._combine(self.everywhere(Call(Batch.step_and_report, step, double_double)))
 
-    def solve_for_prices(self, is_factored: bool) -> float:
-        """The direction to dual feasibility. Returns how far below zero it would take a price."""
+    def step_prices(self, is_factored: bool) -> Residuals:
+        """Take one pass towards dual feasibility."""
         self.everywhere(Call(Batch.aim_at_dual_feasibility))
         if is_factored:
             limits = self.refine()
         else:
-            self.refactor()
+            self.factor()
             limits = self.solve_predictor()
         if limits.dual_inverse[0] < 1:  # no price falls to zero, so this may be the last pass
             self.refine()
-        return max(self.everywhere(Call(Batch.largest_price_violation)))
-
-    def step_prices(self, old_shift: float, shift: float) -> Residuals:
-        """Along that direction. The master's few rows are never shifted."""
         full_step = NO_STEP._replace(dual=np.ones(1), delta=self._delta)
-        of_blocks = Call(Batch.step_dual_projection, full_step, old_shift, shift)
-        return self._combine(self.apart(of_blocks, Call(Batch.step_dual_projection, full_step, 0.0, 0.0)))
+        return self._combine(self.everywhere(Call(Batch.step_dual_projection, full_step)))
 
-    def remember(self, name: str = "iterate") -> None:
-        self._remembered_relaxations[name] = self.relaxation
-        self.everywhere(Call(Batch.remember, name))
+    def remember(self) -> None:
+        self._remembered_relaxation = self.relaxation
+        self.everywhere(Call(Batch.remember))
 
-    def recall(self, name: str = "iterate") -> Residuals:
-        """Go back to a remembered point."""
-        self.relaxation = self._remembered_relaxations[name]
-        return self._combine(self.everywhere(Call(Batch.recall, name, self.no_step)))
+    def recall(self) -> Residuals:
+        """Go back to the remembered point."""
+        self.relaxation = self._remembered_relaxation
+        return self._combine(self.everywhere(Call(Batch.recall, self.no_step)))
+
+    def interior_point(self, complementarity: float) -> InteriorPoint:
+        """The present point, which has this s'z, in the original LP's terms."""
+        vectors = self._subproblems.everywhere(Call(Batch.values))
+        x, y = self._subproblems.postsolve(vectors, self.master.values, self.master.prices)
+        assert x is not None and y is not None
+        return InteriorPoint(x, y, float(complementarity * self._subproblems.partition.unit))
+
+    def move_to(self, point: InteriorPoint) -> None:
+        """Move to the central point that is nearest to this one."""
+        partition = self._subproblems.partition
+        values, mu = partition.master_values(point.x), point.complementarity / partition.unit / self.weight
+        reduced_cost = partition.lp.cost - point.row_dual @ partition.lp.matrix
+        self._subproblems.move_to(point, values, reduced_cost, mu)
+        self.master.move_to(values, point.row_dual[partition.master_rows], reduced_cost[partition.master_columns], mu)
 
     def stay(self) -> Residuals:
         """Set up the KKT system anew, after a change to the point or the costs."""
@@ -167,7 +175,7 @@ class SchurSystem:
 
     def keep_as_primal(self, key: int) -> MasterSolution:
         """The blocks store the present point as column `key`, which the master does not get. Next, recall a point."""
-        cost, values = self.residuals().cost[0], self.master.values
+        cost, values = self.stay().cost[0], self.master.values
         self._pool.run([Call(Batch.drop_factors)] * len(self._blocks))  # the primal solution's check needs the room
         self._pool.run([Call(Batch.keep, key, column=True, dual=False)] * len(self._blocks))
         return MasterSolution(cost, values, values[self._links], {key: np.ones(sum(map(len, self._blocks)))})
@@ -188,13 +196,7 @@ class SchurSystem:
         return Residuals(*np.array(whole)[:, None])
 
     def factor(self) -> None:
-        self._factor_linked(self.everywhere(Call(Batch.factor)))
-
-    def refactor(self) -> None:
-        """Factor for a pass of a projection, which may have changed few weights."""
-        self._factor_linked(self.everywhere(Call(Batch.refactor)))
-
-    def _factor_linked(self, systems: list[LinkedSystem]) -> None:
+        systems = self.everywhere(Call(Batch.factor))
         parts = [part for system in systems for part in system.schur_complement]
         self._schur.factor(list(zip(parts, np.concatenate(self._scales), strict=True))[:-1], parts[-1])
         self._predictor_rhs = [system.rhs for system in systems]

@@ -10,24 +10,25 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pypsa_msep import log
+from pypsa_msep.scratch import Scratch, evict, release_memory
 from pypsa_msep.solver import settings
-from pypsa_msep.solver.barrier.iterate import lay_out
+from pypsa_msep.solver.barrier.iterate import Spill, lay_out
 from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.dantzig_wolfe.master import DualBound, MasterSolution, first_prices
 from pypsa_msep.solver.prepare import saved_order
 from pypsa_msep.solver.prepare.families import Family, find_families
-from pypsa_msep.solver.prepare.memory import memory_of
+from pypsa_msep.solver.prepare.memory import Footprint, count_spilled, memory_of
 from pypsa_msep.solver.prepare.partition import Partition
-from pypsa_msep.solver.prepare.pattern import Positions
 from pypsa_msep.solver.prepare.saved_order import State
 from pypsa_msep.solver.prepare.standard_form import Postsolve, StandardForm, prepare
-from pypsa_msep.solver.problem import LP, Floats, Ints, Solution
-from pypsa_msep.solver.runtime.heap import release_free_memory
-from pypsa_msep.solver.runtime.threads import Threads
+from pypsa_msep.solver.problem import LP, Floats, InteriorPoint, Ints, Solution
+from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.stop import Stop
 from pypsa_msep.solver.workers.batch import Batch, PricingState, Proposal
 from pypsa_msep.solver.workers.pool import Call, Pool
 
+logger = log.Logger(__name__)
 R = TypeVar("R")
 
 
@@ -38,7 +39,7 @@ class Members:
     blocks: Ints
     copies: Ints
     scale: Floats
-    positions: Positions
+    family: Family
 
 
 def _cost_scales(forms: list[StandardForm], prices: Floats, owner: Ints) -> tuple[Floats, Floats]:
@@ -52,25 +53,21 @@ def _cost_scales(forms: list[StandardForm], prices: Floats, owner: Ints) -> tupl
 
 
 class Subproblems:
-    def __init__(
-        self,
-        partition: Partition,
-        pool: Pool,
-        threads: Threads,
-        stop: Stop,
-        on_ordering: Callable[[], None],
-        pivot_threshold: float,
-    ) -> None:
-        self.partition, self.pool, self.threads = partition, pool, threads
-        self.pivot_threshold = pivot_threshold
+    """If the solve `parks`, whatever the iterations do not read waits on disk."""
+
+    def __init__(self, partition: Partition, threads: Threads, stop: Stop, pivot_threshold: float, parks: bool) -> None:
+        self.partition, self.threads, self.pivot_threshold, self.parks = partition, threads, pivot_threshold, parks
+        self._stop, self._scratch = stop, Scratch()
+        if parks:
+            partition.park(self._scratch)
 
         def prepared(b: int) -> tuple[StandardForm, Postsolve]:
             stop.check()
-            return prepare(partition.block(b, threads), pivot_threshold, threads, stop.check)
+            return self._idle(prepare(partition.block(b, threads), pivot_threshold, threads, stop.check))
 
-        forms, self.postsolves = (
-            list(part) for part in zip(*threads.map(prepared, range(partition.count)), strict=True)
-        )
+        # Threads also share one block's presolve, whose temporary arrays are several times its size.
+        both = (ONE_THREAD if parks else threads).map(prepared, range(partition.count))
+        self._forms, self.postsolves = forms, _ = [list(part) for part in zip(*both, strict=True)]
         self.links = np.concatenate([form.links for form in forms])
         self.owner = np.repeat(np.arange(partition.count), [len(form.links) for form in forms])
         self.relaxing = np.concatenate([form.relaxing for form in forms])
@@ -78,35 +75,51 @@ class Subproblems:
         self.first_prices = first_prices(partition.master, self.links, self.owner)
         self.cost_scale, self.scale = _cost_scales(forms, self.first_prices, self.owner)
         self.batches: list[Members] = []
-        self.families = find_families(forms, threads, stop.check, on_ordering)
-        self.places = {b: place for family in self.families for b, place in family.places.items()}
-        self.weight = sum(f.pattern.weight.sum() * self.scale[list(f.places)].sum() for f in self.families)
-        self.rows = sum(len(form.h) for form in forms)
-        self._release_memory()
-        pool.check_memory(memory_of(self.families, pool.threads))
-        for family in self.families:
-            stop.check()
-            self._add_family(family, forms)
-        forms.clear()
-        self._release_memory()
 
-    def _release_memory(self) -> None:
-        if self.rows >= settings.MIN_ROWS_TO_RELEASE:
-            release_free_memory()
+    def _idle(self, value: R) -> R:
+        if self.parks:
+            value = self._scratch.parked(value)
+            release_memory()
+        return value
 
-    def _add_family(self, family: Family, forms: list[StandardForm]) -> None:
-        self.width = width = family.width(self.partition.count, self.pool.threads, self.pool.workers)
-        order, layouts = list(family.places), []
-        if not len(self.links):  # a batch then ends with its slowest lane, and one period's weather years are alike
-            order.sort(key=lambda b: self.cost_scale[b])
-        for blocks in np.array_split(order, -(-len(family.places) // width)):
+    def set_up(self, pool: Pool, on_ordering: Callable[[], None]) -> None:
+        """Order the blocks, and hand them to the pool in batches."""
+        self.pool, forms, families = pool, self._forms, []
+        for family in find_families(forms, self.threads, self._stop.check, on_ordering):
+            positions, places = self._idle((family.positions, family.places))
+            families.append(replace(family, positions=positions, places=places))
+        self.families, self.places = families, {b: at for family in families for b, at in family.places.items()}
+        self.weight = sum(f.pattern.weight.sum() * self.scale[list(f.places)].sum() for f in families)
+        del family
+        self._idle(None)
+
+        groups = [(family, *group) for family in families for group in self._groups(family)]
+        sizes = [Footprint.of(family, width) for family, width, _ in groups]
+        least, whole = (memory_of(sizes, pool.threads, *way) for way in ((True, 2 * len(sizes)), (self.parks, 0)))
+        spilled = count_spilled(sizes, pool.threads, self.parks, room := pool.make_room(least, whole))
+        if spilled:
+            logger.info("About %.1f GB do not fit in memory and go to disk, which is slower.", (whole - room) / 1e9)
+        layouts = []
+        for k, (family, self.width, blocks) in enumerate(groups):
             copies = np.full((len(blocks), family.pattern.linked), len(self.links))
             for lane, b in enumerate(blocks):
                 copies[lane, : len(forms[b].links)] = np.flatnonzero(self.owner == b)
-            self.batches.append(Members(blocks, copies, self.scale[blocks], family.positions))
+            self.batches.append(Members(blocks, copies, self.scale[blocks], family))
             members = [(forms[b], family.places[b], self.scale[b]) for b in blocks.tolist()]
-            layouts.append(partial(lay_out, family.pattern, family.symbolic, width, members, self.threads))
-        self.pool.add(layouts)
+            spill = Spill(self.parks or spilled > 0, k < spilled, len(groups) + k < spilled)
+            layouts.append(partial(lay_out, family.pattern, family.symbolic, self.width, members, self.threads, spill))
+        self._stop.check()
+        pool.add(layouts)
+        del layouts, members
+        forms.clear()
+        self._idle(None)
+
+    def _groups(self, family: Family) -> list[tuple[int, Ints]]:
+        """The width and the blocks of each batch."""
+        width, order = family.width(self.partition.count, self.pool.threads, self.pool.workers), list(family.places)
+        if not len(self.links):  # a batch then ends with its slowest lane, and one period's weather years are alike
+            order.sort(key=lambda b: self.cost_scale[b])
+        return [(width, blocks) for blocks in np.array_split(order, -(-len(order) // width))]
 
     @property
     def layout(self) -> str:
@@ -189,15 +202,27 @@ class Subproblems:
 
     def gather(self, primal: MasterSolution | None, bound: DualBound | None) -> tuple[Floats | None, Floats | None]:
         """The primal solution and the prices in the original LP's columns and rows."""
-        partition = self.partition
-        x, y = np.zeros(len(partition.lp.cost)), np.zeros(len(partition.lp.row_lower))
         mixes = primal.weights if primal else {}, bound.weights if bound else {}
 
         def combine(members: Members) -> Call[tuple[Floats, Floats]]:
             return Call(Batch.combine, *({key: row[members.blocks] for key, row in mix.items()} for mix in mixes))
 
+        x, y = self.postsolve(
+            self.each(combine), primal.master if primal else None, bound.master_duals if bound else None
+        )
+        if y is not None:
+            self.partition.price_fixing_rows(y)
+        return x, y
+
+    def postsolve(
+        self, vectors: list[tuple[Floats, Floats]], master: Floats | None, master_duals: Floats | None
+    ) -> tuple[Floats | None, Floats | None]:
+        """From each batch's values and multipliers to the LP's, where the master's part is given."""
+        partition = self.partition
+        x, y = np.zeros(len(partition.lp.cost)), np.zeros(len(partition.lp.row_lower))
+
         def restore_primal(b: int, w: Floats, z: Floats) -> None:
-            x[partition.columns[b]] = self.postsolves[b].primal(w[self.places[b].columns])
+            x[partition.columns[b]] = self.postsolves[b].primal(w[self.places[b].columns]) * partition.unit
 
         def restore_prices(b: int, w: Floats, z: Floats) -> None:
             place, rows = self.places[b], partition.rows[b]
@@ -206,30 +231,51 @@ class Subproblems:
 
         tasks = [
             partial(restore, *lane)
-            for members, (w, z) in zip(self.batches, self.each(combine), strict=True)
+            for members, (w, z) in zip(self.batches, vectors, strict=True)
             for lane in zip(members.blocks, w.T, z.T, strict=True)
-            for restore, wanted in ((restore_prices, bound), (restore_primal, primal))
-            if wanted
+            for restore, wanted in ((restore_prices, master_duals), (restore_primal, master))
+            if wanted is not None
         ]
-        self.threads.map(operator.call, tasks)
-        if primal:
-            x[partition.master_columns] = primal.master[: len(partition.master_columns)]
-        if bound:
-            y[partition.master_rows] = bound.master_duals
-            partition.price_fixing_rows(y)
-        return x * partition.unit if primal else None, y if bound else None
+        (Threads(after_each=evict) if self.parks else self.threads).map(operator.call, tasks)
+        if master is not None:
+            x[partition.master_columns] = master[: len(partition.master_columns)] * partition.unit
+        if master_duals is not None:
+            y[partition.master_rows] = master_duals
+        return None if master is None else x, None if master_duals is None else y
 
-    def save(self, with_point: bool) -> dict[str, State]:
-        """By block, so that a run may continue with other batches and another ordering."""
+    def move_to(self, point: InteriorPoint, master: Floats, reduced_cost: Floats, mu: float) -> None:
+        """Take each block's part of the point through its presolve. The master's columns are in its own units."""
+        partition = self.partition
+
+        def move(members: Members) -> Call[None]:
+            pattern = members.family.pattern
+            w, z = (np.zeros((len(each), len(members.blocks))) for each in (pattern.is_column, pattern.weight))
+            for lane, b in enumerate(members.blocks):
+                place, postsolve = self.places[b], self.postsolves[b]
+                x = np.r_[point.x[partition.columns[b]] / partition.unit, master[self.links[self.owner == b]]]
+                w[place.columns, lane] = postsolve.reduce_primal(x)
+                prices = (
+                    postsolve.reduce_prices(partition.block_prices(b, point.row_dual, reduced_cost)) / self.scale[b]
+                )
+                w[place.equalities, lane], z[place.inequalities, lane] = np.split(prices, [len(place.equalities)])
+            evict()
+            return Call(Batch.move_to, w, z, mu)
+
+        self.each(move)
+
+    def save(self) -> dict[str, State]:
+        """The stored columns and cuts by block, so that a run may continue with other batches and another ordering."""
         return {
-            str(b): saved_order.to_saved({name: values[:, lane] for name, values in state.items()}, members.positions)
-            for members, state in zip(self.batches, self.everywhere(Call(Batch.save, with_point)), strict=True)
+            str(b): saved_order.to_saved(
+                {name: values[:, lane] for name, values in state.items()}, members.family.positions
+            )
+            for members, state in zip(self.batches, self.everywhere(Call(Batch.save)), strict=True)
             for lane, b in enumerate(members.blocks)
         }
 
     def restore(self, saved: dict[str, State]) -> None:
         def stacked(members: Members) -> Call[None]:
-            lanes = [saved_order.from_saved(saved[str(b)], members.positions) for b in members.blocks]
+            lanes = [saved_order.from_saved(saved[str(b)], members.family.positions) for b in members.blocks]
             return Call(Batch.restore, {name: np.column_stack([lane[name] for lane in lanes]) for name in lanes[0]})
 
         self.each(stacked)

@@ -16,7 +16,7 @@ from pypsa_msep.solver.linalg.batched.symbolic import analyse_columns
 from pypsa_msep.solver.linalg.interface import Pattern, Rows, SymbolicFactorisation
 from pypsa_msep.solver.linalg.multifrontal.assembly_tree import AssemblyTree, assembly_tree
 from pypsa_msep.solver.linalg.multifrontal.factorisation import FRONT_LANES, MultifrontalSymbolic, front_width
-from pypsa_msep.solver.linalg.multifrontal.fronts import analyse_fronts, lay_out_fronts
+from pypsa_msep.solver.linalg.multifrontal.fronts import analyse_fronts
 from pypsa_msep.solver.linalg.ordering.dissection import induced, nested_dissection
 from pypsa_msep.solver.linalg.ordering.elimination_tree import EliminationTree, elimination_tree
 from pypsa_msep.solver.linalg.ordering.graph import KKTGraph, is_narrow
@@ -33,9 +33,7 @@ class Ordering(NamedTuple):
         """Make the symbolic factorisation of a pattern that is in this order."""
         if self.fronts is None:
             return analyse_columns(pattern)
-        table, storage = lay_out_fronts(self.fronts)
-        fronts = analyse_fronts(self.fronts, table, pattern.g, pattern.e, threads, check)
-        return MultifrontalSymbolic(fronts, storage, self.fronts.waves)
+        return MultifrontalSymbolic(*analyse_fronts(self.fronts, pattern, threads, check), self.fronts.waves, {})
 
 
 def choose_ordering(

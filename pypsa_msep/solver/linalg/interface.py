@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 from scipy import sparse
 
+from pypsa_msep.scratch import Scratch
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 from pypsa_msep.solver.runtime.simd import Lanes
 from pypsa_msep.solver.runtime.threads import Threads
@@ -49,6 +50,7 @@ class KKTMatrix(NamedTuple):
     e: Lanes
     ratios: Lanes  # the diagonal of W: z / s, but for its regularisation
     regularisation: Floats  # by node: rho for a column, -delta for an equality
+    rounding: float  # A pivot also grows by this share of all that was added to it or taken from it.
 
 
 class Factorisation(Protocol):
@@ -61,17 +63,14 @@ class Factorisation(Protocol):
     def factor(self, kkt: KKTMatrix, rhs: Lanes) -> None:
         """Factor the matrices, and do as `forward` does."""
 
-    def refactor(self, kkt: KKTMatrix, rhs: Lanes, changed: Sequence[bool]) -> None:
-        """Do as `factor` does, but keep what can be kept of the last factors.
-
-        `changed` tells for each subtree, and lastly for the other nodes, whether the weights of its rows have changed.
-        """
-
     def schur_complement(self) -> Sequence[SchurComplement]:
         """Return the Schur complement of the linked columns in each lane."""
 
     def forward(self, rhs: Lanes) -> None:
-        """Eliminate all nodes but the linked columns, whose entries become the Schur complement's right-hand side."""
+        """Eliminate all nodes but the linked columns, whose entries become the Schur complement's right-hand side.
+
+        The matrix must be as it was factored.
+        """
 
     def backward(self, rhs: Lanes) -> None:
         """Finish the solve, once the linked columns' entries hold their solution."""
@@ -92,10 +91,15 @@ class SymbolicFactorisation(Protocol):
     def subtrees(self) -> list[range]:
         """Runs of nodes that come first, and that no row or entry joins to each other. There may be none."""
 
-    def numbers(self, threads: int) -> int:
+    @property
+    def numbers(self) -> int:
         """How many one block's factorisation holds."""
+
+    @property
+    def work_numbers(self) -> int:
+        """How many more a thread needs while it works on a block."""
 
     def width(self, alike: int, blocks: int, threads: int, workers: int) -> int:
         """The lanes of a batch, for `alike` of the LP's `blocks`. Threads share batches, while `workers` cannot."""
 
-    def allocate(self, width: int, double_double: bool, threads: Threads) -> Factorisation: ...
+    def allocate(self, width: int, double_double: bool, threads: Threads, scratch: Scratch | None) -> Factorisation: ...

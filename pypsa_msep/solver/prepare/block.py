@@ -25,11 +25,11 @@ class Block:
     @classmethod
     def of(cls, lp: LP, links: Ints) -> Block:
         """With copies of the LP's rows."""
-        (rows, n), bounded = lp.matrix.shape, np.flatnonzero(np.isfinite(lp.lower) | np.isfinite(lp.upper))
+        n, bounded = len(lp.cost), np.flatnonzero(np.isfinite(lp.lower) | np.isfinite(lp.upper))
         matrix = sparse.vstack([lp.matrix, unit_rows(bounded, n)], format="csr")
         matrix.sort_indices()
         sides = np.r_[lp.row_lower, lp.lower[bounded]], np.r_[lp.row_upper, lp.upper[bounded]]
-        return cls(Reduced.of(matrix, *sides, lp.cost, rows), links, np.zeros(n, bool))
+        return cls(Reduced.of(matrix, *sides, lp.cost), links, np.zeros(n, bool))
 
     @property
     def own_columns(self) -> int:

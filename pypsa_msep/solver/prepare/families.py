@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -61,17 +61,15 @@ def _family(
 
 def find_families(
     forms: list[StandardForm], threads: Threads, check: Callable[[], None], on_ordering: Callable[[], None]
-) -> list[Family]:
+) -> Iterator[Family]:
     """`check` is called often, and may raise. `on_ordering` is called before an ordering that may take a while."""
-    families = []
     for union, kinds in _unions(forms):
         check()
         graph = kkt_graph(union.e, union.g, union.linked, threads)
         order = partial(choose_ordering, graph, sum(map(len, kinds)), threads, check, on_ordering)
         ordering, digest = threads.both(order, union.digest)  # either order begins on one thread
         del graph, order
-        families.append(_family(union, kinds, digest, ordering, threads, check))
-    return families
+        yield _family(union, kinds, digest, ordering, threads, check)
 
 
 def lane_family(form: StandardForm) -> Family:

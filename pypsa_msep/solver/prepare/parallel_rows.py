@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from pypsa_msep.solver.linalg.csr import Compressed
-from pypsa_msep.solver.prepare.reduced import Contradiction, Reduced
+from pypsa_msep.solver.prepare.reduced import Contradiction, Reduced, Reduction
 from pypsa_msep.solver.problem import Floats, Ints
 from pypsa_msep.solver.runtime.jit import compiled, inlined
 from pypsa_msep.solver.runtime.threads import Threads, chunks
@@ -170,10 +171,19 @@ def merge_parallel_rows(now: Reduced, probes: Floats, threads: Threads) -> Ints:
     if not (all(threads.map(merge, runs)) and all(threads.map(close_sides, chunks(count)))):
         raise Contradiction
     now.dropped = origins.lower_from < 0
+    now.steps.append(_Merger(origins))
+    return bound
 
-    def restore(y: Floats) -> Floats:
-        _restore_prices(y, origins)
+
+@dataclass
+class _Merger(Reduction):
+    origins: _Origins
+
+    def restore_prices(self, y: Floats) -> Floats:
+        _restore_prices(y, self.origins)
         return y
 
-    now.dual_steps.append(restore)
-    return bound
+    def reduce_prices(self, y: Floats) -> Floats:
+        factor, lower_from, upper_from = self.origins
+        scaled = np.r_[y / factor, 0.0]  # A dropped row comes from the last.
+        return scaled[lower_from] + scaled[upper_from] * (upper_from != lower_from)

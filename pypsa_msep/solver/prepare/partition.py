@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from pypsa_msep.scratch import Scratch
 from pypsa_msep.solver.certificate import flow_quantiles
 from pypsa_msep.solver.linalg.csr import (
     Compressed,
@@ -131,6 +132,7 @@ class Partition:
         shares = sparse.csr_array((entries.data[shared], (share, entries.col[shared])), (len(pairs), rows.shape[1]))
         # A share is measured as its columns' mean, so that it is near 1 like them.
         norm = by_row(np.add, np.abs(shares.data), shares)
+        self._share_row, self._share_norm = self.master_rows[share_row], norm
         own_share = unit_rows(np.arange(len(pairs)), len(pairs))
         self._shares = sparse.hstack([scale_rows(shares, 1 / norm), -own_share], format="csr")
         of_shares = sparse.csr_array((norm, (share_row, np.arange(len(pairs)))), (rows.shape[0], len(pairs)))
@@ -178,6 +180,20 @@ class Partition:
             if side / entry == self.low[j]:
                 y[self.master_rows[row]], reduced[j] = reduced[j] / entry, 0.0
 
+    def master_values(self, x: Floats) -> Floats:
+        """The master's columns at a point of the LP, in its units."""
+        return np.r_[x[self.master_columns], self._shares[:, : len(x)] @ x] / self.unit
+
+    def block_prices(self, b: int, y: Floats, reduced_cost: Floats) -> Floats:
+        """The prices of the rows that `block` gives, from those of the LP."""
+        shares, columns = self._share_owner == b, self.columns[b]
+        of_shares = y[self._share_row[shares]] * self._share_norm[shares]
+        return np.r_[y[self.rows[b]], of_shares, reduced_cost[columns[self._is_bounded[columns]]]]
+
+    def park(self, scratch: Scratch) -> None:
+        indices = self.columns, self.rows, self._place, self._is_bounded
+        self.columns, self.rows, self._place, self._is_bounded = scratch.parked(indices)
+
     def block(self, b: int, threads: Threads = ONE_THREAD) -> Block:
         """Master columns that are fixed enter as constants, since they would leave the block no interior."""
         lp, columns, rows = self.lp, self.columns[b], self.rows[b]
@@ -210,4 +226,4 @@ class Partition:
             cost[at], prefer_low[at] = lp.cost[columns[at]], lp.prefer_low is not None and lp.prefer_low[columns[at]]
 
         threads.map(write_columns, chunks(own))
-        return Block(Reduced.of(matrix, lower, upper, cost, count), np.flatnonzero(used), prefer_low)
+        return Block(Reduced.of(matrix, lower, upper, cost), np.flatnonzero(used), prefer_low)

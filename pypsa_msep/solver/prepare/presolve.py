@@ -7,13 +7,15 @@ store flows, fixed columns and the like with a single rule.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from pypsa_msep.solver.linalg.csr import Compressed, by_row, scale_rows, take_rows
 from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.prepare.parallel_rows import draw_probes, merge_parallel_rows
-from pypsa_msep.solver.prepare.reduced import Contradiction, Reduced
+from pypsa_msep.solver.prepare.reduced import Contradiction, Reduced, Reduction
 from pypsa_msep.solver.prepare.substitution import substitute
 from pypsa_msep.solver.problem import Floats, Ints
 from pypsa_msep.solver.runtime.jit import compiled
@@ -86,12 +88,19 @@ def _use_activity_limits(now: Reduced, bound_row: Ints, threads: Threads) -> Non
     now.upper[bounds[down]], now.lower[bounds[~down]] = now.lower[bounds[down]], now.upper[bounds[~down]]
     if (now.lower[bounds] > now.upper[bounds] + CONFLICTING_SIDES).any():
         raise Contradiction
+    now.steps.append(_Forcing(forcing, sign, bounds, pushes))
 
-    def restore(y: Floats) -> Floats:
-        """Give the row the least price at which its columns want to stay at their bounds."""
-        price = np.maximum(by_row(np.maximum, -y[bounds] / pushes.data, pushes), 0)
-        np.add.at(y, bounds, scale_rows(pushes, price).data)
-        y[forcing] -= sign * price
+
+@dataclass
+class _Forcing(Reduction):
+    rows: Ints
+    sign: Floats
+    bounds: Ints  # by entry: its column's row of bounds
+    pushes: sparse.csr_array
+
+    def restore_prices(self, y: Floats) -> Floats:
+        """Give each row the least price at which its columns want to stay at their bounds."""
+        price = np.maximum(by_row(np.maximum, -y[self.bounds] / self.pushes.data, self.pushes), 0)
+        np.add.at(y, self.bounds, scale_rows(self.pushes, price).data)
+        y[self.rows] -= self.sign * price
         return y
-
-    now.dual_steps.append(restore)

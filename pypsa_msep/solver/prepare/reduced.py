@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +12,19 @@ from pypsa_msep.solver.problem import Flags, Floats, Ints
 
 class Contradiction(Exception):
     """Two rows, or a row and its bounds, exclude each other."""
+
+
+class Reduction:
+    """One step of presolve. By default it changes neither the columns nor the prices."""
+
+    def restore_primal(self, x: Floats) -> Floats:
+        return x
+
+    def restore_prices(self, y: Floats) -> Floats:
+        return y
+
+    def reduce_prices(self, y: Floats) -> Floats:
+        return y
 
 
 @dataclass
@@ -26,11 +38,9 @@ class Reduced:
     columns: Ints  # original index of each column
     dropped: Flags  # rows that are free and only keep their places
     offset: float = 0.0
-    primal_steps: list[Callable[[Floats], Floats]] = field(default_factory=list)
-    dual_steps: list[Callable[[Floats], Floats]] = field(default_factory=list)
+    steps: list[Reduction] = field(default_factory=list)
 
     @classmethod
-    def of(cls, matrix: sparse.csr_array, lower: Floats, upper: Floats, cost: Floats, rows: int) -> Reduced:
-        """A whole LP, whose bounds are written as rows after its own `rows`. Their prices are not restored."""
-        columns, dropped = np.arange(len(cost)), np.zeros(len(lower), bool)
-        return cls(matrix, lower, upper, cost, columns, dropped, dual_steps=[lambda y: y[:rows]])
+    def of(cls, matrix: sparse.csr_array, lower: Floats, upper: Floats, cost: Floats) -> Reduced:
+        """A whole LP, whose bounds are written as its last rows."""
+        return cls(matrix, lower, upper, cost, np.arange(len(cost)), np.zeros(len(lower), bool))

@@ -11,9 +11,10 @@ from scipy import sparse
 from pypsa_msep.solver.linalg.csr import take_rows, unit_rows
 from pypsa_msep.solver.prepare.block import Block
 from pypsa_msep.solver.prepare.presolve import presolve
+from pypsa_msep.solver.prepare.reduced import Reduction
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads, chunks
-from pypsa_msep.solver.settings import LONG_ROW_WEIGHT_POWER, PIVOT_THRESHOLD, PREFER_LOW_WEIGHT, SHORT_ROW
+from pypsa_msep.solver.settings import PIVOT_THRESHOLD, PREFER_LOW_WEIGHT, SHORT_ROW
 
 
 @dataclass
@@ -35,27 +36,40 @@ class StandardForm:
 
 @dataclass(frozen=True)
 class Postsolve:
-    """From a block's columns and multipliers to its block's columns and row prices."""
+    """Between a form's columns and multipliers, and its block's columns and row prices."""
 
     columns: int
-    primal_steps: list[Callable[[Floats], Floats]]
-    dual_steps: list[Callable[[Floats], Floats]]
-    slacks: int
+    steps: list[Reduction]
+    kept: Ints  # the block's columns that presolve left
+    long: Ints  # the equalities that define a slack
+    long_rows: sparse.csr_array  # Each gives its slack from the kept columns.
     origin: Ints  # the presolved row of each equality, then of each inequality
     factor: Floats
     rows: int
 
     def primal(self, x: Floats) -> Floats:
-        x = x[self.slacks :]
-        for restore in reversed(self.primal_steps):
-            x = restore(x)
+        x = x[len(self.long) :]
+        for step in reversed(self.steps):
+            x = step.restore_primal(x)
         return x[: self.columns]
 
     def prices(self, multipliers: Floats) -> Floats:
-        y = np.bincount(self.origin, multipliers * self.factor, self.rows).astype(float, copy=False)
-        for restore in reversed(self.dual_steps):
-            y = restore(y)
+        """The prices of the bounds come last."""
+        prices = multipliers * self.factor
+        prices[self.long] = 0.0  # A long inequality's price is taken from its sides, where it has the right sign.
+        y = np.bincount(self.origin, prices, self.rows).astype(float, copy=False)
+        for step in reversed(self.steps):
+            y = step.restore_prices(y)
         return y
+
+    def reduce_primal(self, x: Floats) -> Floats:
+        return np.r_[self.long_rows @ x[self.kept], x[self.kept]]
+
+    def reduce_prices(self, y: Floats) -> Floats:
+        """The side of a row that does not bind gets a negative multiplier."""
+        for step in self.steps:
+            y = step.reduce_prices(y)
+        return y[self.origin] / self.factor
 
 
 def prepare(
@@ -88,8 +102,10 @@ def prepare(
 
     # A long inequality's slack takes its sides. Slacks come first, so that the linked columns stay last.
     long, long_sides = np.flatnonzero(is_long & ~equality), np.flatnonzero(is_long[sides])
+    defining = np.searchsorted(equalities, long)
+    long_rows = e[defining]
     if len(long):
-        slacks = unit_rows(np.searchsorted(equalities, long), len(equalities)).T.tocsr()
+        slacks = unit_rows(defining, len(equalities)).T.tocsr()
         e = sparse.hstack([-slacks, e], format="csr")
         g.data[np.repeat(is_long[sides], np.diff(g.indptr))] = 0.0
         g.eliminate_zeros()
@@ -98,7 +114,7 @@ def prepare(
         long_scale = 1 / np.sqrt(length[sides[long_sides]])
         h[long_sides] *= long_scale
         sign[long_sides] *= long_scale
-        weight[long_sides] = length[sides[long_sides]] ** LONG_ROW_WEIGHT_POWER
+        weight[long_sides] = 1 / long_scale  # With a weight of 1 among thousands, such a row would block every step.
 
     form = StandardForm(
         e=e,
@@ -113,7 +129,6 @@ def prepare(
         names=np.r_[np.arange(-len(long), 0), now.columns[: len(now.columns) - len(block.links)]],
         original_columns=own,
     )
-    # A long inequality's price is taken from its sides, where it has the right sign.
-    factor[: len(equalities)] = equality[equalities] * scale
+    factor[: len(equalities)] = scale
     factor *= -1
-    return form, Postsolve(own, now.primal_steps, now.dual_steps, len(long), origin, factor, len(length))
+    return form, Postsolve(own, now.steps, now.columns, defining, long_rows, origin, factor, len(length))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pypsa_msep.solver.linalg.csr import Compressed, RowWriter, row_lengths, sort_by_column, stack_rows
-from pypsa_msep.solver.prepare.reduced import Reduced
+from pypsa_msep.solver.prepare.reduced import Reduced, Reduction
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 from pypsa_msep.solver.runtime.jit import compiled, internal
 from pypsa_msep.solver.runtime.threads import Threads, chunks
@@ -185,7 +186,7 @@ def _pivots(now: Reduced, keep: Ints, threshold: float, threads: Threads) -> tup
 
 def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float, threads: Threads) -> bool:
     """Returns whether any column went."""
-    matrix, (count, n) = now.matrix, now.matrix.shape
+    matrix, n = now.matrix, len(now.cost)
     rows, pivot = _pivots(now, np.where(linked, np.int8(2), prefer_low), threshold, threads)
     if not len(rows):
         return False
@@ -201,17 +202,31 @@ def substitute(now: Reduced, linked: Flags, prefer_low: Flags, threshold: float,
     gone_entries = sparse.coo_array((replaced.value, (replaced.definition, replaced.row)), (len(gone), len(rest)))
     now.offset += float(gone_cost @ constant)
     now.cost, now.columns = now.cost[kept] + gone_cost @ terms, now.columns[kept]
-
-    def restore_primal(x: Floats) -> Floats:
-        full = np.empty(n)
-        full[stays], full[gone] = x, terms @ x + constant
-        return full
-
-    def restore_prices(y: Floats) -> Floats:
-        full = np.zeros(count)
-        full[others], full[rows] = y, (gone_cost - gone_entries @ y) * inverse
-        return full
-
-    now.primal_steps.append(restore_primal)
-    now.dual_steps.append(restore_prices)
+    now.steps.append(_Substitution(stays, gone, terms, constant, others, rows, gone_cost, gone_entries, inverse))
     return True
+
+
+@dataclass
+class _Substitution(Reduction):
+    stays: Flags  # by column
+    gone: Ints
+    terms: sparse.csr_array
+    constant: Floats
+    others: Flags  # by row: whether it stays
+    rows: Ints  # These define the columns that are gone.
+    gone_cost: Floats
+    gone_entries: sparse.coo_array
+    inverse: Floats
+
+    def restore_primal(self, x: Floats) -> Floats:
+        full = np.empty(len(self.stays))
+        full[self.stays], full[self.gone] = x, self.terms @ x + self.constant
+        return full
+
+    def restore_prices(self, y: Floats) -> Floats:
+        full = np.zeros(len(self.others))
+        full[self.others], full[self.rows] = y, (self.gone_cost - self.gone_entries @ y) * self.inverse
+        return full
+
+    def reduce_prices(self, y: Floats) -> Floats:
+        return y[self.others]

@@ -18,6 +18,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
+from pypsa_msep.scratch import Scratch
 from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.runtime import double_double
 
@@ -26,9 +27,10 @@ CACHE_LINE = 64
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic  # numba's own types keep the typing context
 
 
-def zeros(length: int, width: int, is_double_double: bool = False) -> Lanes:
+def zeros(length: int, width: int, is_double_double: bool = False, scratch: Scratch | None = None) -> Lanes:
     dtype = np.dtype([(part, np.float64, (width,)) for part in ("lanes", "low")[: 1 + is_double_double]])
-    raw = np.zeros(length * dtype.itemsize + CACHE_LINE, np.uint8)
+    size = length * dtype.itemsize + CACHE_LINE
+    raw = scratch.zeros(size) if scratch else np.zeros(size, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + length * dtype.itemsize].view(dtype)
 

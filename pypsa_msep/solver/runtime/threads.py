@@ -29,6 +29,7 @@ class Threads:
 
     executor: Executor | None = None
     count: int = 1
+    after_each: Callable[[], None] = lambda: None
 
     def runs(self, length: int) -> int:
         """Into how many runs to cut so many items, where setting up a run costs too much to do so for every chunk."""
@@ -46,6 +47,7 @@ class Threads:
                     except IndexError:
                         return
                     results[index] = function(item)
+                    self.after_each()
             finally:
                 waiting.clear()  # after an error, the other threads stop too
 

@@ -6,7 +6,7 @@ Nothing large leaves a batch until the final solution is gathered.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,8 @@ from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
 from pypsa_msep.solver.runtime.simd import table
 from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
 from pypsa_msep.solver.stop import Stop
+
+T = TypeVar("T")
 
 
 class Proposal(NamedTuple):
@@ -74,28 +76,48 @@ class Batch(Iterate):
         self._pricing: Pricing | None = None
         self._projection: Projection | None = None
         self._active_set: Flags = np.zeros((1, 1), bool)
-        self._remembered: dict[str, list[Floats]] = {}
+        self._remembered: list[Floats] = []
 
     def step_and_report(self, step: Step = NO_STEP, double_double: bool | None = None) -> Report:
         residuals = self.step_and_residuals(step, double_double)
         return Report(residuals, self.linked_part(self.vectors.residual), self.linked_part(self.point.w))
 
-    def remember(self, name: str) -> None:
-        if name not in self._remembered:
-            self._remembered[name] = [np.empty_like(table(vector)) for vector in self.point]
-        self._copy_point(self._remembered[name], list(map(table, self.point)))
+    def _idle(self, value: T) -> T:
+        return self.scratch.parked(value) if self.spill.idle else value
 
-    def recall(self, name: str, step: Step) -> Report:
-        """Go back to a remembered point. The step has no length."""
-        self._copy_point(list(map(table, self.point)), self._remembered[name])
+    def remember(self) -> None:
+        if self._remembered:
+            self._copy_point(self._remembered, list(map(table, self.point)))
+        else:
+            self._remembered = [self._idle(table(vector).copy()) for vector in self.point]
+
+    def recall(self, step: Step) -> Report:
+        """Go back to the remembered point. The step has no length."""
+        self._copy_point(list(map(table, self.point)), self._remembered)
         return self.step_and_report(step)
 
     def _copy_point(self, target: list[Floats], source: list[Floats]) -> None:
         def copy(part: Part) -> None:
             for to, of, at in zip(target, source, (part.nodes, part.rows, part.rows), strict=True):
                 to[at] = of[at]
+            self.rest()
 
         self.in_parts(copy)
+
+    def values(self) -> tuple[Floats, Floats]:
+        """The present point as `combine` gives a stored one. It is only to be read."""
+        return self.view(self.point.w), self.view(self.point.z)
+
+    def move_to(self, w: Floats, prices: Floats, mu: float) -> None:
+        """Take these values, and the slacks and prices with a product of mu that are nearest to theirs."""
+        self.restart()
+        self.view(self.point.w)[:] = w
+        self.step_and_residuals()
+        _, s, z = map(self.view, self.point)
+        excess, product = s + self.view(self.direction.s) - prices.clip(min=0), mu * self.pattern.weight[:, None]
+        larger = np.abs(excess) / 2 + np.sqrt(excess**2 / 4 + product)
+        s[:] = np.where(excess > 0, larger, product / larger)
+        z[:] = product / s
 
     def load(self, columns: dict[int, Floats], linked: Floats) -> None:
         """End pricing, and move to a mix of columns with these linked values."""
@@ -116,19 +138,9 @@ class Batch(Iterate):
         is_column = self.pattern.is_column
         self.in_parts(lambda part: dual_projection.drop_primal_rhs(part, is_column, self.direction, self.vectors))
 
-    def largest_price_violation(self) -> float:
-        z, dz = table(self.point.z), table(self.direction.z)
-        return max(self.in_parts(lambda part: dual_projection.largest_violation(part, z, dz)))
-
-    def step_dual_projection(self, step: Step, old_shift: float, shift: float) -> Report:
+    def step_dual_projection(self, step: Step) -> Report:
         s, z, dz = map(table, (self.point.s, self.point.z, self.direction.z))
-        saves_factors = self.can_refactor_in_part and not (old_shift or shift)
-
-        def step_part(part: Part) -> None:
-            if not (saves_factors and dual_projection.step_steady_prices(part, s, z, dz)):
-                dual_projection.step_prices(part, self.pattern.weight, s, z, dz, old_shift, shift)
-
-        self.in_parts(step_part)
+        self.in_parts(lambda part: dual_projection.step_prices(part, s, z, dz))
         return self.step_and_report(step)
 
     def mark_active_light_rows(self) -> None:
@@ -149,9 +161,9 @@ class Batch(Iterate):
         self.step_and_residuals(step)
         return self._projection.error()
 
-    def revise_projection(self, shift: float, is_gentle: bool) -> None:
+    def revise_projection(self, error: float, spreads: bool) -> None:
         assert self._projection is not None
-        self._projection.revise(shift, is_gentle)
+        self._projection.revise(error, spreads)
 
     def end_projection(self) -> None:
         assert self._projection is not None
@@ -222,9 +234,9 @@ class Batch(Iterate):
         w, _, z = map(self.view, self.point)
         is_column, residuals = self.pattern.is_column, self.residuals
         if column:
-            self.columns[key] = w[is_column]
+            self.columns[key] = self._idle(w[is_column])
         if dual:
-            self.duals[key] = self._multipliers()
+            self.duals[key] = self._idle(self._multipliers())
         prices, linked = self.view(self.lp.q)[self.linked] - self._linked_cost, w[self.linked].copy()
         above, below = np.split(z[self._box] * self.view(self.kkt.g)[self._box_entries], 2)
         slope = self.view(self.vectors.residual)[self.linked] - prices - above - below
@@ -259,20 +271,16 @@ class Batch(Iterate):
         w[is_column], w[~is_column] = x, multipliers[:equalities]
         return w, multipliers[equalities:]
 
-    def _point_by_key(self) -> dict[str, Floats]:
-        """The keys here and in `save` are part of the checkpoint's format."""
-        return {"w": self.view(self.point.w), "s": self.view(self.point.s), "z": self.view(self.point.z)}
-
-    def save(self, with_point: bool = True) -> dict[str, Floats]:
-        point = {key: values.copy() for key, values in self._point_by_key().items() if with_point}
+    def save(self) -> dict[str, Floats]:
+        """The keys are part of the checkpoint's format."""
         columns = {f"columns{key}": value for key, value in self.columns.items()}
-        return point | columns | {f"duals{key}": value for key, value in self.duals.items()}
+        return columns | {f"duals{key}": value for key, value in self.duals.items()}
 
     def restore(self, state: dict[str, Floats]) -> None:
-        point, stored = self._point_by_key(), {"columns": self.columns, "duals": self.duals}
+        """Formats 1 to 3 also hold the point, as `w`, `s` and `z`."""
         for name, value in state.items():
-            if name in point:
-                point[name][:] = value
+            if name in self.point._fields:
+                self.view(getattr(self.point, name))[:] = value
             else:
                 kind = name.rstrip("0123456789")
-                stored[kind][int(name.removeprefix(kind))] = value
+                getattr(self, kind)[int(name.removeprefix(kind))] = self._idle(value)

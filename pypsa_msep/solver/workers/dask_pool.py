@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pypsa_msep import log
 from pypsa_msep.errors import InputError, SolveError
+from pypsa_msep.scratch import Scratch, evict
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.iterate import LaneData
 from pypsa_msep.solver.cluster import Cluster
@@ -29,7 +30,7 @@ from pypsa_msep.solver.workers.pool import Call
 
 logger = log.Logger(__name__)
 R = TypeVar("R")
-READ_ONLY = {Batch.save, Batch.combine}
+READ_ONLY = {Batch.save, Batch.combine, Batch.values}
 
 
 class _Task(NamedTuple):
@@ -41,6 +42,7 @@ class DaskPool:
     def __init__(self, client: Any, stop: Stop) -> None:
         self._client, self._stop, self._solve = client, stop, uuid.uuid4().hex
         self._cluster, self._numbers = Cluster(client, stop), itertools.count()
+        self._scratch = Scratch()
         self._data: list[LaneData] = []
         self._logs: list[list[Call[Any]]] = []
         self._homes: dict[int, str] = {}
@@ -54,18 +56,22 @@ class DaskPool:
 
     @property
     def workers(self) -> int:
-        return self.threads
+        return len(self._cluster.threads_by_worker())
 
-    def check_memory(self, needed: int) -> None:
-        if needed > (memory := self._cluster.memory()):
+    def make_room(self, least: float, whole: float) -> float:
+        if least > (room := self._cluster.free_memory()):
             raise InputError(
-                f"The stages need about {needed / 1e9:.1f} GB of memory, and the Dask workers have "
-                f"{memory / 1e9:.1f} GB. Add workers before the solve, or raise their memory limit."
+                f"The stages need at least {least / 1e9:.1f} GB of memory, and the Dask workers have "
+                f"{room / 1e9:.1f} GB free. Add workers before the solve, or raise their memory limit."
             )
+        return room
 
     def add(self, layouts: Sequence[Callable[[], LaneData]]) -> None:
-        self._data += [lay_out() for lay_out in layouts]
-        self._logs += [[] for _ in layouts]
+        """The client keeps each batch's numbers for a worker that is lost, and never sets one up itself."""
+        for lay_out in layouts:
+            data = lay_out()
+            self._data.append(self._scratch.parked(data) if data.spill.idle else data)
+            self._logs.append([])
 
     def run(self, calls: Sequence[Call[R]], meanwhile: Sequence[Callable[[], R]] = ()) -> list[R]:
         for batch, call in enumerate(calls):
@@ -74,14 +80,18 @@ class DaskPool:
         return [*(self._complete(batch, call) for batch, call in enumerate(calls)), *own]
 
     def _submit(self, batch: int, call: Call[Any]) -> None:
-        data, calls = None, [call]
+        data, calls, share = None, [call], 1
         if batch not in self._homes:
             load, threads = Counter(self._homes.values()), self._cluster.threads_by_worker()
             self._homes[batch] = min(sorted(threads), key=lambda worker: (load[worker] + 1) / threads[worker])
             data, calls = self._data[batch], self._logs[batch] + calls
+            share = min(-(-sum(threads.values()) // len(self._data)), threads[self._homes[batch]])
         home = [self._homes[batch]]
-        request = argument = PickledRequest(pickle.dumps(Request(self._solve, batch, next(self._numbers), data, calls)))
+        request = argument = PickledRequest(
+            pickle.dumps(Request(self._solve, batch, next(self._numbers), data, share, calls))
+        )
         if data is not None:  # too large for the task graph
+            evict()
             with contextlib.suppress(OSError, TimeoutError, KeyError):
                 argument = self._client.scatter(request, workers=home, hash=False, timeout=5)
         future = self._client.submit(dask_worker.serve, argument, workers=home, pure=False)
@@ -102,7 +112,7 @@ class DaskPool:
         return result
 
     def _wait(self, batch: int) -> Any:
-        task, home = self._tasks[batch], self._homes[batch]
+        task, home, paused = self._tasks[batch], self._homes[batch], 0
         while True:
             try:
                 if not self._stop.due or task.future.done():
@@ -119,6 +129,10 @@ class DaskPool:
                     raise BatchLost from error
                 if not isinstance(error, TimeoutError):
                     raise
+            # Dask cannot spill a batch, so a worker that its garbage collection does not revive stays paused.
+            paused = paused + 1 if self._cluster.is_paused(home) else 0
+            if paused * settings.POLL_SECONDS > 3:
+                raise SolveError(f"The Dask worker {home} has paused for lack of memory. Raise its memory limit.")
 
     def _forget_home(self, batch: int) -> None:
         self._tasks[batch].future.cancel()

@@ -5,11 +5,13 @@ from __future__ import annotations
 import asyncio
 import pickle
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pypsa_msep.solver.barrier.iterate import LaneData
 from pypsa_msep.solver.runtime.blas_threads import one_blas_thread
+from pypsa_msep.solver.runtime.threads import Threads
 from pypsa_msep.solver.workers.batch import Batch
 from pypsa_msep.solver.workers.pool import Call
 
@@ -23,6 +25,7 @@ class Request(NamedTuple):
     batch: int
     number: int  # rises with each request, so that one that arrives twice is carried out once
     data: LaneData | None  # A worker that is new to the batch makes it from this.
+    threads: int  # The batch gets this many of the worker's threads.
     calls: list[Call[Any]]
 
 
@@ -49,7 +52,8 @@ def serve(pickled: PickledRequest) -> Any:
     request: Request = pickle.loads(pickled.content)
     key = request.solve, request.batch
     if request.data is not None:
-        _held[key] = _Resident(Batch(request.data))
+        threads = Threads(ThreadPoolExecutor(request.threads), request.threads)  # They end with the batch.
+        _held[key] = _Resident(Batch(request.data, threads))
     if (resident := _held.get(key)) is None:
         raise BatchLost
     with resident.lock, one_blas_thread:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Concatenate, Generic, ParamSpec, Protocol, TypeVar
 
-from pypsa_msep import limits
+from pypsa_msep import limits, machine
 from pypsa_msep.solver.barrier.iterate import LaneData
 from pypsa_msep.solver.runtime.threads import Threads
 from pypsa_msep.solver.workers.batch import Batch
@@ -23,7 +23,9 @@ class Call(Generic[R]):
         self._args, self._kwargs = args, kwargs
 
     def on(self, batch: Batch) -> R:
-        return self.method(batch, *self._args, **self._kwargs)
+        result = self.method(batch, *self._args, **self._kwargs)
+        batch.rest()
+        return result
 
 
 class Pool(Protocol):
@@ -34,8 +36,8 @@ class Pool(Protocol):
     def workers(self) -> int:
         """How many parties each take whole batches. The threads of one party can share a batch."""
 
-    def check_memory(self, needed: int) -> None:
-        """Refuse batches of this many bytes, if they cannot fit."""
+    def make_room(self, least: float, whole: float) -> float:
+        """The bytes that the batches may take. Refuses if that is below `least`, which is with all of them on disk."""
 
     def add(self, layouts: Sequence[Callable[[], LaneData]]) -> None:
         """Make a batch of the blocks that each of these lays out."""
@@ -49,12 +51,15 @@ class Pool(Protocol):
 class ThreadPool:
     workers = 1
 
-    def __init__(self, executor: Executor, threads: int) -> None:
-        self._executor, self.threads = executor, threads
+    def __init__(self, executor: Executor, threads: int, memory_limit: float | None) -> None:
+        self._executor, self.threads, self._limit = executor, threads, memory_limit
         self._batches: list[Batch] = []
 
-    def check_memory(self, needed: int) -> None:
-        limits.check_memory(limits.memory_in_use() + needed, "The solve", limits.SMALLER_MODEL)
+    def make_room(self, least: float, whole: float) -> float:
+        used = machine.memory_in_use()
+        limits.check_addresses(whole, "The solve")
+        limits.check_memory(used + least, "Even with its factors on disk, the solve", limits.SMALLER_MODEL, self._limit)
+        return (self._limit or machine.memory()) - used
 
     def add(self, layouts: Sequence[Callable[[], LaneData]]) -> None:
         threads = Threads(self._executor, self.threads)

@@ -6,18 +6,18 @@ The dense nodes and the linked columns form the tail, a small dense matrix.
 # ruff: noqa: E741
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from pypsa_msep.scratch import Scratch
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.linalg.interface import KKTMatrix, Rows
+from pypsa_msep.solver.linalg.pivots import flushed, signed_pivot
 from pypsa_msep.solver.problem import Floats, Ints
 from pypsa_msep.solver.runtime.jit import compiled, inlined
-from pypsa_msep.solver.runtime.simd import Lanes, add_to, like, load, size, store, table, where_positive, zeros
+from pypsa_msep.solver.runtime.simd import Lanes, add_to, like, load, size, store, table, zeros
 from pypsa_msep.solver.runtime.threads import Threads
-from pypsa_msep.solver.settings import NEGLIGIBLE_FILL
 
 Index: TypeAlias = int | np.int64
 Four: TypeAlias = tuple[Index, Index, Index, Index]
@@ -49,8 +49,13 @@ class LaneSymbolic(NamedTuple):
     def subtrees(self) -> list[range]:
         return []
 
-    def numbers(self, threads: int) -> int:
-        return self.entries + 2 * len(self.columns.start) + self.side**2
+    @property
+    def numbers(self) -> int:
+        return self.entries + 3 * len(self.columns.start) + self.side**2
+
+    @property
+    def work_numbers(self) -> int:
+        return 0
 
     @property
     def dense_work(self) -> float:
@@ -59,8 +64,8 @@ class LaneSymbolic(NamedTuple):
     def width(self, alike: int, blocks: int, threads: int, workers: int) -> int:
         return lane_width(self.entries, blocks, threads)
 
-    def allocate(self, width: int, double_double: bool, threads: Threads) -> LaneLDL:
-        return LaneLDL(self, width, double_double)
+    def allocate(self, width: int, double_double: bool, threads: Threads, scratch: Scratch | None) -> LaneLDL:
+        return LaneLDL(self, width, double_double, scratch)
 
 
 class Factors(NamedTuple):
@@ -68,16 +73,17 @@ class Factors(NamedTuple):
     pivot: Lanes
     tail: Lanes
     work: Lanes  # by node; zero between calls
+    terms: Lanes  # by node: the sum of the sizes of what its pivot has received; zero between calls
 
 
 class LaneLDL:
     """A `Factorisation`."""
 
-    def __init__(self, symbolic: LaneSymbolic, width: int, double_double: bool) -> None:
+    def __init__(self, symbolic: LaneSymbolic, width: int, double_double: bool, scratch: Scratch | None) -> None:
         eliminated = len(symbolic.columns.start) - 1
-        lengths = symbolic.entries, eliminated, symbolic.side**2, eliminated + symbolic.linked
+        lengths = symbolic.entries, eliminated, symbolic.side**2, *[eliminated + symbolic.linked] * 2
         self._symbolic = symbolic
-        self._factors = Factors(*(zeros(length, width, double_double) for length in lengths))
+        self._factors = Factors(*(zeros(length, width, double_double, scratch) for length in lengths))
 
     @property
     def tail(self) -> Lanes:
@@ -86,9 +92,6 @@ class LaneLDL:
     def factor(self, kkt: KKTMatrix, rhs: Lanes) -> None:
         symbolic = self._symbolic
         factor(symbolic.columns, symbolic.visits, symbolic.g_visits, kkt, self._factors, rhs, symbolic.long)
-
-    def refactor(self, kkt: KKTMatrix, rhs: Lanes, changed: Sequence[bool]) -> None:
-        self.factor(kkt, rhs)
 
     def schur_complement(self) -> list[Floats]:
         side, tail = self._symbolic.side, table(self.tail).T
@@ -189,8 +192,8 @@ def factor(
     Columns of `long` entries or more are taken four at once. Their work outweighs reading them again, so their part
     of the tail waits until the end. With None, numba compiles none of that.
     """
-    pattern, g_value, e_value, ratios, regularisation = kkt
-    l_value, pivot, tail, work = factors
+    pattern, g_value, e_value, ratios, regularisation, rounding = kkt
+    l_value, pivot, tail, work, terms = factors
     g, e, sparse = pattern.g, pattern.e, len(l_visits.start) - 1
     side = len(regularisation) - sparse
     for j in range(len(pivot)):
@@ -214,17 +217,17 @@ def factor(
         for q in range(e.start[j], e.start[j + 1]):
             add_to(work, e.node[q], load(e_value, q))
 
-        # The pivot's sign is known; rounding alone can flip it.
-        d = (size(load(work, j)) + abs(regularisation[j])) * (1.0 if regularisation[j] > 0 else -1.0)
+        d = signed_pivot(load(work, j), regularisation[j], rounding * load(terms, j))
         store(work, j, 0.0)
+        store(terms, j, 0.0)
         store(pivot, j, d)
         inverse = 1.0 / d
         solved = 0.0 - load(rhs, j)
         first = l.start[j]
         for q in range(first, l.start[j + 1]):
             row = l.node[q]
-            value = load(work, row) * inverse
-            value = where_positive(size(value) - NEGLIGIBLE_FILL, value)
+            value = flushed(load(work, row) * inverse)
+            add_to(terms, row, size(value * load(work, row)))
             store(work, row, 0.0)
             store(l_value, q, value)
             add_to(rhs, row, value * solved)
@@ -238,6 +241,9 @@ def factor(
                     add_to(tail, base + l.node[r], times * load(l_value, r))
         if long is not None and j == sparse - 1:
             _update_tail_in_fours(l, l_value, pivot, tail, sparse, side, long)
+    for j in range(len(pivot), len(terms)):
+        add_to(tail, (j - sparse) * (side + 1), rounding * load(terms, j))
+        store(terms, j, 0.0)
 
 
 @compiled
@@ -262,4 +268,4 @@ def backward(l: Rows, l_value: Lanes, pivot: Lanes, rhs: Lanes) -> None:
 def lane_width(entries: int, blocks: int, threads: int) -> int:
     """The lanes of a batch, for so many blocks with so many entries of L each."""
     is_large = entries >= settings.MIN_ENTRIES_PER_THREAD
-    return settings.NARROW_LANES if is_large and blocks <= settings.NARROW_LANES * threads else settings.LANES
+    return settings.LANES // 2 if is_large and 2 * blocks <= settings.LANES * threads else settings.LANES

@@ -16,11 +16,10 @@ from pypsa_msep.solver.linalg.ordering.elimination_tree import EliminationTree, 
 from pypsa_msep.solver.problem import Floats, Ints
 from pypsa_msep.solver.runtime.jit import compiled
 from pypsa_msep.solver.settings import (
-    MAX_SHORT_COLUMN,
+    LONG_COLUMN,
     MAX_SHORT_HEIGHT,
     MAX_TOP_FRONTS,
     MIN_TASK_NANOSECONDS,
-    MIN_TOP_NANOSECONDS,
 )
 
 _int: Any = np.int64  # one type of integer, so that each function compiles once
@@ -65,7 +64,7 @@ def _amalgamate(tree: EliminationTree, head: Ints, height: Ints, pivots: Ints, c
     n = len(tree.parent)
     for j in range(n):
         parent, rows = tree.parent[j], _int(tree.counts[j])
-        is_short = rows <= MAX_SHORT_COLUMN and height[j] < MAX_SHORT_HEIGHT and head[j] == 0
+        is_short = rows <= LONG_COLUMN and height[j] < MAX_SHORT_HEIGHT and head[j] == 0
         joins = True
         if is_short:
             height[j] += 1
@@ -89,6 +88,10 @@ def _amalgamate(tree: EliminationTree, head: Ints, height: Ints, pivots: Ints, c
     for j in range(n - 1, -1, -1):
         if head[j] < 0:
             head[j] = head[tree.parent[j]]
+
+
+def _is_too_little_to_share(nanoseconds: float) -> bool:
+    return nanoseconds < 2 * MIN_TASK_NANOSECONDS
 
 
 def _schedule(parent: Ints, cost: Floats, subtrees: int) -> tuple[Ints, Ints, Ints]:
@@ -133,7 +136,7 @@ def _schedule(parent: Ints, cost: Floats, subtrees: int) -> tuple[Ints, Ints, In
     task[others] = task[branches[np.searchsorted(branches, others)]]
     wave = np.array(waves)
     is_late = wave[task] > 0
-    if cost[is_late].sum() < MIN_TOP_NANOSECONDS:
+    if _is_too_little_to_share(cost[is_late].sum()):
         task[is_late] = task[root]
     added_parents, added_tasks = np.array(added, np.int64).reshape(-1, 2).T
     task = np.r_[task, added_tasks]

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from pypsa_msep.solver.linalg.interface import KKTMatrix
 from pypsa_msep.solver.linalg.multifrontal.products import (
     MAX_STRIP_ROWS,
     SPANS,
@@ -17,9 +18,9 @@ from pypsa_msep.solver.linalg.multifrontal.products import (
     add_to_strip,
     pack,
 )
-from pypsa_msep.solver.problem import Floats
+from pypsa_msep.solver.linalg.pivots import flushed, signed_pivot
 from pypsa_msep.solver.runtime.jit import inlined, internal
-from pypsa_msep.solver.runtime.simd import Lanes, load, size, store, where_positive
+from pypsa_msep.solver.runtime.simd import Lanes, load, size, store
 from pypsa_msep.solver.runtime.tiles import (
     TILE,
     doubles_per_entry,
@@ -30,33 +31,32 @@ from pypsa_msep.solver.runtime.tiles import (
     store_tile,
     zero_tile,
 )
-from pypsa_msep.solver.settings import CACHE_BLOCK, NEGLIGIBLE_FILL, STRIP_DEPTH
+from pypsa_msep.solver.settings import CACHE_BLOCK, STRIP
 
 Front = Any  # a record of `fronts.FRONT`
 
 
 @inlined
-def signed_pivot(diagonal: Any, regularisation: float) -> Any:
-    """The pivot's sign is known; rounding alone can flip it."""
-    return (size(diagonal) + abs(regularisation)) * (1.0 if regularisation > 0 else -1.0)
-
-
-@inlined
-def flushed(value: Any) -> Any:
-    return where_positive(size(value) - NEGLIGIBLE_FILL, value)
-
-
-@inlined
-def _count_tiles(front: Front) -> tuple[int, int]:
-    """Count the tiles of the pivots, and those of all rows."""
+def _count_tiles(front: Front, rows: int) -> tuple[int, int]:
+    """Count the tiles of the pivots, and those together with the tiles of so many further rows."""
     own = (front.row_local - front.pivot_local) // TILE
-    return own, own + (front.rows + TILE - 1) // TILE
+    return own, own + (rows + TILE - 1) // TILE
+
+
+@inlined
+def rhs_offset(front: Front) -> int:
+    return front.offset + front.side * front.side
+
+
+@inlined
+def terms_offset(front: Front) -> int:
+    return rhs_offset(front) + front.side
 
 
 @inlined
 def _tiles(front: Front, first: int, end: int, first_pivot: int, end_pivot: int) -> Tiles:
     stride = TILE * front.pivots
-    return Tiles(front.l_offset + first * stride + TILE * first_pivot, stride, end - first, end_pivot - first_pivot)
+    return Tiles(first * stride + TILE * first_pivot, stride, end - first, end_pivot - first_pivot)
 
 
 @inlined
@@ -77,7 +77,7 @@ def _update_columns(
 @inlined
 def _update_further_rows(front: Front, matrix: Lanes, l: Lanes, pivot: Lanes, work: Lanes) -> None:
     """Block of rows by block of rows. Where the registers allow, its part left of the diagonal goes as a strip."""
-    count, (own, tiles) = front.pivots, _count_tiles(front)
+    count, (own, tiles) = front.pivots, _count_tiles(front, front.rows)
     in_strips = registers_per_tile(l) == 1
     if in_strips:
         height = SPANS * rows_per_span(l) // TILE
@@ -88,7 +88,7 @@ def _update_further_rows(front: Front, matrix: Lanes, l: Lanes, pivot: Lanes, wo
         for column in range(top if in_strips else own, end):
             _update_columns(front, column, max(column, top), end, count, matrix, l, pivot, work)
         if in_strips and top > own:
-            passes = (count + STRIP_DEPTH - 1) // STRIP_DEPTH
+            passes = (count + STRIP - 1) // STRIP
             for k in range(passes):
                 first, stop = count * k // passes, count * (k + 1) // passes
                 pack(l, _tiles(front, top, end, first, stop), pivot, front.first_pivot + first, work)
@@ -98,25 +98,29 @@ def _update_further_rows(front: Front, matrix: Lanes, l: Lanes, pivot: Lanes, wo
 
 def work_entries(side: int) -> int:
     """What `eliminate_pivots` and `solve_backward` need for fronts up to this side."""
-    return max(TILE * side, MAX_STRIP_ROWS * STRIP_DEPTH)
+    return max(TILE * side, MAX_STRIP_ROWS * STRIP)
 
 
 @internal
-def eliminate_pivots(front: Front, matrix: Lanes, regularisation: Floats, l: Lanes, pivot: Lanes, work: Lanes) -> None:
-    """Left-looking, four columns at a time. What is left in the further rows is the update for the parent."""
+def eliminate_pivots(front: Front, matrix: Lanes, kkt: KKTMatrix, l: Lanes, pivot: Lanes, work: Lanes) -> None:
+    """Left-looking, four columns at a time, into the start of `l`. The further rows become the parent's update."""
     side, count, first, stride = front.side, front.pivots, front.first_pivot, TILE * front.pivots
-    own, tiles = _count_tiles(front)
+    own, tiles = _count_tiles(front, front.rows)
     for t in range(own):
-        corner, tile, done = _corner(front, t, t), front.l_offset + t * stride, TILE * t
+        corner, tile, done = _corner(front, t, t), t * stride, TILE * t
+        terms = terms_offset(front) + front.pivot_local + done
         if t:
             _update_columns(front, t, t, tiles, done, matrix, l, pivot, work)
         width = min(TILE, count - done)
         for c in range(width):
             column, out = corner + c * side, tile + TILE * (done + c)
-            store(pivot, first + done + c, signed_pivot(load(matrix, column + c), regularisation[first + done + c]))
-            inverse = 1.0 / load_repeated(pivot, first + done + c)
+            node, rounding = first + done + c, kkt.rounding * load(matrix, terms + c)
+            store(pivot, node, signed_pivot(load(matrix, column + c), kkt.regularisation[node], rounding))
+            inverse = 1.0 / load_repeated(pivot, node)
             for i in range(tiles - t):
-                value = flushed(load_tile(matrix, column + TILE * i) * inverse)
+                entry = load_tile(matrix, column + TILE * i)
+                value = flushed(entry * inverse)
+                store_tile(matrix, terms + TILE * i, load_tile(matrix, terms + TILE * i) + size(value * entry))
                 store_tile(l, out + i * stride, value)
                 for later in range(c + 1, width):
                     at = corner + later * side + TILE * i
@@ -129,11 +133,18 @@ def eliminate_pivots(front: Front, matrix: Lanes, regularisation: Floats, l: Lan
 
 
 @internal
-def solve_forward(front: Front, l: Lanes, vector: Lanes, at: int) -> None:
-    """In the front's own right-hand side, whose pivots begin at `at`."""
-    count, (own, tiles) = front.pivots, _count_tiles(front)
+def keep_own_rows(front: Front, panel: Lanes, l: Lanes) -> None:
+    """Copy the front's columns into L, but for the tiles that hold only linked rows."""
+    for at in range(0, TILE * front.pivots * _count_tiles(front, front.own_rows)[1], TILE):
+        store_tile(l, front.l_offset + at, load_tile(panel, at))
+
+
+@internal
+def solve_forward(front: Front, l: Lanes, offset: int, rows: int, vector: Lanes) -> None:
+    """In the front's own right-hand side, with the columns at `offset` and so many of their further rows."""
+    count, at, (own, tiles) = front.pivots, rhs_offset(front) + front.pivot_local, _count_tiles(front, rows)
     for t in range(tiles):
-        tile, depth = front.l_offset + t * TILE * count, min(TILE * t, count)
+        tile, depth = offset + t * TILE * count, min(TILE * t, count)
         even, odd = load_tile(vector, at + TILE * t), zero_tile(l)
         for p in range(depth):
             even, odd = odd - load_tile(l, tile + TILE * p) * load_repeated(vector, at + p), even
@@ -146,8 +157,9 @@ def solve_forward(front: Front, l: Lanes, vector: Lanes, at: int) -> None:
 
 @internal
 def solve_backward(front: Front, l: Lanes, pivot: Lanes, rhs: Lanes, vector: Lanes, sums: Lanes) -> None:
-    """Solve for the pivots, in `rhs` and in `vector`, which holds the further rows by local index and else zeros."""
-    count, first, at, (own, tiles) = front.pivots, front.first_pivot, front.pivot_local, _count_tiles(front)
+    """Solve for the pivots, into `vector`, which holds the further rows by local index and else zeros."""
+    count, first, at = front.pivots, front.first_pivot, front.pivot_local
+    own, tiles = _count_tiles(front, front.own_rows)
     for p in range(count):
         store_tile(sums, TILE * p, zero_tile(l))
     for step in range(tiles):
@@ -160,7 +172,6 @@ def solve_backward(front: Front, l: Lanes, pivot: Lanes, rhs: Lanes, vector: Lan
                 load(sums, TILE * p + 2) + load(sums, TILE * p + 3)
             )
             solved = load(rhs, first + p) / load(pivot, first + p) - total
-            store(rhs, first + p, solved)
             store(vector, at + p, solved)
         known = load_tile(vector, at + TILE * t)
         for p in range(0, TILE * depth, TILE):

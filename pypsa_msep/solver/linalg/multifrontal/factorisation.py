@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from itertools import compress
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_msep.scratch import Scratch
 from pypsa_msep.solver.linalg.interface import KKTMatrix
 from pypsa_msep.solver.linalg.multifrontal.assembly_tree import Task
 from pypsa_msep.solver.linalg.multifrontal.dense import work_entries
 from pypsa_msep.solver.linalg.multifrontal.fronts import Fronts, Storage
 from pypsa_msep.solver.linalg.multifrontal.schedule import Schedule, schedules
-from pypsa_msep.solver.linalg.multifrontal.sweeps import Factors, Workspace, sweep_down, sweep_up
+from pypsa_msep.solver.linalg.multifrontal.sweeps import (
+    COUPLE,
+    FACTOR,
+    FORWARD,
+    Factors,
+    Workspace,
+    add_up,
+    sweep_down,
+    sweep_up,
+)
 from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.runtime.simd import Lanes, table, zeros
 from pypsa_msep.solver.runtime.threads import Threads
+from pypsa_msep.solver.settings import STRIP
 
 
 class MultifrontalSymbolic(NamedTuple):
@@ -26,6 +36,7 @@ class MultifrontalSymbolic(NamedTuple):
     fronts: Fronts
     storage: Storage
     waves: list[list[Task]]
+    idle: dict[tuple[int, bool], list[Workspace]]  # by width and precision, for all batches in a process
 
     @property
     def entries(self) -> int:
@@ -36,9 +47,13 @@ class MultifrontalSymbolic(NamedTuple):
         pivots, rows = (self.fronts.table[name].astype(float) for name in ("pivots", "rows"))
         return float(((pivots + rows) ** 3 - rows**3).sum() / 6)
 
-    def numbers(self, threads: int) -> int:
-        stacks = min(threads, len(self.waves[0])) * self.storage.stack
-        return self.entries + len(self.fronts.node_local) + self.storage.kept + stacks
+    @property
+    def numbers(self) -> int:
+        return self.entries + 2 * len(self.fronts.node_local) + self.storage.kept
+
+    @property
+    def work_numbers(self) -> int:
+        return self.storage.stack + self.storage.panel
 
     @property
     def subtrees(self) -> list[range]:
@@ -48,67 +63,83 @@ class MultifrontalSymbolic(NamedTuple):
     def width(self, alike: int, blocks: int, threads: int, workers: int) -> int:
         return front_width(self.storage.side, alike, workers)
 
-    def allocate(self, width: int, double_double: bool, threads: Threads) -> Multifrontal:
-        return Multifrontal(self, width, double_double, threads)
+    def allocate(self, width: int, double_double: bool, threads: Threads, scratch: Scratch | None) -> Multifrontal:
+        self.idle.clear()
+        return Multifrontal(self, width, double_double, threads, scratch)
 
 
 class Multifrontal:
     """A `Factorisation`. The tasks are the same for any number of threads, and so is the result."""
 
-    def __init__(self, symbolic: MultifrontalSymbolic, width: int, double_double: bool, threads: Threads) -> None:
+    def __init__(
+        self, symbolic: MultifrontalSymbolic, width: int, double_double: bool, threads: Threads, scratch: Scratch | None
+    ) -> None:
         self._symbolic, self._width, self._double_double, self._threads = symbolic, width, double_double, threads
         storage, nodes = symbolic.storage, len(symbolic.fronts.node_local)
-        self._factors = Factors(*self._zeros(storage.short, storage.dense, nodes, storage.kept))
+        self._factors = Factors(*self._zeros(storage.short, storage.dense, nodes, storage.kept, scratch=scratch))
         self._up, self._down = schedules(symbolic.waves, symbolic.fronts.table["parent"])
-        self._idle: list[Workspace] = []
-        (self.tail,) = self._zeros(0)
+        self._linked = int(symbolic.fronts.table[-1]["rows"])
+        self.tail, self._solved, self._of_tasks = self._zeros(
+            0, nodes, self._linked * len(self._down.tasks), scratch=scratch
+        )
 
-    def _zeros(self, *lengths: int) -> list[Lanes]:
-        return [zeros(length, self._width, self._double_double) for length in lengths]
+    def _zeros(self, *lengths: int, scratch: Scratch | None = None) -> list[Lanes]:
+        return [zeros(length, self._width, self._double_double, scratch) for length in lengths]
 
-    def _sweep(self, schedule: Schedule, sweep: Callable[[Task, Workspace], None]) -> None:
-        storage = self._symbolic.storage
+    def _sweep(self, schedule: Schedule, sweep: Callable[[int, Workspace], None]) -> None:
+        storage, idle = self._symbolic.storage, self._symbolic.idle.setdefault((self._width, self._double_double), [])
 
         def run(index: int) -> None:
             try:
-                work = self._idle.pop()
+                work = idle.pop()
             except IndexError:
-                work = Workspace(*self._zeros(storage.stack, storage.side, work_entries(storage.side)))
-            sweep(schedule.tasks[index], work)
-            self._idle.append(work)
+                work = Workspace(*self._zeros(storage.stack, storage.panel, storage.side, work_entries(storage.side)))
+            sweep(index, work)
+            idle.append(work)
 
         self._threads.in_order(run, schedule.needs)
 
-    def _sweep_up(self, rhs: Lanes, to_factor: set[Task]) -> None:
-        fronts, kkt, factors = self._symbolic.fronts, self._kkt, self._factors
-        self._sweep(self._up, lambda task, work: sweep_up(task, fronts, kkt, factors, work, rhs, task in to_factor))
+    def _sweep_up(self, rhs: Lanes, kind: int) -> None:
+        shared = self._symbolic.fronts, self._kkt, self._factors
+        self._sweep(self._up, lambda k, work: sweep_up(self._up.tasks[k], *shared, work, rhs, kind))
+
+    def _sweep_down(self, rhs: Lanes, out: Lanes, linked: int) -> None:
+        def sweep(k: int, work: Workspace) -> None:
+            part = self._of_tasks[k * linked : (k + 1) * linked]
+            sweep_down(self._down.tasks[k], self._symbolic.fronts, self._kkt, self._factors, work, rhs, out, part)
+
+        self._sweep(self._down, sweep)
 
     def factor(self, kkt: KKTMatrix, rhs: Lanes) -> None:
         self._kkt = kkt
-        self._sweep_up(rhs, set(self._up.tasks))
-
-    def refactor(self, kkt: KKTMatrix, rhs: Lanes, changed: Sequence[bool]) -> None:
-        self._kkt = kkt
-        subtrees, (tasks, needs) = self._symbolic.waves[0], self._up
-        to_factor = set(compress(subtrees, changed))
-        for task, children in zip(tasks, needs, strict=True):
-            if (changed[-1] and task not in subtrees) or any(tasks[child] in to_factor for child in children):
-                to_factor.add(task)
-        self._sweep_up(rhs, to_factor)
+        self._sweep_up(rhs, FACTOR)
 
     def schur_complement(self) -> list[Floats]:
         root = self._symbolic.fronts.table[-1]
         side, linked = root["side"], slice(root["row_local"], root["row_local"] + root["rows"])
         matrices = table(self._factors.kept)[root["offset"] :][: side * side].reshape(side, side, self._width)
-        upper = matrices[linked, linked].transpose(2, 0, 1)
-        return list(np.where(np.tri(root["rows"], dtype=bool), upper.transpose(0, 2, 1), upper))
+        for upper in (by_lane := matrices[linked, linked].transpose(2, 0, 1)):
+            _mirror(upper)
+        return list(by_lane)
 
     def forward(self, rhs: Lanes) -> None:
-        self._sweep_up(rhs, set())
+        self._sweep_up(rhs, FORWARD)
+        if self._linked:
+            self._sweep_down(rhs, self._solved, self._linked)
+            add_up(self._of_tasks, rhs[-self._linked :])
 
     def backward(self, rhs: Lanes) -> None:
-        fronts = self._symbolic.fronts
-        self._sweep(self._down, lambda task, work: sweep_down(task, fronts, self._factors, work, rhs))
+        if self._linked:
+            self._sweep_up(rhs, COUPLE)
+        self._sweep_down(rhs, rhs, 0)
+
+
+def _mirror(upper: Floats) -> None:
+    """Fill the lower triangle in place, in strips that stay in the cache."""
+    for first in range(0, len(upper), STRIP):
+        strip = slice(first, first + STRIP)
+        upper[strip, :first] = upper[:first, strip].T
+        upper[strip, strip] = np.triu(upper[strip, strip]) + np.triu(upper[strip, strip], 1).T
 
 
 FRONT_LANES = {1: 1.0, 2: 1.45, 4: 2.4}  # the time of a multifrontal batch, in that of a single block

@@ -2,7 +2,8 @@
 
 A front is a square matrix by columns, of which the lower triangle counts. Its local indices come in three runs, each
 padded to whole tiles: slots for short columns, the pivots, and the further rows. A short column takes the slot of its
-depth in its subtree, which is free again once it is eliminated. One more column holds the right-hand side.
+depth in its subtree, which is free again once it is eliminated. Two more columns hold the right-hand side, and the
+sum of the sizes of the terms that each diagonal entry has received.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pypsa_msep.solver.linalg.interface import Rows
+from pypsa_msep.solver.linalg.interface import Pattern, Rows
 from pypsa_msep.solver.linalg.multifrontal.assembly_tree import AssemblyTree, Task
 from pypsa_msep.solver.problem import Flags, Ints
 from pypsa_msep.solver.runtime.jit import compiled, inlined, internal
@@ -31,6 +32,7 @@ FRONT = np.dtype(
             "first_pivot",
             "pivots",
             "rows",
+            "own_rows",  # These come first, and are not linked columns.
             "row_start",  # in `Fronts.row_node` and `Fronts.row_local`
             "pivot_local",  # where the pivots begin among the local indices
             "row_local",
@@ -64,6 +66,7 @@ class Storage(NamedTuple):
     dense: int
     kept: int
     stack: int  # Each thread has a stack of this size.
+    panel: int  # Each thread also has room for one front's columns of L, with their linked rows.
     side: int
 
 
@@ -82,12 +85,12 @@ def _stack_up(table: NDArray[np.void], is_root: Flags, level: Ints, used: Ints) 
             parent = table[f].parent
             level[f], used[f, 0], used[f, 1] = 1 - level[parent], used[parent, 0], used[parent, 1]
             if table[parent].eldest != f and not is_root[parent]:
-                used[f, level[parent]] += table[parent].side * (table[parent].side + 1)
+                used[f, level[parent]] += table[parent].side * (table[parent].side + 2)
             table[f].offset = used[f, level[f]]
 
 
-def lay_out_fronts(tree: AssemblyTree) -> tuple[NDArray[np.void], Storage]:
-    """Needs only the sizes, so memory is known before any is spent."""
+def _lay_out(tree: AssemblyTree) -> tuple[NDArray[np.void], Storage]:
+    """The storage of L is left for later, since it depends on the rows."""
     table = np.zeros(len(tree.parent), FRONT)
     pivots, rows = whole_tiles(tree.pivots), whole_tiles(tree.rows)
     table["pivots"], table["rows"], table["parent"] = tree.pivots, tree.rows, tree.parent
@@ -99,8 +102,7 @@ def lay_out_fronts(tree: AssemblyTree) -> tuple[NDArray[np.void], Storage]:
     table["side"] = side = table["row_local"] + rows
     if side.max() >= MAX_SIDE:
         raise MemoryError(f"A frontal matrix of {side.max():,} rows is too large.")
-    entries, size = tree.pivots * (pivots + rows), side * (side + 1)
-    table["l_offset"] = np.cumsum(entries) - entries
+    panel, size = (tree.pivots * (pivots + rows)).max(), side * (side + 2)
 
     is_root = np.zeros(len(table), np.bool_)
     is_root[[task.last for wave in tree.waves for task in wave]] = True
@@ -114,7 +116,7 @@ def lay_out_fronts(tree: AssemblyTree) -> tuple[NDArray[np.void], Storage]:
     table["offset"] += level * ends[level == 0].max(initial=0)
     stack = (table["offset"] + size)[inner].max(initial=0)
     table["offset"][is_root] = np.cumsum(size[is_root]) - size[is_root]
-    return table, Storage(*map(int, (tree.count.sum(), entries.sum(), size[is_root].sum(), stack, side.max())))
+    return table, Storage(*map(int, (tree.count.sum(), 0, size[is_root].sum(), stack, panel, side.max())))
 
 
 @internal
@@ -155,7 +157,7 @@ def _collect(rows: Ints, end: int, nodes: Ints, begin: int, stop: int, beyond: i
 
 
 @compiled
-def _analyse_task(fronts: Fronts, task: Task, g: Rows, e: Rows, short_node: Ints, local: Ints) -> None:
+def _analyse_task(fronts: Fronts, task: Task, g: Rows, e: Rows, linked: int, short_node: Ints, local: Ints) -> None:
     """`local` is work space of -1 for each node that is not yet eliminated."""
     table, children, row_node, row_local, first_row, node_local, g_local, e_local, short_start, short_local = fronts
     for f in range(task.first, task.last + 1):
@@ -187,6 +189,7 @@ def _analyse_task(fronts: Fronts, task: Task, g: Rows, e: Rows, short_node: Ints
 
         for q in range(first, end):
             local[row_node[q]] = front.row_local + q - first
+            front.own_rows += row_node[q] < len(local) - linked
         for j in range(beyond - 1, front.first - 1, -1):
             if j >= front.first_pivot:
                 local[j] = front.pivot_local + j - front.first_pivot
@@ -212,9 +215,10 @@ def _analyse_task(fronts: Fronts, task: Task, g: Rows, e: Rows, short_node: Ints
 
 
 def analyse_fronts(
-    tree: AssemblyTree, table: NDArray[np.void], g: Rows, e: Rows, threads: Threads, check: Callable[[], None]
-) -> Fronts:
-    """`g` and `e` are in the tree's order, and the rows of `g` that begin at a sparse node are sorted by it."""
+    tree: AssemblyTree, pattern: Pattern, threads: Threads, check: Callable[[], None]
+) -> tuple[Fronts, Storage]:
+    """The pattern is in the tree's order."""
+    (table, storage), g, e = _lay_out(tree), pattern.g, pattern.e
     nodes, sparse = len(e.start) - 1, len(tree.order)
     row_count = int(whole_tiles(tree.rows).sum())
     short_start = np.zeros(nodes + 1, np.int64)
@@ -241,8 +245,10 @@ def analyse_fronts(
         check()
         if not hasattr(scratch, "local"):
             scratch.local = np.full(nodes, -1, np.int32)
-        _analyse_task(fronts, task, g, e, short_node, scratch.local)
+        _analyse_task(fronts, task, g, e, pattern.linked, short_node, scratch.local)
 
     for wave in tree.waves:
         threads.map(analyse, wave)
-    return fronts
+    entries = table["pivots"] * (whole_tiles(table["pivots"]) + whole_tiles(table["own_rows"]))
+    table["l_offset"] = np.cumsum(entries) - entries
+    return fronts, storage._replace(dense=int(entries.sum()))

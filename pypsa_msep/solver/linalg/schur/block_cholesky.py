@@ -18,7 +18,7 @@ from pypsa_msep.solver.linalg.schur.skeleton import Components, interpolate_rows
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 from pypsa_msep.solver.runtime.jit import compiled
 from pypsa_msep.solver.runtime.threads import Threads
-from pypsa_msep.solver.settings import CHOLESKY_SHIFTS, DIVIDED_ROWS, MIN_PANEL_COLUMNS, UPDATE_STRIP
+from pypsa_msep.solver.settings import ROUNDING, STRIP
 
 
 class _Group(NamedTuple):
@@ -47,7 +47,7 @@ def _add_block(panel: Floats, rows: Ints, columns: Ints, block: Floats, factor: 
 
 def _cholesky(matrix: Floats, diagonal: Floats) -> Floats:
     """Rounding can leave the matrix indefinite, which a small share of its first `diagonal` mends. Else NaN."""
-    for shift in CHOLESKY_SHIFTS:
+    for shift in np.geomspace(ROUNDING, 1.0, 8, endpoint=False):
         shifted = matrix.copy()
         np.fill_diagonal(shifted, matrix.diagonal() + shift * diagonal)
         upper, failed = linalg.lapack.dpotrf(shifted.T, overwrite_a=True)  # the transpose is in LAPACK's layout
@@ -66,11 +66,11 @@ def _divide(rows: Floats, lower: Floats, threads: Threads) -> None:
             part[:, strip] = (part[:, strip] - part[:, : strip.start] @ lower[strip, : strip.start].T) @ inverse.T
 
     # The parts do not depend on the threads, and so neither does the rounding.
-    threads.map(divide, np.array_split(rows, 2 * (1 + len(rows) // (2 * DIVIDED_ROWS))))
+    threads.map(divide, [rows[strip] for strip in _strips(len(rows))])
 
 
 def _strips(size: int) -> list[slice]:
-    return [slice(first, min(first + UPDATE_STRIP, size)) for first in range(0, size, UPDATE_STRIP)]
+    return [slice(first, min(first + STRIP, size)) for first in range(0, size, STRIP)]
 
 
 def _extend(update: Floats, rows: sparse.csr_array, columns: sparse.csr_array) -> Floats:
@@ -90,7 +90,7 @@ class BlockCholesky:
         self._position = np.argsort(self._order)
         edges = [0]
         for end in np.cumsum(np.bincount(last_block)).tolist():
-            if end - edges[-1] >= MIN_PANEL_COLUMNS or (end == size and end > edges[-1]):
+            if end - edges[-1] >= STRIP or (end == size and end > edges[-1]):
                 edges.append(end)
         self._blocks = [self._position[columns] for columns in blocks]
         pattern = self._in_order(pattern)
@@ -161,7 +161,7 @@ class BlockCholesky:
             for held, (block, factor) in zip(self._blocks, blocks, strict=True):
                 at = in_front[held]
                 if (in_strip := (at >= strip.start) & (at < strip.stop)).any():
-                    _add_block(panel, at, np.where(in_strip, at, -1), np.ascontiguousarray(block), factor)
+                    _add_block(panel, at, np.where(in_strip, at, -1), block, factor)
 
         self._threads.map(fill, _strips(panel.shape[1]))
         panel[entries.row, entries.col] += entries.data

@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 from pypsa_msep.solver.linalg.csr import Compressed, inverse
 from pypsa_msep.solver.problem import Flags, Floats, Ints
 from pypsa_msep.solver.runtime.jit import allocating, internal
-from pypsa_msep.solver.settings import MAX_SKELETON_COMPONENT, NEGLIGIBLE_COUPLING
+from pypsa_msep.solver.settings import MAX_SKELETON_COMPONENT, ROUNDING
 
 
 class Components(NamedTuple):
@@ -49,7 +49,7 @@ def _eliminate(residual: Floats, weights: Floats, pivots: Ints) -> int:
     """
     rows, columns = residual.shape
     for rank in range(len(pivots)):
-        largest, p, q = NEGLIGIBLE_COUPLING, -1, -1
+        largest, p, q = ROUNDING, -1, -1
         for i in range(rows):
             for j in range(columns):
                 if abs(residual[i, j]) > largest:

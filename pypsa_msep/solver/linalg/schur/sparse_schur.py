@@ -6,13 +6,12 @@ only the linked columns of one part.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
+from pypsa_msep.scratch import Scratch
 from pypsa_msep.solver.linalg.csr import ones_at, scale_rows
 from pypsa_msep.solver.linalg.interface import KKTMatrix, Pattern, Rows
 from pypsa_msep.solver.problem import Floats, Ints
@@ -68,8 +67,13 @@ class SparseSchurSymbolic:
     def subtrees(self) -> list[range]:
         return []
 
-    def numbers(self, threads: int) -> int:
+    @property
+    def numbers(self) -> int:
         return self.entries + self.schur_pattern.nnz
+
+    @property
+    def work_numbers(self) -> int:
+        return 0
 
     @property
     def dense_work(self) -> float:
@@ -78,7 +82,7 @@ class SparseSchurSymbolic:
     def width(self, alike: int, blocks: int, threads: int, workers: int) -> int:
         return 1
 
-    def allocate(self, width: int, double_double: bool, threads: Threads) -> SparseSchur:
+    def allocate(self, width: int, double_double: bool, threads: Threads, scratch: Scratch | None) -> SparseSchur:
         return SparseSchur(self, zeros(0, width, double_double))
 
 
@@ -102,9 +106,6 @@ class SparseSchur:
         self._solved = sparse.csr_array((values, (at.row, at.col)), at.shape)
         self._schur = sparse.csr_array(matrix[own:, own:] - self._b.T @ self._solved)
         self.forward(rhs)
-
-    def refactor(self, kkt: KKTMatrix, rhs: Lanes, changed: Sequence[bool]) -> None:
-        self.factor(kkt, rhs)
 
     def schur_complement(self) -> list[sparse.csr_array]:
         return [self._schur]
