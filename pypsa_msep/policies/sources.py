@@ -157,7 +157,11 @@ class Sources:
         return [received(flow, self._electric_ports(flow)) for flow in claims]
 
     def _stored(self, name: str, pools: set[str], within: np.ndarray) -> dict[str, list[Term]]:
-        """By pool, the MW by which the electric part of its stores' levels falls. That part ends a year as it began."""
+        """By pool, the MW by which the electric part of its stores' levels falls.
+
+        An initial level is stored electricity, as it is where no source supplies the fuel. Otherwise that part ends a
+        year as it began.
+        """
         timeline, hours = self.timeline, self.timeline.hours["stores"]
         stores = [store for bus, pool in self.pool.items() if pool in pools for store in self.system.stores[bus]]
         stores = [store for store in stores if (timeline.series(store, "e_min_pu") < 0).sum() == 0]
@@ -167,7 +171,17 @@ class Sources:
         falls: dict[str, list[Term]] = defaultdict(list)
         for flow, part in parts.items():
             kept = (1 - timeline.series(flow.asset, "standing_loss")) ** hours
-            fall = [timeline.before(part)._replace(rate=kept), *scaled([part], -1)]
+            initial = self._initial(flow.asset)
+            start = [timeline.before(part)._replace(rate=kept * (initial == 0)), Term(flow.asset, CONSTANT, initial)]
+            fall = start + scaled([part], -1)
             per_hour = np.divide(flow.outputs[0].size, hours, out=np.zeros(len(hours)), where=hours > 0)
             falls[self.pool[flow.asset.bus]] += scaled(fall, per_hour)
         return falls
+
+    def _initial(self, store: Asset) -> np.ndarray:
+        """The level that a store is given before each snapshot, unless that is a source's fuel."""
+        level, operation = LEVEL[store.component], self.timeline.operation
+        exists = self.timeline.exists(store, level)
+        starts = operation.is_first if store.row[f"{level}_initial_per_period"] else np.cumsum(exists, axis=-1) == 1
+        is_given = not self.fuels.is_cyclic(store) and not self._brings_fuel(store)
+        return self.timeline.series(store, f"{level}_initial") * starts * exists * is_given

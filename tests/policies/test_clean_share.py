@@ -55,6 +55,17 @@ def test_hydrogen_from_electricity_is_no_source_and_bought_hydrogen_is_one():
     close(geothermal(n), 10 - 2 - 5)
 
 
+def test_an_initial_level_is_no_source_whether_or_not_the_fuel_can_be_bought():
+    for can_be_bought in (False, True):
+        n = town(share=1)
+        hydrogen(n, store=6)
+        n.remove("Link", "electrolyser")
+        n.add("Link", "electrolyser", bus0="el", bus1="H2", p_nom=2, efficiency=0.5)
+        n.stores.loc["tank", ["e_cyclic", "e_initial"]] = False, 3 * 4380
+        n.add("Generator", "ship", bus="H2", p_nom=99, marginal_cost=1, active=can_be_bought)
+        close(geothermal(n), 10 - (3 + 1) / 2)
+
+
 def test_a_two_way_converter_on_a_mixed_fuel_is_refused():
     n = town()
     hydrogen(n, store=4)
