@@ -17,6 +17,7 @@ nav:
   - tutorial.md
   - How-to guides:
       - Your own network: own-network.md
+      - A sector-coupled pathway: sector-pathway.md
       - A network as a study: regions.md
       - An ammonia plant: ammonia-plant.md
       - A coal fleet: coal-fleet.md

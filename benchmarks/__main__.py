@@ -19,7 +19,7 @@ from benchmarks import models
 from benchmarks.models import Grid, Model, Ring
 from benchmarks.timing import Row, command, isolated, whole_process
 
-NETWORK_SUITES = ("grid", "solve", "cores", "pathway", "cleaning")  # these take --network
+NETWORK_SUITES = ("grid", "solve", "cores", "pathway", "cleaning", "sectors", "steps")  # these take --network
 SITE_SUITES = ("headline", "peers", "stages", "cold", "years", "stress", "startup", "bandwidth", "cluster")
 SUITES = (*NETWORK_SUITES, *SITE_SUITES, "width", "stock", "small", "release")
 RINGS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses; the last suits the peers
@@ -29,6 +29,7 @@ class Suites:
     def __init__(self, folder: Path, given: argparse.Namespace) -> None:
         self.folder, self.profiles, self.limit, self.plot = folder, given.profiles, given.limit, given.plot
         self.networks, self.checkout, self.runs = given.network or [None], given.checkout, given.runs or 3
+        self.stage_counts = [count * (count > 1) for count in given.stages]
         self.lp = folder / "lp.pickle"
         whole_process(self.case3(hours=24), "--gap", "1e-9")  # fills the compile cache
 
@@ -87,7 +88,22 @@ class Suites:
     def pathway(self) -> Iterator[Row]:
         """The network as it is, and as pathways to zero emissions."""
         for file in self.networks:
-            rows = (named(file) | {"stages": stages or 1} | self.plan(Grid(file, stages)) for stages in (0, 4, 10))
+            rows = (named(file) | {"stages": count or 1} | self.plan(Grid(file, count)) for count in self.stage_counts)
+            yield from against_first(rows)
+
+    def sectors(self) -> Iterator[Row]:
+        """A sector-coupled network in one stage and in three, and in steps of seven snapshots beside HiPO."""
+        for file in self.networks:
+            grid = partial(Grid, file, adds_sectors=file is None)
+            self.save(grid(merged=7))
+            yield (own := named(file) | {"merged": 7, "solver": "ours"} | self.plan(grid(merged=7)))
+            yield named(file) | {"merged": 7} | beside(own, self.peer("HiPO"))
+            yield from against_first(named(file) | {"stages": count} | self.plan(grid(count)) for count in (1, 3))
+
+    def steps(self) -> Iterator[Row]:
+        """A pathway of three stages, in steps of eight snapshots and of one."""
+        for file in self.networks:
+            rows = (named(file) | {"merged": merged} | self.plan(Grid(file, 3, merged)) for merged in (8, 1))
             yield from against_first(rows)
 
     def cleaning(self) -> Iterator[Row]:
@@ -234,6 +250,7 @@ def main() -> None:
     parser.add_argument("--profiles", type=Path, help="a file with wind, solar and load columns (synthetic)")
     parser.add_argument("--limit", type=float, default=900, help="seconds that one solver may take")
     parser.add_argument("--runs", type=int, help="of each solve in cores, cleaning and release (3)")
+    parser.add_argument("--stages", type=int, nargs="+", default=[1, 4, 10], help="of the pathway suite (1 4 10)")
     parser.add_argument("--plot", type=Path, help="an image for the stages suite to draw")
     given = parser.parse_args()
     if missing := [str(path) for path in (*(given.network or ()), given.checkout) if path and not path.exists()]:

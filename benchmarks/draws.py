@@ -1,4 +1,4 @@
-"""Seeded random models for the robustness benchmark: sites as studies, and meshed grids as pathways."""
+"""Seeded random models for the robustness benchmark: sites as studies, and grids as pathways, with sectors or not."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pypsa
 
-from benchmarks import grids
+from benchmarks import grids, sectors
 from pypsa_msep.study import build_network, load_study, packaged_case
 from pypsa_msep.study.synthetic import synthetic_weather
 from pypsa_msep.study.validation import validate
@@ -152,3 +152,27 @@ class GridDraw(Draw):
     @property
     def money(self) -> float:
         return CURRENCIES[self.currency] / CURRENCIES["EUR"]
+
+
+class SectorDraw(Draw):
+    """A sector-coupled pathway, with shared fuel and CO2 buses, yearly potentials, and free and tied capacities."""
+
+    def __init__(self, seed: int) -> None:
+        super().__init__(seed)
+        self.nodes, self.stages, self.load_spread = self.pick(3, 4, 6), self.pick(1, 2, 3), self.pick(3, 100, 1e4)
+        self.hours = self.pick(*[h for h in (219, 438, 730, 1095) if 8760 // h * self.stages * self.nodes <= 160][:2])
+
+    def __str__(self) -> str:
+        return f"{self.nodes} nodes, loads 1:{self.load_spread:<5.0f} {self.stages} x {self.hours:4} h"
+
+    def network(self) -> pypsa.Network:
+        n = grids.meshed_grid(self.nodes, self.hours, self.seed, self.load_spread)
+        sectors.add_sectors(n, self.random)
+        if self.chance(0.3):
+            n.global_constraints.loc["rock", "constant"] = 0.0
+        if self.chance(0.3):  # Nothing draws on this store, so its rows have no interior.
+            n.add("Bus", "coal", carrier="gas")
+            n.add("Generator", "coal", bus="coal", carrier="gas", p_nom_extendable=True, marginal_cost=9)
+            n.add("Store", "coal", bus="coal", carrier="gas", e_nom_extendable=True, e_cyclic=True, capital_cost=0.1)
+        sectors.make_pathway(n, self.stages, last_share=self.pick(0.5, 0.1, 0.0, -0.05))
+        return n

@@ -101,6 +101,17 @@ def _add_store(
         n.add("Link", own + f" {word}", bus0=source, bus1=sink, carrier="converter", efficiency=efficiency, **size)
 
 
+def merge_snapshots(n: pypsa.Network, count: int) -> None:
+    """Average the series over runs of so many snapshots, of which the last may be shorter."""
+    run = np.arange(len(n.snapshots)) // count
+    weightings = n.snapshot_weightings.groupby(run).sum()
+    means = [(c, key, frame.groupby(run).mean()) for c in n.components for key, frame in c.dynamic.items()]
+    n.set_snapshots(n.snapshots[::count])
+    n.snapshot_weightings = weightings.set_axis(n.snapshots)
+    for c, key, frame in means:
+        c.dynamic[key] = frame.set_axis(n.snapshots)
+
+
 def make_pathway(n: pypsa.Network, stages: int, last_cap: float = 0.0, per_euro: float = 1.0) -> None:
     """Stages of five years with growing demand, cheaper wind and solar, ammonia at five nodes and a falling cap.
 

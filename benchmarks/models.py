@@ -23,10 +23,15 @@ class Ring(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """A network file, or else the made-up grid of 50 nodes: as it is, or as a pathway of so many stages."""
+    """A network file, or else the made-up grid of 50 nodes: as it is, or as a pathway of so many stages.
+
+    A sector-coupled network is always a pathway. Its series may be averaged over `merged` snapshots.
+    """
 
     file: Path | None
     stages: int = 0
+    merged: int = 1
+    adds_sectors: bool = False  # to the made-up grid
 
 
 Model = Path | Ring | Grid  # a path is a study's
@@ -84,7 +89,7 @@ def network(model: Model) -> Any:
     import pypsa
 
     import pypsa_msep
-    from benchmarks import grids
+    from benchmarks import grids, sectors
 
     logging.disable(logging.WARNING)
     pypsa.options.api.legacy_string_dtype = True
@@ -93,7 +98,13 @@ def network(model: Model) -> Any:
     if isinstance(model, Ring):
         return ring(*model)
     n = pypsa.Network(model.file) if model.file else grids.meshed_grid(nodes=50, hours=24)
-    if model.stages:
+    if model.adds_sectors:
+        sectors.add_sectors(n, np.random.default_rng(0))
+    if model.merged > 1:
+        grids.merge_snapshots(n, model.merged)
+    if sectors.has_sectors(n):
+        sectors.make_pathway(n, model.stages or 1)
+    elif model.stages:
         grids.make_pathway(n, model.stages)
     return n
 

@@ -1,6 +1,6 @@
 """Solve seeded random sites or grids by decomposition, and compare each with HiGHS on the whole LP.
 
-python -m benchmarks.robustness sites|grids [--count 200] [--first 0] [--start barrier|cold] [--dump FOLDER]
+python -m benchmarks.robustness sites|grids|sectors [--count 200] [--first 0] [--start barrier|cold] [--dump FOLDER]
 """
 
 from __future__ import annotations
@@ -17,14 +17,14 @@ from typing import Any
 import highspy
 import numpy as np
 
-from benchmarks.draws import GridDraw, SiteDraw
+from benchmarks.draws import GridDraw, SectorDraw, SiteDraw
 from pypsa_msep.model.matrices import to_matrices
 from pypsa_msep.network import records
 from pypsa_msep.solver.problem import LP
 
 GAP = 1e-5
 ACCURACY = 1e-6  # of the reference, and the most that a plan may violate a row
-DRAWS = {"sites": SiteDraw, "grids": GridDraw}
+DRAWS = {"sites": SiteDraw, "grids": GridDraw, "sectors": SectorDraw}
 
 
 def highs_status(lp: LP) -> tuple[str, float]:
@@ -56,7 +56,7 @@ class Outcome:
     record: dict[str, Any]  # ours
 
 
-def compare(draw: SiteDraw | GridDraw, start: str = "barrier", dump: Path | None = None) -> Outcome:
+def compare(draw: SiteDraw | GridDraw | SectorDraw, start: str = "barrier", dump: Path | None = None) -> Outcome:
     n = draw.network()
     n.optimize_msep(method="dwd-cg", start=start, gap=GAP, time_limit=300, progress=False)
     lp = to_matrices(n).lp

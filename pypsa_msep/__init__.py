@@ -13,13 +13,24 @@ from pypsa_msep.optimize import optimize_msep
 if TYPE_CHECKING:
     from pypsa_msep.analyses.sweeps import sweep
     from pypsa_msep.costs.files import read_costs
+    from pypsa_msep.horizon.years import combine_years
     from pypsa_msep.profiles import read_profile
     from pypsa_msep.study import packaged_case, read_study
 
-__all__ = ["InputError", "SolveError", "packaged_case", "read_costs", "read_profile", "read_study", "sweep"]
+__all__ = [
+    "InputError",
+    "SolveError",
+    "combine_years",
+    "packaged_case",
+    "read_costs",
+    "read_profile",
+    "read_study",
+    "sweep",
+]
 
 # Imported at first use, to keep `import pypsa_msep` light.
 _LAZY = {
+    "combine_years": "pypsa_msep.horizon.years",
     "packaged_case": "pypsa_msep.study",
     "read_costs": "pypsa_msep.costs.files",
     "read_profile": "pypsa_msep.profiles",

@@ -17,10 +17,13 @@ from pypsa_msep.horizon.add_retrofit import add_retrofit
 from pypsa_msep.horizon.make_pathway import make_pathway
 from pypsa_msep.horizon.make_staged import make_staged
 from pypsa_msep.horizon.set_horizon import set_horizon
+from pypsa_msep.horizon.tie_capacities import tie_capacities
+from pypsa_msep.horizon.workflow import add_workflow_constraints
 from pypsa_msep.model.create import create_model
 from pypsa_msep.network import notices, records
 from pypsa_msep.network.outcome import PLAN
 from pypsa_msep.network.retrofits import retrofit_table
+from pypsa_msep.network.ties import stored_ties, tie_table
 from pypsa_msep.network.vintages import staged_table
 from pypsa_msep.policies.carbon.audit import emitters, set_emission_factor
 from pypsa_msep.policies.carbon.limits import add_carbon_budget, add_carbon_cap, carbon_limits
@@ -114,6 +117,8 @@ class MsepAccessor(ResultsAccessor):
     add_market = _method(add_market)
     add_offtake = _method(add_offtake)
     add_retrofit = _method(add_retrofit)
+    tie_capacities = _method(tie_capacities)
+    add_workflow_constraints = _method(add_workflow_constraints)
     add_carbon_cap = _method(add_carbon_cap)
     add_carbon_budget = _method(add_carbon_budget)
     add_carbon_price = _method(add_carbon_price)
@@ -154,6 +159,23 @@ class MsepAccessor(ResultsAccessor):
         True
         """
         return retrofit_table(self._n)
+
+    @property
+    def ties(self) -> pd.DataFrame:
+        """
+        List the ties between capacities that the network holds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `kind` of each, the `component` and `name` of the asset whose `msep_ties` holds it, and its equation.
+
+        Examples
+        --------
+        >>> pypsa.Network().msep.ties.empty
+        True
+        """
+        return tie_table(list(stored_ties(self._n)))
 
     def offtake_prices(self) -> pd.DataFrame:
         """

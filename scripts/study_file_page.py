@@ -102,7 +102,8 @@ NETWORK = """\
 
 `network = "base.nc"` plans a PyPSA network of one year, saved as netCDF or as a CSV folder, in place of a site.
 The horizon and [`[pathway]`](#pathway) turn it into [a pathway](pathways.md) with annuity accounting.
-[A network as a study](regions.md) goes through an example.
+[A network as a study](regions.md) goes through an example. `network.files` takes
+[a network for each stage](sector-pathway.md) instead.
 
 - `horizon.hours_per_step` averages the network's series over longer steps, and scales its ramp limits to them.
 - The network brings its own series, so `profiles`, `[export]`, `[wind]`, `[solar]` and `[grid]` are refused.

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from pypsa_msep import machine
 from pypsa_msep.cli.assignments import parse_set
-from pypsa_msep.cli.inputs import is_network, read_source
-from pypsa_msep.cli.options import Memory, Set, Source
+from pypsa_msep.cli.inputs import is_network, read_source, with_workflow
+from pypsa_msep.cli.options import Memory, Set, Source, Workflow
 from pypsa_msep.limits import check_addresses, parse_memory
+from pypsa_msep.model.tied_capacities import refuse_untied_links
 from pypsa_msep.network.resolution import coarse_step_caveat
 from pypsa_msep.network.size import network_size
 from pypsa_msep.optimize import peak_memory
@@ -14,15 +15,17 @@ from pypsa_msep.study import Study, build_network, load_study
 from pypsa_msep.study.inputs import Inputs, read_inputs
 
 
-def check(source: Source, fixed: Set = None, memory: Memory = None) -> None:
+def check(source: Source, fixed: Set = None, memory: Memory = None, workflow: Workflow = None) -> None:
     """Validate a study and the files that it names, and print its size and expected memory without solving."""
+    overrides = with_workflow(parse_set(fixed), workflow)
     if is_network(source):
-        n, lines, is_site = read_source(source, parse_set(fixed)), [], False
+        n, lines, is_site = read_source(source, overrides), [], False
     else:
-        study = load_study(source, parse_set(fixed))
+        study = load_study(source, overrides)
         inputs = read_inputs(study)
         n, lines = build_network(study, inputs), list(_describe(study, inputs))
         is_site = not study.network
+    refuse_untied_links(n)
     size = network_size(n)
     size.check(limit := parse_memory(memory))
     needed = size.bytes if is_site else peak_memory(n, limit)  # All sites have nearly one fill per variable.

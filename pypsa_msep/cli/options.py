@@ -53,6 +53,14 @@ Foresight = Annotated[
         min=1, metavar="STAGES", help="Plan with only this many stages in view; 1 is myopic. By default, all."
     ),
 ]
+Workflow = Annotated[
+    bool | None,
+    typer.Option(
+        "--workflow-constraints/--no-workflow-constraints",
+        help="Add the constraints of PyPSA-Eur to a network, or say that its free return links are meant.",
+        show_default=False,
+    ),
+]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The result folder.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace another study's results in the result folder.")]
 Method = Annotated[

@@ -7,10 +7,10 @@ import typer
 
 from pypsa_msep.analyses.sweeps.folder import INDEX, stored_report
 from pypsa_msep.errors import InputError, SolveError
+from pypsa_msep.network.files import read_network
 from pypsa_msep.output import NETWORK, REPORT, ResultFolder, finish_renames
 from pypsa_msep.results.report import plan
 from pypsa_msep.results.solved import Solved
-from pypsa_msep.study.network_file import read_network
 
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from pypsa_msep.cli.assignments import parse_set
+from pypsa_msep.cli.inputs import with_workflow
 from pypsa_msep.cli.options import (
     Case,
     Foresight,
@@ -23,6 +24,7 @@ from pypsa_msep.cli.options import (
     Starts,
     TimeLimit,
     Workers,
+    Workflow,
 )
 from pypsa_msep.cli.solving import plan
 from pypsa_msep.study import packaged_case
@@ -33,6 +35,7 @@ def run(
     out: Out = Path("out"),
     fixed: Set = None,
     foresight: Foresight = None,
+    workflow: Workflow = None,
     method: Method = Methods.auto,
     start: Start = Starts.barrier,
     gap: Gap = 1e-4,
@@ -46,7 +49,8 @@ def run(
     """Plan a study or a network, and write the summary, network, tables and report."""
     settings = {"method": method.value, "start": start.value, "gap": gap, "time_limit": time_limit, "workers": workers}
     settings |= {"foresight": foresight, "memory_limit": memory}
-    raise typer.Exit(plan(source, parse_set(fixed), out, settings, scheduler, resume, overwrite))
+    overrides = with_workflow(parse_set(fixed), workflow)
+    raise typer.Exit(plan(source, overrides, out, settings, scheduler, resume, overwrite))
 
 
 def demo(

@@ -17,6 +17,7 @@ from pypsa_msep.cli.terminal import print_plan
 from pypsa_msep.compat.shortcuts import quick_indexes
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
+from pypsa_msep.network.files import refusals_of_pypsa
 from pypsa_msep.optimize import optimize_msep
 from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, read_json, uninterrupted
 from pypsa_msep.results.capacities import by_technology
@@ -24,7 +25,6 @@ from pypsa_msep.results.export.tables import write_tables
 from pypsa_msep.results.report.plan import report
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import summary
-from pypsa_msep.study.network_file import refusals_of_pypsa
 
 logger = log.Logger(__name__)
 

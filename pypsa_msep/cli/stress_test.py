@@ -13,11 +13,11 @@ from pypsa_msep.analyses.stress import stress_test as run_stress_test
 from pypsa_msep.cli.options import NO_VERDICT, STOPPED, Scheduler, Workers
 from pypsa_msep.cli.solving import connect, write_plan, write_summary
 from pypsa_msep.errors import InputError, SolveError
+from pypsa_msep.network.files import read_network, refusals_of_pypsa
 from pypsa_msep.network.inheritance import had_own_constraints
 from pypsa_msep.output import NETWORK, REPORT, SUMMARY, ResultFolder, finish_renames, read_json, uninterrupted
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.summary import summary
-from pypsa_msep.study.network_file import read_network, refusals_of_pypsa
 
 
 def stress_test(

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from collections import defaultdict
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pypsa_msep.costs.annuity import annuity_factor
-from pypsa_msep.network import records
+from pypsa_msep.costs.operation import VOM, VOM_SIZE, take_efficiency, unstated
+from pypsa_msep.costs.rating import Basis, Rating, Unrated
 from pypsa_msep.network.arguments import Check
+from pypsa_msep.network.buses import declared_buses
 from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.ties import is_return_link
 
-NUMBERS = ["overnight_cost", "om_share", "lifetime", "discount_rate", "efficiency"]
-NEEDED = {*NUMBERS, "per", "side", "source_unit", "problem"}
+NUMBERS = ["overnight_cost", "om_share", "lifetime", "discount_rate", "efficiency", "capture_rate", "vom"]
+NEEDED = {*NUMBERS, "per", "side", "product", "source_unit", "problem", "operation"}
 MAX_PARTS = 5  # More technologies than this are a whole table, and not the parts of one asset.
 UNNAMED = "the technology"  # Rows that were selected by a single name have lost it.
 STORAGE_PART = re.compile("stor(e|age)", re.IGNORECASE)  # The cost files name the energy part of a plant so.
@@ -27,13 +32,27 @@ def is_cost_table(costs: Any) -> bool:
     return isinstance(costs, pd.DataFrame) and set(costs.columns) >= NEEDED and not costs.empty
 
 
+class Filed(NamedTuple):
+    """What some assets take from cost files."""
+
+    staging: dict[str, np.ndarray]  # These are keywords of `make_staged`, as [asset, stage].
+    operation: dict[str, dict[str, np.ndarray]]  # These are attributes by asset, each by stage.
+
+
 def from_cost_table(
-    check: Check, component: str, table: pd.DataFrame, costs: Any, stages: pd.Index, rate: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Keywords of `make_staged` as [asset, stage]. `rate` weighs the parts of an asset that wear out at other times."""
+    check: Check,
+    component: str,
+    table: pd.DataFrame,
+    costs: Any,
+    stages: pd.Index,
+    rate: np.ndarray,
+    wanted: Collection[str] = (),
+) -> Filed:
+    """`rate` weighs the parts of an asset that wear out at other times. `wanted` attributes count as unstated."""
+    nothing = Filed({}, {})
     if not is_cost_table(costs):
         check.fault("costs must be one technology's rows of pypsa_msep.read_costs, as in costs.loc['onwind'].")
-        return {}
+        return nothing
     if costs.index.nlevels == 1:
         groups = [(UNNAMED, costs)]
     else:
@@ -41,20 +60,39 @@ def from_cost_table(
     kinds = [rows["per"].iloc[0] for _, rows in groups]
     if len(kinds) > MAX_PARTS:
         check.fault(f"costs has {len(kinds)} technologies. Choose one, as in costs.loc['onwind'].")
-        return {}
+        return nothing
     if len(set(kinds)) < len(kinds):  # A small table may have been passed whole by mistake.
         check.warn(f"The costs of {', '.join(name for name, _ in groups)} are added up for {few(table.index)}.")
-    parts = [_part(check, component, table, name, rows, stages) for name, rows in groups]
-    if not all(parts):
-        return {}
+    values = [_by_stage(check, name, rows, stages) for name, rows in groups]
+    if not all(values):
+        return nothing
+    buses, returning = declared_buses(check.n), _free_return_links(component, table)
+    ratings = [Rating(check.n, buses, component, str(name), row) for name, row in table.to_dict("index").items()]
+    takers = [each for each in ratings if each.name not in returning and costs["operation"].all()]
+    keys = {each.name: unstated(each) | set(wanted) for each in takers}
+    efficiencies = {name.strip("'"): each["efficiency"] for (name, _), each in zip(groups, values, strict=True)}
+    operation = {each.name: take_efficiency(each, keys[each.name], efficiencies) for each in takers}
+    parts = []
+    for (name, rows), own in zip(groups, values, strict=True):
+        row = rows.iloc[0]
+        cost = f"The investment of {name} is in {row['source_unit']}"
+        paying = [each for each in ratings if each.name not in returning]
+        sizes = _sizes(check, cost, paying, Basis(row["per"], row["side"], row["product"]), own)
+        if sizes is None:
+            return nothing
+        size = np.array([sizes.get(each.name, np.zeros(len(stages))) for each in ratings]).reshape(-1, len(stages))
+        part = {key: np.broadcast_to(own[key], size.shape) for key in ("lifetime", "discount_rate")}
+        part["om_share"] = np.broadcast_to(np.nan_to_num(own["om_share"]), size.shape)
+        parts.append(part | {"overnight_cost": own["overnight_cost"] * size})
+        _take_vom(check, name, rows, own, [each for each in takers if "marginal_cost" in keys[each.name]], operation)
     if component == "StorageUnit":
         _check_whole_plant(check, few(table.index), {name: rows.iloc[0] for name, rows in groups})
     if len(parts) == 1:
-        return parts[0]
+        return Filed(parts[0], operation)
     if endless := [name for (name, _), part in zip(groups, parts, strict=True) if np.isnan(part["lifetime"]).any()]:
         check.fault(f"The cost files have no lifetime for {endless[0]}, a part of {few(table.index)}. Add one to them.")
-        return {}
-    return _combined(parts, rate)
+        return nothing
+    return Filed(_combined(parts, rate), operation)
 
 
 def _check_whole_plant(check: Check, assets: str, parts: dict[str, pd.Series]) -> None:
@@ -72,92 +110,78 @@ def _check_whole_plant(check: Check, assets: str, parts: dict[str, pd.Series]) -
             check.fault(f"The cost of {assets} is only that of its storage. {ALL_PARTS}")
 
 
-def _part(
-    check: Check, component: str, table: pd.DataFrame, name: str, rows: pd.DataFrame, stages: pd.Index
-) -> dict[str, np.ndarray]:
+def _free_return_links(component: str, table: pd.DataFrame) -> set[str]:
+    """The way back along a connection is paid for with the way out, if that is among these assets."""
+    if component != "Link" or len(back := table[is_return_link(table)]) == len(table):
+        return set()
+    return set(back.index[(back["capital_cost"].fillna(0) == 0) & back["overnight_cost"].isna()])
+
+
+def _by_stage(check: Check, name: str, rows: pd.DataFrame, stages: pd.Index) -> dict[str, np.ndarray]:
     """One technology's values, or none after a fault."""
     if problems := [problem for problem in rows["problem"].fillna("") if problem]:
-        check.fault(f"{problems[0]} Give the cost as overnight_cost instead.")
+        check.fault(f"{problems[0]} Or give the asset its own cost, without the files.")
         return {}
-    if rows["per"].nunique() > 1 or rows["side"].nunique() > 1:
+    if (rows[["per", "side", "product"]].nunique() > 1).any():
         check.fault(f"The unit of {name} changes between the years: {few(rows['source_unit'])}.")
         return {}
-    rows = rows.sort_index()
     years = rows.index.to_numpy(float)
-    if outside := [int(period) for period in stages if not years[0] <= period <= years[-1]]:
-        span = f"{years[0]:.0f} to {years[-1]:.0f}" if len(years) > 1 else f"only {years[0]:.0f}"
+    if outside := [int(period) for period in stages if not years.min() <= period <= years.max()]:
+        span = f"{years.min():.0f} to {years.max():.0f}" if len(years) > 1 else f"only {years[0]:.0f}"
         check.warn(f"The cost files cover {span}, so the stages {outside} take the nearest year's costs.")
-    values = {key: _interpolated(rows[key], stages) for key in NUMBERS}
-    size = _size(check, component, table, name, rows.iloc[0], values.pop("efficiency"))
-    if size is None:
-        return {}
-    values["overnight_cost"], values["om_share"] = values["overnight_cost"] * size, np.nan_to_num(values["om_share"])
-    return {key: np.broadcast_to(each, (len(table), len(stages))) for key, each in values.items()}
+    return {key: interpolated(rows[key], stages) for key in NUMBERS}
 
 
-def _interpolated(by_year: pd.Series, stages: pd.Index) -> np.ndarray:
-    known = by_year.dropna().astype(float)
+def interpolated(by_year: pd.Series, stages: pd.Index) -> np.ndarray:
+    known = by_year.dropna().astype(float).sort_index()
     if known.empty:
         return np.full(len(stages), np.nan)
     return np.interp(stages.to_numpy(float), known.index.to_numpy(float), known.to_numpy())
 
 
-def _size(
-    check: Check, component: str, table: pd.DataFrame, name: str, row: pd.Series, efficiency: np.ndarray
-) -> np.ndarray | None:
-    """How many of the cost's units one unit of each asset's capacity holds, or None after a fault."""
-    per, cost = row["per"], f"The investment of {name} is in {row['source_unit']}"
-    if per == "MWh" and component == "StorageUnit":
-        return records.number(table, "max_hours").to_numpy()[:, None]
-    if (per == "MWh") != (component == "Store"):
-        unit = "MWh" if component == "Store" else "MW"
-        check.fault(f"{cost}, but the capacity of {component} {few(table.index)} is in {unit}.")
-        return None
-    if per == "MW km":
-        length = records.number(table, "length").to_numpy()
-        if (short := ~(length > 0)).any():
-            check.fault(f"{cost}, but {component} {few(table.index[short])} has no length.")
-            return None
-        return length[:, None]
-    if component not in ("Link", "Process"):
-        return np.ones((len(table), 1))
-
-    varying = {key: set(frame.columns.get_level_values(-1)) for key, frame in check.n.c[component].dynamic.items()}
-    size = np.empty((len(table), len(efficiency)))
-    for i, (asset, attributes) in enumerate(table.to_dict("index").items()):
-        attributes |= {key: np.nan for key, names in varying.items() if asset in names}
-        size[i] = _flow(component, attributes, row["side"], efficiency)
-    if (unknown := ~(size > 0).all(axis=1)).any():
-        why = (
-            f"which is its {row['side']}. That of {few(table.index[unknown])} is no fixed share of the capacity."
-            if row["side"]
-            else f"which does not say whether the input or the output of {few(table.index[unknown])} is meant. "
-            "Set the table's column 'side' to 'input' or 'output'."
-        )
-        check.fault(f"{cost}, {why}")
-        return None
-    return size
+def states_efficiency(costs: Any) -> bool:
+    return is_cost_table(costs) and bool((costs["efficiency"].notna() & costs["operation"]).any())
 
 
-def _flow(component: str, row: dict[str, Any], side: str, efficiency: np.ndarray) -> np.ndarray | float:
-    """A converter's main input or output per unit of its capacity. The files' `efficiency` stands in for a series."""
-    ports = sorted(int(key[3:]) for key, bus in row.items() if re.fullmatch(r"bus\d+", key) and bus and bus == bus)
-    keys = [f"rate{i}" if component == "Process" else f"efficiency{i if i > 1 else ''}" for i in ports]
-    rates = [np.nan if isinstance(row[key], pd.Series) else float(row[key]) for key in keys]
-    if component == "Link":
-        rates[0] = -1.0
-    if np.all(row["p_max_pu"] <= 0) and np.all(row["p_min_pu"] < 0):  # It runs backwards.
-        rates = [-rate for rate in rates]
-    if np.isnan(rates[:2]).sum() == 1:
-        known = int(np.isnan(rates[0]))
-        taken = -rates[known] if rates[known] < 0 else rates[known] / efficiency
-        given = rates[known] if rates[known] > 0 else -rates[known] * efficiency
-    else:
-        taken = next((-rate for rate in rates if not rate >= 0), np.nan)
-        given = next((rate for rate in rates if not rate <= 0), np.nan)
-    if side:
-        return taken if side == "input" else given
-    return np.where(taken == given, taken, np.nan)
+def _sizes(
+    check: Check, cost: str, ratings: list[Rating], basis: Basis, values: dict[str, np.ndarray]
+) -> dict[str, np.ndarray] | None:
+    """By asset and stage, how many of a cost's units one unit of capacity holds. None follows a fault."""
+    sizes, faults = {}, defaultdict(list)
+    for each in ratings:
+        try:
+            size = each.size(basis, values["efficiency"], values["capture_rate"])
+            sizes[each.name] = np.broadcast_to(size, len(values["efficiency"]))
+        except Unrated as reason:
+            faults[str(reason)].append(each.name)
+    for reason_text, names in faults.items():
+        check.fault(f"{cost}, but {ratings[0].component} {few(names)} {reason_text}.")
+    return None if faults else sizes
+
+
+def _take_vom(
+    check: Check,
+    name: str,
+    rows: pd.DataFrame,
+    values: dict[str, np.ndarray],
+    ratings: list[Rating],
+    operation: dict[str, dict[str, np.ndarray]],
+) -> None:
+    """A variable cost whose unit names no product is for the same flow as the investment."""
+    if ratings and (problems := [problem for problem in rows["vom_problem"] if problem]):
+        check.fault(f"{problems[0]} Give {few(each.name for each in ratings)} a marginal_cost.")
+    if not ratings or not np.nan_to_num(values["vom"]).any():
+        return
+    row = rows[rows["vom"].notna()].iloc[0]
+    is_named = bool(row["vom_side"] or row["vom_product"])
+    basis = Basis(row["vom_per"], *(row[f"{'vom_' * is_named}{key}"] for key in ("side", "product")))
+    sizes = _sizes(
+        check, f"The VOM of {name} is per {basis.per.replace('MW', 'MWh').removesuffix('/h')}", ratings, basis, values
+    )
+    for each in ratings if sizes else ():
+        own, size = operation[each.name], each.direction * (sizes or {})[each.name]
+        # The parts of one asset may be rated at different ports, so the sum is kept in the first one's terms.
+        own[VOM] = own.get(VOM, 0.0) + values["vom"] * size / own.setdefault(VOM_SIZE, size)
 
 
 def _combined(parts: list[dict[str, np.ndarray]], rate: np.ndarray) -> dict[str, np.ndarray]:

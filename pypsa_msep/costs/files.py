@@ -6,27 +6,23 @@ import difflib
 import os
 import re
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pypsa_msep import log
-from pypsa_msep.costs.rows import HEADER, MISSPELT, read_rows
+from pypsa_msep.costs.rows import MISSPELT, read_rows
+from pypsa_msep.costs.units import basis, currency_code, read_unit
+from pypsa_msep.costs.variants import choose_variant
 from pypsa_msep.errors import InputError
+from pypsa_msep.network.arguments import POSITIVE
+from pypsa_msep.network.by_asset import few
 from pypsa_msep.profiles.decoding import encoding_advice
-
-logger = log.Logger(__name__)
 
 File: TypeAlias = str | os.PathLike[str]
 
-CURRENCY_SIGNS = {"€": "EUR", "£": "GBP"}  # several currencies write "$"
-INVESTMENT_UNIT = re.compile(
-    r"(?P<currency>[A-Z]{3}|[€$£])\s*/\s*\(?(?P<prefix>[kMG])W(?P<energy>h)?(?P<of>[^/*]*?)\)?"
-    r"(?P<length>\s*[/*]\s*km\)?)?(?P<yearly>/year)?"
-)
-PER_MW = {"k": 1e3, "M": 1.0, "G": 1e-3}
 SHARES = {"%/year": 0.01, "%/a": 0.01, "%": 0.01, "per unit": 1.0, "p.u.": 1.0, "per unit (in lhv)": 1.0}
 # Each parameter of the files has a column in the table, and a factor for each unit that it may have.
 PARAMETERS = {
@@ -34,26 +30,41 @@ PARAMETERS = {
     "lifetime": ("lifetime", {"years": 1.0, "year": 1.0, "a": 1.0}),
     "discount rate": ("discount_rate", SHARES),
     "efficiency": ("efficiency", SHARES),
+    "capture rate": ("capture_rate", SHARES),
 }
-# The files do not say which side of a converter a cost refers to. These are technology-data's conventions.
-BY_INPUT = re.compile(r"electroly|SOEC|inverter|(?<!dis)charger|grid|Gasnetz|^SMR", re.IGNORECASE)
-BY_OUTPUT = re.compile(r"CGT|CHP|allam|^oil$|discharger|boiler|heat pump|heater|fuel cell|firing", re.IGNORECASE)
-COLUMNS = ["overnight_cost", "per", "side", "om_share", "lifetime", "discount_rate", "efficiency", "source_unit"]
+UNPRICED = ("efficiency", "capture rate", "fuel")  # A name may have these without any investment.
+PRICES = ("investment", "vom", "fuel")
+NUMBERS = ["overnight_cost", "om_share", "lifetime", "discount_rate", "efficiency", "capture_rate", "vom", "fuel"]
+WORDS = ["per", "side", "product", "source_unit", "vom_per", "vom_side", "vom_product", "vom_problem", "problem"]
 
 
 def read_costs(
-    files: File | Iterable[File] | Mapping[int, File], *, encoding: str | None = None, decimal: str | None = None
+    files: File | Iterable[File] | Mapping[int, File],
+    *,
+    scenario: str | None = None,
+    financial_case: str | None = None,
+    exchange_rates: Mapping[str, float] | None = None,
+    operation: bool = True,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> pd.DataFrame:
     """Read the cost files of technology-data as one table by technology and year.
 
     Pass the table to `make_pathway`, or one technology's rows as `costs=` to `make_staged` or an `add_*` call.
     They take the investment, the fixed O&M, the lifetime and the discount rate, and interpolate between the years.
-    Efficiencies, variable O&M and fuel prices stay as the network has them.
+    An asset that states no efficiency or no marginal cost takes the files' efficiency or variable O&M too.
 
     Parameters
     ----------
     files : path, list of paths or dict
         Files named like `costs_2030.csv`, or their folder. A dict by year takes files of any name.
+    scenario, financial_case : str, optional
+        Which rows to take of a technology that has several, such as ``"Moderate"`` and ``"Market"`` in the US files.
+    exchange_rates : dict, optional
+        The value of one unit of each currency in the plan's, as in ``{"USD": 0.92}``. The files' most common currency
+        is the plan's, unless it has a rate here. A technology in any other currency without a rate is refused.
+    operation : bool, default True
+        Whether assets take efficiencies and variable O&M from this table.
     encoding : str, optional
         The files' encoding, such as ``"cp1252"``. By default it is detected, which may garble a name or a unit that is
         not in UTF-8 or UTF-16.
@@ -63,10 +74,10 @@ def read_costs(
     Returns
     -------
     pandas.DataFrame
-        Indexed by technology and year. `overnight_cost` is in the files' currency `per` "MW", "MWh" or "MW km", and
-        `side` says whether that is a converter's "input" or "output". `om_share` and `discount_rate` are shares per
-        year, and `lifetime` is in years. Where a unit has no such form, such as EUR/vehicle, `problem` says so, and
-        using that technology is an error.
+        Indexed by technology and year. `overnight_cost` is `per` "MW", "MWh", "t/h", "MW km" or the like. `side` and
+        `product` say which port of a converter that refers to. `om_share` and `discount_rate` are shares per year,
+        `lifetime` is in years, and `fuel` is per MWh. `vom` has its own `vom_per`, `vom_side` and `vom_product`. Where
+        a unit has no such form, such as EUR/vehicle, `problem` says so, and using that technology is an error.
 
     Raises
     ------
@@ -85,34 +96,51 @@ def read_costs(
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"`decimal` is {decimal!r} and must be '.' or ','.")
-    wanted = ["investment", *PARAMETERS]
-    tables = [read_rows(path, year, wanted, encoding, decimal) for year, path in _files_by_year(files)]
-    rows = _with_one_spelling(pd.concat(tables, ignore_index=True)).drop_duplicates([*HEADER, "year"])
+    if not isinstance(operation, bool):
+        raise InputError(f"`operation` is {operation!r} and must be True or False.")
+    tables = [read_rows(path, year, [*PRICES, *PARAMETERS], encoding, decimal) for year, path in _files_by_year(files)]
+    rows = _with_one_spelling(pd.concat(tables, ignore_index=True))
+    rows, open_choices = choose_variant(rows, {"scenario": scenario, "financial_case": financial_case})
     if (twice := rows.duplicated(["technology", "parameter", "year"])).any():
         first = rows[twice].iloc[0]
         raise InputError(
             f"{first['place']}: has a second {first['parameter']} of {first['technology']!r} for {first['year']}. "
-            "Keep one row, or one `scenario` and `financial_case` if the file lists several."
+            "Keep one row."
         )
-    units = rows.loc[rows["parameter"] == "investment", "unit"]
-    currencies = units.map(lambda unit: unit.partition("/")[0].strip()).replace(CURRENCY_SIGNS)
-    if currencies.empty:
+    if not (rows["parameter"] == "investment").any():
         raise InputError("The cost files have no row whose parameter is 'investment'.")
-    currency = currencies.value_counts().index[0]
+    rates = _rates(rows, exchange_rates)
     entries: dict[tuple[str, int], dict] = {}
     for row in rows.to_dict("records"):
         entry = entries.setdefault((row["technology"], row["year"]), {"problem": ""})
-        found = _investment(row, currency) if row["parameter"] == "investment" else _other(row)
+        found = _price(row, rates) if row["parameter"] in PRICES else _other(row)
         entry |= found | {"problem": entry["problem"] or found.get("problem", "")}
     for (technology, year), entry in entries.items():
         if "source_unit" not in entry:
             entry["problem"] = f"{technology!r} has no investment for {year}."
+        if technology in open_choices:
+            entry |= dict.fromkeys(NUMBERS, np.nan) | {"problem": open_choices[technology]}
     _flag_misspelt(rows, entries)
-    logger.info("Assets take investment, fixed O&M and lifetime from cost files, but no efficiency, VOM or fuel price.")
     index = pd.MultiIndex.from_tuples(entries, names=["technology", "year"])
-    table = pd.DataFrame(list(entries.values()), index, [*COLUMNS, "problem"]).sort_index()
-    words = ["per", "side", "source_unit"]
-    return table.astype(dict.fromkeys(words, object)).fillna(dict.fromkeys(words, ""))
+    table = pd.DataFrame(list(entries.values()), index, [*NUMBERS, *WORDS]).sort_index()
+    table = table.astype(dict.fromkeys(WORDS, object) | dict.fromkeys(NUMBERS, float))
+    return table.fillna(dict.fromkeys(WORDS, "")).assign(operation=operation)
+
+
+def _rates(rows: pd.DataFrame, given: Mapping[str, float] | None) -> dict[str, float]:
+    """The value of each currency that can be used. The first is the files' most common one."""
+    units = rows.loc[rows["parameter"].isin(PRICES)].sort_values("parameter", key=lambda names: names != "investment")
+    used = pd.Series([unit.currency for unit in map(read_unit, units["unit"]) if unit], dtype=object).value_counts()
+    rates = dict.fromkeys(used.index[:1], 1.0)
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"exchange_rates is {given!r}; it must be a dict by currency, as in {{'USD': 0.92}}.")
+    for currency, rate in (given or {}).items():
+        if not (isinstance(rate, Real) and not isinstance(rate, bool) and POSITIVE.holds(rate)):
+            raise InputError(f"exchange_rates has {rate!r} for {currency!r}; it must be {POSITIVE.words}.")
+        if currency_code(str(currency)) not in used:
+            raise InputError(f"exchange_rates has {currency!r}, but the files' costs are in {few(used.index)}.")
+        rates[currency_code(str(currency))] = float(rate)
+    return rates
 
 
 def _files_by_year(files: File | Iterable[File] | Mapping[int, File]) -> list[tuple[int | None, Path]]:
@@ -145,7 +173,7 @@ def _flag_misspelt(rows: pd.DataFrame, entries: dict[tuple[str, int], dict]) -> 
     """A row for a name that has no investment may be meant for a near namesake, which then lacks that row."""
     priced = rows.loc[rows["parameter"] == "investment", "technology"].unique().tolist()
     given = set(zip(rows["technology"], rows["parameter"], rows["year"], strict=True))
-    for row in rows[~rows["technology"].isin(priced) & (rows["parameter"] != "efficiency")].to_dict("records"):
+    for row in rows[~rows["technology"].isin(priced) & ~rows["parameter"].isin(UNPRICED)].to_dict("records"):
         for name in difflib.get_close_matches(row["technology"], priced, n=1, cutoff=MISSPELT):
             entry = entries.get((name, row["year"]))
             if entry and not entry["problem"] and (name, row["parameter"], row["year"]) not in given:
@@ -155,39 +183,38 @@ def _flag_misspelt(rows: pd.DataFrame, entries: dict[tuple[str, int], dict]) -> 
                 )
 
 
-def _investment(row: dict, currency: str) -> dict:
-    technology, unit = row["technology"], row["unit"]
-    found = {"source_unit": unit}
-    match = INVESTMENT_UNIT.fullmatch(unit)
+def _price(row: dict, rates: dict[str, float]) -> dict:
+    """An investment, a variable cost or a fuel price. A fault in either of the last two matters only if it is used."""
+    technology, parameter, unit = row["technology"], row["parameter"], read_unit(row["unit"])
+    is_investment = parameter == "investment"
+    found: dict = {"source_unit": row["unit"]} if is_investment else {}
+    start = f"The {parameter.replace('vom', 'VOM')} of {technology!r}"
+    if unit and is_investment and unit.per == "MWh" and "resistive heater" in technology:  # The files misprint it.
+        unit = unit._replace(per="MW")
     if np.isnan(row["value"]):
-        return found | {"problem": f"{technology!r} has no investment for {row['year']}."}
-    if match is None or match["yearly"] or (match["energy"] and match["length"]):
-        fault = f"The investment of {technology!r} is in {unit}, which is no cost per MW or MWh."
-        return found | {"problem": fault + _if_garbled(row)}
-    if CURRENCY_SIGNS.get(match["currency"], match["currency"]) != currency:
-        return found | {"problem": f"The investment of {technology!r} is in {unit}, but most are in {currency}."}
-    per = "MWh" if match["energy"] else "MW km" if match["length"] else "MW"
-    side = _side(technology, match["of"].strip(" _").lower()) if per == "MW" else ""
-    return found | {"overnight_cost": row["value"] * PER_MW[match["prefix"]], "per": per, "side": side}
-
-
-def _side(technology: str, product: str) -> str:
-    """Whether a cost per kW of `product`, which may be unnamed, refers to what goes in or to what comes out."""
-    for side in ("input", "output"):
-        if side in product:
-            return side
-    if BY_INPUT.search(technology):
-        return "output" if product == "h2" else "input"
-    if product == "th" and "to hydrogen" in technology:  # either fuel may be meant
-        return ""
-    return "output" if product or BY_OUTPUT.search(technology) else ""
+        fault = f"{technology!r} has no investment for {row['year']}." * is_investment
+    elif unit is None or not (is_investment or unit.per == "MWh" or (parameter, unit.per) == ("vom", "t")):
+        meant = "MW, MWh or tonne" if is_investment else "MWh or tonne"
+        fault = f"{start} is in {row['unit']}, which is no cost per {meant}.{_if_garbled(row)}"
+    elif unit.currency not in rates:
+        fault = f"{start} is in {row['unit']}, but most are in {next(iter(rates))}. Give read_costs its exchange_rates."
+    else:
+        value, (side, product) = row["value"] * unit.factor * rates[unit.currency], basis(technology, unit)
+        if is_investment:
+            side = side if unit.per == "MW" else ""
+            return found | {"overnight_cost": value, "per": unit.per, "side": side, "product": product}
+        if parameter == "fuel":
+            return {"fuel": value}
+        named = {"vom_side": side, "vom_product": product} if unit.of else {}
+        return {"vom": value, "vom_per": "MW" if unit.per == "MWh" else "t/h", **named}
+    return {} if parameter == "fuel" else found | {"problem" if is_investment else "vom_problem": fault}
 
 
 def _other(row: dict) -> dict:
     column, factors = PARAMETERS[row["parameter"]]
     if (factor := factors.get(row["unit"].lower())) is not None and not np.isnan(row["value"]):
         return {column: row["value"] * factor}
-    if column == "efficiency":  # no cost depends on it, and vehicles have theirs per km
+    if column in ("efficiency", "capture_rate"):  # Vehicles have their efficiency per km.
         return {}
     shown = "is empty" if np.isnan(row["value"]) else f"is in {row['unit']!r}, and not in {next(iter(factors))!r}"
     return {

@@ -17,10 +17,12 @@ from pypsa_msep.profiles.decoding import decode, encoding_advice
 from pypsa_msep.profiles.numerals import Notation, is_number, read_numbers
 
 HEADER = ["technology", "parameter", "value", "unit"]
+VARIANTS = ("scenario", "financial_case")  # The US files list a technology once for each of these.
 MISSPELT = 0.85  # two names that are at least this alike, by difflib's ratio, may be one with a typing error
 _YEAR_IN_NAME = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")
 _OTHER_NAMES = {
     **dict.fromkeys(("o&m", "fixed o&m", "fixed om", "fo&m", "opex"), "FOM"),
+    **dict.fromkeys(("variable o&m", "variable om", "vo&m", "variable cost"), "VOM"),
     **dict.fromkeys(("capex", "investment cost", "overnight cost"), "investment"),
     **dict.fromkeys(("life", "technical lifetime", "economic lifetime"), "lifetime"),
     **dict.fromkeys(("wacc", "interest rate"), "discount rate"),
@@ -45,6 +47,7 @@ def read_rows(
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     places = [f"{path}, line {line}" for line in rows.index]
+    rows = rows.assign(**{key: "" for key in VARIANTS if key not in rows})
     return rows.assign(value=values, year=years, place=places, encoding=encoding)
 
 
@@ -60,7 +63,7 @@ def _table(text: str, encoding: str) -> tuple[pd.DataFrame, str]:
                 break
     else:
         raise InputError(f"needs the columns of technology-data: {', '.join(HEADER)}. {encoding_advice(encoding)}")
-    columns = {key: names.index(key) for key in (*HEADER, "year") if key in names}
+    columns = {key: names.index(key) for key in (*HEADER, "year", *VARIANTS) if key in names}
     if twice := [key for key in columns if names.count(key) > 1]:
         raise InputError(f"has two columns named {twice[0]!r}. Keep one.")
     value = columns["value"]
@@ -99,8 +102,8 @@ def _refuse_strays(unread: pd.DataFrame, rows: pd.DataFrame, wanted: list[str]) 
     for line in rows.index[rows["technology"] == ""][:1]:
         raise InputError(f"line {line}: the technology is empty. Name it in every row.")
     given = set(zip(rows["technology"], rows["parameter"], strict=True))
-    # The files have many efficiencies under near names, and no cost depends on any.
-    costly = [name for name in wanted if name != "efficiency"]
+    # The files have many efficiencies under near names, which are other quantities.
+    costly = [name for name in wanted if name not in ("efficiency", "capture rate")]
     for name, group in unread.groupby("parameter"):
         key = str(name).lower()
         meant = [_OTHER_NAMES[key]] if key in _OTHER_NAMES else difflib.get_close_matches(key, costly, 1, MISSPELT)

@@ -11,6 +11,7 @@ from pypsa_msep.horizon.make_staged import has_own_capacity
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, POSITIVE, ByStage, Check, suggestion
 from pypsa_msep.network.by_asset import write_columns
+from pypsa_msep.network.families import asset_names
 from pypsa_msep.network.retrofits import COLUMN, stored_retrofits
 from pypsa_msep.technologies.base.staging import Staging, setting_of
 
@@ -59,6 +60,8 @@ def add_retrofit(n: Network, component: str, source: str, target: str, *, cost: 
     for name in (source, target):
         if not isinstance(name, str) or name not in table.index:
             check.fault(f"The network has no {component} named {name!r}.{suggestion(name, table.index)}")
+        elif (asset_names(table) == name).sum() > 1:
+            check.fault(f"{name!r} has a row for each of its vintages or stages, which cannot share a retrofit.")
     if str(source) == str(target):
         check.fault("source and target must be different assets.")
     costs, ratio = check.by_stage("cost", cost, AMOUNT), check.number("ratio", ratio, POSITIVE)

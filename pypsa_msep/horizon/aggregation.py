@@ -13,20 +13,25 @@ from pypsa import Network
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
 from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.families import asset_names
 from pypsa_msep.network.outcome import PLAN
 from pypsa_msep.network.staged import CAME_FIXED, CLOSED, FIRM, OPTIONAL_COST, ORIGIN, OWN_LIFETIME, stored_values
+from pypsa_msep.network.ties import stored_ties
 from pypsa_msep.network.yearly import WAS_CYCLIC
 
 LIMITS = ("msep_min_capacity", "msep_max_capacity", "msep_max_build")
 
 
 def kept_apart(n: Network, component: str) -> pd.Index:
-    """The assets that cannot be aggregated: those of a technology, and those that a retrofit names."""
+    """The assets that cannot be aggregated: those of a technology, a retrofit or a tie, and those in several rows."""
     table = records.static(n, component)
     retrofits = records.text(table, "msep_retrofits")
     named = "".join(retrofits)
     is_source = np.array([json.dumps(name) in named for name in table.index], dtype=bool)
-    return table.index[(records.text(table, "msep_role") != "") | (retrofits != "") | is_source]
+    tied = {term.name for tie in stored_ties(n) for term in tie.terms if term.component == component}
+    names = asset_names(table)
+    is_joined = names.isin(tied) | names.duplicated(keep=False)
+    return table.index[(records.text(table, "msep_role") != "") | (retrofits != "") | is_source | is_joined]
 
 
 def mapped_regions(limits: pd.DataFrame, busmap: Mapping[str, str]) -> pd.Series:

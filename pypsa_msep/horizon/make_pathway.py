@@ -10,7 +10,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.costs.conversion import is_cost_table
+from pypsa_msep.costs.operation import write_operation
 from pypsa_msep.horizon.demand import checked_factors, scale_demand
+from pypsa_msep.horizon.fuel_prices import Prices, charge_fuels, checked_prices
 from pypsa_msep.horizon.make_staged import has_own_capacity
 from pypsa_msep.horizon.set_horizon import apply_horizon, checked_horizon
 from pypsa_msep.network import records
@@ -31,6 +33,7 @@ def make_pathway(
     demand_factors: ByStage | Mapping[str, ByStage] | None = None,
     costs: pd.DataFrame | None = None,
     technologies: Mapping[str, str | Sequence[str]] | None = None,
+    fuels: Mapping[str, str] | None = None,
 ) -> None:
     """Turn a network of one year into a pathway over several stages.
 
@@ -52,10 +55,14 @@ def make_pathway(
         The factor on all the demand that the network has at this call, in each stage, or a dict of such factors by the
         carrier of the demand's bus. Demand is every load and offtake, and every generator that must withdraw power.
     costs : pandas.DataFrame, optional
-        The table of `read_costs`. It replaces the investment, O&M and lifetime of the carriers in `technologies`.
+        The table of `read_costs`. It replaces the investment, O&M and lifetime of the carriers in `technologies`,
+        and gives them the efficiency and the marginal cost that they do not state.
     technologies : dict, optional
         By carrier, its technology in `costs`, as in `{"onwind": "onwind", "H2 electrolysis": "electrolysis"}`.
         A list of technologies is added up as the parts of one asset.
+    fuels : dict, optional
+        By carrier of generators, a fuel in `costs`, as in `{"gas": "gas"}`. Their marginal cost becomes its price in
+        each stage over their efficiency, plus the variable O&M of their technology.
 
     Raises
     ------
@@ -83,7 +90,7 @@ def make_pathway(
         check.finish()
     setting = Setting(horizon.periods, horizon.discount_rate, horizon.accounting)
     stagings = [Staging(check, kind, _stageable(check, kind, again=True), setting) for kind in records.NOMINAL]
-    _take_cost_files(check, stagings, costs, technologies)
+    prices = _take_cost_files(check, stagings, costs, technologies, fuels)
     factors = {}
     for carrier, given in by_carrier(check, "cost_factors", cost_factors).items():
         factors[carrier] = check.by_stage(
@@ -98,6 +105,9 @@ def make_pathway(
     _write(n, columns)
     apply_horizon(n, horizon)
     records.edit_meta(n)["horizon"]["pathway"] = True
+    for staging in stagings:
+        write_operation(n, staging.component, staging.operation)
+    charge_fuels(n, prices)
     if factors:
         records.edit_meta(n)["cost_factors"] = factors
     if technologies is not None:
@@ -171,20 +181,30 @@ def _of_carrier(check: Check, key: str, stagings: list[Staging], carrier: str) -
     return found
 
 
-def _take_cost_files(check: Check, stagings: list[Staging], costs: Any, technologies: Any) -> None:
-    if costs is None and technologies is None:
-        return
+def _take_cost_files(check: Check, stagings: list[Staging], costs: Any, technologies: Any, fuels: Any) -> Prices:
+    if costs is None and technologies is None and fuels is None:
+        return {}
     if not is_cost_table(costs) or costs.index.nlevels != 2:
         check.fault("costs must be the table of pypsa_msep.read_costs, in which technologies are looked up.")
-        return
-    if technologies is None or (isinstance(technologies, Mapping) and not technologies):
+        return {}
+    given, burning = by_carrier(check, "technologies", technologies), by_carrier(check, "fuels", fuels)
+    if not given and not burning:
         check.fault("costs needs technologies, which says whose cost each carrier takes: {'onwind': 'onwind', ...}.")
-    known = costs.index.unique(0)
-    for carrier, chosen in by_carrier(check, "technologies", technologies).items():
-        parts = list(chosen) if pd.api.types.is_list_like(chosen) and len(chosen) else [str(chosen)]
+    known, parts = costs.index.unique(0), {}
+    for carrier, chosen in given.items():
+        parts[carrier] = list(chosen) if pd.api.types.is_list_like(chosen) and len(chosen) else [str(chosen)]
         users = _of_carrier(check, "technologies", stagings, carrier)
-        if unknown := [part for part in parts if part not in known]:
+        if unknown := [part for part in parts[carrier] if part not in known]:
             check.fault(f"The cost files have no technology {few(unknown)}.{suggestion(unknown[0], known)}")
             continue
         for staging, rows in users:
-            staging.take_costs(costs.loc[parts], rows)
+            # A generator's efficiency of 1 is left alone unless it pays for fuel: its CO2 factor may be for its output.
+            is_open = (records.number(staging.table, "efficiency") == 1).to_numpy() & (carrier in burning)
+            is_open &= staging.component == "Generator"
+            is_open &= ~staging.table.index.isin(check.n.c["Generator"].dynamic["efficiency"].columns.unique(-1))
+            for some, keys in ((rows & is_open, ["efficiency"]), (rows & ~is_open, [])):
+                if some.any():
+                    staging.take_costs(costs.loc[parts[carrier]], some, keys)
+    generators = next(staging for staging in stagings if staging.component == "Generator")
+    filed = {name for name, values in generators.operation.items() if "efficiency" in values}
+    return checked_prices(check, costs, burning, parts, generators.setting.stages, filed)

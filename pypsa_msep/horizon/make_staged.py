@@ -7,9 +7,11 @@ from collections.abc import Iterable
 import pandas as pd
 from pypsa import Network
 
+from pypsa_msep.costs.operation import write_operation
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check, suggestion
 from pypsa_msep.network.by_asset import ByAsset, few, write_columns
+from pypsa_msep.network.families import asset_names
 from pypsa_msep.network.roles import ROLES
 from pypsa_msep.technologies.base.staging import Staging, setting_of
 
@@ -54,7 +56,8 @@ def make_staged(
         The yearly cost per unit of capacity, in place of `overnight_cost`. It needs annuity accounting.
     costs : pandas.DataFrame, optional
         One technology's rows of `read_costs`, which give `overnight_cost`, `om_share`, `lifetime` and any
-        `discount_rate`. The rows of several technologies are added up as the parts of one asset.
+        `discount_rate`, and the efficiency and marginal cost of an asset that states none. The rows of several
+        technologies are added up as the parts of one asset.
     discount_rate : float, list, dict, pandas.Series or pandas.DataFrame, optional
         The rate at which the asset is financed, by default the horizon's. It needs annuity accounting.
     om_share : float, list, dict, pandas.Series or pandas.DataFrame, optional
@@ -104,7 +107,7 @@ def make_staged(
     table = records.static(n, component)
     if len(unknown := names[~names.isin(table.index)]):
         check.fault(f"The network has no {component} named {few(unknown)}.{suggestion(unknown[0], table.index)}")
-    table = table[table.index.isin(names)]
+    table = table[table.index.isin(names) | asset_names(table).isin(names)]
     if (shared := ~has_own_capacity(table)).any():
         check.fault(f"{few(table.index[shared])} has no capacity of its own to stage.")
     staging = Staging(check, component, table, setting_of(check))
@@ -113,6 +116,7 @@ def make_staged(
     check.finish()
     if len(columns):
         write_columns(n, component, columns)
+        write_operation(n, component, staging.operation)
         records.add_guard(n)
 
 

@@ -21,6 +21,7 @@ from pypsa_msep.model.foreign_limits import limit_atmosphere
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.retrofit import add_conversions, retrofits
+from pypsa_msep.model.tied_capacities import tie_capacities
 from pypsa_msep.model.upkeep import charge_optional_capacity
 from pypsa_msep.model.yearly_energy import limit_yearly_energy
 from pypsa_msep.network import inheritance
@@ -111,6 +112,7 @@ def _build(
     add_conversions(m, conversions)
     charge_optional_capacity(m, assets, conversions)
     registry.constrain_capacity(operation)
+    tie_capacities(operation)
     if extra_functionality:
         with suspended():
             extra_functionality(n, operation.snapshots)

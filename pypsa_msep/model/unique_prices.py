@@ -17,7 +17,8 @@ from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.network import records
 from pypsa_msep.network.stages import stages
 from pypsa_msep.policies.carbon.emitters import Inventory
-from pypsa_msep.policies.carbon.limits import UNIQUE, all_limits, covers, years_counted
+from pypsa_msep.policies.carbon.limits import UNIQUE, all_limits, years_counted
+from pypsa_msep.policies.carbon.scope import covers
 from pypsa_msep.solver.problem import MASTER, BlockLP, Flags, Floats
 
 SLACK = 1e-4  # of a typical flow: an interior point may be this far from a bound that holds it
@@ -36,7 +37,7 @@ def record_unique_prices(n: Network, matrices: Matrices, x: Floats, sees_all_sta
         if not sees_all_stages:  # a window's prices know nothing of what the other windows invest
             free &= lp.block != MASTER
         # Emitters that are under the same limits pay the same price.
-        coverages = {tuple(covers(limit, each) for limit in limits) for each in Inventory(n).emitters}
+        coverages = {tuple(covers(limit, each) for limit in limits) for each in Inventory(n).by_source}
         years = stages(n)["years"]
         sums = sparse.lil_array((len(years) * len(coverages), len(tight)))
         for i, coverage in enumerate(coverages):

@@ -39,6 +39,11 @@ class Asset:
     ports: list[Port]
     function: str  # generation, demand, sale, lost load, storage, transmission or conversion
     flows: list[Flow] = field(default_factory=list)  # the forward one first; stores and lines have none
+    # `System` finds these. The site is the bus at which the asset stands, and the location and country are that bus's.
+    site: str = ""
+    location: str = ""
+    country: str = ""
+    sector: str = ""
 
     def __str__(self) -> str:
         return f"{self.component} {self.name!r}"

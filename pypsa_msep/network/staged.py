@@ -88,3 +88,8 @@ def obstacles(n: Network, component: str, table: pd.DataFrame) -> Iterator[tuple
         counts = static[static.columns.intersection(shared + COLUMNS)].groupby(level="name").nunique(dropna=False)
         for key, count in counts.reindex(table.index).items():
             yield f"a {key} that differs between scenarios, which share one investment plan", count.to_numpy() > 1
+
+
+def is_chosen(table: pd.DataFrame, component: str) -> pd.Series:
+    """Whether the plan sizes each asset. One that came fixed is extendable only so that it can be staged."""
+    return table[f"{records.NOMINAL[component]}_extendable"] & (records.number(table, CAME_FIXED) != 1)

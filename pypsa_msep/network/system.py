@@ -13,7 +13,9 @@ from pypsa_msep.network import records
 from pypsa_msep.network.assets import BRANCHES, COMPONENTS, STORES, Asset, Flow, Port, read_assets
 from pypsa_msep.network.buses import declared_buses
 from pypsa_msep.network.carriers import standard_name
+from pypsa_msep.network.places import bus_places, stated_places
 from pypsa_msep.network.roles import ELECTRICITY, LOST_LOAD, TRANSMISSION
+from pypsa_msep.network.sectors import sector_of
 
 DEFAULT_BUS_CARRIERS = ("AC", "")
 MAX_PLANT_EFFICIENCY = 0.8  # a branch that delivers more may only move or store electricity
@@ -45,6 +47,27 @@ class System:
         for asset in self.every_asset:
             if asset.component in BRANCHES and self._passage(asset.flows[0]):
                 asset.function = TRANSMISSION
+        self._place_assets()
+
+    def _place_assets(self) -> None:
+        buses = records.static(self.n, "Bus")
+        self._has_country: dict[str, bool] = stated_places(buses, "country").notna().to_dict()
+        countries = bus_places(self, "country").to_dict() if any(self._has_country.values()) else {}
+        locations = records.text(buses, "location").to_dict()
+        given = records.text(records.static(self.n, "Carrier"), "sector").to_dict()
+        for asset in self.every_asset:
+            source, target = self.main_ports(asset.flows[0]) if asset.component in BRANCHES else [asset.ports[0]] * 2
+            asset.site = self.site(asset, source, target)
+            asset.location, asset.country = locations.get(asset.site, ""), countries.get(asset.site, "")
+            asset.sector = given.get(asset.carrier) or sector_of(asset.carrier, self.carries[target.bus])
+
+    def site(self, asset: Asset, source: Port, target: Port) -> str:
+        """The bus at which an asset with these main ports stands. A bus that is shared by all countries comes last."""
+        if asset.function == TRANSMISSION:
+            return source.bus
+        ends = [target, source] if self._is_energy.get(target.bus) else [source, target]
+        ports = [port for port in (target, source, *asset.ports) if port.bus in self.electric] + ends
+        return min(ports, key=lambda port: not self._has_country.get(port.bus)).bus
 
     def of(self, *components: str) -> list[Asset]:
         """The active assets of these components."""

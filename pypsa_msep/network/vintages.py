@@ -15,7 +15,8 @@ from pypsa import Network
 
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
-from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.by_asset import decode, few
+from pypsa_msep.network.families import VINTAGES, has_vintage_rows
 from pypsa_msep.network.retrofits import stored_retrofits
 from pypsa_msep.network.staged import (
     CAME_FIXED,
@@ -164,6 +165,8 @@ def _read(n: Network, horizon: Horizon, component: str, table: pd.DataFrame) -> 
     values |= {key: np.where(np.isnan(values[key]), default, values[key]) for key, default in defaults.items()}
     if horizon.accounting != "annuity":
         values["discount_rate"][:] = rate
+    values["max_build"][decode(table, VINTAGES, horizon.periods, 1.0) == 0] = 0.0
+    values["min_capacity"][has_vintage_rows(table)] = 0.0  # It holds for all of an asset's rows together.
     existing, is_annuity = existing_capacity(n, component, table), horizon.accounting == "annuity"
     optional = np.nan_to_num(existing - records.number(table, FIRM).to_numpy()).clip(min=0) * is_annuity
     has_no_room = np.isclose(values["max_capacity"], existing[:, None], rtol=1e-9, atol=0).all(axis=1)

@@ -79,7 +79,8 @@ def optimize_msep(
         That solver's options.
     extra_functionality : callable or False, optional
         Called with the network and the snapshots once `n.model` is built, to add constraints or costs. The stage
-        network of a plan that had one needs it again, or False to run without it.
+        network of a plan that had one needs it again, or False to run without it. False also says that return links
+        without a cost or a tie are meant.
     workers : int, optional
         The number of threads, by default one for each core that the machine, container or batch job allows.
     memory_limit : float or str, optional

@@ -22,6 +22,7 @@ from pypsa_msep.model.matrices import Matrices, to_matrices
 from pypsa_msep.model.parking import park
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.model.solution import assign_to_network, write_solution
+from pypsa_msep.model.tied_capacities import refuse_untied_links
 from pypsa_msep.model.unique_prices import record_unique_prices
 from pypsa_msep.network import inheritance, notices, records
 from pypsa_msep.network.outcome import clear_results
@@ -83,6 +84,8 @@ def _run(
     spend_banner()
     check_arguments(n, given)
     inheritance.require_own_constraints(n, given["extra_functionality"])
+    if given["extra_functionality"] is None:
+        refuse_untied_links(n)
     given["extra_functionality"] = given["extra_functionality"] or False
     external = ExternalSolver(given["solver_name"], solver_keywords(given))
     names_solver = names_solver or external.for_parts() != ExternalSolver()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class Policy:
     name: str
     row: pd.Series
     constant: np.ndarray  # by scenario
+    _names: dict[str, frozenset[str] | None] = field(default_factory=dict, compare=False)
 
     @property
     def type(self) -> str:
@@ -63,8 +64,10 @@ class Policy:
 
     @property
     def carriers(self) -> frozenset[str] | None:
-        chosen = self.setting("carriers")
-        return None if chosen is None else frozenset(chosen)
+        return self.names("carriers")
+
+    def names(self, key: str) -> frozenset[str] | None:
+        return self._names[key] if key in self._names else self._names.setdefault(key, _as_set(self.setting(key)))
 
     def setting(self, key: str) -> Any:
         cell = self.row.get(f"msep_{key}")
@@ -72,6 +75,10 @@ class Policy:
 
     def holds_in(self, periods: pd.Index) -> np.ndarray:
         return np.asarray(periods == self.period) | pd.isna(self.period)
+
+
+def _as_set(names: list[str] | None) -> frozenset[str] | None:
+    return None if names is None else frozenset(names)
 
 
 def read_policies(n: Network, *types: str) -> list[Policy]:
@@ -105,7 +112,7 @@ def add_policy(check: Check, kind: str, name: str, values: pd.Series | float, se
 
 def known_carriers(n: Network) -> set[str]:
     """PyPSA lets an asset have a carrier that is not in `n.carriers`."""
-    used = (records.static(n, component).get("carrier", ()) for component in records.NOMINAL)
+    used = (records.static(n, component).get("carrier", ()) for component in (*records.NOMINAL, "Load"))
     return set(records.static(n, "Carrier").index).union(*used) - {""}
 
 

@@ -13,7 +13,8 @@ from pypsa_msep.network import records
 from pypsa_msep.network.stages import stage_hours, stages
 from pypsa_msep.network.year import per_year
 from pypsa_msep.policies.carbon.emitters import Inventory
-from pypsa_msep.policies.carbon.limits import all_limits, covers, years_counted
+from pypsa_msep.policies.carbon.limits import all_limits, years_counted
+from pypsa_msep.policies.carbon.scope import covers
 from pypsa_msep.policies.policy import BUDGET, CAP, PRICE, RESERVE, SHARE, TYPES, Policy, read_policies, row_name
 
 KINDS = {  # a policy's type in words, and what its price is per
@@ -43,7 +44,7 @@ def policy_results(n: Network) -> dict[str, Any]:
     for price in read_policies(n, PRICE):
         expected = records.probabilities(n) @ price.constant
         charges.append((price, expected * weight.to_numpy() * price.holds_in(lengths.index)))
-    if charges and (emitters := Inventory(n).emitters):
+    if charges and (emitters := Inventory(n).by_source):
         coverage = np.array([[covers(policy, emitter) for policy, _ in charges] for emitter in emitters])
         highest = (coverage @ np.stack([charge for _, charge in charges])).max(axis=0)
 

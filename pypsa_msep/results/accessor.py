@@ -214,7 +214,9 @@ class ResultsAccessor(TablesAccessor):
 
         return dataset(self._solved())
 
-    def to_iamc(self, model: str, scenario: str, *, region: str | None = None, year: int | None = None) -> pd.DataFrame:
+    def to_iamc(
+        self, model: str, scenario: str, *, region: str | None = None, year: int | None = None, names: str = "network"
+    ) -> pd.DataFrame:
         """Return the plan as a table in the IAMC format, which `pyam.IamDataFrame` takes.
 
         Parameters
@@ -226,6 +228,9 @@ class ResultsAccessor(TablesAccessor):
             countries, each is a region too.
         year : int, optional
             The year of a network without periods. By default that of its first snapshot.
+        names : {"network", "common"}
+            "network" keeps the network's carriers and country codes, in TWh, and has storage, costs and prices too.
+            "common" has the variables, units and country names of the IAMC's common definitions.
 
         Returns
         -------
@@ -248,7 +253,7 @@ class ResultsAccessor(TablesAccessor):
         """
         from pypsa_msep.results.export.iamc import to_iamc
 
-        return to_iamc(self._solved(), model, scenario, region, year)
+        return to_iamc(self._solved(), model, scenario, region, year, names)
 
     def to_excel(self, file: str | PathLike[str]) -> None:
         """Write all tables as one Excel workbook.

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pypsa_msep.network.assets import BRANCHES, Asset
 from pypsa_msep.network.attributes import DISPATCH
+from pypsa_msep.network.families import PART_OF
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.network.roles import CONVERSION as CONVERSION
 from pypsa_msep.network.roles import DEMAND as DEMAND
@@ -32,6 +33,7 @@ def assets(solved: Solved) -> pd.DataFrame:
 
     `source` and `target` are the bus carriers that it mainly takes and gives. `bus` is where it stands, and `to_bus`
     the other end of what transmits. `output` is the MW of `target` that a MW of its capacity gives.
+    `asset` is the name that all the rows of one asset share.
     """
     system, order = solved.system, [*solved.components, "Load"]
     scale, dispatch = bus_scales(solved).to_dict(), {kind: _dispatch(solved, kind) for kind in BRANCHES}
@@ -75,25 +77,26 @@ def _row(system: System, asset: Asset, scale: dict[str, float], dispatch: dict[s
     if asset.component in BRANCHES:
         is_reversed = asset.function == CONVERSION and backwards > forwards * (1 + EVEN)
         source, target = system.main_ports(asset.flows[int(is_reversed)])
-    electric = [port for port in (target, source, *asset.ports) if port.bus in system.electric]
     transmits = asset.function == TRANSMISSION
     rated = source if transmits else target
     return {
         "function": asset.function,
         "source": system.carries[source.bus],
         "target": system.carries[target.bus],
-        "bus": source.bus if transmits else (electric or [target])[0].bus,
+        "bus": system.site(asset, source, target),
         "to_bus": target.bus if transmits else "",
         "output": abs(rated.rate.mean) * scale[rated.bus],
         "two_way": forwards > 0 and backwards > 0,
         "carrier": asset.carrier,
         "role": asset.role,
+        "sector": asset.sector,
+        "asset": str(asset.row.get(PART_OF) or asset.name) if isinstance(asset.row.get(PART_OF), str) else asset.name,
     }
 
 
 def _technologies(table: pd.DataFrame) -> pd.Series:
     """The carrier, or the name where there is none. Components that share one are told apart, as their units differ."""
-    component, name = (table.index.get_level_values(level).to_series(index=table.index) for level in (0, 1))
+    component, name = table.index.get_level_values("component").to_series(index=table.index), table["asset"]
     is_branch = component.isin(["Line", "Transformer"])
     label = table["carrier"].where(table["carrier"] != "", name.where(~is_branch, component.str.lower()))
     is_demand = (table["function"] == DEMAND) & (table["source"] == ELECTRICITY)

@@ -7,7 +7,7 @@ import pandas as pd
 from pypsa_msep.errors import InputError
 from pypsa_msep.network.carriers import standard_name
 from pypsa_msep.results.carriers import bus_carriers, units
-from pypsa_msep.results.groups import OF_ASSETS, By, by_period, keys_of, labels, places
+from pypsa_msep.results.groups import By, by_period, is_place, keys_of, labels, places
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.terminals import Terminals, terminals, terminals_by
 
@@ -30,7 +30,7 @@ def totals(solved: Solved, carrier: str, by: By, ports: Terminals | None = None)
 
 def _terminals(solved: Solved, by: By) -> Terminals:
     """A line within a place shows its losses, and one between places what it brings and takes."""
-    where = [places(solved, key) for key in keys_of(solved, by) if key not in OF_ASSETS]
+    where = [places(solved, key) for key in keys_of(solved, by) if is_place(solved, key)]
     if not where:
         return terminals(solved)
     carriers = bus_carriers(solved)

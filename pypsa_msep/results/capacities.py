@@ -8,11 +8,16 @@ from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.network import outcome
 from pypsa_msep.network.roles import ROLES
+from pypsa_msep.network.units import HOURS_PER_YEAR
 from pypsa_msep.results.assets import DEMAND, LOST_LOAD, assets, of_component
-from pypsa_msep.results.groups import By, keys_of, labels
+from pypsa_msep.results.groups import By, keys_of, labels, whole_assets
+from pypsa_msep.results.peak_use import peak_use
 from pypsa_msep.results.solved import Solved, once
+from pypsa_msep.results.terminals import terminals
 
 CHANGES = ["capacity", "existing", "built", "retired", "expired"]
+# A size is huge from a terawatt on, or at these multiples of the largest mean flow and of a year of that flow.
+TERAWATT, TIMES_THE_FLOW, TIMES_A_YEAR = 1e6, 1000, 100
 
 
 @once
@@ -38,9 +43,34 @@ def builds(solved: Solved) -> pd.DataFrame:
         table["converted"] = staged(solved)["converted"].reindex(table.index, fill_value=0.0)
     about = assets(solved).reindex(table.index.droplevel("period"))
     table.insert(0, "technology", about["technology"].to_numpy())
-    table.insert(1, "unit", np.where(table.index.get_level_values("component") == "Store", "MWh", "MW"))
+    table.insert(1, "unit", _units(solved).reindex(about.index).to_numpy())
     without = [role.name for role in ROLES.values() if not role.has_capacity]
     return table[~about["role"].isin(without).to_numpy() | table.index.isin(staged(solved).index)]
+
+
+def _units(solved: Solved) -> pd.Series:
+    """By asset: the unit of the bus that sizes it, which is per hour unless it is a store."""
+    found = {}
+    for component in solved.components:
+        table = solved.static(component)
+        unit = table["bus" if "bus" in table else "bus0"].map(solved.system.buses.unit)
+        if component == "Process":  # No bus sizes a process, unless all its ports have one unit.
+            unit = unit.where(unit == table["bus1"].map(solved.system.buses.unit), "MWh")
+        found[component] = unit if component == "Store" else (unit + "/h").str.replace("Wh/h", "W")
+    return pd.concat(found, names=["component", "name"]).astype(object)
+
+
+@once
+def without_limit(solved: Solved) -> pd.MultiIndex:
+    """The assets whose size only stands for "no limit": it is infinite, or it is huge and mostly idle."""
+    size, ports = capacities(solved), terminals(solved)
+    used = peak_use(solved).reindex(size.index).max(axis=1)
+    is_store = size.index.get_level_values("component") == "Store"
+    flow = (ports.supplied / HOURS_PER_YEAR).max(initial=0.0)
+    huge = np.where(is_store, TIMES_A_YEAR * HOURS_PER_YEAR * flow, min(TERAWATT, TIMES_THE_FLOW * flow))
+    is_built = (builds(solved)["built"] > 0).groupby(level=["component", "name"], sort=False).any()
+    is_idle = (size.max(axis=1) >= huge) & (size.max(axis=1) > 2 * used) & (flow > 0)
+    return size.index[np.isinf(size).any(axis=1) | (is_idle & ~is_built)]
 
 
 @once
@@ -67,9 +97,10 @@ def capacities_by(solved: Solved, by: By) -> pd.DataFrame:
 
 
 def plants(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of `builds` without the generators that stand for demand or for lost load."""
-    function = assets(solved)["function"].reindex(table.index.droplevel("period"))
-    return table[~function.isin([DEMAND, LOST_LOAD]).to_numpy()]
+    """The rows of `builds` without the sizes that stand for demand, for lost load or for no limit."""
+    rows = table.index.droplevel("period")
+    is_plant = ~assets(solved)["function"].reindex(rows).isin([DEMAND, LOST_LOAD]).to_numpy()
+    return table[is_plant & ~rows.isin(without_limit(solved))]
 
 
 def in_service(solved: Solved, component: str) -> np.ndarray:
@@ -80,7 +111,7 @@ def in_service(solved: Solved, component: str) -> np.ndarray:
 @once
 def study_builds(solved: Solved) -> pd.DataFrame:
     """`builds`, with a study's technologies under their sections' names and in their units."""
-    table = builds(solved).copy()
+    table = whole_assets(solved, builds(solved)).copy()
     sections = {
         asset: about | {"technology": name}
         for name, about in solved.study.get("sections", {}).items()

@@ -9,13 +9,12 @@ import pandas as pd
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
+from pypsa_msep.network.places import bus_places
 from pypsa_msep.results.assets import assets
 from pypsa_msep.results.solved import Solved
-from pypsa_msep.results.terminals import terminals
 
 By = str | Sequence[str]
-OF_ASSETS = ("technology", "carrier", "function", "asset")
-UNASSIGNED = "unassigned"
+OF_ASSETS = ("technology", "carrier", "function", "sector", "asset")
 
 
 def keys_of(solved: Solved, by: By) -> list[str]:
@@ -31,6 +30,11 @@ def keys_of(solved: Solved, by: By) -> list[str]:
     return list(dict.fromkeys(keys))
 
 
+def is_place(solved: Solved, key: str) -> bool:
+    """Buses that have a column `sector` of their own are grouped by it."""
+    return key not in OF_ASSETS or (key == "sector" and key in solved.static("Bus"))
+
+
 def has_countries(solved: Solved) -> bool:
     return bool((records.text(solved.static("Bus"), "country") != "").any())
 
@@ -40,18 +44,7 @@ def places(solved: Solved, key: str) -> pd.Series:
     buses = solved.static("Bus")
     if key == "bus":
         return buses.index.to_series().astype(object)
-    place = records.text(buses, key).astype(object).replace("", np.nan)
-    if place.isna().any():
-        place = place.fillna(records.text(buses, "location").map(place))
-        ports = terminals(solved).table
-        while True:
-            of_asset = ports["bus"].map(place).groupby([ports["component"], ports["name"]]).transform("first")
-            beside = of_asset.groupby(ports["bus"]).agg(["first", "nunique"])
-            found = beside["first"][(beside["nunique"] == 1) & place[beside.index].isna()]
-            if found.empty:
-                break
-            place = place.fillna(found)
-    return place.astype(object).fillna(UNASSIGNED)
+    return bus_places(solved.system, key)
 
 
 def labels(solved: Solved, by: By, rows: pd.MultiIndex, buses: pd.Series | None = None) -> pd.DataFrame:
@@ -63,8 +56,8 @@ def labels(solved: Solved, by: By, rows: pd.MultiIndex, buses: pd.Series | None 
     columns: dict[str, object] = {}
     for key in keys_of(solved, by):
         if key == "asset":
-            columns |= {"component": about["component"], "name": about["name"]}
-        elif key in OF_ASSETS:
+            columns |= {"component": about["component"], "name": about["asset"]}
+        elif not is_place(solved, key):
             columns[key] = about[key].where(about[key] != "", about["technology"])
         elif buses is not None:
             columns[key] = buses.map(places(solved, key)).to_numpy()
@@ -81,3 +74,17 @@ def by_period(solved: Solved, groups: pd.DataFrame, columns: dict[str, np.ndarra
     keys.insert(0, "period", solved.periods.repeat(len(groups)))
     values = pd.DataFrame({name: array.ravel() for name, array in columns.items()}, pd.MultiIndex.from_frame(keys))
     return values.groupby(level=list(keys), sort=False).sum()
+
+
+def whole_assets(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
+    """A table by (component, name, ...), with the rows of each asset's vintages added up."""
+    keys = table.index.to_frame(index=False)
+    keys["name"] = assets(solved)["asset"].reindex(pd.MultiIndex.from_frame(keys[["component", "name"]])).to_numpy()
+    if not keys.duplicated().any():
+        return table.set_axis(pd.MultiIndex.from_frame(keys))
+    groups = table.set_axis(pd.MultiIndex.from_frame(keys)).groupby(level=list(keys), sort=False)
+    numbers = table.select_dtypes("number").columns
+    whole = groups.first()
+    whole[numbers] = groups[list(numbers)].sum(min_count=1)
+    whole.attrs = table.attrs
+    return whole

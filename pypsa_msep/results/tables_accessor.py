@@ -29,8 +29,8 @@ class TablesAccessor:
         Parameters
         ----------
         by : str or list of str, optional
-            Sum by "technology", "carrier", "function", "asset", "bus", "country" or another column of `n.buses`.
-            Different technologies and units stay apart. By default there is a row for each asset.
+            Sum by "technology", "carrier", "function", "sector", "asset", "bus", "country" or another column of
+            `n.buses`. Different technologies and units stay apart. By default there is a row for each asset.
 
         Returns
         -------
@@ -52,8 +52,10 @@ class TablesAccessor:
         FrozenList(['bus', 'technology', 'unit'])
         """
         from pypsa_msep.results.capacities import capacities, capacities_by
+        from pypsa_msep.results.groups import whole_assets
 
-        return capacities(self._solved()) if by is None else capacities_by(self._solved(), by)
+        solved = self._solved()
+        return whole_assets(solved, capacities(solved)) if by is None else capacities_by(solved, by)
 
     def builds(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
         """Return what enters and leaves service in each stage.
@@ -85,8 +87,10 @@ class TablesAccessor:
         ['capacity', 'existing', 'built', 'retired', 'expired']
         """
         from pypsa_msep.results.capacities import builds, builds_by
+        from pypsa_msep.results.groups import whole_assets
 
-        return builds(self._solved()) if by is None else builds_by(self._solved(), by)
+        solved = self._solved()
+        return whole_assets(solved, builds(solved)) if by is None else builds_by(solved, by)
 
     def costs(self, by: str | Sequence[str] = "technology") -> pd.DataFrame:
         """Return the present cost by stage, group and kind. The whole table sums to the net present cost.
@@ -94,7 +98,7 @@ class TablesAccessor:
         Parameters
         ----------
         by : str or list of str, default "technology"
-            "technology", "carrier", "function", "asset", "bus", "country" or another column of `n.buses`.
+            "technology", "carrier", "function", "sector", "asset", "bus", "country" or another column of `n.buses`.
 
         Returns
         -------
@@ -130,8 +134,7 @@ class TablesAccessor:
         Returns
         -------
         pandas.DataFrame
-            A row for each period and group, in MWh per year. If a stage's snapshots are not a year, the amounts are
-            over the hours in the further column `over_hours`.
+            A row for each period and group, in MWh per year.
 
         Raises
         ------
@@ -200,8 +203,7 @@ class TablesAccessor:
         -------
         pandas.DataFrame
             By period: emissions and cap in t per year, the undiscounted price per t, and whether that is unique. The
-            price is the limits' shadow price plus any carbon price. If a stage's snapshots are not a year, the amounts
-            are over the hours in the further column `over_hours`.
+            price is the limits' shadow price plus any carbon price.
 
         Raises
         ------
@@ -220,6 +222,38 @@ class TablesAccessor:
         from pypsa_msep.results.energy import emissions, emissions_by
 
         return emissions(self._solved()) if by is None else emissions_by(self._solved(), by)
+
+    def carbon_balance(self, by: str | Sequence[str] = "technology") -> pd.DataFrame:
+        """Return what is emitted, removed from the air, captured, used and stored in a year of each stage.
+
+        Parameters
+        ----------
+        by : str or list of str, default "technology"
+            The groups to sum by, as for `costs`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each period and group, in t per year. What is emitted, less what is removed, is the stage's
+            emissions. What is captured is used or stored.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+        InputError
+            If `by` names no group.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.carbon_balance(by="sector").index.unique("sector").tolist()
+        ['electricity']
+        """
+        from pypsa_msep.results.carbon_balance import carbon_balance
+
+        return carbon_balance(self._solved(), by)
 
     def prices(self) -> pd.DataFrame:
         """Return the marginal price of each bus in each stage, undiscounted.

@@ -130,6 +130,6 @@ def _from_here(key: str, value: Any) -> Any:
         return {inner: _from_here(f"{key}.{inner}", item) for inner, item in value.items()}
     if isinstance(value, list | tuple):
         return [_from_here(key, item) for item in value]
-    if isinstance(value, str | Path) and key.split(".")[-1] in (*FILE_KEYS, "file", *SERIES):
+    if isinstance(value, str | Path) and key.split(".")[-1] in (*FILE_KEYS, "file", "files", *SERIES):
         return str(Path(value).expanduser().absolute())
     return value

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from pypsa_msep.costs.conversion import states_efficiency
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import suggestion
@@ -67,29 +68,31 @@ def _add_plant(build: Assembly, header: str, name: str, site: Site, section: Siz
         case plants.Wind() | plants.Solar():
             _add_generator(build, name, site, section, carrier=_carrier(build, kind_in(header)))
         case plants.Coal():
+            _require_own(build, section, "coal_kg_per_kwh")
             _add_coal(build, header, name, site, section)
         case plants.GasTurbine():
+            _require_own(build, section, "efficiency")
             _add_gas_turbine(build, header, name, site, section)
         case plants.Battery():
             msep.add_battery(
                 name,
                 site.electricity,
                 max_hours=section.hours,
-                efficiency_store=section.efficiency,
-                efficiency_dispatch=section.efficiency,
+                efficiency_store=_stated(section, "efficiency", section.efficiency),
+                efficiency_dispatch=_stated(section, "efficiency", section.efficiency),
                 standing_loss=section.loss_per_hour,
                 degradation_cost=build.scaled(section.degradation_cost_per_kwh, 1000),
                 **_store(build, section, "p_nom"),
             )
         case plants.Electrolyzer():
-            efficiency = HYDROGEN_KWH_PER_NM3 / section.kwh_per_nm3
+            efficiency = _stated(section, "kwh_per_nm3", HYDROGEN_KWH_PER_NM3 / section.kwh_per_nm3)
             msep.add_electrolyzer(
                 name, site.electricity, site.hydrogen, efficiency=efficiency, **_plant(build, section)
             )
         case plants.HydrogenStore():
             msep.add_hydrogen_store(name, site.hydrogen, **_store(build, section))
         case plants.FuelCell():
-            efficiency = section.kwh_per_nm3 / HYDROGEN_KWH_PER_NM3
+            efficiency = _stated(section, "kwh_per_nm3", section.kwh_per_nm3 / HYDROGEN_KWH_PER_NM3)
             msep.add_fuel_cell(name, site.electricity, site.hydrogen, efficiency=efficiency, **_plant(build, section))
         case plants.HaberBosch():
             ammonia_kwh_per_nm3 = section.ammonia_kg_per_nm3 * AMMONIA_MWH_PER_T
@@ -107,6 +110,18 @@ def _add_plant(build: Assembly, header: str, name: str, site: Site, section: Siz
             )
         case plants.AmmoniaStore():
             msep.add_ammonia_store(name, site.ammonia, **_store(build, section))
+
+
+def _stated(section: Sized, key: str, efficiency: float) -> float | None:
+    """None leaves the efficiency to the cost files, and then to the call's default, which is the section's too."""
+    return efficiency if key in section.model_fields_set or not section.technology else None
+
+
+def _require_own(build: Assembly, section: Sized, key: str) -> None:
+    """A plant's fuel cost follows from one efficiency, so it cannot take one for each vintage."""
+    filed = section.technology if key not in section.model_fields_set else None
+    if filed and states_efficiency(_cost_rows(build, filed)):
+        raise InputError(f"{key}: is missing. The cost files have an efficiency, but all vintages share one here")
 
 
 def _investment(build: Assembly, section: Sized, existing: str, limit: str) -> dict[str, Any]:

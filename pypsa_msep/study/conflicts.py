@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pypsa_msep.limits import MAX_WEATHER_YEARS
+from pypsa_msep.policies.carbon.scope import SCOPE
 from pypsa_msep.study.plant_keys import Sized
 from pypsa_msep.study.schema import PLANTS, SECTIONS, kind_in, kind_of, needed_series
 from pypsa_msep.study.sources import SeriesTable
@@ -144,8 +145,12 @@ def _site_conflicts(data: dict[str, Any], sections: dict[str, dict[str, Any]]) -
 
 
 def _network_conflicts(data: dict[str, Any], sections: dict[str, dict[str, Any]]) -> Iterator[str]:
-    if isinstance(source := data["network"], dict) and ("file" in source) == ("synthetic" in source):
-        yield "network: give either file or synthetic"
+    source = data["network"] if isinstance(data["network"], dict) else {"file": data["network"]}
+    if len({"file", "files", "synthetic"}.intersection(source)) != 1:
+        yield "network: give one of file, files and synthetic"
+    for key in ("demand_factors", "cost_factors", "technologies", "fuels") if "files" in source else ():
+        if key in sections.get("pathway", ()):
+            yield f"pathway.{key}: changes one network, and network.files bring each stage's own values"
     for name in SITE_ONLY:
         if name in map(kind_in, data):
             yield f"{name}: describes a site, and cannot be added to a `network`, which brings its own series"
@@ -157,9 +162,8 @@ def _network_conflicts(data: dict[str, Any], sections: dict[str, dict[str, Any]]
 
 
 def _cost_file_conflicts(data: dict[str, Any], sections: dict[str, dict[str, Any]]) -> Iterator[str]:
-    users = [
-        f"{name}.{key}" for name, keys in sections.items() for key in ("technology", "technologies") if key in keys
-    ]
+    readers = ("technology", "technologies", "fuels")
+    users = [f"{name}.{key}" for name, keys in sections.items() for key in readers if key in keys]
     if "costs" not in data:
         yield from (f"{key}: needs `costs`, the files to look it up in" for key in users)
     elif not users:
@@ -170,9 +174,10 @@ def _carbon_conflicts(data: dict[str, Any], carbon: dict[str, Any]) -> Iterator[
     if "reduction" not in carbon:
         if "baseline_coal_share" in carbon:
             yield "carbon.reduction: is missing, and carbon.baseline_coal_share is only its baseline"
-        elif not carbon:
+        elif set(carbon) <= set(SCOPE):
             yield "carbon: is empty; give cap_t_per_year, budget_t, price_per_t or reduction"
         return
+    yield from (f"carbon.{key}: does not apply to carbon.reduction" for key in SCOPE if key in carbon)
     others = any(kind_in(name) in ("network", "gas_turbine") or name.startswith("coal.") for name in data)
     if "cap_t_per_year" in carbon:
         yield "carbon.reduction: give either it or carbon.cap_t_per_year"

@@ -27,6 +27,10 @@ def migrate(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     if data.get("format") != 1 or isinstance(data["format"], bool):
         return data, []
     data = copy.deepcopy(data) | {"format": FORMAT}
+    if "costs" in data:  # Format 1 took no efficiency or variable cost from them.
+        data["costs"] = {"operation": False} | (
+            data["costs"] if isinstance(data["costs"], dict) else {"file": data["costs"]}
+        )
     warnings = []
     for header, own, shared in _sections(data):
         # A network was always planned with annuities.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ import pandas as pd
 import pypsa
 
 from pypsa_msep.errors import InputError
+from pypsa_msep.horizon.workflow import settle_workflow
+from pypsa_msep.horizon.years import combine_years
 from pypsa_msep.network import records
+from pypsa_msep.network.files import refusals_of_pypsa, without_dtype_notice
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.study.assets import Assembly, Network, add_grid, add_section, grid_prices, label_of
 from pypsa_msep.study.inputs import Inputs, read_inputs
-from pypsa_msep.study.network_file import refusals_of_pypsa, without_dtype_notice
 from pypsa_msep.study.plant_keys import Placed
 from pypsa_msep.study.plants import Coal
 from pypsa_msep.study.policies import add_policy
@@ -34,7 +37,7 @@ def build_network(study: Study, inputs: Inputs | None = None) -> pypsa.Network:
         model_size(study).check()
     inputs = inputs or read_inputs(study)
     with without_dtype_notice(), refusals_of_pypsa():
-        build = Assembly(_site(study) if inputs.network is None else _pathway(study, inputs), study, inputs)
+        build = Assembly(_pathway(study, inputs) if inputs.networks else _site(study), study, inputs)
         for header, section in study.sections.items():
             with _blaming(header):
                 if isinstance(section, Placed):
@@ -76,7 +79,7 @@ def _site(study: Study) -> Network:
 
 
 def _pathway(study: Study, inputs: Inputs) -> Network:
-    year: Network = inputs.network
+    year: Network = inputs.networks[0]
     model_size(study, year).check()
     horizon, pathway = study.horizon, study.pathway or Pathway.model_validate({})
 
@@ -87,19 +90,25 @@ def _pathway(study: Study, inputs: Inputs) -> Network:
 
     if year.has_periods and year.periods.tolist() != horizon.periods:
         raise InputError(f"horizon: has the stages {horizon.periods}, and the network has {year.periods.tolist()}")
-    n = year.copy()
-    for component in records.NOMINAL if pathway.ignore_build_years else ():
-        n.c[component].static["build_year"] = 0  # To PyPSA, 0 means that none was given.
+    networks = [each.copy() for each in inputs.networks]
+    for each, component in product(networks, records.NOMINAL if pathway.ignore_build_years else ()):
+        each.c[component].static["build_year"] = 0  # To PyPSA, 0 means that none was given.
+    stages: dict[str, Any] = {"discount_rate": horizon.discount_rate, "years_per_stage": horizon.years_per_stage}
     with _blaming("pathway"):
-        n.msep.make_pathway(
-            horizon.periods,
-            discount_rate=horizon.discount_rate,
-            years_per_stage=horizon.years_per_stage,
-            cost_factors=by_stage(pathway.cost_factors),
-            demand_factors=by_stage(pathway.demand_factors),
-            costs=inputs.costs if pathway.technologies else None,
-            technologies=pathway.technologies,
-        )
+        if study.network and study.network.files:
+            n: Network = combine_years(dict(zip(horizon.periods, networks, strict=True)), **stages)
+        else:
+            (n,) = networks
+            n.msep.make_pathway(
+                horizon.periods,
+                cost_factors=by_stage(pathway.cost_factors),
+                demand_factors=by_stage(pathway.demand_factors),
+                costs=inputs.costs if pathway.technologies or pathway.fuels else None,
+                technologies=pathway.technologies,
+                fuels=pathway.fuels,
+                **stages,
+            )
+        settle_workflow(n, pathway.workflow_constraints)
     return n
 
 

@@ -85,7 +85,7 @@ class Sized(Placed):
         None, description="Years from the first year until anything new may serve"
     )
     technology: Annotated[list[str] | None, Names()] = Field(
-        None, description="Its name in the `costs` files, which then give the overnight cost, O&M and lifetime"
+        None, description="Its name in the `costs` files, which then [give](pathways.md#cost-files) the keys left out"
     )
 
     @classmethod

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from pypsa_msep.network import records
+from pypsa_msep.policies.carbon.scope import SCOPE
 from pypsa_msep.study.assets import Assembly
 from pypsa_msep.study.schema import Carbon, CleanShare, LostLoad, Reserve, kind_in
 from pypsa_msep.study.sources import Table
@@ -35,7 +36,7 @@ def add_policy(build: Assembly, section: Table) -> None:
 
 
 def _add_carbon(build: Assembly, carbon: Carbon) -> None:
-    msep, study = build.n.msep, build.study
+    msep, study, scope = build.n.msep, build.study, carbon.model_dump(include=set(SCOPE))
     if carbon.reduction is not None and study.coal and study.export:
         # The cap is the same in every weather year, so its baseline is their expected load.
         full_load_hours = 8760 * sum(year.probability * year.profiles["load"].mean() for year in build.inputs.weather)
@@ -44,14 +45,14 @@ def _add_carbon(build: Assembly, carbon: Carbon) -> None:
         msep.add_carbon_cap([baseline * (1 - cut) for cut in build.scaled(carbon.reduction)])
         build.keys["carbon"] = "carbon.reduction"
     if carbon.budget_t is not None:
-        msep.add_carbon_budget(carbon.budget_t)
+        msep.add_carbon_budget(carbon.budget_t, **scope)
     if carbon.cap_t_per_year is not None:
         caps = zip(study.horizon.periods, build.scaled(carbon.cap_t_per_year), strict=True)
         if finite := {period: cap for period, cap in caps if cap < math.inf}:
-            msep.add_carbon_cap(finite)
+            msep.add_carbon_cap(finite, **scope)
         build.keys["carbon"] = "carbon.cap_t_per_year"
     if carbon.price_per_t is not None:
-        msep.add_carbon_price(build.scaled(carbon.price_per_t))
+        msep.add_carbon_price(build.scaled(carbon.price_per_t), **scope)
 
 
 def _carriers(build: Assembly, name: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pypsa
 
-from pypsa_msep.study.network_file import without_dtype_notice
+from pypsa_msep.network.files import without_dtype_notice
 from pypsa_msep.study.synthetic import YEAR, synthetic_weather
 
 # Each region has a peak load in MW, and factors on the synthetic wind and sun.

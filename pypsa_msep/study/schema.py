@@ -73,6 +73,12 @@ class Pathway(Table):
     technologies: Annotated[Any, ByName(Names())] = Field(
         None, description="For each carrier, the technology in the `costs` files that gives its costs and lifetime"
     )
+    fuels: Annotated[Any, ByName(Text())] = Field(
+        None, description="For each carrier of generators, the fuel in the `costs` files whose price they pay"
+    )
+    workflow_constraints: Annotated[bool | None, Flag()] = Field(
+        None, description="True adds the constraints of PyPSA-Eur, and false says that free return links are meant"
+    )
     ignore_build_years: Annotated[bool, Flag()] = Field(
         False, description="Whether the assets' `build_year` is dropped, so that what exists stands in every stage"
     )
@@ -164,6 +170,11 @@ class Carbon(Table):
         None, description="Largest emissions over the whole horizon"
     )
     price_per_t: Annotated[ByStage | None, Staged()] = Field(None, description="Price of each tonne emitted")
+    carriers: NameList = Field(None, description="Count only the emissions of these carriers")
+    sectors: NameList = Field(None, description="Count only the emissions of these sectors")
+    countries: NameList = Field(None, description="Count only the emissions in these countries")
+    buses: NameList = Field(None, description="Count only the emissions at these buses")
+    assets: NameList = Field(None, description="Count only the emissions of these assets")
     baseline_coal_share: Annotated[float, Number(0, 1)] = Field(
         0.5, description="The baseline of `reduction`, as a share of the first stage's yearly load"
     )
@@ -210,11 +221,13 @@ class Study(Table):
     profiles: Annotated[
         list[WeatherYear], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
     ] = Field([], description="A profile file, a table, or a list of either for several weather years")
-    network: NetworkSource | None = Field(None, description="A PyPSA network of one year, to plan in place of a site")
+    network: NetworkSource | None = Field(
+        None, description="A PyPSA network of one year or of each stage, in place of a site"
+    )
     costs: Annotated[Any, Files()] = Field(
         None,
         description="The `costs_YEAR.csv` files of technology-data, or their folder. As a table, it takes them as "
-        "`file`, with the `encoding` and `decimal` of `read_costs`",
+        "`file`, with any other argument of `read_costs`",
     )
     horizon: Horizon
     pathway: Pathway | None = None
@@ -280,6 +293,8 @@ def _idle_defaults(study: Study, section: Table) -> set[str]:
     """The keys whose defaults do not apply to this study."""
     if isinstance(section, Sized):
         idle = {"om_share", "lifetime"} if section.technology else set()
+        if section.technology and isinstance(section, Battery | Electrolyzer | FuelCell):
+            idle |= {"efficiency", "kwh_per_nm3"}
         if isinstance(section, HaberBosch) and section.setpoint_hours is None:
             idle.add("transition_hours")
         return idle

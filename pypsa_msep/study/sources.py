@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from pypsa_msep.study.values import Flag, Kind, Number, Text, shown
+from pypsa_msep.study.values import ByName, Flag, Kind, Number, Text, shown
 
 SERIES = ("wind", "solar", "load", "price")
 
@@ -46,6 +46,15 @@ class File(Kind):
 DECIMAL = Text((".", ","))
 
 
+class FileList(Kind):
+    def __str__(self) -> str:
+        return "the name of a file or folder in quotes, or a list of names"
+
+    def check(self, value: Any, context: dict[str, Any]) -> list[str]:
+        names = value if isinstance(value, list | tuple) and value else [value]
+        return [File(or_folder=True).check(name, context) for name in names]
+
+
 class Files(Kind):
     """Cost files, either bare or as the `file` of a table whose other keys are arguments of `read_costs`."""
 
@@ -54,11 +63,12 @@ class Files(Kind):
 
     def check(self, value: Any, context: dict[str, Any]) -> list[str] | dict[str, Any]:
         if not isinstance(value, dict):
-            names = value if isinstance(value, list | tuple) and value else [value]
-            return [File(or_folder=True).check(name, context) for name in names]
-        kinds = {"file": self, "encoding": Text(), "decimal": DECIMAL}
-        if "file" not in value or isinstance(value["file"], dict) or not set(value) <= set(kinds):
-            raise ValueError(f"as a table, it needs `file`, and may have `encoding` and `decimal`, not {shown(value)}")
+            return FileList().check(value, context)
+        kinds = {"file": FileList(), "encoding": Text(), "decimal": DECIMAL, "scenario": Text()}
+        kinds |= {"financial_case": Text(), "operation": Flag(), "exchange_rates": ByName(Number(above=True))}
+        if "file" not in value or not set(value) <= set(kinds):
+            others = ", ".join(f"`{key}`" for key in list(kinds)[1:])
+            raise ValueError(f"as a table, it needs `file`, and may have {others}, not {shown(value)}")
         checked = {}
         for key, each in value.items():
             try:
@@ -83,9 +93,16 @@ class NetworkSource(FileTable):
     file: Annotated[str | None, File(or_folder=True)] = Field(
         default=None, description="A netCDF file or a CSV folder; relative to the study"
     )
+    files: Annotated[list[str] | None, FileList()] = Field(
+        default=None, description="One such file for each stage, in their order, which `combine_years` joins"
+    )
     synthetic: Annotated[int | None, Number(whole=True)] = Field(
         default=None, description="The weather's seed in a made-up network of three regions"
     )
+
+    @property
+    def paths(self) -> list[Path]:
+        return [Path(name) for name in self.files or [self.file] if name]
 
 
 class SeriesTable(FileTable):

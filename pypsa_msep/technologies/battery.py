@@ -24,8 +24,8 @@ def add_battery(
     bus: str,
     *,
     max_hours: float = DEFAULT["max_hours"],
-    efficiency_store: Profile = DEFAULT["efficiency_store"],
-    efficiency_dispatch: Profile = DEFAULT["efficiency_dispatch"],
+    efficiency_store: Profile | None = None,
+    efficiency_dispatch: Profile | None = None,
     standing_loss: float = DEFAULT["standing_loss"],
     e_min_pu: float = DEFAULT["e_min_pu"],
     e_max_pu: float = DEFAULT["e_max_pu"],
@@ -45,8 +45,8 @@ def add_battery(
         Where it charges and discharges.
     max_hours : float
         MWh of energy capacity per MW.
-    efficiency_store, efficiency_dispatch : float or pandas.Series
-        Efficiency of charging, and of discharging.
+    efficiency_store, efficiency_dispatch : float or pandas.Series, optional
+        Efficiency of charging, and of discharging. By default each is that of `costs`, or else {efficiency_store:g}.
     standing_loss : float
         Share of the level lost per hour.
     e_min_pu, e_max_pu : float
@@ -77,8 +77,8 @@ def add_battery(
     fixed = {
         "bus": bus,
         "max_hours": new.number("max_hours", max_hours),
-        "efficiency_store": new.profile("efficiency_store", efficiency_store),
-        "efficiency_dispatch": new.profile("efficiency_dispatch", efficiency_dispatch),
+        "efficiency_store": new.efficiency("efficiency_store", efficiency_store),
+        "efficiency_dispatch": new.efficiency("efficiency_dispatch", efficiency_dispatch),
         "standing_loss": loss,
         "marginal_cost": new.price("degradation_cost", degradation_cost) + other_cost,
         "msep_e_min_pu": low,

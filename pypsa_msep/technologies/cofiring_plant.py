@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pypsa import Network
 
+from pypsa_msep.costs.conversion import states_efficiency
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, EFFICIENCY, FINITE, SHARE, ByStage, Check, Profile
 from pypsa_msep.network.by_asset import few
@@ -39,7 +40,7 @@ def add_cofiring_plant(
     ammonia_bus: str | None = None,
     *,
     marginal_cost: ByStage | None = None,
-    efficiency: Profile = DEFAULT["efficiency"],
+    efficiency: Profile | None = None,
     co2_emissions: float | None = None,
     ammonia_efficiency: Profile | None = None,
     max_ammonia_share: ByStage = DEFAULT["max_ammonia_share"],
@@ -68,8 +69,9 @@ def add_cofiring_plant(
         Where it draws ammonia. Without it, the plant burns only coal.
     marginal_cost : float, sequence, dict or pandas.Series
         Cost per MWh of coal-fired output, with that of the coal, by stage or by snapshot. It must be given.
-    efficiency : float or pandas.Series
+    efficiency : float or pandas.Series, optional
         MWh of electricity per MWh of coal.
+        By default it is {efficiency:.3g}.
     co2_emissions : float, optional
         Tonnes per MWh of coal, kept on the carrier. By default it is the carrier's own, or else 0.302.
     ammonia_efficiency : float or pandas.Series, optional
@@ -104,7 +106,9 @@ def add_cofiring_plant(
     new.buses(**({"bus": bus} if ammonia_bus is None else {"bus": bus, "ammonia_bus": ammonia_bus}))
     if marginal_cost is None:
         new.fault("Give marginal_cost, the cost of coal and of running per MWh of output. Coal has no default price.")
-    coal = ammonia = new.profile("efficiency", efficiency)
+    if efficiency is None and states_efficiency(attributes.get("costs")):
+        new.fault("costs has an efficiency, but all the vintages of this plant share one. Give it as efficiency.")
+    coal = ammonia = new.profile("efficiency", DEFAULT["efficiency"] if efficiency is None else efficiency)
     if ammonia_efficiency is not None:
         ammonia = new.profile("ammonia_efficiency", ammonia_efficiency)
     share = new.by_stage("max_ammonia_share", max_ammonia_share)

@@ -24,7 +24,7 @@ def add_electrolyzer(
     bus: str,
     hydrogen_bus: str,
     *,
-    efficiency: Profile = DEFAULT["efficiency"],
+    efficiency: Profile | None = None,
     p_min_pu: Profile = DEFAULT["p_min_pu"],
     p_max_pu: Profile = DEFAULT["p_max_pu"],
     ramp_per_hour: float | None = None,
@@ -42,8 +42,8 @@ def add_electrolyzer(
         Name of the Process.
     bus, hydrogen_bus : str
         Where it draws electricity, and where it delivers hydrogen.
-    efficiency : float or pandas.Series
-        MWh of hydrogen per MWh of electricity.
+    efficiency : float or pandas.Series, optional
+        MWh of hydrogen per MWh of electricity. By default it is that of `costs`, or else {efficiency:g}.
     p_min_pu, p_max_pu : float or pandas.Series
         Load range, as shares of capacity. The minimum holds in every snapshot.
     ramp_per_hour : float, optional
@@ -67,7 +67,7 @@ def add_electrolyzer(
         "bus0": bus,
         "rate0": -1.0,
         "bus1": hydrogen_bus,
-        "rate1": new.profile("efficiency", efficiency),
+        "rate1": new.efficiency("efficiency", efficiency, "rate1"),
     }
     limits = new.share_range("p", p_min_pu, p_max_pu) | ramp_columns(new, ramp_per_hour, ramp_down_per_hour)
     new.add(ports | limits, attributes, NATIVE_RAMPS)

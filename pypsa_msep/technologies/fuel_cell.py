@@ -24,7 +24,7 @@ def add_fuel_cell(
     bus: str,
     hydrogen_bus: str,
     *,
-    efficiency: Profile = DEFAULT["efficiency"],
+    efficiency: Profile | None = None,
     p_min_pu: Profile = DEFAULT["p_min_pu"],
     p_max_pu: Profile = DEFAULT["p_max_pu"],
     ramp_per_hour: float | None = None,
@@ -42,8 +42,8 @@ def add_fuel_cell(
         Name of the Process.
     bus, hydrogen_bus : str
         Where it delivers electricity, and where it draws hydrogen.
-    efficiency : float or pandas.Series
-        MWh of electricity per MWh of hydrogen.
+    efficiency : float or pandas.Series, optional
+        MWh of electricity per MWh of hydrogen. By default it is that of `costs`, or else {efficiency:g}.
     p_min_pu, p_max_pu : float or pandas.Series
         Load range, as shares of capacity. The minimum holds in every snapshot.
     ramp_per_hour : float, optional
@@ -63,7 +63,7 @@ def add_fuel_cell(
     """
     new = NewAsset(n, FUEL_CELL, name)
     new.buses(bus=bus, hydrogen_bus=hydrogen_bus)
-    hydrogen = 1 / new.profile("efficiency", efficiency)
+    hydrogen = 1 / new.efficiency("efficiency", efficiency, "rate0")
     ports = {"bus0": hydrogen_bus, "rate0": -hydrogen, "bus1": bus, "rate1": 1.0}
     limits = new.share_range("p", p_min_pu, p_max_pu) | ramp_columns(new, ramp_per_hour, ramp_down_per_hour)
     new.add(ports | limits, attributes, NATIVE_RAMPS)

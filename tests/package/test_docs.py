@@ -68,6 +68,22 @@ def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch):
     assert (tmp_path / "out" / "report.html").exists() and (tmp_path / "levels.html").exists()
 
 
+@pytest.mark.end_to_end
+def test_the_sector_page_s_script_and_study_give_the_plan(sector_years, sector_plan, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, cost = "docs/sector-pathway.md", sector_plan.objective + sector_plan.objective_constant
+    for year, n in sector_years.items():
+        n.export_to_netcdf(f"base_s_50___{year}.nc")
+    assert len(blocks(page, "python")[0].splitlines()) <= 8
+    assert run_python(page)["n"].msep.summary()["npc"] == approx(cost, rel=1e-4)
+    assert "Germany" in (tmp_path / "iamc.csv").read_text()
+    (tmp_path / "study.toml").write_text(*blocks(page, "toml"))
+    assert exit_code("run", "study.toml", "--out", "out") == 0
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["npc"] == approx(cost, rel=1e-4)
+    (tmp_path / "study.toml").write_text(blocks(page, "toml")[0].replace("pathway.", "# "))
+    assert exit_code("check", "study.toml") == 2 and exit_code("check", "study.toml", "--no-workflow-constraints") == 0
+
+
 def test_the_own_network_page_quotes_its_example():
     example = (ROOT / "examples" / "pypsa_eur.py").read_text()
     quoted = blocks("docs/own-network.md", "python")[0].splitlines()

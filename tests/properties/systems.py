@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-import pypsa_msep  # noqa: F401
+import pypsa_msep
 
 STEPS, HOURS = 4, 2190.0
 NOMINAL = {"Store": "e_nom", "Line": "s_nom", "Transformer": "s_nom"}
@@ -37,6 +37,7 @@ class System:
     policies: list = field(default_factory=list)  # Each is the name of a call, with its arguments.
     by_stage: dict = field(default_factory=dict)  # These are further arguments of `make_pathway`.
     units: dict = field(default_factory=dict)  # A bus has this many of its own units in a MWh.
+    ties: list = field(default_factory=list)  # Each is two rows, and the ratio of their capacities in the plain system.
     has_integers: bool = False
     has_scenarios: bool = False
 
@@ -56,6 +57,7 @@ class Draw:
 
     def __init__(self, seeds, alike=False):
         self.rng, self.alike, self.count = np.random.default_rng([*seeds, 0]), alike, len(seeds)
+        self.seeds = seeds
         periods = [[2030, 2040], [2030, 2035, 2050]][self.rng.integers(2)]
         self.system = System(periods, float(self.rng.choice([0, 0.04, 0.08])))
         if self.maybe(0.4):
@@ -152,6 +154,12 @@ class Draw:
             self.add("Load", "industry", bus="H2", p_set=self.whole(2, 10))
         if self.maybe(0.3):
             self.add("Generator", "ship", bus="H2", carrier="ship", p_nom=30.0, marginal_cost=self.between(40, 90))
+        if self.maybe(0.4) and not self.alike:
+            sized = [row for row in self.system.rows if row.name in (f"{self.region} tank", f"{self.region} fuel cell")]
+            for row in sized:  # What exists of the two need not have the ratio.
+                row.data |= {row.nominal: 0.0, f"{row.nominal}_min": 0.0, "build_year": 0, "e_initial": 0.0}
+            del sized[0].data["e_initial"]
+            self.system.ties.append((sized[1], sized[0], self.between(500, 3000)))
 
     def storage(self):
         losses = {"efficiency_store": self.between(0.8, 0.95), "efficiency_dispatch": 0.9, "standing_loss": 1e-5}
@@ -191,6 +199,9 @@ class Draw:
         system.by_stage = {"cost_factors": {"wind": list(np.linspace(1, self.between(0.6, 0.9), stages))}}
         system.by_stage["demand_factors"] = list(self.rng.uniform(0.8, 1.3, stages))
         system.has_scenarios = self.maybe(0.15)
+        if self.maybe():
+            levy = {"price": self.between(5, 40), "name": "levy", "assets": [f"{seed} coal" for seed in self.seeds]}
+            system.policies.append(("add_carbon_price", levy))
 
 
 def one_year(system):
@@ -210,6 +221,26 @@ def pathway(system):
     n = one_year(system)
     n.msep.make_pathway(system.periods, discount_rate=system.discount_rate, **system.by_stage)
     _add(n, [row for row in system.rows if row.is_late])
+    return with_policies(n, system)
+
+
+def combined(system):
+    """The same pathway from a network for each year."""
+    years, factors = {}, system.by_stage
+    for year, demand, cost in zip(
+        system.periods, factors["demand_factors"], factors["cost_factors"]["wind"], strict=True
+    ):
+        n = years[year] = one_year(system)
+        n.loads["p_set"], n.loads_t.p_set = n.loads["p_set"] * demand, n.loads_t.p_set * demand
+        n.generators.loc[n.generators["carrier"] == "wind", "capital_cost"] *= cost
+    return with_policies(pypsa_msep.combine_years(years, discount_rate=system.discount_rate), system)
+
+
+def with_policies(n, system):
+    for left, right, ratio in system.ties:
+        n.msep.tie_capacities(
+            (left.component, left.name), (right.component, right.name), ratio * left.scale / right.scale
+        )
     for call, arguments in system.policies:
         getattr(n.msep, call)(**arguments)
     if system.has_scenarios:

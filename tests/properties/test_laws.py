@@ -11,7 +11,7 @@ import pandas as pd
 import pypsa
 import pytest
 from properties.rewritings import REWRITINGS
-from properties.systems import Draw, one_year, pathway
+from properties.systems import Draw, combined, one_year, pathway
 
 SEEDS = range(*map(int, os.environ.get("MSEP_SEEDS", "3:6:3").split(":")))
 RUNNING = ["fuel", "operation", "carbon", "lost_load"]
@@ -98,6 +98,11 @@ def test_like_stages_cost_their_years_times_one_year(seeds):
     upkeep = sum(row.data.get("fom_cost", 0) * row.data.get("p_nom", 0) for row in system.rows)
     years = n.investment_period_weightings["objective"].sum()
     assert cost(n) == pytest.approx(years * (year.objective - sunk + upkeep), rel=1e-7)
+
+
+def test_a_network_for_each_year_gives_the_plan_of_factors_on_one(seeds, plan):
+    system = Draw(seeds).system
+    assert_alike(tables(solve(combined(system)), system), tables(plan, system))
 
 
 def test_an_option_never_raises_the_cost(seeds, plan):

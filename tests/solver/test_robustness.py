@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.draws import GridDraw, SiteDraw
+from benchmarks.draws import GridDraw, SectorDraw, SiteDraw
 from benchmarks.robustness import compare
 
 
@@ -14,6 +14,7 @@ from benchmarks.robustness import compare
         (SiteDraw, 33, "infeasible"),
         (SiteDraw, 82, "optimal"),  # in plain doubles, the barrier stalls just short of the optimum
         (GridDraw, 0, "optimal"),
+        (SectorDraw, 1, "optimal"),
     ],
 )
 def test_a_random_model_ends_as_highs_says(kind, seed, status):

@@ -9,10 +9,11 @@ from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.network import records, retrofits
 from pypsa_msep.network.by_asset import write_columns
+from pypsa_msep.network.families import VINTAGES
 from pypsa_msep.network.staged import COLUMNS, OWN_LIFETIME, OWN_RATE
 from pypsa_msep.technologies import registry
 
-OF_PLANNING = [*COLUMNS, OWN_LIFETIME, OWN_RATE, retrofits.COLUMN]
+OF_PLANNING = [*COLUMNS, OWN_LIFETIME, OWN_RATE, retrofits.COLUMN, VINTAGES]
 
 
 def fix_capacities(stage: Network, staged: pd.Series, has_losses: bool) -> None:

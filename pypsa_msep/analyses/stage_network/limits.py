@@ -23,7 +23,8 @@ from pypsa_msep.network.storage import LEVEL
 from pypsa_msep.network.yearly import ENERGY_FACTOR, TOTALS, YEARLY
 from pypsa_msep.policies.carbon.emissions import tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
-from pypsa_msep.policies.carbon.limits import all_limits, covered
+from pypsa_msep.policies.carbon.limits import all_limits
+from pypsa_msep.policies.carbon.scope import covered
 from pypsa_msep.policies.policy import BUDGET, CAP, PRICE, TYPES, Policy, read_policies
 
 

@@ -18,9 +18,9 @@ from pypsa_msep.analyses.stress.weather import read_years
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.network import notices
+from pypsa_msep.network.files import without_dtype_notice
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.stress import BY_CAP, POLICIES_MET, UNCAPPED, store_stress_test
-from pypsa_msep.study.network_file import without_dtype_notice
 
 logger = log.Logger(__package__)
 

@@ -11,6 +11,7 @@ from pypsa_msep.analyses.stress.weather import USUAL, Attribute, Year
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
 from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.families import asset_names
 from pypsa_msep.network.generators import demand_generators
 from pypsa_msep.network.series import series_values, stage_of_snapshots
 from pypsa_msep.network.units import HOURS_PER_YEAR
@@ -24,8 +25,8 @@ def check_year(n: pypsa.Network, year: Year) -> None:
     if not all(on_stage(n, year, period) for period in solved_rows(n)):
         raise InputError(f"weather {year.name!r} has no series for any generator, load or storage unit of the plan.")
     for component, attribute in USUAL.items() if year.is_network else ():
-        given = year.series.get((component, attribute), pd.DataFrame()).columns
-        if len(missing := _varying(n, component).difference(given)):
+        given = year.series.get((component, attribute), pd.DataFrame())
+        if len(missing := _varying(n, component).difference(_for_every_row(n, component, attribute, given).columns)):
             raise InputError(
                 f"weather {year.name!r} has no {component} {few(missing)}, whose {attribute} varies in the plan. "
                 "Add it to that network, or give tables of the series that differ, with keys like "
@@ -46,6 +47,7 @@ def on_stage(n: pypsa.Network, year: Year, period: int) -> dict[Attribute, pd.Da
             continue
         if table.columns.has_duplicates:
             raise InputError(f"{where}: the column {table.columns[table.columns.duplicated()][0]!r} is there twice.")
+        table = _for_every_row(n, component, attribute, table)
         by_stage = isinstance(table.index, pd.MultiIndex) and len(table.index.unique(0)) > 1
         if by_stage and period not in table.index.unique(0):
             raise InputError(f"{where}: it has the periods {table.index.unique(0).tolist()}, and not {period}.")
@@ -62,6 +64,19 @@ def on_stage(n: pypsa.Network, year: Year, period: int) -> dict[Attribute, pd.Da
             series = series.loc[:, ~series.columns.isin(staged) | (series.max() > series.min())]
         found[component, attribute] = series[is_solved]
     return found
+
+
+def _for_every_row(n: pypsa.Network, component: str, attribute: str, table: pd.DataFrame) -> pd.DataFrame:
+    """An asset's further rows take its series. A vintage keeps the ratio of its mean efficiency to the first one's."""
+    names = asset_names(records.static(n, component))
+    names = names[names.isin(table.columns) & ~names.index.isin(table.columns)]
+    if names.empty or table.columns.has_duplicates:
+        return table
+    parts = table[names].set_axis(names.index, axis=1)
+    if attribute.startswith(("efficiency", "rate")):
+        own, first = (series_values(n, component, attribute, pd.Index(each)) for each in (names.index, names))
+        parts = parts * (own.mean(axis=(0, 1)) / first.mean(axis=(0, 1)))
+    return pd.concat([table, parts], axis=1)
 
 
 def _numbers(table: pd.DataFrame, attribute: str, where: str) -> np.ndarray:

@@ -18,8 +18,8 @@ from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import suggestion
+from pypsa_msep.network.files import read_network
 from pypsa_msep.study import build_network
-from pypsa_msep.study.network_file import read_network
 from pypsa_msep.study.sources import WeatherYear
 from pypsa_msep.study.validation import validate
 

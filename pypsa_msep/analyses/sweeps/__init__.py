@@ -101,7 +101,7 @@ def sweep(
         waiting = list({point.key: point for point in points if point.key not in outcomes}.values())
         if client is None:
             for point in waiting:
-                model_size(point.study, point.inputs.network).check()
+                model_size(point.study, *point.inputs.networks[:1]).check()
         if progress and outcomes:
             print(f"{out} holds {len(outcomes)} of the points already, which are not solved again.", file=stream)
         solving = solve_here(waiting, settings) if client is None else solve_on_cluster(waiting, settings, client)

@@ -9,6 +9,7 @@ from pypsa_msep.compat.hooks import (  # noqa: F401
     excel,
     expressions,
     methods,
+    operational_limit,
     piecewise,
     primary_energy,
     solving,

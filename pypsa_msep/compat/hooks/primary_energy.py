@@ -15,6 +15,7 @@ from pypsa import Network
 from pypsa.optimization import global_constraints, optimize
 
 from pypsa_msep.compat.hooks.hook import has_our_data, hook
+from pypsa_msep.compat.hooks.operational_limit import scenarios_last
 from pypsa_msep.network.storage import CYCLIC, LEVEL
 
 
@@ -24,17 +25,18 @@ def _define_by_period(original: Callable, n: Network, sns: pd.Index, *args: Any,
     limits = n.c["GlobalConstraint"]
     table = limits.static
     dated = (table["type"] == "primary_energy") & table["investment_period"].notna()
-    if not (has_our_data(n) and n._multi_invest and _counts_a_store(n, table[dated])):
-        return original(n, sns, *args, **kwargs)
-    period_of = n.optimize._window.subset(sns).period_of
-    try:
-        limits.static = table[~dated]
-        original(n, sns, *args, **kwargs)
-        for period in period_of.unique():
-            limits.static = table[dated & (table["investment_period"] == period)]
-            original(n, sns[period_of == period], *args, **kwargs)
-    finally:
-        limits.static = table
+    with scenarios_last(n):
+        if not (has_our_data(n) and n._multi_invest and _counts_a_store(n, table[dated])):
+            return original(n, sns, *args, **kwargs)
+        period_of = n.optimize._window.subset(sns).period_of
+        try:
+            limits.static = table[~dated]
+            original(n, sns, *args, **kwargs)
+            for period in period_of.unique():
+                limits.static = table[dated & (table["investment_period"] == period)]
+                original(n, sns[period_of == period], *args, **kwargs)
+        finally:
+            limits.static = table
 
 
 @hook(global_constraints, "define_piecewise")

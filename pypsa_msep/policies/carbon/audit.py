@@ -10,20 +10,27 @@ from pypsa_msep.network import records
 from pypsa_msep.network.arguments import FINITE, Check
 from pypsa_msep.network.assets import BRANCHES, STORES
 from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.families import asset_names
 from pypsa_msep.policies.carbon.emitters import Inventory
-from pypsa_msep.policies.carbon.entries import Emitter
+from pypsa_msep.policies.carbon.entries import VENTED, Emitter
 from pypsa_msep.policies.carbon.fuels import OVERRIDE
-from pypsa_msep.policies.carbon.limits import all_limits, covers
+from pypsa_msep.policies.carbon.limits import all_limits
+from pypsa_msep.policies.carbon.scope import covers
 from pypsa_msep.policies.policy import PRICE, chosen, read_policies
 
 COLUMNS = ["component", "name", "carrier", "factor", "flow", "bus", "reason", "covered_by", "doubt"]
 COMPONENTS = ("Generator", *STORES, *BRANCHES, "Load")
 
 
-def emitters(n: Network) -> pd.DataFrame:
+def emitters(n: Network, *, by_source: bool = False) -> pd.DataFrame:
     """List every source and sink of CO2 that is counted, and every asset whose count is in doubt.
 
     The network need not be solved. Caps, budgets, carbon prices and the reported emissions all use this count.
+
+    Parameters
+    ----------
+    by_source : bool, default False
+        Whether to list the flows to the air in place of the air's store, as a limit on a sector or region counts them.
 
     Returns
     -------
@@ -52,7 +59,8 @@ def emitters(n: Network) -> pd.DataFrame:
     for asset, problem in dict.fromkeys((doubt.asset, doubt.problem) for doubt in inventory.doubts):
         doubts[asset] = f"{doubts[asset]} It {problem}.".strip()
     by_flow: dict[tuple, list[Emitter]] = {}
-    for each in inventory.emitters:
+    entries = inventory.by_source if by_source else inventory.emitters
+    for each in entries:
         by_flow.setdefault((each.asset, each.port, each.flow), []).append(each)
 
     table = []
@@ -60,9 +68,16 @@ def emitters(n: Network) -> pd.DataFrame:
         values = sum(part.sign * np.array(part.factor.values) for part in parts)
         factor = np.max(values) if np.ptp(values) == 0 else probabilities @ values
         labels = dict.fromkeys(policy.label for policy in policies if any(covers(policy, part) for part in parts))
-        entry = parts[0].factor.carrier, factor, flow, port.bus, parts[0].reason, ", ".join(labels)
+        entry = (
+            asset.carrier if parts[0].reason == VENTED else parts[0].factor.carrier,
+            factor,
+            flow,
+            port.bus,
+            parts[0].reason,
+            ", ".join(labels),
+        )
         table.append((asset.component, asset.name, *entry, doubts.get(asset, "")))
-    counted = {each.asset for each in inventory.emitters}
+    counted = {each.asset for each in entries}
     for asset, doubt in doubts.items():
         if asset not in counted:
             table.append((asset.component, asset.name, asset.carrier, 0.0, "", asset.bus, "not counted", "", doubt))
@@ -112,5 +127,6 @@ def set_emission_factor(n: Network, component: str, name: str | list[str], facto
         check.warn(f"factor is {value:g}. It is in t per MWh, about 0.2 for gas.")
     check.finish()
     records.edit_meta(n)
-    for each in names or ():
+    table = records.static(n, component)
+    for each in table.index[table.index.isin(names or ()) | asset_names(table).isin(names or ())]:
         records.write(n, component, each, {OVERRIDE: value})

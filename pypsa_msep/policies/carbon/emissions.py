@@ -100,5 +100,5 @@ def by_asset(n: Network, emitters: Iterable[Emitter]) -> pd.DataFrame:
 
 
 def emissions(n: Network) -> pd.DataFrame:
-    """Expected tonnes over each stage's snapshots, by stage and by (component, name)."""
-    return by_asset(n, Inventory(n).emitters)
+    """Expected tonnes over each stage's snapshots, by stage and by the (component, name) that they come from."""
+    return by_asset(n, Inventory(n).by_source)

@@ -29,6 +29,7 @@ from pypsa_msep.policies.carbon.entries import (
     Emitter,
 )
 from pypsa_msep.policies.carbon.fuels import Factor, Fuels
+from pypsa_msep.policies.carbon.vents import vents
 from pypsa_msep.technologies.base.trade import UNKNOWN_EMISSIONS
 
 ROUNDING = 1e-9
@@ -49,6 +50,9 @@ class Inventory:
             if asset.component not in LINES:
                 self.emitters += self._count(asset)
         self._doubt_scenario_carriers()
+        self.split_air, self.vents = vents(self.system, self.emitters)
+        # These are the same tonnes, with the air's store replaced by the assets that fill and empty it.
+        self.by_source = [each for each in self.emitters if each not in self.split_air] + self.vents
 
     def _doubt(self, asset: Asset, problem: str, *factors: Factor | None, unsettled: bool = True) -> None:
         carriers = frozenset(factor.carrier for factor in factors if factor)

@@ -11,7 +11,7 @@ from pypsa_msep.policies.carbon.fuels import Factor
 PRIMARY_ENERGY, LEVEL_FALL, DELIVERED, DRAWN = "primary energy", "fall in level", "delivered", "drawn"
 # Why it is counted there.
 OWN, AIR, ENTRY, BURNT, STORED, SOLD = "own carrier", "air", "fuel enters", "burnt unvented", "fuel stored", "fuel sold"
-OVERRIDDEN = "set by the user"
+OVERRIDDEN, VENTED = "set by the user", "flows to the air"
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,15 @@ class Emitter:
     @property
     def carriers(self) -> frozenset[str]:
         """The carriers on whose account it is. A credit goes to those that were charged."""
-        return self.fuels if self.sign < 0 and self.fuels else self.fuels | {self.factor.carrier}
+        if self.sign < 0 and self.fuels:
+            return self.fuels
+        return self.fuels | {self.factor.carrier} | ({self.asset.carrier} if self.reason in (VENTED, BURNT) else set())
 
     @property
     def is_native(self) -> bool:
         """Whether PyPSA's own `primary_energy` limit counts it."""
-        return self.reason in (OWN, AIR) and self.asset.component not in BRANCHES and self.sign > 0
+        is_own = self.reason in (OWN, AIR) and self.asset.component not in BRANCHES and self.sign > 0
+        return is_own or self.reason == VENTED
 
     @property
     def measure(self) -> float:
@@ -45,6 +48,8 @@ class Emitter:
 
     def is_under(self, chosen: frozenset[str] | None) -> bool:
         if chosen is None or (self.fuels and self.fuels <= chosen):
+            return True
+        if self.reason in (VENTED, BURNT) and self.asset.carrier in chosen:
             return True
         return self.factor.carrier in chosen and not (self.sign < 0 and self.fuels)
 

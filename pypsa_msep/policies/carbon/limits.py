@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 from pypsa import Network
@@ -19,7 +17,8 @@ from pypsa_msep.network.year import not_a_year
 from pypsa_msep.network.yearly import check_limits, has_horizon, repeat_limits
 from pypsa_msep.policies.carbon.emissions import by_asset, tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
-from pypsa_msep.policies.carbon.entries import Doubt, Emitter
+from pypsa_msep.policies.carbon.entries import AIR, Doubt, Emitter
+from pypsa_msep.policies.carbon.scope import SCOPE, Names, check_assets, checked_scope, covered, covers
 from pypsa_msep.policies.policy import (
     BUDGET,
     CAP,
@@ -28,8 +27,6 @@ from pypsa_msep.policies.policy import (
     add_policy,
     by_settings,
     check_stored,
-    chosen,
-    known_carriers,
     read_policies,
     scenario_grid,
 )
@@ -45,7 +42,15 @@ REMEDY = "See n.msep.emitters(), and state what is meant with n.msep.set_emissio
 
 
 def add_carbon_cap(
-    n: Network, limit: ByStage, *, name: str = "carbon cap", carriers: str | Iterable[str] | None = None
+    n: Network,
+    limit: ByStage,
+    *,
+    name: str = "carbon cap",
+    carriers: Names = None,
+    sectors: Names = None,
+    countries: Names = None,
+    buses: Names = None,
+    assets: Names = None,
 ) -> None:
     """Limit the emissions of each year of a stage, in every scenario.
 
@@ -58,8 +63,9 @@ def add_carbon_cap(
         Tonnes of CO2 per year, by stage. A dict or Series may leave stages out.
     name : str, default "carbon cap"
         The name of the cap.
-    carriers : str or list of str, optional
-        Count only the emissions of these carriers. By default, all are counted.
+    carriers, sectors, countries, buses, assets : str or list of str, optional
+        Count only the emissions of these carriers, sectors or assets, or in these countries, or at these buses and
+        those whose `location` they are. If several are given, all must apply. By default, everything is counted.
 
     Raises
     ------
@@ -76,25 +82,26 @@ def add_carbon_cap(
     """
     check = Check(n, f"add_carbon_cap({name!r})")
     limits = check.by_stage("limit", limit, TONNES, gaps=True)
-    covered = chosen(check, "carriers", carriers, known_carriers(n), "carrier")
+    scope = checked_scope(check, locals())
     if has_horizon(n):
         check_limits(check, n.periods)
     elif not n.has_periods:
         check_atmosphere_limits(check)
-    add_policy(check, CAP, name, limits, "<=", carriers=covered)
-    _replace_own_limits(n, limits.index, covered)
+    add_policy(check, CAP, name, limits, "<=", **scope)
+    _replace_own_limits(n, limits.index, name if scope else None)
 
 
-def _replace_own_limits(n: Network, periods: pd.Index, carriers: list[str] | None) -> None:
-    """Remove the network's own yearly CO2 limits in these stages, if a cap on these carriers covers what they do."""
+def _replace_own_limits(n: Network, periods: pd.Index, partial: str | None) -> None:
+    """Remove the network's own yearly CO2 limits in these stages, unless the cap `partial` covers other tonnes."""
     repeat_limits(n)
     if not n.has_periods:
         cap_atmosphere(n)
     own = [each for each in all_limits(n) if each.is_native and each.row["sense"] != ">="]
     own = [each for each in own if each.period in periods or not n.has_periods]
-    if own and carriers is not None:
+    if own and partial is not None:
+        cap = next(each for each in read_policies(n, CAP) if partial in (each.name, each.label))
         emitters = net_emitters(Inventory(n))
-        capped = [emitter.is_under(frozenset(carriers)) for emitter in emitters]
+        capped = [covers(cap, emitter) for emitter in emitters]
         own = [each for each in own if capped == [covers(each, emitter) for emitter in emitters]]
     if own:
         n.remove("GlobalConstraint", [each.name for each in own])
@@ -102,7 +109,15 @@ def _replace_own_limits(n: Network, periods: pd.Index, carriers: list[str] | Non
 
 
 def add_carbon_budget(
-    n: Network, limit: float, *, name: str = "carbon budget", carriers: str | Iterable[str] | None = None
+    n: Network,
+    limit: float,
+    *,
+    name: str = "carbon budget",
+    carriers: Names = None,
+    sectors: Names = None,
+    countries: Names = None,
+    buses: Names = None,
+    assets: Names = None,
 ) -> None:
     """Limit the emissions of all years together, in every scenario.
 
@@ -112,8 +127,9 @@ def add_carbon_budget(
         Tonnes of CO2 over the horizon. Each stage counts as often as its `years` weighting says.
     name : str, default "carbon budget"
         The name of its GlobalConstraint.
-    carriers : str or list of str, optional
-        Count only the emissions of these carriers. By default, all are counted.
+    carriers, sectors, countries, buses, assets : str or list of str, optional
+        Count only the emissions of these carriers, sectors or assets, or in these countries, or at these buses and
+        those whose `location` they are. If several are given, all must apply. By default, everything is counted.
 
     Raises
     ------
@@ -128,8 +144,8 @@ def add_carbon_budget(
     {'carbon budget': 20000000.0}
     """
     check = Check(n, f"add_carbon_budget({name!r})")
-    covered = chosen(check, "carriers", carriers, known_carriers(n), "carrier")
-    add_policy(check, BUDGET, name, check.number("limit", limit, TONNES), "<=", carriers=covered)
+    scope = checked_scope(check, locals())
+    add_policy(check, BUDGET, name, check.number("limit", limit, TONNES), "<=", **scope)
 
 
 def carbon_limits(n: Network) -> pd.DataFrame:
@@ -143,14 +159,6 @@ def all_limits(n: Network) -> list[Policy]:
     return [each for each in found if each.type in (CAP, BUDGET) or each.is_native]
 
 
-def covers(policy: Policy, emitter: Emitter) -> bool:
-    return emitter.is_under(policy.carriers) if policy.type in (CAP, BUDGET, PRICE) else emitter.is_native
-
-
-def covered(policy: Policy, inventory: Inventory) -> list[Emitter]:
-    return [emitter for emitter in inventory.emitters if covers(policy, emitter)]
-
-
 def years_counted(years: pd.Series, policy: Policy) -> np.ndarray:
     """By stage: how often a year's emissions count towards a limit or price, given each stage's `years`."""
     return (1.0 if policy.type in (CAP, PRICE) else years.to_numpy()) * policy.holds_in(years.index)
@@ -158,7 +166,7 @@ def years_counted(years: pd.Series, policy: Policy) -> np.ndarray:
 
 def add_carbon_limits(timeline: ModelTimeline, inventory: Inventory) -> None:
     operation, lengths = timeline.operation, stages(timeline.n)["years"]
-    for limits in by_settings(read_policies(timeline.n, CAP, BUDGET), "carriers"):
+    for limits in by_settings(read_policies(timeline.n, CAP, BUDGET), *SCOPE):
         emitted = timeline.linear(tonnes(timeline, covered(limits[0], inventory)))
         for limit in limits:
             years = years_counted(lengths, limit)[timeline.stage]
@@ -205,8 +213,9 @@ def check_count(inventory: Inventory, hours: np.ndarray) -> None:
             check.fault(f"{finding} The count for {few(dependent)} depends on this. {REMEDY}")
         else:
             check.warn(f"{finding} {'The reported emissions may be wrong. ' * doubts[0].unsettled}{REMEDY}")
-    for policies in by_settings(in_force, "carriers"):
+    for policies in by_settings(in_force, *SCOPE):
         _check_carriers(check, policies[0], inventory)
+        check_assets(check, policies[0], inventory)
     _check_coverage(check, all_limits(n), prices, inventory)
     check.finish()
 
@@ -228,10 +237,16 @@ def _check_carriers(check: Check, policy: Policy, inventory: Inventory) -> None:
     in_use = {asset.carrier for asset in inventory.system.assets} | {each.carrier for each in fuels.declared.values()}
     vented = {fuels.declared[bus].carrier for bus in fuels.vented if bus in fuels.declared}
     vented |= {a.carrier for a in inventory.system.assets if fuels.own(a) and {p.bus for p in a.ports} & fuels.vented}
-    on_account = frozenset().union(*(each.carriers for each in inventory.emitters))
+    on_account = frozenset().union(*(each.carriers for each in inventory.by_source))
+    burnt = {port.bus for vent in inventory.vents for flow in vent.asset.flows for port in fuels.feedstock(flow)}
+    supplies = [flow.asset for bus in burnt for flow in inventory.system.into[bus] if not flow.inputs]
+    vented |= ({inventory.system.bus_carrier[bus] for bus in burnt} | {each.carrier for each in supplies}) - on_account
     air = {each.factor.carrier for each in inventory.emitters if each.asset.bus in fuels.air}
     if wanted & vented and not wanted & air:
-        check.fault(f"{start} the CO2 of {few(sorted(wanted & vented))} is counted in the air, with all the rest.")
+        check.fault(
+            f"{start} the CO2 of {few(sorted(wanted & vented))} is counted in the air, with all the rest. "
+            "Name the carriers of the assets that burn it."
+        )
     elif "stage" in records.meta(inventory.system.n):
         return  # it lacks the assets of other stages
     elif not wanted & on_account and (elsewhere := wanted & in_use & set(fuels.factors)):
@@ -249,18 +264,22 @@ def _check_carriers(check: Check, policy: Policy, inventory: Inventory) -> None:
 
 
 def _burners(inventory: Inventory) -> set[str]:
-    """The carriers of the assets that draw a fuel which has been counted, or that send CO2 to the air."""
+    """The carriers of the assets whose CO2 is counted elsewhere: at their fuel's supply, or in an undivided air."""
     fuels = inventory.fuels
     flows = [flow for asset in inventory.system.assets for flow in asset.flows]
-    burning = [f for f in flows if fuels.vents(f) or any(fuels.holds_counted(port.bus) for port in fuels.feedstock(f))]
+    pooled = {each.port.bus for each in inventory.by_source if each.reason == AIR}
+    burning = [
+        flow
+        for flow in flows
+        if any(port.bus in pooled for port in flow.outputs)
+        or any(fuels.holds_counted(port.bus) and port.bus not in fuels.vented for port in fuels.feedstock(flow))
+    ]
     return {flow.asset.carrier for flow in burning}
 
 
 def _check_coverage(check: Check, limits: list[Policy], prices: list[Policy], inventory: Inventory) -> None:
     if limits:
-        policies = [
-            each[0] for each in by_settings([p for p in limits + prices if p.type != "primary_energy"], "carriers")
-        ]
+        policies = [each[0] for each in by_settings([p for p in limits + prices if p.type != "primary_energy"], *SCOPE)]
         policies += [limit for limit in limits if limit.type == "primary_energy"][:1]
         missed = [e.asset.name for e in net_emitters(inventory) if not any(covers(each, e) for each in policies)]
         if missed:
@@ -274,10 +293,10 @@ def _check_coverage(check: Check, limits: list[Policy], prices: list[Policy], in
 def net_emitters(inventory: Inventory) -> list[Emitter]:
     """Without the entries that cancel, which only move tonnes to the account of a link's carrier."""
     net: dict[tuple, np.ndarray] = {}
-    for each in inventory.emitters:
+    for each in inventory.by_source:
         key = each.asset, each.port, each.flow
         net[key] = net.get(key, 0.0) + each.sign * np.array(each.factor.values)
-    return [each for each in inventory.emitters if net[each.asset, each.port, each.flow].any()]
+    return [each for each in inventory.by_source if net[each.asset, each.port, each.flow].any()]
 
 
 def carbon(n: Network) -> pd.DataFrame:

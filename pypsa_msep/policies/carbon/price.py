@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 from pypsa import Network
@@ -14,8 +12,8 @@ from pypsa_msep.network.injections import Term, scaled
 from pypsa_msep.network.stages import stages
 from pypsa_msep.policies.carbon.emissions import by_asset, tonnes, yearly_tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
-from pypsa_msep.policies.carbon.limits import covered
-from pypsa_msep.policies.policy import PRICE, Policy, add_policy, by_settings, chosen, known_carriers, read_policies
+from pypsa_msep.policies.carbon.scope import SCOPE, Names, checked_scope, covered_sources
+from pypsa_msep.policies.policy import PRICE, Policy, add_policy, by_settings, read_policies
 from pypsa_msep.policies.terms import Linear, ModelTimeline
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.operation import Operation
@@ -23,7 +21,15 @@ from pypsa_msep.technologies.base.rows import ABSENT
 
 
 def add_carbon_price(
-    n: Network, price: ByStage, carriers: str | Iterable[str] | None = None, *, name: str = "carbon price"
+    n: Network,
+    price: ByStage,
+    carriers: Names = None,
+    *,
+    name: str = "carbon price",
+    sectors: Names = None,
+    countries: Names = None,
+    buses: Names = None,
+    assets: Names = None,
 ) -> None:
     """Charge for each tonne of CO2 emitted, and pay as much for each tonne taken from the air.
 
@@ -37,6 +43,8 @@ def add_carbon_price(
         Charge only for the emissions of these carriers. By default, for all.
     name : str, default "carbon price"
         The name of the policy. Prices with different names add up.
+    sectors, countries, buses, assets : str or list of str, optional
+        Charge only for the emissions of this part of the system, as in `add_carbon_cap`.
 
     Raises
     ------
@@ -53,9 +61,7 @@ def add_carbon_price(
     """
     check = Check(n, f"add_carbon_price({name!r})")
     prices = check.by_stage("price", price, AMOUNT, gaps=True)
-    add_policy(
-        check, PRICE, name, prices, "", carriers=chosen(check, "carriers", carriers, known_carriers(n), "carrier")
-    )
+    add_policy(check, PRICE, name, prices, "", **checked_scope(check, locals()))
 
 
 def _by_stage(policies: list[Policy], periods: pd.Index) -> np.ndarray:
@@ -66,9 +72,9 @@ def _by_stage(policies: list[Policy], periods: pd.Index) -> np.ndarray:
 def add_carbon_costs(timeline: ModelTimeline, inventory: Inventory) -> None:
     weight = stages(timeline.n)["weight"].to_numpy()
     terms: list[Term] = []
-    for policies in by_settings(read_policies(timeline.n, PRICE), "carriers"):
+    for policies in by_settings(read_policies(timeline.n, PRICE), *SCOPE):
         present = (weight * _by_stage(policies, timeline.periods))[:, timeline.stage]
-        terms += scaled(tonnes(timeline, covered(policies[0], inventory)), present)
+        terms += scaled(tonnes(timeline, covered_sources(policies[0], inventory)), present)
     if terms:
         _add_running_cost(timeline.operation, timeline.linear(terms))
 
@@ -101,8 +107,8 @@ def carbon_payments(n: Network) -> dict[tuple[str, str], np.ndarray]:
     paid: dict[tuple[str, str], np.ndarray] = {}
     if prices := read_policies(n, PRICE):
         inventory = Inventory(n)
-        for policies in by_settings(prices, "carriers"):
-            for key, emitted in yearly_tonnes(n, covered(policies[0], inventory)).items():
+        for policies in by_settings(prices, *SCOPE):
+            for key, emitted in yearly_tonnes(n, covered_sources(policies[0], inventory)).items():
                 paid[key] = paid.get(key, 0.0) + emitted * _by_stage(policies, records.periods(n))
     return paid
 

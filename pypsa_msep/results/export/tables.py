@@ -8,10 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from pypsa_msep.errors import InputError
+from pypsa_msep.network import records
+from pypsa_msep.network.ties import stored_ties, tie_table
+from pypsa_msep.network.vintages import staged_table
 from pypsa_msep.output import WORKBOOK, replacing, write_table
 from pypsa_msep.policies.prices import policy_prices
 from pypsa_msep.results.balance import balance
 from pypsa_msep.results.capacities import by_technology, capacities_by, study_builds
+from pypsa_msep.results.carbon_balance import carbon_balance
 from pypsa_msep.results.carriers import bus_carriers
 from pypsa_msep.results.costs import costs, costs_by
 from pypsa_msep.results.energy import emissions, energy
@@ -22,10 +26,14 @@ from pypsa_msep.results.levelised.products import products
 from pypsa_msep.results.levelised.trading import levelised_costs
 from pypsa_msep.results.notices import notices
 from pypsa_msep.results.prices import prices
+from pypsa_msep.results.report.inputs import spelt
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import discharge_events
 from pypsa_msep.results.stranded import has_limited_foresight, stranded
 from pypsa_msep.results.stress import stored_stress_test
+from pypsa_msep.results.supply_chain import is_sector_coupled
+
+ASSET_INPUTS = ["carrier", "bus", "bus0", "bus1", "size", "efficiency", "marginal_cost", "capital_cost", "build_year"]
 
 
 def tables(solved: Solved) -> dict[str, pd.DataFrame]:
@@ -47,6 +55,8 @@ def tables(solved: Solved) -> dict[str, pd.DataFrame]:
     for place in (place for place, present in has_place.items() if present):
         found[f"capacities_by_{place}"] = capacities_by(solved, place).rename(columns=str).reset_index()
         found[f"costs_by_{place}"] = costs_by(solved, place).reset_index().assign(**money)
+    if is_sector_coupled(solved):
+        found["carbon_balance"] = carbon_balance(solved, ["sector", "technology"]).reset_index()
     if len(policies := policy_prices(solved.n)):
         found["policies"] = policies.reset_index().assign(**money)
     if has_limited_foresight(solved):
@@ -62,14 +72,14 @@ def write_tables(solved: Solved, folder: Path) -> None:
     found = tables(solved)
     for stem, table in found.items():
         write_table(table, folder / f"{stem}.csv")
-    write_workbook({"about": about(solved)} | found, folder / WORKBOOK)
+    write_workbook({"about": about(solved)} | found | inputs(solved), folder / WORKBOOK)
 
 
 def to_excel(solved: Solved, file: str | PathLike[str]) -> None:
     path = Path(file)
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"{path}: the name of a workbook must end in .xlsx")
-    found = {"about": about(solved)} | tables(solved)
+    found = {"about": about(solved)} | tables(solved) | inputs(solved)
     try:
         with replacing(path) as partial:
             write_workbook(found, partial)
@@ -91,6 +101,25 @@ def about(solved: Solved) -> pd.DataFrame:
     }
     known = [fact for fact in facts.items() if fact[1] is not None]
     return pd.DataFrame(known + [("notice", text) for text in notices(solved)], columns=["item", "value"])
+
+
+def inputs(solved: Solved) -> dict[str, pd.DataFrame]:
+    """What went into the plan, apart from its series. Only the workbook has these sheets."""
+    n, study = solved.n, pd.json_normalize(solved.study.get("inputs", {})).T
+    sizes = {}
+    for component in solved.components:
+        table = solved.static(component).rename(columns={records.NOMINAL[component]: "size"})
+        sizes[component] = table.reindex(columns=ASSET_INPUTS)
+    limits = records.static(n, "GlobalConstraint").drop(records.GUARD, errors="ignore")
+    found = {
+        "input_study": pd.DataFrame({"key": study.index, "value": [spelt(each) for each in study.to_numpy().flat]}),
+        "input_stages": solved.stages.reset_index(names="period"),
+        "input_assets": pd.concat(sizes, names=["component", "name"]).dropna(axis=1, how="all").reset_index(),
+        "input_investments": staged_table(n).reset_index(),
+        "input_limits": limits[["type", "investment_period", "carrier_attribute", "sense", "constant"]].reset_index(),
+        "input_ties": tie_table(list(stored_ties(n))),
+    }
+    return {name: table for name, table in found.items() if len(table)}
 
 
 def convergence(solved: Solved) -> pd.DataFrame:

@@ -17,6 +17,9 @@ from openpyxl.utils import get_column_letter
 
 MAX_ROWS = 1_048_575  # A sheet holds this many rows below its header.
 MAX_WIDTH = 40  # No column is wider than this many characters.
+# From each size on, a number is shown in this format. Its cell keeps every digit.
+FORMATS = [(100, "#,##0"), (1, "0.00"), (1e-3, "0.0000"), (0, "0.0E+00")]
+YEARS = re.compile("build_year|existing_until|investment_period")
 # XML cannot hold these characters. The file format spells them _xHHHH_, and so also what only looks like that.
 NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
@@ -40,13 +43,18 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     for cell in headers:
         cell.font = Font(bold=True)
     sheet.append(headers)
+    has_years = [bool(YEARS.fullmatch(str(header))) for header in table]
     for row in table.astype(object).to_numpy().tolist():
-        sheet.append([_cell(sheet, value) for value in row])
+        sheet.append([_cell(sheet, value, is_year) for value, is_year in zip(row, has_years, strict=True)])
 
 
-def _cell(sheet: Any, value: Any) -> Any:
+def _cell(sheet: Any, value: Any, is_year: bool) -> Any:
     if isinstance(value, float):
-        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+        if not math.isfinite(value):
+            return None if math.isnan(value) else str(value)
+        cell = WriteOnlyCell(sheet, value)
+        cell.number_format = "0" if is_year else next(shown for least, shown in FORMATS if abs(value or 100) >= least)
+        return cell
     if isinstance(value, int) or (isinstance(value, datetime) and value is not pd.NaT and value.tzinfo is None):
         return value
     return None if value is None or value is pd.NaT or value is pd.NA else _text(sheet, str(value))

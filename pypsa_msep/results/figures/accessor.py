@@ -8,8 +8,8 @@ import pypsa
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.results.balance import carrier_named
-from pypsa_msep.results.figures import capacity, convergence, energy, geography, money, operation, sweep
-from pypsa_msep.results.figures.style import Chart, stack
+from pypsa_msep.results.figures import capacity, convergence, energy, geography, money, operation, sectors, sweep
+from pypsa_msep.results.figures.style import Chart, alone, stack, text
 from pypsa_msep.results.solved import Solved
 
 
@@ -150,6 +150,62 @@ class PlotAccessor:
         'carbon cap'
         """
         return _figure(energy.energy_mix(Solved(self._n)))
+
+    def sankey(self, period: int | None = None) -> go.Figure:
+        """Draw one stage's flows of energy, from its sources through each kind of carrier to demand and losses.
+
+        Parameters
+        ----------
+        period : int, optional
+            The stage's first year. By default the last stage.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        InputError
+            If there is no such period.
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> "wind" in n.msep.plot.sankey().data[0].node.label
+        True
+        """
+        solved = Solved(self._n)
+        chart = sectors.sankey(solved, solved.choose(period, None)[0])
+        if not chart.panels:
+            return _figure(chart)
+        title = {"text": f"<b>{text(chart.panels[0].title)}</b><br>{text(chart.note)}", "font": {"size": 13}, "x": 0}
+        return go.Figure(alone(chart.panels[0])).update_layout(title=title, margin={"t": 56})
+
+    def carbon(self) -> go.Figure:
+        """Draw the emissions by sector, and what is emitted, removed, captured, used and stored by technology.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The figure.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan, or has changed since it was solved.
+
+        Examples
+        --------
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> "electricity" in [trace.name for trace in n.msep.plot.carbon().data]
+        True
+        """
+        return _figure(sectors.carbon(Solved(self._n)))
 
     def balance(self, carrier: str) -> go.Figure:
         """Draw who supplies and who uses a carrier in each stage.

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.network import records
+from pypsa_msep.network.places import UNASSIGNED
 from pypsa_msep.network.roles import ELECTRICITY, HYDROGEN, ROLES
 from pypsa_msep.results import assets as functions
 from pypsa_msep.results.assets import assets
@@ -45,6 +46,7 @@ def fleet(solved: Solved) -> pd.DataFrame:
     labels = {
         "component": about["component"],
         "name": about["name"],
+        "asset": about["asset"],
         "period": table.index.get_level_values("period"),
         "kind": kind,
         "series": series(solved).reindex(rows).to_numpy(),
@@ -61,7 +63,7 @@ def in_study_units(solved: Solved) -> pd.DataFrame:
     """`fleet`, with each of a study's sections in the unit in which the study sizes it."""
     rows = fleet(solved).copy()
     for about in solved.study.get("sections", {}).values():
-        own = rows["name"].isin(about.get("assets", [about["asset"]]))
+        own = rows["asset"].isin(about.get("assets", [about["asset"]]))
         rows.loc[own, AMOUNTS] = rows.loc[own, AMOUNTS].mul(about["factor"] / rows.loc[own, "rating"], axis=0)
         rows.loc[own, "rating"], rows.loc[own, "unit"] = about["factor"], about["unit"]
     rows.loc[(rows["kind"] == STORAGE_POWER) & (rows["unit"] == "MWh"), "kind"] = STORAGE_ENERGY
@@ -100,7 +102,7 @@ def regions(solved: Solved) -> pd.Series | None:
     is_spread = sites(solved)[bus_carriers(solved) == ELECTRICITY].nunique() > 1
     if not (is_spread or (ends["to_site"].notna() & (ends["site"] != ends["to_site"])).any()):
         return None
-    if has_countries(solved) and (country := places(solved, "country"))[table["site"].unique()].nunique() > 1:
+    if has_countries(solved) and len(set((country := places(solved, "country"))[table["site"]]) - {UNASSIGNED}) > 1:
         ends = ends.apply(lambda end: end.map(country))
     names = [BETWEEN.join(sorted({end for end in pair if isinstance(end, str)})) for pair in ends.to_numpy()]
     return pd.Series(names, table.index, dtype=object)

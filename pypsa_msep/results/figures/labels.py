@@ -7,9 +7,10 @@ from collections import Counter
 import pandas as pd
 
 from pypsa_msep.network.roles import ELECTRICITY
-from pypsa_msep.results.assets import DEMAND, assets, storage_parts
+from pypsa_msep.results.assets import CONVERSION, DEMAND, GENERATION, TRANSMISSION, assets, storage_parts
 from pypsa_msep.results.figures.colours import colours
 from pypsa_msep.results.solved import Solved, once
+from pypsa_msep.results.supply_chain import duties
 
 
 @once
@@ -17,13 +18,20 @@ def series(solved: Solved) -> pd.Series:
     """By asset: its technology or, for a study's named plant such as [coal.north], that name."""
     technology = assets(solved)["technology"]
     named = {
-        asset: label.replace("_", " ")
+        asset: _plant_name(label, about.get("kind", label))
         for label, about in solved.study.get("sections", {}).items()
         if label != about.get("kind", label)
         for asset in about.get("assets", [])
     }
-    own = pd.Series(technology.index.get_level_values("name").map(named), technology.index, dtype=object)
+    own = pd.Series(assets(solved)["asset"].map(named), technology.index, dtype=object)
     return own.where(own.notna() & (assets(solved)["function"] != DEMAND), technology)
+
+
+def _plant_name(label: str, kind: str) -> str:
+    """The label "coal north" reads as "coal (north)"."""
+    if label.startswith(f"{kind} "):
+        label = f"{kind} ({label.removeprefix(kind).strip()})"
+    return label.replace("_", " ")
 
 
 @once
@@ -49,8 +57,28 @@ def nice_names(solved: Solved) -> dict[str, str]:
         else name
         for name, carrier in _carriers(solved).items()
     }
+    names = {name: _in_words(solved, name, shown) for name, shown in names.items()}
     uses = Counter(names.values())
     return {name: f"{shown} ({name})" if uses[shown] > 1 and shown != name else shown for name, shown in names.items()}
+
+
+def _in_words(solved: Solved, name: str, shown: str) -> str:
+    """Where components share a carrier, say what each does in place of what PyPSA calls it."""
+    table = assets(solved)
+    own = table[table["technology"] == name]
+    if own.empty or not shown.endswith(suffix := f" ({own.index[0][0]})"):
+        return shown
+    about, stem = own.iloc[0], shown.removesuffix(suffix)
+    others = table[(table["carrier"] == about["carrier"]) & (table["technology"] != name)]
+    if about["function"] != DEMAND and (others["function"] == DEMAND).all():
+        return stem
+    makes_power = about["target"] == ELECTRICITY
+    word = {
+        GENERATION: "plants" if makes_power else "supply",
+        CONVERSION: duties(solved)[own.index[0]] or ("plants" if makes_power else "conversion"),
+        TRANSMISSION: "lines" if own.index[0][0] == "Line" else "links",
+    }.get(about["function"], about["function"])
+    return stem if word[:4] in stem.lower() else f"{stem} {word}"
 
 
 def nice_name(solved: Solved, name: str) -> str:

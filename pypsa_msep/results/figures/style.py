@@ -143,4 +143,4 @@ def _axis(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _named(trace: Trace) -> Trace:
-    return trace | dict.fromkeys(("name", "legendgroup"), text(trace["name"]))
+    return trace | dict.fromkeys(("name", "legendgroup"), text(trace["name"])) if "name" in trace else trace

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -24,6 +26,7 @@ from pypsa_msep.results.figures.labels import nice_name
 from pypsa_msep.results.figures.style import VISIBLE
 from pypsa_msep.results.figures.wording import COST_DIGITS, amount, listed, money, money_scale, per, percent, rounded
 from pypsa_msep.results.levelised.products import products
+from pypsa_msep.results.report.sectors import sector_finding
 from pypsa_msep.results.report.stranding import stranding_finding
 from pypsa_msep.results.report.stress import stress_finding
 from pypsa_msep.results.solved import Solved
@@ -35,7 +38,7 @@ MINOR = 0.02  # Less than this share of the largest of its kind is not named.
 
 def findings(solved: Solved) -> list[str]:
     paragraphs = [
-        [_cost(solved)],
+        [sector_finding(solved), _cost(solved)],
         [*_building(solved), _retirement(solved)],
         [_mix(solved), _emissions(solved), _unserved(solved)],
         [stranding_finding(solved), stress_finding(solved)],
@@ -91,7 +94,9 @@ def _building(solved: Solved) -> list[str]:
     def largest(kinds: list[str], count: int) -> list[str]:
         sums = table[table["kind"].isin(kinds)].groupby(["series", "unit", "shown_unit"])[["built", "shown"]].sum()
         sums = sums[sums["built"] > MINOR * sums["built"].groupby("unit").transform("max")].nlargest(count, "built")
-        return [f"{nice_name(solved, name)} ({amount(size, unit)})" for (name, _, unit), size in sums["shown"].items()]
+        return [
+            f"{_named(solved, name, kinds)} ({amount(size, unit)})" for (name, _, unit), size in sums["shown"].items()
+        ]
 
     power = largest([GENERATION], MAX_NAMED)
     others = [*largest([CONVERSION], 2), *largest([STORAGE_POWER], 1), *largest([STORAGE_ENERGY], 2)]
@@ -109,6 +114,13 @@ def _building(solved: Solved) -> list[str]:
     if others:
         sentences.append(f"{'Other new' if power else 'New'} capacity includes {listed(others)}.")
     return sentences
+
+
+def _named(solved: Solved, series: str, kinds: list[str]) -> str:
+    """A store that is named after its fuel alone would read as an amount of that fuel."""
+    name = nice_name(solved, series)
+    is_bare = kinds == [STORAGE_ENERGY] and not re.search("stor|tank|batter|cavern|pit", name, re.IGNORECASE)
+    return f"{name} storage" if is_bare else name
 
 
 def _where(solved: Solved) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_msep.results.assets import assets
-from pypsa_msep.results.figures.labels import stage_labels
+from pypsa_msep.results.figures.labels import nice_name, stage_labels
 from pypsa_msep.results.figures.wording import with_unit
 from pypsa_msep.results.report.page import Table, number
 from pypsa_msep.results.solved import Solved
@@ -36,11 +36,12 @@ def solve(solved: Solved) -> Table | str:
 
 def inputs(solved: Solved) -> list[Table]:
     if study := solved.study.get("inputs"):
-        rows = [(section, _words(values)) for section, values in study.items() if values not in (None, {})]
+        rows = [(section, spelt(values)) for section, values in study.items() if values not in (None, {})]
         return [
             Table(pd.DataFrame(rows, columns=["section", "values"]), "The study, with defaults filled in", folded=True)
         ]
     count = assets(solved).groupby(["technology", "component", "part"], sort=False).size().reset_index(name="assets")
+    count["technology"] = count["technology"].map(lambda name: nice_name(solved, name))
     stages = solved.stages.rename(columns={"weight": "weight in the objective"})
     return [
         Table(count, "The network's assets, and the part of the system that each is booked to", folded=True),
@@ -48,13 +49,13 @@ def inputs(solved: Solved) -> list[Table]:
     ]
 
 
-def _words(value: Any, nested: bool = False) -> str:
+def spelt(value: Any, nested: bool = False) -> str:
     """Spell a value much as a study file does."""
     if isinstance(value, dict):
         items = ", ".join(
-            f"{key}\N{NBSP}=\N{NBSP}{_words(item, True)}" for key, item in value.items() if item is not None
+            f"{key}\N{NBSP}=\N{NBSP}{spelt(item, True)}" for key, item in value.items() if item is not None
         )
         return f"{{{items}}}" if nested else items
     if isinstance(value, list):
-        return f"[{', '.join(_words(item, True) for item in value)}]"
+        return f"[{', '.join(spelt(item, True) for item in value)}]"
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -111,7 +111,7 @@ def _legend(panel: Panel) -> list[dict[str, Any]]:
     """An entry for each name, with the numbers of its traces. A single series needs none if the title names it."""
     entries: dict[str, dict[str, Any]] = {}
     for index, trace in enumerate(panel.traces):
-        if trace.get("showlegend", True):
+        if "name" in trace and trace.get("showlegend", True):
             is_area = trace["type"] == "bar" or "fillcolor" in trace
             look = trace["marker" if trace["type"] == "bar" else "line"]
             shape = "hatched" if "pattern" in look else "area" if is_area else "line"
@@ -126,7 +126,7 @@ def _json(panel: Panel) -> str:
     plot = alone(panel)
     for trace in plot["data"]:
         for axis in ("x", "y"):
-            values = np.asarray(trace[axis])
+            values = np.asarray(trace.get(axis, ()))
             if values.dtype.kind == "f" and len(values) > LONG_ARRAY:
                 trace[axis] = [float(f"{value:.{DIGITS}g}") for value in values.tolist()]
     return to_json_plotly(plot)

@@ -15,7 +15,7 @@ from pypsa_msep.results.figures.wording import capitalised, counted, listed, per
 from pypsa_msep.results.levelised.indices import index_values
 from pypsa_msep.results.levelised.products import products
 from pypsa_msep.results.notices import notices
-from pypsa_msep.results.report import building, economics, stranding, stress
+from pypsa_msep.results.report import building, economics, sectors, stranding, stress
 from pypsa_msep.results.report.findings import facts, findings, horizon
 from pypsa_msep.results.report.inputs import inputs, solve
 from pypsa_msep.results.report.page import Block, Figure, Section, Table, render
@@ -31,6 +31,8 @@ def report(solved: Solved) -> str:
     carriers = dict.fromkeys([HYDROGEN, AMMONIA, *products(solved).index])
     fuels = [name for name in carriers if name != ELECTRICITY and energy.flows(solved, name)]
     sections = [
+        Section("Sectors", sectors.sectors(solved)),
+        Section("Carbon", sectors.carbon(solved)),
         Section("What is built, and when", building.what_and_when(solved)),
         Section("Where", building.where(solved)),
         Section("Spending", economics.spending(solved)),

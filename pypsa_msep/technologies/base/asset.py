@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_msep.costs.operation import write_operation
 from pypsa_msep.network import records
-from pypsa_msep.network.arguments import AMOUNT, FINITE, LIMIT, Check, suggestion
+from pypsa_msep.network.arguments import AMOUNT, FINITE, LIMIT, Check, Profile, suggestion
 from pypsa_msep.network.storage import LEVEL, cyclic
 from pypsa_msep.technologies.base.ports import check_units
-from pypsa_msep.technologies.base.staging import staged_columns
+from pypsa_msep.technologies.base.staging import staged_row
 from pypsa_msep.technologies.base.technology import Technology
 
 STAGED_ONLY = ("om_share", "retirement_cost", "existing_until", "costs", "lead_time", "min_capacity", "max_build")
@@ -30,6 +31,13 @@ class NewAsset(Check):
         self.component = technology.component
         self.name = name
         self.finances_parts = False  # Another row, such as a retrofit, is then paid off at this one's discount_rate.
+        self._unstated: set[str] = set()
+
+    def efficiency(self, key: str, value: Profile | None, attribute: str = "") -> Profile:
+        """An argument that has a default, unless cost files give the row's `attribute` in its place."""
+        if value is None:
+            self._unstated.add(attribute or key)
+        return self.profile(key, self.technology.defaults[key] if value is None else value)
 
     def buses(self, **buses: Any) -> None:
         super().buses(**buses)
@@ -61,11 +69,14 @@ class NewAsset(Check):
         if staged:
             defaults = self.n.c[self.component].defaults["default"].to_dict()
             as_given = pd.Series(defaults | row, name=self.name, dtype=object)
-            row |= staged_columns(self, self.component, as_given, given, f"{nominal}_max")
+            staging = staged_row(self, self.component, as_given, given, f"{nominal}_max", self._unstated)
+            row |= staging.columns().to_dict("index")[self.name]
         else:
             self._size(row, nominal, set(attributes))
         self.finish()
         add_row(self.n, self.technology, self.name, row)
+        if staged:
+            write_operation(self.n, self.component, staging.operation)
         if staged or records.has_ramp(pd.DataFrame([row])).any():
             records.add_guard(self.n)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 import textwrap
 from collections.abc import Callable, Mapping
 from typing import TypeVar
@@ -72,6 +73,7 @@ def takes_capacity(component: str, defaults: Mapping[str, float]) -> Callable[[C
     """Show the keywords of capacity and cost, which a call passes on to `NewAsset.add` in `**attributes`.
 
     They join its signature, and replace the line `{capacity_keywords}` at the end of its docstring's parameters.
+    A field such as `{efficiency:g}` in the docstring shows that default.
     """
     nominal = records.NOMINAL[component]
     words = {"nominal": nominal, "unit": "MWh" if nominal == "e_nom" else "MW", "component": component, **defaults}
@@ -89,7 +91,8 @@ def takes_capacity(component: str, defaults: Mapping[str, float]) -> Callable[[C
                 )
         lines.append(REMAINDER.format(**words))
         call.__signature__ = signature.replace(parameters=[*parameters, attributes])  # type: ignore[attr-defined]
-        call.__doc__ = "\n" + (inspect.getdoc(call) or "").replace("{capacity_keywords}", "\n".join(lines)) + "\n"
+        text = re.sub(r"\{\w+:[.\w]+\}", lambda default: default[0].format(**defaults), inspect.getdoc(call) or "")
+        call.__doc__ = "\n" + text.replace("{capacity_keywords}", "\n".join(lines)) + "\n"
         return call
 
     return decorate

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from pypsa_msep.costs.own import own_values
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.by_asset import by_asset, encode, few, varies
+from pypsa_msep.network.families import asset_names, has_vintage_rows, is_part
 from pypsa_msep.network.staged import (
     BY_VINTAGE,
     CAME_FIXED,
@@ -53,20 +54,30 @@ def setting_of(check: Check) -> Setting:
     return Setting(records.periods(check.n), saved["discount_rate"], saved["accounting"])
 
 
-def staged_columns(
-    check: Check, component: str, row: pd.Series, given: dict[str, Any], limit_key: str = "max_capacity"
-) -> dict[str, Any]:
-    """The attributes that turn `row` into a staged asset, from the arguments `given` (None where left out)."""
+def staged_row(
+    check: Check,
+    component: str,
+    row: pd.Series,
+    given: dict[str, Any],
+    limit_key: str = "max_capacity",
+    unstated: Collection[str] = (),
+) -> Staging:
+    """A new row with the arguments `given`, which are None where left out. Cost files may give what is `unstated`."""
     staging = Staging(check, component, pd.DataFrame([row]), setting_of(check), limit_key)
     # A technology's call states what exists as of the first stage, and keeps all of it.
     staging.may_shrink[:] = False
-    staging.take(given)
+    staging.take(given, unstated)
     is_undated = given.get("existing_until") is None and not row["build_year"]
     if is_undated and staging.existing[0] > 0 and staging.is_annuity:
         staging.filed["existing_until"][:] = staging.setting.stages[0] + staging.given["lifetime"][0, 0]
     if staging.asks_for_cost:
         staging.came_fixed[:] = False
-    return staging.columns().to_dict("index")[row.name]
+    return staging
+
+
+def staged_columns(check: Check, component: str, row: pd.Series, given: dict[str, Any]) -> dict[str, Any]:
+    """The attributes that turn `row` into a staged asset."""
+    return staged_row(check, component, row, given).columns().to_dict("index")[row.name]
 
 
 def _has(values: np.ndarray) -> np.ndarray:
@@ -101,11 +112,12 @@ class Staging:
         self.filed = {key: np.full(shape, np.nan) for key in RANGES}
         self.cost_factors = np.ones(shape)
         self.asks_for_cost = False
+        self.operation: dict[str, dict[str, np.ndarray]] = {}  # Cost files give these attributes, by asset.
 
-    def take(self, arguments: dict[str, Any]) -> None:
+    def take(self, arguments: dict[str, Any], unstated: Collection[str] = ()) -> None:
         """Read the keywords of `make_staged`, which are None where left out."""
-        names, stages = self.table.index, self.setting.stages
-        known = records.static(self.check.n, self.component).index.union(names)
+        names, stages = pd.Index(asset_names(self.table)), self.setting.stages
+        known = records.static(self.check.n, self.component).index.union(names.unique())
         for key, allowed in RANGES.items():
             if arguments.get(key) is not None:
                 shown = self.limit_key if key == "max_capacity" else key
@@ -124,7 +136,7 @@ class Staging:
                         "Call n.msep.set_horizon with accounting='annuity'."
                     )
         if arguments.get("costs") is not None:
-            self.take_costs(arguments["costs"], np.ones(len(names), dtype=bool))
+            self.take_costs(arguments["costs"], np.ones(len(names), dtype=bool), unstated)
         self.asks_for_cost |= any(arguments.get(key) is not None for key in ("overnight_cost", "capital_cost"))
         if not self.asks_for_cost:
             self.take_factors(records.meta(self.check.n).get("cost_factors", {}), self.extendable & ~self.again)
@@ -135,15 +147,16 @@ class Staging:
             if (rows := chosen & (records.text(self.table, "carrier") == carrier).to_numpy()).any():
                 self.cost_factors[rows] = factors
 
-    def take_costs(self, costs: Any, chosen: np.ndarray) -> None:
+    def take_costs(self, costs: Any, chosen: np.ndarray, unstated: Collection[str] = ()) -> None:
         """Cost the `chosen` rows from some rows of `read_costs`."""
         self.asks_for_cost = True
         rate = np.where(np.isnan(self.own["discount_rate"]), self.setting.discount_rate, self.own["discount_rate"])
         rate = np.where(np.isnan(self.given["discount_rate"]), rate[:, None], self.given["discount_rate"])
         found = from_cost_table(
-            self.check, self.component, self.table[chosen], costs, self.setting.stages, rate[chosen]
+            self.check, self.component, self.table[chosen], costs, self.setting.stages, rate[chosen], unstated
         )
-        for key, values in found.items():
+        self.operation |= found.operation
+        for key, values in found.staging.items():
             self.filed[key][chosen] = values
         self.filed["discount_rate"][~np.isnan(self.own["discount_rate"])] = np.nan  # The asset's is more specific.
         self.filed["fom_cost"][chosen] = 0.0  # The file's O&M would otherwise be paid twice.
@@ -155,6 +168,7 @@ class Staging:
         for reason, rows in obstacles(self.check.n, self.component, self.table):
             self._fault(rows, f"{self.component} {{}} cannot be staged with {reason}.")
         values = {key: self._merged(key) for key in RANGES}
+        values["min_capacity"][is_part(self.table) & has_vintage_rows(self.table)] = 0.0
         self._choose_investment(values)
         self._drop_idle_limits(values)
         self._check_costs(values)
@@ -169,7 +183,9 @@ class Staging:
             name = f"msep_{key}_by_vintage" if key in BY_VINTAGE else f"msep_{key}"
             cells[name] = np.where(varies(values[key])[:, None], values[key], np.nan)
         columns |= {f"msep_{key}": values[key][:, 0] for key in BY_VINTAGE}
-        columns[f"{self.nominal}_min"] = values["min_capacity"].min(axis=1)
+        is_shared = has_vintage_rows(self.table)
+        cells["msep_min_capacity"][is_shared] = values["min_capacity"][is_shared]
+        columns[f"{self.nominal}_min"] = values["min_capacity"].min(axis=1) * ~is_shared
         columns[f"{self.nominal}_max"] = values["max_capacity"].max(axis=1)
         for name, array in cells.items():
             if name in self.table or not np.isnan(array).all():
