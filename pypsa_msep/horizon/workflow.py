@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -102,7 +102,10 @@ class _Finder:
         return links[links.index.astype(str).str.contains(pattern)]
 
     def _setting(self, *keys: str) -> Any:
-        return reduce(lambda part, key: part.get(key) if isinstance(part, dict) else None, keys, self._n.meta)
+        part: Any = self._n.meta
+        for key in keys:
+            part = part.get(key) if isinstance(part, dict) else None
+        return part
 
     def _has(self, name: str, partner: str, component: str = "Link") -> bool:
         """A partner that is fixed or inactive is not tied, as in the workflows."""

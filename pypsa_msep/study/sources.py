@@ -102,7 +102,7 @@ class NetworkSource(FileTable):
 
     @property
     def paths(self) -> list[Path]:
-        return [Path(name) for name in self.files or [self.file] if name]
+        return [Path(name) for name in self.files or [self.file or ""] if name]
 
 
 class SeriesTable(FileTable):

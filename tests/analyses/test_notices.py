@@ -12,12 +12,12 @@ from results.plans import network, solved
 from study.studies import COAL, write_study
 
 import pypsa_msep
-from pypsa_msep import InputError
+from pypsa_msep import InputError, log
 from pypsa_msep.analyses.sweeps import points, solving
 from pypsa_msep.analyses.sweeps.folder import stored_report
 from pypsa_msep.network import notices
 
-logger = logging.getLogger("pypsa_msep.model.create")
+logger = log.Logger("pypsa_msep.model.create")
 
 
 def plant():

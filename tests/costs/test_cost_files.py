@@ -99,9 +99,13 @@ def test_what_cannot_be_converted_is_refused_by_name(costs):
     technologies = {"on": "lorry", "off": "imported", "turbine": "digester", "cells": "onwind", "stack": "electrolyis"}
     with pytest.raises(InputError) as error:
         n.msep.make_pathway([2030], discount_rate=0.0, costs=costs, technologies=technologies | {"sun": "onwind"})
-    for fault in ("'lorry' is in EUR/vehicle", "'imported' is in USD/kW", "input or the output of 'turbine'"):
+    for fault in ("'lorry' is in EUR/vehicle", "'imported' is in USD/kW", "'turbine' has 2 ports that may be meant"):
         assert fault in str(error.value)
-    for fault in ("Store 'cells' is in MWh", "Did you mean 'electrolysis'?", "'sun', which is the carrier of no"):
+    for fault in (
+        "Store 'cells' has a capacity in MWh",
+        "Did you mean 'electrolysis'?",
+        "'sun', which is the carrier of no",
+    ):
         assert fault in str(error.value)
     assert not n.has_periods and "msep_staged" not in n.generators
 

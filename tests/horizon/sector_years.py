@@ -34,7 +34,7 @@ def year_of(year):
 
     link("CCGT", "EU gas", "DE", 0.5 + 0.05 * min(k, 1), GAS, capital_cost=4e4, p_nom_max=260, **new)
     link("CCGT-2010", "EU gas", "DE", 0.45, GAS, carrier="CCGT", p_nom=90, build_year=2010, lifetime=35)
-    link("rural gas boiler", "EU gas", "DE rural heat", 0.9, GAS, capital_cost=2e4, **new)
+    link("rural gas boiler", "EU gas", "DE rural heat", 0.9, GAS, capital_cost=4e4, **new)
     pump = {"p_min_pu": -1, "p_max_pu": 0, "capital_cost": 9e4 - 1e4 * k}
     link("rural heat pump", "DE rural heat", "DE low voltage", 1 / (np.array([2.5, 4, 4, 3]) + 0.3 * k), **pump, **new)
     link("grid", "DE", "DE low voltage", 0.97, capital_cost=3e4, **new)
@@ -44,7 +44,7 @@ def year_of(year):
     n.add("StorageUnit", "dam", bus="DE", carrier="PHS", **cells)
     if year > 2030:
         link("DAC", "DE", "co2 stored", 2.0, -2.0, capital_cost=1e5, **new)
-    n.add("GlobalConstraint", "CO2Limit", type="co2_atmosphere", sense="<=", constant=[3e5, 2.6e5, 0][round(k)])
+    n.add("GlobalConstraint", "CO2Limit", type="co2_atmosphere", sense="<=", constant=[4.5e5, 6e4, 0][round(k)])
     used = {carrier for c in n.components if "carrier" in c.static for carrier in c.static["carrier"]}
     n.add("Carrier", sorted(used - {"", "co2"}))
     return n

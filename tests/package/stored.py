@@ -10,6 +10,10 @@ format2/, from version 0.2.0:
 study.toml   a study with several plants, retrofits, policies, a grid and an offtake
 result/      its result folder, from `--method direct`, with a stress test
 network.nc   a pathway of a meshed grid with a retrofit and an emission factor of its own, solved myopically
+
+format3/, from version 0.3.0:
+study.toml   a study in format 2, of the networks 2030/ and 2040/, with ties and a cap on one sector
+network.nc   its solved network in format 3, with a fleet and an asset in several rows
 """
 
 import json
@@ -23,6 +27,7 @@ from pypsa_msep.cli import main
 ROOT = Path(__file__).parents[2]
 FORMAT1 = Path(__file__).parent / "format1"
 FORMAT2 = Path(__file__).parent / "format2"
+FORMAT3 = Path(__file__).parent / "format3"
 
 
 def summary(folder):

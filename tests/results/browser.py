@@ -27,7 +27,7 @@ FLAGS = [
 PROBE = """<script>setTimeout(() => {
   const found = {
     figures: [...document.querySelectorAll(".plot")].map((plot) => ({
-      marks: plot.querySelectorAll(".cartesianlayer .point, .cartesianlayer .js-line, .cartesianlayer .js-fill, .sankey-link").length,
+      marks: plot.querySelectorAll(".cartesianlayer :is(.point, .js-line, .js-fill), .sankey-link").length,
       legend: [...plot.parentElement.querySelectorAll(".legend button")].map((entry) => entry.textContent),
       colours: [...plot.parentElement.querySelectorAll(".legend span")].map((swatch) => swatch.style.color),
       title: plot.previousElementSibling.textContent,

@@ -84,8 +84,8 @@ def combine_years(
     years = _read(networks)
     first, n = next(iter(years.values())), Network()
     check = Check(n, "combine_years")
-    for year, each in years.items():
-        _check_year(check, year, each)
+    for year, network in years.items():
+        _check_year(check, year, network)
     check.finish()
     calendar = Calendar(check, years)
     check.finish()

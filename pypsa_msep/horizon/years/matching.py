@@ -61,7 +61,7 @@ class Matched:
         return self._rows[key].to_numpy()[at]
 
     def has_series(self, key: str) -> np.ndarray:
-        columns = [c.dynamic[key].columns if key in c.dynamic else [] for c in self._components]
+        columns: list[Iterable[str]] = [c.dynamic[key].columns if key in c.dynamic else [] for c in self._components]
         return np.any([pd.Index(own).isin(each) for own, each in zip(self._own.T, columns, strict=True)], axis=0)
 
     def series(self, key: str, asset: int, source: int, stage: int) -> np.ndarray:
@@ -78,7 +78,7 @@ class Matched:
         for key in (key for key in keys if key in self):
             values = self.values(key, source)
             alike = _are_equal(values[:, :, None], values[:, None, :])
-            for asset in np.flatnonzero(self.has_series(key)):
+            for asset in np.flatnonzero(self.has_series(key)).tolist():
                 series = np.array([self.series(key, asset, each, 0) for each in source[asset]])
                 alike[asset] = _are_equal(series[:, None], series[None]).all(axis=2)
             same &= alike
@@ -154,7 +154,8 @@ def _matched_names(check: Check, component: str, tables: dict[int, pd.DataFrame]
     dated = [name for year, table in tables.items() for name in table.index if name == f"{without_year(name)}-{year}"]
     fleets = Counter(without_year(name) for name in dated if holders[name] == 1)
     renewed = {name for name in dated if holders[name] == 1 and fleets[without_year(name)] > 1}
-    found, built = [], set()
+    found: list[pd.Index] = []
+    built: set[str] = set()
     for year, table in tables.items():
         keys = [(without_year(name), name in offered[year]) for name in table.index]
         namesakes, names = Counter(keys), []

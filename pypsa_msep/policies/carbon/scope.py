@@ -9,6 +9,7 @@ from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.assets import BRANCHES, Asset
 from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.families import PART_OF
 from pypsa_msep.network.sectors import SECTORS
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.entries import AIR, Emitter
@@ -34,11 +35,11 @@ def checked_scope(check: Check, given: dict[str, Names]) -> dict[str, Any]:
 
 
 def holds_for(policy: Policy, asset: Asset) -> bool:
-    own = {
+    own: dict[str, list[Any]] = {
         "sectors": [asset.sector],
         "countries": [asset.country],
         "buses": [asset.site, asset.location],
-        "assets": [asset.name, asset.row.get("msep_part_of")],
+        "assets": [asset.name, asset.row.get(PART_OF)],
     }
     return all(names is None or not names.isdisjoint(own[key]) for key in OF_ASSETS for names in [policy.names(key)])
 
@@ -65,7 +66,7 @@ def check_assets(check: Check, policy: Policy, inventory: Inventory) -> None:
     if all(policy.names(key) is None for key in OF_ASSETS):
         return
     system, fuels, start = inventory.system, inventory.fuels, f"{policy.label!r} is for a part of the system, but"
-    if gone := (policy.names("assets") or set()) - {asset.name for asset in system.every_asset}:
+    if gone := (policy.names("assets") or frozenset[str]()) - {asset.name for asset in system.every_asset}:
         check.fault(f"{policy.label!r} names {few(sorted(gone))} in its assets, which the network no longer has.")
     if pooled := [each.asset.name for each in inventory.by_source if each.reason == AIR]:
         check.fault(f"{start} the air {few(pooled)} does not equal the flows to it, so it cannot be divided.")

@@ -32,7 +32,8 @@ SUPPLIES = {GAS: "fossil gas", OIL: "crude oil", COAL: COAL, BIOMASS: BIOMASS}
 @once
 def energy_flows(solved: Solved) -> dict[tuple[str, str], np.ndarray]:
     """MWh per year by stage, from source to kind of carrier to use. A converter's losses share its inputs."""
-    ports, flows = chain(solved), defaultdict(lambda: np.zeros(len(solved.periods)))
+    ports = chain(solved)
+    flows: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(len(solved.periods)))
     table = ports.table
     # What a buffer holds is still the carrier that it was charged with.
     buffers = dict(table.loc[table["duty"] == DISCHARGER, ["source", "target"]].to_numpy())

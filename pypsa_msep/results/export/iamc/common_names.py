@@ -38,8 +38,8 @@ REGIONS = {"XK": "Kosovo", "TR": "Turkey", "VN": "Viet Nam", "CD": "Democratic R
 def region_name(code: str) -> str:
     """A country's name for its ISO code. Any other name stays as it is."""
     code = REGIONS.get(code, code)
-    country = pycountry.countries.get(**{"alpha_3" if len(code) == 3 else "alpha_2": code}) if code.isupper() else None
-    return code if country is None else getattr(country, "common_name", country.name)
+    country = pycountry.countries.get(alpha_2=code) or pycountry.countries.get(alpha_3=code)
+    return code if country is None or not code.isupper() else getattr(country, "common_name", country.name)
 
 
 def common_entries(solved: Solved) -> Iterator[Entry]:

@@ -67,7 +67,7 @@ def _energy(solved: Solved) -> Iterator[Entry]:
     scaled = (TWH_PER_MWH * each.T for each in (flows.supplied, flows.used, flows.primary))
     for port, supplied, used, primary in zip(flows.table.itertuples(), *scaled, strict=True):
         carrier, technology, is_fuel = _carrier(port.carrier), _level(port.technology), port.kind not in ALWAYS_MADE
-        found = []
+        found: list[tuple[str, tuple[str, ...], np.ndarray]] = []
         if primary.any():
             found.append(("Primary Energy", (carrier if is_fuel else port.origin or technology, technology), primary))
         if port.function == DEMAND:
