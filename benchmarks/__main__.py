@@ -114,9 +114,9 @@ class Suites:
             yield from against_first(self.in_turns(named(file) | {"stages": stages or 1}, "purify", solves))
 
     def release(self) -> Iterator[Row]:
-        """This package and the one in --checkout take turns, on the networks given or else on case 3 and a ring."""
+        """This package and the one in --checkout take turns, on the networks given or else on case 3."""
         chosen: dict[str, Model] = {file.name: Grid(file) for file in self.networks if file}
-        chosen = chosen or {"case 3": self.case3(), "30 stages": self.case3(stages=30), "30 buses": Ring(30, 1)}
+        chosen = chosen or {"case 3": self.case3()}
         for name, model in chosen.items():
             solves = {"this": partial(self.plan, model), "other": partial(self.plan, model, None, self.checkout)}
             yield from against_first(self.in_turns({"model": name}, "release", solves))

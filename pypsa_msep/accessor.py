@@ -196,6 +196,7 @@ class MsepAccessor(ResultsAccessor):
         Examples
         --------
         >>> n = pypsa.Network()
+        >>> n.snapshot_weightings.loc[:, :] = 8760.0
         >>> _ = n.add("Bus", "hydrogen")
         >>> n.msep.add_market("supplier", "hydrogen", buy_price=90)
         >>> n.msep.add_offtake("refinery", "hydrogen", 1000)

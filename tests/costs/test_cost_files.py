@@ -99,7 +99,7 @@ def test_what_cannot_be_converted_is_refused_by_name(costs):
     technologies = {"on": "lorry", "off": "imported", "turbine": "digester", "cells": "onwind", "stack": "electrolyis"}
     with pytest.raises(InputError) as error:
         n.msep.make_pathway([2030], discount_rate=0.0, costs=costs, technologies=technologies | {"sun": "onwind"})
-    for fault in ("'lorry' is in EUR/vehicle", "'imported' is in USD/kW", "'turbine' has 2 ports that may be meant"):
+    for fault in ("'lorry' is in EUR/vehicle", "'imported' is in USD/kW", "'reversed' has 2 ports that may be meant"):
         assert fault in str(error.value)
     for fault in (
         "Store 'cells' has a capacity in MWh",

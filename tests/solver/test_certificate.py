@@ -9,8 +9,9 @@ from solver.block_lps import reference, storage_lp
 
 from pypsa_msep.solver import external, settings, solve
 from pypsa_msep.solver.certificate import Incumbent, check_primal, dual_bound, max_violation
+from pypsa_msep.solver.dantzig_wolfe import judge
+from pypsa_msep.solver.dantzig_wolfe.barrier_start import BarrierStart
 from pypsa_msep.solver.dantzig_wolfe.ending import Ending
-from pypsa_msep.solver.dantzig_wolfe.judge import Judge
 from pypsa_msep.solver.dantzig_wolfe.polish import repair_master_prices
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.problem import LP, Options
@@ -62,13 +63,11 @@ def test_the_prices_of_the_master_are_repaired():
 def test_a_failed_check_is_answered_by_smaller_residuals_at_the_same_gap(monkeypatch):
     monkeypatch.setattr(settings, "QUICK_LP_ENTRIES", 0)
     monkeypatch.setattr(Ending, "_project", lambda ending: None)
-    monkeypatch.setattr(settings, "ATTEMPTS", 6)
-    monkeypatch.setattr(settings, "EXACT", 1e-4)  # far more than the certificate allows
-    monkeypatch.setattr(settings, "BOUND_RELAXATION", 0.1)
-    accepted, certify = [], Judge._offer
-    monkeypatch.setattr(Judge, "_offer", lambda *a: accepted.append(certify(*a)) or accepted[-1])
+    answers, asked, tighten = iter([lambda *_: None, judge.polish]), [], BarrierStart.tighten
+    monkeypatch.setattr(judge, "polish", lambda *given: next(answers)(*given))
+    monkeypatch.setattr(BarrierStart, "tighten", lambda start, **sides: asked.append(sides) or tighten(start, **sides))
     found = solve(storage_lp(steps=24), Options(gap=1e-3, purify=False))
-    assert not accepted[0].primal
+    assert asked == [{"primal": True, "dual": False}]
     assert (found.status, found.fallbacks) == ("optimal", 0)
     assert found.gap > 5e-5
 

@@ -71,7 +71,8 @@ def test_a_run_goes_on_from_its_point_under_another_presolve(sparse_master, tmp_
         solve(lp, Options(checkpoint=file, progress=watch))
     found = solve(lp, Options(checkpoint=file, progress=shown.append))
     killed, first = shown[0], next(line for line in shown[1:] if line.phase == "barrier")
-    assert first.step == killed.step and first.gap < 10 * killed.gap
+    steps_left = sum(line.phase == "barrier" for line in shown[2:])
+    assert first.step == killed.step and steps_left < len(solve(lp, Options()).history) - killed.step / 2
     assert found.status == "optimal" and found.objective == pytest.approx(reference(lp)[1], rel=1e-6)
 
 

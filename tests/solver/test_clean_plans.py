@@ -35,7 +35,7 @@ def vertex(lp):
     return optimize.milp(lp.cost, constraints=rows, bounds=optimize.Bounds(lp.lower, lp.upper))
 
 
-@pytest.mark.parametrize(("case", "iterations"), [(1, 24), (2, 33), (3, 33), (4, 47)])
+@pytest.mark.parametrize(("case", "iterations"), [(1, 24), (2, 33), (3, 29), (4, 42)])
 def test_the_packaged_cases_take_their_usual_iterations(case, iterations):
     """Another processor's rounding may add one or two. Steps that stop at the boundary take far more."""
     found = solve(packaged_lp(case, 24), Options())
