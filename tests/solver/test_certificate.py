@@ -14,7 +14,7 @@ from pypsa_msep.solver.dantzig_wolfe.barrier_start import BarrierStart
 from pypsa_msep.solver.dantzig_wolfe.ending import Ending
 from pypsa_msep.solver.dantzig_wolfe.polish import repair_master_prices
 from pypsa_msep.solver.prepare.partition import Partition
-from pypsa_msep.solver.problem import LP, Options
+from pypsa_msep.solver.problem import LP, BlockLP, Options
 from pypsa_msep.solver.stop import Stop
 
 FREE = np.full(3, np.inf)
@@ -58,6 +58,15 @@ def test_the_prices_of_the_master_are_repaired():
     assert dual_bound(lp, spoilt, optimum.x) == -np.inf
     repaired = repair_master_prices(Partition(lp), spoilt, optimum.x)
     assert dual_bound(lp, repaired, optimum.x) == pytest.approx(reference(lp)[1], rel=1e-7)
+
+
+def test_the_prices_on_a_free_capacity_are_repaired_to_zero():
+    """A plant at a cost of 1e4 per unit and a free link meet a load of 10. The link's row has the barrier's price."""
+    matrix = sparse.csr_array([[0, 0, 1.0], [-1, 0, 1], [0, -1, 1]])
+    sides, cost = (np.array([10, -np.inf, -np.inf]), np.array([10.0, 0, 0])), np.array([1e4, 0, 0])
+    lp = BlockLP(matrix, *sides, cost, np.zeros(3), FREE, block=np.array([-1, -1, 0]))
+    x, y = np.full(3, 10.0), np.array([1e4, -1e4, -4e-3])
+    assert repair_master_prices(Partition(lp), y, x).tolist() == [1e4, -1e4, 0]
 
 
 def test_a_failed_check_is_answered_by_smaller_residuals_at_the_same_gap(monkeypatch):

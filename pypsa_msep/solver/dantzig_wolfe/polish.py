@@ -93,12 +93,15 @@ def repair_master_prices(partition: Partition, y: Floats, x: Floats) -> Floats |
     """The best prices of the master's own rows, given those of all rows that hold a block's column.
 
     The master's LP sees the blocks' prices only as presolved and scaled cuts, whose rounding can leave its columns with
-    reduced costs of the wrong sign.
+    reduced costs of the wrong sign. So can the barrier's prices on a capacity that is free, which must all be zero.
     """
     lp, columns = partition.lp, partition.master_columns
     rows = partition.master_rows[abs(lp.matrix[partition.master_rows]) @ (lp.block != MASTER) == 0]
     repaired = y.copy()
     repaired[rows] = 0.0
+    worth, is_idle = (repaired @ lp.matrix)[columns], np.zeros(len(lp.cost))
+    is_idle[columns] = (worth > 0) & (worth < settings.DUAL_FEASIBLE * np.abs(lp.cost[columns]).mean())
+    repaired[(lp.matrix @ is_idle != 0) & (lp.row_lower != lp.row_upper)] = 0.0
     cost = (lp.cost - repaired @ lp.matrix)[columns]
     scale = np.abs(cost).mean() if cost.any() else 1.0
     reach = np.abs(x[columns]) + typical_rhs(lp)  # as far as `dual_bound` charges a residual
