@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 
 from pydantic import ByteSize, TypeAdapter, ValidationError
 
@@ -80,6 +81,10 @@ def parks_idle_data(entries: int, limit: float | None) -> bool:
 def parse_memory(value: object) -> int | None:
     """A number of bytes, or text such as "16GB" or "1.5 GiB". None if it is neither."""
     try:
-        return None if isinstance(value, bool) else TypeAdapter(ByteSize).validate_python(value) or None
+        return (
+            None
+            if not isinstance(value, str | Real) or isinstance(value, bool)
+            else TypeAdapter(ByteSize).validate_python(value) or None
+        )
     except (ValidationError, OverflowError):
         return None
