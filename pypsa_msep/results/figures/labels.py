@@ -57,7 +57,7 @@ def nice_names(solved: Solved) -> dict[str, str]:
         else name
         for name, carrier in _carriers(solved).items()
     }
-    names = {name: _in_words(solved, name, shown) for name, shown in names.items()}
+    names = {name: _in_words(solved, name, shown).replace("_", " ") for name, shown in names.items()}
     uses = Counter(names.values())
     return {name: f"{shown} ({name})" if uses[shown] > 1 and shown != name else shown for name, shown in names.items()}
 

@@ -63,7 +63,7 @@ def horizon(solved: Solved) -> str:
 
 
 def _delivered(solved: Solved) -> pd.DataFrame:
-    return products(solved).dropna(subset="levelised_cost")
+    return products(solved).dropna(subset="levelised_cost").rename(lambda name: name.replace("_", " "))
 
 
 def _cost(solved: Solved) -> str:

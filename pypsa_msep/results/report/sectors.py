@@ -45,7 +45,8 @@ def sectors(solved: Solved) -> list[Block]:
     stages = np.unique(np.linspace(0, len(solved.periods) - 1, MAX_DIAGRAMS).round().astype(int))
     caption = (
         "From sources on the left to uses on the right. Carriers of one kind are one node, flows that run against "
-        f"each other show as their difference, and flows under {figures.THIN_FLOW:.1%} of the supply are left out."
+        f"each other show as their difference, and flows under {figures.THIN_FLOW:.1%} of the supply are left out. "
+        "On a narrow screen, scroll sideways."
     )
     diagrams = [Figure(figures.sankey(solved, stage), caption * (stage == 0)) for stage in stages.tolist()]
     return [Table(table, "Each sector in a year of each stage", grouped=True), *diagrams]
