@@ -21,6 +21,7 @@ def test_the_plan_costs_what_a_copy_of_each_vintage_does(sector_years, sector_pl
     )
 
 
+@pytest.mark.end_to_end
 def test_a_saved_myopic_plan_costs_what_three_brownfield_solves_do(sector_years, sector_plan, tmp_path):
     sector_plan.export_to_netcdf(tmp_path / "plan.nc")
     myopic = cost(pypsa.Network(tmp_path / "plan.nc"), foresight=1)

@@ -100,11 +100,13 @@ def test_like_stages_cost_their_years_times_one_year(seeds):
     assert cost(n) == pytest.approx(years * (year.objective - sunk + upkeep), rel=1e-7)
 
 
+@pytest.mark.end_to_end
 def test_a_network_for_each_year_gives_the_plan_of_factors_on_one(seeds, plan):
     system = Draw(seeds).system
     assert_alike(tables(solve(combined(system)), system), tables(plan, system))
 
 
+@pytest.mark.end_to_end
 def test_an_option_never_raises_the_cost(seeds, plan):
     """The options are too dear to be of use, so that they cannot hide a rise."""
     draw = Draw(seeds)
@@ -135,6 +137,7 @@ def test_each_stage_network_runs_as_the_plan_does(plan):
         assert found == pytest.approx(operation(plan, period), rel=TOLERANCE, abs=1)
 
 
+@pytest.mark.end_to_end
 def test_a_stress_test_on_the_plan_s_weather_runs_as_the_plan_does(seeds, plan):
     if plan.has_scenarios:
         pytest.skip("a plan with scenarios has no one weather of its own")
