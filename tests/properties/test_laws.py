@@ -146,3 +146,19 @@ def test_a_stress_test_on_the_plan_s_weather_runs_as_the_plan_does(seeds, plan):
     for (period, _), row in table.iterrows():
         found = [row["running_cost"] + row["unserved_cost"], row["emissions_t"]]
         assert found == pytest.approx(operation(plan, period), rel=TOLERANCE, abs=1)
+
+
+@pytest.mark.end_to_end
+def test_the_workflow_s_constraints_give_the_plan_of_the_same_ties_by_hand(seeds):
+    """A suburb's sun can only leave by the free way back, so the tie makes it pay for the way out."""
+    draw = Draw(seeds)
+    for draw.region in seeds:
+        draw.add("Bus", "suburb", carrier="low voltage")
+        draw.add("Generator", "roofs", bus="suburb", carrier="solar", p_nom=draw.whole(10, 40))
+        draw.link("cable", "a", {"suburb": 0.97}, p_nom_extendable=True, capital_cost=draw.between(1e3, 1e4))
+        draw.link("cable-reversed", "suburb", {"a": 0.97}, p_nom_extendable=True)
+    found, by_hand, cables = pathway(draw.system), pathway(draw.system), [f"{seed} cable" for seed in seeds]
+    assert len(found.msep.add_workflow_constraints()) == len(seeds)
+    by_hand.msep.tie_capacities(("Link", cables), ("Link", [f"{name}-reversed" for name in cables]))
+    assert cost(solve(found)) == pytest.approx(cost(solve(by_hand)), rel=1e-7)
+    assert (found.msep.capacities().loc["Link"].loc[cables] > 1).all(axis=None)
