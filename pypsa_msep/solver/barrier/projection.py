@@ -84,12 +84,14 @@ class _Rows(NamedTuple):
     weight: Floats
     pinned: Flags
     was_broken: Flags
+    is_released: Flags
 
 
 class _Revision(NamedTuple):
     is_first: bool
     shift: float  # Every slack is weighed as if it were larger by this many typical flows.
     kept_share: float  # A row that is broken by far aims at this share of its slack.
+    releases: bool
 
 
 @compiled
@@ -111,7 +113,7 @@ def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revi
     """After a pass: pin the broken rows, and weigh the others by the slack that is left.
 
     A row that is broken by far is drawn back inside instead. Such rows come in runs, as a reservoir's levels do, and to
-    pin a whole run would forbid every flow in it.
+    pin a whole run would forbid every flow in it. Of pins that contradict each other, the open ones are released.
     """
     flow = levels.flow
     tolerance, shift = EXACT * flow, revision.shift * flow
@@ -121,13 +123,15 @@ def _revise(part: Part, s: Floats, ds: Floats, rows: _Rows, levels: Levels, revi
             if revision.is_first:
                 rows.weight[i, lane] *= rows.first_slack[i, lane] / (rows.first_slack[i, lane] + shift)
             if rows.pinned[i, lane]:
-                continue
+                if not (revision.releases and slack > levels.relaxation + tolerance):
+                    continue
+                rows.pinned[i, lane], rows.is_released[i, lane] = False, True
             if slack < -(MAX_PINNED_VIOLATION if rows.was_broken[i, lane] else PRIMAL_TOLERANCE) * flow:
                 rows.was_broken[i, lane] = True
                 rows.weight[i, lane] *= ((1 - slack / s[i, lane]) / revision.kept_share) ** 2
                 slack = revision.kept_share * s[i, lane]
             elif slack < -tolerance:
-                rows.pinned[i, lane] = True
+                rows.pinned[i, lane], rows.is_released[i, lane] = True, False
             s[i, lane] = slack = max(slack, tolerance)
             rows.weight[i, lane] = max(rows.weight[i, lane], PROJECTION_WEIGHT / (slack * (slack + shift)))
 
@@ -137,6 +141,7 @@ def _weigh(part: Part, s: Floats, z: Floats, rows: _Rows, relaxation: float) -> 
     for i in range(part.first_row, part.end_row):
         for lane in range(rows.weight.shape[1]):
             rows.weight[i, lane] = weight = min(rows.weight[i, lane], MAX_PROJECTION_WEIGHT)
+            rows.pinned[i, lane] &= not rows.is_released[i, lane]
             if rows.pinned[i, lane]:
                 s[i, lane], weight = relaxation, PINNED_WEIGHT
             z[i, lane] = weight * s[i, lane]
@@ -170,7 +175,7 @@ class Projection:
         w, s, z = map(iterate.view, iterate.point)
         q, is_column = iterate.view(iterate.lp.q), iterate.pattern.is_column[:, None]
         self._q = iterate.allocate(q.shape, float)
-        self._rows = own = _Rows(*iterate.allocate((2, *s.shape), float), *iterate.allocate((2, *s.shape), bool))
+        self._rows = own = _Rows(*iterate.allocate((2, *s.shape), float), *iterate.allocate((3, *s.shape), bool))
 
         def begin(part: Part) -> None:
             nodes, rows = part.nodes, part.rows
@@ -204,14 +209,14 @@ class Projection:
         arrays = self._s, self._ds, table(iterate.vectors.residual), iterate.pattern.is_column, self._rows.pinned
         return max(iterate.in_parts(lambda part: _error(part, *arrays, self._levels.relaxation)))
 
-    def revise(self, error: float, spreads: bool) -> None:
+    def revise(self, error: float, spreads: bool, releases: bool) -> None:
         """After each pass, with the least error so far.
 
         Under the barrier's weights a slack near zero hardly moves, so a large error would only be handed on, as along a
         store's levels. It is spread by a shift of all slacks.
         """
         kept_share = 2 * KEPT_SHARE if error > LARGE_PROJECTION_ERROR else KEPT_SHARE / 2
-        revision = _Revision(self._is_first_pass, float(min(error, MAX_SLACK_SHIFT) * spreads), kept_share)
+        revision = _Revision(self._is_first_pass, float(min(error, MAX_SLACK_SHIFT) * spreads), kept_share, releases)
         self._iterate.in_parts(lambda part: _revise(part, self._s, self._ds, self._rows, self._levels, revision))
         self._is_first_pass = False
 

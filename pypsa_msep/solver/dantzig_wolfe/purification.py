@@ -75,6 +75,11 @@ class Purifier:
         self._system.recall()
         yield from self.project(nothing, nothing, stalled_too=stalled_too)
 
+    @property
+    def _is_spent(self) -> bool:
+        """Cleaning may take half as many steps as the barrier did, and so a third of all."""
+        return 0 < self._statistics.iterations <= 2 * (self._passes + 1)
+
     def _count_pass(self) -> None:
         self._passes += 1
         self._statistics.note_cleaning(self._passes)
@@ -87,7 +92,7 @@ class Purifier:
     def _shrink(self, method: PredictorCorrector, vanishing: Flags) -> bool:
         """Follow the central point as these slacks become dear, which lets the real assets take over their work.
 
-        Returns whether it got there. Cleaning may take half as many steps as the barrier did, and so a third of all.
+        Returns whether it got there.
         """
         system, master, complementarity = self._system, self._master, np.array([self._mu * self._system.weight])
         costs, is_centred = master.lp.q.copy(), False
@@ -95,7 +100,7 @@ class Purifier:
         penalise(master, vanishing[: len(master.point.s), None])
         residuals = system.stay()
         method.resume()
-        while not is_centred and 2 * (self._passes + 1) < self._statistics.iterations and not self._must_stop():
+        while not is_centred and not self._is_spent and not self._must_stop():
             residuals = method.centre(residuals, complementarity)
             self._count_pass()
             is_centred = residuals.complementarity[0] < 1.1 * complementarity[0]
@@ -131,11 +136,14 @@ class Purifier:
             full_step = Call(Batch.step_projection, stay._replace(primal=np.ones(1)))
             errors.append(max(system.everywhere(full_step)) / levels.flow)
             self._count_pass()
+            creeps = len(errors) > 1 and errors[-2] / 2 < errors[-1] < min(errors[-2], settings.MAX_PINNED_VIOLATION)
             is_at_rounding = len(errors) > 1 and errors[-2] / 2 < errors[-1] < settings.PRIMAL_TOLERANCE
             is_exact = errors[-1] <= settings.EXACT or is_at_rounding
-            if is_exact or self._must_stop() or errors[-1] > max_error or not is_promising(errors):
+            # A projection that is nearly done costs less than beginning one that keeps the traces.
+            is_too_dear = probable.any() and self._is_spent and errors[-1] > settings.MAX_PINNED_VIOLATION
+            if is_exact or is_too_dear or self._must_stop() or errors[-1] > max_error or not is_promising(errors):
                 break
-            system.apart(*(Call(Batch.revise_projection, min(errors), spreads) for spreads in (True, False)))
+            system.apart(*(Call(Batch.revise_projection, min(errors), spreads, creeps) for spreads in (True, False)))
             # What shrinks with the traces belongs to them, as a store does to its charger.
             vanishing = vanishing | (probable & (_decisions(master, master.point) / first < settings.SURELY_VANISHING))
         system.everywhere(Call(Batch.end_projection))

@@ -161,9 +161,9 @@ class Batch(Iterate):
         self.step_and_residuals(step)
         return self._projection.error()
 
-    def revise_projection(self, error: float, spreads: bool) -> None:
+    def revise_projection(self, error: float, spreads: bool, releases: bool) -> None:
         assert self._projection is not None
-        self._projection.revise(error, spreads)
+        self._projection.revise(error, spreads, releases)
 
     def end_projection(self) -> None:
         assert self._projection is not None
