@@ -23,6 +23,7 @@ def optimize_msep(
     foresight: int | None = None,
     method: Literal["auto", "dwd-cg", "direct"] = "auto",
     start: Literal["barrier", "cold"] = "barrier",
+    warm_start: bool | pypsa.Network | str | PathLike | None = None,
     gap: float = 1e-4,
     max_rounds: int = 100,
     time_limit: float | None = None,
@@ -67,6 +68,9 @@ def optimize_msep(
         unless that is impossible or known to be slower.
     start : {"barrier", "cold"}
         "barrier" takes the first columns and prices from a coupled interior-point run; "cold" starts from nothing.
+    warm_start : bool, pypsa.Network, str or path, optional
+        True starts from this network's last solve, and a network, a saved network or a checkpoint from that one's. If
+        the start does not fit or does not help, the solve starts afresh, as it does by default.
     gap : float, default 1e-4
         Stop once the net present cost is proven to be within this fraction of the optimum.
     max_rounds : int, default 100

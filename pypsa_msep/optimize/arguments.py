@@ -83,6 +83,7 @@ def _value_faults(given: Mapping[str, Any]) -> Iterator[str]:
         "memory_limit": (parse_memory, 'a number of bytes above 0, or text such as "16GB"'),
         "client": (lambda v: hasattr(v, "submit") and hasattr(v, "scheduler_info"), "a dask.distributed.Client"),
         "checkpoint": (_is_file_path, "the path of a file in a folder that exists and can be written to"),
+        "warm_start": (_is_origin, "True, False, a network, or the path of a saved network or a checkpoint"),
         "progress": (lambda v: isinstance(v, bool) or callable(v), "True, False or a function"),
         "extra_functionality": (lambda v: v is False or callable(v), "a function of (n, snapshots), or False"),
         "solver_options": (lambda v: isinstance(v, Mapping), "a dict"),
@@ -95,11 +96,18 @@ def _value_faults(given: Mapping[str, Any]) -> Iterator[str]:
         for name in ("client", "checkpoint", "memory_limit"):
             if given[name] is not None:
                 yield f"{name} needs the decomposition, which method='direct' does not use"
+    is_warm = given["warm_start"] is not None and given["warm_start"] is not False
+    if is_warm and (given["method"] == "direct" or given["start"] == "cold"):
+        yield "warm_start is a point of the barrier start, which method='direct' and start='cold' do not use"
     if given["method"] == "dwd-cg" or given["client"] is not None:
         for name in whole_model_keywords(given):
             yield f"{name} needs the whole model in one solver: use method='direct'"
     if (log := solver_keywords(given).get("log_fn")) is not None and not _is_file_path(log):
         yield f"log_fn is {log!r}; it must be {optional['checkpoint'][1]}"
+
+
+def _is_origin(value: Any) -> bool:
+    return isinstance(value, bool | pypsa.Network) or (isinstance(value, str | os.PathLike) and os.path.exists(value))
 
 
 def _is_file_path(value: Any) -> bool:

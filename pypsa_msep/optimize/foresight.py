@@ -98,4 +98,4 @@ def _summed(solution: Solution, parts: list[Solution]) -> Solution:
     counts: dict[str, Any] = {
         key: sum(getattr(part, key) for part in parts) for key in ("rounds", "stage_solves", "fallbacks")
     }
-    return replace(solution, **counts)
+    return replace(solution, is_warm=any(part.is_warm for part in parts), **counts)

@@ -24,7 +24,7 @@ from pypsa_msep.model.quiet import quiet
 from pypsa_msep.model.solution import assign_to_network, write_solution
 from pypsa_msep.model.tied_capacities import refuse_untied_links
 from pypsa_msep.model.unique_prices import record_unique_prices
-from pypsa_msep.network import inheritance, notices, records
+from pypsa_msep.network import inheritance, last_solve, notices, records
 from pypsa_msep.network.outcome import clear_results
 from pypsa_msep.network.resolution import coarse_step_caveat
 from pypsa_msep.network.size import network_size
@@ -39,6 +39,7 @@ from pypsa_msep.optimize.direct import describe_special, solve_direct, solve_lp
 from pypsa_msep.optimize.external_solver import ExternalSolver, quiet_linopy, spend_banner
 from pypsa_msep.optimize.foresight import RollingHorizon
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
+from pypsa_msep.optimize.warm_start import Origin, Start
 from pypsa_msep.progress import Log, ProgressReporter, ProgressTable
 from pypsa_msep.results.fingerprint import fingerprint
 from pypsa_msep.scratch import evict
@@ -93,6 +94,7 @@ def _run(
         external = external.with_defaults({"log_to_console": given["log_to_console"]})
     reporter = ProgressReporter.of(given["progress"], given["log_to_console"])
     options = replace(_options(given, reporter, external if names_solver else None), purify=purifies)
+    options, origin = replace(options, leaves_start=purifies), Origin(n, given["warm_start"])
 
     window = n.snapshots.isin(pypsa.common.as_index(n, given["snapshots"], "snapshots"))
     network_size(n, int(window.sum())).check(options.memory_limit)
@@ -107,7 +109,10 @@ def _run(
         check_direct(given, is_small=matrices.lp.matrix.nnz <= solver.QUICK_LP_ENTRIES)
     elif not rolling:
         matrices = park(m, matrices, options.memory_limit)
+    if method == "dwd-cg" and not rolling:
+        options = replace(options, warm_start=origin.start(n, matrices))
     clear_results(n, n.snapshots[window])
+    last_solve.release(n)
     built = time.perf_counter()
 
     with ExitStack() as files:
@@ -117,11 +122,12 @@ def _run(
         if rolling and _is_impossible(matrices):
             rolling = None  # No foresight would find a plan.
         if rolling:
-            solution = _solve_windows(rolling, method, reason, external, options, reporter)
+            solution, starts = _solve_windows(rolling, origin, method, reason, external, options, reporter)
             ending = ending_of(solution)
         else:
             reporter.say(_opening(matrices, method, reason, external, options))
             solution, ending = _solve(m, matrices, method, external, options)
+            starts = [Start.of(m, matrices, solution.next_start)]
         solved = time.perf_counter()
         reporter.say(_closing(solution, ending, matrices.sense, solved - built))
 
@@ -144,7 +150,7 @@ def _run(
             ending,
             matrices.sense,
             method=method,
-            start=options.start if method == "dwd-cg" else None,
+            start=None if method == "direct" else "warm" if solution.is_warm else options.start,
             reason=reason,
             foresight=rolling.foresight if rolling else None,
             windows=rolling.windows if rolling else None,
@@ -156,6 +162,7 @@ def _run(
             inputs=fingerprint(n),
             seconds={"build": built - began, "solve": solved - built, "total": time.perf_counter() - began},
         )
+        last_solve.remember(n, starts)
     return ending
 
 
@@ -215,18 +222,23 @@ def _solve(
 
 def _solve_windows(
     rolling: RollingHorizon,
+    origin: Origin,
     method: str,
     reason: str | None,
     external: ExternalSolver,
     options: Options,
     reporter: ProgressReporter,
-) -> Solution:
+) -> tuple[Solution, list[Start | None]]:
+    starts: list[Start | None] = []
+
     def solve(window: Matrices, options: Options, years: str) -> Solution:
+        options = replace(options, warm_start=origin.start(rolling.n, window, len(starts)))
         reporter.say(f"Window {years}: {_opening(window, method, reason, external, options)}")
         found = solve_lp(window.lp, external, options) if method == "direct" else solver.solve(window.lp, options)
+        starts.append(Start.of(rolling.n.model, window, found.next_start))
         return replace(found, x=None, row_dual=None) if found.status in ("infeasible", "unbounded") else found
 
-    return rolling.solve(solve, options)
+    return rolling.solve(solve, options), starts
 
 
 def _diagnose(
@@ -236,7 +248,8 @@ def _diagnose(
         if solver.reason_not_to_decompose(lp):
             return external.within(options.time_limit)(lp)
         return solver.solve(
-            lp, replace(options, start="barrier", gap=1e-4, max_rounds=3, checkpoint=None, progress=None)
+            lp,
+            replace(options, start="barrier", gap=1e-4, max_rounds=3, checkpoint=None, progress=None, warm_start=None),
         )
 
     try:
@@ -267,8 +280,8 @@ def _opening(matrices: Matrices, method: str, reason: str | None, external: Exte
     size = f"{columns:,} variables and {rows:,} constraints"
     if method == "direct":
         return f"Solving {size} directly with {external.name}" + (f", since {reason}." if reason else ".")
-    stages = len(matrices.stages)
-    return f"Solving {size} in {stages} stage{'s' * (stages != 1)} by dwd-cg, from a {options.start} start."
+    stages, start = len(matrices.stages), "warm" if options.warm_start and options.warm_start.point else options.start
+    return f"Solving {size} in {stages} stage{'s' * (stages != 1)} by dwd-cg, from a {start} start."
 
 
 def _closing(solution: Solution, ending: tuple[str, str], sense: float, seconds: float) -> str:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from pypsa_msep.solver.certificate import max_violation, relative_gap, typical_rhs
+from pypsa_msep.solver.checkpoint import checkpoint_point
 from pypsa_msep.solver.external import SilentHighs, solve_by_highs
 from pypsa_msep.solver.settings import FEASIBLE, MAX_HIGHS_IPM_ITERATIONS, QUICK_LP_ENTRIES
 from pypsa_msep.solver.status import rays
@@ -18,6 +19,7 @@ __all__ = [
     "SilentHighs",
     "Stop",
     "Stopped",
+    "checkpoint_point",
     "max_violation",
     "memory_to_solve",
     "rays",

@@ -18,11 +18,36 @@ from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.scratch import evict
 from pypsa_msep.solver import settings
-from pypsa_msep.solver.problem import BlockLP
+from pypsa_msep.solver.problem import BlockLP, InteriorPoint
 
 logger = log.Logger(__name__)
 FORMAT = 4
 EARLIER_PIVOT_THRESHOLD = 0.01  # Formats 1 and 2 used this threshold, and do not name it.
+
+
+def _read(path: Path, check: Callable[[dict[str, Any]], None]) -> dict[str, Any]:
+    """`check` sees the header before any array is read."""
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            header = json.loads(text := archive["header"].tobytes())
+            if header["format"] > FORMAT:
+                raise InputError(
+                    f"The checkpoint {path} has format {header['format']}, and this release reads format {FORMAT}. "
+                    "Upgrade pypsa-msep."
+                )
+            check(header)
+            return json.loads(text, object_hook=lambda item: archive[item["array"]] if "array" in item else item)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is not a checkpoint, or is damaged. Name another file to start afresh.") from error
+
+
+def checkpoint_point(path: Path) -> InteriorPoint | None:
+    """The point in a checkpoint that best suits a warm start. Formats 1 to 3 have none in the LP's own terms."""
+    state = _read(path, lambda header: None)["state"]
+    point = state.get("early") or state.get("point")
+    return InteriorPoint(**point) if point else None
 
 
 class Checkpoint:
@@ -31,7 +56,7 @@ class Checkpoint:
         self._next = time.monotonic()
         if not os.access(self.path.parent, os.W_OK) or self.path.is_dir():
             raise InputError(f"The checkpoint {self.path} cannot be written: name a file in a writable folder.")
-        self._found = found = self._load()
+        self._found = found = _read(self.path, self._check) if self.path.exists() else None
         self.pivot_threshold: float = settings.PIVOT_THRESHOLD
         if found and found["format"] < 4:  # These hold only presolved vectors, so they need the presolve of their time.
             self.pivot_threshold = found.get("pivot_threshold", EARLIER_PIVOT_THRESHOLD)
@@ -49,20 +74,6 @@ class Checkpoint:
     @property
     def due(self) -> bool:
         return time.monotonic() >= self._next
-
-    def _load(self) -> dict[str, Any] | None:
-        if not self.path.exists():
-            return None
-        try:
-            with np.load(self.path, allow_pickle=False) as archive:
-                text = archive["header"].tobytes()
-                self._check(json.loads(text))
-                return json.loads(text, object_hook=lambda item: archive[item["array"]] if "array" in item else item)
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            message = f"{self.path} is not a checkpoint, or is damaged. Name another file to start afresh."
-            raise InputError(message) from error
 
     def read(self, layout: str, from_format_1: Callable[[Any, str], Any]) -> dict[str, Any] | None:
         """`from_format_1` takes the blocks and layout of that format, and gives the blocks in today's or None."""
@@ -82,11 +93,6 @@ class Checkpoint:
         return header["state"]
 
     def _check(self, header: dict[str, Any]) -> None:
-        if header["format"] > FORMAT:
-            raise InputError(
-                f"The checkpoint {self.path} has format {header['format']}, and this release reads format {FORMAT}. "
-                "Upgrade pypsa-msep."
-            )
         if header["model"] != self._model:
             raise InputError(f"The checkpoint {self.path} was made for another model. Remove it to start afresh.")
 

@@ -42,7 +42,7 @@ def solve(lp: BlockLP, options: Options) -> Solution:
     stop, statistics = Stop(options.time_limit), SolveStatistics(options.progress)
 
     def solve_auxiliary(other: BlockLP, gap: float) -> Solution:
-        quiet = replace(options, start="barrier", gap=gap, max_rounds=1, checkpoint=None)
+        quiet = replace(options, start="barrier", gap=gap, max_rounds=1, checkpoint=None, warm_start=None)
         solution = _decompose(other, quiet, stop, SolveStatistics(None), _give_up)
         stop.check()
         return solution
@@ -56,9 +56,9 @@ def solve(lp: BlockLP, options: Options) -> Solution:
     with stop.on_interrupt(), one_blas_thread, announcing(lambda: statistics.note("compile")):
         try:
             solution = _decompose(lp, options, stop, statistics, check_solvable)
-            if solution.status == "stalled" and options.start == "cold" and statistics.rounds:
-                logger.info("Column generation has stalled, so the barrier start takes over.")
-                afresh = replace(options, start="barrier", checkpoint=None)
+            if solution.status == "stalled" and (solution.is_warm or (options.start == "cold" and statistics.rounds)):
+                logger.info("The solve has stalled, so a fresh barrier start takes over.")
+                afresh = replace(options, start="barrier", checkpoint=None, warm_start=None)
                 solution = _better(solution, _decompose(lp, afresh, stop, statistics, check_solvable))
             can_retry = solution.x is None or lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
             if solution.status == "stalled" and can_retry:
@@ -103,6 +103,7 @@ def _decompose(
     if not partition.count or len(partition.master.cost) > settings.MAX_MASTER_COLUMNS:
         return Solution("stalled")
     parks = limits.parks_idle_data(lp.matrix.nnz, options.memory_limit)
+    orderings = options.warm_start.orderings if options.warm_start else None
     with ThreadPoolExecutor(count := options.workers or machine.cores()) as executor:
         pool: Pool = (
             DaskPool(options.client, stop) if options.client else ThreadPool(executor, count, options.memory_limit)
@@ -110,7 +111,7 @@ def _decompose(
         with closing(pool):
             try:
                 subproblems = Subproblems(partition, Threads(executor, count), stop, threshold, parks)
-                subproblems.set_up(pool, lambda: statistics.note("ordering"))
+                subproblems.set_up(pool, lambda: statistics.note("ordering"), orderings)
                 algorithm = DantzigWolfe(subproblems, incumbent, options, stop, statistics, checkpoint)
             except Contradiction:
                 return Solution("stalled")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -54,6 +54,13 @@ class InteriorPoint(NamedTuple):
     complementarity: float
 
 
+class WarmStart(NamedTuple):
+    """What a solve leaves for that of a like LP: an early point, and the orderings of its blocks by their pattern."""
+
+    point: InteriorPoint | None
+    orderings: Mapping[Any, Any]
+
+
 @dataclass(frozen=True)
 class Progress:
     """One line of the solver's history. Bounds are infinite until known; till then the barrier estimates the gap."""
@@ -81,6 +88,8 @@ class Solution:
     stage_solves: int = 0
     fallbacks: int = 0  # block solves handed to a library
     history: list[Progress] = field(default_factory=list)
+    is_warm: bool = False  # whether it came from the warm start that was given
+    next_start: WarmStart | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +102,8 @@ class Options:
     memory_limit: float | None = None  # bytes of the whole process; what is free by default
     client: Any = None  # a dask.distributed.Client
     checkpoint: Path | None = None  # continued if it exists
+    warm_start: WarmStart | None = None
+    leaves_start: bool = False  # whether the solution is to have a `next_start`
     purify: bool = True  # False lets a solution keep its traces, where that saves time
     progress: Callable[[Progress], None] | None = None
     # This takes the blocks that the kernel cannot. By default PIQP does, and then HiGHS.

@@ -75,6 +75,9 @@ MAX_SKELETON_COMPONENT = 128
 
 CHUNK_TILES = 64  # A pass takes this many vectors of inequalities at once.
 START = 100.0  # Slacks and prices start here. Too large a start costs a few steps, and too small a one dozens.
+# A warm start suits changes of about this share. Its point has this gap, and its slacks are widened by this many
+# typical flows, as long as no product s z exceeds mu by more than the inverse.
+WARM_CHANGE = 0.01
 MASTER_WEIGHT = 0.3  # The master's inequalities weigh this much in the barrier, against those of all blocks.
 PRIMAL_TOLERANCE = 1e-7  # A finished point violates no scaled row by more.
 DUAL_TOLERANCE = 1e-6  # A finished point has no larger scaled dual residual.
@@ -104,7 +107,7 @@ COMPLEMENTARITY_SHARE = 0.6  # The barrier takes s'z to this share of the gap, a
 NEAR_END = 8.0  # A point is near the end once s'z and the objective's error are below this multiple of the gap.
 EXACT = 1e-8  # Near the end, the relaxation and a projection's error are at most this many typical flows.
 CENTRING_STEPS = 20  # Centring makes a point feasible in this many steps, so no projection may take more.
-STALL_ITERATIONS = 30  # A point has stalled after this many iterations that do not halve its distance from optimal.
+STALL_STEPS = 30  # A method has stalled after this many iterations or rounds that do not halve its distance to go.
 MAX_ITERATIONS = 400  # A point has also stalled after this many iterations in all.
 PATIENCE = 5  # A projection's error may rise for some passes as late rows break, but must halve over this many.
 KEPT_PRICE_SHARE = 0.01  # A price that a pass would take lower keeps this share of its value.
@@ -135,7 +138,6 @@ PRICING_ACCURACY = 0.01  # Pricing stops at this share of the present gap.
 # this share of the column's size, times the root of the gap. Cuts stay valid.
 LINK_RADIUS = 3.0
 MIN_LINK_SIZE = 0.3  # A column's size counts as larger by this many typical flows there.
-STALL_ROUNDS = 20  # Column generation has stalled after this many rounds that do not halve the gap.
 CUT_LIFE = 10  # An unused dual solution is kept for this many rounds.
 MIN_MASTER_COST_SHARE = 1e-4  # The unit of money in the master's LPs is at least this share of a block's rough cost.
 MAX_HIGHS_ENTRY = 1e9  # Rows with larger entries are scaled down for HiGHS, which refuses 1e15.

@@ -176,7 +176,7 @@ def test_a_costless_ray_does_not_make_an_lp_unbounded(monkeypatch):
 
 def test_the_barrier_start_takes_over_where_column_generation_tails_off(monkeypatch, caplog):
     caplog.set_level("INFO", "pypsa_msep.solver")
-    monkeypatch.setattr(settings, "STALL_ROUNDS", 1)
+    monkeypatch.setattr(settings, "STALL_STEPS", 1)
     lp = storage_lp(stages=3, steps=24)
     found = solve(lp, Options(start="cold", gap=1e-7))
     assert "barrier start takes over" in caplog.text

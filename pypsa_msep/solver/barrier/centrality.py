@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pypsa_msep.solver.barrier.vectors import Part
 from pypsa_msep.solver.problem import Floats
 from pypsa_msep.solver.runtime.jit import compiled
@@ -17,6 +19,19 @@ class TrialStep(NamedTuple):
     primal: float  # length
     dual: float
     mu: float  # The step aims at this mu.
+
+
+def centred(slack: Floats, price: Floats, product: Floats, room: float) -> tuple[Floats, Floats]:
+    """The nearest positive pairs with this product. With `room`, a product may be larger by its inverse."""
+    price = price.clip(min=0)
+    excess = slack - price
+    larger = np.abs(excess) / 2 + np.sqrt(excess**2 / 4 + product)
+    s = np.where(excess > 0, larger, product / larger)
+    z = product / s
+    if room:
+        s = np.maximum(s, np.minimum(np.abs(slack) + room, np.maximum(slack, s / room)))
+        z = np.maximum(z, np.minimum(price, product / room / s))
+    return s, z
 
 
 @compiled

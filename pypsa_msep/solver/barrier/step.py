@@ -110,7 +110,7 @@ class PredictorCorrector:
         self._iterations += 1
         is_sound = np.isfinite(residuals).all(axis=0) & (residuals.complementarity > 1e-30)
         is_over = self._iterations >= settings.MAX_ITERATIONS
-        self.has_stalled = ~is_sound | (self._idle >= settings.STALL_ITERATIONS) | is_over
+        self.has_stalled = ~is_sound | (self._idle >= settings.STALL_STEPS) | is_over
 
     @np.errstate(all="ignore")
     def centre(self, residuals: Residuals, complementarity: Floats) -> Residuals:

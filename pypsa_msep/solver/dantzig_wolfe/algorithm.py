@@ -19,9 +19,13 @@ from pypsa_msep.solver.dantzig_wolfe.master_block import MasterBlock
 from pypsa_msep.solver.dantzig_wolfe.purification import purify_mix
 from pypsa_msep.solver.dantzig_wolfe.schur import SchurSystem
 from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
-from pypsa_msep.solver.problem import InteriorPoint, Options, Solution
+from pypsa_msep.solver.problem import InteriorPoint, Options, Solution, WarmStart
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop, Stopped
+
+
+def _in_single_precision(point: InteriorPoint | None) -> InteriorPoint | None:
+    return point and point._replace(x=point.x.astype("f"), row_dual=point.row_dual.astype("f"))
 
 
 class DantzigWolfe:
@@ -45,14 +49,24 @@ class DantzigWolfe:
         saved = checkpoint.read(subproblems.layout, subproblems.from_format_1) if checkpoint else None
         uses_barrier, origin = self._restore(saved) if saved else (options.start == "barrier", None)
         self.start = BarrierStart(subproblems, self.master, statistics, tolerances, origin) if uses_barrier else None
+        if self.start and not saved and options.warm_start and (point := options.warm_start.point):
+            self.start.restart(InteriorPoint(point.x.astype(float), point.row_dual.astype(float), point[2]), True)
+        self._early = InteriorPoint(**saved["early"]) if saved and saved.get("early") else None
         self.judge = Judge(incumbent, self.rounds, options)
 
     def run(self, check_solvable: Callable[[], None]) -> Solution:
         """`check_solvable` is called on signs that the LP is infeasible or unbounded, and raises if it is."""
+        solution = self._solve(check_solvable)
+        left = WarmStart(self._early, self.subproblems.orderings) if self.options.leaves_start else None
+        return replace(solution, is_warm=bool(self.start and self.start.is_warm), next_start=left)
+
+    def _solve(self, check_solvable: Callable[[], None]) -> Solution:
         ending = Ending(self.start, self.judge, self.stop, self._between_steps) if self.start else None
         try:
             if ending:
                 ending.run()
+                if self.start and self.start.is_warm and not self.judge.optimum:
+                    return replace(self.judge.incumbent.solution, status="stalled")
                 if ending.runs_off or not self.judge.optimum:
                     check_solvable()
             return self.judge.optimum or self._by_rounds(check_solvable)
@@ -100,7 +114,10 @@ class DantzigWolfe:
 
     def _between_steps(self) -> None:
         self.stop.check()
-        if self.checkpoint and self.checkpoint.due:
+        is_wanted = self.options.leaves_start and self._early is None
+        if is_new := is_wanted and self.start is not None and self.start.has_warm_point(self.options.gap):
+            self._early = self.subproblems.idle(_in_single_precision(self._interior_point()))
+        if self.checkpoint and (is_new or self.checkpoint.due):
             self._save()
 
     def _save(self) -> None:
@@ -114,6 +131,7 @@ class DantzigWolfe:
             "barrier": self.start is not None,
             "tally": self.statistics.save(),
             "point": point._asdict() if point else None,
+            "early": self._early._asdict() if self._early else None,
             "stages": self.subproblems.save(),
             "master": self.master.save(),
             "rounds": self.rounds.save(),

@@ -34,20 +34,35 @@ class BarrierStart:
     ) -> None:
         self.subproblems, self.master, self.statistics, self.tolerances = subproblems, master, statistics, tolerances
         self.system = SchurSystem(subproblems, MasterBlock(subproblems, origin if isinstance(origin, dict) else None))
-        correct = self.system.solve_centrality_corrector if subproblems.factoring_dominates else None
-        self.method = PredictorCorrector(self.system, self.system.weight, 1, tolerances, correct)
-        if origin is None:
-            self.system.restart()
-        elif isinstance(origin, dict):
+        if isinstance(origin, dict):
             self.system.master.restore(origin)
+            self._begin()
         else:
-            self.system.move_to(origin)
-        self.residuals = self.system.stay()
+            self.restart(origin)
+        self.is_warm = False
         self.gap = np.inf  # the gap of the best iterate that is primal and dual feasible
         self.step_seconds = 0.0
         self._lower, self._upper = -np.inf, np.inf  # the best bounds of all iterates
         self._cut_bound, self._column_cost = self._lower, self._upper  # These belong to BEST.
         self._cut = master.cuts.get(BEST)  # which the master gets only together with a column
+
+    def restart(self, point: InteriorPoint | None = None, is_warm: bool = False) -> None:
+        """From nothing, or from a point, which belongs to another LP if the start `is_warm`."""
+        self.is_warm = is_warm
+        if point is None:
+            self.system.restart()
+        else:
+            self.system.move_to(point, settings.WARM_CHANGE * is_warm)
+        self._begin()
+
+    def _begin(self) -> None:
+        correct = self.system.solve_centrality_corrector if self.subproblems.factoring_dominates else None
+        self.method = PredictorCorrector(self.system, self.system.weight, 1, self.tolerances, correct)
+        self.residuals = self.system.stay()
+
+    def has_warm_point(self, gap: float) -> bool:
+        """Whether the point is near enough to the optimum for a later solve to start from it."""
+        return bool(self.residuals.complementarity[0] < max(settings.WARM_CHANGE, settings.NEAR_END * gap) * self.size)
 
     @property
     def has_stalled(self) -> bool:

@@ -64,16 +64,16 @@ class ColumnGeneration:
     def suspect(self) -> bool:
         """Whether prices or solutions are running away, as they do if the LP is infeasible or unbounded."""
         return bool(
-            (self.box > self._first_box).any() or (self.primal is None and self._idle >= settings.STALL_ROUNDS // 2)
+            (self.box > self._first_box).any() or (self.primal is None and self._idle >= settings.STALL_STEPS // 2)
         )
 
     @property
     def stalled(self) -> bool:
         """Tailing off counts too, as it does with hundreds of capacities in a block."""
-        recent = self._gaps[-1 - settings.STALL_ROUNDS :]
-        if len(recent) > settings.STALL_ROUNDS and recent[-1] > 0.5 * recent[0]:
+        recent = self._gaps[-1 - settings.STALL_STEPS :]
+        if len(recent) > settings.STALL_STEPS and recent[-1] > 0.5 * recent[0]:
             return True
-        return self._idle >= settings.STALL_ROUNDS * (1 + (self.primal is None or self.bound is None))
+        return self._idle >= settings.STALL_STEPS * (1 + (self.primal is None or self.bound is None))
 
     def price(
         self, stop: Stop, external_solver: Callable[[LP], Solution] | None, before_fallback: Callable[[], None]

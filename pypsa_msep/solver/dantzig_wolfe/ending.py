@@ -5,6 +5,7 @@ certificate then judges both.
 
 | Trouble | Recovery |
 |---|---|
+| A warm start does not halve its gap | *Restart* from nothing |
 | A projection fails, or the LP is quick | *Centre*: step at one s'z until the iterate itself is feasible |
 | The certificate refuses a feasible iterate | *Tighten* the tolerances, and centre again |
 | The iterate stalls near the end | *Salvage* a plan and a bound from it, and go on in double-double arithmetic |
@@ -37,11 +38,22 @@ class Ending:
 
     @np.errstate(all="ignore")  # a breakdown shows in the certificate
     def run(self) -> None:
+        if self._start.is_warm:
+            self._try_warm_start()
         is_quick = self._start.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
         if not is_quick:
             self._project()
         if not self._judge.optimum:
             self._centre(min(self._gap, settings.FINEST_GAP) if is_quick else self._gap)
+
+    def _try_warm_start(self) -> None:
+        start, first = self._start, self._start.estimated_gap
+        for _ in range(settings.PATIENCE):
+            start.step(self._gap)
+            if start.estimated_gap < first / 2:
+                return
+            self._stop.check()
+        start.restart()
 
     def _is_near(self, multiple: float = 1.0) -> bool:
         """Whether s'z is within this multiple of the gap, and the residuals are small.

@@ -104,14 +104,14 @@ class MasterBlock:
         columns = self._family.places[0].columns
         self.batch.view(self.batch.point.w)[columns, 0] = self._postsolve.reduce_primal(values[self._order])
 
-    def move_to(self, values: Floats, prices: Floats, reduced_cost: Floats, mu: float) -> None:
+    def move_to(self, values: Floats, prices: Floats, reduced_cost: Floats, mu: float, room: float) -> None:
         self.set_values(values)
         place, (w, z) = self._family.places[0], (np.array(each) for each in self.batch.values())
         of_rows = spsolve(self._operations.T.tocsc(), prices) if len(prices) else prices
         multipliers = self._postsolve.reduce_prices(np.r_[of_rows, reduced_cost[self._bounded]]) / self.scale
         z[:] = 0.0
         w[place.equalities, 0], z[place.inequalities, 0] = np.split(multipliers, [len(place.equalities)])
-        self.batch.move_to(w, z, mu)
+        self.batch.move_to(w, z, mu, room)
 
     def restore(self, state: State) -> None:
         """The point of a checkpoint in formats 1 to 3."""

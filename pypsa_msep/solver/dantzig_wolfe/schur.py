@@ -115,6 +115,7 @@ class SchurSystem:
         return total[:-1]
 
     def restart(self) -> None:
+        self.relaxation, self._delta = settings.EXACT, np.array([settings.DUAL_REGULARISATION])
         self.everywhere(Call(Batch.restart))
 
     def step_and_residuals(self, step: Step, double_double: bool) -> Residuals:
@@ -150,13 +151,14 @@ class SchurSystem:
         assert x is not None and y is not None
         return InteriorPoint(x, y, float(complementarity * self._subproblems.partition.unit))
 
-    def move_to(self, point: InteriorPoint) -> None:
-        """Move to the central point that is nearest to this one."""
+    def move_to(self, point: InteriorPoint, room: float = 0.0) -> None:
+        """Move to the central point that is nearest to this one, and give its slacks this much `room`."""
         partition = self._subproblems.partition
         values, mu = partition.master_values(point.x), point.complementarity / partition.unit / self.weight
         reduced_cost = partition.lp.cost - point.row_dual @ partition.lp.matrix
-        self._subproblems.move_to(point, values, reduced_cost, mu)
-        self.master.move_to(values, point.row_dual[partition.master_rows], reduced_cost[partition.master_columns], mu)
+        self._subproblems.move_to(point, values, reduced_cost, mu, room)
+        own = point.row_dual[partition.master_rows], reduced_cost[partition.master_columns]
+        self.master.move_to(values, *own, mu, room)
 
     def stay(self) -> Residuals:
         """Set up the KKT system anew, after a change to the point or the costs."""

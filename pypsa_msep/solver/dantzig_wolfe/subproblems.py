@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -63,7 +63,7 @@ class Subproblems:
 
         def prepared(b: int) -> tuple[StandardForm, Postsolve]:
             stop.check()
-            return self._idle(prepare(partition.block(b, threads), pivot_threshold, threads, stop.check))
+            return self.idle(prepare(partition.block(b, threads), pivot_threshold, threads, stop.check))
 
         # Threads also share one block's presolve, whose temporary arrays are several times its size.
         both = (ONE_THREAD if parks else threads).map(prepared, range(partition.count))
@@ -76,22 +76,22 @@ class Subproblems:
         self.cost_scale, self.scale = _cost_scales(forms, self.first_prices, self.owner)
         self.batches: list[Members] = []
 
-    def _idle(self, value: R) -> R:
+    def idle(self, value: R) -> R:
         if self.parks:
             value = self._scratch.parked(value)
             release_memory()
         return value
 
-    def set_up(self, pool: Pool, on_ordering: Callable[[], None]) -> None:
-        """Order the blocks, and hand them to the pool in batches."""
-        self.pool, forms, families = pool, self._forms, []
-        for family in find_families(forms, self.threads, self._stop.check, on_ordering):
-            positions, places = self._idle((family.positions, family.places))
+    def set_up(self, pool: Pool, on_ordering: Callable[[], None], orderings: Mapping[Any, Any] | None = None) -> None:
+        """Order the blocks, unless an earlier solve's `orderings` fit, and hand them to the pool in batches."""
+        self.pool, forms, families, self.orderings = pool, self._forms, [], dict(orderings or {})
+        for family in find_families(forms, self.threads, self._stop.check, on_ordering, self.orderings):
+            positions, places = self.idle((family.positions, family.places))
             families.append(replace(family, positions=positions, places=places))
         self.families, self.places = families, {b: at for family in families for b, at in family.places.items()}
         self.weight = sum(f.pattern.weight.sum() * self.scale[list(f.places)].sum() for f in families)
         del family
-        self._idle(None)
+        self.orderings = self.idle(self.orderings)
 
         groups = [(family, *group) for family in families for group in self._groups(family)]
         sizes = [Footprint.of(family, width) for family, width, _ in groups]
@@ -112,7 +112,7 @@ class Subproblems:
         pool.add(layouts)
         del layouts, members
         forms.clear()
-        self._idle(None)
+        self.idle(None)
 
     def _groups(self, family: Family) -> list[tuple[int, Ints]]:
         """The width and the blocks of each batch."""
@@ -243,7 +243,7 @@ class Subproblems:
             y[partition.master_rows] = master_duals
         return None if master is None else x, None if master_duals is None else y
 
-    def move_to(self, point: InteriorPoint, master: Floats, reduced_cost: Floats, mu: float) -> None:
+    def move_to(self, point: InteriorPoint, master: Floats, reduced_cost: Floats, mu: float, room: float) -> None:
         """Take each block's part of the point through its presolve. The master's columns are in its own units."""
         partition = self.partition
 
@@ -259,7 +259,7 @@ class Subproblems:
                 )
                 w[place.equalities, lane], z[place.inequalities, lane] = np.split(prices, [len(place.equalities)])
             evict()
-            return Call(Batch.move_to, w, z, mu)
+            return Call(Batch.move_to, w, z, mu, room)
 
         self.each(move)
 

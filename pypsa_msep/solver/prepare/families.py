@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from pypsa_msep.solver.linalg.choice import Ordering, choose_ordering, minimum_degree_order
 from pypsa_msep.solver.linalg.interface import Pattern, SymbolicFactorisation
@@ -60,15 +61,28 @@ def _family(
 
 
 def find_families(
-    forms: list[StandardForm], threads: Threads, check: Callable[[], None], on_ordering: Callable[[], None]
+    forms: list[StandardForm],
+    threads: Threads,
+    check: Callable[[], None],
+    on_ordering: Callable[[], None],
+    orderings: dict[Any, Ordering] | None = None,
 ) -> Iterator[Family]:
-    """`check` is called often, and may raise. `on_ordering` is called before an ordering that may take a while."""
+    """`check` is called often, and may raise. `on_ordering` is called before an ordering that may take a while.
+
+    Those `orderings` that fit are used, and the dict is left with the ones of these blocks.
+    """
+    orderings = {} if orderings is None else orderings
+    known = dict(orderings)
+    orderings.clear()
     for union, kinds in _unions(forms):
         check()
-        graph = kkt_graph(union.e, union.g, union.linked, threads)
-        order = partial(choose_ordering, graph, sum(map(len, kinds)), threads, check, on_ordering)
-        ordering, digest = threads.both(order, union.digest)  # either order begins on one thread
-        del graph, order
+        blocks, digest = sum(map(len, kinds)), union.digest() if known else b""
+        if (ordering := known.get((digest, union.linked, blocks, threads.count))) is None:
+            graph = kkt_graph(union.e, union.g, union.linked, threads)
+            order = partial(choose_ordering, graph, blocks, threads, check, on_ordering)
+            ordering, digest = threads.both(order, union.digest)  # either order begins on one thread
+            del graph, order
+        orderings[digest, union.linked, blocks, threads.count] = ordering
         yield _family(union, kinds, digest, ordering, threads, check)
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pypsa_msep.solver import external
 from pypsa_msep.solver.barrier import dual_projection
-from pypsa_msep.solver.barrier.centrality import TrialStep, aim_at_central_products
+from pypsa_msep.solver.barrier.centrality import TrialStep, aim_at_central_products, centred
 from pypsa_msep.solver.barrier.iterate import NO_STEP, Iterate, LaneData
 from pypsa_msep.solver.barrier.pricing import Pricing
 from pypsa_msep.solver.barrier.projection import Levels, Projection, active_light_rows
@@ -22,6 +22,7 @@ from pypsa_msep.solver.barrier.vectors import NO_CORRECTION, Part, Residuals, St
 from pypsa_msep.solver.problem import LP, Flags, Floats, Solution
 from pypsa_msep.solver.runtime.simd import table
 from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
+from pypsa_msep.solver.settings import CHUNK_LENGTH
 from pypsa_msep.solver.stop import Stop
 
 T = TypeVar("T")
@@ -108,16 +109,22 @@ class Batch(Iterate):
         """The present point as `combine` gives a stored one. It is only to be read."""
         return self.view(self.point.w), self.view(self.point.z)
 
-    def move_to(self, w: Floats, prices: Floats, mu: float) -> None:
-        """Take these values, and the slacks and prices with a product of mu that are nearest to theirs."""
+    def move_to(self, w: Floats, prices: Floats, mu: float, room: float) -> None:
+        """Take these values, and the slacks and prices with a product of mu that are nearest to theirs.
+
+        With `room`, slacks are as wide as their rows are broken, and more, so that a change of the LP blocks no step.
+        """
         self.restart()
         self.view(self.point.w)[:] = w
         self.step_and_residuals()
-        _, s, z = map(self.view, self.point)
-        excess, product = s + self.view(self.direction.s) - prices.clip(min=0), mu * self.pattern.weight[:, None]
-        larger = np.abs(excess) / 2 + np.sqrt(excess**2 / 4 + product)
-        s[:] = np.where(excess > 0, larger, product / larger)
-        z[:] = product / s
+        (_, s, z), ds = map(self.view, self.point), self.view(self.direction.s)
+
+        def move(part: Part) -> None:
+            for first in range(part.first_row, part.end_row, CHUNK_LENGTH):
+                at = slice(first, min(first + CHUNK_LENGTH, part.end_row))
+                s[at], z[at] = centred(s[at] + ds[at], prices[at], mu * self.pattern.weight[at, None], room)
+
+        self.in_parts(move)
 
     def load(self, columns: dict[int, Floats], linked: Floats) -> None:
         """End pricing, and move to a mix of columns with these linked values."""
