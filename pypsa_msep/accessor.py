@@ -11,16 +11,23 @@ from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 import pandas as pd
 from pypsa import Network
 
+from pypsa_msep.analyses import mga  # noqa: F401
+from pypsa_msep.analyses.break_even import break_even
+from pypsa_msep.analyses.near_optimal import capacity_ranges, near_optimal
+from pypsa_msep.analyses.regret import regret
 from pypsa_msep.analyses.stage_network import stage_network
 from pypsa_msep.analyses.stress import stress_test
 from pypsa_msep.horizon.add_retrofit import add_retrofit
 from pypsa_msep.horizon.make_pathway import make_pathway
 from pypsa_msep.horizon.make_staged import make_staged
+from pypsa_msep.horizon.set_branching import set_branching
+from pypsa_msep.horizon.set_costs import set_costs
+from pypsa_msep.horizon.set_demand import set_demand
 from pypsa_msep.horizon.set_horizon import set_horizon
 from pypsa_msep.horizon.tie_capacities import tie_capacities
 from pypsa_msep.horizon.workflow import add_workflow_constraints
 from pypsa_msep.model.create import create_model
-from pypsa_msep.network import notices, records
+from pypsa_msep.network import last_solve, notices, records
 from pypsa_msep.network.outcome import PLAN
 from pypsa_msep.network.retrofits import retrofit_table
 from pypsa_msep.network.ties import stored_ties, tie_table
@@ -42,8 +49,10 @@ from pypsa_msep.technologies.electrolyzer import ELECTROLYZER, add_electrolyzer
 from pypsa_msep.technologies.fuel_cell import FUEL_CELL, add_fuel_cell
 from pypsa_msep.technologies.haber_bosch import HABER_BOSCH, add_haber_bosch
 from pypsa_msep.technologies.hydrogen_store import HYDROGEN_STORE, add_hydrogen_store
+from pypsa_msep.technologies.hydrogen_turbine import HYDROGEN_TURBINE, add_hydrogen_turbine
 from pypsa_msep.technologies.market import MARKET, add_market
 from pypsa_msep.technologies.offtake import OFFTAKE, add_offtake
+from pypsa_msep.technologies.storage import STORAGE, add_storage
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -56,6 +65,8 @@ def _method(
 
     @wraps(function)
     def method(self: MsepAccessor, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        if edits:
+            last_solve.remember_before_editing(self._n)
         with notices.editing(self._n) if edits else nullcontext():
             return function(self._n, *args, **kwargs)
 
@@ -106,13 +117,18 @@ class MsepAccessor(ResultsAccessor):
     set_horizon = _method(set_horizon)
     make_pathway = _method(make_pathway)
     make_staged = _method(make_staged)
+    set_costs = _method(set_costs)
+    set_demand = _method(set_demand)
+    set_branching = _method(set_branching)
     add_electrolyzer = _method(add_electrolyzer)
     add_hydrogen_store = _method(add_hydrogen_store)
     add_fuel_cell = _method(add_fuel_cell)
+    add_hydrogen_turbine = _method(add_hydrogen_turbine)
     add_haber_bosch = _method(add_haber_bosch)
     add_ammonia_store = _method(add_ammonia_store)
     add_cofiring_plant = _method(add_cofiring_plant)
     add_battery = _method(add_battery)
+    add_storage = _method(add_storage)
     add_contract = _method(add_contract)
     add_market = _method(add_market)
     add_offtake = _method(add_offtake)
@@ -130,14 +146,20 @@ class MsepAccessor(ResultsAccessor):
     create_model = _method(create_model, edits=False)
     stage_network = _method(stage_network, edits=False)
     stress_test = _method(stress_test, edits=False)
+    near_optimal = _method(near_optimal, edits=False)
+    capacity_ranges = _method(capacity_ranges, edits=False)
+    break_even = _method(break_even, edits=False)
+    regret = _method(regret, edits=False)
 
     electrolyzers = _table(ELECTROLYZER)
     hydrogen_stores = _table(HYDROGEN_STORE)
     fuel_cells = _table(FUEL_CELL)
+    hydrogen_turbines = _table(HYDROGEN_TURBINE)
     haber_bosch_plants = _table(HABER_BOSCH)
     ammonia_stores = _table(AMMONIA_STORE)
     cofiring_plants = _table(COFIRING_PLANT)
     batteries = _table(BATTERY)
+    storages = _table(STORAGE)
     contracts = _table(CONTRACT)
     markets = _table(MARKET)
     offtakes = _table(OFFTAKE)
@@ -191,7 +213,7 @@ class MsepAccessor(ResultsAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------

@@ -74,7 +74,7 @@ class ProgressTable:
             self.has_header = True
         bounds = "".join(f"{_number(bound, '.7e'):>16}" for bound in (step.lower_bound, step.upper_bound))
         line = f"{step.phase:<8}{step.step:>5}{bounds}{_number(step.gap, '.1e'):>10}{step.seconds:>9.1f}"
-        if step.phase == "rounds" or (step.phase, step.step) == ("cleaning", 1):
+        if step.phase in ("rounds", "units") or (step.phase, step.step) == ("cleaning", 1):
             self.say(line)
             return
         self.pending = line

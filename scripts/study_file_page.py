@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
 from pypsa_msep.study.migration import FORMAT_1
-from pypsa_msep.study.plant_keys import CAPACITY_STEMS, COST_STEMS, Plant, Sized
+from pypsa_msep.study.plant_keys import CAPACITY_STEMS, COST_STEMS, Invested, Plant, Sized, Switched
 from pypsa_msep.study.schema import PLANTS, SECTIONS, Study, kind_of
 from pypsa_msep.study.sources import NetworkSource, SeriesTable, Table, WeatherYear
 from pypsa_msep.study.template import keys_in_order, literal
@@ -120,7 +120,30 @@ TECHNOLOGIES = """\
 
 These keys are shown as for a section in MW. The second table gives each section's own units and defaults: a battery
 has `capex_per_kwh` and `max_mwh`, for example. The overnight cost is required, unless `technology` is given.
-A list of technologies is added up as the parts of one asset.
+A list of technologies is added up as the parts of one asset. `[storage]` has its own costs and sizes, and no default
+lifetime or O&M.
+"""
+
+SWITCHED = """\
+Coal plants, turbines, electrolysers, fuel cells and Haber-Bosch plants may [switch off](decisions.md#plants-that-switch-off):
+"""
+
+SCENARIOS = """\
+## Scenarios
+
+A section `[scenarios.NAME]` has a `probability`, and the keys that differ in that future: costs, prices, demand and
+limits. The scenarios are equally likely if none has a probability. Each has all the weather years.
+
+```toml
+[horizon]
+branching = 2035
+
+[scenarios.steady]
+
+[scenarios.growth]
+export.capacity_mw = [100, 160, 250]
+battery.capex_per_kwh = [200, 120, 80]
+```
 """
 
 NAMED_PLANTS = """\
@@ -187,6 +210,8 @@ def key_table(table: type[Table], keys: list[str] | None = None) -> str:
 def unit_table() -> str:
     rows = ["| Section | Overnight cost | Largest capacity | `om_share` | `lifetime` |", "|---|---|---|---|---|"]
     for name, table in PLANTS.items():
+        if not issubclass(table, Sized):
+            continue
         defaults = [literal(table.model_fields[key].default) for key in ("om_share", "lifetime")]
         cells = [f"[{name}]", table.key("capex"), table.key("max"), *defaults]
         rows.append("| " + " | ".join(f"`{cell}`" for cell in cells) + " |")
@@ -196,7 +221,9 @@ def unit_table() -> str:
 def section(name: str) -> list[str]:
     table, shared = SECTIONS[name], set()
     if issubclass(table, Sized):
-        shared = {*Sized.model_fields, *map(table.key, COST_STEMS + CAPACITY_STEMS)}
+        shared = {*Sized.model_fields, *Switched.model_fields, *map(table.key, COST_STEMS + CAPACITY_STEMS)}
+    elif issubclass(table, Invested):
+        shared = {*Invested.model_fields, "max_mw", "existing_mw", "unit_size_mw"}
     own = [key for key in keys_in_order(table) if key not in shared]
     return [f"## `[{name}]`\n", f"{table.__doc__}\n", *[key_table(table, own)] * bool(own)]
 
@@ -213,10 +240,13 @@ def page() -> str:
         key_table(SeriesTable),
         NETWORK,
         key_table(NetworkSource),
+        SCENARIOS,
         *(part for name in SECTIONS if name not in PLANTS for part in section(name)),
         TECHNOLOGIES,
         key_table(Plant),
         unit_table(),
+        SWITCHED,
+        key_table(Switched, list(Switched.model_fields)),
         NAMED_PLANTS,
         *(part for name in PLANTS for part in section(name)),
         EARLIER_FORMAT,

@@ -4,15 +4,18 @@ from collections.abc import Iterator
 
 from pypsa_msep import machine
 from pypsa_msep.cli.assignments import parse_set
+from pypsa_msep.cli.decisions import wanted
 from pypsa_msep.cli.inputs import is_network, read_source, with_workflow
 from pypsa_msep.cli.options import Memory, Set, Source, Workflow
 from pypsa_msep.limits import check_addresses, parse_memory
 from pypsa_msep.model.tied_capacities import refuse_untied_links
+from pypsa_msep.network import records
 from pypsa_msep.network.resolution import coarse_step_caveat
 from pypsa_msep.network.size import network_size
 from pypsa_msep.optimize import peak_memory
 from pypsa_msep.study import Study, build_network, load_study
 from pypsa_msep.study.inputs import Inputs, read_inputs
+from pypsa_msep.study.plant_keys import Invested
 
 
 def check(source: Source, fixed: Set = None, memory: Memory = None, workflow: Workflow = None) -> None:
@@ -26,6 +29,7 @@ def check(source: Source, fixed: Set = None, memory: Memory = None, workflow: Wo
         n, lines = build_network(study, inputs), list(_describe(study, inputs))
         is_site = not study.network
     refuse_untied_links(n)
+    wanted(n, {}, (records.meta(n).get("foresight") or len(n.periods)) < len(n.periods))
     size = network_size(n)
     size.check(limit := parse_memory(memory))
     needed = size.bytes if is_site else peak_memory(n, limit)  # All sites have nearly one fill per variable.
@@ -44,8 +48,10 @@ def _describe(study: Study, inputs: Inputs) -> Iterator[str]:
     yield f"Horizon: {periods[0]} to {periods[-1] + study.horizon.years_per_stage - 1}"
     if study.network:
         yield f"Network: {inputs.origin}"
-    if study.technologies:
-        yield f"Technologies: {', '.join(study.technologies)}"
+    if study.variants:
+        yield f"Scenarios: {', '.join(study.variants)}"
+    if technologies := [header for header, section in study.sections.items() if isinstance(section, Invested)]:
+        yield f"Technologies: {', '.join(technologies)}"
     for year in inputs.weather:
         means = year.profiles.mean()
         hours = ", ".join(f"{series} {8760 * mean:.0f}" for series, mean in means.items() if series != "price")

@@ -17,6 +17,7 @@ class Templates(StrEnum):
     ammonia_plant = "ammonia-plant"
     coal_fleet = "coal-fleet"
     regions = "regions"
+    storage = "storage"
 
 
 File = Annotated[Path, typer.Argument(metavar="[FILE]", help="The file to write, or a folder to put study.toml in.")]
@@ -25,7 +26,7 @@ Template = Annotated[
     typer.Option(
         metavar="NAME",
         help="In place of a case of the paper: ammonia-plant, a green ammonia plant with an offtake; coal-fleet, coal "
-        "plants that may co-fire ammonia; or regions, a pathway on a PyPSA network.",
+        "plants that may co-fire ammonia; regions, a pathway on a PyPSA network; or storage, four kinds of it compared.",
     ),
 ]
 

@@ -23,8 +23,8 @@ class Starts(StrEnum):
     cold = "cold"
 
 
-def _fraction(value: float) -> float:
-    if not 0 < value < 1:
+def _fraction(value: float | None) -> float | None:
+    if value is not None and not 0 < value < 1:
         raise typer.BadParameter("must be a fraction above 0 and below 1, such as 1e-4")
     return value
 
@@ -78,6 +78,10 @@ Gap = Annotated[
     typer.Option(
         metavar="FRACTION", callback=_fraction, help="Stop once the cost is proven to be this near the optimum."
     ),
+]
+MipGap = Annotated[
+    float | None,
+    typer.Option(metavar="FRACTION", callback=_fraction, help="The gap of a plan in whole units. By default, 1e-3."),
 ]
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", callback=_seconds, help="Stop solving then, and keep the best plan.")

@@ -11,6 +11,7 @@ import pypsa
 
 from pypsa_msep import log
 from pypsa_msep.analyses.sweeps.folder import INDEX
+from pypsa_msep.cli.decisions import decide, wanted
 from pypsa_msep.cli.inputs import read_source
 from pypsa_msep.cli.options import NO_SOLUTION, STOPPED
 from pypsa_msep.cli.terminal import print_plan
@@ -37,6 +38,7 @@ def plan(
     scheduler: str | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    decisions: Mapping[str, Any] | None = None,
 ) -> int:
     """Solve a study or network with `optimize_msep`'s `settings`, and write the results. Returns the exit code."""
     began = time.perf_counter()
@@ -58,9 +60,13 @@ def plan(
             rolling = foresight is not None and foresight < len(n.periods)
             if rolling and resume:
                 raise InputError("--resume needs a checkpoint, which a plan with limited foresight does not have")
+            asked, is_decided = wanted(n, decisions or {}, rolling), True
             checkpoint = None if direct or rolling else folder.checkpoint(resume)
             with connect(scheduler) as client, refusals_of_pypsa():
                 status, condition = optimize_msep(n, **settings, client=client, checkpoint=checkpoint)
+                if asked and condition == "optimal":  # Each analysis has a gap of its own.
+                    kept = {key: value for key, value in settings.items() if key not in ("gap", "mip_gap", "foresight")}
+                    n, is_decided = decide(n, asked, kept | {"client": client})
             if condition in ("infeasible", "unbounded", "infeasible_or_unbounded"):
                 if checkpoint:
                     checkpoint.unlink(missing_ok=True)
@@ -73,7 +79,7 @@ def plan(
                 _note_earlier(out)
             if condition == "optimal":
                 folder.drop_checkpoints()
-                return 0
+                return 0 if is_decided else STOPPED
             outcome = "The best plan so far is in the results." if status == "ok" else "There is no plan yet."
             advice = " Add --resume to continue." if checkpoint and checkpoint.exists() else ""
             logger.warning("stopped before the gap was met (%s). %s%s", condition.replace("_", " "), outcome, advice)

@@ -22,6 +22,10 @@ def print_plan(summary: dict[str, Any], capacities: pd.DataFrame) -> None:
     gap = "gap unknown" if summary["gap"] is None else f"gap {summary['gap']:.1e}"
     cost = format(summary["npc"], ",.0f" if abs(summary["npc"]) >= 1e5 else ".6g")
     console.print(f"Net present cost {cost} {currency} ({gap})" if currency else f"Net present cost {cost} ({gap})")
+    if goal := summary["near_optimal"]:
+        console.print(f"This is a near-optimal plan. The least cost is {goal['least_cost']:,.0f}.")
+    if summary["futures"]:
+        console.print("These are expected values. The report has each future's plan.")
     for cost in levelised_costs(summary):
         console.print(cost)
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pypsa_msep.costs.annuity import annuity_factor
-from pypsa_msep.costs.operation import VOM, VOM_SIZE, take_efficiency, unstated
+from pypsa_msep.costs.operation import VOM, VOM_SIZE, set_efficiency, take_efficiency, unstated
 from pypsa_msep.costs.rating import Basis, Rating, Unrated
 from pypsa_msep.network.arguments import Check
 from pypsa_msep.network.buses import declared_buses
@@ -47,8 +47,12 @@ def from_cost_table(
     stages: pd.Index,
     rate: np.ndarray,
     wanted: Collection[str] = (),
+    given: Mapping[str, np.ndarray] | None = None,
 ) -> Filed:
-    """`rate` weighs the parts of an asset that wear out at other times. `wanted` attributes count as unstated."""
+    """`rate` weighs the parts of an asset that wear out at other times. `wanted` attributes count as unstated.
+
+    An efficiency that is `given`, by asset and stage, takes the place of the files'.
+    """
     nothing = Filed({}, {})
     if not is_cost_table(costs):
         check.fault("costs must be one technology's rows of pypsa_msep.read_costs, as in costs.loc['onwind'].")
@@ -63,7 +67,7 @@ def from_cost_table(
         return nothing
     if len(set(kinds)) < len(kinds):  # A small table may have been passed whole by mistake.
         check.warn(f"The costs of {', '.join(name for name, _ in groups)} are added up for {few(table.index)}.")
-    values = [_by_stage(check, name, rows, stages) for name, rows in groups]
+    values = [by_stage(check, name, rows, stages) for name, rows in groups]
     if not all(values):
         return nothing
     buses, returning = declared_buses(check.n), _free_return_links(component, table)
@@ -71,7 +75,12 @@ def from_cost_table(
     takers = [each for each in ratings if each.name not in returning and costs["operation"].all()]
     keys = {each.name: unstated(each) | set(wanted) for each in takers}
     efficiencies = {name.strip("'"): each["efficiency"] for (name, _), each in zip(groups, values, strict=True)}
-    operation = {each.name: take_efficiency(each, keys[each.name], efficiencies) for each in takers}
+    given = given or {}
+    operation = {
+        each.name: {} if each.name in given else take_efficiency(each, keys[each.name], efficiencies) for each in takers
+    }
+    for each in (each for each in ratings if each.name in given):
+        set_efficiency(each, given[each.name])
     parts = []
     for (name, rows), own in zip(groups, values, strict=True):
         row = rows.iloc[0]
@@ -117,7 +126,7 @@ def _free_return_links(component: str, table: pd.DataFrame) -> set[str]:
     return set(back.index[(back["capital_cost"].fillna(0) == 0) & back["overnight_cost"].isna()])
 
 
-def _by_stage(check: Check, name: str, rows: pd.DataFrame, stages: pd.Index) -> dict[str, np.ndarray]:
+def by_stage(check: Check, name: str, rows: pd.DataFrame, stages: pd.Index) -> dict[str, np.ndarray]:
     """One technology's values, or none after a fault."""
     if problems := [problem for problem in rows["problem"].fillna("") if problem]:
         check.fault(f"{problems[0]} Or give the asset its own cost, without the files.")

@@ -35,6 +35,9 @@ PARAMETERS = {
 UNPRICED = ("efficiency", "capture rate", "fuel")  # A name may have these without any investment.
 PRICES = ("investment", "vom", "fuel")
 NUMBERS = ["overnight_cost", "om_share", "lifetime", "discount_rate", "efficiency", "capture_rate", "vom", "fuel"]
+# A whole storage plant has these, where the files give the efficiencies as "NAME charge" and "NAME discharge".
+OF_A_STORE = ["efficiency_store", "efficiency_dispatch", "max_hours"]
+HOURS = {"iron-air battery": 100.0}  # Its cost per MWh is that of a plant with these hours, as in PyPSA-Eur.
 WORDS = ["per", "side", "product", "source_unit", "vom_per", "vom_side", "vom_product", "vom_problem", "problem"]
 
 
@@ -121,9 +124,12 @@ def read_costs(
         if technology in open_choices:
             entry |= dict.fromkeys(NUMBERS, np.nan) | {"problem": open_choices[technology]}
     _flag_misspelt(rows, entries)
+    for (technology, year), entry in entries.items():
+        ways = [entries.get((f"{technology} {way}", year), {}).get("efficiency") for way in ("charge", "discharge")]
+        entry |= dict(zip(OF_A_STORE, [*ways, HOURS.get(technology)], strict=True))
     index = pd.MultiIndex.from_tuples(entries, names=["technology", "year"])
-    table = pd.DataFrame(list(entries.values()), index, [*NUMBERS, *WORDS]).sort_index()
-    table = table.astype(dict.fromkeys(WORDS, object) | dict.fromkeys(NUMBERS, float))
+    table = pd.DataFrame(list(entries.values()), index, [*NUMBERS, *OF_A_STORE, *WORDS]).sort_index()
+    table = table.astype(dict.fromkeys(WORDS, object) | dict.fromkeys([*NUMBERS, *OF_A_STORE], float))
     return table.fillna(dict.fromkeys(WORDS, "")).assign(operation=operation)
 
 

@@ -28,7 +28,9 @@ class UnitCosts:
                 horizon.discount(horizon.start) * overnight * interest
             )
             self.salvage = np.append(0.0, horizon.discount(horizon.end - 1) * salvage_share(asset) * overnight)
-        self.om = asset.serves * horizon.weight * (upkeep + asset.fom_cost)  # [vintage, stage]
+        self.replacement = asset.serves * _replacements(asset) if asset.replacement_share.any() else 0.0 * asset.serves
+        # This is [vintage, stage], and includes the replacements, since retiring saves both alike.
+        self.om = asset.serves * horizon.weight * (upkeep + asset.fom_cost) + self.replacement
         self.retirement = horizon.discount(horizon.start) * np.nan_to_num(asset.retirement_cost)  # [stage]
 
     def of_size(self) -> np.ndarray:
@@ -48,7 +50,8 @@ class UnitCosts:
         charged = asset.in_service(size, retired) if asset.wears_out else asset.serves * size[:, None]
         return {
             "investment": size @ self.investment,
-            "om": (self.om * charged).sum(axis=0),
+            "om": ((self.om - self.replacement) * charged).sum(axis=0),
+            "replacement": (self.replacement * charged).sum(axis=0),
             "retirement": self.retirement * retired.sum(axis=0),
             "salvage": (self.salvage * charged[:, -1])[1:],
         }
@@ -64,6 +67,28 @@ def _paying_years(asset: StagedAsset) -> np.ndarray:
         return horizon.weight
     left = np.append(0.0, horizon.start + asset.lifetime)[:, None] - horizon.start
     return horizon.weight_of(left.clip(0, horizon.years)) / np.maximum(horizon.year_share, 1.0)
+
+
+def _replacements(asset: StagedAsset) -> np.ndarray:
+    """[vintage, stage]: the present cost of the parts that are bought again. What exists takes the first stage's costs.
+
+    Under annuity accounting, all the purchases of a life are paid off over that life. Otherwise each is paid when due.
+    """
+    horizon, of_stage = asset.horizon, np.append(0, np.arange(len(asset.lifetime)))
+    every, share = asset.replacement_years, asset.replacement_share
+    count = np.where(np.isfinite(every), np.ceil(asset.lifetime / np.where(np.isfinite(every), every, 1) - 1e-9) - 1, 0)
+    if horizon.accounting == "annuity":
+        step = (1.0 + asset.discount_rate) ** -np.where(count > 0, every, 1.0)
+        with np.errstate(invalid="ignore"):
+            worth = np.where(step == 1, count, step * (1 - step**count) / (1 - step))
+        return ((share * worth)[:, None] * yearly_capital_cost(asset) * horizon.weight)[of_stage]
+    costs, price = np.zeros(asset.serves.shape), (share * np.nan_to_num(asset.overnight_cost))[of_stage]
+    ends = np.minimum(np.append(asset.existing_until, horizon.start + asset.lifetime), horizon.end)
+    for vintage, (built, end, years) in enumerate(zip(asset.built_in, ends, every[of_stage], strict=True)):
+        due = np.arange(built + years, end - 1e-9, years) if built + years < end else np.zeros(0)
+        due = due[due >= horizon.start[0]]
+        np.add.at(costs[vintage], horizon.start.searchsorted(due, "right") - 1, price[vintage] * horizon.discount(due))
+    return costs
 
 
 def yearly_capital_cost(asset: StagedAsset) -> np.ndarray:

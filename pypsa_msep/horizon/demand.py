@@ -13,10 +13,12 @@ from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, Check
 from pypsa_msep.network.by_asset import by_carrier, decode, encode, few, write_columns
 from pypsa_msep.network.generators import demand_generators, has_energy_sum
-from pypsa_msep.network.series import columns_of, stage_of_snapshots
+from pypsa_msep.network.series import columns_of, put_series, stage_of_snapshots
 from pypsa_msep.network.yearly import ENERGY_FACTOR, YEARLY
 
 HOURLY = {"Load": ["p_set"], "Generator": ["p_set", "p_min_pu", "p_max_pu"]}
+# `n.meta["msep"]` keeps the factors under these keys, so that a stress test can scale another year's demand alike.
+OF_CARRIERS, OF_NAMES = "demand_factors", "demand_factors_by_name"
 
 
 def checked_factors(check: Check, given: Any, stages: pd.Index) -> dict[str, pd.DataFrame]:
@@ -42,11 +44,11 @@ def checked_factors(check: Check, given: Any, stages: pd.Index) -> dict[str, pd.
         check.warn("demand_factors is above 50. It multiplies demand: write 120% as 1.2.")
     table = pd.DataFrame(factors, index=stages).T
     found = {key: table.reindex(own).set_axis(own.index).dropna() for key, own in carriers.items()}
-    _check_totals(check, found["Generator"])
+    check_totals(check, found["Generator"], "demand_factors")
     return found
 
 
-def _check_totals(check: Check, factors: pd.DataFrame) -> None:
+def check_totals(check: Check, factors: pd.DataFrame, key: str) -> None:
     """A demand that is one total over several generators or stages can grow only if all of its parts grow alike."""
     n = check.n
     generators, limits = records.static(n, "Generator"), records.static(n, "GlobalConstraint")
@@ -60,7 +62,7 @@ def _check_totals(check: Check, factors: pd.DataFrame) -> None:
             unscalable.append(name)
     if unscalable:
         check.fault(
-            f"demand_factors cannot scale {few(unscalable)}, which is one total over stages or over generators that "
+            f"{key} cannot scale {few(unscalable)}, which is one total over stages or over generators that "
             "grow differently. State that demand with n.msep.add_offtake."
         )
 
@@ -71,45 +73,63 @@ def _is_quota(limits: pd.DataFrame) -> pd.Series:
 
 def scale_demand(n: Network, demand: dict[str, pd.DataFrame]) -> None:
     for component, factors in demand.items():
-        table = records.static(n, component).loc[factors.index]
-        # They are kept by bus carrier, so that a stress test can scale another year's demand alike.
-        carriers = table["bus"].map(records.static(n, "Bus")["carrier"])
-        records.edit_meta(n).setdefault("demand_factors", {}).update(
-            factors.groupby(carriers).first().T.to_dict("list")
-        )
+        carriers = records.static(n, component)["bus"][factors.index].map(records.static(n, "Bus")["carrier"])
+        records.edit_meta(n).setdefault(OF_CARRIERS, {}).update(factors.groupby(carriers).first().T.to_dict("list"))
+    multiply_demand(n, demand)
+
+
+def stored_growth(n: Network, component: str, buses: pd.Series) -> np.ndarray:
+    """[stage, asset]: all the factors that the demands at these `buses`, by name, have been given."""
+    meta, ones = records.meta(n), np.ones(len(records.periods(n)))
+    found = [
+        ones * meta.get(OF_CARRIERS, {}).get(carrier, 1.0) * meta.get(OF_NAMES, {}).get(f"{component} {name}", 1.0)
+        for name, carrier in buses.map(records.static(n, "Bus")["carrier"]).items()
+    ]
+    return np.reshape(found, (len(buses), len(ones))).T
+
+
+def multiply_demand(n: Network, demand: dict[str, pd.DataFrame], scenario: str | None = None) -> None:
+    for component, factors in demand.items():
         growing = factors[(factors != 1).any(axis=1)]
-        if component == "Generator":
-            _scale_amounts(n, growing)
+        if component == "Generator" and len(growing):
+            _scale_amounts(n, growing, scenario)
         # The bounds of an offtake are the size of its connection.
-        growing = growing[records.text(table, "msep_amount")[growing.index] == ""]
+        growing = growing[records.text(records.static(n, component), "msep_amount")[growing.index] == ""]
         for attribute in HOURLY[component] if len(growing) else ():
-            _scale_series(n, component, attribute, growing)
+            _scale_series(n, component, attribute, growing, scenario)
 
 
-def _scale_amounts(n: Network, factors: pd.DataFrame) -> None:
+def _is_in(rows: pd.Index, scenario: str | None) -> np.ndarray:
+    return np.ones(len(rows), bool) if scenario is None else rows.get_level_values(0) == scenario
+
+
+def _scale_amounts(n: Network, factors: pd.DataFrame, scenario: str | None) -> None:
     """Scale the demands that are an amount per year: offtakes, energy sums and quotas of a carrier."""
     every, table = n.c["Generator"].static, records.static(n, "Generator").loc[factors.index]
-    names = every.index.get_level_values("name")
-    if (offtakes := names.isin(factors.index) & (records.text(every, "msep_amount") != "")).any():
-        amounts = decode(every[offtakes], "msep_amount", n.periods) * factors.loc[names[offtakes]].to_numpy()
+    names, periods = every.index.get_level_values("name"), records.periods(n)
+    if (
+        offtakes := names.isin(factors.index)
+        & (records.text(every, "msep_amount") != "")
+        & _is_in(every.index, scenario)
+    ).any():
+        amounts = decode(every[offtakes], "msep_amount", periods) * factors.loc[names[offtakes]].to_numpy()
         every["msep_amount"] = records.text(every, "msep_amount")
-        every.loc[offtakes, "msep_amount"] = encode(amounts, n.periods)
+        every.loc[offtakes, "msep_amount"] = encode(amounts, periods)
     if len(summed := factors[factors.index.isin(names[has_energy_sum(every)])]):
-        write_columns(n, "Generator", pd.DataFrame({ENERGY_FACTOR: encode(summed.to_numpy(), n.periods)}, summed.index))
+        product = decode(table.loc[summed.index], ENERGY_FACTOR, periods, 1.0) * summed.to_numpy()
+        write_columns(n, "Generator", pd.DataFrame({ENERGY_FACTOR: encode(product, periods)}, summed.index))
     limits, of_carrier = n.c["GlobalConstraint"].static, factors.groupby(table["carrier"]).first().stack()
-    if (quotas := _is_quota(limits)).any():
-        keys = zip(limits["carrier_attribute"], limits["investment_period"], strict=True)
+    if (quotas := _is_quota(limits) & _is_in(limits.index, scenario)).any():
+        keys = zip(limits["carrier_attribute"], limits["investment_period"].fillna(records.NO_PERIOD), strict=True)
         growth = of_carrier.to_dict()
         limits["constant"] = limits["constant"] * np.where(quotas, [growth.get(key, 1.0) for key in keys], 1.0)
 
 
-def _scale_series(n: Network, component: str, attribute: str, factors: pd.DataFrame) -> None:
+def _scale_series(n: Network, component: str, attribute: str, factors: pd.DataFrame, scenario: str | None) -> None:
     columns = columns_of(n, factors.index)
     by_snapshot = np.tile(factors.to_numpy().T[stage_of_snapshots(n)], (1, len(columns) // len(factors)))
+    by_snapshot[:, ~_is_in(columns, scenario)] = 1.0
     dense = n.get_switchable_as_dense(component, attribute)[columns]
     if (scaled := (dense * by_snapshot).loc[:, dense.fillna(0).any()]).empty:
         return
-    series = n.c[component].dynamic[attribute]
-    others = series.loc[:, ~series.columns.isin(scaled.columns)]
-    merged = pd.concat([others, scaled], axis=1) if others.shape[1] else scaled
-    n.c[component].dynamic[attribute] = merged.set_axis(series.index).rename_axis(columns=series.columns.names)
+    put_series(n, component, attribute, scaled)

@@ -10,7 +10,6 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_msep.costs.conversion import is_cost_table
-from pypsa_msep.costs.operation import write_operation
 from pypsa_msep.horizon.demand import checked_factors, scale_demand
 from pypsa_msep.horizon.fuel_prices import Prices, charge_fuels, checked_prices
 from pypsa_msep.horizon.make_staged import has_own_capacity
@@ -106,7 +105,7 @@ def make_pathway(
     apply_horizon(n, horizon)
     records.edit_meta(n)["horizon"]["pathway"] = True
     for staging in stagings:
-        write_operation(n, staging.component, staging.operation)
+        staging.write_operation()
     charge_fuels(n, prices)
     if factors:
         records.edit_meta(n)["cost_factors"] = factors
@@ -154,6 +153,11 @@ def _stageable(check: Check, component: str, again: bool = False) -> pd.DataFram
         if rows.any():
             check.warn(f"{component} {few(table.index[rows])} keeps one capacity for all stages, because of {reason}.")
         kept &= ~rows
+    if (committable := kept & (records.number(table, "committable") == 1)).any():
+        check.warn(
+            f"{component} {few(table.index[committable])} is staged, so its commitment is linearised. Set its "
+            "msep_staged to 0 first for integer commitment, with one capacity for all stages."
+        )
     return table[kept]
 
 

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.costs.operation import write_operation
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check, suggestion
 from pypsa_msep.network.by_asset import ByAsset, few, write_columns
@@ -34,6 +33,12 @@ def make_staged(
     max_build: ByAsset | None = None,
     retirement_cost: ByAsset | None = None,
     existing_until: float | pd.Series | None = None,
+    vintage_efficiency: ByAsset | None = None,
+    degradation: ByAsset | None = None,
+    replacement: tuple[ByAsset, ByAsset] | None = None,
+    unit_size: ByAsset | None = None,
+    min_build: ByAsset | None = None,
+    committable: bool | None = None,
 ) -> None:
     """Give assets a capacity for each stage, which is built in vintages that wear out.
 
@@ -78,12 +83,23 @@ def make_staged(
     existing_until : float or pandas.Series, optional
         Existing capacity serves in the stages that start before this year. By default it is `build_year + lifetime`,
         or never if the asset has no `build_year`.
+    vintage_efficiency : float, list, dict, pandas.Series or pandas.DataFrame, optional
+        The efficiency by the stage of building, which for a storage unit is the round trip. What exists keeps its own.
+    degradation : float, list, dict, pandas.Series or pandas.DataFrame, optional
+        The share of output that is lost per year of age. A converter loses it at the same input.
+    replacement : pair of float, optional
+        The years after which a part is bought again, and its share of the vintage's investment.
+    unit_size : float, dict or pandas.Series, optional
+        Whole units of this size are built, retired and converted. By default it is `p_nom_mod`, and 0 allows any size.
+    min_build : float, list, dict, pandas.Series or pandas.DataFrame, optional
+        The least capacity that is built in a stage, if any is.
+    committable : bool, optional
+        Whether the asset may switch off, by linearised commitment. By default it is the asset's own attribute.
 
     Raises
     ------
     InputError
-        If the network has no horizon, a value is out of range, or an asset is committable or modular. The network is
-        then unchanged.
+        If the network has no horizon, or a value is out of range. The network is then unchanged.
 
     Examples
     --------
@@ -116,7 +132,7 @@ def make_staged(
     check.finish()
     if len(columns):
         write_columns(n, component, columns)
-        write_operation(n, component, staging.operation)
+        staging.write_operation()
         records.add_guard(n)
 
 

@@ -16,7 +16,7 @@ from pypsa_msep.network.vintages import StagedAsset
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.rows import ABSENT
 
-KINDS = ("capacity", "built", "existing", "retired", "converted", "optional")
+KINDS = ("capacity", "built", "existing", "retired", "converted", "optional", "usable")
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ class Investment:
 
 def is_master(variable: str) -> bool:
     """Whether a variable is an investment decision, which belongs to no stage's block despite its periods."""
-    return variable in {f"msep-{component}-{kind}" for component in records.NOMINAL for kind in KINDS}
+    return "-".join(variable.split("-")[:3]) in {
+        f"msep-{component}-{kind}" for component in records.NOMINAL for kind in KINDS
+    }
 
 
 def add_staged_capacity(m: Model, assets: list[StagedAsset]) -> None:

@@ -16,15 +16,19 @@ from pypsa_msep.horizon.additions import additions_taken_in
 from pypsa_msep.horizon.set_horizon import name_snapshots
 from pypsa_msep.model.capacity import add_investment_costs, add_staged_capacity
 from pypsa_msep.model.caveats import check_horizon
+from pypsa_msep.model.degradation import add_usable_capacity
 from pypsa_msep.model.expansion_limits import exempt_fixed_capacity, price_cost_limits
 from pypsa_msep.model.foreign_limits import limit_atmosphere
 from pypsa_msep.model.native import create_native_model
 from pypsa_msep.model.nominal import tie_to_stages
+from pypsa_msep.model.objective import keep_cost
 from pypsa_msep.model.retrofit import add_conversions, retrofits
 from pypsa_msep.model.tied_capacities import tie_capacities
 from pypsa_msep.model.upkeep import charge_optional_capacity
+from pypsa_msep.model.whole_units import add_whole_units
 from pypsa_msep.model.yearly_energy import limit_yearly_energy
 from pypsa_msep.network import inheritance
+from pypsa_msep.network.branching import is_tree
 from pypsa_msep.network.vintages import staged_assets
 from pypsa_msep.policies import add_policies
 from pypsa_msep.technologies import registry
@@ -74,6 +78,11 @@ def create_model(
     >>> "msep-Generator-capacity" in n.msep.create_model().variables
     True
     """
+    if is_tree(n):
+        raise InputError(
+            "A scenario tree has a model for each future, and none for the whole. Solve it with n.optimize_msep(), "
+            "whose extra_functionality is called for each."
+        )
     inheritance.require_own_constraints(n, extra_functionality)
     kwargs = inheritance.with_inherited(n, kwargs)
     name_snapshots(n)
@@ -111,8 +120,11 @@ def _build(
     add_investment_costs(m, assets)
     add_conversions(m, conversions)
     charge_optional_capacity(m, assets, conversions)
+    add_usable_capacity(m, assets, conversions)
+    add_whole_units(m, assets, conversions)
     registry.constrain_capacity(operation)
     tie_capacities(operation)
+    keep_cost(m)
     if extra_functionality:
         with suspended():
             extra_functionality(n, operation.snapshots)

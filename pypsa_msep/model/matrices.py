@@ -46,9 +46,13 @@ class Matrices:
         return _span(self.row_labels, constraint.range)
 
     def impossible_rows(self) -> Ints:
-        """Rows that no plan can meet, because they have no variable."""
-        empty = np.flatnonzero(np.diff(self.lp.matrix.indptr) == 0)
-        return empty[(self.lp.row_lower[empty] > ZERO) | (self.lp.row_upper[empty] < -ZERO)]
+        return impossible_rows(self.lp)
+
+
+def impossible_rows(lp: BlockLP) -> Ints:
+    """Rows that no plan can meet, because they have no variable."""
+    empty = np.flatnonzero(np.diff(lp.matrix.indptr) == 0)
+    return empty[(lp.row_lower[empty] > ZERO) | (lp.row_upper[empty] < -ZERO)]
 
 
 def _span(labels: Ints, ends: tuple[int, int]) -> slice:
@@ -72,9 +76,12 @@ def to_matrices(n: pypsa.Network) -> Matrices:
     block, stages = _blocks(n, variables, matrix)
     low = np.zeros(len(cost), dtype=bool)
     low[index.label_to_pos[prefer_low(n)]] = True
+    whole = np.zeros(len(cost), dtype=bool)
+    for name in (*m.binaries, *m.integers):
+        whole[_span(index.vlabels, m.variables[name].range)] = True
     lp = BlockLP(
         matrix, row_lower, row_upper, cost, lower, upper, sense * (n.objective_constant or 0.0),
-        block=block, prefer_low=low if low.any() else None,
+        block=block, prefer_low=low if low.any() else None, integer=whole if whole.any() else None,
     )  # fmt: skip
     matrices = Matrices(lp, index.vlabels, row_labels, stages, sense)
     _refuse_non_numbers(m, matrices)

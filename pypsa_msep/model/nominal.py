@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -58,12 +60,24 @@ def tie_expression(expression: LinearExpression) -> LinearExpression:
             f"The expression uses the capacity of the staged {used}, and has no period or snapshot dimension to say "
             "in which stage. Use the variable msep-<component>-capacity."
         )
-    tied = labels.copy(data=nominal.in_stage(labels.values, stage)).transpose(*expression.vars.dims)
+    tied = labels.copy(data=nominal.in_stage(labels.values, stage, "snapshot" in labels.dims)).transpose(
+        *expression.vars.dims
+    )
     return LinearExpression(expression.data.assign(vars=tied.variable), m)
 
 
 def nominal_labels(m: Model, component: str, names: pd.Index | list[str]) -> np.ndarray:
     return _nominal(m, component, "labels", names)
+
+
+def capacity_labels(m: Model, assets: Iterable[tuple[str, str]], stage: int) -> np.ndarray:
+    """The variable that holds each extendable asset's capacity in a stage, whether it is staged or not."""
+    staged = {component: _capacity(m, component)[:, stage].to_pandas() for component in _staged_components(m)}
+    found = [
+        staged[component][name] if name in staged.get(component, ()) else nominal_labels(m, component, [name])[0]
+        for component, name in assets
+    ]
+    return np.array(found, dtype=int)
 
 
 def unused_labels(m: Model) -> np.ndarray:
@@ -77,6 +91,15 @@ def _staged_components(m: Model) -> list[str]:
 
 def _capacity(m: Model, component: str) -> xr.DataArray:
     return m.variables[f"msep-{component}-capacity"].labels.transpose("name", "period")
+
+
+def _usable(m: Model, component: str, capacity: xr.DataArray) -> np.ndarray:
+    """The labels of what degradation leaves of each capacity, which is all of it for most assets."""
+    labels = capacity.values.copy()
+    if (name := f"msep-{component}-usable") in m.variables:
+        usable = m.variables[name].labels.transpose("name", "period")
+        labels[capacity.indexes["name"].get_indexer(usable.indexes["name"])] = usable.values
+    return labels
 
 
 def _nominal(m: Model, component: str, field: str, names: pd.Index | list[str]) -> np.ndarray:
@@ -118,6 +141,7 @@ class _Nominal:
         self.names = [name for each in capacities.values() for name in each.indexes["name"]]
         self.labels = np.concatenate([nominal_labels(m, c, each.indexes["name"]) for c, each in capacities.items()])
         self.capacity = np.concatenate([each.values for each in capacities.values()])  # [asset, stage]
+        self.usable = np.concatenate([_usable(m, component, each) for component, each in capacities.items()])
         # By label + 1. PyPSA adds nominal variables first, so the table is short; other labels clip to its ends.
         self.lookup = np.full(self.labels.max() + 3, ABSENT, dtype=np.int32)
         self.lookup[self.labels + 1] = np.arange(len(self.labels))
@@ -129,11 +153,11 @@ class _Nominal:
         found = self.asset_of(labels)
         return few(self.names[i] for i in np.unique(found[found != ABSENT]))
 
-    def in_stage(self, labels: np.ndarray, stage: np.ndarray) -> np.ndarray:
-        """Terms with the capacity of their row's stage."""
+    def in_stage(self, labels: np.ndarray, stage: np.ndarray, is_hourly: bool) -> np.ndarray:
+        """Terms with the capacity of their row's stage. Hourly rows have what can be used of it."""
         asset, tied = self.asset_of(labels), labels.copy()
         cells = np.nonzero(asset != ABSENT)
-        tied[cells] = self.capacity[asset[cells], stage[cells[:-1]]]
+        tied[cells] = (self.usable if is_hourly else self.capacity)[asset[cells], stage[cells[:-1]]]
         return tied
 
     def stage_of(self, grid: xr.DataArray, period: xr.Variable | None) -> np.ndarray | None:
@@ -157,7 +181,7 @@ class _Nominal:
                 raise InputError(
                     f"Constraint {name!r} uses the capacity of {self._users(data)} in a year that is no period."
                 )
-            labels = self.in_stage(data["vars"].values, stage)
+            labels = self.in_stage(data["vars"].values, stage, "snapshot" in data.dims)
             self._refuse_empty_rows(name, data, labels, uses)
             rows.edit_rows(self.m, name, vars=labels)
         else:

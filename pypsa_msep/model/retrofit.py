@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,6 +34,11 @@ class Retrofit:
     @property
     def name(self) -> str:
         return f"{self.source.name} -> {self.target.name}"
+
+    @property
+    def unit_size(self) -> float:
+        """What is taken from the source at a time: one of its units, or else what makes one of the target's."""
+        return float(self.source.unit_size[0] or self.target.unit_size[0] / self.ratio)
 
     @property
     def variable(self) -> str:
@@ -153,7 +159,12 @@ def in_service_terms(
     return np.append(own.size[serving], gone), np.repeat([1.0, -1.0], [len(serving), len(gone)])
 
 
-def book_conversions(n: Network, assets: list[StagedAsset], plans: list[dict[str, list[float]]]) -> None:
+def sparse_entries(amounts: np.ndarray) -> list[list[float]]:
+    """The vintage, the stage and the amount of each entry above 0."""
+    return [[vintage, stage, float(amounts[vintage, stage])] for vintage, stage in np.argwhere(amounts > 0).tolist()]
+
+
+def book_conversions(n: Network, assets: list[StagedAsset], plans: list[dict[str, Any]]) -> None:
     """Add the solved conversions to the assets' plans. The target bears their cost."""
     plan_of = {(asset.component, asset.name): plan for asset, plan in zip(assets, plans, strict=True)}
     for retrofit in retrofits(n, assets):
@@ -164,6 +175,9 @@ def book_conversions(n: Network, assets: list[StagedAsset], plans: list[dict[str
         of_source = {"converted": -taken, "expired": -expired, "om": -costs.pop("saved_om")}
         of_target = {"converted": retrofit.ratio * taken, "expired": retrofit.ratio * expired, **costs}
         of_target["conversion_cost"] = np.tensordot(converted * retrofit.cost, retrofit.serves)
+        plan_of[retrofit.source.component, retrofit.source.name].setdefault("left", []).extend(
+            sparse_entries(converted)
+        )
         for asset, changes in ((retrofit.source, of_source), (retrofit.target, of_target)):
             plan = plan_of[asset.component, asset.name]
             plan |= {key: np.add(plan.get(key, 0.0), change).tolist() for key, change in changes.items()}

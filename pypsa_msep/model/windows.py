@@ -37,6 +37,26 @@ class Window:
     rows: Ints
 
 
+def coordinate(variable: linopy.Variable, name: str, entries: Ints) -> np.ndarray:
+    """A coordinate of some of a variable's entries, which are counted without the masked ones."""
+    labels = variable.labels
+    return labels[name].variable.set_dims(dict(labels.sizes)).values[labels.values != ABSENT][entries]
+
+
+def stages_served(n: Network, variable: linopy.Variable, entries: Ints) -> Flags:
+    """[entry, stage]. A decision is taken in its first stage, which for an unstaged capacity is where its asset serves."""
+    component, coords, periods = variable.name.split("-")[0], variable.labels.coords, records.periods(n).to_numpy()
+    serves = np.ones((len(entries), len(periods)), dtype=bool)
+    if "period" in coords:
+        serves = coordinate(variable, "period", entries)[:, None] == periods
+    elif component in records.NOMINAL and "name" in coords:
+        table = records.static(n, component).reindex(coordinate(variable, "name", entries))
+        built, life = (table[key].to_numpy(float)[:, None] for key in ("build_year", "lifetime"))
+        serves = (built <= periods) & (periods < built + life)
+    serves[~serves.any(axis=1)] = True
+    return serves
+
+
 class StageIndex:
     """The stage in which each column is decided and each row holds, and the stages in which investments are paid."""
 
@@ -58,28 +78,12 @@ class StageIndex:
         self.is_cumulative = self._classify_rows(self.is_operated & (first_operated < self.row_stage))
 
     def _place(self, variable: linopy.Variable) -> None:
-        """A decision without a period, such as an unstaged capacity, is taken when its asset first serves."""
         span = self.matrices.columns_of(variable)
         own = slice(*np.searchsorted(self.master, [span.start, span.stop]))
-        columns, labels, periods = self.master[own], variable.labels, self.n.periods
-        if not len(columns):
+        if not len(columns := self.master[own]):
             return
-
-        def coordinate(name: str) -> np.ndarray:
-            values = labels[name].variable.set_dims(dict(labels.sizes)).values
-            return values[labels.values != ABSENT][columns - span.start]
-
-        component = variable.name.split("-")[0]
-        serves = np.ones((len(columns), len(periods)), dtype=bool)
-        if "period" in labels.coords:
-            serves = coordinate("period")[:, None] == periods.to_numpy()
-            serves[~serves.any(axis=1)] = True
-            self.is_dated[columns] = True
-        elif component in records.NOMINAL and "name" in labels.coords:
-            table = records.static(self.n, component).reindex(coordinate("name"))
-            built, life = (table[key].to_numpy(float)[:, None] for key in ("build_year", "lifetime"))
-            serves = (built <= periods.to_numpy()) & (periods.to_numpy() < built + life)
-            serves[~serves.any(axis=1)] = True
+        serves = stages_served(self.n, variable, columns - span.start)
+        self.is_dated[columns] = "period" in variable.labels.coords
         self.column_stage[columns] = serves.argmax(axis=1)
         self.is_capacity[columns] = variable.name.startswith("msep-") and variable.name.endswith("-capacity")
         self.paid[own] = self.lp.cost[columns, None] * serves * self.weight / (serves @ self.weight)[:, None]
@@ -164,6 +168,7 @@ class StageIndex:
         cut = BlockLP(
             part[kept], row_lower[kept], row_upper[kept], cost, lp.lower[columns], lp.upper[columns], offset,
             block=block, prefer_low=None if lp.prefer_low is None else lp.prefer_low[columns],
+            integer=lp.integer[columns] if lp.integer is not None and lp.integer[columns].any() else None,
         )  # fmt: skip
         whole, rows = self.matrices, rows[kept]
         own_stages = [whole.stages[i] for i in used]

@@ -173,6 +173,11 @@ class Check:
             if carrier.lower() in ("h2", "hydrogen", "nh3", "ammonia"):
                 self.warn(f"bus is for electricity, but {buses['bus']!r} carries {carrier}. Are the buses swapped?")
 
+    def scenario(self, name: Any) -> None:
+        """None stands for all scenarios."""
+        if name is not None and name not in list(self.n.scenarios):
+            self.fault(f"scenario is {name!r}, but the network's scenarios are {list(self.n.scenarios)}.")
+
     def new_name(self, component: str, name: Any) -> None:
         if not isinstance(name, str) or not name:
             self.fault(f"name is {name!r}; it must be one non-empty string.")

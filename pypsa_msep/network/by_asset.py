@@ -94,9 +94,11 @@ def decode(table: pd.DataFrame, column: str, stages: pd.Index, default: float | 
 
 
 def write_columns(n: Network, component: str, columns: pd.DataFrame) -> None:
-    """Set attributes of the assets in the index of `columns`, in every scenario."""
+    """Set attributes of the assets in the index of `columns`, in every scenario unless that index names them."""
     table = n.c[component].static
-    position = columns.index.get_indexer(table.index.get_level_values("name"))
+    position = columns.index.get_indexer(
+        table.index if columns.index.nlevels > 1 else table.index.get_level_values("name")
+    )
     for key, values in columns.items():
         if str(key).startswith("msep_"):
             read = records.number if pd.api.types.is_numeric_dtype(values) else records.text

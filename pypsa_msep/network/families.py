@@ -5,6 +5,8 @@ The first row has the asset's name, and its limits on capacity hold for all rows
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 from pypsa import Network
@@ -51,20 +53,22 @@ def part_names(names: list[str], years: list[int], taken: pd.Index) -> list[str]
     return [f"{name} (new)" if name in taken else name for name in usual]
 
 
-def split_by_vintage(n: Network, component: str, like: pd.DataFrame) -> pd.DataFrame:
+def split_by_vintage(n: Network, component: str, like: pd.DataFrame, apart: Collection[str] = ()) -> pd.DataFrame:
     """Give staged assets a row for each kind of vintage, and return the row of each asset in each stage.
 
     `like` has, by asset and period, the position of the first stage whose vintage is like that period's.
+    The first row holds the first stage's vintage, unless the asset's existing capacity is to be `apart`.
     """
     c, nominal, periods = n.c[component], records.NOMINAL[component], n.periods
     rows = pd.DataFrame(dict.fromkeys(periods, like.index), like.index, dtype=object)
-    if (like := like[like.any(axis=1)]).empty:
+    like = like.mask((like == 0) & ~like.index.isin(list(apart))[:, None], -1)
+    if (like := like[(like >= 0).any(axis=1)]).empty:
         return rows
     table = records.static(n, component).loc[like.index]
     least = encode(stored_values(table, component, periods, "min_capacity"), periods)
-    own = {VINTAGES: encode(1.0 * (like == 0).to_numpy(), periods), "msep_min_capacity": least, f"{nominal}_min": 0.0}
+    own = {VINTAGES: encode(1.0 * (like < 0).to_numpy(), periods), "msep_min_capacity": least, f"{nominal}_min": 0.0}
     write_columns(n, component, pd.DataFrame(own, like.index))
-    for stage in np.unique(like)[1:]:
+    for stage in np.unique(like.to_numpy()[like >= 0]):
         holds = (like == stage)[(like == stage).any(axis=1)]
         copies = part_names(list(holds.index), [periods[stage]] * len(holds), records.static(n, component).index)
         _copy_rows(n, component, dict(zip(holds.index, copies, strict=True)))

@@ -49,7 +49,11 @@ def had_own_constraints(n: Network) -> bool:
 
 def with_inherited(n: Network, given: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of a solve or model, with a stage network's inherited options wherever none is given."""
-    inherited = {name: value for name, value in records.meta(n).get(KEY, {}).items() if name in OPTIONS}
+    return with_options(records.meta(n).get(KEY, {}), given)
+
+
+def with_options(options: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    inherited = {name: value for name, value in options.items() if name in OPTIONS}
     if inherited.get("transmission_losses") == UNKNOWN and given.get("transmission_losses") is None:
         raise InputError(
             "The plan was made with transmission losses, but keeps no record of their approximation. Pass the "
@@ -65,8 +69,12 @@ def with_inherited(n: Network, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def require_own_constraints(n: Network, extra_functionality: Any) -> None:
     """Refuse to run a stage network without a word on the `extra_functionality` that its plan had."""
-    if extra_functionality is None and records.meta(n).get(KEY, {}).get(OWN):
+    require_again(records.meta(n).get(KEY, {}), extra_functionality)
+
+
+def require_again(options: Mapping[str, Any], extra_functionality: Any) -> None:
+    if extra_functionality is None and options.get(OWN):
         raise InputError(
             "The plan was made with constraints or costs of your own, which cannot be saved with it. Pass them again "
-            "as extra_functionality, or pass extra_functionality=False if they do not concern operation."
+            "as extra_functionality, or pass extra_functionality=False if they do not matter here."
         )

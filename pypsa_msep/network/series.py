@@ -58,6 +58,18 @@ def series_values(n: Network, component: str, attribute: str, names: pd.Index) -
     return reader.at([reader.names.get_loc(name) for name in names]).copy()
 
 
+def put_series(n: Network, component: str, attribute: str, series: pd.DataFrame) -> None:
+    """Replace some columns of a series, given a row for each snapshot. A column by name holds for every scenario."""
+    if series.columns.nlevels < (levels := n.c[component].static.index).nlevels:
+        columns = columns_of(n, series.columns)
+        series = series[columns.get_level_values(-1)].set_axis(columns, axis=1)
+    earlier = n.c[component].dynamic[attribute]
+    kept = earlier.loc[:, ~earlier.columns.isin(series.columns)] if earlier.shape[1] else earlier
+    index = earlier.index if len(earlier) == len(series) else n.snapshots
+    joined = pd.concat([kept, series.set_axis(index)], axis=1) if kept.shape[1] else series.set_axis(index)
+    n.c[component].dynamic[attribute] = joined.set_axis(index).rename_axis(columns=levels.names)
+
+
 def stage_of_snapshots(n: Network) -> np.ndarray:
     if not n.has_periods:
         return np.zeros(len(n.snapshots), dtype=int)

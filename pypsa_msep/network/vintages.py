@@ -21,12 +21,17 @@ from pypsa_msep.network.retrofits import stored_retrofits
 from pypsa_msep.network.staged import (
     CAME_FIXED,
     CLOSED,
+    COSTS_BY_SCENARIO,
+    FADES,
     FIRM,
+    LIMITS_BY_SCENARIO,
     NEUTRAL,
     OPTIONAL_COST,
     RANGES,
+    differs_by_scenario,
     existing_capacity,
     obstacles,
+    since_when,
     stored_values,
 )
 from pypsa_msep.network.stages import Horizon, read_horizon
@@ -53,12 +58,19 @@ class StagedAsset:
     om_share: np.ndarray
     fom_cost: np.ndarray
     retirement_cost: np.ndarray
+    degradation: np.ndarray
+    replacement_years: np.ndarray
+    replacement_share: np.ndarray
+    unit_size: np.ndarray  # It is the same in every stage, and 0 where any size may be built.
+    min_build: np.ndarray
+    existing_since: float
+    fades: bool = True  # Degradation takes capacity away.
     optional: float = 0.0  # This much of the existing capacity may leave for nothing.
     optional_cost: float = 0.0  # The optional capacity pays this per year while it stays.
     is_closed: bool = False  # Nothing is built, whatever the cost.
     came_fixed: bool = False
     is_retrofit: bool = False  # The annuity ends with the life, even within a stage.
-    counts_builds: bool = False  # A growth limit or a retrofit refers to what is built in each stage.
+    counts_builds: bool = False  # A growth limit, a retrofit or a unit refers to what is built in each stage.
 
     @property
     def wears_out(self) -> bool:
@@ -105,6 +117,17 @@ class StagedAsset:
         return allowed
 
     @property
+    def built_in(self) -> np.ndarray:
+        """By vintage, the year from which its age counts."""
+        return np.append(self.existing_since, self.horizon.start)
+
+    @property
+    def usable_share(self) -> np.ndarray:
+        """[vintage, stage]: what degradation leaves of a unit of capacity at the stage's start."""
+        age = (self.horizon.start - self.built_in[:, None]).clip(min=0)
+        return (1 - self.fades * np.append(self.degradation[0], self.degradation))[:, None] ** age
+
+    @property
     def retirable_share(self) -> np.ndarray:
         """By vintage: the share that may retire. Without a retirement cost, firm existing capacity stays."""
         share = np.ones(len(self.serves))
@@ -120,8 +143,11 @@ class StagedAsset:
         return self.serves * np.maximum(size[:, None] - gone, 0)
 
 
-def staged_assets(n: Network) -> list[StagedAsset]:
-    """The active staged assets. Refuses native attributes that were changed since and would be misread."""
+def staged_assets(n: Network, scenario: str | None = None) -> list[StagedAsset]:
+    """The active staged assets, with one scenario's costs or else the expected ones.
+
+    Refuses native attributes that were changed since and would be misread.
+    """
     if not records.has_staged(n):
         return []
     horizon = read_horizon(n)
@@ -130,8 +156,8 @@ def staged_assets(n: Network) -> list[StagedAsset]:
     for component in records.NOMINAL:
         table = records.staged(n, component)
         if len(table := table[table["active"]]):
-            assets += _read(n, horizon, component, table)
             _check_rows(check, horizon, component, table)
+            assets += _read(check, horizon, component, table, scenario)
     check.finish()
     return assets
 
@@ -144,8 +170,11 @@ def _check_rows(check: Check, horizon: Horizon, component: str, table: pd.DataFr
     for reason, rows in obstacles(check.n, component, table):
         fault(rows, f"cannot be staged with {reason}.")
     is_annuity = horizon.accounting == "annuity"
-    for key, neutral in (NEUTRAL | ({"discount_rate": np.nan} if is_annuity else {})).items():
-        changed = table[key].notna() & (table[key] != neutral)
+    unread = NEUTRAL | {f"{records.NOMINAL[component]}_mod": 0, "committable": False}
+    every = check.n.c[component].static
+    for key, neutral in (unread | ({"discount_rate": np.nan} if is_annuity else {})).items():
+        values = records.number(every, key)
+        changed = table.index.isin(every.index.get_level_values("name")[values.notna() & (values != neutral)])
         fault(changed, f"is staged, so its {key} is not read. Call n.msep.make_staged again.")
     fault(
         ~table[f"{records.NOMINAL[component]}_extendable"],
@@ -158,10 +187,35 @@ def _check_rows(check: Check, horizon: Horizon, component: str, table: pd.DataFr
         )
 
 
-def _read(n: Network, horizon: Horizon, component: str, table: pd.DataFrame) -> list[StagedAsset]:
-    rate = horizon.discount_rate
+def _by_scenario(check: Check, component: str, table: pd.DataFrame, scenario: str | None) -> dict[str, np.ndarray]:
+    """The costs and limits of assets whose scenarios differ in them."""
+    n = check.n
+    tables = [n.c[component].static.xs(each, level="scenario").loc[table.index] for each in n.scenarios]
+    weights = records.probabilities(n) if scenario is None else 1.0 * (n.scenarios == scenario)
+    found = {OPTIONAL_COST: weights @ np.array([records.number(each, OPTIONAL_COST) for each in tables])}
+    for key in (*COSTS_BY_SCENARIO, *LIMITS_BY_SCENARIO):
+        values = np.array([stored_values(each, component, n.periods, key) for each in tables])
+        if key in LIMITS_BY_SCENARIO:
+            found[key] = np.fmin.reduce(values)
+            continue
+        values = np.nan_to_num(values) if key == "fom_cost" else values
+        if (partly := (np.isnan(values).any(axis=0) & ~np.isnan(values).all(axis=0)).any(axis=1)).any():
+            check.fault(f"{component} {few(table.index[partly])} has a {key} in some scenarios only. Give it in all.")
+        found[key] = np.tensordot(weights, values, 1)
+    return found
+
+
+def _read(
+    check: Check, horizon: Horizon, component: str, table: pd.DataFrame, scenario: str | None
+) -> list[StagedAsset]:
+    n, rate = check.n, horizon.discount_rate
     defaults = {"fom_cost": 0.0, "lead_time": 0.0, "max_build": np.inf, "discount_rate": rate}
+    defaults |= dict.fromkeys(("degradation", "replacement_share", "unit_size", "min_build"), 0.0)
+    defaults["replacement_years"] = np.inf
     values = {key: stored_values(table, component, horizon.periods, key) for key in RANGES if key != "existing_until"}
+    if differs_by_scenario(n, component, table.index):
+        values |= _by_scenario(check, component, table, scenario)
+    optional_cost = values.pop(OPTIONAL_COST, records.number(table, OPTIONAL_COST))
     values |= {key: np.where(np.isnan(values[key]), default, values[key]) for key, default in defaults.items()}
     if horizon.accounting != "annuity":
         values["discount_rate"][:] = rate
@@ -173,16 +227,19 @@ def _read(n: Network, horizon: Horizon, component: str, table: pd.DataFrame) -> 
     carriers = n.c["Carrier"].static
     slow = carriers.index[carriers["max_growth"] < np.inf].get_level_values("name")
     sources = [source for each in stored_retrofits(table).values() for source in each]
+    is_whole = (values["unit_size"] + values["min_build"]).any(axis=1)
     scalars = {
         "first_year": records.number(table, "build_year"),
         "existing": existing,
         "existing_until": records.number(table, "msep_existing_until"),
         "optional": optional,
-        "optional_cost": records.number(table, OPTIONAL_COST).fillna(0.0),
+        "optional_cost": np.nan_to_num(optional_cost),
+        "existing_since": since_when(table, horizon.periods),
+        "fades": records.number(table, FADES) != 0,
         "is_closed": (records.number(table, CLOSED) == 1) & (optional > 0) & has_no_room,
         "came_fixed": records.number(table, CAME_FIXED) == 1,
         "is_retrofit": records.number(table, "msep_needs_retrofit") == 1,
-        "counts_builds": records.text(table, "carrier").isin(slow) | table.index.isin(sources),
+        "counts_builds": records.text(table, "carrier").isin(slow) | table.index.isin(sources) | is_whole,
     }
     fields: dict[str, Any] = values | {key: np.asarray(each).tolist() for key, each in scalars.items()}
     return [
@@ -195,6 +252,8 @@ def staged_table(n: Network) -> pd.DataFrame:
     keys = ["overnight_cost", "fom_cost", "retirement_cost", "max_capacity", "om_share", "lifetime", "existing"]
     keys += ["existing_until", "capital_cost", "discount_rate", "lead_time", "min_capacity", "max_build"]
     assets = staged_assets(n)
+    usual = {"degradation": 0, "replacement_years": np.inf, "replacement_share": 0, "unit_size": 0, "min_build": 0}
+    keys += [key for key, value in usual.items() if any((getattr(asset, key) != value).any() for asset in assets)]
     labels = [(asset.component, asset.name, period) for asset in assets for period in asset.horizon.periods]
     columns = {
         key: np.ravel([np.broadcast_to(getattr(asset, key), len(asset.horizon.periods)) for asset in assets])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
@@ -25,6 +24,7 @@ def optimize_msep(
     start: Literal["barrier", "cold"] = "barrier",
     warm_start: bool | pypsa.Network | str | PathLike | None = None,
     gap: float = 1e-4,
+    mip_gap: float | None = None,
     max_rounds: int = 100,
     time_limit: float | None = None,
     solver_name: str | None = None,
@@ -58,8 +58,8 @@ def optimize_msep(
         The approximation of line losses, as for `n.optimize()`. By default there are none, except that a stage network
         has those of its plan.
     linearized_unit_commitment : bool, optional
-        Whether committable assets are relaxed to a linear model, as for `n.optimize()`. By default they are not, except
-        that a stage network follows its plan.
+        Whether committable assets are relaxed to a linear model, as for `n.optimize()`. By default only staged ones
+        are, and a stage network follows its plan.
     foresight : int, optional
         The number of stages that the plan sees at a time; 1 is myopic. By default it sees all, unless the network's
         study says otherwise. It needs annuity accounting, and no limit or storage level that spans stages.
@@ -73,8 +73,10 @@ def optimize_msep(
         the start does not fit or does not help, the solve starts afresh, as it does by default.
     gap : float, default 1e-4
         Stop once the net present cost is proven to be within this fraction of the optimum.
+    mip_gap : float, optional
+        The gap of a model with whole numbers. By default it is `gap`, but 1e-3 if they are decomposed at the usual gap.
     max_rounds : int, default 100
-        Stop after this many rounds of column generation, and keep the best feasible plan.
+        Stop after this many rounds of column generation or of whole units, and keep the best feasible plan.
     time_limit : float, optional
         Stop after this many seconds of solving, and keep the best feasible plan.
     solver_name : str, optional
@@ -144,11 +146,10 @@ def optimize_msep(
 
 def optimize_operation(n: pypsa.Network, explains: bool, **kwargs: Any) -> tuple[str, str]:
     """`optimize_msep` for a run at fixed capacities, with no purified plan, and a diagnosis only if it `explains`."""
+    from pypsa_msep.optimize.call import all_arguments
     from pypsa_msep.optimize.run import run
 
-    call = inspect.signature(optimize_msep).bind(n, **kwargs)
-    call.apply_defaults()
-    return run(call.arguments.pop("n"), call.arguments, purifies=False, explains=explains)
+    return run(n, all_arguments(kwargs), purifies=False, explains=explains)
 
 
 def block_lp(n: pypsa.Network, **kwargs: Any) -> BlockLP:
@@ -163,13 +164,17 @@ def block_lp(n: pypsa.Network, **kwargs: Any) -> BlockLP:
 def peak_memory(n: pypsa.Network, limit: float | None) -> float:
     """The bytes that the default method would take at most if nothing but idle data went to disk."""
     from pypsa_msep import limits, machine, scratch, solver
-    from pypsa_msep.model.create import create_model
-    from pypsa_msep.model.matrices import to_matrices
     from pypsa_msep.model.parking import park
     from pypsa_msep.network.size import network_size
+    from pypsa_msep.optimize.call import Call, all_arguments
+    from pypsa_msep.optimize.problem import Single
+    from pypsa_msep.optimize.run import build
 
     building = network_size(n).building_bytes
-    lp = park(create_model(n), to_matrices(n), limit).lp
+    problem = build(n, Call.of(n, all_arguments({"progress": False, "memory_limit": limit})))
+    if isinstance(problem, Single):
+        problem.matrices = park(n.model, problem.matrices, limit)
+    lp = problem.lp
     scratch.release_memory()
     parks = limits.parks_idle_data(lp.matrix.nnz, limit)
     return max(building, machine.memory_in_use() + solver.memory_to_solve(lp, parks))

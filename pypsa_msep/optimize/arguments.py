@@ -18,8 +18,10 @@ import pypsa
 from pypsa_msep.errors import InputError
 from pypsa_msep.limits import parse_memory
 from pypsa_msep.network import records
+from pypsa_msep.network.branching import is_tree
 from pypsa_msep.optimize.external_solver import TIME_LIMIT
 from pypsa_msep.solver import SilentHighs
+from pypsa_msep.technologies.base.commitment import has_commitment
 
 CHOICES = {"method": ("auto", "dwd-cg", "direct"), "start": ("barrier", "cold")}
 # These keywords of linopy's solve need the whole model in one solver.
@@ -77,6 +79,7 @@ def _value_faults(given: Mapping[str, Any]) -> Iterator[str]:
         "max_rounds": (lambda v: _is(v, Integral) and v >= 1, "a whole number, 1 or more"),
     }
     optional = {
+        "mip_gap": required["gap"],
         "time_limit": (lambda v: _is(v, Real) and v > 0 and not math.isnan(v), "a number of seconds above 0"),
         "foresight": (lambda v: _is(v, Integral) and v >= 1, "a whole number of stages, 1 or more"),
         "workers": (lambda v: _is(v, Integral) and v >= 1, "a whole number, 1 or more"),
@@ -158,6 +161,11 @@ def _is_taken(highs: highspy.Highs, option: str, value: Any) -> bool:
 def _network_faults(n: pypsa.Network, given: Mapping[str, Any]) -> Iterator[str]:
     if given["multi_investment_periods"] and not n.has_periods:
         yield "multi_investment_periods is True, but the network has no investment periods"
+    if given["linearized_unit_commitment"] in (False,) and has_commitment(n):
+        yield "linearized_unit_commitment is False, but the commitment of staged assets and technologies is linearised"
+    if is_tree(n):
+        for name in (*whole_model_keywords(given), *["foresight"] * limits_foresight(n, given)):
+            yield f"{name} does not go with a scenario tree"
     snapshots = given["snapshots"]
     if snapshots is None:
         return

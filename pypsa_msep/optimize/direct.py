@@ -11,9 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_msep import log
+from pypsa_msep.integer import with_fixed
 from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.model.solution import read_solution
-from pypsa_msep.optimize.external_solver import INTEGER_GAP, ExternalSolver
+from pypsa_msep.optimize.external_solver import INTEGER_GAP, ExternalSolver, reported_bound
 from pypsa_msep.solver import FEASIBLE, max_violation, relative_gap, typical_rhs
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Flags, Floats, Options, Solution, Status
 
@@ -28,13 +29,13 @@ STOPS: dict[str, Status] = {
     "user_interrupt": "interrupted",
 }
 VIOLATED = "The solution of %s violates the constraints by %.1e, so there is no plan."
-QUADRATIC, INDICATOR = "quadratic in the cost", "an indicator constraint"
+INTEGER, QUADRATIC, INDICATOR = "integer", "quadratic in the cost", "an indicator constraint"
 
 
 def special_variables(m: linopy.Model) -> dict[str, str]:
     """What makes the model more than an LP: the kind of each such variable or constraint, by name."""
     kinds = {
-        "integer": [*m.binaries, *m.integers],
+        INTEGER: [*m.binaries, *m.integers],
         "semi-continuous": list(m.semi_continuous),
         "a special ordered set": list(m.variables.sos),
         INDICATOR: [name for name, constraint in m.constraints.items() if constraint.is_indicator],
@@ -47,10 +48,12 @@ def special_variables(m: linopy.Model) -> dict[str, str]:
     return special
 
 
-def describe_special(m: linopy.Model) -> list[str]:
-    """One phrase for each special variable, with the first of its assets."""
+def describe_special(m: linopy.Model, matrices: Matrices) -> list[str]:
+    """One phrase for each special variable that cannot be decomposed, with the first of its assets."""
     phrases, squared = [], _squared_labels(m)
     for name, kind in special_variables(m).items():
+        if kind == INTEGER and (matrices.lp.block[matrices.columns_of(m.variables[name])] == MASTER).all():
+            continue
         assets = ""
         if name in m.variables and "name" in (labels := m.variables[name].labels).dims:
             chosen = labels.isin(squared) if kind == QUADRATIC else labels != -1
@@ -67,7 +70,7 @@ def _squared_labels(m: linopy.Model) -> np.ndarray:
 
 
 def solve_direct(
-    m: linopy.Model, matrices: Matrices, external: ExternalSolver, options: Options
+    m: linopy.Model, matrices: Matrices, external: ExternalSolver, options: Options, mip_gap: float
 ) -> tuple[Solution, str]:
     """The checked solution, and the library's own word for how it ended."""
     began, lp = time.perf_counter(), matrices.lp
@@ -75,7 +78,7 @@ def solve_direct(
     is_discrete = any(kind != QUADRATIC for kind in special.values())
     whole = external.within(options.time_limit)
     if is_discrete and external.name in INTEGER_GAP:
-        whole = whole.with_defaults({INTEGER_GAP[external.name]: options.gap})
+        whole = whole.with_defaults({INTEGER_GAP[external.name]: mip_gap})
     try:
         status, word = whole.solve_model(m)
     except KeyboardInterrupt:
@@ -94,15 +97,19 @@ def solve_direct(
     if is_discrete or word != "optimal":
         dual = None  # HiGHS fills such duals with zeros.
     curvature = _curvature(m, matrices, x)
-    bound = None
+    bound, gap = None, mip_gap if is_discrete else options.gap
     if is_discrete:
         bound = _reported_bound(m, matrices)
     elif dual is not None:  # A convex cost lies above its tangent, so the tangent's bound holds for it.
         bound = _cost(lp, x, curvature) - _complementarity(replace(lp, cost=lp.cost + curvature), x, dual)
     # With neither prices nor a bound there is only the library's word, and the gap stays unknown.
-    if word == "optimal" and (bound is None or relative_gap(bound, _cost(lp, x, curvature)) <= options.gap):
+    if word == "optimal" and (bound is None or relative_gap(bound, _cost(lp, x, curvature)) <= gap):
         ending = "optimal"
-        left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
+    left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
+    if special and not describe_special(m, matrices):
+        found = Solution(ending, x, None, _cost(lp, x, curvature), -np.inf if bound is None else bound)
+        return _with_prices(lp, found, external, replace(options, time_limit=left)), word
+    if ending == "optimal":
         fixed = (lp.block == MASTER) | _mask(m, matrices, special)
         if INDICATOR not in special.values():
             x = _break_tie(lp, x, None if special else dual, fixed, external.within(left))
@@ -133,6 +140,37 @@ def solve_lp(lp: BlockLP, external: ExternalSolver, options: Options) -> Solutio
     return Solution(status, x, found.row_dual, cost, bound, gap, max_violation(lp, x))
 
 
+def solve_milp(lp: BlockLP, external: ExternalSolver, options: Options, gap: float) -> Solution:
+    """Solve and check an LP with whole numbers that has no linopy model of its own."""
+    assert lp.integer is not None
+    began, whole = time.perf_counter(), external.within(options.time_limit)
+    whole = whole.with_defaults({INTEGER_GAP[external.name]: gap} if external.name in INTEGER_GAP else {})
+    try:
+        found = whole(lp, lp.integer)
+    except KeyboardInterrupt:
+        return Solution("interrupted")
+    if found.x is None:
+        return found
+    if not (violation := max(found.max_violation, _fractional_part(found.x[lp.integer]))) <= FEASIBLE:
+        logger.warning(VIOLATED, external.name, violation)
+        return Solution("stalled")
+    if found.status == "optimal" and gap < found.gap < np.inf:
+        found = replace(found, status="stalled")
+    if (lp.block[lp.integer] != MASTER).any():
+        return found
+    left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
+    return _with_prices(lp, found, external, replace(options, time_limit=left))
+
+
+def _with_prices(lp: BlockLP, found: Solution, external: ExternalSolver, options: Options) -> Solution:
+    """The plan of the LP with a solution's whole numbers fixed, or that solution itself if there is no time for it."""
+    assert found.x is not None and lp.integer is not None
+    fixed = solve_lp(with_fixed(lp, found.x[lp.integer]), external, options)
+    best = fixed if fixed.status == "optimal" else replace(found, max_violation=max_violation(lp, found.x))
+    bound = min(found.lower_bound, best.objective)
+    return replace(best, status=found.status, lower_bound=bound, gap=relative_gap(bound, best.objective))
+
+
 def _curvature(m: linopy.Model, matrices: Matrices, x: Floats) -> Floats:
     """The gradient of the quadratic part of the cost."""
     if not isinstance(cost := m.objective.expression, linopy.QuadraticExpression):
@@ -146,7 +184,7 @@ def _cost(lp: LP, x: Floats, curvature: Floats) -> float:
 
 
 def _reported_bound(m: linopy.Model, matrices: Matrices) -> float | None:
-    bound = getattr(getattr(m.solver, "report", None), "dual_bound", None)
+    bound = reported_bound(m)
     return None if bound is None else matrices.sense * bound / m.objective.scaling + matrices.lp.offset
 
 

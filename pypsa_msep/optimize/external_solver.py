@@ -12,10 +12,11 @@ import highspy
 import linopy
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from pypsa_msep.model.quiet import quiet
-from pypsa_msep.solver import MAX_HIGHS_IPM_ITERATIONS, SilentHighs, max_violation
-from pypsa_msep.solver.problem import LP, Ints, Solution, Status
+from pypsa_msep.solver import MAX_HIGHS_IPM_ITERATIONS, SilentHighs, max_violation, relative_gap
+from pypsa_msep.solver.problem import LP, Flags, Ints, Solution, Status
 
 TIME_LIMIT = {
     "cbc": "sec",
@@ -35,7 +36,7 @@ TIME_LIMIT = {
 INTEGER_GAP = {"cplex": "mip.tolerances.mipgap", "gurobi": "MIPGap", "highs": "mip_rel_gap", "scip": "limits/gap"}
 # HiGHS's default, the simplex method, is quick on small LPs and may not end on a grid with storage.
 MIN_ROWS_FOR_INTERIOR_POINT = 10_000
-STATUSES: dict[str, Status] = {"infeasible": "infeasible", "unbounded": "unbounded", "time_limit": "time_limit"}
+STATUSES: dict[str, Status] = {"optimal": "optimal", "unbounded": "unbounded", "time_limit": "time_limit"}
 
 
 def spend_banner() -> None:
@@ -81,26 +82,45 @@ class ExternalSolver:
         """Whether an option was given that only the simplex method would use."""
         return any("simplex" in key.lower() or key == "warmstart_fn" for key in self.options)
 
-    def __call__(self, lp: LP) -> Solution:
-        m = linopy.Model()
-        x = m.add_variables(lp.lower, lp.upper, coords={"column": np.arange(len(lp.cost))}, name="x")
-        m.add_objective((xr.DataArray(lp.cost, x.coords) * x).sum())
+    def __call__(self, lp: LP, integer: Flags | None = None) -> Solution:
+        """A solution with whole numbers has no prices, and may be one that the time limit has left."""
+        m, is_whole = linopy.Model(), np.zeros(len(lp.cost), bool) if integer is None else integer
+        order = np.argsort(is_whole, kind="stable")
+        variables = [
+            m.add_variables(lp.lower[own], lp.upper[own], coords={name: own}, name=f"{name}s", integer=name == "count")
+            for name, own in (("column", np.flatnonzero(~is_whole)), ("count", np.flatnonzero(is_whole)))
+            if len(own)
+        ]
+        labels = np.argsort(order)
+        m.add_objective(
+            linopy.LinearExpression(xr.Dataset({"coeffs": ("_term", lp.cost), "vars": ("_term", labels)}), m)
+        )
         groups = dict(_row_groups(lp))
         for name, (rows, sign) in groups.items():
-            rhs = lp.row_upper if sign == "<=" else lp.row_lower
-            m.add_constraints(_expression(m, lp, rows), sign, xr.DataArray(rhs[rows], {"row": rows}), name=name)
-        _, condition = self.for_parts().solve_model(m)
+            rhs = xr.DataArray((lp.row_upper if sign == "<=" else lp.row_lower)[rows], {"row": rows})
+            m.add_constraints(_expression(m, lp.matrix, rows, labels), sign, rhs, name=name)
+        status, condition = self.for_parts().solve_model(m)
         if condition == "infeasible_or_unbounded" and lp.cost.any():
-            status = self(replace(lp, cost=np.zeros_like(lp.cost))).status
-            return Solution("unbounded" if status == "optimal" else status)
-        if condition != "optimal":
-            return Solution("infeasible" if "infeasible" in condition else STATUSES.get(condition, "stalled"))
+            verdict = self(replace(lp, cost=np.zeros_like(lp.cost)), integer).status
+            return Solution("unbounded" if verdict == "optimal" else verdict)
+        ending: Status = "infeasible" if "infeasible" in condition else STATUSES.get(condition, "stalled")
+        if ending != "optimal" and (integer is None or status != "ok"):
+            return Solution(ending)
+        # A column in no row may be missing from the solver's file.
+        primal = np.concatenate([each.solution.values for each in variables])[labels]
+        primal = np.where(np.isnan(primal), np.clip(0.0, lp.lower, lp.upper), primal)
+        total, violation = float(lp.cost @ primal + lp.offset), max_violation(lp, primal)
+        if integer is not None:
+            bound = -np.inf if (reported := reported_bound(m)) is None else min(reported + lp.offset, total)
+            return Solution(ending, primal, None, total, bound, relative_gap(bound, total), violation)
         dual = np.zeros(len(lp.row_lower))
         for name, (rows, _) in groups.items():
             dual[rows] += np.nan_to_num(m.constraints[name].dual.values)
-        primal = np.nan_to_num(x.solution.values)  # A column in no row may be missing from the solver's file.
-        cost = float(lp.cost @ primal + lp.offset)
-        return Solution("optimal", primal, dual, cost, cost, 0.0, max_violation(lp, primal))
+        return Solution("optimal", primal, dual, total, total, 0.0, violation)
+
+
+def reported_bound(m: linopy.Model) -> float | None:
+    return getattr(getattr(m.solver, "report", None), "dual_bound", None)
 
 
 def _row_groups(lp: LP) -> Iterator[tuple[str, tuple[Ints, str]]]:
@@ -114,12 +134,12 @@ def _row_groups(lp: LP) -> Iterator[tuple[str, tuple[Ints, str]]]:
             yield f"rows {sign} {power}", (np.flatnonzero(chosen & (size == power)), sign)
 
 
-def _expression(m: linopy.Model, lp: LP, rows: Ints) -> linopy.LinearExpression:
-    part = lp.matrix[rows]
+def _expression(m: linopy.Model, matrix: sparse.csr_array, rows: Ints, labels: Ints) -> linopy.LinearExpression:
+    part = matrix[rows]
     length = np.diff(part.indptr)
     filled = np.arange(max(length.max(), 1)) < length[:, None]
     coefficients, columns = np.zeros(filled.shape), np.full(filled.shape, -1)
-    coefficients[filled], columns[filled] = part.data, part.indices
+    coefficients[filled], columns[filled] = part.data, labels[part.indices]
     terms = {"coeffs": (("row", "_term"), coefficients), "vars": (("row", "_term"), columns)}
     return linopy.LinearExpression(xr.Dataset(terms, {"row": rows}), m)
 

@@ -31,7 +31,7 @@ class RollingHorizon:
     windows: list[dict[str, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if special := "; ".join(describe_special(self.n.model)):
+        if special := "; ".join(describe_special(self.n.model, self.whole)):
             raise InputError(f"foresight needs a linear model, but {special}. Leave foresight out.")
         self.stage_index = StageIndex(self.n, self.whole)
         self.window = self.stage_index.window(0, self.foresight, np.zeros(len(self.whole.lp.cost)))

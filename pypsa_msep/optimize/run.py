@@ -2,286 +2,183 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import linopy
 import pypsa
 
-from pypsa_msep import log, solver
-from pypsa_msep.compat.shortcuts import quick_indexes
-from pypsa_msep.diagnosis import Diagnosis, diagnose
-from pypsa_msep.errors import InputError
-from pypsa_msep.limits import parse_memory
-from pypsa_msep.model.create import create_model
-from pypsa_msep.model.matrices import Matrices, to_matrices
+from pypsa_msep import log
+from pypsa_msep.diagnosis import Diagnosis
+from pypsa_msep.model.matrices import Matrices
 from pypsa_msep.model.parking import park
-from pypsa_msep.model.quiet import quiet
-from pypsa_msep.model.solution import assign_to_network, write_solution
-from pypsa_msep.model.tied_capacities import refuse_untied_links
 from pypsa_msep.model.unique_prices import record_unique_prices
+from pypsa_msep.model.write_back import forget_prices
 from pypsa_msep.network import inheritance, last_solve, notices, records
+from pypsa_msep.network.branching import is_tree
 from pypsa_msep.network.outcome import clear_results
 from pypsa_msep.network.resolution import coarse_step_caveat
 from pypsa_msep.network.size import network_size
-from pypsa_msep.optimize.arguments import (
-    check_arguments,
-    check_direct,
-    limits_foresight,
-    solver_keywords,
-    whole_model_keywords,
-)
-from pypsa_msep.optimize.direct import describe_special, solve_direct, solve_lp
-from pypsa_msep.optimize.external_solver import ExternalSolver, quiet_linopy, spend_banner
+from pypsa_msep.optimize.arguments import limits_foresight
+from pypsa_msep.optimize.call import Call
+from pypsa_msep.optimize.direct import solve_direct
 from pypsa_msep.optimize.foresight import RollingHorizon
+from pypsa_msep.optimize.goal import Goal, solve_for
+from pypsa_msep.optimize.method import Method, is_impossible
+from pypsa_msep.optimize.problem import Problem, Single
 from pypsa_msep.optimize.record import ending_of, runs_of, solve_record
-from pypsa_msep.optimize.warm_start import Origin, Start
-from pypsa_msep.progress import Log, ProgressReporter, ProgressTable
+from pypsa_msep.optimize.tree import Tree
+from pypsa_msep.optimize.warm_start import Origin, Start, layouts
+from pypsa_msep.progress import Log, ProgressTable
 from pypsa_msep.results.fingerprint import fingerprint
-from pypsa_msep.scratch import evict
 from pypsa_msep.solver import Stop
-from pypsa_msep.solver.problem import BlockLP, Options, Solution
+from pypsa_msep.solver.problem import Options, Solution
 
 logger = log.Logger(__package__)
 
-MODEL_ARGUMENTS = (
-    "snapshots",
-    "multi_investment_periods",
-    "extra_functionality",
-    "transmission_losses",
-    "linearized_unit_commitment",
-    "include_objective_constant",
-    "committable_big_m",
-    "meshed_thresholds",
-    "piecewise_options",
-    "cycle_basis_method",
-)
 
-
-def run(n: pypsa.Network, given: dict[str, Any], purifies: bool = True, explains: bool = True) -> tuple[str, str]:
-    """`given` has every argument of `optimize_msep`."""
-    with log.collected() as found:
-        return _run(n, given, found, purifies, explains)
-
-
-def _run(
-    n: pypsa.Network, given: dict[str, Any], found: log.Collection, purifies: bool, explains: bool
+def run(
+    n: pypsa.Network, given: dict[str, Any], purifies: bool = True, explains: bool = True, goal: Goal | None = None
 ) -> tuple[str, str]:
-    began = time.perf_counter()
-    names_solver = given["solver_name"] is not None
-    given = given | {
-        name: getattr(pypsa.options.params.optimize, name)
-        for name in ("model_kwargs", "solver_name", "solver_options", "log_to_console")
-        if given[name] is None
-    }
-    if given["foresight"] is None:
-        given["foresight"] = records.meta(n).get("foresight")  # A study may have set it.
-    given = inheritance.with_inherited(n, given)
-    given |= {name: given[name] or False for name in ("transmission_losses", "linearized_unit_commitment")}
-    spend_banner()
-    check_arguments(n, given)
-    inheritance.require_own_constraints(n, given["extra_functionality"])
-    if given["extra_functionality"] is None:
-        refuse_untied_links(n)
-    given["extra_functionality"] = given["extra_functionality"] or False
-    external = ExternalSolver(given["solver_name"], solver_keywords(given))
-    names_solver = names_solver or external.for_parts() != ExternalSolver()
-    if given["log_to_console"] is not None:
-        external = external.with_defaults({"log_to_console": given["log_to_console"]})
-    reporter = ProgressReporter.of(given["progress"], given["log_to_console"])
-    options = replace(_options(given, reporter, external if names_solver else None), purify=purifies)
-    options, origin = replace(options, leaves_start=purifies), Origin(n, given["warm_start"])
+    """`given` has every argument of `optimize_msep`. With a `goal`, the plan is a near-optimal one."""
+    with log.collected() as found:
+        return Run(n, Call.of(n, given, purifies), goal).to_end(found, explains)
 
-    window = n.snapshots.isin(pypsa.common.as_index(n, given["snapshots"], "snapshots"))
-    network_size(n, int(window.sum())).check(options.memory_limit)
-    reporter.announce("Building the model.")
-    m = create_model(n, **{name: given[name] for name in MODEL_ARGUMENTS}, **given["model_kwargs"])
-    if caveat := coarse_step_caveat(n):
-        logger.warning("%s", caveat)
-    matrices = to_matrices(n)
-    rolling = RollingHorizon(n, matrices, int(given["foresight"])) if limits_foresight(n, given) else None
-    method, reason = _choose_method(m, (rolling.last if rolling else matrices).lp, given)
-    if method == "direct":
-        check_direct(given, is_small=matrices.lp.matrix.nnz <= solver.QUICK_LP_ENTRIES)
-    elif not rolling:
-        matrices = park(m, matrices, options.memory_limit)
-    if method == "dwd-cg" and not rolling:
-        options = replace(options, warm_start=origin.start(n, matrices))
-    clear_results(n, n.snapshots[window])
-    last_solve.release(n)
-    built = time.perf_counter()
 
-    with ExitStack() as files:
-        if method == "dwd-cg" and (file := external.options.get("log_fn")):  # An external solver writes its own.
-            stream = Log(Path(file).open("a", encoding="utf-8"))  # noqa: SIM115
-            reporter.files.append(ProgressTable(files.enter_context(closing(stream))))
-        if rolling and _is_impossible(matrices):
-            rolling = None  # No foresight would find a plan.
-        if rolling:
-            solution, starts = _solve_windows(rolling, origin, method, reason, external, options, reporter)
-            ending = ending_of(solution)
+def build(n: pypsa.Network, call: Call) -> Problem:
+    snapshots = pypsa.common.as_index(n, call.given["snapshots"], "snapshots")
+    network_size(n, len(snapshots)).check(call.options.memory_limit)
+    call.reporter.announce("Building the model.")
+    return Tree(n, call) if is_tree(n) else Single(n, call)
+
+
+class Run:
+    """Making one builds the model and makes every check. The network's results are touched only after that."""
+
+    def __init__(self, n: pypsa.Network, call: Call, goal: Goal | None) -> None:
+        self._n, self._call, self._goal, self._began = n, call, goal, time.perf_counter()
+        self._origin = Origin(n, call.given["warm_start"])
+        self._problem = problem = build(n, call)
+        self._single = single = problem if isinstance(problem, Single) else None
+        if caveat := coarse_step_caveat(n):
+            logger.warning("%s", caveat)
+        if goal:
+            problem.require_linear("A near-optimal plan")
+        self._rolling = None
+        if single and limits_foresight(n, call.given):
+            self._rolling = RollingHorizon(n, single.matrices, int(call.given["foresight"]))
+        self._method = Method.chosen(call, self._rolling.last.lp if self._rolling else problem.lp, problem.special)
+        if single and self._method.name == "dwd-cg" and not self._rolling:
+            single.matrices = park(n.model, single.matrices, call.options.memory_limit)
+        if is_impossible(problem.lp):
+            self._rolling = None  # No foresight would find a plan.
+        self._starts: list[Start | None] = []
+
+    def to_end(self, found: log.Collection, explains: bool) -> tuple[str, str]:
+        n, call, method, rolling = self._n, self._call, self._method, self._rolling
+        window = n.snapshots.isin(pypsa.common.as_index(n, call.given["snapshots"], "snapshots"))
+        sense = self._single.matrices.sense if self._single else 1.0
+        clear_results(n, n.snapshots[window])
+        last_solve.release(n)
+        built = time.perf_counter()
+        with ExitStack() as files:
+            if method.name == "dwd-cg" and (file := call.external.options.get("log_fn")):  # A library writes its own.
+                stream = Log(Path(file).open("a", encoding="utf-8"))  # noqa: SIM115
+                call.reporter.files.append(ProgressTable(files.enter_context(closing(stream))))
+            solution, ending = self._solve()
+            solved = time.perf_counter()
+            call.reporter.say(_closing(solution, ending, sense, solved - built))
+        diagnosis = self._diagnose(ending[1]) if explains and solution.status in ("infeasible", "unbounded") else None
+
+        with Stop().on_interrupt():  # A Ctrl-C that comes this late would leave half a plan in the network.
+            self._write_back(solution, ending)
+            results = records.edit_meta(n)["results"]
+            results["solve"] = solve_record(
+                solution,
+                ending,
+                sense,
+                method=method.name,
+                start=None if method.name == "direct" else "warm" if solution.is_warm else call.options.start,
+                reason=method.reason,
+                foresight=rolling.foresight if rolling else None,
+                windows=rolling.windows if rolling else None,
+                snapshots=None if window.all() else runs_of(window),
+                ignores_periods=n.has_periods and not n._multi_invest,
+                diagnosis=asdict(diagnosis) if diagnosis else None,
+                goal=self._goal and self._goal.about | {"least_cost": self._goal.least_cost, "slack": self._goal.slack},
+                options=inheritance.record_of(call.given),
+                notices=notices.fitted(found.warnings),
+                inputs=fingerprint(n),
+                seconds={
+                    "build": built - self._began,
+                    "solve": solved - built,
+                    "total": time.perf_counter() - self._began,
+                },
+                **({"npc": results["cost"], "lower_bound": None} if "cost" in results else {}),
+            )
+            last_solve.remember(n, self._starts)
+        return ending
+
+    def _solve(self) -> tuple[Solution, tuple[str, str]]:
+        problem, method, options = self._problem, self._method, self._call.options
+        if self._rolling:
+            solution = self._rolling.solve(self._solve_window, options)
+            return solution, ending_of(solution)
+        if method.name == "dwd-cg" and not self._goal:
+            options = replace(options, warm_start=self._origin.start(problem.layouts))
+        self._call.reporter.say(method.opening(problem.lp, options))
+        word = None
+        if self._goal:
+            solution = solve_for(self._goal, problem, method, replace(options, leaves_start=False))
+        elif self._single and method.name == "direct" and not is_impossible(problem.lp):
+            solution, word = solve_direct(
+                self._n.model, self._single.matrices, method.external, options, method.mip_gap
+            )
         else:
-            reporter.say(_opening(matrices, method, reason, external, options))
-            solution, ending = _solve(m, matrices, method, external, options)
-            starts = [Start.of(m, matrices, solution.next_start)]
-        solved = time.perf_counter()
-        reporter.say(_closing(solution, ending, matrices.sense, solved - built))
+            solution = method.solve(problem.lp, options)
+        self._starts.append(solution.next_start and Start(solution.next_start, *problem.layouts))
+        status, condition = ending_of(solution)
+        if word == "infeasible_or_unbounded" or (
+            condition == "suboptimal" and word not in (None, "optimal", "unknown")
+        ):
+            condition = str(word)
+        return solution, (status, condition)
 
-    diagnosis = None
-    if explains and solution.status in ("infeasible", "unbounded"):
-        reporter.announce("Looking for the cause.")
-        diagnosis = _diagnose(n, rolling.last if rolling else matrices, ending[1], external, options)
+    def _solve_window(self, window: Matrices, options: Options, years: str) -> Solution:
+        own = layouts(self._n.model, window)
+        options = replace(options, warm_start=self._origin.start(own, len(self._starts)))
+        self._call.reporter.say(f"Window {years}: {self._method.opening(window.lp, options)}")
+        found = self._method.solve(window.lp, options)
+        self._starts.append(found.next_start and Start(found.next_start, *own))
+        return found
+
+    def _diagnose(self, condition: str) -> Diagnosis | None:
+        self._call.reporter.announce("Looking for the cause.")
+        if self._single and self._rolling:
+            self._single.matrices = self._rolling.last
+        diagnosis = self._problem.diagnose(condition)
         if diagnosis:
-            diagnosis = rolling.explain(diagnosis) if rolling else diagnosis
+            diagnosis = self._rolling.explain(diagnosis) if self._rolling else diagnosis
             logger.warning("%s", diagnosis.message)
-        if given["compute_infeasibilities"] and ending[1] == "infeasible" and m.solver_name == "gurobi":
-            logger.info(m.format_infeasibilities())
+        is_asked = self._single and self._call.given["compute_infeasibilities"] and condition == "infeasible"
+        if is_asked and self._n.model.solver_name == "gurobi":
+            logger.info(self._n.model.format_infeasibilities())
+        return diagnosis
 
-    with Stop().on_interrupt():  # A Ctrl-C that comes this late would leave half a plan in the network.
-        _write_back(n, matrices, solution, ending, given["assign_all_duals"])
-        if purifies and solution.x is not None and not describe_special(m):
-            record_unique_prices(n, matrices, solution.x, sees_all_stages=rolling is None)
-        records.edit_meta(n)["results"]["solve"] = solve_record(
-            solution,
-            ending,
-            matrices.sense,
-            method=method,
-            start=None if method == "direct" else "warm" if solution.is_warm else options.start,
-            reason=reason,
-            foresight=rolling.foresight if rolling else None,
-            windows=rolling.windows if rolling else None,
-            snapshots=None if window.all() else runs_of(window),
-            ignores_periods=n.has_periods and not n._multi_invest,
-            diagnosis=asdict(diagnosis) if diagnosis else None,
-            options=inheritance.record_of(given),
-            notices=notices.fitted(found.warnings),
-            inputs=fingerprint(n),
-            seconds={"build": built - began, "solve": solved - built, "total": time.perf_counter() - began},
-        )
-        last_solve.remember(n, starts)
-    return ending
-
-
-def _options(given: dict[str, Any], reporter: ProgressReporter, external: ExternalSolver | None) -> Options:
-    return Options(
-        start=given["start"],
-        gap=float(given["gap"]),
-        max_rounds=int(given["max_rounds"]),
-        time_limit=None if given["time_limit"] in (None, float("inf")) else float(given["time_limit"]),
-        workers=given["workers"],
-        memory_limit=parse_memory(given["memory_limit"]),
-        client=given["client"],
-        checkpoint=None if given["checkpoint"] is None else Path(given["checkpoint"]),
-        progress=reporter,
-        external_solver=external,
-    )
-
-
-def _choose_method(m: linopy.Model, lp: BlockLP, given: dict[str, Any]) -> tuple[str, str | None]:
-    """The method to run, and the reason if "auto" does not decompose."""
-    if given["method"] == "direct":
-        return "direct", None
-    if special := "; ".join(describe_special(m)):
-        if given["method"] == "dwd-cg":
-            raise InputError(f"method='dwd-cg' needs a linear model, but {special}. Use method='auto' or 'direct'.")
-        return "direct", special
-    if whole := whole_model_keywords(given):
-        return "direct", f"{whole[0]} needs the whole model in one solver"
-    resumes = given["checkpoint"] is not None and Path(given["checkpoint"]).exists()
-    if given["method"] == "dwd-cg" or given["client"] is not None or resumes:
-        return "dwd-cg", None
-    reason = solver.reason_not_to_decompose(lp)
-    return "direct" if reason else "dwd-cg", reason
-
-
-def _is_impossible(matrices: Matrices) -> bool:
-    return bool(len(matrices.impossible_rows()) or (matrices.lp.lower > matrices.lp.upper).any())
-
-
-def _solve(
-    m: linopy.Model, matrices: Matrices, method: str, external: ExternalSolver, options: Options
-) -> tuple[Solution, tuple[str, str]]:
-    word = None
-    if _is_impossible(matrices):
-        solution = Solution("infeasible")
-    elif method == "direct":
-        solution, word = solve_direct(m, matrices, external, options)
-    else:
-        solution = solver.solve(matrices.lp, options)
-    if solution.status in ("infeasible", "unbounded"):
-        solution = replace(solution, x=None, row_dual=None)
-    status, condition = ending_of(solution)
-    if word == "infeasible_or_unbounded" or (condition == "suboptimal" and word not in (None, "optimal", "unknown")):
-        condition = str(word)
-    return solution, (status, condition)
-
-
-def _solve_windows(
-    rolling: RollingHorizon,
-    origin: Origin,
-    method: str,
-    reason: str | None,
-    external: ExternalSolver,
-    options: Options,
-    reporter: ProgressReporter,
-) -> tuple[Solution, list[Start | None]]:
-    starts: list[Start | None] = []
-
-    def solve(window: Matrices, options: Options, years: str) -> Solution:
-        options = replace(options, warm_start=origin.start(rolling.n, window, len(starts)))
-        reporter.say(f"Window {years}: {_opening(window, method, reason, external, options)}")
-        found = solve_lp(window.lp, external, options) if method == "direct" else solver.solve(window.lp, options)
-        starts.append(Start.of(rolling.n.model, window, found.next_start))
-        return replace(found, x=None, row_dual=None) if found.status in ("infeasible", "unbounded") else found
-
-    return rolling.solve(solve, options), starts
-
-
-def _diagnose(
-    n: pypsa.Network, matrices: Matrices, condition: str, external: ExternalSolver, options: Options
-) -> Diagnosis | None:
-    def solve(lp: BlockLP) -> Solution:
-        if solver.reason_not_to_decompose(lp):
-            return external.within(options.time_limit)(lp)
-        return solver.solve(
-            lp,
-            replace(options, start="barrier", gap=1e-4, max_rounds=3, checkpoint=None, progress=None, warm_start=None),
-        )
-
-    try:
-        return diagnose(n, matrices, condition, solve)
-    except KeyboardInterrupt:
-        return None
-
-
-def _write_back(
-    n: pypsa.Network, matrices: Matrices, solution: Solution, ending: tuple[str, str], assign_all_duals: bool
-) -> None:
-    m = n.model
-    evict()
-    m.solver = None  # A live solver would keep its memory, and make `n.copy()` fail.
-    if solution.x is None:
-        m.reset_solution()
-        m.status, m.termination_condition = ending
-        return
-    # PyPSA notes each variable and dual that it has no column for: ours, and some that we then fill in.
-    with quick_indexes(), quiet_linopy(), quiet(["pypsa.optimization.optimize"], below=logging.WARNING):
-        write_solution(m, matrices, ending, solution.objective, solution.x, solution.row_dual)
-        evict()
-        assign_to_network(n, assign_all_duals)
-
-
-def _opening(matrices: Matrices, method: str, reason: str | None, external: ExternalSolver, options: Options) -> str:
-    rows, columns = matrices.lp.matrix.shape
-    size = f"{columns:,} variables and {rows:,} constraints"
-    if method == "direct":
-        return f"Solving {size} directly with {external.name}" + (f", since {reason}." if reason else ".")
-    stages, start = len(matrices.stages), "warm" if options.warm_start and options.warm_start.point else options.start
-    return f"Solving {size} in {stages} stage{'s' * (stages != 1)} by dwd-cg, from a {start} start."
+    def _write_back(self, solution: Solution, ending: tuple[str, str]) -> None:
+        n, single = self._n, self._single
+        self._problem.write_back(solution, ending)
+        results = records.edit_meta(n)["results"]
+        if solution.x is None:
+            return
+        if solution.row_dual is None:
+            results["has_prices"] = False
+        if self._goal:
+            forget_prices(n)
+        elif single and self._call.options.purify and not single.special and single.lp.integer is None:
+            record_unique_prices(n, single.matrices, solution.x, sees_all_stages=self._rolling is None)
 
 
 def _closing(solution: Solution, ending: tuple[str, str], sense: float, seconds: float) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import zipfile
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,9 +48,10 @@ class Layout(NamedTuple):
         return taken, found / max(len(taken), 1)
 
 
-def _layouts(m: linopy.Model, matrices: Matrices) -> Iterator[Layout]:
-    for labels, named in ((matrices.column_labels, m.variables), (matrices.row_labels, m.constraints)):
-        yield Layout(labels, {name: each.range for name, each in named.items()})
+def layouts(m: linopy.Model, matrices: Matrices) -> tuple[Layout, Layout]:
+    """Those of the columns and of the rows."""
+    columns, rows = ({name: each.range for name, each in named.items()} for named in (m.variables, m.constraints))
+    return Layout(matrices.column_labels, columns), Layout(matrices.row_labels, rows)
 
 
 @dataclass(frozen=True)
@@ -62,14 +62,9 @@ class Start:
     columns: Layout
     rows: Layout
 
-    @classmethod
-    def of(cls, m: linopy.Model, matrices: Matrices, left: WarmStart | None) -> Start | None:
-        return left and cls(left, *_layouts(m, matrices))
-
-    def fitted(self, m: linopy.Model, matrices: Matrices) -> WarmStart:
+    def fitted(self, columns: Layout, rows: Layout) -> WarmStart:
         if (point := self.left.point) is None:
             return self.left
-        columns, rows = _layouts(m, matrices)
         x, share = columns.taken_from(self.columns, point.x)
         point = point._replace(x=x, row_dual=rows.taken_from(self.rows, point.row_dual)[0])
         return self.left._replace(point=point if share >= MIN_FIT else None)
@@ -93,10 +88,11 @@ class Origin:
             if kept is None and source.is_solved:
                 logger.info("A saved plan holds no interior point, so the solve starts afresh. A checkpoint holds one.")
 
-    def start(self, n: pypsa.Network, matrices: Matrices, window: int | None = None) -> WarmStart | None:
-        """The start for the LP of `n.model`, or for one of its windows. None if there is nothing that fits."""
-        if (window or 0) < len(self._starts) and (kept := self._starts[window or 0]):
-            return kept.fitted(n.model, matrices)
+    def start(self, own: tuple[Layout, Layout], window: int = 0) -> WarmStart | None:
+        """The start for an LP with these layouts, which may be a window of foresight. None if nothing fits."""
+        if window < len(self._starts) and (kept := self._starts[window]):
+            self._starts = [*self._starts[:window], None, *self._starts[window + 1 :]]  # This frees its memory.
+            return kept.fitted(*own)
         point = self._point
-        fits = point is not None and (len(point.row_dual), len(point.x)) == matrices.lp.matrix.shape
+        fits = point is not None and (len(point.x), len(point.row_dual)) == tuple(len(each.labels) for each in own)
         return WarmStart(point, {}) if fits else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -108,6 +108,24 @@ def add_policy(check: Check, kind: str, name: str, values: pd.Series | float, se
     columns |= {f"msep_{key}": "" if value is None else json.dumps(value) for key, value in settings.items()}
     n.add("GlobalConstraint", names, type=kind, sense=sense, **columns)
     records.add_guard(n)
+
+
+def by_scenario(check: Check, key: str, given: Any, allowed: Range, absent: float) -> pd.DataFrame:
+    """A value by stage, or a dict of those by scenario, as [period, scenario]. What a scenario leaves out is `absent`."""
+    scenarios = list(check.n.scenarios)
+    if not (scenarios and isinstance(given, Mapping) and any(isinstance(label, str) for label in given)):
+        return pd.DataFrame(dict.fromkeys(scenarios or [""], check.by_stage(key, given, allowed, gaps=True)))
+    if set(given) != set(scenarios):
+        check.fault(f"{key} has values for {list(given)}, but the scenarios are {scenarios}.")
+    own = {name: check.by_stage(f"{key} of {name!r}", each, allowed, gaps=True) for name, each in given.items()}
+    return pd.DataFrame(own).reindex(columns=scenarios).sort_index().fillna(absent)
+
+
+def add_by_scenario(check: Check, kind: str, name: str, values: pd.DataFrame, sense: str, **settings: Any) -> None:
+    add_policy(check, kind, name, values.iloc[:, 0], sense, **settings)
+    for period, own in values.iterrows() if check.n.has_scenarios else ():
+        rows = [(scenario, f"{name} {period}" if check.n.has_periods else name) for scenario in own.index]
+        check.n.c["GlobalConstraint"].static.loc[rows, "constant"] = own.to_numpy()
 
 
 def known_carriers(n: Network) -> set[str]:

@@ -11,6 +11,7 @@ from pypsa_msep.results.tables_accessor import TablesAccessor
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pypsa
     import xarray as xr
 
     from pypsa_msep.results.figures.accessor import PlotAccessor
@@ -42,8 +43,43 @@ class ResultsAccessor(TablesAccessor):
             raise InputError(f"currency is {name!r}; it must be a name, such as 'EUR'.")
         records.edit_meta(self._n)["currency"] = name.strip()
 
-    def summary(self) -> dict[str, Any]:
+    def scenario(self, name: str) -> pypsa.Network:
+        """Return one scenario of the plan as a solved network without scenarios.
+
+        Parameters
+        ----------
+        name : str
+            The scenario.
+
+        Returns
+        -------
+        pypsa.Network
+            It has that scenario's decisions, dispatch, cost and prices, for every call that reads a plan.
+
+        Raises
+        ------
+        SolveError
+            If the network holds no plan.
+        InputError
+            If it has no such scenario.
+
+        Examples
+        --------
+        >>> years = {"profiles": [{"synthetic": 0}, {"synthetic": 1}], "horizon.hours_per_step": 2190}
+        >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(1), years | {"carbon": None})
+        >>> _ = n.optimize_msep(progress=False)
+        >>> n.msep.scenario("synthetic 1").has_scenarios
+        False
+        """
+        return self._solved(str(name)).n
+
+    def summary(self, *, scenario: str | None = None) -> dict[str, Any]:
         """Return the cost, indices, capacities and record of the solve.
+
+        Parameters
+        ----------
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -53,7 +89,7 @@ class ResultsAccessor(TablesAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -64,7 +100,7 @@ class ResultsAccessor(TablesAccessor):
         """
         from pypsa_msep.results.summary import summary
 
-        return summary(self._solved())
+        return summary(self._solved(scenario))
 
     def indices(self) -> pd.DataFrame:
         """Return the net present cost, the levelised costs and the paper's ratios.
@@ -77,7 +113,7 @@ class ResultsAccessor(TablesAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -88,7 +124,7 @@ class ResultsAccessor(TablesAccessor):
         """
         from pypsa_msep.results.levelised.indices import indices
 
-        return indices(self._solved())
+        return self._table(None, indices)
 
     def levelised_costs(self) -> pd.DataFrame:
         """Return the accounts of generation and each kind of storage when they trade with each other at cost.
@@ -102,7 +138,7 @@ class ResultsAccessor(TablesAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -113,10 +149,15 @@ class ResultsAccessor(TablesAccessor):
         """
         from pypsa_msep.results.levelised.trading import levelised_costs
 
-        return levelised_costs(self._solved())
+        return self._table(None, levelised_costs)
 
-    def policies(self) -> pd.DataFrame:
+    def policies(self, *, scenario: str | None = None) -> pd.DataFrame:
         """Return what each policy costs at the margin.
+
+        Parameters
+        ----------
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -127,7 +168,7 @@ class ResultsAccessor(TablesAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -138,7 +179,7 @@ class ResultsAccessor(TablesAccessor):
         """
         from pypsa_msep.policies.prices import policy_prices
 
-        return policy_prices(self._solved().n)
+        return self._table(scenario, lambda solved: policy_prices(solved.n))
 
     def stranded(self) -> pd.DataFrame:
         """Return the staged capacity that the plan builds and has no use for in a later stage of its life.
@@ -153,7 +194,7 @@ class ResultsAccessor(TablesAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -164,7 +205,7 @@ class ResultsAccessor(TablesAccessor):
         """
         from pypsa_msep.results.stranded import stranded
 
-        return stranded(self._solved())
+        return self._table(None, stranded, decides=True)
 
     def discharge_events(self) -> pd.DataFrame:
         """Return every unbroken discharge of each kind of storage.
@@ -177,7 +218,7 @@ class ResultsAccessor(TablesAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -188,7 +229,7 @@ class ResultsAccessor(TablesAccessor):
         """
         from pypsa_msep.results.storage import discharge_events
 
-        return discharge_events(self._solved())
+        return self._table(None, discharge_events)
 
     def dataset(self) -> xr.Dataset:
         """Return capacities, dispatch, storage levels and prices as one Dataset.
@@ -201,7 +242,7 @@ class ResultsAccessor(TablesAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -240,7 +281,7 @@ class ResultsAccessor(TablesAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
         InputError
             If a name is empty, or `year` is needed and missing or is given with periods.
 
@@ -266,7 +307,7 @@ class ResultsAccessor(TablesAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
         InputError
             If the file cannot be written.
 
@@ -282,8 +323,13 @@ class ResultsAccessor(TablesAccessor):
 
         to_excel(self._solved(), file)
 
-    def report(self) -> str:
+    def report(self, *, scenario: str | None = None) -> str:
         """Return the report on the plan.
+
+        Parameters
+        ----------
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -293,7 +339,7 @@ class ResultsAccessor(TablesAccessor):
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -304,7 +350,7 @@ class ResultsAccessor(TablesAccessor):
         """
         from pypsa_msep.results.report.plan import report
 
-        return report(self._solved())
+        return report(self._solved(scenario))
 
     @property
     def plot(self) -> PlotAccessor:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.network import stores
 from pypsa_msep.network.assets import BRANCHES, Asset
 from pypsa_msep.network.attributes import DISPATCH
 from pypsa_msep.network.families import PART_OF
@@ -33,7 +34,8 @@ def assets(solved: Solved) -> pd.DataFrame:
 
     `source` and `target` are the bus carriers that it mainly takes and gives. `bus` is where it stands, and `to_bus`
     the other end of what transmits. `output` is the MW of `target` that a MW of its capacity gives.
-    `asset` is the name that all the rows of one asset share.
+    `asset` is the name that all the vintages of one asset share. The three sizes of a `store` share that name, and
+    `size` tells them apart after their technology.
     """
     system, order = solved.system, [*solved.components, "Load"]
     scale, dispatch = bus_scales(solved).to_dict(), {kind: _dispatch(solved, kind) for kind in BRANCHES}
@@ -43,6 +45,9 @@ def assets(solved: Solved) -> pd.DataFrame:
     table = pd.DataFrame(rows, index, dtype=object)
     table["technology"] = _technologies(table)
     table["part"] = _parts(table)
+    gives = table[table["role"].isin([stores.DISCHARGER, stores.MACHINE])].drop_duplicates("store").set_index("store")
+    for key in ("bus", "sector"):
+        table[key] = table["store"].map(gives[key]).fillna(table[key]).astype(object)
     return table.drop(columns="two_way").astype({"output": float})
 
 
@@ -53,8 +58,8 @@ def of_component(table: pd.DataFrame, component: str) -> pd.DataFrame:
 def storage_parts(solved: Solved) -> list[str]:
     """The parts that store energy, from the fastest to the slowest."""
     table = assets(solved)
-    stores = (table["function"] == STORAGE) & table["source"].map(mwh_per_unit(solved)).notna()
-    parts = [part for part in table["part"][stores].unique() if part not in (GENERATION, HYDROGEN, AMMONIA)]
+    holds = (table["function"] == STORAGE) & table["source"].map(mwh_per_unit(solved)).notna()
+    parts = [part for part in table["part"][holds].unique() if part not in (GENERATION, HYDROGEN, AMMONIA)]
     return parts + [part for part in (HYDROGEN, AMMONIA) if (table["part"] == part).any()]
 
 
@@ -77,6 +82,9 @@ def _row(system: System, asset: Asset, scale: dict[str, float], dispatch: dict[s
     if asset.component in BRANCHES:
         is_reversed = asset.function == CONVERSION and backwards > forwards * (1 + EVEN)
         source, target = system.main_ports(asset.flows[int(is_reversed)])
+    is_store = asset.role in stores.SIZES
+    if is_store and asset.component in BRANCHES:
+        source, target = asset.ports[:2]  # Its fuel may be its largest input.
     transmits = asset.function == TRANSMISSION
     rated = source if transmits else target
     return {
@@ -89,6 +97,8 @@ def _row(system: System, asset: Asset, scale: dict[str, float], dispatch: dict[s
         "two_way": forwards > 0 and backwards > 0,
         "carrier": asset.carrier,
         "role": asset.role,
+        "store": asset.row[stores.STORE] if is_store else "",
+        "size": f" ({stores.SIZES[asset.role] or 'charging'})" if is_store else "",
         "sector": asset.sector,
         "asset": str(asset.row.get(PART_OF) or asset.name) if isinstance(asset.row.get(PART_OF), str) else asset.name,
     }
@@ -101,6 +111,7 @@ def _technologies(table: pd.DataFrame) -> pd.Series:
     label = table["carrier"].where(table["carrier"] != "", name.where(~is_branch, component.str.lower()))
     is_demand = (table["function"] == DEMAND) & (table["source"] == ELECTRICITY)
     label[is_demand] = DEMAND
+    component = component.mask(table["store"] != "", "Store")
     shared = component.groupby(label).transform("nunique") > 1
     return label.where(~shared | is_demand, label + " (" + component + ")").astype(object)
 

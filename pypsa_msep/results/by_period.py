@@ -15,6 +15,7 @@ from pypsa_msep.costs.present import UnitCosts
 from pypsa_msep.network import outcome, records
 from pypsa_msep.network.attributes import DISPATCH
 from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.copies import with_scenarios
 from pypsa_msep.network.roles import ROLES, roles_of
 from pypsa_msep.network.series import columns_of, series_values, stage_of_snapshots
 from pypsa_msep.network.stages import stages
@@ -36,9 +37,14 @@ def without_capacity(n: Network) -> list[Key]:
     ]
 
 
-def optimal_capacity(n: Network) -> pd.DataFrame:
+def differs(n: Network) -> bool:
+    """Whether each scenario needs tables of its own."""
+    return n.has_scenarios and outcome.differs_by_scenario(n)
+
+
+def optimal_capacity(n: Network, column: str = "capacity") -> pd.DataFrame:
     """As in `p_nom_opt`, ammonia firing has its plant's capacity, and a contract its largest flow."""
-    capacity = dict(_planned(n)["capacity"].items())
+    capacity = dict(_planned(n)[column].items())
     plants = plants_by_firing(n)
     for component, name in without_capacity(n):
         if component == "Process" and name in plants:
@@ -55,7 +61,11 @@ def available_power(n: Network) -> dict[str, pd.DataFrame]:
 
     An asset out of service has none, nor has a contract or the like. What a plant makes of ammonia is not available.
     """
-    capacity, stage = optimal_capacity(n), stage_of_snapshots(n)
+    if differs(n):
+        own = {name: available_power(with_scenarios(n, [name])) for name in n.scenarios}
+        joined = {key: {name: each[key] for name, each in own.items()} for key in own[n.scenarios[0]]}
+        return {key: pd.concat(each, axis=1, names=["scenario"]) for key, each in joined.items()}
+    capacity, stage = optimal_capacity(n, "usable"), stage_of_snapshots(n)
     for key in without_capacity(n):
         capacity[key] = 0.0
     available = {}
@@ -91,7 +101,7 @@ def optimal_cost(n: Network, attribute: str) -> pd.DataFrame:
     if attribute == "fom_cost":
         present = planned["om"]
     else:
-        present = planned["investment"] + planned["retirement"] - planned["salvage"]
+        present = planned["investment"] + planned["replacement"] + planned["retirement"] - planned["salvage"]
     return present.div(stages(n)["weight"], axis=0).fillna(0.0)
 
 
@@ -106,7 +116,10 @@ def _overnight_cost(asset: StagedAsset) -> np.ndarray:
 def installed_cost(n: Network, attribute: str) -> pd.DataFrame:
     """The yearly cost of existing capacity, which is that of operation and maintenance alone."""
     share = float(attribute == "fom_cost") / stages(n)["weight"].to_numpy()
-    return _table(n, {(a.component, a.name): share * a.existing * UnitCosts(a).om[0] for a in staged_assets(n)})
+    units = {(asset.component, asset.name): UnitCosts(asset) for asset in staged_assets(n)}
+    return _table(
+        n, {key: share * unit.asset.existing * (unit.om - unit.replacement)[0] for key, unit in units.items()}
+    )
 
 
 def marginal_costs(n: Network) -> dict[str, pd.DataFrame]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pypsa.descriptors import nominal_attrs
 
-from pypsa_msep.network import outcome
+from pypsa_msep.network import outcome, stores
 from pypsa_msep.network.roles import ROLES
 from pypsa_msep.network.units import HOURS_PER_YEAR
 from pypsa_msep.results.assets import DEMAND, LOST_LOAD, assets, of_component
@@ -25,16 +25,6 @@ def staged(solved: Solved) -> pd.DataFrame:
     return outcome.read(solved.n)
 
 
-def active(solved: Solved, component: str) -> np.ndarray:
-    """[stage, asset]: whether PyPSA counts each asset as in service."""
-    static = solved.static(component)
-    mask = np.tile(static["active"].to_numpy(bool), (len(solved.periods), 1))
-    if solved.n.has_periods:
-        age = solved.periods.to_numpy()[:, None] - static["build_year"].to_numpy()
-        mask = mask & (age >= 0) & (age < static["lifetime"].to_numpy())
-    return mask
-
-
 @once
 def builds(solved: Solved) -> pd.DataFrame:
     table = pd.concat([_native_builds(solved, component) for component in solved.components])
@@ -42,7 +32,7 @@ def builds(solved: Solved) -> pd.DataFrame:
     if np.any(staged(solved).get("converted", 0.0)):
         table["converted"] = staged(solved)["converted"].reindex(table.index, fill_value=0.0)
     about = assets(solved).reindex(table.index.droplevel("period"))
-    table.insert(0, "technology", about["technology"].to_numpy())
+    table.insert(0, "technology", (about["technology"] + about["size"]).to_numpy())
     table.insert(1, "unit", _units(solved).reindex(about.index).to_numpy())
     without = [role.name for role in ROLES.values() if not role.has_capacity]
     return table[~about["role"].isin(without).to_numpy() | table.index.isin(staged(solved).index)]
@@ -86,6 +76,8 @@ def builds_by(solved: Solved, by: By) -> pd.DataFrame:
     if not {"technology", "carrier", "asset"}.intersection(keys):
         keys.append("technology")
     groups = labels(solved, keys, table.index.droplevel("period"))
+    named = [key for key in groups if key in ("technology", "carrier", "name")][-1]
+    groups[named] += assets(solved)["size"].reindex(table.index.droplevel("period")).to_numpy()
     groups = groups.assign(unit=table["unit"].to_numpy(), period=table.index.get_level_values("period"))
     return (
         table[_amounts(table)].set_axis(pd.MultiIndex.from_frame(groups)).groupby(level=list(groups), sort=False).sum()
@@ -99,13 +91,28 @@ def capacities_by(solved: Solved, by: By) -> pd.DataFrame:
 def plants(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
     """The rows of `builds` without the sizes that stand for demand, for lost load or for no limit."""
     rows = table.index.droplevel("period")
-    is_plant = ~assets(solved)["function"].reindex(rows).isin([DEMAND, LOST_LOAD]).to_numpy()
+    about = assets(solved).reindex(rows)
+    is_plant = (~about["function"].isin([DEMAND, LOST_LOAD]) & (about["role"] != stores.CHARGING_SIDE)).to_numpy()
     return table[is_plant & ~rows.isin(without_limit(solved))]
 
 
 def in_service(solved: Solved, component: str) -> np.ndarray:
     """Capacity as [stage, asset], for every asset of the component."""
     return capacities(solved).reindex(of_component(assets(solved), component).index, fill_value=0.0).to_numpy().T
+
+
+def usable(solved: Solved, component: str) -> np.ndarray:
+    """[scenario, stage, asset]: what degradation leaves of each scenario's own capacity."""
+    sizes = np.where(
+        solved.active(component), solved.by_scenario(component, f"{nominal_attrs[component]}_opt")[:, None], 0.0
+    )
+    rows = pd.MultiIndex.from_product([[component], solved.static(component).index, solved.periods])
+    differs = outcome.differs_by_scenario(solved.n)
+    for i, size in enumerate(sizes):
+        plan = outcome.read(solved.n, scenario=solved.scenarios[i]) if differs else staged(solved)
+        own = plan["usable"].reindex(rows).to_numpy().reshape(-1, len(solved.periods)).T
+        np.copyto(size, own, where=~np.isnan(own))
+    return sizes
 
 
 @once
@@ -154,7 +161,7 @@ def _native_builds(solved: Solved, component: str) -> pd.DataFrame:
     )
     existing = np.minimum(given, optimal)
     built = np.subtract(optimal, existing, out=np.zeros_like(optimal), where=optimal > existing)  # p_nom may be inf.
-    serving = active(solved, component)
+    serving = solved.active(component)
     step = np.diff(serving.astype(int), axis=0, prepend=0)
     columns = {
         "capacity": np.where(serving, optimal, 0.0),

@@ -8,11 +8,12 @@ from pypsa.descriptors import nominal_attrs
 
 from pypsa_msep.costs.upkeep import fixed_upkeep
 from pypsa_msep.network.attributes import DISPATCH, cost_curves
+from pypsa_msep.network.commitment import is_committed
 from pypsa_msep.network.roles import ROLES
 from pypsa_msep.network.yearly import is_run_yearly
 from pypsa_msep.policies.carbon.price import carbon_costs
 from pypsa_msep.results.assets import DEMAND, LOST_LOAD, SALE, assets, of_component
-from pypsa_msep.results.capacities import active, staged
+from pypsa_msep.results.capacities import staged
 from pypsa_msep.results.groups import By, by_period, labels
 from pypsa_msep.results.solved import Solved, once
 
@@ -32,6 +33,8 @@ def asset_costs(solved: Solved) -> pd.DataFrame:
     booked = staged(solved).reindex(table.index, fill_value=0.0).astype(float)
     for kind, sign in {"investment": 1, "om": 1, "retirement": 1, "salvage": -1}.items():
         table[kind] += sign * booked[kind]
+    if booked["replacement"].any():
+        table.insert(2, "replacement", booked["replacement"])
     if (paid := carbon_costs(solved.n).reindex(solved.periods)).size:
         carbon = paid.mul(solved.discount, axis=0).unstack().rename_axis(table.index.names)
         rows = table.index.append(carbon.index.difference(table.index, sort=False))  # A load may emit too.
@@ -92,7 +95,7 @@ def _dispatch_costs(solved: Solved, component: str) -> np.ndarray:
     hourly = solved.series(component, "marginal_cost") * dispatch
     for name, points in cost_curves(solved.n, component, "marginal_cost").items():
         asset = names.get_loc(name)
-        serves = active(solved, component)[solved.stage_of, asset]
+        serves = solved.active(component)[solved.stage_of, asset]
         hourly[..., asset] = np.interp(dispatch[..., asset], *points) * serves
     return hourly + solved.series(component, "marginal_cost_quadratic") * dispatch**2
 
@@ -102,22 +105,22 @@ def _capacity_costs(solved: Solved, component: str) -> tuple[np.ndarray, np.ndar
     c, nominal = solved.n.components[component], nominal_attrs[component]
     static = solved.static(component)
     extendable = static[f"{nominal}_extendable"].to_numpy(bool)
-    size = np.where(extendable, static[f"{nominal}_opt"], 0.0)
+    sizes = np.where(extendable, solved.by_scenario(component, f"{nominal}_opt"), 0.0)
     annuity, om = (
-        size * (solved.probability @ solved.by_scenario(component, cost.fillna(0.0)))
+        solved.probability @ (sizes * solved.by_scenario(component, cost.fillna(0.0)))
         for cost in (c.capital_cost, c.static["fom_cost"])
     )
     for name, points in cost_curves(solved.n, component, "capital_cost").items():
         asset = static.index.get_loc(name)
-        annuity[asset], om[asset] = np.interp(size[asset], *points), 0.0
-    charged = active(solved, component) & extendable
+        annuity[asset], om[asset] = solved.probability @ np.interp(sizes[:, asset], *points), 0.0
+    charged = solved.active(component) & extendable
     return charged * annuity, charged * om + fixed_upkeep(solved.n, component)
 
 
 def _commitment_costs(solved: Solved, component: str) -> np.ndarray | float:
     """Present cost of standing by, starting and stopping. Without a horizon, PyPSA counts each start once."""
-    committable = solved.static(component).get("committable")
-    if committable is None or not committable.any():
+    committable = is_committed(solved.static(component)) | solved.static(component).get("committable", False)
+    if not committable.any():
         return 0.0
 
     def paid(cost: str, attribute: str, weighting: str | None) -> np.ndarray:
@@ -126,4 +129,4 @@ def _commitment_costs(solved: Solved, component: str) -> np.ndarray | float:
     total = paid("stand_by_cost", "status", "objective") * solved.discount[:, None]
     switching = paid("start_up_cost", "start_up", None) + paid("shut_down_cost", "shut_down", None)
     total += switching * (solved.discount[:, None] if is_run_yearly(solved.n) else 1.0)
-    return total * (active(solved, component) & committable.to_numpy(bool))
+    return total * (solved.active(component) & committable.to_numpy(bool))

@@ -12,7 +12,7 @@ from pypsa_msep.policies.carbon.emissions import emissions as emissions_of_asset
 from pypsa_msep.policies.carbon.limits import carbon
 from pypsa_msep.results.assets import GENERATION, assets, of_component
 from pypsa_msep.results.balance import totals
-from pypsa_msep.results.capacities import in_service
+from pypsa_msep.results.capacities import usable
 from pypsa_msep.results.carriers import bus_carriers, bus_scales
 from pypsa_msep.results.groups import By, by_period, labels
 from pypsa_msep.results.solved import Solved, once
@@ -70,10 +70,9 @@ def renewables(solved: Solved) -> tuple[pd.MultiIndex, np.ndarray, np.ndarray]:
     chosen &= ((about["part"] == GENERATION) & (about["role"] == "")).to_numpy(bool)
     chosen &= np.isfinite(static["p_nom_opt"].to_numpy(float))
     sign = (static["sign"] * static["bus"].map(bus_scales(solved))).to_numpy(float)[chosen]
-    size = solved.by_scenario("Generator", "p_nom_opt")[:, chosen]
-    over_expected = np.divide(size, solved.probability @ size, out=np.ones_like(size), where=size.any(axis=0))
-    hours = solved.yearly(availability[..., chosen] * over_expected[:, None])
-    available = hours * in_service(solved, "Generator")[:, chosen] * sign
+    available = (
+        solved.yearly(availability[..., chosen] * usable(solved, "Generator")[..., chosen][:, solved.stage_of]) * sign
+    )
     curtailed = (available - solved.yearly(solved.series("Generator", "p", chosen)) * sign).clip(min=0)
     return about.index[chosen], available * solved.per_year[:, None], curtailed * solved.per_year[:, None]
 

@@ -5,6 +5,7 @@ Saving a network drops what equals its default and may change types, order and l
 
 from __future__ import annotations
 
+import json
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_msep.network import branching, records
 from pypsa_msep.network.yearly import WAS_CYCLIC
 
 NOT_IN_THE_MODEL = {"SubNetwork", "Shape", "LineType", "TransformerType"}
@@ -28,6 +30,8 @@ def fingerprint(n: pypsa.Network) -> dict[str, int]:
         found["periods"] = _checksum(n.periods)
     if n.has_scenarios:
         found["scenario_weightings"] = _checksum(n.scenario_weightings.sort_index())  # netCDF sorts them.
+    if branching.KEY in records.meta(n) and n.has_scenarios:
+        found["branching"] = zlib.crc32(json.dumps(records.meta(n)[branching.KEY], sort_keys=True).encode())
     if n.risk_preference:
         found["risk_preference"] = _checksum([n.risk_preference["alpha"], n.risk_preference["omega"]])
     for c in n.components:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pypsa_msep.errors import InputError
-from pypsa_msep.network import records
+from pypsa_msep.network import records, stores
 from pypsa_msep.network.places import bus_places
-from pypsa_msep.results.assets import assets
+from pypsa_msep.results.assets import STORAGE, assets
 from pypsa_msep.results.solved import Solved
 
 By = str | Sequence[str]
@@ -53,6 +53,9 @@ def labels(solved: Solved, by: By, rows: pd.MultiIndex, buses: pd.Series | None 
     Places are those of `buses` or else of the assets, where transmission between two places is labelled with both.
     """
     about = assets(solved).reindex(rows).reset_index()
+    is_store = about["store"] != ""
+    for key, value in {"component": "Store", "asset": about["store"], "function": STORAGE}.items():
+        about[key] = about[key].astype(object).mask(is_store, value)
     columns: dict[str, object] = {}
     for key in keys_of(solved, by):
         if key == "asset":
@@ -78,6 +81,8 @@ def by_period(solved: Solved, groups: pd.DataFrame, columns: dict[str, np.ndarra
 
 def whole_assets(solved: Solved, table: pd.DataFrame) -> pd.DataFrame:
     """A table by (component, name, ...), with the rows of each asset's vintages added up."""
+    rows = pd.MultiIndex.from_arrays([table.index.get_level_values(level) for level in ("component", "name")])
+    table = table[(assets(solved)["role"].reindex(rows) != stores.CHARGING_SIDE).to_numpy()]
     keys = table.index.to_frame(index=False)
     keys["name"] = assets(solved)["asset"].reindex(pd.MultiIndex.from_frame(keys[["component", "name"]])).to_numpy()
     if not keys.duplicated().any():

@@ -9,4 +9,4 @@ from pypsa_msep.results.solved import Solved
 
 def notices(solved: Solved) -> list[str]:
     # The step is judged here too, since plans of `n.optimize()` and of earlier releases have no saved notices.
-    return list(dict.fromkeys(filter(None, [*saved(solved.n), coarse_step_caveat(solved.n)])))
+    return list(dict.fromkeys(filter(None, [solved.staleness, *saved(solved.n), coarse_step_caveat(solved.n)])))

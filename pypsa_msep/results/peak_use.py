@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.network import records
+from pypsa_msep.network import outcome, records
 from pypsa_msep.results.assets import assets
 from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.technologies.cofiring_ammonia import plants_by_firing
@@ -20,7 +20,12 @@ def peak_use(solved: Solved) -> pd.DataFrame:
     for component in solved.components:
         needed = _needed(solved, component)
         tables[component] = pd.DataFrame(np.stack(needed, axis=1), solved.static(component).index)
-    return pd.concat(tables, names=assets(solved).index.names)
+    table = pd.concat(tables, names=assets(solved).index.names)
+    plan = outcome.read(solved.n)
+    left = (plan["usable"] / plan["capacity"]).where(plan["usable"] > 0).to_numpy().reshape(-1, table.shape[1])
+    return table / pd.DataFrame(left, plan.index.droplevel("period")[:: table.shape[1]]).reindex(table.index).fillna(
+        1.0
+    )
 
 
 def _needed(solved: Solved, component: str) -> list[np.ndarray]:

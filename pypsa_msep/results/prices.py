@@ -12,7 +12,7 @@ from pypsa_msep.results.solved import Solved, once
 
 def marginal_prices(solved: Solved) -> np.ndarray:
     """[scenario, snapshot, bus], undiscounted. PyPSA's `marginal_price` holds each scenario's probability."""
-    probability = np.where(solved.probability > 0, solved.probability, np.nan)
+    probability = np.where((solved.probability > 0) & solved.has_prices, solved.probability, np.nan)
     return solved.series("Bus", "marginal_price") / probability[:, None, None] / bus_scales(solved).to_numpy()
 
 
@@ -30,8 +30,8 @@ def prices(solved: Solved) -> pd.DataFrame:
         }
     index = pd.MultiIndex.from_product([solved.periods, carriers.index], names=["period", "bus"])
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
-    if solved.n.components["Bus"].dynamic["marginal_price"].empty and _is_integer(solved):
-        table[:] = np.nan  # a mixed-integer model has no prices, which is not the same as prices of zero
+    if not solved.has_prices:
+        table[:] = np.nan
     table.insert(0, "carrier", np.tile(carriers.to_numpy(), len(solved.periods)))
     table.attrs["unit"] = solved.currency
     return table
@@ -48,8 +48,3 @@ def _demand(solved: Solved) -> np.ndarray:
         for column, bus in enumerate(buses.get_indexer(about["bus"][chosen])):
             demand[:, bus] -= sign[column] * power[..., column]
     return demand.transpose(0, 2, 1)
-
-
-def _is_integer(solved: Solved) -> bool:
-    columns = ("committable", "p_nom_mod", "e_nom_mod", "s_nom_mod")
-    return any(solved.static(component).filter(columns).to_numpy(float).any() for component in solved.components)

@@ -26,6 +26,10 @@ T = TypeVar("T")
 SIZED = ("Generator", "Process", "Link", "StorageUnit", "Store", "Line", "Transformer")  # in the order of our tables
 
 
+class Changed(SolveError):
+    """The network is no longer the one that was solved."""
+
+
 class Solved:
     """One reading of a network's results. It remembers what it has worked out, so make a new one after a solve."""
 
@@ -36,14 +40,20 @@ class Solved:
         if not self.record["has_plan"]:
             raise SolveError(f"The network holds no plan: its solve ended as {self.record['condition']!r}.")
         if "inputs" in self.record and (changed := changes(n, self.record["inputs"])):
-            raise SolveError(
+            raise Changed(
                 f"The network has changed since it was solved, in {', '.join(changed)}: call n.optimize_msep() again."
             )
         if self.record.get("ignores_periods"):
             raise SolveError(
                 "The network was solved with multi_investment_periods=False, so its plan has no stages to report."
             )
-        self.npc: float = self.record["npc"]
+        results = meta.get("results", {})
+        self.changed: list[str] = []  # The caller's network has been edited in these inputs since this one was solved.
+        self.has_own_objective = "cost" in results
+        self.npc: float = self.record["npc"] if "solve" in results else results.get("cost", self.record["npc"])
+        self.has_prices: bool = results.get(
+            "has_prices", not (n.c["Bus"].dynamic["marginal_price"].empty and _is_integer(n))
+        )
         self.study: dict[str, Any] = n.meta.get("msep_study", {})
         self.name: str | None = None if n.name in ("", "Unnamed Network") else n.name
         self.has_currency = currency(n) is not None
@@ -74,6 +84,25 @@ class Solved:
     def system(self) -> System:
         return System(self.n)
 
+    @property
+    def staleness(self) -> str:
+        edited = f"These are the results of the last solve. Since then the network has changed, in {', '.join(self.changed)}."
+        return edited * bool(self.changed)
+
+    def serves(self, assets: pd.MultiIndex, stage: int) -> np.ndarray:
+        """Whether PyPSA counts each (component, name) as in service in a stage."""
+        own = {component: self.active(component)[stage] for component in self.components}
+        return np.array([own[kind][self.static(kind).index.get_loc(name)] for kind, name in assets], bool)
+
+    def active(self, component: str) -> np.ndarray:
+        """[stage, asset]: whether PyPSA counts each asset as in service."""
+        static = self.static(component)
+        mask = np.tile(static["active"].to_numpy(bool), (len(self.periods), 1))
+        if self.n.has_periods:
+            age = self.periods.to_numpy()[:, None] - static["build_year"].to_numpy()
+            mask = mask & (age >= 0) & (age < static["lifetime"].to_numpy())
+        return mask
+
     def static(self, component: str) -> pd.DataFrame:
         if component not in self._static:
             self._static[component] = records.static(self.n, component)
@@ -102,17 +131,11 @@ class Solved:
         sums = [np.einsum("t,stc->sc", weights[rows], values[:, rows]) for rows in self.stage_rows]
         return self.probability @ np.stack(sums)
 
-    def choose(self, period: int | None, scenario: str | None) -> tuple[int, int]:
-        """The positions of a stage and a scenario: by default the last stage and the first scenario."""
-        faults = []
+    def stage(self, period: int | None) -> int:
+        """The position of a period, by default of the last."""
         if period is not None and period not in self.periods:
-            faults.append(f"period {period!r} is not one of {self.periods.tolist()}")
-        if scenario is not None and scenario not in self.scenarios:
-            faults.append(f"scenario {scenario!r} is not one of {self.scenarios}")
-        if faults:
-            raise InputError("; ".join(faults))
-        stage = len(self.periods) - 1 if period is None else self.periods.get_loc(period)
-        return stage, 0 if scenario is None else self.scenarios.index(scenario)
+            raise InputError(f"period {period!r} is not one of {self.periods.tolist()}")
+        return len(self.periods) - 1 if period is None else self.periods.get_loc(period)
 
     def _labels(self, component: str) -> pd.Index:
         names = self.static(component).index
@@ -134,6 +157,13 @@ def once(work: Callable[[Solved], T]) -> Callable[[Solved], T]:
 def currency(n: pypsa.Network) -> str | None:
     """The one that the user has set, or else the study's."""
     return records.meta(n).get("currency") or n.meta.get("msep_study", {}).get("currency")
+
+
+def _is_integer(n: pypsa.Network) -> bool:
+    """A mixed-integer model has no prices, which is not the same as prices of zero."""
+    columns = ("committable", "p_nom_mod", "e_nom_mod", "s_nom_mod", "msep_unit_size", "msep_min_build")
+    in_model = n._model is not None and len(n._model.integers) + len(n._model.binaries) > 0
+    return in_model or any(n.c[kind].static.filter(columns).fillna(0).to_numpy().astype(bool).any() for kind in SIZED)
 
 
 def _native_record(n: pypsa.Network) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any
 
+from pypsa_msep.network.branching import is_tree
 from pypsa_msep.results.capacities import by_technology
 from pypsa_msep.results.costs import costs
 from pypsa_msep.results.energy import emissions
@@ -15,6 +16,7 @@ from pypsa_msep.results.notices import notices
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import typical_discharge
 from pypsa_msep.results.stress import stored_stress_test
+from pypsa_msep.results.views import scenario_network
 
 FORMAT = 1
 OF_THE_SOLVE = (
@@ -46,6 +48,8 @@ def summary(solved: Solved) -> dict[str, Any]:
             "weather": solved.study.get("weather"),
             **{key: solved.record.get(key) for key in OF_THE_SOLVE},
             "notices": notices(solved),
+            "changed_since_solve": solved.changed,
+            "near_optimal": solved.record.get("goal"),
             **index_values(solved),
             "products": products(solved).to_dict("index"),
             "lcoe_terms_per_kwh": levelised_costs(solved)["lcoe_term_per_kwh"].to_dict(),
@@ -58,10 +62,26 @@ def summary(solved: Solved) -> dict[str, Any]:
             "cost_by_kind": cost.sum().to_dict(),
             "cost_by_technology": totals.groupby("technology", sort=False).sum().to_dict(),
             "cost_by_stage": totals.groupby("period", sort=False).sum().rename(str).to_dict(),
+            "futures": _futures(solved),
             "discharge": typical_discharge(solved),
             "stress_test": None if stress is None else stress.reset_index().to_dict("records"),
         }
     )
+
+
+def _futures(solved: Solved) -> dict[str, Any] | None:
+    """On a tree, each scenario's own cost and capacities. The rest of the summary has their expected values."""
+    if not is_tree(solved.n):
+        return None
+    plans = {name: Solved(scenario_network(solved, name)) for name in solved.scenarios}
+    return {
+        name: {
+            "probability": chance,
+            "npc": own.npc,
+            "capacity": {key: row.tolist() for (key, _), row in by_technology(own).iterrows()},
+        }
+        for (name, own), chance in zip(plans.items(), solved.probability, strict=True)
+    }
 
 
 def _strict(values: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pypsa_msep.network import stores
 from pypsa_msep.network.assets import BRANCHES
 from pypsa_msep.network.carriers import BIOMASS, CO2, COAL, GAS, HEAT, NUCLEAR, OIL, kind_of
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
@@ -68,12 +69,16 @@ def duties(solved: Solved) -> pd.Series:
             elif asset.function == GENERATION:
                 feeders[system.carries[asset.bus]].add("")
     # A buffer is a carrier that is stored, and that only ever comes from the one carrier to which it returns.
-    stored = {system.carries[bus] for bus, stores in system.stores.items() if stores} - {ELECTRICITY, HYDROGEN, AMMONIA}
+    stored = {system.carries[bus] for bus, held in system.stores.items() if held} - {ELECTRICITY, HYDROGEN, AMMONIA}
     ways_back = {
         (source, target) for source, target in ends.values() if source in stored and feeders[source] == {target}
     }
     found = {flow.asset: CHARGER for flow, pair in ends.items() if pair[::-1] in ways_back}
     found |= {flow.asset: DISCHARGER for flow, pair in ends.items() if pair in ways_back}
+    of_roles = dict.fromkeys([stores.CHARGER, stores.CHARGING_SIDE], CHARGER) | dict.fromkeys(
+        [stores.DISCHARGER, stores.MACHINE], DISCHARGER
+    )
+    found |= {asset: of_roles[asset.role] for asset in system.every_asset if asset.role in of_roles}
     duty = pd.Series(
         {(asset.component, asset.name): found.get(asset, "") for asset in system.every_asset}, dtype=object
     )

@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pypsa_msep.solver.certificate import max_violation, relative_gap, typical_rhs
-from pypsa_msep.solver.checkpoint import checkpoint_point
+from pypsa_msep.solver.certificate import dual_terms, max_violation, relative_gap, typical_flow, typical_rhs
+from pypsa_msep.solver.checkpoint import Checkpoint, checkpoint_point
 from pypsa_msep.solver.external import SilentHighs, solve_by_highs
+from pypsa_msep.solver.external import load as load_highs
 from pypsa_msep.solver.settings import FEASIBLE, MAX_HIGHS_IPM_ITERATIONS, QUICK_LP_ENTRIES
-from pypsa_msep.solver.status import rays
+from pypsa_msep.solver.status import elastic, rays
 from pypsa_msep.solver.stop import Stop, Stopped
 
 if TYPE_CHECKING:
@@ -16,10 +17,14 @@ __all__ = [
     "FEASIBLE",
     "MAX_HIGHS_IPM_ITERATIONS",
     "QUICK_LP_ENTRIES",
+    "Checkpoint",
     "SilentHighs",
     "Stop",
     "Stopped",
     "checkpoint_point",
+    "dual_terms",
+    "elastic",
+    "load_highs",
     "max_violation",
     "memory_to_solve",
     "rays",
@@ -27,6 +32,7 @@ __all__ = [
     "relative_gap",
     "solve",
     "solve_by_highs",
+    "typical_flow",
     "typical_rhs",
 ]
 

@@ -69,20 +69,27 @@ def relative_gap(lower_bound: float, upper_bound: float) -> float:
 
 
 def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
-    """The lower bound that these prices prove, or minus infinity if they are not dual feasible.
+    """The lower bound that these prices prove, or minus infinity if they are not dual feasible."""
+    terms = dual_terms(lp, row_dual, x)
+    return -np.inf if terms is None else float(terms[1].sum() + terms[2].sum() + lp.offset)
+
+
+def dual_terms(lp: LP, row_dual: Floats, x: Floats) -> tuple[Floats, Floats, Floats] | None:
+    """The prices that can be used, and what each row and each column adds to their bound. None if there is none.
 
     A reduced cost that points to no bound must be a rounding residual. It is then charged as if the optimum lay as far
     from `x` again as `x` is large, plus a typical flow, in the worst direction.
     """
     if not np.isfinite(row_dual).all():
-        return -np.inf
+        return None
     side = np.where(row_dual > 0, lp.row_lower, lp.row_upper)
     y, unusable = row_dual.copy(), ~np.isfinite(side)
     y[unusable] = side[unusable] = 0.0
-    total, reduced = y @ side + lp.offset, lp.cost - y @ lp.matrix
+    side *= y
+    reduced = lp.cost - y @ lp.matrix
     matrix = lp.matrix  # its own `abs` may sort it in place, while another thread reads it
     sizes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    size = np.abs(lp.cost) + np.abs(y, out=y) @ sizes
+    size = np.abs(lp.cost) + np.abs(y) @ sizes
     mean_size, largest_rhs = size.mean() if len(size) else 0.0, typical_rhs(lp)
     for first in range(0, len(reduced), CHUNK_LENGTH):
         at = slice(first, first + CHUNK_LENGTH)
@@ -91,9 +98,9 @@ def dual_bound(lp: LP, row_dual: Floats, x: Floats) -> float:
         reach = np.abs(x[at]) + largest_rhs
         limit = np.where(rounding, np.clip(limit, x[at] - reach, x[at] + reach), limit)
         if not np.isfinite(limit).all():
-            return -np.inf
-        total += reduced[at] @ limit
-    return float(total)
+            return None
+        reduced[at] *= limit
+    return y, side, reduced
 
 
 def check_primal(lp: LP, x: Floats, typical: float | None = None) -> Solution | None:

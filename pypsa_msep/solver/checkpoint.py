@@ -66,7 +66,13 @@ class Checkpoint:
         """In single precision, so that another machine's last digits do not make it another model."""
         lp, digest = self._lp, hashlib.sha256()
         numbers = lp.matrix.data, lp.row_lower, lp.row_upper, lp.cost, lp.lower, lp.upper
-        for values in (*numbers, lp.matrix.indptr, lp.matrix.indices, lp.block):
+        for values in (
+            *numbers,
+            lp.matrix.indptr,
+            lp.matrix.indices,
+            lp.block,
+            *([] if lp.integer is None else [lp.integer]),
+        ):
             digest.update(values.astype("<f4" if values.dtype.kind == "f" else "<i4").data)
             evict()
         return digest.hexdigest()
@@ -74,6 +80,11 @@ class Checkpoint:
     @property
     def due(self) -> bool:
         return time.monotonic() >= self._next
+
+    def state_of(self, key: str) -> Any:
+        """What another method has saved under this key, if anything."""
+        header, self._found = self._found, None
+        return header and header["state"].get(key)
 
     def read(self, layout: str, from_format_1: Callable[[Any, str], Any]) -> dict[str, Any] | None:
         """`from_format_1` takes the blocks and layout of that format, and gives the blocks in today's or None."""

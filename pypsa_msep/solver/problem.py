@@ -17,7 +17,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 Status: TypeAlias = Literal[
     "optimal", "infeasible", "unbounded", "time_limit", "iteration_limit", "interrupted", "stalled"
 ]
-Phase: TypeAlias = Literal["compile", "ordering", "barrier", "cleaning", "settling", "rounds"]
+Phase: TypeAlias = Literal["compile", "ordering", "barrier", "cleaning", "settling", "rounds", "units"]
 
 MASTER = -1
 
@@ -44,6 +44,7 @@ class BlockLP(LP):
 
     block: Ints  # by column: 0, 1, ... or MASTER
     prefer_low: Flags | None = None  # by column: among equally cheap solutions, keep these near their lower bound
+    integer: Flags | None = None  # by column: `solve` relaxes these
 
 
 class InteriorPoint(NamedTuple):

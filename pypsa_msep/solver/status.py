@@ -14,11 +14,11 @@ from pypsa_msep.solver.problem import BlockLP, Floats, Solution, Status
 from pypsa_msep.solver.stop import Stop
 
 
-def elastic(lp: BlockLP) -> BlockLP:
-    """Minimise the violation of the rows that the point nearest zero violates. A typical flow of it costs 1e4."""
+def elastic(lp: BlockLP, point: Floats | None = None) -> BlockLP:
+    """Minimise the violation of the rows that a point violates, by default that nearest zero. A flow costs 1e4."""
     from pypsa_msep.solver.prepare.partition import row_owners  # here, since it loads numba
 
-    activity = lp.matrix @ np.clip(0.0, lp.lower, lp.upper)
+    activity = lp.matrix @ (np.clip(0.0, lp.lower, lp.upper) if point is None else point)
     rows = np.flatnonzero((activity < lp.row_lower) | (activity > lp.row_upper))
     entries, count = lp.matrix[rows], len(rows)
     size = abs(entries).max(axis=1).toarray().ravel() if entries.nnz else np.zeros(count)

@@ -24,7 +24,7 @@ __all__ = ["FILE_KEYS", "TEMPLATES", "Study", "build_network", "load_study", "pa
 
 logger = log.Logger(__name__)
 
-TEMPLATES = ("ammonia-plant", "coal-fleet", "regions")
+TEMPLATES = ("ammonia-plant", "coal-fleet", "regions", "storage")
 FILE_KEYS = ("profiles", "network", "costs")
 
 
@@ -85,7 +85,7 @@ def packaged_case(number: int | str) -> Path:
 
     Parameters
     ----------
-    number : {1, 2, 3, 4, "ammonia-plant", "coal-fleet", "regions"}
+    number : {1, 2, 3, 4, "ammonia-plant", "coal-fleet", "regions", "storage"}
         One of the paper's four cases: 1 has batteries, 2 adds hydrogen, 3 adds ammonia and 4 adds trade. Or the name
         of one of the templates that ``pypsa-msep init`` writes.
 

@@ -12,16 +12,18 @@ from pypsa_msep.costs.conversion import states_efficiency
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import suggestion
+from pypsa_msep.network.commitment import UNIT
 from pypsa_msep.network.units import AMMONIA_MWH_PER_T
 from pypsa_msep.study import plants, schema
 from pypsa_msep.study.inputs import Inputs
-from pypsa_msep.study.plant_keys import Placed, Sized
+from pypsa_msep.study.plant_keys import Invested, Placed, Sized, Switched
 from pypsa_msep.study.schema import Study, kind_in
 from pypsa_msep.study.sites import Site, sites_on_network
 from pypsa_msep.study.values import ByStage, per_stage
 from pypsa_msep.technologies.defaults import COAL_KWH_PER_KG, HYDROGEN_KWH_PER_NM3
 
 Network: TypeAlias = Any  # This is a pypsa.Network, whose `msep` a type checker cannot see.
+AS_WRITTEN = {"discount_rate", "lead_time", "degradation", "replacement"}  # The calls take these keys unchanged.
 
 
 @dataclass
@@ -50,11 +52,14 @@ def label_of(header: str) -> str:
 def add_section(build: Assembly, header: str, section: Placed) -> None:
     for site in sites_on_network(build.n, section) if build.study.network else [Site()]:
         name = site.prefix + label_of(header)
-        if isinstance(section, Sized):
+        if isinstance(section, Invested):
             if any(name in build.n.c[kind].static.index.unique(-1) for kind in records.NOMINAL):
                 raise InputError(f"the network has an asset {name!r}. Name the section, as in [{kind_in(header)}.new].")
-            _add_plant(build, header, name, site, section)
             build.assets.setdefault(header, []).append(name)
+        if isinstance(section, plants.Storage):
+            _add_storage(build, header, name, site, section)
+        elif isinstance(section, Sized):
+            _add_plant(build, header, name, site, section)
             build.keys[name] = f"{header}.{section.key('max')}"
         elif isinstance(section, schema.Offtake):
             _add_offtake(build, header, site, section)
@@ -94,6 +99,11 @@ def _add_plant(build: Assembly, header: str, name: str, site: Site, section: Siz
         case plants.FuelCell():
             efficiency = _stated(section, "kwh_per_nm3", section.kwh_per_nm3 / HYDROGEN_KWH_PER_NM3)
             msep.add_fuel_cell(name, site.electricity, site.hydrogen, efficiency=efficiency, **_plant(build, section))
+        case plants.HydrogenTurbine():
+            efficiency = _stated(section, "efficiency", section.efficiency)
+            msep.add_hydrogen_turbine(
+                name, site.electricity, site.hydrogen, efficiency=efficiency, **_plant(build, section)
+            )
         case plants.HaberBosch():
             ammonia_kwh_per_nm3 = section.ammonia_kg_per_nm3 * AMMONIA_MWH_PER_T
             msep.add_haber_bosch(
@@ -114,7 +124,45 @@ def _add_plant(build: Assembly, header: str, name: str, site: Site, section: Siz
 
 def _stated(section: Sized, key: str, efficiency: float) -> float | None:
     """None leaves the efficiency to the cost files, and then to the call's default, which is the section's too."""
-    return efficiency if key in section.model_fields_set or not section.technology else None
+    is_open = section.technology or getattr(section, "vintage_efficiency", None) is not None
+    return efficiency if key in section.model_fields_set or not is_open else None
+
+
+def _add_storage(build: Assembly, header: str, name: str, site: Site, store: plants.Storage) -> None:
+    by_stage = {
+        "charge_cost": (store.charge_capex_per_kw, 1000),
+        "discharge_cost": (store.discharge_capex_per_kw, 1000),
+        "energy_cost": (store.energy_capex_per_kwh, 1000),
+        "marginal_cost": (store.variable_cost_per_kwh, 1000),
+        "efficiency_store": (store.charge_efficiency, 1),
+        "efficiency_dispatch": (store.discharge_efficiency, 1),
+        "p_nom_max": (store.max_mw, 1),
+        "e_nom_max": (store.max_mwh, 1),
+        **{key: (getattr(store, key), 1) for key in ("vintage_efficiency", "om_share", "lifetime")},
+    }
+    inputs = {
+        getattr(site, bus) if bus in store.fuels else bus: each for bus, each in (store.discharge_inputs or {}).items()
+    }
+    build.n.msep.add_storage(
+        name,
+        site.electricity,
+        carrier=header.partition(".")[2] or header,
+        costs=_cost_rows(build, store.technology) if store.technology else None,
+        max_hours=store.hours,
+        standing_loss=store.loss_per_hour,
+        discharge_inputs=inputs,
+        e_min_pu=store.min_level,
+        e_max_pu=store.max_level,
+        p_nom=store.existing_mw,
+        e_nom=store.existing_mwh,
+        unit_size=store.unit_size_mw,
+        existing_until=store.existing_until or (math.inf if store.existing_mw or store.existing_mwh else None),
+        **{key: build.scaled(*given) for key, given in by_stage.items() if given[0] is not None},
+        **store.model_dump(include={"reversible", *AS_WRITTEN}),
+    )
+    build.keys |= {name: f"{header}.max_mwh"} | {
+        f"{name} {part}": f"{header}.max_mw" for part in ("charger", "discharger")
+    }
 
 
 def _require_own(build: Assembly, section: Sized, key: str) -> None:
@@ -133,13 +181,17 @@ def _investment(build: Assembly, section: Sized, existing: str, limit: str) -> d
         limit: (section.value("max"), size),
         "min_capacity": (section.value("min"), size),
         "max_build": (section.value("max_build"), size),
+        "min_build": (section.value("min_build"), size),
+        "vintage_efficiency": (getattr(section, "vintage_efficiency", None), 1.0),
     }
     keywords: dict[str, Any] = {key: build.scaled(*given) for key, given in by_stage.items() if given[0] is not None}
     for key in ("om_share", "lifetime"):
         if key in section.model_fields_set or not section.technology:  # cost files come before the defaults
             value = getattr(section, key)
             keywords[key] = build.scaled(value) if isinstance(value, list | dict) else value
-    keywords |= section.model_dump(include={"discount_rate", "lead_time"}, exclude_none=True)
+    keywords |= section.model_dump(include=AS_WRITTEN, exclude_none=True)
+    if unit := section.value("unit_size"):
+        keywords["unit_size"] = unit * size
     if section.technology:
         keywords["costs"] = _cost_rows(build, section.technology)
     if section.value("existing"):
@@ -158,7 +210,19 @@ def _cost_rows(build: Assembly, technologies: list[str]) -> pd.DataFrame:
 
 def _plant(build: Assembly, section: Any) -> dict[str, Any]:
     loads = {"p_min_pu": section.min_load, "p_max_pu": section.max_load}
-    return _investment(build, section, "p_nom", "p_nom_max") | loads
+    return _investment(build, section, "p_nom", "p_nom_max") | loads | _commitment(build, section)
+
+
+def _commitment(build: Assembly, section: Any) -> dict[str, Any]:
+    """PyPSA counts the least times in snapshots."""
+    if not (isinstance(section, Switched) and section.committable):
+        return {}
+    found: dict[str, Any] = {"committable": True, "up_time_before": 0}  # Nothing is known of the hours before a stage.
+    if section.start_up_cost_per_mw is not None:
+        found["start_up_cost_per_mw"] = section.start_up_cost_per_mw
+    step = build.n.snapshot_weightings["stores"].mean()
+    times = {"min_up_time": section.min_up_hours, "min_down_time": section.min_down_hours}
+    return found | {key: math.ceil(hours / step - 1e-9) for key, hours in times.items() if hours}
 
 
 def _store(build: Assembly, section: Any, nominal: str = "e_nom") -> dict[str, Any]:
@@ -168,6 +232,9 @@ def _store(build: Assembly, section: Any, nominal: str = "e_nom") -> dict[str, A
 
 def _add_generator(build: Assembly, name: str, site: Site, section: Sized, **attributes: Any) -> None:
     keywords = _investment(build, section, "p_nom", "max_capacity")
+    attributes |= _commitment(build, section)
+    if "start_up_cost_per_mw" in attributes:
+        attributes |= {"start_up_cost": attributes.pop("start_up_cost_per_mw"), UNIT: 1.0}
     build.n.add("Generator", name, bus=site.electricity, p_nom=keywords.pop("p_nom"), **attributes)
     build.n.msep.make_staged("Generator", name, **keywords)
 

@@ -9,12 +9,13 @@ from typing import Any
 from pypsa_msep.limits import MAX_WEATHER_YEARS
 from pypsa_msep.policies.carbon.scope import SCOPE
 from pypsa_msep.study.plant_keys import Sized
+from pypsa_msep.study.plants import Storage
 from pypsa_msep.study.schema import PLANTS, SECTIONS, kind_in, kind_of, needed_series
 from pypsa_msep.study.sources import SeriesTable
 from pypsa_msep.study.values import per_stage
 
 SITE_ONLY = ("profiles", "export", "wind", "solar", "grid")
-POWER_SOURCES = ("wind", "solar", "coal", "gas_turbine", "fuel_cell", "grid")
+POWER_SOURCES = ("wind", "solar", "coal", "gas_turbine", "fuel_cell", "hydrogen_turbine", "grid")
 OFFTAKES = ("hydrogen_offtake", "ammonia_offtake")
 IDLE_PRICES = "has no effect without a [grid] that has no price_per_mwh"
 
@@ -25,6 +26,8 @@ def conflicts(data: dict[str, Any]) -> Iterator[str]:
     for header in sections:
         if issubclass(table := SECTIONS[kind_in(header)], Sized):
             yield from _plant_conflicts(data, header, table)
+        elif table is Storage:
+            yield from _storage_conflicts(data, header)
     yield from (_network_conflicts if "network" in data else _site_conflicts)(data, sections)
     yield from _cost_file_conflicts(data, sections)
     if "carbon" in sections:
@@ -71,10 +74,29 @@ def _plant_conflicts(data: dict[str, Any], name: str, table: type[Sized]) -> Ite
             yield f"{name}.{key}: needs {name}.ammonia_mwh_per_t, without which the plant burns no ammonia"
 
 
+def _storage_conflicts(data: dict[str, Any], name: str) -> Iterator[str]:
+    given = data[name]
+    if "technology" not in given:
+        needed = ["lifetime", *["charge_efficiency", "discharge_efficiency"] * ("vintage_efficiency" not in given)]
+        if not sound(data, name, "reversible"):
+            needed += ["charge_capex_per_kw", "discharge_capex_per_kw", "energy_capex_per_kwh"]
+        yield from (f"{name}.{key}: is missing; give {kind_of(Storage, key)}" for key in needed if key not in given)
+    if "existing_until" in given and not {"existing_mw", "existing_mwh"} & set(given):
+        yield f"{name}.existing_until: has no effect without {name}.existing_mw; leave it out"
+
+
 def idle_keys(data: dict[str, Any], header: str, given: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """Each of a plant's `given` keys that its other keys leave without effect, and the reason."""
     kind = kind_in(header)
-    existing = PLANTS[kind].key("existing")
+    if not issubclass(table := PLANTS[kind], Sized):
+        return
+    existing = table.key("existing")
+    for key in ("start_up_cost_per_mw", "min_up_hours", "min_down_hours"):
+        if key in given and key in table.model_fields and not given.get("committable"):
+            yield key, f"has no effect without {header}.committable = true"
+    for key in ("efficiency", "kwh_per_nm3"):
+        if key in given and "vintage_efficiency" in given and not given.get(existing):
+            yield key, f"is that of existing capacity beside {header}.vintage_efficiency, and there is none"
     is_paper = sound(data, "horizon", "accounting") == "paper"
     if "existing_until" in given and existing not in given:
         yield "existing_until", f"has no effect without {header}.{existing}"

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.horizon.workflow import settle_workflow
 from pypsa_msep.horizon.years import combine_years
@@ -23,6 +24,7 @@ from pypsa_msep.study.inputs import Inputs, read_inputs
 from pypsa_msep.study.plant_keys import Placed
 from pypsa_msep.study.plants import Coal
 from pypsa_msep.study.policies import add_policy
+from pypsa_msep.study.scenarios import as_tree
 from pypsa_msep.study.schema import FORMAT, Grid, Pathway, Study, kind_in
 from pypsa_msep.study.size import model_size
 from pypsa_msep.study.synthetic import YEAR
@@ -30,12 +32,31 @@ from pypsa_msep.study.values import is_line, per_stage
 from pypsa_msep.study.weather import Weather
 from pypsa_msep.technologies.cofiring_ammonia import SUFFIX as FIRING_SUFFIX
 
+logger = log.Logger(__name__)
+
 
 def build_network(study: Study, inputs: Inputs | None = None) -> pypsa.Network:
     """`inputs` stands in for the files that the study names, on a machine that cannot see them."""
     if not study.network:
         model_size(study).check()
     inputs = inputs or read_inputs(study)
+    if not study.variants:
+        return _one_future(study, inputs)
+    with log.collected(silent=True) as found:
+        networks = {name: _one_future(variant, inputs) for name, variant in study.variants.items()}
+    for warning in dict.fromkeys(found.warnings):  # Most are those of every scenario.
+        logger.warning("%s", warning)
+    with without_dtype_notice():
+        n = as_tree(networks, study.scenarios, study.horizon.branching)
+    n.meta["msep_study"]["inputs"] = _as_stored(study)
+    return n
+
+
+def _as_stored(study: Study) -> dict[str, Any]:
+    return json.loads(json.dumps(study.as_written()), parse_constant=lambda _: "inf")
+
+
+def _one_future(study: Study, inputs: Inputs) -> pypsa.Network:
     with without_dtype_notice(), refusals_of_pypsa():
         build = Assembly(_pathway(study, inputs) if inputs.networks else _site(study), study, inputs)
         for header, section in study.sections.items():
@@ -163,7 +184,7 @@ def _describe(build: Assembly) -> None:
         "currency": study.currency,
         "synthetic": build.inputs.synthetic,
         "weather": build.inputs.origin,
-        "inputs": json.loads(json.dumps(study.as_written()), parse_constant=lambda _: "inf"),
+        "inputs": _as_stored(study),
         "sections": dict(_capacity_labels(build)),
     }
     meta = records.edit_meta(n)

@@ -7,13 +7,16 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from pypsa_msep.study.sources import Table
-from pypsa_msep.study.values import ByStage, Names, Number, Staged
+from pypsa_msep.study.values import ByStage, Flag, Names, Number, Pair, Staged
 from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.battery import BATTERY
 from pypsa_msep.technologies.electrolyzer import ELECTROLYZER
 
 # Every section has these keys in its own units. The first are costs per unit, and the others are capacities.
-COST_STEMS, CAPACITY_STEMS = ("capex", "retirement_cost"), ("max", "min", "max_build", "existing")
+COST_STEMS, CAPACITY_STEMS = (
+    ("capex", "retirement_cost"),
+    ("max", "min", "max_build", "existing", "min_build", "unit_size"),
+)
 
 YEAR = Number(1, 9999, whole=True)
 Amount = Annotated[ByStage, Staged()]
@@ -27,6 +30,11 @@ Limit = Annotated[ByStage | None, Staged(Number(endless=True)), Field(descriptio
 Floor = Annotated[ByStage | None, Staged(), Field(description="Smallest capacity in service")]
 BuildLimit = Annotated[
     ByStage | None, Staged(Number(endless=True)), Field(description="Largest capacity built in one stage")
+]
+LeastBuild = Annotated[ByStage | None, Staged(), Field(description="Smallest capacity built in a stage, if any is")]
+UnitSize = Annotated[float | None, Number(above=True), Field(description="Only whole units of this size are built or retired")]
+VintageEfficiency = Annotated[
+    ByStage | None, Staged(Number(0, 1, above=True)), Field(description="Efficiency by the stage of building; for storage, the round trip")
 ]
 Existing = Annotated[float, Number(), Field(description="Capacity that already stands, and pays only O&M")]
 OmShare = Annotated[ByStage, Staged(), Field(description="Yearly O&M as a share of the vintage's overnight cost")]
@@ -65,13 +73,8 @@ class Placed(Table):
         return self.uses
 
 
-class Sized(Placed):
-    """A section with a capacity. Its keys carry its own units."""
-
-    unit: ClassVar[str] = "MW"
-    capacity_suffix: ClassVar[str] = "mw"
-    cost_suffix: ClassVar[str] = "kw"
-    costed_per_unit: ClassVar[float] = 1000.0  # A MW holds this many kW.
+class Invested(Placed):
+    """A section that the plan may invest in."""
 
     existing_until: Annotated[int | None, YEAR] = Field(
         None, description="Existing capacity serves in stages that start before this year; without it, in all"
@@ -87,6 +90,22 @@ class Sized(Placed):
     technology: Annotated[list[str] | None, Names()] = Field(
         None, description="Its name in the `costs` files, which then [give](pathways.md#cost-files) the keys left out"
     )
+
+    degradation: Annotated[float | None, Number(0, 0.5)] = Field(
+        None, description="Share of output lost per year of age"
+    )
+    replacement: Annotated[list[float] | None, Pair(Number(0.1), Number(), "a pair, `[years, share]`")] = Field(
+        None, description="Years after which a part is bought again, and its share of the investment"
+    )
+
+
+class Sized(Invested):
+    """A section with one capacity. Its keys carry its own units."""
+
+    unit: ClassVar[str] = "MW"
+    capacity_suffix: ClassVar[str] = "mw"
+    cost_suffix: ClassVar[str] = "kw"
+    costed_per_unit: ClassVar[float] = 1000.0  # A MW holds this many kW.
 
     @classmethod
     def key(cls, stem: str) -> str:
@@ -107,5 +126,22 @@ class Plant(Sized):
     max_mw: Limit = None
     min_mw: Floor = None
     max_build_mw: BuildLimit = None
+    min_build_mw: LeastBuild = None
+    unit_size_mw: UnitSize = None
     existing_mw: Existing = 0.0
     retirement_cost_per_kw: Retirement = None
+
+
+class Switched(Table):
+    """The keys of a plant that may switch off."""
+
+    committable: Annotated[bool | None, Flag()] = Field(
+        None, description="Whether part of it may be off, so that its lowest output holds only for the rest"
+    )
+    start_up_cost_per_mw: Annotated[float | None, Number()] = Field(
+        None, description="Cost of starting a MW of capacity"
+    )
+    min_up_hours: Annotated[float | None, Number()] = Field(None, description="Least time that it runs once started")
+    min_down_hours: Annotated[float | None, Number()] = Field(
+        None, description="Least time that it is off once stopped"
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -14,6 +14,8 @@ from pypsa_msep.study.plant_keys import (
     Capex,
     Existing,
     Floor,
+    Invested,
+    LeastBuild,
     Lifetime,
     Limit,
     MaxLevel,
@@ -24,9 +26,12 @@ from pypsa_msep.study.plant_keys import (
     Plant,
     Retirement,
     Sized,
+    Switched,
+    UnitSize,
+    VintageEfficiency,
     declared,
 )
-from pypsa_msep.study.values import ByStage, Number, Staged, Text
+from pypsa_msep.study.values import ByName, ByStage, Flag, Number, Pair, Staged, Text
 from pypsa_msep.technologies.battery import BATTERY
 from pypsa_msep.technologies.cofiring_plant import COFIRING_PLANT
 from pypsa_msep.technologies.defaults import (
@@ -60,7 +65,7 @@ class Solar(Renewable):
     lifetime: Lifetime = DEFAULTS["solar"]["lifetime"]
 
 
-class Coal(Plant):
+class Coal(Switched, Plant):
     """A coal plant may also burn ammonia, within one capacity and load range."""
 
     om_share: OmShare = DEFAULTS["coal"]["om_share"]
@@ -101,7 +106,7 @@ class Coal(Plant):
         return self.co2_kg_per_kwh
 
 
-class GasTurbine(Plant):
+class GasTurbine(Switched, Plant):
     """A gas turbine burns bought gas. Gas is measured at its lower heating value."""
 
     om_share: OmShare = DEFAULTS["gas_turbine"]["om_share"]
@@ -129,12 +134,15 @@ class Battery(Sized):
     max_mwh: Limit = None
     min_mwh: Floor = None
     max_build_mwh: BuildLimit = None
+    min_build_mwh: LeastBuild = None
+    unit_size_mwh: UnitSize = None
     existing_mwh: Existing = 0.0
     retirement_cost_per_kwh: Retirement = None
     om_share: OmShare = DEFAULTS["battery"]["om_share"]
     lifetime: Lifetime = DEFAULTS["battery"]["lifetime"]
     hours: float = declared(BATTERY, "max_hours", "Capacity divided by the highest charging or discharging power")
     efficiency: float = declared(BATTERY, "efficiency_store", "Efficiency of charging, and again of discharging")
+    vintage_efficiency: VintageEfficiency = None
     loss_per_hour: float = declared(BATTERY, "standing_loss", "Share of the level lost per hour")
     min_level: MinLevel = DEFAULTS["battery"]["e_min_pu"]
     max_level: MaxLevel = DEFAULTS["battery"]["e_max_pu"]
@@ -147,7 +155,7 @@ class Battery(Sized):
         return self.hours
 
 
-class Electrolyzer(Plant):
+class Electrolyzer(Switched, Plant):
     """An electrolyser's capacity and load are the power that it draws."""
 
     uses = (HYDROGEN,)
@@ -158,6 +166,7 @@ class Electrolyzer(Plant):
         HYDROGEN_KWH_PER_NM3 / DEFAULTS["electrolyzer"]["efficiency"],
         description="Electricity used per Nm³ of hydrogen; 3 would be an efficiency of 100%",
     )
+    vintage_efficiency: VintageEfficiency = None
     min_load: MinLoad = DEFAULTS["electrolyzer"]["p_min_pu"]
     max_load: MaxLoad = DEFAULTS["electrolyzer"]["p_max_pu"]
 
@@ -174,6 +183,8 @@ class HydrogenStore(Sized):
     max_nm3: Limit = None
     min_nm3: Floor = None
     max_build_nm3: BuildLimit = None
+    min_build_nm3: LeastBuild = None
+    unit_size_nm3: UnitSize = None
     existing_nm3: Existing = 0.0
     retirement_cost_per_nm3: Retirement = None
     om_share: OmShare = DEFAULTS["hydrogen_store"]["om_share"]
@@ -186,7 +197,7 @@ class HydrogenStore(Sized):
         return 1 / HYDROGEN_MWH_PER_NM3
 
 
-class FuelCell(Plant):
+class FuelCell(Switched, Plant):
     """A fuel cell's capacity and load are the power that it delivers."""
 
     uses = (HYDROGEN,)
@@ -197,11 +208,64 @@ class FuelCell(Plant):
         HYDROGEN_KWH_PER_NM3 * DEFAULTS["fuel_cell"]["efficiency"],
         description="Electricity made per Nm³ of hydrogen; 3 would be an efficiency of 100%",
     )
+    vintage_efficiency: VintageEfficiency = None
     min_load: MinLoad = DEFAULTS["fuel_cell"]["p_min_pu"]
     max_load: MaxLoad = DEFAULTS["fuel_cell"]["p_max_pu"]
 
 
-class HaberBosch(Sized):
+class HydrogenTurbine(Switched, Plant):
+    """A hydrogen turbine's capacity and load are the power that it delivers."""
+
+    uses = (HYDROGEN,)
+
+    om_share: OmShare = DEFAULTS["hydrogen_turbine"]["om_share"]
+    lifetime: Lifetime = DEFAULTS["hydrogen_turbine"]["lifetime"]
+    efficiency: Annotated[float, Number(0, 1, above=True)] = Field(
+        DEFAULTS["hydrogen_turbine"]["efficiency"], description="Output per unit of hydrogen"
+    )
+    vintage_efficiency: VintageEfficiency = None
+    min_load: MinLoad = DEFAULTS["hydrogen_turbine"]["p_min_pu"]
+    max_load: MaxLoad = DEFAULTS["hydrogen_turbine"]["p_max_pu"]
+
+
+Cost = Annotated[ByStage | None, Staged()]
+OneWay = Annotated[ByStage | None, Staged(Number(0, 1, above=True))]
+
+
+class Storage(Invested):
+    """Any store, whose charging power, discharging power and energy are planned apart."""
+
+    charge_capex_per_kw: Cost = Field(None, description="Overnight cost per kW drawn")
+    discharge_capex_per_kw: Cost = Field(None, description="Overnight cost per kW delivered")
+    energy_capex_per_kwh: Cost = Field(None, description="Overnight cost per kWh stored")
+    charge_efficiency: OneWay = Field(None, description="Efficiency of charging")
+    discharge_efficiency: OneWay = Field(None, description="Efficiency of discharging")
+    vintage_efficiency: VintageEfficiency = None
+    om_share: Cost = None  # type: ignore[assignment]
+    lifetime: Annotated[ByStage | None, Staged(Number(above=True, endless=True))] = None  # type: ignore[assignment]
+    hours: Annotated[
+        Any, Pair(Number(), Number(above=True, endless=True), "a number, or `[least, most]`", or_one=True)
+    ] = Field(None, description="Energy divided by discharging power; without it, the plan chooses")
+    reversible: Annotated[bool | None, Flag()] = Field(None, description="Whether one machine charges and discharges")
+    loss_per_hour: Annotated[float, Number(0, 1)] = Field(0.0, description="Share of the level lost per hour")
+    variable_cost_per_kwh: Cost = Field(None, description="Cost per kWh delivered")
+    discharge_inputs: Annotated[Any, ByName(Number(above=True))] = Field(
+        None, description="kWh of heat or fuel per kWh delivered, by bus; on a site, `hydrogen` or `ammonia`"
+    )
+    min_level: MinLevel = 0.0
+    max_level: MaxLevel = 1.0
+    max_mw: Limit = None
+    max_mwh: Annotated[ByStage | None, Staged(Number(endless=True))] = Field(None, description="Largest energy")
+    unit_size_mw: UnitSize = None
+    existing_mw: Existing = 0.0
+    existing_mwh: Annotated[float, Number()] = Field(0.0, description="Energy that already stands")
+
+    @property
+    def fuels(self) -> tuple[str, ...]:
+        return tuple(fuel for fuel in (HYDROGEN, AMMONIA) if fuel in (self.discharge_inputs or ()))
+
+
+class HaberBosch(Switched, Sized):
     """A Haber-Bosch plant makes ammonia. Its rated output is its yearly capacity divided by 8000 hours."""
 
     uses = (HYDROGEN, AMMONIA)
@@ -213,6 +277,8 @@ class HaberBosch(Sized):
     max_t_per_year: Limit = None
     min_t_per_year: Floor = None
     max_build_t_per_year: BuildLimit = None
+    min_build_t_per_year: LeastBuild = None
+    unit_size_t_per_year: UnitSize = None
     existing_t_per_year: Existing = 0.0
     retirement_cost_per_t_per_year: Retirement = None
     om_share: OmShare = DEFAULTS["haber_bosch"]["om_share"]
@@ -252,6 +318,8 @@ class AmmoniaStore(Sized):
     max_t: Limit = None
     min_t: Floor = None
     max_build_t: BuildLimit = None
+    min_build_t: LeastBuild = None
+    unit_size_t: UnitSize = None
     existing_t: Existing = 0.0
     retirement_cost_per_t: Retirement = None
     om_share: OmShare = DEFAULTS["ammonia_store"]["om_share"]

@@ -11,7 +11,7 @@ from pypsa_msep.limits import MAX_STAGES
 from pypsa_msep.network.roles import AMMONIA, HYDROGEN
 from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
 from pypsa_msep.policies.reserve_margin import STORAGE_HOURS
-from pypsa_msep.study.plant_keys import YEAR, Amount, Placed, Sized
+from pypsa_msep.study.plant_keys import YEAR, Amount, Invested, Placed, Sized
 from pypsa_msep.study.plants import (
     AmmoniaStore,
     Battery,
@@ -21,12 +21,14 @@ from pypsa_msep.study.plants import (
     GasTurbine,
     HaberBosch,
     HydrogenStore,
+    HydrogenTurbine,
     Renewable,
     Solar,
+    Storage,
     Wind,
 )
 from pypsa_msep.study.sources import Files, NetworkSource, Table, WeatherYear
-from pypsa_msep.study.values import ByName, ByStage, Flag, Kind, Names, Number, Staged, Step, Text, is_line
+from pypsa_msep.study.values import Branching, ByName, ByStage, Flag, Kind, Names, Number, Staged, Step, Text, is_line
 
 FORMAT = 2
 
@@ -50,6 +52,9 @@ class Horizon(Table):
     )
     foresight: Annotated[int | None, Number(1, whole=True)] = Field(
         None, description="Stages that the planner sees at a time, under annuity accounting; by default all"
+    )
+    branching: Annotated[Any, Branching()] = Field(
+        None, description="From when the [scenarios](#scenarios) take their own decisions; without it, they share all"
     )
 
     @property
@@ -210,6 +215,27 @@ class LostLoad(Table):
     buses: NameList = Field(None, description="On a `network`: the buses where it may; by default all with a load")
 
 
+class Decisions(Table):
+    """What `pypsa-msep run` works out after its solve. [Decisions](decisions.md) explains each."""
+
+    ranges: NameList = Field(None, description="Carriers whose least and most capacity within the slack are found")
+    minimise: NameList = Field(
+        None, description="Deliver the plan within the slack that has the least of these carriers"
+    )
+    maximise: NameList = Field(
+        None, description="Deliver the plan within the slack that has the most of these carriers"
+    )
+    slack: Annotated[float | None, Number(0, 1, above=True)] = Field(
+        None, description="Share by which such plans may cost more; by default 0.05"
+    )
+    break_even: NameList = Field(
+        None, description='Carriers whose break-even cost is found; `"rejected"` is all unbuilt'
+    )
+    regret: Annotated[bool | None, Flag()] = Field(
+        None, description="Whether each scenario's plan is tried in the others"
+    )
+
+
 class Study(Table):
     """A validated study file."""
 
@@ -229,6 +255,7 @@ class Study(Table):
         description="The `costs_YEAR.csv` files of technology-data, or their folder. As a table, it takes them as "
         "`file`, with any other argument of `read_costs`",
     )
+    scenarios: Any = Field(None, description="A section for each future, with the keys that differ in it")
     horizon: Horizon
     pathway: Pathway | None = None
     export: Export | None = None
@@ -243,17 +270,26 @@ class Study(Table):
     coal: Coal | None = None
     gas_turbine: GasTurbine | None = None
     battery: Battery | None = None
+    storage: Storage | None = None
     electrolyzer: Electrolyzer | None = None
     hydrogen_store: HydrogenStore | None = None
     fuel_cell: FuelCell | None = None
+    hydrogen_turbine: HydrogenTurbine | None = None
     haber_bosch: HaberBosch | None = None
     ammonia_store: AmmoniaStore | None = None
     grid: Grid | None = None
     hydrogen_market: HydrogenMarket | None = None
     ammonia_market: AmmoniaMarket | None = None
+    decisions: Decisions | None = None
 
     # These are sections such as [coal.north], with their shared keys filled in. Their kind's own field is then None.
-    _named_plants: dict[str, Sized] = PrivateAttr(default_factory=dict)
+    _named_plants: dict[str, Invested] = PrivateAttr(default_factory=dict)
+    _variants: dict[str, Study] = PrivateAttr(default_factory=dict)
+
+    @property
+    def variants(self) -> dict[str, Study]:
+        """By scenario, the study that holds in it."""
+        return self._variants
 
     @property
     def sections(self) -> dict[str, Table]:
@@ -293,7 +329,7 @@ def _idle_defaults(study: Study, section: Table) -> set[str]:
     """The keys whose defaults do not apply to this study."""
     if isinstance(section, Sized):
         idle = {"om_share", "lifetime"} if section.technology else set()
-        if section.technology and isinstance(section, Battery | Electrolyzer | FuelCell):
+        if hasattr(section, "vintage_efficiency") and (section.technology or section.vintage_efficiency is not None):
             idle |= {"efficiency", "kwh_per_nm3"}
         if isinstance(section, HaberBosch) and section.setpoint_hours is None:
             idle.add("transition_hours")
@@ -329,7 +365,7 @@ SECTIONS = {
     for name in Study.model_fields
     if (table := table_type(Study, name)) and name not in ("profiles", "network")
 }
-PLANTS = {name: table for name, table in SECTIONS.items() if issubclass(table, Sized)}
+PLANTS = {name: table for name, table in SECTIONS.items() if issubclass(table, Invested)}
 
 
 def plant_names(kind: str, section: Any) -> list[str]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pypsa_msep.study import load_study, packaged_case
+from pypsa_msep.study.plant_keys import Switched
 from pypsa_msep.study.sources import Table
 
 OPENING = """\
@@ -23,7 +24,7 @@ currency = "RMB"  # Only a label
 #   profiles.wind = {{ file = "wind.xlsx", column = "output", rating = 200 }}
 profiles = {{ synthetic = 0 }}
 """
-NOT_FOR_A_SITE = ("buses", "technology")
+NOT_FOR_A_SITE = ("buses", "technology", "branching")
 
 
 def commented_case(case: int) -> str:
@@ -38,9 +39,10 @@ def keys_in_order(table: type[Table]) -> list[str]:
     """Required keys and the overnight cost first, and the keys that few studies need last."""
 
     def rank(key: str) -> tuple[bool, bool, bool]:
-        if key.startswith("capex") or table.model_fields[key].is_required() and key not in ("om_share", "lifetime"):
+        if "capex" in key or table.model_fields[key].is_required() and key not in ("om_share", "lifetime"):
             return False, False, False
-        is_rare = key in ("discount_rate", "lead_time", "technology", "buses", "column")
+        is_rare = key in ("discount_rate", "lead_time", "technology", "buses", "column", "degradation", "replacement")
+        is_rare |= key in Switched.model_fields or key.startswith(("min_build", "unit_size"))
         return True, is_rare, key.startswith("existing")
 
     return sorted(table.model_fields, key=rank)

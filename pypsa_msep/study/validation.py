@@ -13,6 +13,7 @@ from pypsa_msep import log
 from pypsa_msep.errors import InputError
 from pypsa_msep.study.conflicts import conflicts, sound
 from pypsa_msep.study.migration import migrate
+from pypsa_msep.study.scenarios import scenario_faults, variants
 from pypsa_msep.study.schema import FORMAT, PLANTS, SECTIONS, Study, kind_in, kind_of, plant_names, table_type
 from pypsa_msep.study.sources import Table
 from pypsa_msep.study.values import shown
@@ -42,10 +43,17 @@ def validate(data: dict[str, Any], path: Path) -> Study:
             for details in error.errors():
                 is_shared = details["loc"][0] in keys.keys() - data[kind][header.removeprefix(f"{kind}.")].keys()
                 faults.append(f"{kind if is_shared else header}.{_fault(details, PLANTS[kind])}")
-    if faults := list(dict.fromkeys([*faults, *conflicts(rest | named)])):
+    if faults := list(dict.fromkeys([*faults, *conflicts(rest | named), *scenario_faults(data)])):
         count = "1 fault" if len(faults) == 1 else f"{len(faults)} faults"
         raise InputError("\n  ".join([f"{path}: {count}", *faults]))
     study._named_plants = plants
+    for name, keys in variants(data).items() if study.scenarios else ():
+        try:
+            study._variants[name] = validate(keys, path)
+        except InputError as error:
+            raise InputError(f"[scenarios.{name}]: {error}") from None
+        if study._variants[name].series != study.series:
+            raise InputError(f"[scenarios.{name}]: needs other profiles than the study, and all scenarios share those")
     for warning in warnings:
         logger.warning("%s", warning)
     return study

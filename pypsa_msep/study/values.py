@@ -189,6 +189,36 @@ class ByName(Kind):
         return self.each.check(value, context)
 
 
+@dataclass(frozen=True)
+class Pair(Kind):
+    first: Number
+    second: Number
+    words: str
+    or_one: bool = False  # If this is set, one number may stand for both.
+
+    def __str__(self) -> str:
+        return self.words
+
+    def check(self, value: Any, context: dict[str, Any]) -> Any:
+        if isinstance(value, list | tuple) and len(value) == 2:
+            return [kind.check(each, context) for kind, each in zip((self.first, self.second), value, strict=True)]
+        if self.or_one and isinstance(value, numbers.Real):
+            return self.second.check(value, context)
+        raise self.refuse(value)
+
+
+class Branching(Kind):
+    def __str__(self) -> str:
+        return 'a year, or groups by year such as `{ 2035 = [["low"], ["mid", "high"]] }`'
+
+    def check(self, value: Any, context: dict[str, Any]) -> Any:
+        if not isinstance(value, dict):
+            return Number(1, 9999, whole=True).check(value, context)
+        if not value or not all(str(year).isdecimal() and isinstance(groups, list) for year, groups in value.items()):
+            raise self.refuse(value)
+        return {str(year): [Names().check(part, context) for part in groups] for year, groups in value.items()}
+
+
 def is_line(value: Any) -> bool:
     """Whether a value is meant as a straight line, `{ first, last }`."""
     return isinstance(value, dict) and ("first" in value or "last" in value)

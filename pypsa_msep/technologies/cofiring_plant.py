@@ -11,6 +11,7 @@ from pypsa_msep.costs.conversion import states_efficiency
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, EFFICIENCY, FINITE, SHARE, ByStage, Check, Profile
 from pypsa_msep.network.by_asset import few
+from pypsa_msep.network.commitment import is_committed
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, Role
 from pypsa_msep.technologies.base.asset import NewAsset, add_row
 from pypsa_msep.technologies.base.documentation import takes_capacity
@@ -84,7 +85,7 @@ def add_cofiring_plant(
         Investment per MW of ammonia-fired output, by stage. The plant then burns ammonia only in the capacity that the
         plan retrofits. It is paid off over the existing plant's remaining life, or else over `lifetime`.
     p_min_pu, p_max_pu : float or pandas.Series
-        Range of the two outputs together, as shares of capacity. The minimum holds in every snapshot.
+        Range of the two outputs together, as shares of capacity. The minimum always holds, unless it is `committable`.
     ramp_per_hour : float, optional
         Largest change in an hour, up or down, as a share of capacity. None means no limit.
     ramp_down_per_hour : float, optional
@@ -114,6 +115,8 @@ def add_cofiring_plant(
     share = new.by_stage("max_ammonia_share", max_ammonia_share)
     firing: dict[str, Any] = {"marginal_cost": new.price("ammonia_marginal_cost", ammonia_marginal_cost)}
     if ammonia_bus is not None:
+        if attributes.get("vintage_efficiency") is not None:
+            new.fault("vintage_efficiency does not go with an ammonia_bus. Add a plant for each kind of vintage.")
         new.new_name("Process", f"{name}{SUFFIX}")
         if retrofit_cost is not None:
             firing |= retrofit_columns(new, f"{name}{SUFFIX}", retrofit_cost)
@@ -137,7 +140,7 @@ def add_cofiring_plant(
     }
     attributes |= {"carrier": carrier or "coal", "marginal_cost": marginal_cost}
     new.finances_parts = retrofit_cost is not None
-    new.add(fixed, attributes, (*NATIVE_RAMPS, "committable", "maintainable", "sign"))
+    new.add(fixed, attributes, (*NATIVE_RAMPS, "maintainable", "sign"))
     if emissions is not None:
         records.write(n, "Carrier", carrier or "coal", {"co2_emissions": emissions})
     if ammonia_bus is not None:
@@ -190,9 +193,9 @@ def constrain_cofiring_plants(plants: Assets) -> None:
     plants.drop_native("p-upper")
     plants.drop_native("p-lower")
     plants.add_rows("cofiring-coal", [(1.0, coal)], ">=")
-    minimum = plants.series("p_min_pu")
-    plants.limit("cofiring-lower", output, ">=", minimum, where=(minimum > 0).any(axis=(0, 1)))
-    plants.limit("cofiring-upper", output, "<=", plants.series("p_max_pu"))
+    minimum, always_runs = plants.series("p_min_pu"), ~is_committed(plants.table).to_numpy()
+    plants.limit("cofiring-lower", output, ">=", minimum, where=(minimum > 0).any(axis=(0, 1)) & always_runs)
+    plants.limit("cofiring-upper", output, "<=", plants.series("p_max_pu"), where=always_runs)
 
     share = firing.by_stage("msep_max_ammonia_share", 1.0)
     firing.add_rows(

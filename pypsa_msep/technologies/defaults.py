@@ -46,6 +46,7 @@ DEFAULTS: dict[str, dict[str, float]] = {
     "electrolyzer": {"lifetime": 20, "om_share": 0.03, "efficiency": 0.6, **_ANY_LOAD},
     "hydrogen_store": {"lifetime": 20, "om_share": 0.02, **_ANY_LEVEL},
     "fuel_cell": {"lifetime": 10, "om_share": 0.05, "efficiency": 0.5, **_ANY_LOAD},
+    "hydrogen_turbine": {"lifetime": 25, "om_share": 0.02, "efficiency": 0.4, **_ANY_LOAD},
     "haber_bosch": {
         "lifetime": 30,
         "om_share": 0.03,

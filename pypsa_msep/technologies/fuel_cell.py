@@ -45,7 +45,7 @@ def add_fuel_cell(
     efficiency : float or pandas.Series, optional
         MWh of electricity per MWh of hydrogen. By default it is that of `costs`, or else {efficiency:g}.
     p_min_pu, p_max_pu : float or pandas.Series
-        Load range, as shares of capacity. The minimum holds in every snapshot.
+        Load range, as shares of capacity. The minimum always holds, unless it is `committable`.
     ramp_per_hour : float, optional
         Largest change in an hour, up or down, as a share of capacity. None means no limit.
     ramp_down_per_hour : float, optional

@@ -10,6 +10,7 @@ from pypsa import Network
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import AMOUNT, EFFICIENCY, POSITIVE, Profile
+from pypsa_msep.network.commitment import is_committed
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN, Role
 from pypsa_msep.technologies.base.asset import NewAsset
 from pypsa_msep.technologies.base.documentation import takes_capacity
@@ -56,7 +57,7 @@ def add_haber_bosch(
     electricity_input : float or pandas.Series
         MWh of electricity per MWh of ammonia.
     p_min_pu, p_max_pu : float or pandas.Series
-        Load range, as shares of capacity. The minimum holds in every snapshot.
+        Load range, as shares of capacity. The minimum always holds, unless it is `committable`.
     ramp_per_hour : float, optional
         Largest change in an hour, up or down, as a share of capacity. None means no limit.
     ramp_down_per_hour : float, optional
@@ -96,7 +97,7 @@ def add_haber_bosch(
         **new.share_range("p", p_min_pu, p_max_pu),
         **ramp_columns(new, ramp_per_hour, ramp_down_per_hour),
     }
-    new.add(fixed, attributes, (*NATIVE_RAMPS, "committable", "maintainable"))
+    new.add(fixed, attributes, (*NATIVE_RAMPS, "maintainable"))
 
 
 def constrain_haber_bosch(plants: Assets) -> None:
@@ -124,7 +125,8 @@ def _follow_setpoints(plants: Assets) -> np.ndarray:
     terms = [(1.0, output), (lag - 1, setpoint[:, start, each]), (-lag, setpoint[:, previous, each])]
     plants.add_rows("haber-bosch-lag", terms, "=")
     for side, sign, column in (("lower", ">=", "p_min_pu"), ("upper", "<=", "p_max_pu")):
-        plants.limit(f"haber-bosch-setpoint-{side}", [(1.0, setpoint)], sign, plants.series(column))
+        share = plants.series(column) * ~(is_committed(plants.table).to_numpy() & (side == "lower"))
+        plants.limit(f"haber-bosch-setpoint-{side}", [(1.0, setpoint)], sign, share)
         # Output lies between two set points, so a range that they keep needs no rows of its own.
         plants.drop_native(f"p-{side}", plants.is_constant(column))
     before = np.roll(lag, 1, axis=0)

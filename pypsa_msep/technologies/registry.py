@@ -10,19 +10,23 @@ from pypsa_msep.network import records
 from pypsa_msep.network.roles import ROLES, roles_of, roles_that
 from pypsa_msep.network.storage import CYCLIC, cyclic
 from pypsa_msep.technologies.ammonia_store import AMMONIA_STORE
+from pypsa_msep.technologies.base.commitment import commit, has_commitment, write_commitment
 from pypsa_msep.technologies.base.operation import Operation
 from pypsa_msep.technologies.base.ramp import limit_dispatch_ramps
 from pypsa_msep.technologies.base.rows import ABSENT
 from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.battery import BATTERY
+from pypsa_msep.technologies.cofiring_ammonia import plants_by_firing
 from pypsa_msep.technologies.cofiring_plant import COFIRING_PLANT
 from pypsa_msep.technologies.contract import CONTRACT
 from pypsa_msep.technologies.electrolyzer import ELECTROLYZER
 from pypsa_msep.technologies.fuel_cell import FUEL_CELL
 from pypsa_msep.technologies.haber_bosch import HABER_BOSCH
 from pypsa_msep.technologies.hydrogen_store import HYDROGEN_STORE
+from pypsa_msep.technologies.hydrogen_turbine import HYDROGEN_TURBINE
 from pypsa_msep.technologies.market import MARKET
 from pypsa_msep.technologies.offtake import OFFTAKE
+from pypsa_msep.technologies.storage import STORAGE
 
 # In the order in which their constraints enter the model.
 BUILT_IN = (
@@ -36,6 +40,8 @@ BUILT_IN = (
     CONTRACT,
     MARKET,
     OFFTAKE,
+    HYDROGEN_TURBINE,
+    STORAGE,
 )
 TECHNOLOGIES: dict[str, Technology] = {each.add.__name__: each for each in BUILT_IN}
 ROLES.update({role.name: role for each in BUILT_IN for role in each.roles})
@@ -71,7 +77,7 @@ def used_in(n: Network) -> list[Technology]:
 
 def has_constraints(n: Network) -> bool:
     """Whether the network's technologies have constraints that PyPSA alone would leave out."""
-    return any(
+    return has_commitment(n) or any(
         each.constrain or records.has_ramp(records.with_role(n, each.component, *each.main_roles)).any()
         for each in used_in(n)
     )
@@ -90,6 +96,8 @@ def constrain(operation: Operation) -> None:
         if each.constrain:
             each.constrain(operation.assets(each.component, *each.main_roles))
     limit_dispatch_ramps(operation, [role for each in technologies if not each.own_ramps for role in each.roles])
+    if has_commitment(operation.n):
+        commit(operation, {plant: firing for firing, plant in plants_by_firing(operation.n).items()})
 
 
 def constrain_capacity(operation: Operation) -> None:
@@ -119,6 +127,7 @@ def prefer_low(n: Network) -> np.ndarray:
 
 
 def after_solve(n: Network) -> None:
+    write_commitment(n)
     for each in used_in(n):
         if each.after_solve:
             each.after_solve(n)

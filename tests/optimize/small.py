@@ -5,7 +5,7 @@ from unittest import mock
 import pandas as pd
 import pypsa
 
-from pypsa_msep.optimize import run
+from pypsa_msep.optimize import problem
 
 WAYS = {
     "barrier": {"method": "dwd-cg"},
@@ -20,7 +20,7 @@ def record(n):
 
 def solve_again(n, **arguments):
     """`n.optimize_msep` on the model that the network has, since building one takes most of a test's time."""
-    with mock.patch.object(run, "create_model", return_value=n.model):
+    with mock.patch.object(problem, "create_model", return_value=n.model):
         return n.optimize_msep(**arguments)
 
 

@@ -16,14 +16,17 @@ from pypsa_msep.analyses.stage_network.timeline import in_service, solved_rows
 from pypsa_msep.compat.hooks.solving import has_our_constraints
 from pypsa_msep.network import inheritance, outcome, records
 from pypsa_msep.network.arguments import Check
+from pypsa_msep.network.by_asset import decode, encode, write_columns
 from pypsa_msep.network.yearly import ENERGY_FACTOR, WAS_CYCLIC, YEARLY, YEARS
+from pypsa_msep.results.solved import Solved
+from pypsa_msep.results.views import scenario_network
 from pypsa_msep.technologies import registry
 
 KEPT_META = ("currency", "notices")
 OF_THE_HORIZON = [YEARLY, YEARS, WAS_CYCLIC, ENERGY_FACTOR]
 
 
-def stage_network(n: Network, period: int, *, at_carbon_price: bool = False) -> Network:
+def stage_network(n: Network, period: int, *, at_carbon_price: bool = False, scenario: str | None = None) -> Network:
     """Return one stage of the plan as a new, unsolved network without periods.
 
     The plan's capacities are fixed, and its limits are those of this stage's year. Its `optimize()` and
@@ -37,6 +40,8 @@ def stage_network(n: Network, period: int, *, at_carbon_price: bool = False) -> 
         The stage's first year.
     at_carbon_price : bool, default False
         Whether to replace each carbon cap, budget or limit by the price that it has in this stage of the plan.
+    scenario : str, optional
+        One scenario alone. By default it has all, each with its own capacities.
 
     Returns
     -------
@@ -58,6 +63,8 @@ def stage_network(n: Network, period: int, *, at_carbon_price: bool = False) -> 
     >>> stage.has_periods, bool(stage.generators["p_nom_extendable"].any())
     (False, False)
     """
+    if scenario is not None:
+        n = scenario_network(Solved(n), scenario)
     check = Check(n, f"stage_network({period!r})")
     if not isinstance(period, int | np.integer) or period not in records.periods(n):
         check.fault(f"period must be one of {list(records.periods(n))}.")
@@ -75,7 +82,7 @@ def stage_network(n: Network, period: int, *, at_carbon_price: bool = False) -> 
 
 def copy_stage(n: Network, period: int) -> Network:
     """The stage network, with its stores free to end the year at any level."""
-    capacity, options = outcome.read(n)["capacity"], inheritance.of_plan(n)
+    capacity, options = _usable(n), inheritance.of_plan(n)
     stage = _copy_period(n, period)
     stage.meta = {key: copy.deepcopy(value) for key, value in n.meta.items() if not str(key).startswith("msep")}
     kept = {key: value for key, value in records.meta(n).items() if key in KEPT_META}
@@ -97,6 +104,13 @@ def copy_stage(n: Network, period: int) -> Network:
     for c in stage.components:
         c.static = c.static.drop(columns=OF_THE_HORIZON, errors="ignore")
     return stage
+
+
+def _usable(n: Network) -> pd.Series:
+    """What degradation leaves of each staged capacity, by scenario too where those differ."""
+    if not outcome.differs_by_scenario(n):
+        return outcome.read(n)["usable"]
+    return pd.concat({name: outcome.read(n, scenario=name)["usable"] for name in n.scenarios}, names=["scenario"])
 
 
 def _copy_period(n: Network, period: int) -> Network:
@@ -130,8 +144,9 @@ def _copy_period(n: Network, period: int) -> Network:
 def _pick_values(n: Network, stage: Network, period: int) -> None:
     """Values by stage become this stage's."""
     for component in records.NOMINAL:
-        table = records.static(n, component)
+        table, own = n.c[component].static, pd.Index([period])
         for column in {"msep_max_capacity", *registry.columns_by_stage()}:
-            for name, row in table[records.text(table, column) != ""].iterrows():
-                value = pd.Series(records.decode(row, column, pd.Index([period])))
-                records.write(stage, component, str(name), {column: records.encode(value)})
+            if len(given := table[records.text(table, column) != ""]):
+                write_columns(
+                    stage, component, pd.DataFrame({column: encode(decode(given, column, own), own)}, given.index)
+                )

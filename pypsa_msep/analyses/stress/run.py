@@ -17,7 +17,7 @@ from pypsa_msep.analyses.stress.stage import StressTest
 from pypsa_msep.analyses.stress.weather import read_years
 from pypsa_msep.errors import InputError
 from pypsa_msep.model.quiet import quiet
-from pypsa_msep.network import notices
+from pypsa_msep.network import branching, notices
 from pypsa_msep.network.files import without_dtype_notice
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.stress import BY_CAP, POLICIES_MET, UNCAPPED, store_stress_test
@@ -31,6 +31,10 @@ def run(
     n: pypsa.Network, weather: Any, price: float | None, carbon_caps: bool, settings: dict[str, Any], progress: bool
 ) -> pd.DataFrame:
     plan = Solved(n)
+    if branching.is_tree(n):
+        raise InputError(
+            "Each future of a tree has its own plan. Test one with n.msep.scenario(name).msep.stress_test."
+        )
     is_number = isinstance(price, numbers.Real) and not isinstance(price, bool)
     if price is not None and not (is_number and 0 < price < np.inf):
         raise InputError(f"price is {price!r}; it must be a number above 0, per MWh.")

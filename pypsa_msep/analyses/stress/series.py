@@ -9,6 +9,7 @@ import pypsa
 from pypsa_msep.analyses.stage_network.timeline import solved_rows
 from pypsa_msep.analyses.stress.weather import USUAL, Attribute, Year
 from pypsa_msep.errors import InputError
+from pypsa_msep.horizon.demand import stored_growth
 from pypsa_msep.network import records
 from pypsa_msep.network.by_asset import few
 from pypsa_msep.network.families import asset_names
@@ -121,11 +122,7 @@ def _demand_growth(n: pypsa.Network, component: str, names: pd.Index) -> np.ndar
     weighted = pd.DataFrame(demand * n.snapshot_weightings["generators"].to_numpy()[:, None])
     totals = weighted.groupby(stage_of_snapshots(n)).sum().to_numpy()
     first = (totals != 0).argmax(axis=0)  # A demand may begin in a later stage.
-    factors = records.meta(n).get("demand_factors", {})
-    carriers = static["bus"].map(records.static(n, "Bus")["carrier"])
-    given = [
-        factors[carrier][stage] if carrier in factors else 1.0 for carrier, stage in zip(carriers, first, strict=True)
-    ]
+    given = stored_growth(n, component, static["bus"])[first, np.arange(len(names))]
     base = totals[first, np.arange(len(names))]
     growth = np.divide(totals * given, base, out=np.ones_like(totals), where=base != 0)
     return np.where((static["sign"] < 0) | (component == "Load"), growth, 1.0)
@@ -133,11 +130,10 @@ def _demand_growth(n: pypsa.Network, component: str, names: pd.Index) -> np.ndar
 
 def _growth_of_bounds(n: pypsa.Network, names: pd.Index, stage: int) -> np.ndarray | float:
     """The `demand_factors` of the generators whose demand is set by their bounds, and 1 for the others."""
-    factors = records.meta(n).get("demand_factors")
-    if not factors or not names.isin(n.c["Generator"].dynamic["p_min_pu"].columns.unique(-1)).any():
+    if not names.isin(n.c["Generator"].dynamic["p_min_pu"].columns.unique(-1)).any():
         return 1.0
-    carriers = demand_generators(n)[0]["bus"].map(records.static(n, "Bus")["carrier"]).reindex(names)
-    return np.array([factors[carrier][stage] if carrier in factors else 1.0 for carrier in carriers])
+    growth = stored_growth(n, "Generator", buses := demand_generators(n)[0]["bus"])[stage]
+    return pd.Series(growth, buses.index).reindex(names, fill_value=1.0).to_numpy()
 
 
 def _varying(n: pypsa.Network, component: str) -> pd.Index:

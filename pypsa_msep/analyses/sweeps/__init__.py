@@ -1,22 +1,23 @@
-"""Sweeps: several studies, each solved for every combination of some keys' values."""
+"""Sweeps: several studies, or a function's networks, solved for every combination of some keys' values."""
 
 from __future__ import annotations
 
 import contextlib
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
+import pypsa
 
 from pypsa_msep import log
 from pypsa_msep.analyses.sweeps.folder import SweepFolder
-from pypsa_msep.analyses.sweeps.points import Point, labelled, make_points
+from pypsa_msep.analyses.sweeps.functions import function_points
+from pypsa_msep.analyses.sweeps.points import Point, by_neighbours, labelled, make_points
 from pypsa_msep.analyses.sweeps.solving import Outcome, solve_here, solve_on_cluster
 from pypsa_msep.analyses.sweeps.table import levelised_costs, tidy
 from pypsa_msep.progress import Log
-from pypsa_msep.study.size import model_size
 
 __all__ = ["sweep"]
 
@@ -24,8 +25,8 @@ logger = log.Logger(__name__)
 
 
 def sweep(
-    studies: str | Path | Iterable[str | Path],
-    vary: Mapping[str, Iterable[Any]] | None = None,
+    studies: str | Path | Iterable[str | Path] | Callable[..., pypsa.Network],
+    vary: Mapping[str, Iterable[Any]] | Iterable[Any] | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
@@ -40,18 +41,20 @@ def sweep(
 ) -> pd.DataFrame:
     """Solve each study for every combination of values, and return a table with one row per point.
 
-    Every point is validated before the first is solved. One that is infeasible gets its row, and the sweep goes on.
+    Every point is validated before the first is solved, and each solve starts from its neighbour's.
+    One that is infeasible gets its row, and the sweep goes on.
     Ctrl-C ends the sweep, and the points that are left have the condition "not_run".
 
     Parameters
     ----------
-    studies : str, pathlib.Path or iterable of these
-        One or more study files. Each is compared with the one before it.
-    vary : dict of str to iterable, optional
+    studies : str, pathlib.Path, iterable of these, or callable
+        One or more study files, of which each is compared with the one before it. Or a function that returns a network.
+    vary : dict of str to iterable, or iterable, optional
         The values of each study key, as in ``{"carbon.price_per_t": [50, 100]}``. None removes a key or a section.
-        Several keys give all their combinations, up to 10,000 points.
+        Several keys give all their combinations, up to 10,000 points. A function takes the keys as keywords, or a
+        bare list's values as its first argument.
     overrides : dict, optional
-        Keys that have one value at all points, as in `read_study`.
+        Keys that have one value at all points, as in `read_study`, or further keywords of the function.
     out : str or pathlib.Path, optional
         A folder for the table, the report and each finished point. Points that it already holds are not solved again.
     overwrite : bool, default False
@@ -74,7 +77,8 @@ def sweep(
     Returns
     -------
     pandas.DataFrame
-        One row per point, ordered by study: the varied keys, how its solve ended, its costs and its final capacities.
+        One row per point, ordered by study: the varied keys, how its solve ended, its costs, and its emissions and
+        capacities in each stage.
 
     Raises
     ------
@@ -92,16 +96,16 @@ def sweep(
     stream = Log(sys.stderr)
     accuracy = {"method": method, "start": start, "gap": gap}
     settings = accuracy | {"time_limit": time_limit, "workers": workers}
-    files = labelled(studies)
-    points = make_points(files, vary or {}, overrides or {}, accuracy)
+    if callable(studies):
+        files, points = {}, function_points(studies, vary, overrides or {}, accuracy)
+    else:
+        files = labelled(studies)
+        points = make_points(files, {} if vary is None else vary, overrides or {}, accuracy, is_local=client is None)
     with contextlib.nullcontext() if out is None else SweepFolder(out) as folder:
         if folder:
-            folder.claim(files.values(), {point.study.name for point in points}, overwrite)
+            folder.claim(files.values(), {point.name for point in points}, overwrite)
         outcomes = folder.finished(points) if folder else {}
-        waiting = list({point.key: point for point in points if point.key not in outcomes}.values())
-        if client is None:
-            for point in waiting:
-                model_size(point.study, *point.inputs.networks[:1]).check()
+        waiting = by_neighbours({point.key: point for point in points if point.key not in outcomes}.values())
         if progress and outcomes:
             print(f"{out} holds {len(outcomes)} of the points already, which are not solved again.", file=stream)
         solving = solve_here(waiting, settings) if client is None else solve_on_cluster(waiting, settings, client)

@@ -30,8 +30,8 @@ def tidy(points: list[Point], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
             **point.values,
             "status": end.status,
             "condition": end.condition,
-            "currency": point.study.currency,
-            "synthetic": point.inputs.synthetic,
+            "currency": point.currency,
+            "synthetic": point.synthetic,
         }
         for point, end in zip(points, ends, strict=True)
     )
@@ -75,12 +75,17 @@ def _numbers(summary: dict[str, Any]) -> dict[str, Any]:
         unit = summary["capacity_units"][name].lower().replace("/", "_per_")
         row[f"final_capacity.{name}_{unit}"] = capacity
     row |= {f"final_{key}": summary[key][-1] for key in OF_THE_LAST_STAGE}
+    for stage, period in enumerate(summary["periods"]):
+        row[f"emissions_t_per_year.{period}"] = summary["emissions_t_per_year"][stage]
+        for name, capacity in summary["capacity"].items():
+            row[f"capacity.{period}.{name} ({summary['capacity_units'][name]})"] = capacity[stage]
     row["seconds"] = summary["seconds"]["total"]
     return {key: np.nan if value is None else value for key, value in row.items()}
 
 
-def _added(before: Study, study: Study) -> str:
+def _added(before: Study | None, study: Study | None) -> str:
     """The sections that a study has and the one before it lacks."""
+    assert before and study  # A function has no other before it.
     new = [_group(name, section) for name, section in study.sections.items() if name not in before.sections]
     return ", ".join(dict.fromkeys(new))
 

@@ -23,11 +23,6 @@ from pypsa_msep.network.units import HOURS_PER_YEAR
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.rows import ABSENT
 
-NEAR_OPTIMAL = (
-    "For a near-optimal plan, take m = n.msep.create_model(), limit m.objective.expression by a constraint, "
-    "set a new objective (staged capacity is msep-<component>-capacity) and call n.optimize.solve_model(). "
-    "The plan's cost is then in n.statistics.system_cost()."
-)
 FEW_SNAPSHOTS = 3  # This many are enough to show which constraints link snapshots.
 
 
@@ -46,14 +41,6 @@ def _iterate(original: Callable, self: OptimizationAccessor, *args: Any, **kwarg
             f"PyPSA's iteration would leave out this network's pypsa-msep constraints. {USE_OURS} "
             "Update the impedances between solves yourself; a staged line has one impedance for all stages."
         )
-    return original(self, *args, **kwargs)
-
-
-@hook(OptimizationAccessor, "optimize_mga", "optimize_mga_in_direction", "optimize_mga_in_multiple_directions")
-def _generate_alternatives(original: Callable, self: OptimizationAccessor, *args: Any, **kwargs: Any) -> Any:
-    in_new_processes = original.__name__.endswith("multiple_directions")  # Those do not import this package.
-    if has_our_constraints(self._n) and (in_new_processes or not is_stage(self._n)):
-        raise InputError(f"{original.__name__} would leave out this network's pypsa-msep constraints. {NEAR_OPTIMAL}")
     return original(self, *args, **kwargs)
 
 

@@ -20,6 +20,7 @@ from pypsa_msep.model.native import check_series, guard_lifted
 from pypsa_msep.model.nominal import tie_to_stages
 from pypsa_msep.model.write_back import write_results
 from pypsa_msep.network import records
+from pypsa_msep.network.branching import is_tree
 from pypsa_msep.network.outcome import clear_results, forget_plan
 from pypsa_msep.network.ties import has_ties
 from pypsa_msep.policies import has_policies
@@ -35,7 +36,9 @@ def has_our_constraints(n: Network) -> bool:
     if not has_our_data(n):
         return False
     yearly = (records.number(n.c["Generator"].static, "msep_yearly") == 1).any()
-    return registry.has_constraints(n) or records.has_staged(n) or has_policies(n) or has_ties(n) or bool(yearly)
+    return bool(yearly) or any(
+        has(n) for has in (registry.has_constraints, records.has_staged, has_policies, has_ties, is_tree)
+    )
 
 
 def is_stage(n: Network) -> bool:

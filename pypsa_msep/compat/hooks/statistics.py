@@ -19,7 +19,8 @@ from pypsa import Network, NetworkCollection
 from pypsa.statistics.expressions import StatisticsAccessor
 
 from pypsa_msep.compat.hooks.hook import arguments, has_our_data, hook, replaced
-from pypsa_msep.network import records
+from pypsa_msep.network import commitment, records, stores
+from pypsa_msep.network.copies import with_scenarios
 from pypsa_msep.results import by_period
 
 COSTS = ("capital_cost", "fom_cost", "overnight_cost")
@@ -70,6 +71,10 @@ for _name in STATISTICS:
 
 def _columns(n: Network, is_optimal: bool, cost: str | None) -> dict[str, pd.DataFrame]:
     """Values by period for PyPSA's columns, in whose names `{}` stands for the nominal attribute."""
+    if by_period.differs(n):
+        own = {name: _columns(with_scenarios(n, [name]), is_optimal, cost) for name in n.scenarios}
+        joined = {key: {name: each[key] for name, each in own.items()} for key in own[n.scenarios[0]]}
+        return {key: pd.concat(each, axis=1).swaplevel(0, 1, axis=1) for key, each in joined.items()}
     nominal = "{}_opt" if is_optimal else "{}"
     if cost in COSTS:
         # One unit at the whole cost, since an annuity goes on when no capacity is left.
@@ -77,6 +82,9 @@ def _columns(n: Network, is_optimal: bool, cost: str | None) -> dict[str, pd.Dat
         columns = {nominal: pd.DataFrame(1.0, total.index, total.columns), cost: total}
     else:
         columns = {nominal: (by_period.optimal_capacity if is_optimal else by_period.installed_capacity)(n)}
+        # A reversible machine has one size, which its other row holds.
+        for name in records.with_role(n, "Process", stores.CHARGING_SIDE).index:
+            columns[nominal]["Process", name] = 0.0
     return {} if columns[nominal].empty else columns
 
 
@@ -85,7 +93,11 @@ def _show(stack: ExitStack, n: Network, columns: dict[str, pd.Series]) -> None:
         table = n.c[component].static.copy()
         for column, values in columns.items():
             column = column.format(records.NOMINAL[component])
-            own = values[component].reindex(table.index.get_level_values("name")).to_numpy()
+            own = (
+                values[component]
+                .reindex(table.index if values.index.nlevels > 2 else table.index.get_level_values("name"))
+                .to_numpy()
+            )
             table[column] = np.where(np.isnan(own), table[column], own)
         stack.enter_context(replaced(n.c[component], "static", table))
 
@@ -127,6 +139,16 @@ def _opex(original: Callable, self: StatisticsAccessor, *args: Any, **kwargs: An
             c = n.c["Process"]  # The objective charges its dispatch, and this statistic the flow at a port.
             for port in c.ports if not c.dynamic["p"].empty else ():
                 stack.enter_context(replaced(c.dynamic, f"p{port}", c.dynamic["p"]))
+            for c in (n.c[component] for component in commitment.COMPONENTS):
+                if (ours := commitment.is_committed(c.static)).any() and n.is_solved:
+                    stack.enter_context(
+                        replaced(c, "static", c.static.assign(committable=c.static["committable"] | ours))
+                    )
+                    for key in ("status", "start_up", "shut_down"):  # Saving drops a result that is at its default.
+                        whole = c.dynamic[key].reindex(
+                            n.snapshots, columns=c.committables, fill_value=c.defaults.at[key, "default"]
+                        )
+                        stack.enter_context(replaced(c.dynamic, key, whole))
             for component, costs in (by_period.marginal_costs(n) if n.is_solved else {}).items():
                 stack.enter_context(replaced(n.c[component].dynamic, "marginal_cost", costs))
         return original(self, *args, **kwargs)

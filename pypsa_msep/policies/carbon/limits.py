@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from pypsa import Network
@@ -24,7 +26,9 @@ from pypsa_msep.policies.policy import (
     CAP,
     PRICE,
     Policy,
+    add_by_scenario,
     add_policy,
+    by_scenario,
     by_settings,
     check_stored,
     read_policies,
@@ -43,7 +47,7 @@ REMEDY = "See n.msep.emitters(), and state what is meant with n.msep.set_emissio
 
 def add_carbon_cap(
     n: Network,
-    limit: ByStage,
+    limit: ByStage | Mapping[str, ByStage],
     *,
     name: str = "carbon cap",
     carriers: Names = None,
@@ -60,7 +64,7 @@ def add_carbon_cap(
     Parameters
     ----------
     limit : float, sequence of float, dict or pandas.Series
-        Tonnes of CO2 per year, by stage. A dict or Series may leave stages out.
+        Tonnes of CO2 per year, by stage. A dict or Series may leave stages out. A dict by scenario has one for each.
     name : str, default "carbon cap"
         The name of the cap.
     carriers, sectors, countries, buses, assets : str or list of str, optional
@@ -81,13 +85,13 @@ def add_carbon_cap(
     {'carbon cap 2030': 1000000.0, 'carbon cap 2040': 0.0}
     """
     check = Check(n, f"add_carbon_cap({name!r})")
-    limits = check.by_stage("limit", limit, TONNES, gaps=True)
+    limits = by_scenario(check, "limit", limit, TONNES, np.inf)
     scope = checked_scope(check, locals())
     if has_horizon(n):
         check_limits(check, n.periods)
     elif not n.has_periods:
         check_atmosphere_limits(check)
-    add_policy(check, CAP, name, limits, "<=", **scope)
+    add_by_scenario(check, CAP, name, limits, "<=", **scope)
     _replace_own_limits(n, limits.index, name if scope else None)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from pypsa import Network
@@ -13,7 +15,7 @@ from pypsa_msep.network.stages import stages
 from pypsa_msep.policies.carbon.emissions import by_asset, tonnes, yearly_tonnes
 from pypsa_msep.policies.carbon.emitters import Inventory
 from pypsa_msep.policies.carbon.scope import SCOPE, Names, checked_scope, covered_sources
-from pypsa_msep.policies.policy import PRICE, Policy, add_policy, by_settings, read_policies
+from pypsa_msep.policies.policy import PRICE, Policy, add_by_scenario, by_scenario, by_settings, read_policies
 from pypsa_msep.policies.terms import Linear, ModelTimeline
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.operation import Operation
@@ -22,7 +24,7 @@ from pypsa_msep.technologies.base.rows import ABSENT
 
 def add_carbon_price(
     n: Network,
-    price: ByStage,
+    price: ByStage | Mapping[str, ByStage],
     carriers: Names = None,
     *,
     name: str = "carbon price",
@@ -38,7 +40,8 @@ def add_carbon_price(
     Parameters
     ----------
     price : float, sequence of float, dict or pandas.Series
-        The undiscounted price per tonne, by stage. A dict or Series may leave stages out.
+        The undiscounted price per tonne, by stage. A dict or Series may leave stages out. A dict by scenario has one
+        for each.
     carriers : str or list of str, optional
         Charge only for the emissions of these carriers. By default, for all.
     name : str, default "carbon price"
@@ -60,8 +63,8 @@ def add_carbon_price(
     150.0
     """
     check = Check(n, f"add_carbon_price({name!r})")
-    prices = check.by_stage("price", price, AMOUNT, gaps=True)
-    add_policy(check, PRICE, name, prices, "", **checked_scope(check, locals()))
+    prices = by_scenario(check, "price", price, AMOUNT, 0.0)
+    add_by_scenario(check, PRICE, name, prices, "", **checked_scope(check, locals()))
 
 
 def _by_stage(policies: list[Policy], periods: pd.Index) -> np.ndarray:

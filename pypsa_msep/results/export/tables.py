@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -18,20 +19,24 @@ from pypsa_msep.results.capacities import by_technology, capacities_by, study_bu
 from pypsa_msep.results.carbon_balance import carbon_balance
 from pypsa_msep.results.carriers import bus_carriers
 from pypsa_msep.results.costs import costs, costs_by
+from pypsa_msep.results.decisions import BREAK_EVEN, RANGES, REGRET, stored_table
 from pypsa_msep.results.energy import emissions, energy
 from pypsa_msep.results.export.workbook import write_workbook
 from pypsa_msep.results.groups import has_countries
 from pypsa_msep.results.levelised.indices import indices
 from pypsa_msep.results.levelised.products import products
 from pypsa_msep.results.levelised.trading import levelised_costs
+from pypsa_msep.results.market_values import market_values
 from pypsa_msep.results.notices import notices
 from pypsa_msep.results.prices import prices
 from pypsa_msep.results.report.inputs import spelt
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import discharge_events
+from pypsa_msep.results.storage_table import storage_table
 from pypsa_msep.results.stranded import has_limited_foresight, stranded
 from pypsa_msep.results.stress import stored_stress_test
 from pypsa_msep.results.supply_chain import is_sector_coupled
+from pypsa_msep.results.views import by_future
 
 ASSET_INPUTS = ["carrier", "bus", "bus0", "bus1", "size", "efficiency", "marginal_cost", "capital_cost", "build_year"]
 
@@ -41,8 +46,8 @@ def tables(solved: Solved) -> dict[str, pd.DataFrame]:
     money = {"currency": solved.currency}
     found = {
         "products": products(solved).reset_index().assign(**money),
-        "capacities": by_technology(solved).rename(columns=str).reset_index(),
-        "builds": study_builds(solved).reset_index(),
+        "capacities": by_future(solved, by_technology).rename(columns=str).reset_index(),
+        "builds": by_future(solved, study_builds).reset_index(),
         "costs": costs(solved).reset_index().assign(**money),
         "energy": energy(solved).reset_index(),
         "balances": balance(solved).reset_index(),
@@ -50,10 +55,18 @@ def tables(solved: Solved) -> dict[str, pd.DataFrame]:
         "emissions": emissions(solved).reset_index().assign(**money),
         "indices": indices(solved).reset_index(),
         "levelised_costs": levelised_costs(solved).reset_index().assign(**money),
+        "market_values": market_values(solved).reset_index().assign(**money),
     }
+    if len(stores := by_future(solved, storage_table)):
+        found["storage"] = stores.reset_index().assign(**money)
+    for key in (RANGES, BREAK_EVEN, REGRET):
+        if (table := stored_table(solved, key)) is not None:
+            found[key] = table.rename(columns=str).reset_index()
     has_place = {"bus": not bus_carriers(solved).is_unique, "country": has_countries(solved)}
     for place in (place for place, present in has_place.items() if present):
-        found[f"capacities_by_{place}"] = capacities_by(solved, place).rename(columns=str).reset_index()
+        found[f"capacities_by_{place}"] = (
+            by_future(solved, partial(capacities_by, by=place)).rename(columns=str).reset_index()
+        )
         found[f"costs_by_{place}"] = costs_by(solved, place).reset_index().assign(**money)
     if is_sector_coupled(solved):
         found["carbon_balance"] = carbon_balance(solved, ["sector", "technology"]).reset_index()
@@ -81,8 +94,8 @@ def to_excel(solved: Solved, file: str | PathLike[str]) -> None:
         raise InputError(f"{path}: the name of a workbook must end in .xlsx")
     found = {"about": about(solved)} | tables(solved) | inputs(solved)
     try:
-        with replacing(path) as partial:
-            write_workbook(found, partial)
+        with replacing(path) as scratch:
+            write_workbook(found, scratch)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 

@@ -11,6 +11,7 @@ from pypsa_msep.results.balance import carrier_named
 from pypsa_msep.results.figures import capacity, convergence, energy, geography, money, operation, sectors, sweep
 from pypsa_msep.results.figures.style import Chart, alone, stack, text
 from pypsa_msep.results.solved import Solved
+from pypsa_msep.results.views import last_plan
 
 
 class PlotAccessor:
@@ -19,10 +20,18 @@ class PlotAccessor:
     def __init__(self, n: pypsa.Network) -> None:
         self._n = n
 
-    def capacity(self) -> go.Figure:
+    def _of_one(self, scenario: str | None) -> Solved:
+        return last_plan(self._n, next(iter(self._n.scenarios), None) if scenario is None else scenario)
+
+    def capacity(self, *, scenario: str | None = None) -> go.Figure:
         """Draw the capacity in service by stage, and the generation that is built and retired.
 
         Generation, conversion, storage and transmission have a panel each. Power plants are rated by their output.
+
+        Parameters
+        ----------
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -32,7 +41,7 @@ class PlotAccessor:
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -42,9 +51,9 @@ class PlotAccessor:
         >>> "wind" in [trace.name for trace in figure.data]
         True
         """
-        return _figure(capacity.capacity(Solved(self._n)))
+        return _figure(capacity.capacity(last_plan(self._n, scenario)))
 
-    def map(self, period: int | None = None) -> go.Figure:
+    def map(self, period: int | None = None, *, scenario: str | None = None) -> go.Figure:
         """Draw one stage's generation and corridors at the buses' coordinates.
 
         All stages have the same scale. The map has no background, so it needs no connection.
@@ -53,6 +62,8 @@ class PlotAccessor:
         ----------
         period : int, optional
             The stage's first year. By default the last stage.
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -64,7 +75,7 @@ class PlotAccessor:
         InputError
             If there is no such period, or no two buses with different `x` and `y`.
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -72,16 +83,21 @@ class PlotAccessor:
         >>> _ = n.optimize_msep(progress=False)
         >>> figure = n.msep.plot.map(2040)
         """
-        solved = Solved(self._n)
-        stage, _ = solved.choose(period, None)
+        solved = last_plan(self._n, scenario)
+        stage = solved.stage(period)
         if geography.positions(solved).empty:
             raise InputError("A map needs two sites with different coordinates: set n.buses.x and n.buses.y.")
         return _figure(geography.maps(solved, [stage], height=560))
 
-    def spending(self) -> go.Figure:
+    def spending(self, *, scenario: str | None = None) -> go.Figure:
         """Draw each stage's spending, by technology and by kind of cost.
 
         A stage's present cost is shown as equal, undiscounted yearly payments. Sales and salvage are negative.
+
+        Parameters
+        ----------
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -91,7 +107,7 @@ class PlotAccessor:
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -101,12 +117,17 @@ class PlotAccessor:
         >>> "investment" in [trace.name for trace in figure.data]
         True
         """
-        return _figure(money.spending(Solved(self._n)))
+        return _figure(money.spending(last_plan(self._n, scenario)))
 
-    def prices(self) -> go.Figure:
+    def prices(self, *, scenario: str | None = None) -> go.Figure:
         """Draw the mean marginal prices by stage, and the duration curves of the electricity price.
 
         Electricity, hydrogen, ammonia and every other product have a panel. Buses are weighted by their use.
+
+        Parameters
+        ----------
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -116,7 +137,7 @@ class PlotAccessor:
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -126,10 +147,15 @@ class PlotAccessor:
         >>> figure.data[0].name
         'electricity'
         """
-        return _figure(money.prices(Solved(self._n)))
+        return _figure(money.prices(last_plan(self._n, scenario)))
 
-    def energy(self) -> go.Figure:
+    def energy(self, *, scenario: str | None = None) -> go.Figure:
         """Draw the electricity mix by stage, and emissions against their cap.
+
+        Parameters
+        ----------
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -139,7 +165,7 @@ class PlotAccessor:
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -149,15 +175,17 @@ class PlotAccessor:
         >>> figure.data[-1].name
         'carbon cap'
         """
-        return _figure(energy.energy_mix(Solved(self._n)))
+        return _figure(energy.energy_mix(last_plan(self._n, scenario)))
 
-    def sankey(self, period: int | None = None) -> go.Figure:
+    def sankey(self, period: int | None = None, *, scenario: str | None = None) -> go.Figure:
         """Draw one stage's flows of energy, from its sources through each kind of carrier to demand and losses.
 
         Parameters
         ----------
         period : int, optional
             The stage's first year. By default the last stage.
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -169,7 +197,7 @@ class PlotAccessor:
         InputError
             If there is no such period.
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -178,15 +206,20 @@ class PlotAccessor:
         >>> "wind" in n.msep.plot.sankey().data[0].node.label
         True
         """
-        solved = Solved(self._n)
-        chart = sectors.sankey(solved, solved.choose(period, None)[0])
+        solved = last_plan(self._n, scenario)
+        chart = sectors.sankey(solved, solved.stage(period))
         if not chart.panels:
             return _figure(chart)
         title = {"text": f"<b>{text(chart.panels[0].title)}</b><br>{text(chart.note)}", "font": {"size": 13}, "x": 0}
         return go.Figure(alone(chart.panels[0])).update_layout(title=title, margin={"t": 56})
 
-    def carbon(self) -> go.Figure:
+    def carbon(self, *, scenario: str | None = None) -> go.Figure:
         """Draw the emissions by sector, and what is emitted, removed, captured, used and stored by technology.
+
+        Parameters
+        ----------
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -196,7 +229,7 @@ class PlotAccessor:
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -205,9 +238,9 @@ class PlotAccessor:
         >>> "electricity" in [trace.name for trace in n.msep.plot.carbon().data]
         True
         """
-        return _figure(sectors.carbon(Solved(self._n)))
+        return _figure(sectors.carbon(last_plan(self._n, scenario)))
 
-    def balance(self, carrier: str) -> go.Figure:
+    def balance(self, carrier: str, *, scenario: str | None = None) -> go.Figure:
         """Draw who supplies and who uses a carrier in each stage.
 
         Use is below zero. Hydrogen and ammonia are in tonnes.
@@ -216,6 +249,8 @@ class PlotAccessor:
         ----------
         carrier : str
             A bus carrier, by the network's name for it or as "electricity", "hydrogen" or "ammonia".
+        scenario : str, optional
+            One scenario. By default, the expected value over all.
 
         Returns
         -------
@@ -227,7 +262,7 @@ class PlotAccessor:
         InputError
             If no bus carries it.
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -237,7 +272,7 @@ class PlotAccessor:
         >>> "electrolyzer" in [trace.name for trace in figure.data]
         True
         """
-        solved = Solved(self._n)
+        solved = last_plan(self._n, scenario)
         return _figure(energy.balance(solved, carrier_named(solved, carrier)))
 
     def dispatch(self, period: int | None = None, week: int | None = None, scenario: str | None = None) -> go.Figure:
@@ -264,7 +299,7 @@ class PlotAccessor:
         InputError
             If the network has no such period, week or scenario.
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -272,7 +307,7 @@ class PlotAccessor:
         >>> _ = n.optimize_msep(progress=False)
         >>> figure = n.msep.plot.dispatch(week=30)
         """
-        return _figure(operation.dispatch(Solved(self._n), period, week, scenario))
+        return _figure(operation.dispatch(self._of_one(scenario), period, week))
 
     def discharge(self, period: int | None = None, scenario: str | None = None) -> go.Figure:
         """Draw how the power, energy and duration of each kind of storage's discharges are distributed.
@@ -294,7 +329,7 @@ class PlotAccessor:
         InputError
             If the network has no such period or scenario.
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -302,7 +337,7 @@ class PlotAccessor:
         >>> _ = n.optimize_msep(progress=False)
         >>> figure = n.msep.plot.discharge()
         """
-        return _figure(operation.discharges(Solved(self._n), period, scenario))
+        return _figure(operation.discharges(self._of_one(scenario), period))
 
     def storage_levels(self, period: int | None = None, scenario: str | None = None) -> go.Figure:
         """Draw the level of each kind of storage over one stage's snapshots.
@@ -324,7 +359,7 @@ class PlotAccessor:
         InputError
             If the network has no such period or scenario.
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -334,7 +369,7 @@ class PlotAccessor:
         >>> figure.layout.xaxis.type
         'date'
         """
-        return _figure(operation.storage_levels(Solved(self._n), period, scenario))
+        return _figure(operation.storage_levels(self._of_one(scenario), period))
 
     def convergence(self) -> go.Figure:
         """Draw the bounds on the cost, and their gap, by barrier iteration and round.
@@ -347,7 +382,7 @@ class PlotAccessor:
         Raises
         ------
         SolveError
-            If the network holds no plan, or has changed since it was solved.
+            If the network holds no plan.
 
         Examples
         --------
@@ -356,7 +391,7 @@ class PlotAccessor:
         >>> [trace.name for trace in n.msep.plot.convergence().data]
         ['upper bound', 'lower bound', 'gap']
         """
-        return _figure(convergence.bounds(Solved(self._n)))
+        return _figure(convergence.bounds(last_plan(self._n)))
 
     @staticmethod
     def sweep(table: pd.DataFrame, key: str | None = None) -> go.Figure:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pypsa_msep.network import records
+from pypsa_msep.network import records, stores
 from pypsa_msep.network.places import UNASSIGNED
 from pypsa_msep.network.roles import ELECTRICITY, HYDROGEN, ROLES
 from pypsa_msep.results import assets as functions
@@ -21,7 +21,8 @@ from pypsa_msep.results.terminals import terminals
 
 GENERATION, CONVERSION, TRANSMISSION = "Generation", "Conversion", "Transmission"
 STORAGE_POWER, STORAGE_ENERGY, SUPPLY = "Storage power", "Storage energy", "Fuel supply and trade"
-KINDS = [GENERATION, CONVERSION, STORAGE_POWER, STORAGE_ENERGY, TRANSMISSION, SUPPLY]
+CHARGING_POWER = "Charging power"
+KINDS = [GENERATION, CONVERSION, STORAGE_POWER, CHARGING_POWER, STORAGE_ENERGY, TRANSMISSION, SUPPLY]
 BETWEEN = " – "  # joins the ends of a corridor
 AMOUNTS = [*CHANGES, "converted"]
 
@@ -126,7 +127,8 @@ def _kinds(solved: Solved, about: pd.DataFrame) -> pd.Series:
         SUPPLY: trades | (function == functions.SALE) | ((function == functions.GENERATION) & ~makes_power),
         TRANSMISSION: function == functions.TRANSMISSION,
         STORAGE_ENERGY: about["component"] == "Store",
-        STORAGE_POWER: is_unit & ~is_dam,
+        STORAGE_POWER: (is_unit & ~is_dam) | about["role"].isin([stores.DISCHARGER, stores.MACHINE]),
+        CHARGING_POWER: about["role"] == stores.CHARGER,
         GENERATION: is_dam | (makes_power & (about["part"] == functions.GENERATION)),
     }
     return pd.Series(np.select(list(kinds.values()), list(kinds), CONVERSION), about.index, dtype=object)

@@ -85,13 +85,17 @@ def nice_name(solved: Solved, name: str) -> str:
     return nice_names(solved).get(name, name)
 
 
-def note(solved: Solved, stage: int | None = None, scenario: int | None = None) -> str:
+def note(solved: Solved, stage: int | None = None) -> str:
     """Which stage and scenario a figure shows, and whether its weather is made up."""
     words = []
     if stage is not None and solved.n.has_periods:
         words.append(f"stage {solved.periods[stage]}")
     if solved.scenarios:
-        words.append("mean of the scenarios" if scenario is None else f"scenario {solved.scenarios[scenario]}")
+        words.append("mean of the scenarios")
+    elif "scenario" in solved.record:
+        words.append(f"scenario {solved.record['scenario']}")
+    if solved.changed:
+        words.append("the last solve, before the network was edited")
     if solved.study.get("synthetic"):
         words.append("synthetic weather")
     return " · ".join(words)

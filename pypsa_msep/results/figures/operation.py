@@ -34,13 +34,13 @@ DATE_AXIS = {  # without the year, which is the weather's and not the stage's
 }
 
 
-def dispatch(solved: Solved, period: int | None = None, week: int | None = None, scenario: str | None = None) -> Chart:
-    stage, case = solved.choose(period, scenario)
+def dispatch(solved: Solved, period: int | None = None, week: int | None = None) -> Chart:
+    stage = solved.stage(period)
     rows, edges = _clock(solved, stage)
     weeks = (edges[:-1] // WEEK).astype(int) + 1
     parts = storage_parts(solved)
     if week is None:
-        slowest = next((power for part in parts[::-1] if (power := discharge(solved, part)[case, rows]).any()), None)
+        slowest = next((power for part in parts[::-1] if (power := discharge(solved, part)[0, rows]).any()), None)
         week = 1 if slowest is None else int(np.bincount(weeks, slowest * np.diff(edges)).argmax())
     if week not in range(1, (last := int(np.ceil(edges[-1] / WEEK))) + 1):
         raise InputError(f"week {week!r} is not a whole number from 1 to {last}")
@@ -53,7 +53,7 @@ def dispatch(solved: Solved, period: int | None = None, week: int | None = None,
     power = electricity(solved)
     technology = power.groups["technology"].to_numpy()
     supply, use = (
-        pd.DataFrame(mw[case, shown].T).groupby(technology, sort=False).sum() for mw in (power.supply, power.use)
+        pd.DataFrame(mw[0, shown].T).groupby(technology, sort=False).sum() for mw in (power.supply, power.use)
     )
     if not (peak := supply.sum().max()) > 0:
         return Chart([])
@@ -71,23 +71,21 @@ def dispatch(solved: Solved, period: int | None = None, week: int | None = None,
         when = f"from {_day(pd.Timestamp(times[0]))} to {_day(pd.Timestamp(times[-1]) - pd.Timedelta(minutes=1))}"
     panels = [Panel(f"Electricity {when} ({unit})", traces, x=axis, height=280)]
     for part in parts:
-        net = power.net(part)[case, shown]
+        net = power.net(part)[0, shown]
         if np.abs(net).max() > VISIBLE * peak:
             trace = _area(solved, part, times, net / divisor, part)
             panels.append(
                 Panel(f"{capitalised(trace['name'])}: discharge less charge ({unit})", [trace], {}, axis, 110)
             )
-    return Chart(panels, note(solved, stage, case), shares_x=True)
+    return Chart(panels, note(solved, stage), shares_x=True)
 
 
-def discharges(solved: Solved, period: int | None = None, scenario: str | None = None, light: bool = False) -> Chart:
+def discharges(solved: Solved, period: int | None = None, light: bool = False) -> Chart:
     """A `light` chart has a bounded size, whatever the number of snapshots and of kinds of storage."""
-    stage, case = solved.choose(period, scenario)
+    stage = solved.stage(period)
     rows, edges = _clock(solved, stage)
     events = discharge_events(solved)
     events = events[(events["period"] == solved.periods[stage]) & (events["energy_mwh"] > 0)]
-    if solved.scenarios:
-        events = events[events["scenario"] == solved.scenarios[case]]
     events = events[events["storage"].isin(_parts(solved, light))]
     divisor, unit = scale(events["peak_power_mw"].max(), "MW")
     powers = []
@@ -97,7 +95,7 @@ def discharges(solved: Solved, period: int | None = None, scenario: str | None =
     joint = Panel(f"Mean power of each discharge ({unit})", [], x=duration_axis)
     for part, own in events.groupby("storage", sort=False):
         name, colour = look(solved, part)
-        power = discharge(solved, part)[case, rows]
+        power = discharge(solved, part)[0, rows]
         hours, bins = np.histogram(power, BINS, (0, power.max()), weights=np.diff(edges) * (power > 0))
         outline = _histogram(name, bins / divisor, hours, colour)
         powers.append(Panel(f"{capitalised(name)}: hours at each power ({unit})", [outline], height=120))
@@ -109,25 +107,25 @@ def discharges(solved: Solved, period: int | None = None, scenario: str | None =
         mean_power = drawn["mean_power_mw"].to_numpy() / divisor
         dots = line(name, drawn["duration_h"].to_numpy(), mean_power, colour, "markers")
         joint.traces.append(dots | {"marker": {"color": colour, "opacity": 0.55, "size": 6}})
-    return Chart([*powers, energies, joint] if len(events) else [], note(solved, stage, case))
+    return Chart([*powers, energies, joint] if len(events) else [], note(solved, stage))
 
 
 def storage_levels(
-    solved: Solved, period: int | None = None, scenario: str | None = None, light: bool = False
+    solved: Solved, period: int | None = None, light: bool = False
 ) -> Chart:
-    stage, case = solved.choose(period, scenario)
+    stage = solved.stage(period)
     rows, _ = _clock(solved, stage)
     times, axis = _time_axis(solved, stage, slice(0, len(rows)))
-    least = TRACE * electricity(solved).supply[case, rows].sum(axis=1).max()
+    least = TRACE * electricity(solved).supply[0, rows].sum(axis=1).max()
     panels: list[Panel] = []
     for part in _parts(solved, light):
         held, room = level(solved, part)
-        if room[stage] > least and (levels := held[case, rows]).max() > least:
+        if room[stage] > least and (levels := held[0, rows]).max() > least:
             divisor, unit = scale(levels.max(), "MWh")
             kept, (name, colour) = _extremes(levels, MAX_POINTS if light else len(levels)), look(solved, part)
             trace = line(name, times[1:][kept], levels[kept] / divisor, colour, width=1.2)
             panels.append(Panel(f"{capitalised(name)}: level ({unit})", [trace], {"rangemode": "tozero"}, axis, 130))
-    return Chart(panels, note(solved, stage, case), shares_x=True)
+    return Chart(panels, note(solved, stage), shares_x=True)
 
 
 def _parts(solved: Solved, light: bool) -> list[str]:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
+from plotly.colors import sample_colorscale
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.results.figures.colours import INK, colours, known_colours
-from pypsa_msep.results.figures.style import Chart, Panel, line, text
+from pypsa_msep.results.figures.style import Chart, Panel, line, scale, text
 
 TARGET = "carbon.reduction.last"
+MAX_LINES = 12
 NEEDED = ["study", "status", "currency", "synthetic", "lcoe_per_kwh", "lcoe_contribution", "adds"]
 LEVELISED = {"lcoe_per_kwh": ("LCOE", "kWh"), "lcoh_per_kg": ("LCOH", "kg"), "lcoa_per_t": ("LCOA", "t")}
 
@@ -18,6 +21,35 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
     if missing := [column for column in NEEDED if column not in table]:
         raise InputError(f"This is not a sweep's table: it lacks the columns {missing}.")
     return list(table.loc[:, "study":"status"].columns[1:-1])
+
+
+def by_stage(table: pd.DataFrame, family: str) -> pd.DataFrame:
+    """The columns `family.PERIOD.NAME (UNIT)`, by (point, name, unit) and with the periods across."""
+    parts = table.columns.astype(str).str.extract(
+        rf"(?s)^{family}\.(?P<period>\d+)(?:\.(?P<name>.*) \((?P<unit>.*)\))?$"
+    )
+    own = table.loc[:, parts["period"].notna().to_numpy()].astype(float)
+    if own.empty:
+        return pd.DataFrame()
+    parts = parts.dropna(subset="period").fillna("").astype({"period": int})
+    return own.set_axis(pd.MultiIndex.from_frame(parts), axis=1).stack(["name", "unit"]).sort_index(axis=1)
+
+
+def emissions(table: pd.DataFrame, names: pd.Series) -> Chart:
+    """A line over the stages for each point, or for an even choice of them."""
+    tonnes = by_stage(table, "emissions_t_per_year")
+    if tonnes.shape[1] < 2 or not tonnes.abs().max(axis=None) >= 1:
+        return Chart([])
+    tonnes = tonnes.droplevel(["name", "unit"]).iloc[
+        np.linspace(0, len(tonnes) - 1, min(len(tonnes), MAX_LINES)).round()
+    ]
+    divisor, unit = scale(tonnes.abs().max(axis=None), "t")
+    shades = sample_colorscale("Viridis", np.linspace(0.0, 0.85, len(tonnes)).tolist())
+    lines = [
+        line(names[point], list(map(str, tonnes.columns)), own.to_numpy() / divisor, shade, "lines+markers")
+        for (point, own), shade in zip(tonnes.iterrows(), shades, strict=True)
+    ]
+    return Chart([Panel(f"CO₂ emissions ({unit} per year)", lines, {"rangemode": "tozero"}, {"type": "category"}, 260)])
 
 
 def lcoe(table: pd.DataFrame, key: str | None = None) -> Chart:

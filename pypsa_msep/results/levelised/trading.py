@@ -21,7 +21,7 @@ from pypsa_msep.results.solved import Solved, once
 from pypsa_msep.results.terminals import terminals
 
 NEGLIGIBLE = 1e-4  # of the energy demanded: a part that delivers less has no levelised cost
-CAPITAL = ["investment", "om", "salvage"]
+CAPITAL = ["investment", "om", "replacement", "salvage"]
 MONEY = ["capital", "running", "internal_purchases", "sales", "internal_sales"]
 
 

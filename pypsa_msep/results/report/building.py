@@ -27,7 +27,7 @@ MAX_CIRCLES = 1500  # This keeps all maps together light. The first and the last
 
 def what_and_when(solved: Solved) -> list[Block]:
     rows = in_study_units(solved)
-    tables = {change: _table(solved, rows, change, "kind") for change in CAPTIONS}
+    tables = {change: change_table(solved, rows, change, "kind") for change in CAPTIONS}
     captions = CAPTIONS if solved.n.has_periods else CAPTIONS | {"built": "Built"}
     built, *others = (
         Table(table, captions[change], grouped=True, folded=change != "built") for change, table in tables.items()
@@ -56,7 +56,7 @@ def where(solved: Solved) -> list[Block]:
         blocks.append(Figure(geography.maps(solved, stages), caption))
     rows = in_study_units(solved).assign(region=region)
     change = "built" if rows["built"].any() else "capacity"
-    table = _table(solved, rows, change, "region")
+    table = change_table(solved, rows, change, "region")
     caption = f"{'Built' if change == 'built' else 'In service'} in each place and corridor"
     return [
         *blocks,
@@ -68,7 +68,7 @@ def where(solved: Solved) -> list[Block]:
     ]
 
 
-def _table(solved: Solved, rows: pd.DataFrame, change: str, group: str) -> pd.DataFrame:
+def change_table(solved: Solved, rows: pd.DataFrame, change: str, group: str) -> pd.DataFrame:
     """By group and technology. Power has one prefix for each kind, so that rows compare, and each store has its own."""
     rows = rows.sort_values("kind", key=lambda kinds: kinds.map(KINDS.index), kind="stable")
     table = by_stage(solved, rows.assign(group=rows[group]), change, ["group", "kind", "series", "unit"])

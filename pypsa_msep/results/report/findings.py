@@ -26,7 +26,9 @@ from pypsa_msep.results.figures.labels import nice_name
 from pypsa_msep.results.figures.style import VISIBLE
 from pypsa_msep.results.figures.wording import COST_DIGITS, amount, listed, money, money_scale, per, percent, rounded
 from pypsa_msep.results.levelised.products import products
+from pypsa_msep.results.report.decisions import goal_finding
 from pypsa_msep.results.report.sectors import sector_finding
+from pypsa_msep.results.report.storage import storage_finding
 from pypsa_msep.results.report.stranding import stranding_finding
 from pypsa_msep.results.report.stress import stress_finding
 from pypsa_msep.results.solved import Solved
@@ -38,9 +40,10 @@ MINOR = 0.02  # Less than this share of the largest of its kind is not named.
 
 def findings(solved: Solved) -> list[str]:
     paragraphs = [
+        [goal_finding(solved)],
         [sector_finding(solved), _cost(solved)],
         [*_building(solved), _retirement(solved)],
-        [_mix(solved), _emissions(solved), _unserved(solved)],
+        [_mix(solved), storage_finding(solved), _emissions(solved), _unserved(solved)],
         [stranding_finding(solved), stress_finding(solved)],
     ]
     return [words for sentences in paragraphs if (words := " ".join(filter(None, sentences)))]

@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
 from pypsa_msep.network.roles import AMMONIA, ELECTRICITY, HYDROGEN
 from pypsa_msep.results.assets import storage_parts
 from pypsa_msep.results.figures import convergence, energy, operation
 from pypsa_msep.results.figures.fleet import fleet
-from pypsa_msep.results.figures.labels import nice_name, note
+from pypsa_msep.results.figures.labels import note
 from pypsa_msep.results.figures.style import Chart
-from pypsa_msep.results.figures.wording import capitalised, counted, listed, percent, text_scale
+from pypsa_msep.results.figures.wording import capitalised, counted, listed, percent
 from pypsa_msep.results.levelised.indices import index_values
 from pypsa_msep.results.levelised.products import products
 from pypsa_msep.results.notices import notices
-from pypsa_msep.results.report import building, economics, sectors, stranding, stress
+from pypsa_msep.results.report import building, decisions, economics, sectors, storage, stranding, stress
 from pypsa_msep.results.report.findings import facts, findings, horizon
 from pypsa_msep.results.report.inputs import inputs, solve
-from pypsa_msep.results.report.page import Block, Figure, Section, Table, render
+from pypsa_msep.results.report.page import Block, Figure, Section, render
 from pypsa_msep.results.solved import Solved
 from pypsa_msep.results.storage import typical_discharge
 from pypsa_msep.results.stranded import has_limited_foresight
+from pypsa_msep.results.views import one_scenario
 
 MIN_GAP = 1e-6
 MIN_BOUNDS = 3  # Fewer bounds make no curve.
@@ -31,10 +31,14 @@ def report(solved: Solved) -> str:
     carriers = dict.fromkeys([HYDROGEN, AMMONIA, *products(solved).index])
     fuels = [name for name in carriers if name != ELECTRICITY and energy.flows(solved, name)]
     sections = [
+        Section("What to decide now", decisions.decide_now(solved)),
         Section("Sectors", sectors.sectors(solved)),
         Section("Carbon", sectors.carbon(solved)),
         Section("What is built, and when", building.what_and_when(solved)),
         Section("Where", building.where(solved)),
+        Section("What else would do", decisions.ranges(solved)),
+        Section("What is not built", decisions.turned_down(solved)),
+        Section("Storage", storage.comparison(solved)),
         Section("Spending", economics.spending(solved)),
         Section("Prices", economics.prices(solved)),
         Section("Electricity and emissions", _electricity(solved)),
@@ -43,14 +47,14 @@ def report(solved: Solved) -> str:
         Section("Limited foresight", stranding.stranding(solved)),
         Section("Stress test", stress.stress_test(solved)),
         Section("Operation", _operation(solved)),
-        Section("Storage in detail", _storage(solved)),
+        Section("Storage in detail", storage.details(solved)),
         Section("Inputs and solve", [*inputs(solved), solve(solved), *_bounds(solved)]),
     ]
     return render(
         solved.name or "Expansion plan",
         sections,
         subtitle=_subtitle(solved),
-        alerts=_alerts(solved),
+        alerts=[*filter(None, [solved.staleness]), *_alerts(solved)],
         findings=findings(solved),
         facts=facts(solved),
         notices=_notices(solved),
@@ -63,6 +67,8 @@ def _subtitle(solved: Solved) -> str:
     about = [counted(steps, "snapshot") + " per stage" * (stages > 1), solved.study.get("weather")]
     if solved.n.has_periods:
         about.insert(0, f"{horizon(solved)} in {counted(stages, 'stage')}")
+    if "scenario" in solved.record:
+        about.append(f"scenario {solved.record['scenario']}")
     if solved.scenarios:
         about.append(f"expected values over {counted(len(solved.scenarios), 'scenario')}")
     return " · ".join(filter(None, about))
@@ -71,6 +77,10 @@ def _subtitle(solved: Solved) -> str:
 def _alerts(solved: Solved) -> list[str]:
     if (condition := solved.record.get("condition", "optimal")) == "optimal":
         return []
+    if solved.record.get("goal"):
+        return [
+            f"The solve stopped early ({condition.replace('_', ' ')}), so another plan within the slack may go further."
+        ]
     gap = solved.record.get("gap")
     cheaper = (
         f"one up to {percent(gap)} cheaper"
@@ -85,7 +95,7 @@ def _alerts(solved: Solved) -> list[str]:
 
 def _notices(solved: Solved) -> list[str]:
     """The saved warnings, and then what a reader must know to understand the figures."""
-    remarks = notices(solved)
+    remarks = [notice for notice in notices(solved) if notice != solved.staleness]
     if solved.study.get("synthetic"):
         remarks.append("This plan is made on synthetic weather. It describes no real site.")
     if (fleet(solved)["existing"] > 0).any():
@@ -102,7 +112,9 @@ def _footnotes(solved: Solved) -> list[str]:
     notes = []
     if (gap := solved.record.get("gap")) is not None and not _alerts(solved):
         within = percent(max(gap, MIN_GAP))
-        if has_limited_foresight(solved):
+        if solved.record.get("goal") or solved.has_own_objective:
+            notes.append(f"The plan is within {within} of the best in what it seeks. This is the solve's gap.")
+        elif has_limited_foresight(solved):
             notes.append(
                 f"Each step of the plan is within {within} of its least possible cost, given what it foresees."
             )
@@ -126,7 +138,7 @@ def _balances(solved: Solved, carriers: list[str]) -> Figure:
 
 
 def _operation(solved: Solved) -> list[Block]:
-    week = operation.dispatch(solved)
+    week = operation.dispatch(one_scenario(solved))
     caption = "Supply is positive and use negative."
     if typical_discharge(solved):
         caption += " These are the days on which the slowest storage delivers most."
@@ -134,29 +146,7 @@ def _operation(solved: Solved) -> list[Block]:
     which = f"the {operation.MAX_PARTS} largest kinds of storage hold" if is_cut else "each kind of storage holds"
     return [
         Figure(Chart(week.panels[:1], week.note), caption),
-        Figure(operation.storage_levels(solved, light=True), f"What {which}."),
-    ]
-
-
-def _storage(solved: Solved) -> list[Block]:
-    if not (typical := typical_discharge(solved)):
-        return []
-    table = pd.DataFrame(typical).T.rename(lambda part: nice_name(solved, part))
-    per_energy, energy_unit = text_scale(table["largest_energy_mwh"].median(), "MWh")
-    per_power, power_unit = text_scale(table["peak_power_mw"].median(), "MW")
-    columns = {
-        "number per year": table["events_per_year"],
-        "mean (h)": table["mean_duration_h"],
-        "longest (h)": table["longest_duration_h"],
-        f"mean ({energy_unit})": table["mean_energy_mwh"] / per_energy,
-        f"largest ({energy_unit})": table["largest_energy_mwh"] / per_energy,
-        f"peak ({power_unit})": table["peak_power_mw"] / per_power,
-    }
-    caption = "Unbroken discharges" + " in the last stage" * solved.n.has_periods
-    return [
-        economics.internal_trading(solved),
-        Table(pd.DataFrame(columns).reset_index(names=""), caption),
-        Figure(operation.discharges(solved, light=True), "How those discharges are distributed."),
+        Figure(operation.storage_levels(one_scenario(solved), light=True), f"What {which}."),
     ]
 
 

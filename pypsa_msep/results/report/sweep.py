@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import pandas as pd
 
-from pypsa_msep.results.figures.sweep import LEVELISED, lcoe, varied_keys
+from pypsa_msep.results.figures.sweep import LEVELISED, by_stage, emissions, lcoe, varied_keys
+from pypsa_msep.results.figures.wording import text_scale
 from pypsa_msep.results.report.page import Block, Figure, Section, Table, render
+from pypsa_msep.results.report.sweep_findings import findings
 
 MAX_NOTICES = 8  # The head of the page shows this many of the notices that only some points have.
 CONTRIBUTION = (
@@ -22,7 +24,8 @@ def report(table: pd.DataFrame) -> str:
         caption = CONTRIBUTION if table["lcoe_contribution"].notna().any() else ""
         sections = [
             Section("Cost", [Figure(lcoe(table), caption), Table(point.join(_costs(table))[planned], digits=4)]),
-            Section("Plans", _plans(point[planned], table)),
+            Section("Emissions", _emissions(point[planned], table[planned])),
+            Section("Plans", _plans(point[planned], table[planned])),
         ]
     notices, by_point = _notices(point, table)
     if table["synthetic"].any():
@@ -36,7 +39,7 @@ def report(table: pd.DataFrame) -> str:
     sections.append(Section("Notices of single points", [Table(by_point)]))
     studies = ", ".join(table["study"].unique())
     subtitle = f"{len(table)} points · {studies}" + (f" · by {', '.join(keys)}" if keys else "")
-    return render("Sweep", sections, subtitle=subtitle, notices=notices)
+    return render("Sweep", sections, subtitle=subtitle, findings=findings(table), notices=notices)
 
 
 def _notices(point: pd.DataFrame, table: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
@@ -65,11 +68,51 @@ def _costs(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).dropna(axis=1, how="all")
 
 
+def _names(point: pd.DataFrame) -> pd.Series:
+    """A point is named by what sets it apart."""
+    keys = [key for key in point if point[key].nunique() > 1] or ["study"]
+    return point[keys].apply(
+        lambda row: ", ".join(row[key] if key == "study" else f"{key} = {row[key]}" for key in keys), axis=1
+    )
+
+
+def _in_stages(values: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, str]:
+    divisor, unit = text_scale(largest := values.abs().max(axis=None), unit)
+    values = values.mask(values.abs() < 1e-4 * largest, 0.0).droplevel(["name", "unit"]) / divisor
+    return values.rename(columns=lambda period: str(period or "plan")), unit
+
+
+def _emissions(point: pd.DataFrame, table: pd.DataFrame) -> list[Block]:
+    if (tonnes := by_stage(table, "emissions_t_per_year")).empty or not tonnes.abs().max(axis=None) >= 1:
+        return []
+    tonnes, unit = _in_stages(tonnes, "t")
+    return [Figure(emissions(table, _names(point))), Table(point.join(tonnes), f"CO₂ emissions ({unit} per year)")]
+
+
+def _capacities(point: pd.DataFrame, table: pd.DataFrame) -> Table | None:
+    """Tables of earlier releases have only the last stage."""
+    if (every := by_stage(table, "capacity")).empty:
+        return None
+    parts, largest = [], every.max(axis=1).groupby("unit").max()
+    for (name, unit), own in every.dropna(how="all").groupby(["name", "unit"], sort=False):
+        if own.max(axis=None) > 1e-5 * largest[unit]:
+            own, unit = _in_stages(own, unit)
+            parts.append(
+                pd.DataFrame({"technology": f"{name.replace('_', ' ')} ({unit})", "": _names(point)[own.index]}).join(
+                    own
+                )
+            )
+    return Table(pd.concat(parts) if parts else pd.DataFrame(), "In service in each stage", grouped=True)
+
+
 def _plans(point: pd.DataFrame, table: pd.DataFrame) -> list[Block]:
     def family(prefix: str) -> pd.DataFrame:
         return table.filter(like=prefix).rename(columns=lambda name: name.removeprefix(prefix).replace("_", " "))
 
-    blocks: list[Block] = [Table(point.join(family("final_capacity.").round(1)), "In service in the last stage")]
+    blocks: list[Block] = [
+        _capacities(point, table)
+        or Table(point.join(family("final_capacity.").round(1)), "In service in the last stage")
+    ]
     if not (lcos := family("lcos_per_kwh.")).empty:
         blocks.append(Table(point.join(lcos), "Levelised cost of storage, per kWh"))
     return blocks

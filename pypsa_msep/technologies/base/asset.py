@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -9,34 +10,54 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_msep.costs.operation import write_operation
-from pypsa_msep.network import records
+from pypsa_msep.network import commitment, records
 from pypsa_msep.network.arguments import AMOUNT, FINITE, LIMIT, Check, Profile, suggestion
 from pypsa_msep.network.storage import LEVEL, cyclic
 from pypsa_msep.technologies.base.ports import check_units
 from pypsa_msep.technologies.base.staging import staged_row
 from pypsa_msep.technologies.base.technology import Technology
 
-STAGED_ONLY = ("om_share", "retirement_cost", "existing_until", "costs", "lead_time", "min_capacity", "max_build")
+STAGED_ONLY: tuple[str, ...] = (
+    "om_share",
+    "retirement_cost",
+    "existing_until",
+    "costs",
+    "lead_time",
+    "min_capacity",
+    "max_build",
+)
+STAGED_ONLY += ("min_build", "unit_size", "vintage_efficiency", "degradation", "replacement")
+OF_COMMITMENT = ("start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time")
 COSTS = ("overnight_cost", "capital_cost", "costs")
 
 
 class NewAsset(Check):
-    """One row to be: checked in full by `add`, which alone changes the network."""
+    """One row to be: checked in full by `add`, which alone changes the network.
 
-    def __init__(self, n: Network, technology: Technology, name: str) -> None:
+    A technology of several rows gives each one's `role`, and the `call` that gathers all their faults.
+    """
+
+    def __init__(
+        self, n: Network, technology: Technology, name: str, role: str = "", call: Check | None = None
+    ) -> None:
         super().__init__(n, f"{technology.add.__name__}({name!r})", technology.ranges)
-        self.new_name(technology.component, name)
+        if call:
+            self.faults, self.warnings = call.faults, call.warnings
+        self.role = technology.role(role) if role else technology.roles[0]
+        self.new_name(self.role.component, name)
         self.technology = technology
-        self.component = technology.component
+        self.component = self.role.component
         self.name = name
         self.finances_parts = False  # Another row, such as a retrofit, is then paid off at this one's discount_rate.
         self._unstated: set[str] = set()
+        self._stated: list[str] = []
 
     def efficiency(self, key: str, value: Profile | None, attribute: str = "") -> Profile:
         """An argument that has a default, unless cost files give the row's `attribute` in its place."""
         if value is None:
             self._unstated.add(attribute or key)
+        else:
+            self._stated.append(key)
         return self.profile(key, self.technology.defaults[key] if value is None else value)
 
     def buses(self, **buses: Any) -> None:
@@ -45,12 +66,30 @@ class NewAsset(Check):
 
     def add(self, fixed: dict[str, Any], attributes: dict[str, Any], reserved: tuple[str, ...] = ()) -> None:
         """Add the row from the technology's `fixed` attributes and the user's, who may not set the `reserved`."""
+        write = self.checked(fixed, attributes, reserved)
+        self.finish()
+        write()
+
+    def checked(
+        self, fixed: dict[str, Any], attributes: dict[str, Any], reserved: tuple[str, ...] = ()
+    ) -> Callable[[], None]:
+        """What adds the row, which may be called if there are no faults."""
         nominal = records.NOMINAL[self.component]
         attributes = {key: value for key, value in attributes.items() if value is not None}
-        if self.technology.roles[0].cyclic:
+        if self.role.cyclic:
             fixed = fixed | cyclic(self.component, self.n.has_periods)
             reserved += (f"{LEVEL[self.component]}_initial", f"{LEVEL[self.component]}_initial_per_period")
         staged = self._is_staged(attributes, nominal)
+        if "vintage_efficiency" in attributes and self._stated and not attributes.get(nominal):
+            self.fault(f"Beside vintage_efficiency, {self._stated[0]} is that of existing capacity, and there is none.")
+        if (per_mw := attributes.pop("start_up_cost_per_mw", None)) is not None:
+            if {"start_up_cost", "shut_down_cost", "stand_by_cost"}.intersection(attributes):
+                self.fault("start_up_cost_per_mw does not go with costs for a unit, such as start_up_cost.")
+            attributes["start_up_cost"], fixed = per_mw, fixed | {commitment.UNIT: 1.0}
+        if not attributes.get("committable") and (
+            idle := [key for key in OF_COMMITMENT if attributes.get(key) is not None and np.any(attributes[key])]
+        ):
+            self.fault(f"{idle[0]} needs committable=True.")
         self._add_cost_defaults(attributes, nominal, staged)
         given = {}
         if staged:
@@ -73,12 +112,19 @@ class NewAsset(Check):
             row |= staging.columns().to_dict("index")[self.name]
         else:
             self._size(row, nominal, set(attributes))
-        self.finish()
-        add_row(self.n, self.technology, self.name, row)
-        if staged:
-            write_operation(self.n, self.component, staging.operation)
-        if staged or records.has_ramp(pd.DataFrame([row])).any():
-            records.add_guard(self.n)
+        has_ramp = records.has_ramp(pd.DataFrame([row])).any()
+        if row.get("committable") and (self.technology.constrain or has_ramp or per_mw is not None):
+            unit = np.nan if row[f"{nominal}_extendable"] else row.get(nominal) or np.nan
+            row = {commitment.UNIT: unit} | row | {"committable": False, commitment.COMMITTED: 1.0}
+
+        def write() -> None:
+            add_row(self.n, self.technology, self.name, row, self.role.name)
+            if staged:
+                staging.write_operation()
+            if staged or has_ramp or commitment.COMMITTED in row:
+                records.add_guard(self.n)
+
+        return write
 
     def _add_cost_defaults(self, attributes: dict[str, Any], nominal: str, staged: bool) -> None:
         """Only an overnight cost needs a lifetime and O&M. A yearly cost includes both, and cost files give theirs."""
@@ -104,8 +150,7 @@ class NewAsset(Check):
         if "overnight_cost" in attributes:
             return True
         if "capital_cost" in attributes or extendable:
-            is_modular = f"{nominal}_mod" in attributes or attributes.get("committable")
-            return horizon["accounting"] == "annuity" and extendable is not False and not is_modular
+            return horizon["accounting"] == "annuity" and extendable is not False
         return "fom_cost" in attributes  # PyPSA does not charge this on a fixed capacity.
 
     def _size(self, row: dict[str, Any], nominal: str, given: set[str]) -> None:
@@ -163,8 +208,7 @@ def add_row(n: Network, technology: Technology, name: str, row: dict[str, Any], 
     n.add(component, name, msep_role=declared.name, **row)
     if technology.constrain:
         records.add_guard(n)
-    if "bus2" in row:  # PyPSA leaves a new port's rate NaN in earlier rows, and then warns of it.
-        table = n.c[component].static
-        table.loc[(table["bus2"] == "") & table["rate2"].isna(), "rate2"] = n.c[component].defaults.at[
-            "rate2", "default"
-        ]
+    table = n.c[component].static  # PyPSA leaves a new port's rate NaN in earlier rows, and then warns of it.
+    for port in (key[3:] for key in row if key.startswith("bus") and key[3:] not in ("", "0", "1")):
+        is_unused = (records.text(table, f"bus{port}") == "") & table[f"rate{port}"].isna()
+        table.loc[is_unused, f"rate{port}"] = n.c[component].defaults.at[f"rate{port}", "default"]

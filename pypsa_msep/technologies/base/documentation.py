@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from pypsa_msep.network import records
+from pypsa_msep.network import commitment, records
 
 Call = TypeVar("Call", bound=Callable[..., None])
 
@@ -49,6 +49,11 @@ CAPACITY_KEYWORDS = {
     "{nominal}_max": (BY_STAGE, "Largest capacity in service in {unit}, by stage."),
     "min_capacity": (BY_STAGE, "Least capacity in service in {unit}, by stage."),
     "max_build": (BY_STAGE, "Most capacity built in a stage in {unit}, by stage."),
+    "min_build": (BY_STAGE, "Least capacity built in a stage in {unit}, if any is."),
+    "unit_size": ("float", "The {unit} of one unit. Whole units are then built, retired and converted."),
+    "vintage_efficiency": (BY_STAGE, "Efficiency by stage of building, as in `make_staged`."),
+    "degradation": (BY_STAGE, "Share of output lost per year of age, as in `make_staged`."),
+    "replacement": ("pair of float", "The years after which a part is bought again, and its share of the investment."),
     "build_year": ("int", "First year in which the asset exists and may be built."),
     "existing_until": (
         "float",
@@ -58,6 +63,10 @@ CAPACITY_KEYWORDS = {
     "retirement_cost": (BY_STAGE, "Cost per {unit} retired early, by stage. Without it, nothing retires early."),
     "marginal_cost": (BY_STAGE, "Cost per MWh of the dispatch `p`, by stage or by snapshot."),
     "carrier": ("str", "Labels the asset in tables and figures. By default it is the technology's name."),
+}
+COMMITMENT_KEYWORDS = {
+    "committable": ("bool", "Whether it may switch off, with PyPSA's `start_up_cost`, `min_up_time` and the like."),
+    "start_up_cost_per_mw": ("float", "The cost of starting, in place of a `start_up_cost` for each unit."),
 }
 REMAINDER = """\
 **attributes : dict
@@ -82,7 +91,10 @@ def takes_capacity(component: str, defaults: Mapping[str, float]) -> Callable[[C
         signature = inspect.signature(call)
         *parameters, attributes = signature.parameters.values()
         lines = []
-        for template, (kind, description) in CAPACITY_KEYWORDS.items():
+        keywords = CAPACITY_KEYWORDS | (COMMITMENT_KEYWORDS if component in commitment.COMPONENTS else {})
+        for template, (kind, description) in keywords.items():
+            if (template, component) == ("vintage_efficiency", "Store"):
+                continue
             if (keyword := template.format(**words)) not in signature.parameters:
                 parameters.append(inspect.Parameter(keyword, inspect.Parameter.KEYWORD_ONLY, default=None))
                 lines.append(f"{keyword} : {kind}, optional")

@@ -13,6 +13,7 @@ from pypsa import Network
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import records
+from pypsa_msep.network.commitment import COMMITTED
 from pypsa_msep.network.series import columns_of, series_values, stage_of_snapshots, static_values
 from pypsa_msep.technologies.base import rows
 from pypsa_msep.technologies.base.rows import ABSENT
@@ -77,7 +78,10 @@ class Assets:
     def __post_init__(self) -> None:
         for flag in {"committable", "maintainable"}.intersection(self.table):
             if len(flagged := self.names[self.table[flag]]):
-                raise InputError(f"{self.component} {flagged[0]!r} has pypsa-msep constraints and cannot be {flag}.")
+                advice = f" Set its {COMMITTED} to 1 for linearised commitment." * (flag == "committable")
+                raise InputError(
+                    f"{self.component} {flagged[0]!r} has pypsa-msep constraints and cannot be {flag}.{advice}"
+                )
 
     def __len__(self) -> int:
         return len(self.table)
@@ -123,10 +127,10 @@ class Assets:
         data = values.reshape(*grid.shape, len(self))
         return xr.DataArray(data, grid.coords, (*grid.dims, "name")).assign_coords(name=self.names.to_numpy(object))
 
-    def add_variable(self, name: str, where: Any) -> np.ndarray:
+    def add_variable(self, name: str, where: Any, lower: float = -np.inf) -> np.ndarray:
         mask = self._on_grid(self.active & where)
         with rows.multiindex_allowed():
-            self.operation.m.add_variables(coords=mask.coords, dims=mask.dims, name=f"msep-{name}", mask=mask)
+            self.operation.m.add_variables(lower, coords=mask.coords, dims=mask.dims, name=f"msep-{name}", mask=mask)
         return self.operation.labels(f"msep-{name}", self.names)
 
     def add_rows(self, name: str, terms: Terms, sign: str, rhs: Any = 0.0, where: Any = True) -> None:
@@ -155,16 +159,19 @@ class Assets:
 
     def drop_native(self, suffix: str, where: Any = True) -> None:
         """Mask PyPSA's rows `{component}-ext-{suffix}` and `{component}-fix-{suffix}` for these assets."""
+        for kind in ("ext", "fix"):
+            self.drop_rows(f"{self.component}-{kind}-{suffix}", where)
+
+    def drop_rows(self, name: str, where: Any) -> None:
         m, dims = self.operation.m, (*self.operation.grid.dims, "name")
+        if name not in m.constraints:
+            return
         dropped = np.broadcast_to(where, (*self.operation.shape, len(self))).reshape(*self.operation.grid.shape, -1)
-        for name in (f"{self.component}-ext-{suffix}", f"{self.component}-fix-{suffix}"):
-            if name not in m.constraints:
-                continue
-            labels = rows.data_of(m, name)["labels"]
-            position = labels.indexes["name"].get_indexer(self.names)
-            kept = labels.values.copy()
-            view = kept.transpose(labels.get_axis_num(dims))
-            for i in np.flatnonzero(position >= 0):
-                view[..., position[i]][dropped[..., i]] = ABSENT
-            if (position >= 0).any():
-                rows.keep_rows(m, name, kept)
+        labels = rows.data_of(m, name)["labels"]
+        position = labels.indexes["name"].get_indexer(self.names)
+        kept = labels.values.copy()
+        view = kept.transpose(labels.get_axis_num(dims))
+        for i in np.flatnonzero(position >= 0):
+            view[..., position[i]][dropped[..., i]] = ABSENT
+        if (position >= 0).any():
+            rows.keep_rows(m, name, kept)

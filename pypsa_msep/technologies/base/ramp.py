@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pypsa_msep.network import records
 from pypsa_msep.network.arguments import Check
+from pypsa_msep.network.commitment import is_committed
 from pypsa_msep.network.roles import Role
 from pypsa_msep.network.series import series_values, stage_of_snapshots
 from pypsa_msep.technologies.base.operation import Assets, Operation, Terms
@@ -49,7 +50,8 @@ def limit_ramps(assets: Assets, name: str, outputs: Terms, swing: ArrayLike = 1.
     known = np.where(is_first, np.nan, np.zeros((*operation.shape, len(assets))))
     known[:, 0] = sum(c * _dispatch_before_window(operation, p[0, 0]) for c, p in outputs)
     earlier = [(c, np.where(is_first, ABSENT, np.roll(p, 1, axis=1))) for c, p in outputs]
-    load_range = assets.series("p_max_pu").max(axis=(0, 1)) - assets.series("p_min_pu").min(axis=(0, 1))
+    least = assets.series("p_min_pu").min(axis=(0, 1)) * ~is_committed(assets.table).to_numpy()
+    load_range = assets.series("p_max_pu").max(axis=(0, 1)) - least
     for direction, sign in (("up", 1.0), ("down", -1.0)):
         share = assets.value(f"msep_ramp_{direction}_per_hour") * hours
         binds = ~np.isnan(known) & (share < load_range * swing)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,9 +11,10 @@ import pandas as pd
 
 from pypsa_msep.costs.annuity import annuity_factor
 from pypsa_msep.costs.conversion import from_cost_table
+from pypsa_msep.costs.operation import write_operation
 from pypsa_msep.costs.own import own_values
-from pypsa_msep.network import records
-from pypsa_msep.network.arguments import Check
+from pypsa_msep.network import commitment, records
+from pypsa_msep.network.arguments import POSITIVE, Check
 from pypsa_msep.network.by_asset import by_asset, encode, few, varies
 from pypsa_msep.network.families import asset_names, has_vintage_rows, is_part
 from pypsa_msep.network.staged import (
@@ -29,12 +31,15 @@ from pypsa_msep.network.staged import (
     OWN_RATE,
     RANGES,
     as_column,
+    by_scenario_columns,
+    differs_by_scenario,
     existing_capacity,
     obstacles,
     stored_values,
 )
 from pypsa_msep.network.stages import stage_hours
 from pypsa_msep.network.units import HOURS_PER_YEAR
+from pypsa_msep.technologies.base import ageing
 from pypsa_msep.technologies.base.magnitudes import suspect_ranges
 
 
@@ -101,7 +106,8 @@ class Staging:
         self.extendable = table[f"{self.nominal}_extendable"].to_numpy(bool)
         self.existing = existing_capacity(check.n, component, table)
         self.is_annuity = setting.accounting == "annuity"
-        self.own = own_values(table)
+        self.own = self._own_values()
+        self.is_committed = (commitment.is_committed(table) | (records.number(table, "committable") == 1)).to_numpy()
         self.came_fixed = ~self.extendable & ~self.again
         # A standard type is one whole transformer, whatever its s_nom_min.
         is_whole = (records.text(table, "type") != "").to_numpy() & (component == "Transformer")
@@ -112,18 +118,35 @@ class Staging:
         self.filed = {key: np.full(shape, np.nan) for key in RANGES}
         self.cost_factors = np.ones(shape)
         self.asks_for_cost = False
-        self.operation: dict[str, dict[str, np.ndarray]] = {}  # Cost files give these attributes, by asset.
+        self.operation: dict[str, dict[str, np.ndarray]] = {}  # These attributes are by asset, and then by vintage.
+        self._efficiency: dict[str, np.ndarray] = {}
+
+    def _own_values(self) -> dict[str, np.ndarray]:
+        module = records.number(self.table, f"{self.nominal}_mod").to_numpy()
+        return own_values(self.table) | {"unit_size": np.where(module > 0, module, np.nan)}
 
     def take(self, arguments: dict[str, Any], unstated: Collection[str] = ()) -> None:
         """Read the keywords of `make_staged`, which are None where left out."""
         names, stages = pd.Index(asset_names(self.table)), self.setting.stages
         known = records.static(self.check.n, self.component).index.union(names.unique())
+        if (pair := arguments.get("replacement")) is not None:
+            if isinstance(pair, tuple | list) and len(pair) == 2:
+                arguments = arguments | dict(zip(("replacement_years", "replacement_share"), pair, strict=True))
+            else:
+                self.check.fault(f"replacement is {pair!r}; it must be a pair of years and share, such as (10, 0.3).")
+        self._take_commitment(arguments.get("committable"))
         for key, allowed in RANGES.items():
             if arguments.get(key) is not None:
                 shown = self.limit_key if key == "max_capacity" else key
                 self.given[key] = by_asset(self.check, shown, arguments[key], allowed, names, known, stages)
-        if varies(self.given["existing_until"]).any():
-            self.check.fault("existing_until is one year for each asset, and cannot change by stage.")
+        for key, what in (("existing_until", "year"), ("unit_size", "size")):
+            if varies(self.given[key]).any():
+                self.check.fault(f"{key} is one {what} for each asset, and cannot change by stage.")
+        if (given := arguments.get("vintage_efficiency")) is not None:
+            efficiency = by_asset(self.check, "vintage_efficiency", given, POSITIVE, names, known, stages)
+            if self.component != "Link":  # A link may be a heat pump.
+                self._fault((efficiency > 1).any(axis=1), "vintage_efficiency of {} must be at most 1.")
+            self._efficiency = dict(zip(self.table.index, efficiency, strict=True))
         if arguments.get("overnight_cost") is not None and arguments.get("capital_cost") is not None:
             self.check.fault(
                 "capital_cost does not apply beside overnight_cost: give the yearly cost or the investment."
@@ -137,9 +160,23 @@ class Staging:
                     )
         if arguments.get("costs") is not None:
             self.take_costs(arguments["costs"], np.ones(len(names), dtype=bool), unstated)
+        if self._efficiency:
+            efficiency = np.array(list(self._efficiency.values()))
+            self._add_operation(ageing.vintage_attributes(self.check, self.component, self.table, efficiency))
         self.asks_for_cost |= any(arguments.get(key) is not None for key in ("overnight_cost", "capital_cost"))
         if not self.asks_for_cost:
             self.take_factors(records.meta(self.check.n).get("cost_factors", {}), self.extendable & ~self.again)
+
+    def _take_commitment(self, wanted: Any) -> None:
+        if not isinstance(wanted, bool | np.bool_ | None):
+            self.check.fault(f"committable is {wanted!r}; it must be True or False.")
+        elif wanted and self.component not in commitment.COMPONENTS:
+            self.check.fault(f"committable does not apply to a {self.component}.")
+        elif wanted is not None:
+            self.is_committed = np.full(len(self.table), bool(wanted))
+
+    def _add_operation(self, operation: ageing.Operation) -> None:
+        self.operation |= {name: self.operation.get(name, {}) | values for name, values in operation.items()}
 
     def take_factors(self, by_carrier: Mapping[str, Sequence[float]], chosen: np.ndarray) -> None:
         """Scale the cost of building the `chosen` rows by a pathway's `cost_factors`."""
@@ -153,7 +190,14 @@ class Staging:
         rate = np.where(np.isnan(self.own["discount_rate"]), self.setting.discount_rate, self.own["discount_rate"])
         rate = np.where(np.isnan(self.given["discount_rate"]), rate[:, None], self.given["discount_rate"])
         found = from_cost_table(
-            self.check, self.component, self.table[chosen], costs, self.setting.stages, rate[chosen], unstated
+            self.check,
+            self.component,
+            self.table[chosen],
+            costs,
+            self.setting.stages,
+            rate[chosen],
+            unstated,
+            self._efficiency,
         )
         self.operation |= found.operation
         for key, values in found.staging.items():
@@ -164,7 +208,24 @@ class Staging:
         self._warn(replaced, "The O&M in the cost files replaces the fom_cost of {}.")
 
     def columns(self) -> pd.DataFrame:
-        """The new attributes, by asset."""
+        """The new attributes, by asset, and by scenario too where the assets' own costs or limits differ in them."""
+        n = self.check.n
+        if not differs_by_scenario(n, self.component, self.table.index):
+            return self._columns()
+        found, keys = {}, self.table.columns.intersection(by_scenario_columns(self.component))
+        for scenario in n.scenarios:
+            other = copy.copy(self)
+            other.table = self.table.assign(**n.c[self.component].static.loc[scenario][keys])
+            other.own = other._own_values()
+            found[scenario] = other._columns()
+        return pd.concat(found, names=["scenario", "name"])
+
+    def write_operation(self) -> None:
+        """Give the vintages their efficiencies and their ages, once the assets are in the network with `columns`."""
+        write_operation(self.check.n, self.component, self.operation)
+        ageing.degrade(self.check.n, self.component, self.table.index)
+
+    def _columns(self) -> pd.DataFrame:
         for reason, rows in obstacles(self.check.n, self.component, self.table):
             self._fault(rows, f"{self.component} {{}} cannot be staged with {reason}.")
         values = {key: self._merged(key) for key in RANGES}
@@ -173,11 +234,13 @@ class Staging:
         self._drop_idle_limits(values)
         self._check_costs(values)
         self._check_limits(values)
+        self._check_vintages(values)
         self._warn_units(values)
 
         stages = self.setting.stages
         columns: dict[str, Any] = {**NEUTRAL, "discount_rate": np.nan, f"{self.nominal}_extendable": True}
         columns |= {"msep_staged": 1.0, "msep_existing_until": self._existing_until(values)}
+        columns |= {f"{self.nominal}_mod": 0.0, **self._commitment(values)}
         cells = {f"msep_{key}": values[key] for key in ENCODED}
         for key in (*BY_VINTAGE, "min_capacity", "max_capacity"):
             name = f"msep_{key}_by_vintage" if key in BY_VINTAGE else f"msep_{key}"
@@ -194,6 +257,40 @@ class Staging:
         origin = self._origin(values)
         columns |= {name: origin[name] for name in ORIGIN if name in self.table or not np.isnan(origin[name]).all()}
         return pd.DataFrame(columns, index=self.table.index)
+
+    def _commitment(self, values: dict[str, np.ndarray]) -> dict[str, Any]:
+        """Start-up costs are for a unit, or for the whole of a plant that is never extended."""
+        if not (self.is_committed.any() or commitment.COMMITTED in self.table or np.any(self.table.get("committable"))):
+            return {}
+        may_build = _has(values["overnight_cost"]) | _has(values["capital_cost"])
+        size, stated = values["unit_size"][:, 0], records.number(self.table, commitment.UNIT).to_numpy()
+        unit = np.where(size > 0, size, np.where(may_build | (self.existing == 0), np.nan, self.existing))
+        unit = np.where((stated == 1) | (np.isnan(unit) & ~np.isnan(stated)), stated, unit)  # At 1 they are per MW.
+        flags = np.where(self.is_committed, 1.0, np.nan)
+        return {"committable": False, commitment.COMMITTED: flags, commitment.UNIT: flags * unit}
+
+    def _check_vintages(self, values: dict[str, np.ndarray]) -> None:
+        may_build = _has(values["overnight_cost"]) | _has(values["capital_cost"])
+        degrades, is_replaced = ((values[key] > 0).any(axis=1) for key in ("degradation", "replacement_share"))
+        if self.setting.accounting == "paper":
+            self._fault(degrades | is_replaced, "Nothing wears out under accounting='paper', so {} cannot age.")
+        for key, rows in (("replacement", is_replaced), ("min_build", (values["min_build"] > 0).any(axis=1))):
+            self._fault(rows & ~may_build, f"{key} needs a cost of building, which {{}} does not have.")
+        self._fault(is_replaced & (values["replacement_years"] < 0.1).any(axis=1), "replacement of {} is in years.")
+        if self._efficiency:
+            self._fault(~may_build, "vintage_efficiency applies to what is built, but {} has no cost of building.")
+        left = self.existing / np.where(values["unit_size"][:, 0] > 0, values["unit_size"][:, 0], np.inf)
+        self._warn(
+            (np.abs(left - left.round()) > 1e-6) & _has(self.given["retirement_cost"]) & _has(self.given["unit_size"]),
+            "The existing capacity of {} is no whole number of units, so the rest cannot retire early.",
+        )
+        stages = self.setting.stages
+        if degrades.any():
+            self._add_operation(
+                ageing.ages(self.check, self.component, self.table[degrades], may_build[degrades], stages)
+            )
+        if self._efficiency or degrades.any():
+            ageing.check_rows(self.check, self.component, self.table, self.operation, stages)
 
     def _origin(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """What the asset was before it was staged, which the neutral attributes of a staged row do not show."""
@@ -219,7 +316,7 @@ class Staging:
             CAME_FIXED: np.where(self.came_fixed & ~is_new, 1.0, stored[CAME_FIXED]),
         }
 
-    def _fault(self, rows: np.ndarray, message: str) -> None:
+    def _fault(self, rows: np.ndarray | np.bool_, message: str) -> None:
         if rows.any():
             self.check.fault(message.format(few(self.table.index[rows])))
 

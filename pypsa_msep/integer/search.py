@@ -1,0 +1,141 @@
+"""Generalised Benders decomposition with a level method.
+
+The relaxation is solved first. Each round then fixes whole numbers near the best plan, solves that LP from the
+relaxation's warm start, and adds its cuts. A plan is only ever the checked solution of such an LP.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pypsa_msep.integer.cuts import Cuts, Groups
+from pypsa_msep.integer.fixing import with_fixed
+from pypsa_msep.integer.master import IntegerMaster
+from pypsa_msep.solver import Checkpoint, Stop, elastic, relative_gap
+from pypsa_msep.solver.problem import BlockLP, Floats, Options, Progress, Solution, Status
+
+SolveLP = Callable[[BlockLP, Options], Solution]
+LP_SHARE = 0.25  # Each LP is solved to this share of the gap.
+KEY = "units"  # A checkpoint has the search's state under this key, once the relaxation is solved.
+STOPS = ("time_limit", "interrupted")
+
+
+def solve(lp: BlockLP, options: Options, gap: float, solve_lp: SolveLP) -> Solution:
+    """The prices are those of the LP with the best whole numbers fixed."""
+    search = Search(lp, replace(options, gap=min(options.gap, LP_SHARE * gap)), gap, solve_lp)
+    try:
+        status = search.run()
+    except KeyboardInterrupt:
+        status = "interrupted"
+    return search.solution(status)
+
+
+class Search:
+    def __init__(self, lp: BlockLP, options: Options, gap: float, solve_lp: SolveLP) -> None:
+        self._lp, self._options, self._gap, self._solve_lp = lp, options, gap, solve_lp
+        self._began, self._stop, self._groups = time.perf_counter(), Stop(options.time_limit), Groups(lp)
+        self._checkpoint = Checkpoint(options.checkpoint, lp) if options.checkpoint else None
+        self._best = self._relaxation = Solution("stalled")
+        self._lower, self._history, self._counts = -np.inf, list[Progress](), np.zeros(2, int)
+        self._tried: set[bytes] = set()
+
+    @property
+    def _is_proven(self) -> bool:
+        return relative_gap(self._lower, self._best.objective) <= self._gap
+
+    def run(self) -> Status:
+        state = self._checkpoint.state_of(KEY) if self._checkpoint else None
+        if (state := state or self._relax()) is None:
+            return "stalled" if self._relaxation.status == "optimal" else self._relaxation.status
+        self._relaxed, self._lower = state["relaxed"], state["lower"]
+        self._master = master = IntegerMaster(self._lp, self._groups, self._relaxed, self._lower, self._stop)
+        master.cuts = [Cuts(*each) for each in state["cuts"]]
+        self._target = self._relaxed if state["best"] is None else state["best"]
+        if state["best"] is not None and (status := self._try(state["best"])) in STOPS:
+            return status
+        for _ in range(self._options.max_rounds):
+            least = master.least(self._gap / 10)
+            if least.bound == np.inf:
+                return "infeasible" if self._best.x is None else "stalled"
+            self._lower = max(self._lower, least.bound)
+            self._note()
+            if self._is_proven or self._stop.due:
+                return "optimal" if self._is_proven else "time_limit"
+            # Only a plan that is cheaper by more than the gap could keep the search from ending.
+            upper = self._best.objective
+            level = upper - max((upper - self._lower) / 2, self._gap * abs(upper)) if upper < np.inf else np.inf
+            choices = (x for x in (master.nearest(self._target, level), least.x) if x is not None)
+            if (chosen := next((x for x in choices if self._key(x) not in self._tried), None)) is None:
+                return "time_limit" if self._stop.due else "stalled"
+            status = self._try(chosen)
+            if self._is_proven or status in STOPS:
+                self._note()
+                return "optimal" if self._is_proven else status
+        return "iteration_limit"
+
+    def _solve(self, lp: BlockLP, **changes: Any) -> Solution:
+        left = None if self._options.time_limit is None else max(self._stop.seconds_left, 1e-9)
+        found = self._solve_lp(lp, replace(self._options, time_limit=left, **changes))
+        self._counts += found.stage_solves, found.fallbacks
+        return found
+
+    def _relax(self) -> dict[str, Any] | None:
+        self._relaxation = found = self._solve(self._lp, leaves_start=True, purify=False)
+        if found.x is None or found.row_dual is None or found.status in STOPS:
+            return None
+        cuts = self._groups.cuts(found.x, found.row_dual)
+        relaxed = found.x[self._groups.master]
+        self._relaxation = replace(found, x=None, row_dual=None)
+        return {"relaxed": relaxed, "lower": found.lower_bound, "cuts": [cuts], "best": None} if cuts else None
+
+    def _key(self, x: Floats) -> bytes:
+        return (np.round(x[self._master.integer]) + 0.0).tobytes()
+
+    def _try(self, x: Floats) -> Status:
+        """Solve the LP at these whole numbers. If it has no plan, its least shortfall rules them and their like out."""
+        self._tried.add(self._key(x))
+        fixed, groups = with_fixed(self._lp, x[self._master.integer]), self._groups
+        quiet: dict[str, Any] = {"checkpoint": None, "progress": None, "leaves_start": False}
+        found = self._solve(fixed, warm_start=self._relaxation.next_start, **quiet)
+        if (has_plan := found.x is not None) and found.objective < self._best.objective:
+            assert found.x is not None
+            self._best, self._target = found, found.x[groups.master]
+        elif not has_plan and found.status not in STOPS:
+            point = np.clip(0.0, fixed.lower, fixed.upper)
+            point[groups.master] = np.clip(x, fixed.lower[groups.master], fixed.upper[groups.master])
+            found = self._solve(elastic(fixed, point), warm_start=None, purify=False, **quiet)
+        if found.x is not None and found.row_dual is not None:
+            self._master.cuts += filter(None, [groups.cuts(found.x, found.row_dual, has_plan)])
+        return found.status
+
+    def _note(self) -> None:
+        upper, seconds = self._best.objective, time.perf_counter() - self._began
+        lower = min(self._lower, upper)
+        self._history.append(Progress("units", len(self._tried), lower, upper, relative_gap(lower, upper), seconds))
+        if self._options.progress:
+            self._options.progress(self._history[-1])
+        if self._checkpoint:
+            best = None if self._best.x is None else self._target
+            state = {"relaxed": self._relaxed, "lower": self._lower, "cuts": self._master.cuts, "best": best}
+            self._checkpoint.write(KEY, lambda: {KEY: state})
+
+    def solution(self, status: Status) -> Solution:
+        best = self._best
+        lower = min(self._lower, best.objective)
+        return replace(
+            best,
+            status=status,
+            lower_bound=lower,
+            gap=relative_gap(lower, best.objective),
+            rounds=len(self._tried),
+            stage_solves=int(self._counts[0]),
+            fallbacks=int(self._counts[1]),
+            history=self._history or self._relaxation.history,
+            is_warm=self._relaxation.is_warm,
+            next_start=self._relaxation.next_start,
+        )

@@ -1,0 +1,87 @@
+"""Hydrogen turbine, which has the equations of a fuel cell."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_msep.network.arguments import EFFICIENCY, Profile
+from pypsa_msep.network.roles import ELECTRICITY, HYDROGEN, Role
+from pypsa_msep.technologies.base.asset import NewAsset
+from pypsa_msep.technologies.base.documentation import takes_capacity
+from pypsa_msep.technologies.base.ramp import NATIVE_RAMPS, ramp_columns
+from pypsa_msep.technologies.base.technology import Technology
+from pypsa_msep.technologies.defaults import DEFAULTS
+
+DEFAULT = DEFAULTS["hydrogen_turbine"]
+
+
+@takes_capacity("Process", DEFAULT)
+def add_hydrogen_turbine(
+    n: Network,
+    name: str,
+    bus: str,
+    hydrogen_bus: str,
+    *,
+    efficiency: Profile | None = None,
+    p_min_pu: Profile = DEFAULT["p_min_pu"],
+    p_max_pu: Profile = DEFAULT["p_max_pu"],
+    ramp_per_hour: float | None = None,
+    ramp_down_per_hour: float | None = None,
+    **attributes: Any,
+) -> None:
+    """
+    Add a turbine that burns hydrogen.
+
+    Its capacity, its costs and its dispatch `p` refer to the electricity delivered.
+
+    Parameters
+    ----------
+    name : str
+        Name of the Process.
+    bus, hydrogen_bus : str
+        Where it delivers electricity, and where it draws hydrogen.
+    efficiency : float or pandas.Series, optional
+        MWh of electricity per MWh of hydrogen. By default it is that of `costs`, or else {efficiency:g}.
+    p_min_pu, p_max_pu : float or pandas.Series
+        Load range, as shares of capacity. The minimum always holds, unless it is `committable`.
+    ramp_per_hour : float, optional
+        Largest change in an hour, up or down, as a share of capacity. None means no limit.
+    ramp_down_per_hour : float, optional
+        A different limit downwards.
+    {capacity_keywords}
+
+    Examples
+    --------
+    >>> n = pypsa.Network()
+    >>> _ = n.add("Bus", ["power", "hydrogen"])
+    >>> n.msep.set_horizon([2030, 2040], discount_rate=0.07)
+    >>> n.msep.add_hydrogen_turbine("turbine", "power", "hydrogen", overnight_cost=6e5)
+    >>> list(n.msep.hydrogen_turbines.index)
+    ['turbine']
+    """
+    new = NewAsset(n, HYDROGEN_TURBINE, name)
+    new.buses(bus=bus, hydrogen_bus=hydrogen_bus)
+    hydrogen = 1 / new.efficiency("efficiency", efficiency, "rate0")
+    ports = {"bus0": hydrogen_bus, "rate0": -hydrogen, "bus1": bus, "rate1": 1.0}
+    limits = new.share_range("p", p_min_pu, p_max_pu) | ramp_columns(new, ramp_per_hour, ramp_down_per_hour)
+    new.add(ports | limits, attributes, NATIVE_RAMPS)
+
+
+HYDROGEN_TURBINE = Technology(
+    add=add_hydrogen_turbine,
+    table="hydrogen_turbines",
+    defaults=DEFAULT,
+    roles=[
+        Role(
+            "hydrogen_turbine",
+            "Process",
+            "hydrogen turbine",
+            "#b4235a",
+            {"bus0": HYDROGEN, "bus1": ELECTRICITY},
+            prefer_low="p",
+        )
+    ],
+    ranges={"efficiency": EFFICIENCY},
+)
