@@ -19,8 +19,9 @@ from benchmarks import models
 from benchmarks.models import Grid, Model, Ring
 from benchmarks.timing import Row, command, isolated, whole_process
 
-NETWORK_SUITES = ("grid", "solve", "cores", "pathway", "cleaning", "sectors", "steps")  # these take --network
-SITE_SUITES = ("headline", "peers", "stages", "cold", "years", "stress", "startup", "bandwidth", "cluster")
+DECISIONS = ("warm", "units", "alternatives")  # Without --network, these run on case 3.
+NETWORK_SUITES = ("grid", "solve", "cores", "pathway", "cleaning", "sectors", "steps", *DECISIONS)  # these take --network
+SITE_SUITES = ("headline", "peers", "stages", "cold", "years", "stress", "startup", "bandwidth", "cluster", "tree")
 SUITES = (*NETWORK_SUITES, *SITE_SUITES, "width", "stock", "small", "release")
 RINGS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses; the last suits the peers
 
@@ -45,16 +46,16 @@ class Suites:
             raise SystemExit(f"Building {model} failed: {row['status']}")
         return row
 
-    def warm(self, function: str, *arguments: Any) -> Row:
+    def compiled(self, function: str, *arguments: Any) -> Row:
         """A model may need a variant of the kernel that the cache lacks. Then the second run counts."""
         row = self.run(function, *arguments)
         return self.run(function, *arguments) if row.get("compiled") else row
 
     def ours(self, start: str = "barrier") -> Row:
-        return self.warm("peers.ours", self.lp, start)
+        return self.compiled("peers.ours", self.lp, start)
 
     def plan(self, model: Model, cores: int | None = None, checkout: Path | None = None) -> Row:
-        return self.warm("planning.plan", model, cores, checkout)
+        return self.compiled("planning.plan", model, cores, checkout)
 
     def peer(self, name: str, form: str = "presolved") -> Row:
         return {"solver": f"{name}, {form} LP"} | self.run("peers.peer", name, self.lp, form)
@@ -108,10 +109,27 @@ class Suites:
 
     def cleaning(self) -> Iterator[Row]:
         """A solve whose plan keeps its traces, and then the usual one: of the network, and of its pathway."""
-        solves = {purify: partial(self.warm, "peers.ours", self.lp, "barrier", purify) for purify in (False, True)}
+        solves = {purify: partial(self.compiled, "peers.ours", self.lp, "barrier", purify) for purify in (False, True)}
         for file, stages in product(self.networks, (0, 4)):
             self.save(Grid(file, stages))
             yield from against_first(self.in_turns(named(file) | {"stages": stages or 1}, "purify", solves))
+
+    def _decisions(self, function: str) -> Iterator[Row]:
+        for file in self.networks:
+            found = self.run(f"decisions.{function}", Grid(file, 4) if file else self.case3())
+            yield {"model": file.name if file else "case 3"} | found
+
+    def warm(self) -> Iterator[Row]:
+        return self._decisions("warm")
+
+    def units(self) -> Iterator[Row]:
+        return self._decisions("units")
+
+    def alternatives(self) -> Iterator[Row]:
+        return self._decisions("alternatives")
+
+    def tree(self) -> Iterator[Row]:
+        yield self.run("decisions.tree", self.case3(stages=3), self.case3(stages=13))
 
     def release(self) -> Iterator[Row]:
         """This package and the one in --checkout take turns, on the networks given or else on case 3."""

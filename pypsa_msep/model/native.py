@@ -20,6 +20,7 @@ from pypsa_msep.errors import InputError
 from pypsa_msep.model.nominal import nominal_labels
 from pypsa_msep.model.quiet import quiet
 from pypsa_msep.network import records
+from pypsa_msep.network.copies import light_copy
 from pypsa_msep.network.service import out_of_service
 from pypsa_msep.network.vintages import StagedAsset
 from pypsa_msep.technologies.base.rows import ABSENT
@@ -50,13 +51,25 @@ def create_native_model(
         if n.has_periods and _has_dispatch_curves(n):  # linopy cannot lay a curve along a MultiIndex.
             stack.enter_context(pypsa.option_context("optimization.model_snapshot_index", "flat"))
         if kwargs.pop("consistency_check", True):
-            n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
+            _without_capacity_results(n).consistency_check(
+                strict=["unknown_buses", "maintenance", "phase_shift_bounds"]
+            )
         for component, absent in out_of_service(n, assets).items():
             stack.enter_context(inactive_in(n.c[component], absent))
         m = pypsa_create_model(n.optimize, snapshots, by_period, consistency_check=False, **kwargs)
     if assets:
         _remove_nominal_costs(m, assets)
     return m
+
+
+def _without_capacity_results(n: Network) -> Network:
+    """PyPSA refuses optimal capacities that differ by scenario, as an earlier solve of a tree leaves them."""
+    if not n.has_scenarios:
+        return n
+    other = light_copy(n)
+    for component, nominal in records.NOMINAL.items():
+        other.c[component].static[f"{nominal}_opt"] = 0.0
+    return other
 
 
 def with_token_cost(n: Network) -> dict[str, pd.DataFrame]:

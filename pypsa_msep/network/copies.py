@@ -25,13 +25,13 @@ class Tables:
     """A network's data at one moment."""
 
     attributes: dict[str, Any]
-    components: dict[str, tuple[pd.DataFrame, dict[str, pd.DataFrame], dict[str, pd.DataFrame]]]
+    components: dict[str, tuple[Any, pd.DataFrame, dict[str, pd.DataFrame], dict[str, pd.DataFrame]]]
 
     @classmethod
     def of(cls, n: pypsa.Network) -> Tables:
         attributes = copy.deepcopy({key: vars(n)[key] for key in ATTRIBUTES if key in vars(n)})
         components = {
-            c.name: (c.static.copy(deep=False), _shallow(c.dynamic), _shallow(c.piecewise))
+            c.name: (c.ctype, c.static.copy(deep=False), _shallow(c.dynamic), _shallow(c.piecewise))
             for c in n.components.values()
         }
         return cls(attributes, components)
@@ -40,9 +40,9 @@ class Tables:
         with without_dtype_notice():
             n = pypsa.Network(ignore_standard_types=True)
         vars(n).update(copy.deepcopy(self.attributes))
-        for name, (static, dynamic, piecewise) in self.components.items():
+        for name, (ctype, static, dynamic, piecewise) in self.components.items():
             c = n.c[name]
-            c.static = static.copy(deep=False)
+            c.ctype, c.static = ctype, static.copy(deep=False)  # The type declares the attributes of further ports.
             c.dynamic.update(_shallow(dynamic))
             c.piecewise.update(_shallow(piecewise))
         return n

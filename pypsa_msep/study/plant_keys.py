@@ -32,9 +32,13 @@ BuildLimit = Annotated[
     ByStage | None, Staged(Number(endless=True)), Field(description="Largest capacity built in one stage")
 ]
 LeastBuild = Annotated[ByStage | None, Staged(), Field(description="Smallest capacity built in a stage, if any is")]
-UnitSize = Annotated[float | None, Number(above=True), Field(description="Only whole units of this size are built or retired")]
+UnitSize = Annotated[
+    float | None, Number(above=True), Field(description="Only whole units of this size are built or retired")
+]
 VintageEfficiency = Annotated[
-    ByStage | None, Staged(Number(0, 1, above=True)), Field(description="Efficiency by the stage of building; for storage, the round trip")
+    ByStage | None,
+    Staged(Number(0, 1, above=True)),
+    Field(description="Efficiency by the stage of building; for storage, the round trip"),
 ]
 Existing = Annotated[float, Number(), Field(description="Capacity that already stands, and pays only O&M")]
 OmShare = Annotated[ByStage, Staged(), Field(description="Yearly O&M as a share of the vintage's overnight cost")]

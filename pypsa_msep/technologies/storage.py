@@ -99,10 +99,10 @@ def add_storage(
         Cost per MWh delivered.
     carrier : str, optional
         Labels it in tables and figures. By default it is `name`.
-    om_share, discount_rate, lead_time, build_year, existing_until, replacement : optional
+    om_share, discount_rate, lead_time, build_year, existing_until : optional
         As in `make_staged`, for all three sizes. There is no O&M by default.
-    vintage_efficiency, degradation, unit_size : optional
-        As in `make_staged`: for the round trip, for the energy, and for the discharging power.
+    vintage_efficiency, degradation, replacement, unit_size : optional
+        As in `make_staged`: for the round trip, for the energy, for all sizes, and for the discharging power.
 
     Raises
     ------

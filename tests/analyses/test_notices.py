@@ -90,13 +90,13 @@ def test_a_sweep_reports_the_notices_of_its_points_also_when_it_is_resumed(tmp_p
         logger.warning("Of the files.")
         return read(study)
 
-    def build_network(study, inputs, build=solving.build_network):
+    def build_network(study, inputs, build=points.build_network):
         if study.coal.max_mw == 11:
             logger.warning("Of one point.")
         return build(study, inputs)
 
     monkeypatch.setattr(points, "read_inputs", read_inputs)
-    monkeypatch.setattr(solving, "build_network", build_network)
+    monkeypatch.setattr(points, "build_network", build_network)
     study, out = write_study(tmp_path, COAL), tmp_path / "out"
     pypsa_msep.sweep(study, {"coal.max_mw": [10, 11]}, out=out, method="direct")
     monkeypatch.setattr(solving, "solve_point", None)

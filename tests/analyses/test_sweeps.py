@@ -12,7 +12,7 @@ from study.studies import COAL, write_study, write_weather
 
 import pypsa_msep
 from pypsa_msep import InputError, SolveError
-from pypsa_msep.analyses.sweeps import solving
+from pypsa_msep.analyses.sweeps import points, solving
 from pypsa_msep.analyses.sweeps.folder import stored_report
 from pypsa_msep.cli import main
 
@@ -48,7 +48,7 @@ def solves(monkeypatch):
         seen.append(study)
         raise SolveError("no verdict")
 
-    monkeypatch.setattr(solving, "build_network", build)
+    monkeypatch.setattr(points, "build_network", build)
     return seen
 
 
@@ -105,8 +105,8 @@ def test_finished_points_are_reused_unless_their_inputs_changed(here, solves):
 
 
 def test_an_interrupted_sweep_keeps_its_points_and_the_earlier_result(here, monkeypatch):
-    def first_only(point, settings):
-        return solving.Outcome("warning", "infeasible" if point.values["coal.max_mw"] == 8 else "user_interrupt")
+    def first_only(point, settings, starts):
+        return solving.Outcome("warning", "infeasible" if point.values["coal.max_mw"] == 8 else "user_interrupt"), []
 
     monkeypatch.setattr(solving, "solve_point", first_only)
     earlier = (here / "out" / "sweep.csv").read_bytes()

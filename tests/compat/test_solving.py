@@ -82,8 +82,7 @@ def test_a_growth_limit_covers_staged_and_native_assets_when_rows_are_masked():
     [
         (lambda o: o.fix_optimal_capacities(), "stage_network"),
         (lambda o: o.optimize_with_rolling_horizon(horizon=1), "stage_network"),
-        (lambda o: o.optimize_mga(multi_investment_periods=True), "create_model"),
-        (lambda o: o.optimize_mga_in_multiple_directions([], {}), "create_model"),
+        (lambda o: o.optimize_mga(multi_investment_periods=False), "cannot be False"),
         (lambda o: o.optimize_transmission_expansion_iteratively(), "optimize_msep"),
         (lambda o: o.optimize_and_run_non_linear_powerflow(), "optimize_msep"),
     ],

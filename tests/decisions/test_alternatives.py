@@ -28,7 +28,9 @@ def test_an_alternative_has_its_own_true_cost_and_no_prices(plan, method):
     other = plan.msep.near_optimal({"sun": 1}, sense="max", slack=0.1, method=method, progress=False)
     assert capacity(other, "sun") == approx([0, 20], abs=0.1) and cost(other) == approx(1.1 * LEAST, rel=1e-4)
     assert other.msep.costs().sum(axis=None) == approx(cost(other)) and "unattributed" not in other.msep.costs()
-    assert other.msep.prices()["mean_per_mwh"].isna().all() and other.msep.market_values()["revenue_per_year"].isna().all()
+    assert (
+        other.msep.prices()["mean_per_mwh"].isna().all() and other.msep.market_values()["revenue_per_year"].isna().all()
+    )
     assert "it has the most sun in 2040" in other.msep.report()
     assert cost(plan) == approx(LEAST) and capacity(plan, "sun") == [0, 0]
 
@@ -69,7 +71,12 @@ def test_an_objective_of_the_user_s_own_is_not_taken_for_the_cost():
 
 @pytest.mark.parametrize(
     ("keywords", "words"),
-    [({"weights": {"wnd": 1}}, "Did you mean"), ({"slack": 5}, "write 5% as"), ({"sense": "most"}, "sense"), ({"period": 2035}, "period")],
+    [
+        ({"weights": {"wnd": 1}}, "Did you mean"),
+        ({"slack": 5}, "write 5% as"),
+        ({"sense": "most"}, "sense"),
+        ({"period": 2035}, "period"),
+    ],
 )
 def test_faulty_arguments_are_refused(plan, keywords, words):
     with pytest.raises(InputError, match=words):

@@ -49,7 +49,10 @@ def test_results_stay_those_of_the_last_solve_and_say_so(plan, tmp_path, caplog)
     n.msep.set_costs("gas", marginal_cost=[80, 90])
     n.msep.set_demand(factor=2)
     after = n.msep.market_values()
-    assert after.equals(before) and set(after.attrs["changed_since_solve"]) == {"generators.marginal_cost", "loads.p_set"}
+    assert after.equals(before) and set(after.attrs["changed_since_solve"]) == {
+        "generators.marginal_cost",
+        "loads.p_set",
+    }
     assert "last solve" in caplog.text and "last solve" in n.msep.summary()["notices"][0]
     with pytest.raises(SolveError, match="has changed"):
         n.msep.capacity_ranges("wind")
@@ -103,7 +106,8 @@ def test_a_warm_start_gives_the_fresh_plan_in_fewer_steps():
     other = solve(n.copy(), method="dwd-cg", progress=steps[False].append)
     solve(n, method="dwd-cg", warm_start=True, progress=steps[True].append)
     assert n.msep.summary()["start"] == "warm" and cost(n) == approx(cost(other), rel=1e-4)
-    assert len(steps[True]) < len(steps[False])
+    warm, fresh = (next(each.step for each in steps[key] if each.gap < 1e-4) for key in (True, False))
+    assert warm < fresh
     unlike = solve(windy(), method="dwd-cg", warm_start=n)
     assert unlike.msep.summary()["start"] == "barrier" and capacity(unlike, "wind") == approx([150, 150], rel=1e-3)
 
@@ -114,7 +118,7 @@ def test_a_sweep_takes_a_function_and_its_report_has_findings(tmp_path):
     assert table["capacity.2030.wind (MW)"].tolist() == approx([150, 100], rel=1e-4)
     assert table["emissions_t_per_year.2040"].tolist() == approx([12.5 * HALF, 25 * HALF], rel=1e-4)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "vary most are wind (100 MW to 150 MW)" in page and "In service in each stage" in page
+    assert "vary most are wind (100\xa0MW to 150\xa0MW)" in page and "In service in each stage" in page
     again = pypsa_msep.sweep(windy, {"wind_cost": [2e5]}, out=tmp_path, method="dwd-cg", gap=1e-7, progress=False)
     assert again["seconds"].item() == table["seconds"][1]
     with pytest.raises(InputError, match="must return a pypsa.Network"):

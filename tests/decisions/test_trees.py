@@ -39,7 +39,9 @@ def test_each_future_builds_what_it_needs_at_its_own_cost(tree):
 def test_tables_statistics_and_stage_networks_work_by_scenario(tree, tmp_path):
     tree.export_to_netcdf(tmp_path / "tree.nc")
     for n in (tree, pypsa.Network(tmp_path / "tree.nc")):
-        assert n.msep.costs(scenario="high").sum(axis=None) == approx(5e8) and n.msep.costs().sum(axis=None) == approx(cost(n))
+        assert n.msep.costs(scenario="high").sum(axis=None) == approx(5e8) and n.msep.costs().sum(axis=None) == approx(
+            cost(n)
+        )
         assert n.msep.prices(scenario="high").at[(2040, "town"), "mean_per_mwh"] == approx(1.5e5 / 8760, rel=1e-4)
         assert n.msep.energy()["curtailed_mwh_per_year"].sum() == approx(0, abs=5)
         sizes = n.statistics.optimal_capacity(carrier="wind")[2040]
@@ -59,12 +61,25 @@ def test_no_branching_shares_all_and_one_at_once_gives_the_mean_of_the_separate_
     assert cost(n) == approx(0.75 * 2e8 + 0.25 * 6e8) and capacity(n, "wind", scenario="high") == approx([300, 300])
 
 
+def test_a_solved_tree_can_be_solved_again_without_its_branching(tree):
+    n = tree.copy()
+    n.msep.set_branching(None)
+    assert capacity(solve(n), "wind") == approx([100, 300])
+
+
 def test_regret_by_hand():
     n = solve(uncertain(later=3))
     table = n.msep.regret(**QUIET) / 1e6
-    expected = {"low": [0, 200, 50], "high": [400, 0, 300], "expected-value plan": [100, 150, 112.5], "stochastic plan": [0, 200, 50]}
+    expected = {
+        "low": [0, 200, 50],
+        "high": [400, 0, 300],
+        "expected-value plan": [100, 150, 112.5],
+        "stochastic plan": [0, 200, 50],
+    }
     assert table.T.to_dict("list") == {name: approx(row, abs=1e-2) for name, row in expected.items()}
-    assert [table.attrs["value_of_perfect_information"], table.attrs["value_of_stochastic_plan"]] == approx([5e7, 6.25e7], rel=1e-4)
+    assert [table.attrs["value_of_perfect_information"], table.attrs["value_of_stochastic_plan"]] == approx(
+        [5e7, 6.25e7], rel=1e-4
+    )
     assert "Knowing the future now would save 50" in n.msep.report()
 
 
@@ -96,6 +111,6 @@ def test_faulty_branchings_are_refused(branches, words):
 
 
 def test_what_would_ignore_the_branching_refuses_it(tree):
-    for call in (tree.copy().optimize, tree.msep.create_model, lambda: tree.msep.stress_test([0])):
+    for call in (uncertain().optimize, tree.msep.create_model, lambda: tree.msep.stress_test([0])):
         with pytest.raises(InputError):
             call()

@@ -105,7 +105,9 @@ def test_a_haber_bosch_plant_need_not_run_all_year():
     plant(n, "supply", bus="H2", carrier="AC", p_nom=500, marginal_cost=hourly(n, [0, 1000]))
     n.msep.add_offtake("ships", "NH3", 438_000)
     keywords = {"overnight_cost": 1e6, "lifetime": 20, "om_share": 0, "p_min_pu": 0.3, "p_max_pu": 1}
-    n.msep.add_haber_bosch("plant", "town", "H2", "NH3", committable=True, start_up_cost_per_mw=50, up_time_before=0, **keywords)
+    n.msep.add_haber_bosch(
+        "plant", "town", "H2", "NH3", committable=True, start_up_cost_per_mw=50, up_time_before=0, **keywords
+    )
     assert cost(solve(n)) == approx(1e8 + 20 * 100 * 50)
 
 

@@ -15,7 +15,9 @@ def town(load=(100,), periods=(2030, 2040), growth=None, **horizon):
     n.add("Carrier", ["AC", "wind", "sun", "gas", "coal"], co2_emissions=[0, 0, 0, 0.5, 1])
     n.add("Bus", "town", carrier="AC")
     n.add("Load", "homes", bus="town", p_set=pd.Series(load, n.snapshots, dtype=float))
-    n.msep.set_horizon(list(periods), **{"discount_rate": 0.0, "accounting": "annuity", "years_per_stage": 10} | horizon)
+    n.msep.set_horizon(
+        list(periods), **{"discount_rate": 0.0, "accounting": "annuity", "years_per_stage": 10} | horizon
+    )
     if growth:
         n.msep.set_demand(factor=growth)
     return n

@@ -66,8 +66,7 @@ def test_a_second_solve_leaves_nothing_of_the_first():
 
     n.generators.loc["wind", "active"] = False
     n.remove("GlobalConstraint", n.msep.carbon_limits.index)
-    with pytest.raises(SolveError, match="changed since"):
-        n.msep.capacities()
+    assert "generators.active" in n.msep.capacities().attrs["changed_since_solve"]
     close(solve(n).objective, 2 * 10 * 5)
     assert outcome.read(n).empty
     close(n.generators.p_nom_opt["wind"], 0)

@@ -31,13 +31,13 @@ def test_every_faulty_argument_is_named_at_once():
 @pytest.mark.parametrize(
     ("attribute", "value", "named", "cost"),
     [
-        ("p_nom_mod", 15.0, "Generator-n_mod of 'gas' is integer", 2000 + 3000),
+        ("committable", True, "Generator-status of 'gas'", 4000),
         ("marginal_cost_quadratic", 1.0, "Generator-p of 'gas' is quadratic", 4000 + 400),
     ],
 )
 def test_integer_and_quadratic_models_go_direct(attribute, value, named, cost):
     n = two_plants(periods=())
-    n.c.generators.static.loc["gas", attribute] = value
+    n.c.generators.static.loc["gas", [attribute, "p_nom_max"]] = [value, 500.0]
     assert n.optimize_msep() == ("ok", "optimal")
     assert n.objective == pytest.approx(cost, rel=1e-6)
     assert record(n)["method"] == "direct"
@@ -45,6 +45,13 @@ def test_integer_and_quadratic_models_go_direct(attribute, value, named, cost):
     with pytest.raises(InputError, match=named):
         solve_again(n, method="dwd-cg")
     assert n.objective == pytest.approx(cost, rel=1e-6)
+
+
+def test_a_modular_asset_that_is_not_staged_is_decomposed_too():
+    n = two_plants(periods=())
+    n.c.generators.static.loc["gas", "p_nom_mod"] = 15.0
+    assert n.optimize_msep(method="dwd-cg") == ("ok", "optimal")
+    assert n.objective == pytest.approx(2000 + 3000, rel=1e-4)
 
 
 def test_a_failed_solve_leaves_nothing_of_the_last():

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from optimize.small import record, solve_again, two_plants
 
-from pypsa_msep.optimize import run
+from pypsa_msep.optimize import problem
 from pypsa_msep.solver import stop
 
 
@@ -82,7 +82,7 @@ def test_the_time_limit_is_passed_to_a_direct_solve_and_ctrl_c_stops_it(network)
 
 def test_ctrl_c_while_results_are_written_loses_nothing(network, monkeypatch):
     n, least = network
-    write = run.write_solution
-    monkeypatch.setattr(run, "write_solution", lambda *given: (write(*given), signal.raise_signal(signal.SIGINT)))
+    write = problem.write_solution
+    monkeypatch.setattr(problem, "write_solution", lambda *given: (write(*given), signal.raise_signal(signal.SIGINT)))
     assert solve_again(n, method="direct") == ("ok", "optimal")
     assert n.objective == pytest.approx(least)

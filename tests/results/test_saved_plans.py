@@ -32,9 +32,12 @@ def test_a_saved_network_gives_the_same_results(plan, request, tmp_path):
 
 
 @pytest.mark.parametrize("changed", EDITS)
-def test_a_change_after_the_solve_is_refused_and_named(changed, stores):
+def test_a_change_after_the_solve_is_named_and_is_refused_once_that_solve_is_forgotten(changed, stores):
     n = stores.copy()
     EDITS[changed](n)
+    summary = n.msep.summary()
+    assert summary["changed_since_solve"] == [changed] and summary["products"] == stores.msep.summary()["products"]
+    del n.meta["msep"]["results"]["solve"]["id"]
     with pytest.raises(SolveError, match=f"changed since it was solved, in {changed}:"):
         n.msep.summary()
 

@@ -40,10 +40,14 @@ def test_a_store_and_whole_units_are_those_of_the_calls(tmp_path):
     store = {"charge_capex_per_kw": 100, "discharge_capex_per_kw": 200, "energy_capex_per_kwh": 0.1, "lifetime": 30}
     store |= {"charge_efficiency": 0.8, "discharge_efficiency": 0.7, "hours": [10, 2000], "replacement": [12, 0.2]}
     keys = {"unit_size_mw": 25, "committable": True, "min_load": 0.4, "start_up_cost_per_mw": 4000}
-    changes = {"storage.air": store, "wind.degradation": 0.01} | {f"gas_turbine.{key}": each for key, each in keys.items()}
+    changes = {"storage.air": store, "wind.degradation": 0.01} | {
+        f"gas_turbine.{key}": each for key, each in keys.items()
+    }
     n, other = pypsa_msep.read_study(write(tmp_path), changes), pypsa_msep.read_study(tmp_path / "study.toml")
     sizes = {"charge_cost": 1e5, "discharge_cost": 2e5, "energy_cost": 100, "lifetime": 30, "replacement": (12, 0.2)}
-    other.msep.add_storage("air", "electricity", efficiency_store=0.8, efficiency_dispatch=0.7, max_hours=(10, 2000), **sizes)
+    other.msep.add_storage(
+        "air", "electricity", efficiency_store=0.8, efficiency_dispatch=0.7, max_hours=(10, 2000), **sizes
+    )
     other.generators.loc["gas_turbine", ["p_min_pu", "start_up_cost", "up_time_before"]] = [0.4, 25 * 4000, 0]
     other.msep.make_staged("Generator", "gas_turbine", unit_size=25, committable=True)
     other.msep.make_staged("Generator", "wind", degradation=0.01)
@@ -86,7 +90,10 @@ def test_a_run_works_out_what_its_study_and_flags_ask_for(tmp_path):
     summary = json.loads((out / "summary.json").read_text())
     assert summary["npc"] == approx(1.02 * summary["near_optimal"]["least_cost"], rel=1e-3)
     assert pd.read_csv(out / "capacity_ranges.csv")["min"].item() == approx(summary["final_capacity"]["wind"], rel=1e-2)
-    assert pd.read_csv(out / "break_even.csv")["carrier"].tolist() == ["solar"] and len(pd.read_csv(out / "regret.csv")) == 4
+    assert (
+        pd.read_csv(out / "break_even.csv")["carrier"].tolist() == ["solar"]
+        and len(pd.read_csv(out / "regret.csv")) == 4
+    )
     page = (out / "report.html").read_text(encoding="utf-8")
     assert exit_code("report", out) == 0 and (out / "report.html").read_text(encoding="utf-8") == page
     assert all(heading in page for heading in ("What to decide now", "What else would do", "What is not built"))

@@ -56,7 +56,8 @@ def test_only_converters_whose_vintages_differ_get_further_rows(aged):
 def test_under_lifecycle_accounting_a_replacement_is_paid_when_it_is_due():
     n = town(accounting="lifecycle", discount_rate=0.1)
     plant(n, "wind", {"overnight_cost": 1e6, "lifetime": 20, "replacement": (12, 0.5), "max_build": [100, 0]})
-    assert solve(n).msep.costs()["replacement"].xs("wind", level=1).tolist() == approx([0, 5e7 / 1.1**12])
+    assert solve(n).msep.costs()["replacement"].xs("wind", level=1).tolist() == approx([0, 5e7 / 1.1**13])
+    assert n.msep.costs()["investment"].sum() == approx(1e8 / 1.1)
 
 
 @pytest.mark.parametrize("wrong", [{"degradation": 1}, {"replacement": 0.3}, {"vintage_efficiency": [0.5, 60]}])

@@ -72,7 +72,9 @@ def test_a_store_is_one_asset_in_every_table(stores):
     value = msep.market_values().loc[(2030, "fired")]
     assert value[["capacity_factor", "purchases_per_year"]].tolist() == approx([0.5, 100 * HALF * (1 + 1.2 * 20)])
     assert stores.statistics.optimal_capacity(components="Process", at_port="bus1")[2030]["hydro"] == approx(DRAWN)
-    assert msep.to_iamc("m", "s").set_index("variable").at["Storage Power Capacity|Electricity|hydro", 2030] == approx(0.25)
+    assert msep.to_iamc("m", "s").set_index("variable").at["Storage Power Capacity|Electricity|hydro", 2030] == approx(
+        0.25
+    )
     drawn = [trace for trace in msep.plot.capacity().data if trace.name == "hydro"]
     assert len(drawn) == 2 and "The stores in the last stage" in msep.report()
 
@@ -94,12 +96,16 @@ def test_cost_files_give_the_parts_and_their_efficiencies(tmp_path):
     rows = [("Flow-bicharger", "investment", 200, "EUR/kW"), ("Flow-bicharger", "efficiency", 0.8, "per unit")]
     rows += [("Flow-bicharger", "lifetime", 20, "years"), ("Flow-store", "lifetime", 40, "years")]
     rows += [("Flow-store", "investment", 0.1, "EUR/kWh")]
-    pd.DataFrame(rows, columns=["technology", "parameter", "value", "unit"]).to_csv(tmp_path / "costs_2030.csv", index=False)
+    pd.DataFrame(rows, columns=["technology", "parameter", "value", "unit"]).to_csv(
+        tmp_path / "costs_2030.csv", index=False
+    )
     n = sunny()
     n.msep.add_storage("flow", "town", costs=read_costs(tmp_path).loc[["Flow-bicharger", "Flow-store"]])
     row = solve(n).msep.storage().loc[(2030, "flow")]
     power, energy = 100 / 0.64, 100 * HALF / 0.8
-    assert row[["discharge_mw", "energy_mwh", "cost_per_year"]].tolist() == approx([power, energy, 1e4 * power + 2.5 * energy])
+    assert row[["discharge_mw", "energy_mwh", "cost_per_year"]].tolist() == approx(
+        [power, energy, 1e4 * power + 2.5 * energy]
+    )
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,10 @@ def copy_stage(n: Network, period: int) -> Network:
     outcome.clear_results(stage)
     for component, nominal in nominal_attrs.items():
         table = stage.c[component].static
-        table[f"{nominal}_opt"] = table[nominal]
+        # PyPSA refuses optimal capacities that differ by scenario, and writes these anew when it solves.
+        table[f"{nominal}_opt"] = table[nominal].where(
+            table[nominal].groupby(level="name").transform("nunique") == 1, 0.0
+        )
     for c in stage.components:
         c.static = c.static.drop(columns=OF_THE_HORIZON, errors="ignore")
     return stage

@@ -57,7 +57,11 @@ def function_points(
             network_size(n).check()
         except InputError as error:
             raise InputError(f"At {describe(label, cells)}: {error}") from None
-        about: dict[str, Any] = {"name": n.name, "currency": currency(n) or "currency", "notices": tuple(notices.of_inputs(n))}
+        about: dict[str, Any] = {
+            "name": n.name,
+            "currency": currency(n) or "currency",
+            "notices": tuple(notices.of_inputs(n)),
+        }
         is_synthetic = n.meta.get("msep_study", {}).get("synthetic", False)
         points.append(
             Point(label, cells, place, Tables.of(n).network, _digest(n, accuracy), synthetic=is_synthetic, **about)

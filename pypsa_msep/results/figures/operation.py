@@ -110,9 +110,7 @@ def discharges(solved: Solved, period: int | None = None, light: bool = False) -
     return Chart([*powers, energies, joint] if len(events) else [], note(solved, stage))
 
 
-def storage_levels(
-    solved: Solved, period: int | None = None, light: bool = False
-) -> Chart:
+def storage_levels(solved: Solved, period: int | None = None, light: bool = False) -> Chart:
     stage = solved.stage(period)
     rows, _ = _clock(solved, stage)
     times, axis = _time_axis(solved, stage, slice(0, len(rows)))
