@@ -21,6 +21,7 @@ from pypsa_msep.solver.problem import BlockLP, Floats, Options, Progress, Soluti
 
 SolveLP = Callable[[BlockLP, Options], Solution]
 LP_SHARE = 0.25  # Each LP is solved to this share of the gap.
+ROUNDING = 0.1  # Whole numbers change an LP by about this share, so the relaxation leaves a start that is far inside.
 KEY = "units"  # A checkpoint has the search's state under this key, once the relaxation is solved.
 STOPS = ("time_limit", "interrupted")
 
@@ -85,7 +86,7 @@ class Search:
         return found
 
     def _relax(self) -> dict[str, Any] | None:
-        self._relaxation = found = self._solve(self._lp, leaves_start=True, purify=False)
+        self._relaxation = found = self._solve(self._lp, leaves_start=True, next_change=ROUNDING, purify=False)
         if found.x is None or found.row_dual is None or found.status in STOPS:
             return None
         cuts = self._groups.cuts(found.x, found.row_dual)

@@ -60,6 +60,7 @@ class WarmStart(NamedTuple):
 
     point: InteriorPoint | None
     orderings: Mapping[Any, Any]
+    change: float | None = None  # The point suits changes of about this share. By default those are small.
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class Options:
     checkpoint: Path | None = None  # continued if it exists
     warm_start: WarmStart | None = None
     leaves_start: bool = False  # whether the solution is to have a `next_start`
+    next_change: float | None = None  # the `change` of that start
     purify: bool = True  # False lets a solution keep its traces, where that saves time
     progress: Callable[[Progress], None] | None = None
     # This takes the blocks that the kernel cannot. By default PIQP does, and then HiGHS.

@@ -46,13 +46,13 @@ class BarrierStart:
         self._cut_bound, self._column_cost = self._lower, self._upper  # These belong to BEST.
         self._cut = master.cuts.get(BEST)  # which the master gets only together with a column
 
-    def restart(self, point: InteriorPoint | None = None, is_warm: bool = False) -> None:
-        """From nothing, or from a point, which belongs to another LP if the start `is_warm`."""
-        self.is_warm = is_warm
+    def restart(self, point: InteriorPoint | None = None, change: float = 0.0) -> None:
+        """From nothing, or from a point of an LP that differs from this one by about the share `change`."""
+        self.is_warm = change > 0
         if point is None:
             self.system.restart()
         else:
-            self.system.move_to(point, settings.WARM_CHANGE * is_warm)
+            self.system.move_to(point, change)
         self._begin()
 
     def _begin(self) -> None:
@@ -60,9 +60,9 @@ class BarrierStart:
         self.method = PredictorCorrector(self.system, self.system.weight, 1, self.tolerances, correct)
         self.residuals = self.system.stay()
 
-    def has_warm_point(self, gap: float) -> bool:
+    def has_warm_point(self, gap: float, change: float) -> bool:
         """Whether the point is near enough to the optimum for a later solve to start from it."""
-        return bool(self.residuals.complementarity[0] < max(settings.WARM_CHANGE, settings.NEAR_END * gap) * self.size)
+        return bool(self.residuals.complementarity[0] < max(change, settings.NEAR_END * gap) * self.size)
 
     @property
     def has_stalled(self) -> bool:

@@ -38,7 +38,8 @@ class Ending:
 
     @np.errstate(all="ignore")  # a breakdown shows in the certificate
     def run(self) -> None:
-        if self._start.is_warm:
+        given = self._judge.options.warm_start
+        if self._start.is_warm and given and not given.change:  # One that was left for large changes begins slowly.
             self._try_warm_start()
         is_quick = self._start.subproblems.partition.lp.matrix.nnz <= settings.QUICK_LP_ENTRIES
         if not is_quick:
