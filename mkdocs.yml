@@ -18,12 +18,15 @@ nav:
   - How-to guides:
       - Your own network: own-network.md
       - A sector-coupled pathway: sector-pathway.md
-      - A network as a study: regions.md
+      - A network as a study: network-study.md
       - An ammonia plant: ammonia-plant.md
       - A coal fleet: coal-fleet.md
+      - Kinds of storage: storage.md
+      - Coupling to other models: coupling-loop.md
+      - Units, trees and alternatives: decisions.md
       - Other weather years: stress-test.md
       - Sweeps: sweeps.md
-      - Clusters: clusters.md
+      - Dask: dask.md
       - troubleshooting.md
       - adding-a-technology.md
   - Reference:
@@ -38,7 +41,7 @@ nav:
       - Solving: optimize.md
       - results.md
       - report.md
-      - coupling.md
+      - pypsa-calls.md
       - API:
           - Overview: api.md
           - api/inputs.md

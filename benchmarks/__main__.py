@@ -1,6 +1,19 @@
 """Time pypsa-msep beside general solvers. Run it on an idle machine, from the repository's root.
 
 python -m benchmarks SUITE... [--network FILE]... [--profiles FILE] [--checkout FOLDER] [--limit SECONDS] [--runs N]
+
+grid, headline, peers      a grid beside HiPO; hourly case 3 beside HiPO, and beside Clarabel and PIQP
+solve, release             a grid alone, and in turns with another release
+sectors, steps             sector-coupled grids
+warm, units, alternatives  warm starts, whole units and commitment, and near-optimal plans, against a plain solve
+tree                       a scenario tree against as many blocks with no branching
+pathway, stages, years     how time and memory grow with a grid's stages, a site's stages, and weather years
+cores, cleaning            what a second core gains, and what cleaning the plan costs
+stress                     a stress test on ten years, beside planning on the same ten
+cluster                    the time and the bytes that are exchanged on two Dask workers
+width, stock, small        a ring of buses beside HiPO and n.optimize(), and where "auto" stops decomposing
+cold                       the rounds and time of the cold start
+startup, bandwidth         the time to compile and to import; the kernel's passes against the memory's bandwidth
 """
 
 from __future__ import annotations
@@ -20,7 +33,16 @@ from benchmarks.models import Grid, Model, Ring
 from benchmarks.timing import Row, command, isolated, whole_process
 
 DECISIONS = ("warm", "units", "alternatives")  # Without --network, these run on case 3.
-NETWORK_SUITES = ("grid", "solve", "cores", "pathway", "cleaning", "sectors", "steps", *DECISIONS)  # these take --network
+NETWORK_SUITES = (
+    "grid",
+    "solve",
+    "cores",
+    "pathway",
+    "cleaning",
+    "sectors",
+    "steps",
+    *DECISIONS,
+)  # these take --network
 SITE_SUITES = ("headline", "peers", "stages", "cold", "years", "stress", "startup", "bandwidth", "cluster", "tree")
 SUITES = (*NETWORK_SUITES, *SITE_SUITES, "width", "stock", "small", "release")
 RINGS = {1: (1,), 3: (1, 3), 10: (1, 12), 30: (1, 48)}  # hours a step, by buses; the last suits the peers

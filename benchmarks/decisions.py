@@ -30,11 +30,17 @@ def _seconds(n: Any, **arguments: Any) -> float:
 
 
 def _carriers(n: Any, *components: str) -> list[str]:
-    return list(dict.fromkeys(carrier for kind in components for carrier in n.c[kind].static.query("msep_staged == 1")["carrier"]))
+    return list(
+        dict.fromkeys(
+            carrier for kind in components for carrier in n.c[kind].static.query("msep_staged == 1")["carrier"]
+        )
+    )
 
 
 def _built(n: Any) -> list[str]:
-    kinds = [kind for kind in ("Generator", "Link", "Process", "Store", "StorageUnit") if "msep_staged" in n.c[kind].static]
+    kinds = [
+        kind for kind in ("Generator", "Link", "Process", "Store", "StorageUnit") if "msep_staged" in n.c[kind].static
+    ]
     return _carriers(n, *kinds)
 
 
@@ -63,7 +69,9 @@ def units(model: models.Model) -> Row:
         whole = {("Generator", "coal"): 600, ("Process", "haber_bosch"): 400}
     else:
         gas = n.generators.index[n.generators["carrier"].str.contains("CGT|gas") & n.generators["p_nom_extendable"]]
-        whole = {("Generator", name): 400 for name in gas} | {("Line", name): 1700 for name in n.lines.index[n.lines["s_nom_extendable"]]}
+        whole = {("Generator", name): 400 for name in gas} | {
+            ("Line", name): 1700 for name in n.lines.index[n.lines["s_nom_extendable"]]
+        }
     for asset, size in whole.items():
         n.msep.make_staged(*asset, unit_size=size)
     row |= {"units x plain": _seconds(n) / plain, "integers": n.model.integers.nvars, "rounds": _record(n)["rounds"]}

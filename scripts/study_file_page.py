@@ -2,86 +2,51 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
-from pypsa_msep.network.units import AMMONIA_MWH_PER_T, HYDROGEN_MWH_PER_NM3, HYDROGEN_MWH_PER_T
 from pypsa_msep.study.migration import FORMAT_1
 from pypsa_msep.study.plant_keys import CAPACITY_STEMS, COST_STEMS, Invested, Plant, Sized, Switched
 from pypsa_msep.study.schema import PLANTS, SECTIONS, Study, kind_of
-from pypsa_msep.study.sources import NetworkSource, SeriesTable, Table, WeatherYear
+from pypsa_msep.study.sources import SERIES, File, FileList, Files, NetworkSource, SeriesTable, Table, WeatherYear
 from pypsa_msep.study.template import keys_in_order, literal
-from pypsa_msep.study.values import ByName, Kind, Staged
+from pypsa_msep.study.values import ByName, Flag, Kind, Names, Number, Staged, Step, Text
 
 PAGE = Path(__file__).parents[1] / "docs" / "study-file.md"
 
+FOR_ALL_SERIES = [key for key in WeatherYear.model_fields if key in SeriesTable.model_fields]
+TWINS = {"ammonia_offtake": "hydrogen_offtake"}
+COMMON = {"min_load", "max_load", "min_level", "max_level", "vintage_efficiency"}  # `SWITCHED` describes these.
+SHORT = {Flag: "flag", Names: "names", File: "path", FileList: "paths", Files: "paths, or a table"}
 OPENING = """\
 <!-- Generated from the schema by scripts/study_file_page.py. Edit that script or the schema, not this page. -->
 
 # The study file
 
 A study is a TOML file that describes either one site, with what it delivers and the technologies that may serve it,
-or a pathway on [a PyPSA network](#a-given-network). `pypsa-msep init` writes a commented one. This is a complete study:
-
-```toml
-format = 2
-currency = "EUR"
-profiles = { synthetic = 0 }  # or "weather.csv"
-
-[horizon]
-first_year = 2030
-stages = 3
-years_per_stage = 5
-discount_rate = 0.06
-hours_per_step = 4
-
-[export]
-capacity_mw = [100, 120, 150]
-
-[wind]
-capex_per_kw = { first = 1300, last = 1000 }
-
-[battery]
-capex_per_kwh = 200
-```
+or a pathway on [a PyPSA network](#a-given-network). `pypsa-msep init` writes a commented one, and the
+[tutorial](tutorial.md) a short one.
 
 Every study needs `[horizon]`. A site also needs something to deliver, which is `[export]`, an offtake or a sale, and
-`profiles` for the series that it uses. A technology whose section is left out is not available.
-A key marked "by stage" takes a number, a list with one value per stage, or `{ first = a, last = b }` for a straight
-line; with one stage, that is `last`. A largest capacity or a `lifetime` may be `inf`.
+`profiles` for the series that it uses. A technology whose section is left out is not available. A key's values end
+with its default, if it has one. A flag is `true` or `false`, names and paths are one text or a list, and "by name" is
+a table. A key marked "by stage" takes a number, a list with one value per stage, or `{ first = a, last = b }` for a
+straight line; with one stage, that is `last`. A largest capacity or a `lifetime` may be `inf`.
 
 Reading reports every fault at once, each with its key. It warns of implausible values, such as a cost per MW typed as
 per kW or a discount rate of 8. Files saved as UTF-8, UTF-16 or a Windows code page are read, with any line ends.
 
-## In Python
-
-```python
-n = pypsa_msep.read_study("study.toml", {"horizon.hours_per_step": 6, "battery": None})
-```
-
-The second argument replaces keys, as `--set` does on the command line, and `None` removes a key or a section.
-
 Each asset takes its section's name. A site's buses are `electricity`, `hydrogen` and `ammonia`, and its load is
-`export`. The network is in MW and MWh of lower heating value, at {units}.
-The summary and the tables give capacities in the study's units.
-""".replace(
-    "{units}",
-    f"{1000 * HYDROGEN_MWH_PER_NM3:g} kWh per Nm³ and {HYDROGEN_MWH_PER_T:.2f} MWh per tonne of hydrogen,\n"
-    f"and {AMMONIA_MWH_PER_T:.3f} MWh per tonne of ammonia",
-)
+`export`. The network is in [MW and MWh](units.md). The summary and the tables give capacities in the study's units.
+"""
 
 PROFILES = """\
 ## Profiles
 
 `profiles` is one file with the columns `wind`, `solar` and `load`, per unit, and `price`, per MWh. Paths are relative
 to the study file, and only the series that the study uses are read.
-[Profile files](profiles.md) lists the layouts that are understood. A table gives each series its own source:
-
-```toml
-[profiles]
-wind = { file = "farm.xlsx", column = "output", rating = 200 }
-solar = { file = "pv.csv", year = 2019, timezone = "UTC" }
-load = "delivery.csv"
-```
+[Profile files](profiles.md) lists the layouts that are understood. A table gives each series
+[its own source](profiles.md#series-from-several-files).
 
 A list gives several weather years. They become PyPSA scenarios that share one investment plan, at the least expected
 cost. Every policy holds in each of them, and the baseline of `carbon.reduction` is their expected load.
@@ -102,7 +67,7 @@ NETWORK = """\
 
 `network = "base.nc"` plans a PyPSA network of one year, saved as netCDF or as a CSV folder, in place of a site.
 The horizon and [`[pathway]`](#pathway) turn it into [a pathway](pathways.md) with annuity accounting.
-[A network as a study](regions.md) goes through an example. `network.files` takes
+[A network as a study](network-study.md) goes through an example. `network.files` takes
 [a network for each stage](sector-pathway.md) instead.
 
 - `horizon.hours_per_step` averages the network's series over longer steps, and scales its ramp limits to them.
@@ -125,7 +90,9 @@ lifetime or O&M.
 """
 
 SWITCHED = """\
-Coal plants, turbines, electrolysers, fuel cells and Haber-Bosch plants may [switch off](decisions.md#plants-that-switch-off):
+Sections with a `min_load` also have a `max_load`, and stores have a `min_level` and a `max_level`. These are shares of capacity, and
+otherwise 0 and 1 by default. Batteries, `[storage]`, electrolysers, fuel cells and hydrogen turbines take a `vintage_efficiency`, by
+stage. A plant with a load range may [switch off](decisions.md#plants-that-switch-off):
 """
 
 SCENARIOS = """\
@@ -187,34 +154,46 @@ def format_1_table() -> str:
 
 
 def allowed(kind: Kind | None) -> str:
-    if isinstance(kind, ByName):
-        return f"{allowed(kind.each)}; {'or a table of these' if kind.or_for_all else 'in a table'} by name"
-    return f"{kind.each}, by stage" if isinstance(kind, Staged) else str(kind or "see below")
+    """In few words. The page's opening explains them."""
+    match kind:
+        case ByName():
+            return f"{allowed(kind.each)}, {'or ' * kind.or_for_all}by name"
+        case Staged():
+            return f"{allowed(kind.each)}, by stage"
+        case Step():
+            return "divides 8760"
+        case Number():
+            low = "number" if kind.low == -math.inf else f"{'>' if kind.above else '≥'}{kind.low:g}"
+            span = f"{'>' * kind.above}{kind.low:g}–{kind.high:g}" if kind.high < math.inf else low
+            return f"whole {span}" if kind.whole else span
+        case Text():
+            return ", ".join(f'`"{choice}"`' for choice in kind.choices) or "text"
+    return SHORT.get(type(kind), str(kind or "see below"))
 
 
 def key_table(table: type[Table], keys: list[str] | None = None) -> str:
-    rows = ["| Key | Meaning | Allowed | Default |", "|---|---|---|---|"]
+    rows = ["| Key | Meaning | Values |", "|---|---|---|"]
     for key in keys or keys_in_order(table):
-        field = table.model_fields[key]
+        field, values = table.model_fields[key], allowed(kind_of(table, key))
         if field.is_required():
-            default = "see below" if table is Plant else "required"
-        elif field.default in (None, []) or isinstance(field.default, Table) or (table is Study and key == "name"):
-            default = ""
-        else:
-            default = f"`{literal(field.default)}`"
-        words = allowed(kind_of(table, key)) if kind_of(table, key) or table is Study else "a file name or a table"
-        rows.append(f"| `{key}` | {field.description} | {words} | {default} |")
+            values += "" if table is Plant else "; required"
+        elif not (
+            field.default in (None, []) or isinstance(field.default, Table) or (table is Study and key == "name")
+        ):
+            values += f"; `{literal(field.default)}`"
+        rows.append(f"| `{key}` | {field.description} | {values} |")
     return "\n".join(rows) + "\n"
 
 
 def unit_table() -> str:
-    rows = ["| Section | Overnight cost | Largest capacity | `om_share` | `lifetime` |", "|---|---|---|---|---|"]
+    rows = ["| Section | Overnight cost | Largest capacity | `om_share` | `lifetime` | `min_load` |", "|---" * 6 + "|"]
     for name, table in PLANTS.items():
         if not issubclass(table, Sized):
             continue
         defaults = [literal(table.model_fields[key].default) for key in ("om_share", "lifetime")]
         cells = [f"[{name}]", table.key("capex"), table.key("max"), *defaults]
-        rows.append("| " + " | ".join(f"`{cell}`" for cell in cells) + " |")
+        least = f"`{literal(table.model_fields['min_load'].default)}`" if "min_load" in table.model_fields else ""
+        rows.append("| " + " | ".join([*(f"`{cell}`" for cell in cells), least]) + " |")
     return "\n".join(rows) + "\n"
 
 
@@ -224,6 +203,10 @@ def section(name: str) -> list[str]:
         shared = {*Sized.model_fields, *Switched.model_fields, *map(table.key, COST_STEMS + CAPACITY_STEMS)}
     elif issubclass(table, Invested):
         shared = {*Invested.model_fields, "max_mw", "existing_mw", "unit_size_mw"}
+    if issubclass(table, Invested):
+        shared |= COMMON
+    if twin := TWINS.get(name):
+        return [f"## `[{name}]`\n", f"It has the keys of [`[{twin}]`](#{twin}).\n"]
     own = [key for key in keys_in_order(table) if key not in shared]
     return [f"## `[{name}]`\n", f"{table.__doc__}\n", *[key_table(table, own)] * bool(own)]
 
@@ -234,10 +217,10 @@ def page() -> str:
         "## Top-level keys\n",
         key_table(Study, [key for key in Study.model_fields if key not in SECTIONS]),
         PROFILES,
-        "The keys of a weather year:\n",
-        key_table(WeatherYear),
-        "The keys of each of its series:\n",
+        "Each series is a file name, or a table with these keys:\n",
         key_table(SeriesTable),
+        f"A weather year may give `{'`, `'.join(FOR_ALL_SERIES)}` for all its series, and also has:\n",
+        key_table(WeatherYear, [key for key in WeatherYear.model_fields if key not in (*FOR_ALL_SERIES, *SERIES)]),
         NETWORK,
         key_table(NetworkSource),
         SCENARIOS,

@@ -1,8 +1,8 @@
 """How cheap a carrier must get to be built.
 
-Let D be what the plan pays for one stage's builds of the carrier. Without D in the objective, and with D held to a small
-amount, the price of that limit is the factor on D at which the first of it pays. With whole numbers that price is only
-a start, and Dinkelbach's method finds the largest saving per unit of D.
+Let D be what one stage's builds of the carrier cost. Without D in the objective, and with D held to a small amount,
+the price of that limit is the factor on D at which the first of it pays. With whole numbers that price is only a
+start, and Dinkelbach's method finds the largest saving per unit of D.
 """
 
 from __future__ import annotations

@@ -26,7 +26,7 @@ Template = Annotated[
     typer.Option(
         metavar="NAME",
         help="In place of a case of the paper: ammonia-plant, a green ammonia plant with an offtake; coal-fleet, coal "
-        "plants that may co-fire ammonia; regions, a pathway on a PyPSA network; or storage, four kinds of it compared.",
+        "plants that may co-fire ammonia; regions, a pathway on a PyPSA network; or storage, to compare stores.",
     ),
 ]
 

@@ -133,7 +133,7 @@ def _factors_for(check: Check, chosen: dict[str, pd.DataFrame], wanted: np.ndarr
 def _keep_growth(
     n: Network, every: dict[str, pd.DataFrame], chosen: dict[str, pd.DataFrame], values: np.ndarray
 ) -> None:
-    """A stress test scales another year's demand alike. A whole carrier takes one entry, since `n.meta` must be small."""
+    """A stress test scales another year's demand alike. A whole carrier takes one entry, to keep `n.meta` small."""
     meta = records.edit_meta(n)
     left = {carrier for kind, table in every.items() for carrier in _carriers(n, table.drop(chosen[kind].index))}
     entries = {

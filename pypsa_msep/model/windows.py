@@ -44,7 +44,7 @@ def coordinate(variable: linopy.Variable, name: str, entries: Ints) -> np.ndarra
 
 
 def stages_served(n: Network, variable: linopy.Variable, entries: Ints) -> Flags:
-    """[entry, stage]. A decision is taken in its first stage, which for an unstaged capacity is where its asset serves."""
+    """[entry, stage]. A decision is taken in its first stage, and an unstaged capacity's is where it serves."""
     component, coords, periods = variable.name.split("-")[0], variable.labels.coords, records.periods(n).to_numpy()
     serves = np.ones((len(entries), len(periods)), dtype=bool)
     if "period" in coords:

@@ -111,7 +111,7 @@ def add_policy(check: Check, kind: str, name: str, values: pd.Series | float, se
 
 
 def by_scenario(check: Check, key: str, given: Any, allowed: Range, absent: float) -> pd.DataFrame:
-    """A value by stage, or a dict of those by scenario, as [period, scenario]. What a scenario leaves out is `absent`."""
+    """A value by stage, or a dict of those by scenario, as [period, scenario]. What one leaves out is `absent`."""
     scenarios = list(check.n.scenarios)
     if not (scenarios and isinstance(given, Mapping) and any(isinstance(label, str) for label in given)):
         return pd.DataFrame(dict.fromkeys(scenarios or [""], check.by_stage(key, given, allowed, gaps=True)))

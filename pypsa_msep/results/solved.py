@@ -86,8 +86,8 @@ class Solved:
 
     @property
     def staleness(self) -> str:
-        edited = f"These are the results of the last solve. Since then the network has changed, in {', '.join(self.changed)}."
-        return edited * bool(self.changed)
+        edits = ", ".join(self.changed)
+        return edits and f"These are the results of the last solve. Since then the network has changed, in {edits}."
 
     def serves(self, assets: pd.MultiIndex, stage: int) -> np.ndarray:
         """Whether PyPSA counts each (component, name) as in service in a stage."""

@@ -21,7 +21,7 @@ SPANS = ["share_within_days", "share_between_days", "share_between_months"]
 
 
 def storage_table(solved: Solved, by: str = "technology") -> pd.DataFrame:
-    """A chain through a carrier, such as an electrolyser, a cavern and a turbine, is one store named after the carrier."""
+    """A chain through a carrier, such as an electrolyser, a cavern and a turbine, is one store of that name."""
     if by not in ("technology", "asset"):
         raise InputError(f"by is {by!r}; it must be 'technology' or 'asset'.")
     about, label = assets(solved), _labels(solved, by)

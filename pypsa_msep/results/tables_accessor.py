@@ -396,7 +396,7 @@ class TablesAccessor:
     def storage(self, by: str = "technology", *, scenario: str | None = None) -> pd.DataFrame:
         """Return each store's three sizes, and what it does, costs and earns in a year of each stage.
 
-        A chain through a carrier, such as an electrolyser, a cavern and a turbine, is one store named after the carrier.
+        A chain through a carrier, such as an electrolyser, a cavern and a turbine, is one store of that name.
 
         Parameters
         ----------

@@ -258,7 +258,7 @@ def _with_vintages(
     is_reversible: bool,
     hours: tuple[float, float],
 ) -> dict[str, list[str]]:
-    """By part, its rows. Sizes that are one decision are split alike, so that no vintage borrows another's efficiency."""
+    """By part, its rows. Sizes that are one decision are split alike, so no vintage borrows another's efficiency."""
     periods, rows = records.periods(n), {part: [name] for part, name in names.items()}
     together = first_alike([values for _, values in rates.values()], len(periods))
     for part, name in names.items() if together.any() else ():

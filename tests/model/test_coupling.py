@@ -6,7 +6,7 @@ import pypsa
 import pytest
 from technologies.islands import close, count_as_year, demand, market, network, series, solve
 
-from pypsa_msep import InputError, SolveError
+from pypsa_msep import InputError
 from pypsa_msep.network import outcome
 from pypsa_msep.policies.carbon.limits import carbon
 

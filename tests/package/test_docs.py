@@ -84,6 +84,32 @@ def test_the_sector_page_s_script_and_study_give_the_plan(sector_years, sector_p
     assert exit_code("check", "study.toml") == 2 and exit_code("check", "study.toml", "--no-workflow-constraints") == 0
 
 
+@pytest.mark.end_to_end
+def test_the_storage_page_gives_the_plan_of_its_template(tmp_path):
+    names = run_python("docs/storage.md")
+    assert set(names["stores"].index) == {"battery", "hydrogen", "iron-air", "compressed-air"}
+    assert exit_code("init", tmp_path / "study.toml", "--template", "storage") == 0
+    assert (
+        exit_code(
+            "run", tmp_path / "study.toml", "--out", tmp_path / "out", "--set", f"horizon.hours_per_step={COARSE}"
+        )
+        == 0
+    )
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["npc"] == approx(
+        names["n"].msep.summary()["npc"], rel=2e-4
+    )
+    assert "battery" in (tmp_path / "out" / "break_even.csv").read_text()
+
+
+@pytest.mark.end_to_end
+def test_the_coupling_loop_converges():
+    names = run_python("docs/coupling-loop.md")
+    assert 2 < names["rounds"] < 30 and names["cost"][-1] < 0.95 * names["cost"][0]
+    assert names["n"].msep.energy()["used_mwh_per_year"].xs("demand", level=1).tolist() == approx(
+        names["asked_demand"], rel=0.01
+    )
+
+
 def test_the_own_network_page_quotes_its_example():
     example = (ROOT / "examples" / "pypsa_eur.py").read_text()
     quoted = blocks("docs/own-network.md", "python")[0].splitlines()

@@ -65,11 +65,9 @@ def _capacities(table: pd.DataFrame) -> str:
     most, least = last.max(axis=1), last.min(axis=1)
     is_real = most > ALIKE * most.groupby(level="unit").transform("max")
     spread = ((most - least) / most)[is_real]
+    least = least.where(least > ALIKE * most, 0.0)
     moved = spread[spread > 10 * ALIKE].nlargest(MAX_NAMED).index
-    spans = [
-        f"{name} ({amount(least[name, unit] * (spread[name, unit] < 1 - ALIKE), unit)} to {amount(most[name, unit], unit)})"
-        for name, unit in moved
-    ]
+    spans = [f"{name} ({amount(least[name, unit], unit)} to {amount(most[name, unit], unit)})" for name, unit in moved]
     if not spans:
         return "The last stage has the same capacities at every point."
     steady = [name for name, _ in spread.index[spread <= 10 * ALIKE][:MAX_NAMED]]

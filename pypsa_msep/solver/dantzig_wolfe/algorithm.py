@@ -50,14 +50,21 @@ class DantzigWolfe:
         uses_barrier, origin = self._restore(saved) if saved else (options.start == "barrier", None)
         self.start = BarrierStart(subproblems, self.master, statistics, tolerances, origin) if uses_barrier else None
         if self.start and not saved and options.warm_start and (point := options.warm_start.point):
-            self.start.restart(InteriorPoint(point.x.astype(float), point.row_dual.astype(float), point[2]), options.warm_start.change or settings.WARM_CHANGE)
+            self.start.restart(
+                InteriorPoint(point.x.astype(float), point.row_dual.astype(float), point[2]),
+                options.warm_start.change or settings.WARM_CHANGE,
+            )
         self._early = InteriorPoint(**saved["early"]) if saved and saved.get("early") else None
         self.judge = Judge(incumbent, self.rounds, options)
 
     def run(self, check_solvable: Callable[[], None]) -> Solution:
         """`check_solvable` is called on signs that the LP is infeasible or unbounded, and raises if it is."""
         solution = self._solve(check_solvable)
-        left = WarmStart(self._early, self.subproblems.orderings, self.options.next_change) if self.options.leaves_start else None
+        left = (
+            WarmStart(self._early, self.subproblems.orderings, self.options.next_change)
+            if self.options.leaves_start
+            else None
+        )
         return replace(solution, is_warm=bool(self.start and self.start.is_warm), next_start=left)
 
     def _solve(self, check_solvable: Callable[[], None]) -> Solution:
