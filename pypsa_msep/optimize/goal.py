@@ -1,12 +1,13 @@
 """A near-optimal plan: the least of some sum, among the plans that cost at most a share more than the best.
 
-The objective is the cost plus a large multiple of that sum. While the budget binds, the cost is a constant and changes
+The objective is the cost plus a multiple of that sum. While the budget binds, the cost is a constant and changes
 nothing. Where it does not, the plan is the cheapest one that reaches the goal, and not any that spends the budget.
 """
 
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +19,9 @@ from pypsa_msep.optimize.problem import Problem, Terms
 from pypsa_msep.solver import Stop, solve_by_highs, typical_flow
 from pypsa_msep.solver.problem import LP, MASTER, BlockLP, Floats, Options, Solution
 
-FIRST_WEIGHT = 5.0  # At first, the sum's size weighs this many times the least cost.
+# The sum's size weighs this many times the slack at first, and ten times as much in each further solve. A weight that
+# is too large makes all prices large, which costs iterations.
+FIRST_WEIGHT = 6.0
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,7 @@ def solve_for(goal: Goal, problem: Problem, method: Method, options: Options) ->
     size, money = max(goal.size, np.abs(terms).max(initial=0.0) * typical_flow(lp)) or 1.0, max(abs(goal.least_cost), 1)
     within = with_row(lp, lp.cost, goal.budget - lp.offset)
     bound, best = _least_by_investment(lp, terms), Solution("stalled")
-    # The second weight is so large that the whole slack is worth less than the gap.
-    for weight, share in ((FIRST_WEIGHT, 1 / 2), (max(4 * goal.slack / gap, FIRST_WEIGHT), 1 / 4)):
+    for weight, share in _weights(goal.slack, gap):
         price = weight * money / size
         # This constant keeps the objective away from zero, where a relative gap would mean nothing.
         constant = -goal.least_cost - price * (goal.value + size)
@@ -62,6 +64,15 @@ def solve_for(goal: Goal, problem: Problem, method: Method, options: Options) ->
         left = options.time_limit and max(options.time_limit - (time.perf_counter() - began), 1e-9)
         options = replace(options, time_limit=left, checkpoint=None)
     return replace(best, status="stalled", next_start=None)
+
+
+def _weights(slack: float, gap: float) -> Iterator[tuple[float, float]]:
+    """Each weight, with the share of the gap that its solve may take. At the last, the slack is worth less."""
+    weight, last = FIRST_WEIGHT, 4 / gap
+    while weight < last:
+        yield weight * max(slack, gap), 1 / 2
+        weight *= 10
+    yield last * max(slack, gap), 1 / 4
 
 
 def with_row(lp: BlockLP, coefficients: Floats, most: float) -> BlockLP:

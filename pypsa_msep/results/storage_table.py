@@ -7,6 +7,7 @@ import pandas as pd
 
 from pypsa_msep.errors import InputError
 from pypsa_msep.network import stores
+from pypsa_msep.network.carriers import kind_of
 from pypsa_msep.network.roles import ELECTRICITY
 from pypsa_msep.network.storage import LEVEL
 from pypsa_msep.network.units import HOURS_PER_YEAR
@@ -15,7 +16,7 @@ from pypsa_msep.results.capacities import capacities, without_limit
 from pypsa_msep.results.carriers import bus_mwh
 from pypsa_msep.results.market_values import TRACE, accounts
 from pypsa_msep.results.solved import Solved
-from pypsa_msep.results.supply_chain import RESERVOIR, duties
+from pypsa_msep.results.supply_chain import BURNT, RESERVOIR, duties
 
 SPANS = ["share_within_days", "share_between_days", "share_between_months"]
 
@@ -75,7 +76,7 @@ def _labels(solved: Solved, by: str) -> pd.Series:
     is_unit = (about.index.get_level_values("component") == "StorageUnit") & (duties(solved) != RESERVOIR)
     holding = about["part"][(about["function"] == STORAGE) & (about["store"] == "") & (about["target"] != ELECTRICITY)]
     giving = about["part"][(about["function"] == CONVERSION) & (about["target"] == ELECTRICITY)]
-    chains = set(storage_parts(solved)) & set(holding) & set(giving)
+    chains = {part for part in storage_parts(solved) if kind_of(part) not in BURNT} & set(holding) & set(giving)
     in_chain = about["part"].isin(chains) & (about["function"] != DEMAND)
     is_bare = (about["function"] == STORAGE) & (about["target"] == ELECTRICITY) & (duties(solved) != RESERVOIR)
     own = about["technology"] if by == "technology" else about["store"].mask(about["store"] == "", about["asset"])

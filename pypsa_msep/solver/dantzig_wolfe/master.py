@@ -5,7 +5,7 @@ Linked values and prices are vectors over all blocks' copies, block after block.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,8 @@ def first_prices(master: LP, links: Ints, owner: Ints, wanted: Floats | None = N
     )
     # Blocks that share a column, as scenarios do, share its price.
     found = external.solve_once(lp).row_dual
+    if found is None:  # Capacity that is rewarded may be bounded by the blocks alone.
+        found = external.solve_once(replace(lp, cost=np.abs(lp.cost))).row_dual
     if found is None:
         return np.zeros(count)
     prices = found[len(master.row_lower) :]
