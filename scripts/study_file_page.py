@@ -90,9 +90,9 @@ lifetime or O&M.
 """
 
 SWITCHED = """\
-Sections with a `min_load` also have a `max_load`, and stores have a `min_level` and a `max_level`. These are shares of capacity, and
-otherwise 0 and 1 by default. Batteries, `[storage]`, electrolysers, fuel cells and hydrogen turbines take a `vintage_efficiency`, by
-stage. A plant with a load range may [switch off](decisions.md#plants-that-switch-off):
+Sections with a `min_load` also have a `max_load`, and stores have a `min_level` and a `max_level`. These are shares of
+capacity, and otherwise 0 and 1 by default. Batteries, `[storage]`, electrolysers, fuel cells and hydrogen turbines take
+a `vintage_efficiency`, by stage. A plant with a load range may [switch off](decisions.md#plants-that-switch-off):
 """
 
 SCENARIOS = """\

@@ -85,11 +85,11 @@ def _are_determined(matrix: sparse.csr_array, tight: Flags, free: Flags, sums: s
 def _peeled(system: sparse.csr_array, sums: sparse.csc_array) -> tuple[sparse.csr_array, sparse.csc_array]:
     """Drop each row that a column of its own can move at will, and each column that a row of its own holds still."""
     for _ in range(PEELING_ROUNDS):
-        pattern = (system != 0).astype(np.int32)
-        per_row, per_column = np.diff(pattern.indptr), pattern.sum(axis=0)
+        pattern = sparse.csr_array((np.ones(system.nnz, bool), system.indices, system.indptr), system.shape)
+        per_row, per_column = np.diff(system.indptr), np.bincount(system.indices, minlength=system.shape[1])
         is_asked = np.diff(sums.indptr) > 0
-        held = pattern.T @ ((per_row == 1) & ~is_asked) > 0
-        movable = pattern @ (per_column == 1) > 0
+        held = pattern.T @ ((per_row == 1) & ~is_asked)
+        movable = pattern @ (per_column == 1)
         keep_rows, keep_columns = ~movable & (is_asked | (per_row > 1)), ~held & (per_column > 1)
         if keep_rows.all() and keep_columns.all():
             break

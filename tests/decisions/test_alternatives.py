@@ -23,6 +23,7 @@ def plan():
     return solve(choice())
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize("method", ["direct", "dwd-cg"])
 def test_an_alternative_has_its_own_true_cost_and_no_prices(plan, method):
     other = plan.msep.near_optimal({"sun": 1}, sense="max", slack=0.1, method=method, progress=False)
@@ -35,6 +36,7 @@ def test_an_alternative_has_its_own_true_cost_and_no_prices(plan, method):
     assert cost(plan) == approx(LEAST) and capacity(plan, "sun") == [0, 0]
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize("method", ["direct", "dwd-cg"])
 def test_a_least_of_zero_is_met_without_spending_the_slack(plan, method):
     other = plan.msep.near_optimal({"wind": 1}, slack=0.8, period=2030, method=method, progress=False)
@@ -49,6 +51,7 @@ def test_ranges_by_hand(plan):
     assert "What else would do" in n.msep.report()
 
 
+@pytest.mark.end_to_end
 def test_pypsa_s_own_calls_keep_to_one_budget(plan):
     n, sun = plan.copy(), {"Generator": {"p_nom": {"sun": 1}}}
     for _ in range(2):
@@ -61,6 +64,7 @@ def test_pypsa_s_own_calls_keep_to_one_budget(plan):
     assert places["size"].tolist() == approx([20, 0]) and places["output"][1] == approx(20)
 
 
+@pytest.mark.end_to_end
 def test_an_objective_of_the_user_s_own_is_not_taken_for_the_cost():
     def most_sun(n, snapshots):
         n.model.add_constraints(n.model.objective.expression <= 1.1 * LEAST, name="budget")
@@ -83,6 +87,7 @@ def test_faulty_arguments_are_refused(plan, keywords, words):
         plan.msep.near_optimal(**{"weights": {"wind": 1}} | keywords)
 
 
+@pytest.mark.end_to_end
 def test_break_even_by_hand(plan):
     n = plan.copy()
     assert "may build sun, and builds none" in n.msep.report()
@@ -91,6 +96,7 @@ def test_break_even_by_hand(plan):
     assert "Break-even cost" in n.msep.report()
 
 
+@pytest.mark.end_to_end
 def test_break_even_of_whole_units_and_of_what_cannot_be_built():
     """A unit of 150 MW saves the cost of 100 MW of wind."""
     n = solve(choice(unit_size=150, max_build=[0, 300]))

@@ -36,6 +36,7 @@ def test_market_values_by_hand(plan):
     assert plan.msep.market_values(by="asset").index.names == ["period", "component", "name"]
 
 
+@pytest.mark.end_to_end
 def test_market_values_have_no_infinities():
     n = windy(1e7)
     plant(n, "import", carrier="AC", p_nom=np.inf, marginal_cost=40)
@@ -43,6 +44,7 @@ def test_market_values_have_no_infinities():
     assert not np.isinf(table).any(axis=None) and table.loc[(2030, "wind")].isna().sum() == 2
 
 
+@pytest.mark.end_to_end
 def test_results_stay_those_of_the_last_solve_and_say_so(plan, tmp_path, caplog):
     plan.export_to_netcdf(tmp_path / "plan.nc")
     n, before = pypsa.Network(tmp_path / "plan.nc"), plan.msep.market_values()
@@ -60,6 +62,7 @@ def test_results_stay_those_of_the_last_solve_and_say_so(plan, tmp_path, caplog)
     assert not n.msep.summary()["changed_since_solve"]
 
 
+@pytest.mark.end_to_end
 def test_costs_and_demand_change_by_stage():
     n = windy()
     n.msep.set_costs("wind", capital_cost=[2e5, 2e5], fom_cost=1e3)
@@ -88,6 +91,7 @@ def test_a_refused_change_leaves_the_network_as_it_was(plan, call, words):
     assert n.msep.summary() == plan.msep.summary()
 
 
+@pytest.mark.end_to_end
 def test_a_stress_test_scales_another_year_s_demand_alike():
     n = windy()
     n.add("Load", "works", bus="town", p_set=hourly(n, [10, 20]))
@@ -97,6 +101,7 @@ def test_a_stress_test_scales_another_year_s_demand_alike():
     assert running.tolist() == approx([65 * HALF * 50, 85 * HALF * 50], rel=1e-5)
 
 
+@pytest.mark.end_to_end
 def test_a_warm_start_gives_the_fresh_plan_in_fewer_steps():
     n = pypsa_msep.read_study(pypsa_msep.packaged_case(2), {"horizon.hours_per_step": 73, "horizon.stages": 2})
     solve(n, method="dwd-cg")
@@ -112,6 +117,7 @@ def test_a_warm_start_gives_the_fresh_plan_in_fewer_steps():
     assert unlike.msep.summary()["start"] == "barrier" and capacity(unlike, "wind") == approx([150, 150], rel=1e-3)
 
 
+@pytest.mark.end_to_end
 def test_a_sweep_takes_a_function_and_its_report_has_findings(tmp_path):
     table = pypsa_msep.sweep(windy, [1e5, 2e5], out=tmp_path, method="dwd-cg", gap=1e-7, progress=False)
     assert table["wind_cost"].tolist() == [1e5, 2e5]

@@ -27,6 +27,7 @@ def tree():
     return solve(n, method="dwd-cg", gap=1e-8)
 
 
+@pytest.mark.end_to_end
 def test_each_future_builds_what_it_needs_at_its_own_cost(tree):
     assert cost(tree) == approx(2e8 + 0.25 * 200 * 1.5e6)
     assert tree.msep.capacities().xs("wind", level="name").droplevel("component").T.to_dict("list") == {
@@ -36,6 +37,7 @@ def test_each_future_builds_what_it_needs_at_its_own_cost(tree):
     assert tree.msep.summary()["futures"]["high"]["npc"] == approx(5e8)
 
 
+@pytest.mark.end_to_end
 def test_tables_statistics_and_stage_networks_work_by_scenario(tree, tmp_path):
     tree.export_to_netcdf(tmp_path / "tree.nc")
     for n in (tree, pypsa.Network(tmp_path / "tree.nc")):
@@ -54,6 +56,7 @@ def test_tables_statistics_and_stage_networks_work_by_scenario(tree, tmp_path):
     assert "The futures part in 2040" in tree.msep.report()
 
 
+@pytest.mark.end_to_end
 def test_no_branching_shares_all_and_one_at_once_gives_the_mean_of_the_separate_plans():
     shared = cost(solve(uncertain(None)))
     assert shared == approx(4e8) and cost(solve(uncertain({2040: [["low", "high"]]}))) == approx(shared)
@@ -61,12 +64,14 @@ def test_no_branching_shares_all_and_one_at_once_gives_the_mean_of_the_separate_
     assert cost(n) == approx(0.75 * 2e8 + 0.25 * 6e8) and capacity(n, "wind", scenario="high") == approx([300, 300])
 
 
+@pytest.mark.end_to_end
 def test_a_solved_tree_can_be_solved_again_without_its_branching(tree):
     n = tree.copy()
     n.msep.set_branching(None)
     assert capacity(solve(n), "wind") == approx([100, 300])
 
 
+@pytest.mark.end_to_end
 def test_regret_by_hand():
     n = solve(uncertain(later=3))
     table = n.msep.regret(**QUIET) / 1e6
@@ -83,12 +88,14 @@ def test_regret_by_hand():
     assert "Knowing the future now would save 50" in n.msep.report()
 
 
+@pytest.mark.end_to_end
 def test_a_plan_that_cannot_serve_a_future_has_endless_regret():
     n = uncertain(None)
     n.remove("Generator", "gas")
     assert np.isinf(solve(n).msep.regret(**QUIET).at["low", "high"]) and "fails" in n.msep.report()
 
 
+@pytest.mark.end_to_end
 def test_an_infeasible_future_is_named(caplog):
     n = uncertain()
     n.msep.set_demand(factor=[1, 10], scenario="high")
@@ -110,6 +117,7 @@ def test_faulty_branchings_are_refused(branches, words):
         uncertain(branches)
 
 
+@pytest.mark.end_to_end
 def test_what_would_ignore_the_branching_refuses_it(tree):
     for call in (uncertain().optimize, tree.msep.create_model, lambda: tree.msep.stress_test([0])):
         with pytest.raises(InputError):

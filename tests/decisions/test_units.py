@@ -27,6 +27,7 @@ def fleet():
     return n
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize("way", [DECOMPOSED, {"method": "direct"}], ids=["decomposed", "direct"])
 def test_units_are_built_and_retired_whole_and_prices_are_those_of_the_fixed_plan(way):
     n = solve(fleet(), **way)
@@ -46,6 +47,7 @@ def test_a_rounding_that_is_infeasible_is_not_returned():
     assert n.optimize_msep(progress=False, **DECOMPOSED) == ("warning", "infeasible")
 
 
+@pytest.mark.end_to_end
 def test_a_retrofit_converts_whole_units_and_the_user_s_binaries_are_decomposed():
     n = town((100,))
     plant(n, "coal", {"unit_size": 60}, p_nom=180, marginal_cost=50)
@@ -81,6 +83,7 @@ def switched(n, **coal):
     return n
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize("method", ["dwd-cg", "direct"])
 def test_a_staged_plant_switches_off_as_in_pypsa_s_linearised_commitment(method):
     coal = {"start_up_cost": 1e5, "stand_by_cost": 100.0, "min_up_time": 2, "up_time_before": 0}
@@ -98,6 +101,7 @@ def test_a_staged_plant_switches_off_as_in_pypsa_s_linearised_commitment(method)
     assert solve(n.msep.stage_network(2040)).objective == approx(year.objective, rel=1e-6)
 
 
+@pytest.mark.end_to_end
 def test_a_haber_bosch_plant_need_not_run_all_year():
     n = town((0, 0))
     n.add("Bus", ["H2", "NH3"], carrier=["hydrogen", "ammonia"])
@@ -111,6 +115,7 @@ def test_a_haber_bosch_plant_need_not_run_all_year():
     assert cost(solve(n)) == approx(1e8 + 20 * 100 * 50)
 
 
+@pytest.mark.end_to_end
 def test_a_start_up_cost_needs_the_size_of_a_unit():
     n = town()
     plant(n, "coal", {"capital_cost": 1e5}, committable=True, start_up_cost=100)

@@ -14,6 +14,7 @@ network.nc   a pathway of a meshed grid with a retrofit and an emission factor o
 format3/, from version 0.3.0:
 study.toml   a study in format 2, of the networks 2030/ and 2040/, with ties and a cap on one sector
 network.nc   its solved network in format 3, with a fleet and an asset in several rows
+tree.nc      a solved scenario tree with a store, whole units and degradation, and the tables of its analyses
 """
 
 import json

@@ -36,6 +36,7 @@ def write(folder, text=""):
     return folder / "study.toml"
 
 
+@pytest.mark.end_to_end
 def test_a_store_and_whole_units_are_those_of_the_calls(tmp_path):
     store = {"charge_capex_per_kw": 100, "discharge_capex_per_kw": 200, "energy_capex_per_kwh": 0.1, "lifetime": 30}
     store |= {"charge_efficiency": 0.8, "discharge_efficiency": 0.7, "hours": [10, 2000], "replacement": [12, 0.2]}

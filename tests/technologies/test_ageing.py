@@ -34,6 +34,7 @@ def test_each_vintage_keeps_its_efficiency(aged):
     assert vintages.index.tolist() == [2030, 2040] and vintages.to_numpy().ravel() == approx([80, 80, 0, 50])
 
 
+@pytest.mark.end_to_end
 def test_what_degrades_is_made_up_for(aged):
     assert capacity(aged, "sun") == approx([100, 100 + 100 * (1 - LEFT)])
     assert capacity(aged, "worse") == approx([80, 80 + 80 * (1 - LEFT)])
@@ -53,6 +54,7 @@ def test_only_converters_whose_vintages_differ_get_further_rows(aged):
     assert len(aged.generators) == 2 and len(aged.msep.capacities()) == 5
 
 
+@pytest.mark.end_to_end
 def test_under_lifecycle_accounting_a_replacement_is_paid_when_it_is_due():
     n = town(accounting="lifecycle", discount_rate=0.1)
     plant(n, "wind", {"overnight_cost": 1e6, "lifetime": 20, "replacement": (12, 0.5), "max_build": [100, 0]})

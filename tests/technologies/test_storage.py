@@ -61,6 +61,7 @@ def test_a_store_s_hours_cycles_and_levelised_cost(stores):
     assert stores.msep.storage().xs("air", level="storage")["earnings_per_year"].sum() == approx(2 * yearly)
 
 
+@pytest.mark.end_to_end
 def test_a_store_is_one_asset_in_every_table(stores):
     msep = stores.msep
     sizes = msep.capacities(by="carrier")[2030].droplevel("unit")
@@ -79,11 +80,13 @@ def test_a_store_is_one_asset_in_every_table(stores):
     assert len(drawn) == 2 and "The stores in the last stage" in msep.report()
 
 
+@pytest.mark.end_to_end
 def test_a_stage_network_keeps_the_stores(stores):
     running = stores.msep.costs().loc[2040, ["fuel", "operation"]].sum(axis=None) / 10
     assert solve(stores.msep.stage_network(2040)).objective == approx(running)
 
 
+@pytest.mark.end_to_end
 def test_a_hydrogen_turbine_is_rated_and_costed_by_its_output():
     n = town()
     n.add("Bus", "H2", carrier="hydrogen")
@@ -92,6 +95,7 @@ def test_a_hydrogen_turbine_is_rated_and_costed_by_its_output():
     assert cost(solve(n)) == approx(6e7 + 20 * 8760 * 250 * 50) and capacity(n, "turbine") == approx([100, 100])
 
 
+@pytest.mark.end_to_end
 def test_cost_files_give_the_parts_and_their_efficiencies(tmp_path):
     rows = [("Flow-bicharger", "investment", 200, "EUR/kW"), ("Flow-bicharger", "efficiency", 0.8, "per unit")]
     rows += [("Flow-bicharger", "lifetime", 20, "years"), ("Flow-store", "lifetime", 40, "years")]

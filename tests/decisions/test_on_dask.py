@@ -1,0 +1,35 @@
+"""Warm starts, whole units, trees, alternatives and sweeps on Dask workers give what they give on threads."""
+
+import pytest
+from decisions.test_loops import windy
+from decisions.test_trees import uncertain
+from decisions.towns import capacity, cost, solve
+from distributed import Client
+from pytest import approx
+
+import pypsa_msep
+
+pytestmark = pytest.mark.end_to_end
+
+
+@pytest.fixture(scope="module")
+def on_dask():
+    with Client(
+        processes=False, n_workers=2, threads_per_worker=1, dashboard_address=None, set_as_default=False
+    ) as client:
+        yield {"method": "dwd-cg", "client": client, "progress": False}
+
+
+def test_a_tree_in_whole_units_starts_warm_and_has_alternatives(on_dask):
+    n = uncertain()
+    n.msep.make_staged("Generator", "wind", unit_size=60)
+    assert cost(solve(n, **on_dask)) == approx(20 * 120e5 + 0.25 * 10 * 180e5, rel=1e-3)
+    n.msep.set_costs("wind", factor=1.02)
+    assert solve(n, warm_start=True, **on_dask).msep.summary()["start"] == "warm"
+    other = n.msep.near_optimal({"wind": 1}, sense="max", slack=0.06, **on_dask)
+    assert capacity(other, "wind") == approx([120, 120, 120, 360], abs=1e-3)
+
+
+def test_a_sweep_of_a_function_follows_its_neighbours(on_dask):
+    table = pypsa_msep.sweep(windy, [0.9e5, 1e5, 2e5, 2.1e5], **on_dask)
+    assert table["capacity.2030.wind (MW)"].tolist() == approx([150, 150, 100, 100], rel=1e-2)
