@@ -47,7 +47,7 @@ def assets(solved: Solved) -> pd.DataFrame:
     table["part"] = _parts(table)
     gives = table[table["role"].isin([stores.DISCHARGER, stores.MACHINE])].drop_duplicates("store").set_index("store")
     for key in ("bus", "sector"):
-        table[key] = table["store"].map(gives[key]).fillna(table[key]).astype(object)
+        table[key] = table[key].mask(table["store"].isin(gives.index), table["store"].map(gives[key]))
     return table.drop(columns="two_way").astype({"output": float})
 
 

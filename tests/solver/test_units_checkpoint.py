@@ -1,4 +1,4 @@
-"""A search over whole numbers continues from the checkpoint that version 0.3.0 wrote after one round."""
+"""A search over whole numbers continues from the checkpoint that version 0.3.0 wrote after its first plan."""
 
 import shutil
 from dataclasses import replace
