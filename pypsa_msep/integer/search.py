@@ -77,6 +77,7 @@ class Search:
             if self._is_proven or status in STOPS:
                 self._note()
                 return "optimal" if self._is_proven else status
+        self._note()
         return "iteration_limit"
 
     def _solve(self, lp: BlockLP, **changes: Any) -> Solution:

@@ -33,6 +33,7 @@ def gas_or_clean():
 
 
 @pytest.mark.parametrize("losses", [True, {"mode": "tangents", "segments": 3}])
+@pytest.mark.end_to_end
 def test_the_losses_of_the_plan_are_inherited(losses, tmp_path):
     n = network(HALF)
     n.add("Bus", "far")
@@ -126,6 +127,7 @@ def test_each_scenario_pays_the_price_of_its_own_cap():
         solved(n).msep.stage_network(0, at_carbon_price=True)
 
 
+@pytest.mark.end_to_end
 def test_a_store_leaves_the_next_stage_what_the_plan_does_unless_demand_needs_it():
     """Gas is dearer in the second stage, so the plan keeps the leaking tank's energy until then."""
     n = own_periods()

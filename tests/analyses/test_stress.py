@@ -63,6 +63,7 @@ def test_shortfalls_by_stage_and_year(pathway):
     assert solved(n).msep.summary()["stress_test"] is None
 
 
+@pytest.mark.end_to_end
 def test_a_cap_holds_until_it_is_lifted_and_runs_out_at_the_end_of_the_year():
     n = one_year()
     n.add("Carrier", "gas", co2_emissions=0.5)
@@ -151,6 +152,7 @@ def case3():
     return solved(pypsa_msep.read_study(pypsa_msep.packaged_case(3), overrides)), overrides
 
 
+@pytest.mark.end_to_end
 def test_the_kernel_agrees_with_pypsa_on_a_stage_network(case3, monkeypatch):
     n, overrides = case3
     monkeypatch.setattr(stress_stage, "MIN_SIZE_TO_DECOMPOSE", 0)
@@ -171,6 +173,7 @@ def test_the_kernel_agrees_with_pypsa_on_a_stage_network(case3, monkeypatch):
     assert found["running_cost"] + found["unserved_cost"] == approx(stage.objective, rel=1e-4)
 
 
+@pytest.mark.end_to_end
 def test_on_dask_the_workers_take_the_years(pathway):
     calm = pd.DataFrame({"park": [0.5, 0.25, 0.5, 0.5, 0.5, 0.5]})
     spy = mock.patch.object(DaskPool, "add", autospec=True, side_effect=DaskPool.add)

@@ -26,6 +26,7 @@ FEATURES = [
 
 
 @pytest.mark.parametrize("features", FEATURES)
+@pytest.mark.end_to_end
 def test_the_model_is_the_same_without_them_and_they_leave_no_trace(features, monkeypatch):
     def hooks():
         of_xarray = xr.broadcast, alignment.align, dataarray.align, xr.IndexVariable.copy, xr.IndexVariable.equals

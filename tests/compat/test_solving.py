@@ -116,6 +116,7 @@ def test_a_store_stays_cyclic_in_periods_that_came_after_it():
     close(n.objective, 2 * 10 * (1 + 100))
 
 
+@pytest.mark.end_to_end
 def test_a_stage_gets_its_carbon_price_and_rolls_once_nothing_spans_the_year():
     n = network(periods=None, steps=4, hours=1.0)
     bus = demand(n, "power", [10, 10, 100, 100])

@@ -120,6 +120,7 @@ def test_an_unsolved_network_has_its_existing_capacity():
 
 
 @pytest.mark.parametrize("accounting", ["annuity", "lifecycle"])
+@pytest.mark.end_to_end
 def test_the_expected_system_cost_is_the_net_present_cost(accounting):
     n = staged(accounting)
     n.msep.make_staged("Link", "asset", retirement_cost=10)

@@ -27,6 +27,7 @@ def units(linear):
 
 
 @pytest.mark.parametrize("linear", [False, True])
+@pytest.mark.end_to_end
 def test_like_stages_with_commitment_cost_their_discounted_years(linear):
     year, n = units(linear), units(linear)
     year.optimize(log_to_console=False, linearized_unit_commitment=linear, include_objective_constant=False)

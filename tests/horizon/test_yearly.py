@@ -90,6 +90,7 @@ def test_like_stages_cost_their_discounted_years(year, pathway):
         close(pathway.msep.capacities().loc["Line", name], year.lines.s_nom_opt[name])
 
 
+@pytest.mark.end_to_end
 def test_what_is_added_after_the_periods_behaves_as_what_was_there_before(pathway):
     source, n = one_year(), network(periods=None, hours=2190.0)
     n.msep.make_pathway(PERIODS, discount_rate=0.07)
@@ -106,6 +107,7 @@ def test_what_is_added_after_the_periods_behaves_as_what_was_there_before(pathwa
             pd.testing.assert_frame_equal(n.c[kind].static, table)
 
 
+@pytest.mark.end_to_end
 def test_so_do_unstaged_assets_after_a_file_and_new_stage_lengths(year, tmp_path):
     n = one_year().copy()
     n.msep.set_horizon(PERIODS, discount_rate=0.07)

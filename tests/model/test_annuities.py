@@ -141,6 +141,7 @@ def with_a_copy_per_vintage(n, periods, years, rate, cost_factors, demand_factor
     return n.objective + upkeep
 
 
+@pytest.mark.end_to_end
 def test_a_pathway_costs_what_pypsa_s_own_vintages_do():
     rng = np.random.default_rng(1)
     n, years = random_year(rng, 2196.0), rng.integers(3, 12, 3).tolist()

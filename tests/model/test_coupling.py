@@ -44,6 +44,7 @@ def solved():
     return solve(system())
 
 
+@pytest.mark.end_to_end
 def test_an_unsolved_network_solves_to_the_same_cost_after_a_copy_and_both_files(solved, tmp_path):
     n = through_csv(through_netcdf(system().copy(), tmp_path), tmp_path)
     close(solve(n).objective, solved.objective)

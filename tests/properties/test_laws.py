@@ -73,6 +73,7 @@ def plan(seeds):
     return solve(pathway(Draw(seeds).system))
 
 
+@pytest.mark.end_to_end
 def test_the_plan_does_not_depend_on_how_it_is_written_saved_or_solved_again(seeds, plan, tmp_path):
     system, rng = Draw(seeds).system, np.random.default_rng([*seeds, 1])
     expected = tables(plan, system)

@@ -60,6 +60,7 @@ def test_a_full_disk_is_an_error_only_where_the_disk_is_needed(nothing_in_use, m
         solver.solve(lp, Options(workers=1, memory_limit=3e6))
 
 
+@pytest.mark.end_to_end
 def test_a_model_that_waited_on_disk_gives_the_same_results(monkeypatch):
     def plan():
         n = pypsa_msep.read_study(pypsa_msep.packaged_case(1), {"horizon.hours_per_step": 24})

@@ -1,6 +1,7 @@
 """Both starts against HiGHS on the whole LP."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -176,7 +177,9 @@ def test_a_costless_ray_does_not_make_an_lp_unbounded(monkeypatch):
 
 def test_the_barrier_start_takes_over_where_column_generation_tails_off(monkeypatch, caplog):
     caplog.set_level("INFO", "pypsa_msep.solver")
-    monkeypatch.setattr(settings, "STALL_STEPS", 1)
+    # The barrier reads the same setting, and must keep its patience.
+    impatient = SimpleNamespace(**{**vars(settings), "STALL_STEPS": 1})
+    monkeypatch.setattr("pypsa_msep.solver.dantzig_wolfe.column_generation.settings", impatient)
     lp = storage_lp(stages=3, steps=24)
     found = solve(lp, Options(start="cold", gap=1e-7))
     assert "barrier start takes over" in caplog.text
