@@ -24,8 +24,23 @@ OPENING = """\
 # The study file
 
 A study is a TOML file that describes either one site, with what it delivers and the technologies that may serve it,
-or a pathway on [a PyPSA network](#a-given-network). `pypsa-msep init` writes a commented one, and the
-[tutorial](tutorial.md) a short one.
+or a pathway on [a PyPSA network](#a-given-network). `pypsa-msep init` writes a commented one.
+
+```toml
+profiles = { synthetic = 0 }
+
+[horizon]
+first_year = 2030
+stages = 3
+years_per_stage = 5
+discount_rate = 0.06
+
+[export]
+capacity_mw = [100, 120, 150]
+
+[wind]
+capex_per_kw = { first = 1300, last = 1000 }
+```
 
 Every study needs `[horizon]`. A site also needs something to deliver, which is `[export]`, an offtake or a sale, and
 `profiles` for the series that it uses. A technology whose section is left out is not available. A key's values end
