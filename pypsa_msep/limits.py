@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from numbers import Real
 
-from pydantic import ByteSize, TypeAdapter, ValidationError
-
 from pypsa_msep import machine
 from pypsa_msep.errors import InputError
 
@@ -80,6 +78,8 @@ def parks_idle_data(entries: int, limit: float | None) -> bool:
 
 def parse_memory(value: object) -> int | None:
     """A number of bytes, or text such as "16GB" or "1.5 GiB". None if it is neither."""
+    from pydantic import ByteSize, TypeAdapter, ValidationError  # It would slow the package's import.
+
     try:
         return (
             None

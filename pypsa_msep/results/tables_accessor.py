@@ -424,7 +424,7 @@ class TablesAccessor:
         >>> n = pypsa_msep.read_study(pypsa_msep.packaged_case(3), {"horizon.hours_per_step": 292})
         >>> _ = n.optimize_msep(progress=False)
         >>> n.msep.storage().index.unique("storage").tolist()
-        ['hydrogen', 'ammonia', 'battery']
+        ['ammonia', 'hydrogen', 'battery']
         """
         from pypsa_msep.results.storage_table import storage_table
 
