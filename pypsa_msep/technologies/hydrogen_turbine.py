@@ -10,7 +10,7 @@ from pypsa_msep.network.arguments import EFFICIENCY, Profile
 from pypsa_msep.network.roles import ELECTRICITY, HYDROGEN, Role
 from pypsa_msep.technologies.base.asset import NewAsset
 from pypsa_msep.technologies.base.documentation import takes_capacity
-from pypsa_msep.technologies.base.ramp import NATIVE_RAMPS, ramp_columns
+from pypsa_msep.technologies.base.hydrogen_power import add_hydrogen_power
 from pypsa_msep.technologies.base.technology import Technology
 from pypsa_msep.technologies.defaults import DEFAULTS
 
@@ -62,11 +62,8 @@ def add_hydrogen_turbine(
     ['turbine']
     """
     new = NewAsset(n, HYDROGEN_TURBINE, name)
-    new.buses(bus=bus, hydrogen_bus=hydrogen_bus)
-    hydrogen = 1 / new.efficiency("efficiency", efficiency, "rate0")
-    ports = {"bus0": hydrogen_bus, "rate0": -hydrogen, "bus1": bus, "rate1": 1.0}
-    limits = new.share_range("p", p_min_pu, p_max_pu) | ramp_columns(new, ramp_per_hour, ramp_down_per_hour)
-    new.add(ports | limits, attributes, NATIVE_RAMPS)
+    ramps = ramp_per_hour, ramp_down_per_hour
+    add_hydrogen_power(new, bus, hydrogen_bus, efficiency, (p_min_pu, p_max_pu), ramps, attributes)
 
 
 HYDROGEN_TURBINE = Technology(
