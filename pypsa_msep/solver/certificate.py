@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from pypsa_msep.scratch import evict
 from pypsa_msep.solver.problem import LP, Floats, Solution
 from pypsa_msep.solver.settings import CHUNK_LENGTH, DUAL_FEASIBLE, FEASIBLE, MIN_BALANCE_SIZE, MIN_ROW_SIZE
 
@@ -37,6 +39,14 @@ def _broken_side(value: Floats, lower: Floats, upper: Floats) -> Floats:
     return np.where(lower - value > value - upper, lower, upper)
 
 
+def _in_parts(lp: LP) -> Iterator[tuple[slice, sparse.csr_array, Floats, Floats]]:
+    """Copies of some rows at a time, with their sides, so that a large LP is never in memory as a whole."""
+    length = max(CHUNK_LENGTH, len(lp.row_lower) // 16 + 1)
+    for first in range(0, len(lp.row_lower), length):
+        yield (at := slice(first, first + length)), lp.matrix[at], lp.row_lower[at], lp.row_upper[at]
+        evict()
+
+
 def max_violation(lp: LP, x: Floats, typical: float | None = None) -> float:
     """The worst violation of a row or bound, each divided by its own size: the larger of |b| and sum |a x|.
 
@@ -47,18 +57,19 @@ def max_violation(lp: LP, x: Floats, typical: float | None = None) -> float:
         return np.inf
     typical = typical or typical_flow(lp)
     least, least_in_balance = (max(share * typical, min(typical, 1.0)) for share in (MIN_ROW_SIZE, MIN_BALANCE_SIZE))
-    activity = lp.matrix @ x
-    rows = np.flatnonzero(~((lp.row_lower <= activity) & (activity <= lp.row_upper)))
-    side = _broken_side(activity[rows], lp.row_lower[rows], lp.row_upper[rows])
-    entries = abs(lp.matrix[rows])
-    is_balance = (lp.row_lower[rows] == lp.row_upper[rows]) & (side != 0)
-    floor = np.where(is_balance, least_in_balance, least) * np.sqrt(entries.power(2).sum(axis=1))
-    size = np.maximum.reduce([np.abs(side), entries @ np.abs(x), floor])
-    of_rows = np.abs(activity[rows] - side) / np.where(size > 0, size, 1.0)
+    worst = 0.0
+    for _, matrix, lower, upper in _in_parts(lp):
+        activity = matrix @ x
+        rows = np.flatnonzero(~((lower <= activity) & (activity <= upper)))
+        side, entries = _broken_side(activity[rows], lower[rows], upper[rows]), abs(matrix[rows])
+        is_balance = (lower[rows] == upper[rows]) & (side != 0)
+        floor = np.where(is_balance, least_in_balance, least) * np.sqrt(entries.power(2).sum(axis=1))
+        size = np.maximum.reduce([np.abs(side), entries @ np.abs(x), floor])
+        worst = np.max(np.abs(activity[rows] - side) / np.where(size > 0, size, 1.0), initial=worst)
     outside = np.flatnonzero((x < lp.lower) | (x > lp.upper))
     value, nearest = x[outside], _broken_side(x[outside], lp.lower[outside], lp.upper[outside])
     of_bounds = np.abs(value - nearest) / np.maximum(np.maximum(np.abs(nearest), np.abs(value)), least)
-    return float(max(of_rows.max(initial=0.0), of_bounds.max(initial=0.0)))
+    return float(of_bounds.max(initial=worst))
 
 
 def relative_gap(lower_bound: float, upper_bound: float) -> float:
@@ -82,15 +93,14 @@ def dual_terms(lp: LP, row_dual: Floats, x: Floats) -> tuple[Floats, Floats, Flo
     """
     if not np.isfinite(row_dual).all():
         return None
-    side = np.where(row_dual > 0, lp.row_lower, lp.row_upper)
-    y, unusable = row_dual.copy(), ~np.isfinite(side)
-    y[unusable] = side[unusable] = 0.0
-    side *= y
-    reduced = lp.cost - y @ lp.matrix
-    matrix = lp.matrix  # its own `abs` may sort it in place, while another thread reads it
-    sizes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    size = np.abs(lp.cost) + np.abs(y) @ sizes
-    mean_size, largest_rhs = size.mean() if len(size) else 0.0, typical_rhs(lp)
+    largest_rhs, reduced, size = typical_rhs(lp), lp.cost.astype(float), np.abs(lp.cost, dtype=float)
+    y, side = np.empty((2, len(row_dual)))
+    for at, matrix, lower, upper in _in_parts(lp):
+        is_usable = np.isfinite(limit := np.where(row_dual[at] > 0, lower, upper))
+        y[at], side[at] = np.where(is_usable, row_dual[at], 0.0), row_dual[at] * np.where(is_usable, limit, 0.0)
+        reduced -= y[at] @ matrix
+        size += np.abs(y[at]) @ abs(matrix)
+    mean_size = size.mean() if len(size) else 0.0
     for first in range(0, len(reduced), CHUNK_LENGTH):
         at = slice(first, first + CHUNK_LENGTH)
         limit = np.where(reduced[at] > 0, lp.lower[at], lp.upper[at])
