@@ -17,8 +17,10 @@ from pypsa_msep.solver.problem import LP, BlockLP, Flags, Floats
 MONEY_UNITS = 1e5  # HiGHS's tolerances are absolute, so the whole cost is scaled to this.
 BOX = 1e4  # A column stays within this multiple of its size and a flow, or the cuts' rounding could leave a ray.
 MAX_NODES = 10_000  # A search that ends sooner still has a bound.
-NEAR_ENOUGH = 0.05  # This is the gap at which whole numbers count as the nearest.
+NEAR_ENOUGH = 0.3  # This is the gap at which whole numbers count as the nearest.
 WEIGHT_OF_COUNTS = 1e-3  # A count matters less than the capacity that it gives, since it may stand for any size.
+# On a master this small, HiGHS's searches by smaller MILPs take half of the time and shorten nothing.
+NO_HEURISTICS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
 
 class Found(NamedTuple):
@@ -88,7 +90,8 @@ class IntegerMaster:
         return self._solve(distance, NEAR_ENOUGH).x
 
     def _solve(self, lp: LP, gap: float) -> Found:
-        highs = load_highs(lp, mip_rel_gap=gap, mip_max_nodes=MAX_NODES, time_limit=self._stop.seconds_left)
+        limits = {"mip_rel_gap": gap, "mip_max_nodes": MAX_NODES, "time_limit": self._stop.seconds_left}
+        highs = load_highs(lp, **limits, **NO_HEURISTICS)
         _make_integer(highs, self.integer)
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:

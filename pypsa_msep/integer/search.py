@@ -1,27 +1,31 @@
 """Generalised Benders decomposition with a level method.
 
-The relaxation is solved first. Each round then fixes whole numbers near the best plan, solves that LP from the
-relaxation's warm start, and adds its cuts. A plan is only ever the checked solution of such an LP.
+The relaxation is solved first. Each round then fixes whole numbers near the best ones so far, and adds the cuts of that
+LP. Until there is a plan, the LP is solved. After that it is only probed, and the best of the probes is solved last. A
+plan is only ever the checked solution of such an LP.
 """
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from pypsa_msep import solver
 from pypsa_msep.integer.cuts import Cuts, Groups
 from pypsa_msep.integer.fixing import with_fixed
 from pypsa_msep.integer.master import IntegerMaster
-from pypsa_msep.solver import Checkpoint, Stop, elastic, relative_gap
-from pypsa_msep.solver.problem import BlockLP, Floats, Options, Progress, Solution, Status
+from pypsa_msep.solver import Checkpoint, Stop, Stopped, elastic, relative_gap
+from pypsa_msep.solver.problem import BlockLP, Floats, InteriorPoint, Options, Progress, Solution, Status
 
 SolveLP = Callable[[BlockLP, Options], Solution]
 LP_SHARE = 0.25  # Each LP is solved to this share of the gap.
 ROUNDING = 0.1  # Whole numbers change an LP by about this share, so the relaxation leaves a start that is far inside.
+SOLVES_IN_RESERVE = 3  # Probing ends this many solves before the time limit, so that its best find becomes a plan.
 KEY = "units"  # A checkpoint has the search's state under this key, once the relaxation is solved.
 STOPS = ("time_limit", "interrupted")
 
@@ -33,6 +37,10 @@ def solve(lp: BlockLP, options: Options, gap: float, solve_lp: SolveLP) -> Solut
         status = search.run()
     except KeyboardInterrupt:
         status = "interrupted"
+    except Stopped as stopped:
+        status = stopped.status
+    finally:
+        search.end_probing()
     return search.solution(status)
 
 
@@ -43,7 +51,11 @@ class Search:
         self._checkpoint = Checkpoint(options.checkpoint, lp) if options.checkpoint else None
         self._best = self._relaxation = Solution("stalled")
         self._lower, self._history, self._counts = -np.inf, list[Progress](), np.zeros(2, int)
-        self._tried: set[bytes] = set()
+        self._solved: set[bytes] = set()
+        self._probed: dict[bytes, tuple[float, Floats]] = {}  # each with its rough cost and the master's values
+        self._rounds, self._solve_seconds = 0, 0.0
+        self._probing = ExitStack()
+        self._prober: Callable[[Floats], InteriorPoint | None] | None = None
 
     @property
     def _is_proven(self) -> bool:
@@ -59,7 +71,7 @@ class Search:
         self._target = self._relaxed if state["best"] is None else state["best"]
         if state["best"] is not None and (status := self._try(state["best"])) in STOPS:
             return status
-        for _ in range(self._options.max_rounds):
+        for left in reversed(range(self._options.max_rounds)):
             least = master.least(self._gap / 10)
             if least.bound == np.inf:
                 return "infeasible" if self._best.x is None else "stalled"
@@ -67,18 +79,51 @@ class Search:
             self._note()
             if self._is_proven or self._stop.due:
                 return "optimal" if self._is_proven else "time_limit"
-            # Only a plan that is cheaper by more than the gap could keep the search from ending.
-            upper = self._best.objective
-            level = upper - max((upper - self._lower) / 2, self._gap * abs(upper)) if upper < np.inf else np.inf
-            choices = (x for x in (master.nearest(self._target, level), least.x) if x is not None)
-            if (chosen := next((x for x in choices if self._key(x) not in self._tried), None)) is None:
+            is_last = not left or self._stop.seconds_left < SOLVES_IN_RESERVE * self._solve_seconds
+            if (chosen := self._choose(least.x, is_last)) is None:
                 return "time_limit" if self._stop.due else "stalled"
+            if not is_last and self._probe(chosen):
+                continue
             status = self._try(chosen)
             if self._is_proven or status in STOPS:
                 self._note()
                 return "optimal" if self._is_proven else status
         self._note()
         return "iteration_limit"
+
+    def _choose(self, least: Floats | None, is_last: bool) -> Floats | None:
+        """The next whole numbers. Those that were probed come again only if they are worth solving."""
+        upper, hope = self._best.objective, None
+        for key, (cost, x) in self._probed.items():
+            if cost < upper and key not in self._solved:
+                upper, hope = cost, x
+        if hope is not None and (is_last or relative_gap(self._lower, upper) <= self._gap):
+            return hope
+        # Only a plan that is cheaper by more than the gap could keep the search from ending.
+        level = upper - max((upper - self._lower) / 2, self._gap * abs(upper)) if upper < np.inf else np.inf
+        choices = (self._master.nearest(self._target if hope is None else hope, level), least, hope)
+        return next((x for x in choices if x is not None and self._key(x) not in self._solved), None)
+
+    def _probe(self, x: Floats) -> bool:
+        """Add the cuts of these whole numbers without solving their LP. Returns False where a solve must do it."""
+        is_by_barrier = self._best.x is not None and self._options.start == "barrier" and not self._best.fallbacks
+        if not is_by_barrier or self._key(x) in self._probed:
+            return False
+        if self._prober is None:
+            options = replace(self._options, gap=LP_SHARE * self._gap, warm_start=self._relaxation.next_start)
+            self._prober = self._probing.enter_context(solver.probing(self._lp, options, self._stop))
+        point = self._prober(np.round(x[self._master.integer]))
+        if point is None or (cuts := self._groups.cuts(point.x, point.row_dual)) is None:
+            return False
+        self._master.cuts.append(cuts)
+        values = np.where(self._master.integer, x, point.x[self._groups.master])
+        self._probed[self._key(x)] = self._lp.cost @ point.x + self._lp.offset, values
+        self._rounds += 1
+        return True
+
+    def end_probing(self) -> None:
+        self._prober = None
+        self._probing.close()
 
     def _solve(self, lp: BlockLP, **changes: Any) -> Solution:
         left = None if self._options.time_limit is None else max(self._stop.seconds_left, 1e-9)
@@ -100,10 +145,13 @@ class Search:
 
     def _try(self, x: Floats) -> Status:
         """Solve the LP at these whole numbers. If it has no plan, its least shortfall rules them and their like out."""
-        self._tried.add(self._key(x))
+        self.end_probing()  # The solve needs that memory.
+        self._solved.add(self._key(x))
+        self._rounds, began = self._rounds + 1, time.perf_counter()
         fixed, groups = with_fixed(self._lp, x[self._master.integer]), self._groups
         quiet: dict[str, Any] = {"checkpoint": None, "progress": None, "leaves_start": False}
         found = self._solve(fixed, warm_start=self._relaxation.next_start, **quiet)
+        self._solve_seconds = time.perf_counter() - began
         if (has_plan := found.x is not None) and found.objective < self._best.objective:
             assert found.x is not None
             self._best, self._target = found, found.x[groups.master]
@@ -118,7 +166,7 @@ class Search:
     def _note(self) -> None:
         upper, seconds = self._best.objective, time.perf_counter() - self._began
         lower = min(self._lower, upper)
-        self._history.append(Progress("units", len(self._tried), lower, upper, relative_gap(lower, upper), seconds))
+        self._history.append(Progress("units", self._rounds, lower, upper, relative_gap(lower, upper), seconds))
         if self._options.progress:
             self._options.progress(self._history[-1])
         if self._checkpoint:
@@ -134,7 +182,7 @@ class Search:
             status=status,
             lower_bound=lower,
             gap=relative_gap(lower, best.objective),
-            rounds=len(self._tried),
+            rounds=self._rounds,
             stage_solves=int(self._counts[0]),
             fallbacks=int(self._counts[1]),
             history=self._history or self._relaxation.history,

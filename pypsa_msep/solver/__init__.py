@@ -11,7 +11,7 @@ from pypsa_msep.solver.status import elastic, rays
 from pypsa_msep.solver.stop import Stop, Stopped
 
 if TYPE_CHECKING:
-    from pypsa_msep.solver.driver import memory_to_solve, reason_not_to_decompose, solve
+    from pypsa_msep.solver.driver import memory_to_solve, probing, reason_not_to_decompose, solve
 
 __all__ = [
     "FEASIBLE",
@@ -27,6 +27,7 @@ __all__ = [
     "load_highs",
     "max_violation",
     "memory_to_solve",
+    "probing",
     "rays",
     "reason_not_to_decompose",
     "relative_gap",

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 
@@ -22,7 +22,7 @@ from pypsa_msep.solver.prepare.memory import predict_memory
 from pypsa_msep.solver.prepare.partition import Partition
 from pypsa_msep.solver.prepare.reduced import Contradiction
 from pypsa_msep.solver.prepare.standard_form import prepare
-from pypsa_msep.solver.problem import BlockLP, Options, Solution
+from pypsa_msep.solver.problem import BlockLP, Floats, InteriorPoint, Options, Solution
 from pypsa_msep.solver.runtime.blas_threads import one_blas_thread
 from pypsa_msep.solver.runtime.jit import announcing
 from pypsa_msep.solver.runtime.threads import Threads
@@ -30,9 +30,9 @@ from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.status import infeasible_or_unbounded
 from pypsa_msep.solver.stop import Stop, Stopped
 from pypsa_msep.solver.workers.dask_pool import DaskPool
-from pypsa_msep.solver.workers.pool import Pool, ThreadPool
+from pypsa_msep.solver.workers.pool import ThreadPool
 
-__all__ = ["memory_to_solve", "reason_not_to_decompose", "solve"]
+__all__ = ["memory_to_solve", "probing", "reason_not_to_decompose", "solve"]
 
 logger = log.Logger(__name__)
 
@@ -70,6 +70,22 @@ def solve(lp: BlockLP, options: Options) -> Solution:
     return statistics.stamp(solution)
 
 
+@contextmanager
+def probing(lp: BlockLP, options: Options, stop: Stop) -> Iterator[Callable[[Floats], InteriorPoint | None]]:
+    """A function from the integer columns' values to a nearly optimal point with dual feasible prices, or to None."""
+    partition, incumbent, quiet = Partition(lp), Incumbent(lp), SolveStatistics(None)
+    columns = np.flatnonzero(np.asarray(lp.integer)[partition.master_columns])
+
+    def probe(values: Floats) -> InteriorPoint | None:
+        partition.master.lower[columns] = partition.master.upper[columns] = values / partition.unit
+        with suppress(Contradiction):
+            return DantzigWolfe(subproblems, incumbent, options, stop, quiet, None).probe()
+        return None
+
+    with _blocks(partition, options, stop, quiet, settings.PIVOT_THRESHOLD) as subproblems:
+        yield probe
+
+
 def memory_to_solve(lp: BlockLP, parks: bool) -> int:
     """The bytes that `solve` adds at its peak. The largest block is presolved and ordered, and stands for them all."""
     partition = Partition(lp)
@@ -94,28 +110,28 @@ def _give_up() -> None:
     raise Stopped("stalled")
 
 
+@contextmanager
+def _blocks(
+    partition: Partition, options: Options, stop: Stop, statistics: SolveStatistics, threshold: float
+) -> Iterator[Subproblems]:
+    parks = limits.parks_idle_data(partition.lp.matrix.nnz, options.memory_limit)
+    with one_blas_thread, ThreadPoolExecutor(count := options.workers or machine.cores()) as executor:
+        client, limit, given = options.client, options.memory_limit, options.warm_start
+        with closing(DaskPool(client, stop) if client else ThreadPool(executor, count, limit)) as pool:
+            subproblems = Subproblems(partition, Threads(executor, count), stop, threshold, parks)
+            subproblems.set_up(pool, lambda: statistics.note("ordering"), given.orderings if given else None)
+            yield subproblems
+
+
 def _decompose(
     lp: BlockLP, options: Options, stop: Stop, statistics: SolveStatistics, check_solvable: Callable[[], None]
 ) -> Solution:
     checkpoint = Checkpoint(options.checkpoint, lp) if options.checkpoint else None
     threshold = checkpoint.pivot_threshold if checkpoint else settings.PIVOT_THRESHOLD
-    partition, incumbent = Partition(lp), Incumbent(lp)
-    if not partition.count or len(partition.master.cost) > settings.MAX_MASTER_COLUMNS:
-        return Solution("stalled")
-    parks = limits.parks_idle_data(lp.matrix.nnz, options.memory_limit)
-    orderings = options.warm_start.orderings if options.warm_start else None
-    with ThreadPoolExecutor(count := options.workers or machine.cores()) as executor:
-        pool: Pool = (
-            DaskPool(options.client, stop) if options.client else ThreadPool(executor, count, options.memory_limit)
-        )
-        with closing(pool):
-            try:
-                subproblems = Subproblems(partition, Threads(executor, count), stop, threshold, parks)
-                subproblems.set_up(pool, lambda: statistics.note("ordering"), orderings)
-                algorithm = DantzigWolfe(subproblems, incumbent, options, stop, statistics, checkpoint)
-            except Contradiction:
-                return Solution("stalled")
-            return algorithm.run(check_solvable)
+    if (partition := Partition(lp)).count and len(partition.master.cost) <= settings.MAX_MASTER_COLUMNS:
+        with suppress(Contradiction), _blocks(partition, options, stop, statistics, threshold) as subproblems:
+            return DantzigWolfe(subproblems, Incumbent(lp), options, stop, statistics, checkpoint).run(check_solvable)
+    return Solution("stalled")
 
 
 def _solve_whole(lp: BlockLP, options: Options, stop: Stop, statistics: SolveStatistics, so_far: Solution) -> Solution:

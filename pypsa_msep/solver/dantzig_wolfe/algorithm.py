@@ -67,6 +67,11 @@ class DantzigWolfe:
         )
         return replace(solution, is_warm=bool(self.start and self.start.is_warm), next_start=left)
 
+    def probe(self) -> InteriorPoint | None:
+        """A point within the gap whose prices are dual feasible. It is no plan, which saves half the work."""
+        assert self.start
+        return self._interior_point() if Ending(self.start, self.judge, self.stop, self.stop.check).probe() else None
+
     def _solve(self, check_solvable: Callable[[], None]) -> Solution:
         ending = Ending(self.start, self.judge, self.stop, self._between_steps) if self.start else None
         try:

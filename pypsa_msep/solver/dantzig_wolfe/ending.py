@@ -47,6 +47,13 @@ class Ending:
         if not self._judge.optimum:
             self._centre(min(self._gap, settings.FINEST_GAP) if is_quick else self._gap)
 
+    @np.errstate(all="ignore")
+    def probe(self) -> bool:
+        """Step until the end is near, and return whether the prices could then be made dual feasible."""
+        self._iterate(self._gap, until=self._is_near)
+        self._start.system.factor()
+        return not self._start.has_stalled and self._start.project_prices(np.inf, is_promising)
+
     def _try_warm_start(self) -> None:
         start, first = self._start, self._start.estimated_gap
         for _ in range(settings.PATIENCE):

@@ -105,8 +105,13 @@ class Batch(Iterate):
 
         self.in_parts(copy)
 
+    def _make_room_for_postsolve(self) -> None:
+        if self.spill.idle and not len(self.factorisation.tail):  # A tail would be part of the present KKT system.
+            self.drop_factors()
+
     def values(self) -> tuple[Floats, Floats]:
         """The present point as `combine` gives a stored one. It is only to be read."""
+        self._make_room_for_postsolve()
         return self.view(self.point.w), self.view(self.point.z)
 
     def move_to(self, w: Floats, prices: Floats, mu: float, room: float) -> None:
@@ -270,6 +275,7 @@ class Batch(Iterate):
 
     def combine(self, columns: dict[int, Floats], duals: dict[int, Floats]) -> tuple[Floats, Floats]:
         """Weighted sums for each block: a value for every node, and a multiplier for every inequality."""
+        self._make_room_for_postsolve()
         is_column = self.pattern.is_column
         equalities = int((~is_column).sum())
         x = _weighted_sum(self.columns, columns, (len(is_column) - equalities, self.blocks))
