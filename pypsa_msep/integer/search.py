@@ -9,18 +9,17 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pypsa_msep import solver
 from pypsa_msep.integer.cuts import Cuts, Groups
 from pypsa_msep.integer.fixing import with_fixed
 from pypsa_msep.integer.master import IntegerMaster
+from pypsa_msep.integer.probes import Probes
 from pypsa_msep.solver import Checkpoint, Stop, Stopped, elastic, relative_gap
-from pypsa_msep.solver.problem import BlockLP, Floats, InteriorPoint, Options, Progress, Solution, Status
+from pypsa_msep.solver.problem import BlockLP, Floats, Options, Progress, Solution, Status
 
 SolveLP = Callable[[BlockLP, Options], Solution]
 LP_SHARE = 0.25  # Each LP is solved to this share of the gap.
@@ -40,7 +39,7 @@ def solve(lp: BlockLP, options: Options, gap: float, solve_lp: SolveLP) -> Solut
     except Stopped as stopped:
         status = stopped.status
     finally:
-        search.end_probing()
+        search.probes.close()
     return search.solution(status)
 
 
@@ -52,10 +51,8 @@ class Search:
         self._best = self._relaxation = Solution("stalled")
         self._lower, self._history, self._counts = -np.inf, list[Progress](), np.zeros(2, int)
         self._solved: set[bytes] = set()
-        self._probed: dict[bytes, tuple[float, Floats]] = {}  # each with its rough cost and the master's values
         self._rounds, self._solve_seconds = 0, 0.0
-        self._probing = ExitStack()
-        self._prober: Callable[[Floats], InteriorPoint | None] | None = None
+        self.probes = Probes(lp, self._groups, replace(options, gap=LP_SHARE * gap), self._stop)
 
     @property
     def _is_proven(self) -> bool:
@@ -93,10 +90,7 @@ class Search:
 
     def _choose(self, least: Floats | None, is_last: bool) -> Floats | None:
         """The next whole numbers. Those that were probed come again only if they are worth solving."""
-        upper, hope = self._best.objective, None
-        for key, (cost, x) in self._probed.items():
-            if cost < upper and key not in self._solved:
-                upper, hope = cost, x
+        upper, hope = self.probes.best(self._best.objective, but_for=self._solved)
         if hope is not None and (is_last or relative_gap(self._lower, upper) <= self._gap):
             return hope
         # Only a plan that is cheaper by more than the gap could keep the search from ending.
@@ -107,23 +101,11 @@ class Search:
     def _probe(self, x: Floats) -> bool:
         """Add the cuts of these whole numbers without solving their LP. Returns False where a solve must do it."""
         is_by_barrier = self._best.x is not None and self._options.start == "barrier" and not self._best.fallbacks
-        if not is_by_barrier or self._key(x) in self._probed:
-            return False
-        if self._prober is None:
-            options = replace(self._options, gap=LP_SHARE * self._gap, warm_start=self._relaxation.next_start)
-            self._prober = self._probing.enter_context(solver.probing(self._lp, options, self._stop))
-        point = self._prober(np.round(x[self._master.integer]))
-        if point is None or (cuts := self._groups.cuts(point.x, point.row_dual)) is None:
+        if not is_by_barrier or (cuts := self.probes.cuts(self._key(x), x, self._relaxation.next_start)) is None:
             return False
         self._master.cuts.append(cuts)
-        values = np.where(self._master.integer, x, point.x[self._groups.master])
-        self._probed[self._key(x)] = self._lp.cost @ point.x + self._lp.offset, values
         self._rounds += 1
         return True
-
-    def end_probing(self) -> None:
-        self._prober = None
-        self._probing.close()
 
     def _solve(self, lp: BlockLP, **changes: Any) -> Solution:
         left = None if self._options.time_limit is None else max(self._stop.seconds_left, 1e-9)
@@ -145,7 +127,7 @@ class Search:
 
     def _try(self, x: Floats) -> Status:
         """Solve the LP at these whole numbers. If it has no plan, its least shortfall rules them and their like out."""
-        self.end_probing()  # The solve needs that memory.
+        self.probes.close()  # The solve needs that memory.
         self._solved.add(self._key(x))
         self._rounds, began = self._rounds + 1, time.perf_counter()
         fixed, groups = with_fixed(self._lp, x[self._master.integer]), self._groups

@@ -66,13 +66,8 @@ class Checkpoint:
         """In single precision, so that another machine's last digits do not make it another model."""
         lp, digest = self._lp, hashlib.sha256()
         numbers = lp.matrix.data, lp.row_lower, lp.row_upper, lp.cost, lp.lower, lp.upper
-        for values in (
-            *numbers,
-            lp.matrix.indptr,
-            lp.matrix.indices,
-            lp.block,
-            *([] if lp.integer is None else [lp.integer]),
-        ):
+        structure = lp.matrix.indptr, lp.matrix.indices, lp.block, *([] if lp.integer is None else [lp.integer])
+        for values in (*numbers, *structure):
             digest.update(values.astype("<f4" if values.dtype.kind == "f" else "<i4").data)
             evict()
         return digest.hexdigest()

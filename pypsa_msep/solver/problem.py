@@ -54,6 +54,9 @@ class InteriorPoint(NamedTuple):
     row_dual: Floats
     complementarity: float
 
+    def astype(self, precision: type) -> InteriorPoint:
+        return self._replace(x=self.x.astype(precision), row_dual=self.row_dual.astype(precision))
+
 
 class WarmStart(NamedTuple):
     """What a solve leaves for that of a like LP: an early point, and the orderings of its blocks by their pattern."""

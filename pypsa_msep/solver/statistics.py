@@ -19,13 +19,7 @@ class SolveStatistics:
         self.iterations = self.rounds = self.stage_solves = self.fallbacks = 0
         self.history: list[Progress] = []
 
-    def note(
-        self,
-        phase: Phase,
-        lower: float = -np.inf,
-        upper: float = np.inf,
-        estimate: float = np.inf,
-    ) -> None:
+    def note(self, phase: Phase, lower: float = -np.inf, upper: float = np.inf, estimate: float = np.inf) -> None:
         """`estimate` stands for the gap while a bound is missing."""
         step = self.iterations if phase == "barrier" else self.rounds
         seconds, gap = time.perf_counter() - self._began, float(relative_gap(lower, upper))

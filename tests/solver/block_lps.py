@@ -13,6 +13,12 @@ def reference(lp):
     return found.status, None if found.status else found.fun + lp.offset
 
 
+def whole_optimum(lp):
+    rows, bounds = optimize.LinearConstraint(lp.matrix, lp.row_lower, lp.row_upper), optimize.Bounds(lp.lower, lp.upper)
+    found = optimize.milp(lp.cost, integrality=lp.integer, bounds=bounds, constraints=rows, options={"mip_rel_gap": 0})
+    return found.fun + lp.offset
+
+
 def random_lp(seed):
     """Feasible and bounded by construction, with every kind of row and bound, and blocks alike or not."""
     rng = np.random.default_rng(seed)

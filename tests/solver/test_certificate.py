@@ -50,6 +50,17 @@ def test_the_bound_counts_every_column_of_a_long_lp():
     assert dual_bound(lp, none, lp.upper) == -np.inf
 
 
+@pytest.mark.parametrize("row", [0, settings.CHUNK_LENGTH, -1])
+def test_every_row_of_a_long_lp_counts(row):
+    """Each row holds one free column, which costs 3, at 2 or more."""
+    count = 2 * settings.CHUNK_LENGTH + 5
+    x, y, endless = np.full(count, 2.0), np.full(count, 3.0), np.full(count, np.inf)
+    lp = LP(sparse.eye_array(count, format="csr"), x.copy(), endless, y.copy(), -endless, endless)
+    assert max_violation(lp, x) == 0 and dual_bound(lp, y, x) == 6 * count
+    x[row], y[row] = 1.0, 4.0
+    assert max_violation(lp, x) == 0.5 and dual_bound(lp, y, x) == -np.inf
+
+
 def test_the_prices_of_the_master_are_repaired():
     lp = storage_lp(steps=12)
     optimum = external.solve_once(lp)

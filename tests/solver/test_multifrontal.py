@@ -13,6 +13,7 @@ from solver.block_lps import random_lp, reference, storage_lp, wide_lp
 from solver.test_checkpoint import Killed, continues
 from solver.test_cluster import local_cluster
 
+from pypsa_msep import limits
 from pypsa_msep.solver import settings, solve
 from pypsa_msep.solver.checkpoint import Checkpoint
 from pypsa_msep.solver.dantzig_wolfe import subproblems
@@ -317,8 +318,11 @@ def test_factors_and_vectors_on_disk_give_the_same_plan(spilled, monkeypatch):
     assert (solve(lp, Options()).x == in_memory.x).all()
 
 
-def test_projections_prove_the_optimum_of_a_grid(monkeypatch):
+@pytest.mark.parametrize("is_large", [False, True])
+def test_projections_prove_the_optimum_of_a_grid(is_large, monkeypatch):
+    """A large LP waits on disk, and its factors are freed for each postsolve."""
     monkeypatch.setattr(settings, "QUICK_LP_ENTRIES", 0)
+    monkeypatch.setattr(limits, "parks_idle_data", lambda *sizes: is_large)
     found = solve(lp := grid_lp(3, 100), Options())
     assert (found.status, found.rounds, found.fallbacks) == ("optimal", 1, 0)
     assert found.lower_bound <= reference(lp)[1] * (1 + 1e-9) <= found.objective * (1 + 1e-7)

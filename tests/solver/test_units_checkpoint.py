@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from pytest import approx
-from scipy.optimize import Bounds, LinearConstraint, milp
-from solver.block_lps import storage_lp
+from solver.block_lps import storage_lp, whole_optimum
 
 from pypsa_msep import integer, solver
 from pypsa_msep.solver.problem import MASTER, Options
@@ -22,9 +21,5 @@ def test_the_stored_search_ends_at_the_optimum_of_highs(tmp_path):
     lp, steps = whole_lp(), []
     file = Path(shutil.copy(Path(__file__).parent / "format4" / "units.npz", tmp_path))
     found = integer.solve(lp, Options(checkpoint=file, progress=steps.append), 1e-6, solver.solve)
-    rows = LinearConstraint(lp.matrix, lp.row_lower, lp.row_upper)
-    best = milp(
-        lp.cost, integrality=lp.integer, bounds=Bounds(lp.lower, lp.upper), constraints=rows, options={"mip_rel_gap": 0}
-    )
-    assert found.status == "optimal" and found.objective == approx(best.fun + lp.offset, rel=2e-6)
+    assert found.status == "optimal" and found.objective == approx(whole_optimum(lp), rel=2e-6)
     assert {step.phase for step in steps} == {"units"} and np.isfinite(steps[0].gap)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.barrier.step import Tolerances
 from pypsa_msep.solver.certificate import Incumbent
@@ -22,10 +24,6 @@ from pypsa_msep.solver.dantzig_wolfe.subproblems import Subproblems
 from pypsa_msep.solver.problem import InteriorPoint, Options, Solution, WarmStart
 from pypsa_msep.solver.statistics import SolveStatistics
 from pypsa_msep.solver.stop import Stop, Stopped
-
-
-def _in_single_precision(point: InteriorPoint | None) -> InteriorPoint | None:
-    return point and point._replace(x=point.x.astype("f"), row_dual=point.row_dual.astype("f"))
 
 
 class DantzigWolfe:
@@ -50,21 +48,14 @@ class DantzigWolfe:
         uses_barrier, origin = self._restore(saved) if saved else (options.start == "barrier", None)
         self.start = BarrierStart(subproblems, self.master, statistics, tolerances, origin) if uses_barrier else None
         if self.start and not saved and options.warm_start and (point := options.warm_start.point):
-            self.start.restart(
-                InteriorPoint(point.x.astype(float), point.row_dual.astype(float), point[2]),
-                options.warm_start.change or settings.WARM_CHANGE,
-            )
+            self.start.restart(point.astype(float), options.warm_start.change or settings.WARM_CHANGE)
         self._early = InteriorPoint(**saved["early"]) if saved and saved.get("early") else None
         self.judge = Judge(incumbent, self.rounds, options)
 
     def run(self, check_solvable: Callable[[], None]) -> Solution:
         """`check_solvable` is called on signs that the LP is infeasible or unbounded, and raises if it is."""
-        solution = self._solve(check_solvable)
-        left = (
-            WarmStart(self._early, self.subproblems.orderings, self.options.next_change)
-            if self.options.leaves_start
-            else None
-        )
+        solution, options = self._solve(check_solvable), self.options
+        left = WarmStart(self._early, self.subproblems.orderings, options.next_change) if options.leaves_start else None
         return replace(solution, is_warm=bool(self.start and self.start.is_warm), next_start=left)
 
     def probe(self) -> InteriorPoint | None:
@@ -126,10 +117,11 @@ class DantzigWolfe:
 
     def _between_steps(self) -> None:
         self.stop.check()
+        start, change = self.start, self.options.next_change or settings.WARM_CHANGE
         is_wanted = self.options.leaves_start and self._early is None
-        change = self.options.next_change or settings.WARM_CHANGE
-        if is_new := is_wanted and self.start is not None and self.start.has_warm_point(self.options.gap, change):
-            self._early = self.subproblems.idle(_in_single_precision(self._interior_point()))
+        is_new = is_wanted and start is not None and start.has_warm_point(self.options.gap, change)
+        if is_new and (point := self._interior_point()):
+            self._early = self.subproblems.idle(point.astype(np.float32))
         if self.checkpoint and (is_new or self.checkpoint.due):
             self._save()
 

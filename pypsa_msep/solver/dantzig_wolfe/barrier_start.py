@@ -114,7 +114,7 @@ class BarrierStart:
         return True
 
     def project_prices(self, gap: float, goes_on: Callable[[list[float]], bool], is_last: bool = False) -> bool:
-        """From the remembered point, which is factored, to a cut. Returns whether that is within `gap` of its cost.
+        """From the present point, which is factored, to a cut. Returns whether that is within `gap` of its cost.
 
         The `is_last` attempt keeps its cut in any case, for the certificate to judge.
         """

@@ -51,8 +51,9 @@ class Ending:
     def probe(self) -> bool:
         """Step until the end is near, and return whether the prices could then be made dual feasible."""
         self._iterate(self._gap, until=self._is_near)
-        self._start.system.factor()
-        return not self._start.has_stalled and self._start.project_prices(np.inf, is_promising)
+        if is_sound := not self._start.has_stalled:
+            self._start.system.factor()
+        return is_sound and self._start.project_prices(np.inf, is_promising)
 
     def _try_warm_start(self) -> None:
         start, first = self._start, self._start.estimated_gap

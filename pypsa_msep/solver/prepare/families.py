@@ -78,7 +78,7 @@ def find_families(
         check()
         blocks, digest = sum(map(len, kinds)), union.digest() if known else b""
         if (ordering := known.get((digest, union.linked, blocks, threads.count))) is None:
-            graph = kkt_graph(union.e, union.g, union.linked, threads)
+            graph = kkt_graph(union.e, union.g, union.linked)
             order = partial(choose_ordering, graph, blocks, threads, check, on_ordering)
             ordering, digest = threads.both(order, union.digest)  # either order begins on one thread
             del graph, order

@@ -7,7 +7,6 @@ too, so the master's rows hold no block's columns. Columns are measured in `unit
 from __future__ import annotations
 
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +20,7 @@ from pypsa_msep.solver.linalg.csr import (
     copies_of_rows,
     scale_rows,
     sort_by_column,
+    stable_order,
     stack_rows,
     unit_rows,
 )
@@ -91,25 +91,11 @@ def _drop_unused_links(matrix: sparse.csr_array, used: Flags, threads: Threads) 
     return Compressed.of(matrix).matrix((matrix.shape[0], own + int(used.sum())))
 
 
-@compiled
-def _sort_by_block(owner: Ints, end: Ints, order: Ints) -> None:
-    """A counting sort of what belongs to a block, several times faster than `stable_order`. `end` begins as zeros."""
-    for b in owner:
-        if b >= 0:
-            end[b + 1] += 1
-    for b in range(1, len(end)):
-        end[b] += end[b - 1]
-    for i in range(len(owner)):
-        if owner[i] >= 0:
-            order[end[owner[i]]] = i
-            end[owner[i]] += 1
-
-
 def _members(owner: Ints, count: int) -> list[Ints]:
     """The indices of each block, in their own order."""
-    end, order = np.zeros(count + 1, np.int64), np.empty(len(owner), np.int32)
-    _sort_by_block(owner, end, order)
-    return [order[first:stop] for first, stop in pairwise([0, *end[:count]])]
+    keys = owner - SHARED
+    ends = np.bincount(keys, minlength=count - SHARED).cumsum()
+    return np.split(stable_order(keys, count - SHARED), ends)[-SHARED:-1]
 
 
 class Partition:

@@ -248,26 +248,13 @@ class Batch(Iterate):
         if column:
             self.columns[key] = self._idle(w[is_column])
         if dual:
-            self.duals[key] = self._idle(self._multipliers())
+            self.duals[key] = self._idle(np.r_[w[~is_column], z])
         prices, linked = self.view(self.lp.q)[self.linked] - self._linked_cost, w[self.linked].copy()
         above, below = np.split(z[self._box] * self.view(self.kkt.g)[self._box_entries], 2)
         slope = self.view(self.vectors.residual)[self.linked] - prices - above - below
         of_box = (z[self._box] * self.view(self.lp.h)[self._box]).sum(axis=0)
         intercept = residuals.bound - residuals.dual_objective_error + of_box
         return Proposal(residuals.cost - (prices * linked).sum(axis=0), linked.T, intercept, slope.T)
-
-    def _multipliers(self) -> Floats:
-        """A copy of the equalities' and then the inequalities'."""
-        w, _, z = map(self.view, self.point)
-        equalities = np.flatnonzero(~self.pattern.is_column)
-        copy = np.empty((len(equalities) + len(z), self.blocks))
-
-        def copy_part(part: Part) -> None:
-            at = slice(*np.searchsorted(equalities, [part.first, part.end]))
-            copy[at], copy[len(equalities) :][part.rows] = w[equalities[at]], z[part.rows]
-
-        self.in_parts(copy_part)
-        return copy
 
     def forget(self, duals: list[int]) -> None:
         for key in duals:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from scipy.sparse import csgraph
 from pypsa_msep.solver import settings
 from pypsa_msep.solver.linalg.csr import by_row, row_lengths
 from pypsa_msep.solver.problem import Ints
-from pypsa_msep.solver.runtime.threads import ONE_THREAD, Threads
 
 
 class KKTGraph(NamedTuple):
@@ -24,18 +22,10 @@ class KKTGraph(NamedTuple):
     linked: Ints
 
 
-def kkt_graph(e: sparse.csr_array, g: sparse.csr_array, linked: int, threads: Threads = ONE_THREAD) -> KKTGraph:
+def kkt_graph(e: sparse.csr_array, g: sparse.csr_array, linked: int) -> KKTGraph:
     """Nodes are the columns, of which the last are linked, and then the equalities."""
-    g_by_column, e_by_column = threads.map(lambda matrix: matrix.T.tocsr(), [g, e])
-
-    def neighbours(columns: slice) -> sparse.csr_array:
-        return sparse.hstack([g_by_column[columns] @ g, e_by_column[columns]], format="csr")
-
-    runs = threads.runs(g.nnz)
-    cuts = np.searchsorted(g_by_column.indptr, (g.nnz * np.arange(1, runs) // runs).astype(np.int32))
-    above = threads.map(neighbours, [slice(*ends) for ends in pairwise([0, *cuts, g.shape[1]])])
     below = sparse.csr_array((e.data, e.indices, e.indptr), (e.shape[0], sum(e.shape)))
-    matrix = sparse.vstack([*above, below], format="csr")
+    matrix = sparse.vstack([sparse.hstack([g.T.tocsr() @ g, e.T.tocsr()], format="csr"), below], format="csr")
     run = (np.diff(matrix.indptr) > max(settings.DENSE_DEGREE, np.sqrt(matrix.shape[0]))).astype(np.int8)
     run[g.shape[1] - linked : g.shape[1]] = 2
     return KKTGraph(matrix, *(np.flatnonzero(run == which).astype(np.int32) for which in range(3)))
