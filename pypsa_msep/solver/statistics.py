@@ -16,7 +16,7 @@ from pypsa_msep.solver.problem import Phase, Progress, Solution
 class SolveStatistics:
     def __init__(self, show: Callable[[Progress], None] | None) -> None:
         self._show, self._began = show, time.perf_counter()
-        self.iterations = self.rounds = self.stage_solves = self.fallbacks = 0
+        self.iterations = self.passes = self.rounds = self.stage_solves = self.fallbacks = 0
         self.history: list[Progress] = []
 
     def note(self, phase: Phase, lower: float = -np.inf, upper: float = np.inf, estimate: float = np.inf) -> None:
@@ -30,12 +30,11 @@ class SolveStatistics:
         if self._show:
             self._show(line)
 
-    def note_cleaning(self, passes: int) -> None:
-        """The bounds and the gap stay as they last were."""
+    def count_pass(self) -> None:
+        """A pass of cleaning has ended. The bounds and the gap stay as they last were."""
+        self.passes, seconds = self.passes + 1, time.perf_counter() - self._began
         if self._show and self.history:
-            self._show(
-                replace(self.history[-1], phase="cleaning", step=passes, seconds=time.perf_counter() - self._began)
-            )
+            self._show(replace(self.history[-1], phase="cleaning", step=self.passes, seconds=seconds))
 
     def count_round(self, solves: int, lower: float, upper: float) -> None:
         """A round has ended with these bounds, after so many further solves of a block."""

@@ -127,6 +127,18 @@ def test_double_double_arithmetic_follows_a_salvage_that_falls_short(optimum, mo
     assert is_proven(found, optimum) and had_a_feasible_iterate(found)
 
 
+def test_two_attempts_at_cleaning_share_a_third_of_the_steps(optimum, monkeypatch):
+    """Every projection fails at once, and shrinking never gets to its centre."""
+    monkeypatch.setattr(Purifier, "_passes_to", lambda *arguments: [1.0])
+    monkeypatch.setattr(
+        PredictorCorrector, "centre", lambda method, point, target: point._replace(complementarity=2 * target)
+    )
+    shown = []
+    assert is_proven(solve(LP, Options(progress=shown.append)), optimum)
+    phases = [line.phase for line in shown]
+    assert "cleaning" in phases[: phases.index("rounds")] and 2 * phases.count("cleaning") <= phases.count("barrier")
+
+
 def test_cleaning_shows_its_passes():
     shown = []
     solve(LP, Options(progress=shown.append))

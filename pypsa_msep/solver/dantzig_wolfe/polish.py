@@ -100,7 +100,8 @@ def repair_master_prices(partition: Partition, y: Floats, x: Floats) -> Floats |
     repaired = y.copy()
     repaired[rows] = 0.0
     worth, is_idle = (repaired @ lp.matrix)[columns], np.zeros(len(lp.cost))
-    is_idle[columns] = (worth > 0) & (worth < settings.DUAL_FEASIBLE * np.abs(lp.cost[columns]).mean())
+    mean_cost = np.abs(lp.cost[columns]).mean() if len(columns) else 0.0
+    is_idle[columns] = (worth > 0) & (worth < settings.DUAL_FEASIBLE * mean_cost)
     repaired[(lp.matrix @ is_idle != 0) & (lp.row_lower != lp.row_upper)] = 0.0
     cost = (lp.cost - repaired @ lp.matrix)[columns]
     scale = np.abs(cost).mean() if cost.any() else 1.0

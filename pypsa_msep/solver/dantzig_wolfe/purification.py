@@ -46,7 +46,6 @@ class Purifier:
     ) -> None:
         self._system, self._flow, self._statistics, self._must_stop = system, flow, statistics, must_stop
         self._master, self._mu = system.master.batch, system.recall().complementarity[0] / system.weight
-        self._passes = 0
         system.factor()
         system.solve_predictor()
         self._first = _decisions(self._master, self._master.point)
@@ -77,12 +76,8 @@ class Purifier:
 
     @property
     def _is_spent(self) -> bool:
-        """Cleaning may take half as many steps as the barrier did, and so a third of all."""
-        return 0 < self._statistics.iterations <= 2 * (self._passes + 1)
-
-    def _count_pass(self) -> None:
-        self._passes += 1
-        self._statistics.note_cleaning(self._passes)
+        """All attempts at cleaning together may take half as many steps as the barrier did, and so a third of all."""
+        return 0 < self._statistics.iterations <= 2 * (self._statistics.passes + 1)
 
     def _mark_active_light_rows(self) -> None:
         """After a factorisation."""
@@ -102,7 +97,7 @@ class Purifier:
         method.resume()
         while not is_centred and not self._is_spent and not self._must_stop():
             residuals = method.centre(residuals, complementarity)
-            self._count_pass()
+            self._statistics.count_pass()
             is_centred = residuals.complementarity[0] < 1.1 * complementarity[0]
         master.lp.q[:] = costs
         if not is_centred or self._must_stop():
@@ -135,7 +130,7 @@ class Purifier:
                 system.refine()
             full_step = Call(Batch.step_projection, stay._replace(primal=np.ones(1)))
             errors.append(max(system.everywhere(full_step)) / levels.flow)
-            self._count_pass()
+            self._statistics.count_pass()
             creeps = len(errors) > 1 and errors[-2] / 2 < errors[-1] < min(errors[-2], settings.MAX_PINNED_VIOLATION)
             is_at_rounding = len(errors) > 1 and errors[-2] / 2 < errors[-1] < settings.PRIMAL_TOLERANCE
             is_exact = errors[-1] <= settings.EXACT or is_at_rounding
