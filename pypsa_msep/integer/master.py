@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pypsa_msep.integer.cuts import Cuts, Groups
+from pypsa_msep.integer.ties import find_ties
 from pypsa_msep.solver import Stop, load_highs, typical_flow, typical_rhs
 from pypsa_msep.solver.problem import LP, BlockLP, Flags, Floats
 
@@ -44,22 +45,30 @@ class IntegerMaster:
         pattern = abs(self._lp.matrix)
         _, component = connected_components(pattern.T @ pattern, directed=False)
         self._follows = np.isin(component, component[self.integer]) & groups.is_linked & (lower < upper)
+        self._ties = find_ties(lp)
 
     def _with_cuts(self) -> LP:
-        """The master's columns, and then a cost for each group."""
-        lp, own = self._lp, sparse.eye_array(self._groups)
-        blocks, lower = [[lp.matrix, sparse.csr_array((len(lp.row_lower), self._groups))]], [lp.row_lower]
+        """The master's columns, a cost for each group, and what is used of each tied capacity, which the cuts price."""
+        lp, (tied, ratios), own = self._lp, self._ties, sparse.eye_array(self._groups)
+        capacities, used = sparse.eye_array(len(lp.cost), format="csr")[tied], sparse.eye_array(len(tied))
+        blocks = [
+            [lp.matrix, sparse.csr_array((len(lp.row_lower), self._groups)), None],
+            [None, None, ratios],
+            [capacities, None, -used],
+        ]
+        lower, upper = [lp.row_lower, np.zeros(ratios.shape[0] + len(tied))], [lp.row_upper, np.zeros(ratios.shape[0])]
         for intercept, slope, is_on_cost in self.cuts:
             size = np.abs(slope).max(axis=1, initial=0.0)
             scale = np.full(self._groups, self._money) if is_on_cost else np.where(size > 0, size, np.inf)
-            blocks.append([sparse.csr_array(-slope / scale[:, None]), own * is_on_cost])
+            prices = sparse.csr_array(-slope / scale[:, None])
+            blocks.append([prices - prices[:, tied] @ capacities, own * is_on_cost, prices[:, tied]])
             lower.append(intercept / scale)
-        free, count = np.full(self._groups, np.inf), len(self.cuts) * self._groups
+        free, count = np.full(self._groups + len(tied), np.inf), len(tied) + len(self.cuts) * self._groups
         return LP(
             sparse.block_array(blocks, format="csr"),
             np.concatenate(lower),
-            np.r_[lp.row_upper, np.full(count, np.inf)],
-            np.r_[lp.cost / self._money, np.ones(self._groups)],
+            np.concatenate([*upper, np.full(count, np.inf)]),
+            np.r_[lp.cost / self._money, np.ones(self._groups), np.zeros(len(tied))],
             np.r_[lp.lower, -free],
             np.r_[lp.upper, free],
             lp.offset / self._money,

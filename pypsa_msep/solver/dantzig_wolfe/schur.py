@@ -154,7 +154,7 @@ class SchurSystem:
     def move_to(self, point: InteriorPoint, room: float = 0.0) -> None:
         """Move to the central point that is nearest to this one, and give its slacks this much `room`."""
         partition = self._subproblems.partition
-        values, mu = partition.master_values(point.x), point.complementarity / partition.unit / self.weight
+        values, mu = partition.master_values(point.x), point.complementarity / partition.unit / (self.weight or 1.0)
         reduced_cost = partition.lp.cost - point.row_dual @ partition.lp.matrix
         self._subproblems.move_to(point, values, reduced_cost, mu, room)
         own = point.row_dual[partition.master_rows], reduced_cost[partition.master_columns]
