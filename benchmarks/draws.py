@@ -139,7 +139,7 @@ class GridDraw(Draw):
     def network(self) -> pypsa.Network:
         n = grids.meshed_grid(self.nodes, self.hours, self.seed, self.load_spread)
         for component in (n.generators, n.lines, n.links, n.stores):
-            for key in {"capital_cost", "marginal_cost"} & set(component):
+            for key in sorted({"capital_cost", "marginal_cost"} & set(component), reverse=True):
                 component[key] *= self.money * self.random.uniform(0.7, 1.4, len(component))
         if self.chance(0.3):
             n.lines["s_nom_extendable"] = False

@@ -35,6 +35,7 @@ def highs_status(lp: LP) -> tuple[str, float]:
     matrix = lp.matrix.tocsr()
     highs = highspy.Highs()
     highs.silent()
+    highs.setOptionValue("dual_feasibility_tolerance", 1e-9)  # By default, it can stop 6e-6 above the optimum.
     highs.addVars(len(lp.cost), lp.lower / power, lp.upper / power)
     highs.changeColsCost(len(lp.cost), np.arange(len(lp.cost)), lp.cost / money)
     rows = (lp.row_lower / power, lp.row_upper / power)
