@@ -11,7 +11,7 @@ DUAL_FEASIBLE = 1e-6  # A reduced cost of the wrong sign counts as rounding up t
 MIN_ROW_SIZE = 0.1  # A row is judged as if its terms were at least this many typical flows.
 # An equality with a right-hand side is judged as if its terms were at least this many typical flows.
 MIN_BALANCE_SIZE = 1e-4
-ATTEMPTS = 3  # The prices are projected, and the original rows are asked to confirm the gap, at most this often.
+ATTEMPTS = 3  # The original rows are asked to confirm the gap at most this often.
 TIGHTENING = 0.1  # The barrier's tolerances shrink by this factor after the original rows have refused a point.
 FINEST_GAP = 1e-9  # Doubles reach this relative accuracy. Quick LPs and the master's LPs are solved to it.
 

@@ -68,13 +68,13 @@ def test_a_projection_ends_once_its_error_stops_falling(errors, goes_on):
 
 @pytest.mark.parametrize("failing", ["prices", "plan"])
 def test_centring_finishes_where_a_projection_fails(failing, optimum, monkeypatch):
-    project = Purifier._passes_to
+    project, begins = Purifier._passes_to, []
     if failing == "prices":
-        monkeypatch.setattr(SchurSystem, "step_prices", lambda system, is_factored: system.stay())
+        monkeypatch.setattr(SchurSystem, "step_prices", lambda it, is_factored: begins.append(is_factored) or it.stay())
     else:
         monkeypatch.setattr(Purifier, "_passes_to", lambda *arguments: [*project(*arguments), 1.0])
     found = solve(LP, Options())
-    assert is_proven(found, optimum) and had_a_feasible_iterate(found)
+    assert is_proven(found, optimum) and had_a_feasible_iterate(found) and sum(begins) == (failing == "prices")
 
 
 def is_a_plan_with_its_true_gap(found, optimum):

@@ -112,26 +112,19 @@ class Ending:
             start.go_back()
 
     def _project(self) -> None:
-        """End from an iterate that is not yet feasible, which saves the centring steps that would make it so."""
-        start, earliest = self._start, 0
+        """End from an iterate that is not yet feasible, which saves the centring steps that would make it so.
 
-        def is_due() -> bool:
-            return start.statistics.iterations >= earliest and self._is_near() and not self._must_stop()
-
-        def goes_on(errors: list[float]) -> bool:
-            return is_promising(errors) and not self._must_stop()
-
-        for _ in range(settings.ATTEMPTS):
-            self._iterate(self._gap, until=is_due)
-            if start.gap <= self._gap or start.has_stalled:
-                return
-            purifier = self._purifier(self._must_stop)
-            if start.project_prices(self._judge.options.gap, goes_on):
-                self._offer(purifier.plans(start.method, self._judge.options.purify))
-                break
+        It is tried once. Where it fails, another try a few steps later costs as much as centring, and may fail again.
+        """
+        start, options = self._start, self._judge.options
+        self._iterate(self._gap, until=lambda: self._is_near() and not self._must_stop())
+        if start.gap <= self._gap or start.has_stalled:
+            return
+        purifier = self._purifier(self._must_stop)
+        if start.project_prices(options.gap, lambda errors: is_promising(errors) and not self._must_stop()):
+            self._offer(purifier.plans(start.method, options.purify))
+        else:
             start.go_back()
-            self._stop.check()
-            earliest = start.statistics.iterations + settings.PATIENCE
         if not self._judge.optimum:
             self._stop.check()
 
