@@ -24,7 +24,7 @@ from pypsa_msep.solver.problem import BlockLP, Floats, Options, Progress, Soluti
 SolveLP = Callable[[BlockLP, Options], Solution]
 LP_SHARE = 0.25  # Each LP is solved to this share of the gap.
 ROUNDING = 0.1  # Whole numbers change an LP by about this share, so the relaxation leaves a start that is far inside.
-SOLVES_IN_RESERVE = 3  # Probing ends this many solves before the time limit, so that its best find becomes a plan.
+ROUNDS_IN_RESERVE = 3  # Probing ends this many rounds before the time limit, so that its best find becomes a plan.
 KEY = "units"  # A checkpoint has the search's state under this key, once the relaxation is solved.
 STOPS = ("time_limit", "interrupted")
 
@@ -51,7 +51,7 @@ class Search:
         self._best = self._relaxation = Solution("stalled")
         self._lower, self._history, self._counts = -np.inf, list[Progress](), np.zeros(2, int)
         self._solved: set[bytes] = set()
-        self._rounds, self._solve_seconds = 0, 0.0
+        self._rounds = 0
         self.probes = Probes(lp, self._groups, replace(options, gap=LP_SHARE * gap), self._stop)
 
     @property
@@ -62,7 +62,7 @@ class Search:
         state = self._checkpoint.state_of(KEY) if self._checkpoint else None
         if (state := state or self._relax()) is None:
             return "stalled" if self._relaxation.status == "optimal" else self._relaxation.status
-        self._relaxed, self._lower = state["relaxed"], state["lower"]
+        self._relaxed, self._lower, began = state["relaxed"], state["lower"], time.perf_counter() - self._began
         self._master = master = IntegerMaster(self._lp, self._groups, self._relaxed, self._lower, self._stop)
         master.cuts = [Cuts(*each) for each in state["cuts"]]
         self._target = self._relaxed if state["best"] is None else state["best"]
@@ -76,7 +76,8 @@ class Search:
             self._note()
             if self._is_proven or self._stop.due:
                 return "optimal" if self._is_proven else "time_limit"
-            is_last = not left or self._stop.seconds_left < SOLVES_IN_RESERVE * self._solve_seconds
+            longest = np.diff([began, *(line.seconds for line in self._history)]).max()
+            is_last = not left or self._stop.seconds_left < ROUNDS_IN_RESERVE * longest
             if (chosen := self._choose(least.x, is_last)) is None:
                 return "time_limit" if self._stop.due else "stalled"
             if not is_last and self._probe(chosen):
@@ -129,11 +130,10 @@ class Search:
         """Solve the LP at these whole numbers. If it has no plan, its least shortfall rules them and their like out."""
         self.probes.close()  # The solve needs that memory.
         self._solved.add(self._key(x))
-        self._rounds, began = self._rounds + 1, time.perf_counter()
+        self._rounds += 1
         fixed, groups = with_fixed(self._lp, x[self._master.integer]), self._groups
         quiet: dict[str, Any] = {"checkpoint": None, "progress": None, "leaves_start": False}
         found = self._solve(fixed, warm_start=self._relaxation.next_start, **quiet)
-        self._solve_seconds = time.perf_counter() - began
         if (has_plan := found.x is not None) and found.objective < self._best.objective:
             assert found.x is not None
             self._best, self._target = found, found.x[groups.master]

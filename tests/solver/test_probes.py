@@ -12,6 +12,7 @@ from solver.block_lps import reference, storage_lp, whole_optimum
 from pypsa_msep import integer, solver
 from pypsa_msep.integer.cuts import Groups
 from pypsa_msep.integer.fixing import with_fixed
+from pypsa_msep.integer.master import IntegerMaster
 from pypsa_msep.integer.probes import Probes
 from pypsa_msep.solver.certificate import max_violation
 from pypsa_msep.solver.problem import MASTER, Options
@@ -52,3 +53,19 @@ def test_the_last_round_makes_a_checked_plan_of_the_best_probe():
     assert found.status == "iteration_limit" and found.lower_bound < whole_optimum(lp) <= found.objective * (1 + 1e-6)
     assert found.objective < before < np.inf
     assert max_violation(lp, found.x) < 1e-6 and found.x[-9:] == pytest.approx(found.x[-9:].round(), abs=1e-9)
+
+
+def test_the_best_probe_becomes_a_plan_before_the_time_limit_even_where_the_master_is_slow(monkeypatch):
+    """On this clock, only the master's MILP takes time: 10 of the 105 seconds in each round."""
+    lp, steps, clock, least = in_units(4), [], mock.Mock(**{"perf_counter.return_value": 0.0}), IntegerMaster.least
+
+    def slowly(master, gap):
+        clock.perf_counter.return_value += 10
+        return least(master, gap)
+
+    monkeypatch.setattr(integer.search, "time", clock)
+    monkeypatch.setattr(IntegerMaster, "least", slowly)
+    monkeypatch.setattr(solver.Stop, "seconds_left", property(lambda _: max(105 - clock.perf_counter(), 0.0)))
+    found = integer.solve(lp, Options(progress=steps.append), 1e-6, solver.solve)
+    first = next(step.upper_bound for step in steps if step.phase == "units" and step.upper_bound < np.inf)
+    assert whole_optimum(lp) <= found.objective * (1 + 1e-6) < first and max_violation(lp, found.x) < 1e-6
