@@ -5,6 +5,7 @@ from __future__ import annotations
 import feral
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from pypsa_msep.solver.linalg.interface import Rows
 from pypsa_msep.solver.linalg.ordering.peeling import peel
@@ -40,8 +41,10 @@ def nested_dissection(graph: Rows) -> Ints:
     core, nodes, peeled = peel(graph)
     if size := len(nodes):
         edges = sparse.csr_array((np.ones(core.start[-1]), core.node[: core.start[-1]], core.start), (size, size))
+        # feral orders twice if many columns of the triangle are nearly empty, which few are in a band.
+        band = csgraph.reverse_cuthill_mckee(edges, symmetric_mode=True)[::-1]
         # Without a dominant diagonal, feral pairs nodes for pivots of two by two, which doubles the fill.
-        lower = sparse.tril(edges + 1e9 * sparse.eye_array(size), format="csc")
+        lower = sparse.tril(edges[band][:, band] + 1e9 * sparse.eye_array(size), format="csc")
         matrix = feral.CscMatrix(size, lower.indptr.astype(np.int64), lower.indices.astype(np.int64), lower.data)
-        nodes = nodes[feral.analyze(matrix, ordering="metis").perm]
+        nodes = nodes[band[feral.analyze(matrix, ordering="metis").perm]]
     return np.concatenate([*peeled, nodes])
